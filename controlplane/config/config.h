@@ -1,0 +1,81 @@
+// A node's settings, as docs/configuration.md describes them.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "controlplane/identity.h"
+#include "controlplane/node_id.h"
+#include "proto/frame.h"
+
+namespace hopstack {
+
+// What the config says of one neighbour on a port.
+struct NeighbourConfig {
+  MacAddress mac{};
+  std::optional<Cost> cost;
+  // If set, the link is up without any hello, as a traffic generator needs.
+  Label label = Label::kNone;
+  Label remote_label = Label::kNone;
+
+  bool operator==(const NeighbourConfig&) const = default;
+};
+
+struct PortConfig {
+  enum class Kind : uint8_t { kInterface, kPci, kVdev };
+
+  Kind kind = Kind::kInterface;
+  std::string device;
+  uint16_t queues = 1;
+  Cost cost = kHopCost;
+  std::optional<uint16_t> mtu;
+  bool optional = false;
+  std::vector<NeighbourConfig> neighbours;
+
+  // The device without its arguments, which may hold a secret.
+  std::string name() const { return device.substr(0, device.find(',')); }
+
+  bool operator==(const PortConfig&) const = default;
+};
+
+struct RoutingConfig {
+  std::string protocol = "ssr";
+  // By "protocol.setting"; see Setting in routing/protocol.h.
+  std::map<std::string, int> settings;
+
+  bool operator==(const RoutingConfig&) const = default;
+};
+
+// The part that a running node can change.
+struct SecurityConfig {
+  std::vector<std::string> network_keys;  // the first is for sending
+  std::optional<std::vector<PublicKey>> allowed_peers;
+  Duration rekey_after = 120s;
+
+  bool operator==(const SecurityConfig&) const = default;
+};
+
+enum class MemoryKind : uint8_t { kAuto, kHugepages, kTransparentHugepages, kSmallPages };
+inline constexpr std::array<std::string_view, 4> kMemoryKindNames{
+    "auto", "hugepages", "transparent-hugepages", "small-pages"};
+
+inline constexpr std::string_view kDefaultControlSocket = "/run/hopstack/control.sock";
+
+struct Config {
+  std::string name;
+  std::vector<PortConfig> ports;
+  RoutingConfig routing;
+  SecurityConfig security;
+  std::string state_dir = "/var/lib/hopstack";
+  std::string control_socket{kDefaultControlSocket};
+  std::string tap = "hop0";
+  uint16_t mtu = 1400;
+  std::vector<int> lcores;  // the CPUs to pin to; if empty, one lcore that is not pinned
+  MemoryKind memory = MemoryKind::kAuto;
+
+  bool operator==(const Config&) const = default;
+};
+
+}  // namespace hopstack

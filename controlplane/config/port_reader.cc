@@ -1,0 +1,146 @@
+#include "controlplane/config/port_reader.h"
+
+#include <absl/strings/ascii.h>
+#include <net/if.h>
+
+#include <cmath>
+#include <set>
+
+#include "controlplane/links/links.h"
+#include "controlplane/names.h"
+
+namespace hopstack {
+namespace {
+
+constexpr int kMaxQueues = 64;
+
+absl::StatusOr<std::string> read_pci_address(const Yaml& value) {
+  constexpr std::string_view kShape = "xxxx:xx:xx.x";
+  ASSIGN_OR_RETURN(std::string device, value.text());
+  if (device.find('.') == 5) device.insert(0, "0000:");  // as lspci writes it
+  const size_t end = std::min(device.find(','), device.size());
+  std::transform(device.data(), device.data() + end, device.data(), absl::ascii_tolower);
+  const auto fits = [](char shape, char given) {
+    return shape == 'x' ? absl::ascii_isxdigit(given) : shape == given;
+  };
+  if (std::ranges::equal(kShape, device.substr(0, end), fits)) return device;
+  return value.error("\"{}\" is not a PCI address; write it as in \"0000:03:00.0\"",
+                     printable_name(device));
+}
+
+absl::StatusOr<std::string> read_vdev(const Yaml& value) {
+  ASSIGN_OR_RETURN(std::string device, value.text());
+  const std::string name = device.substr(0, device.find(','));
+  const auto is_plain = [](char letter) {
+    return absl::ascii_isalnum(letter) || letter == '_' || letter == '-';
+  };
+  if (!name.empty() && name.size() < kMaxNameSize && std::ranges::all_of(name, is_plain))
+    return device;
+  return value.error("a vdev starts with its driver's name, as in \"net_memif0,role=server\"");
+}
+
+absl::StatusOr<NeighbourConfig> read_neighbour(const Yaml& item) {
+  RETURN_IF_ERROR(item.expect_keys({"mac", "cost", "label", "remote_label"}));
+  NeighbourConfig neighbour;
+  std::string mac;
+  RETURN_IF_ERROR(item.read("mac", mac));
+  const std::optional<MacAddress> parsed = parse_mac(mac);
+  if (!parsed) return item.error("a neighbour needs a \"mac\", written as in 02:00:00:00:00:01");
+  neighbour.mac = *parsed;
+  if (const Yaml* cost = item.find("cost")) {
+    ASSIGN_OR_RETURN(neighbour.cost, read_cost(*cost));
+  }
+  uint16_t label = 0;
+  uint16_t remote_label = 0;
+  RETURN_IF_ERROR(item.read("label", label, 1, Links::kMaxLinks));
+  RETURN_IF_ERROR(item.read("remote_label", remote_label, 0, UINT16_MAX));
+  neighbour.label = static_cast<Label>(label);
+  neighbour.remote_label = static_cast<Label>(remote_label);
+  return neighbour;
+}
+
+absl::Status read_device(const Yaml& item, PortConfig& port) {
+  const Yaml* interface = item.is_map() ? item.find("interface") : &item;
+  const Yaml* pci = item.find("pci");
+  const Yaml* vdev = item.find("vdev");
+  if (std::ranges::count(std::array{interface, pci, vdev}, nullptr) != 2) {
+    return item.error("a port needs exactly one of \"interface\", \"pci\" and \"vdev\"");
+  }
+  if (pci != nullptr) port.kind = PortConfig::Kind::kPci;
+  if (vdev != nullptr) port.kind = PortConfig::Kind::kVdev;
+  ASSIGN_OR_RETURN(port.device, pci != nullptr    ? read_pci_address(*pci)
+                                : vdev != nullptr ? read_vdev(*vdev)
+                                                  : read_interface_name(*interface));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<PortConfig> read_port(const Yaml& item) {
+  if (item.is_map()) {
+    RETURN_IF_ERROR(item.expect_keys(
+        {"interface", "pci", "vdev", "queues", "cost", "mtu", "optional", "neighbours"}));
+  }
+  PortConfig port;
+  RETURN_IF_ERROR(read_device(item, port));
+  RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueues));
+  RETURN_IF_ERROR(item.read("optional", port.optional));
+  const bool is_interface = port.kind == PortConfig::Kind::kInterface;
+  if (is_interface && port.queues > 1)
+    return item.error("a kernel interface has one queue; remove \"queues\"");
+  if (!is_interface && port.optional)
+    return item.error("only a kernel interface can be \"optional\"");
+  if (const Yaml* cost = item.find("cost")) {
+    ASSIGN_OR_RETURN(port.cost, read_cost(*cost));
+  }
+  if (item.find("mtu") != nullptr)
+    RETURN_IF_ERROR(item.read("mtu", port.mtu.emplace(), kMinMtu, kMaxMtu));
+  if (const Yaml* neighbours = item.find("neighbours")) {
+    for (const Yaml& entry : neighbours->items()) {
+      ASSIGN_OR_RETURN(port.neighbours.emplace_back(), read_neighbour(entry));
+    }
+  }
+  return port;
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<PortConfig>> read_ports(const Yaml& list) {
+  if (list.items().size() > kMaxPorts) {
+    return list.error("there can be {} ports at most; one port can serve many neighbours",
+                      kMaxPorts);
+  }
+  std::vector<PortConfig> ports;
+  std::set<Label> labels;
+  for (const Yaml& item : list.items()) {
+    ASSIGN_OR_RETURN(PortConfig port, read_port(item));
+    if (std::ranges::find(ports, port.name(), &PortConfig::name) != ports.end()) {
+      return item.error("port {} is listed twice; remove one", port.name());
+    }
+    for (const NeighbourConfig& neighbour : port.neighbours) {
+      if (neighbour.label != Label::kNone && !labels.insert(neighbour.label).second) {
+        return item.error("label {} is given to two neighbours", index_of(neighbour.label));
+      }
+    }
+    ports.push_back(std::move(port));
+  }
+  return ports;
+}
+
+absl::StatusOr<std::string> read_interface_name(const Yaml& value) {
+  ASSIGN_OR_RETURN(std::string name, value.text());
+  name = std::string(trimmed(name));
+  if (is_valid_name(name) && name.size() < IFNAMSIZ &&
+      name.find_first_of(" /:,=%[]") == std::string::npos) {
+    return name;
+  }
+  return value.error(
+      "\"{}\" cannot be the name of an interface; list several as [eth1, eth2], and write a NIC "
+      "as {{pci: ...}} and a virtual device as {{vdev: ...}}",
+      printable_name(name));
+}
+
+absl::StatusOr<Cost> read_cost(const Yaml& value) {
+  ASSIGN_OR_RETURN(const double hops, value.number(0.1, 1000));
+  return static_cast<Cost>(std::lround(hops * kHopCost));
+}
+
+}  // namespace hopstack

@@ -1,0 +1,16 @@
+// The config's list of ports.
+#pragma once
+
+#include "controlplane/config/config.h"
+#include "controlplane/config/yaml.h"
+
+namespace hopstack {
+
+absl::StatusOr<std::vector<PortConfig>> read_ports(const Yaml& list);
+
+absl::StatusOr<std::string> read_interface_name(const Yaml& value);
+
+// A link's cost, which is given in hops.
+absl::StatusOr<Cost> read_cost(const Yaml& value);
+
+}  // namespace hopstack

@@ -1,0 +1,38 @@
+// The frame in which neighbours' control planes talk, signed with the network key.
+#pragma once
+
+#include "controlplane/network_keys.h"
+#include "controlplane/node_id.h"
+#include "proto/frame.h"
+
+namespace hopstack {
+
+enum class Channel : uint8_t { kHello = 1, kProbe, kPiece, kPathError, kRouting };
+
+// Follows the frame header. The message and the tag follow it.
+struct ControlHeader {
+  Channel channel;
+  uint8_t box;
+  BigEndian<uint64_t> incarnation;  // drawn at each start
+  BigEndian<uint64_t> counter;      // never repeats within an incarnation
+};
+
+// How much of a link's MTU is not left for the message.
+inline constexpr size_t kControlOverhead =
+    sizeof(FrameHeader) - kEthernetHeaderSize + sizeof(ControlHeader) + NetworkKey::kTagSize;
+
+struct ControlFrame {
+  LinkHeader link;
+  NodeId sender;
+  uint64_t incarnation;
+  uint64_t counter;
+  Channel channel;
+  ByteView message;
+
+  Bytes encode(const NetworkKey& key) const;
+
+  // Says nothing of whether the tag is right.
+  static std::optional<ControlFrame> decode(ByteView bytes);
+};
+
+}  // namespace hopstack

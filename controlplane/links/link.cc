@@ -1,0 +1,274 @@
+#include "controlplane/links/link.h"
+
+#include <fmt/core.h>
+
+#include "controlplane/names.h"
+#include "proto/link.pb.h"
+
+namespace hopstack {
+namespace {
+
+// A busy link that goes silent is down after one busy interval and eight retries: half a second.
+constexpr Duration kBusyInterval = 100ms;
+constexpr Duration kBusyRetry = 50ms;
+constexpr Duration kBusyFor = 750ms;
+constexpr Duration kIdleRetry = 200ms;
+constexpr Duration kLossyInterval = 500ms;
+constexpr Duration kIdleInterval = 40s;
+constexpr Duration kHellosOverdue = kHelloInterval * 5 / 2;
+constexpr Duration kLongestDownRetry = 1s;
+constexpr Duration kForgetAfter = 60s;
+constexpr Duration kMtuTestInterval = 10s;
+
+}  // namespace
+
+Link::Link(const Context& context, const Ends& ends, Label label, const PortState& port,
+           Cost base_cost)
+    : context_(context),
+      runtime_(context.runtime),
+      ends_(ends),
+      label_(label),
+      port_(port),
+      base_cost_(base_cost),
+      last_heard_(runtime_.now),
+      challenge_(runtime_.random.next()),
+      timer_(runtime_.timers, [this] { on_timer(); }),
+      mtu_timer_(runtime_.timers, [this] {
+        test_mtu();
+        settle();
+      }) {
+  settle();
+}
+
+Link::Freshness Link::admit(const ControlFrame& frame) {
+  if (frame.incarnation != incarnation_ || incarnation_ == 0) {
+    if (!is_up()) last_heard_ = runtime_.now;
+    return Freshness::kUnproven;
+  }
+  if (!counters_.accept(frame.counter)) return Freshness::kReplayed;
+  last_heard_ = runtime_.now;
+  return Freshness::kFresh;
+}
+
+void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
+  if (freshness == Freshness::kFresh && hello.leaving()) {
+    go_down(State::kLeft);
+  } else if (freshness == Freshness::kUnproven || !is_up()) {
+    if (state_ == State::kLeft) state_ = State::kConfirming;
+    suspect_ = true;
+  } else {
+    // A lost hello is the only sign of loss that an idle link gives.
+    if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1) note_busy();
+    hello_sequence_ = hello.sequence();
+    return;
+  }
+  settle();
+}
+
+void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshness freshness) {
+  const bool echoed = take_echo(probe, frame);
+  const bool fresh = echoed || freshness == Freshness::kFresh;
+  if (fresh) learn(probe);
+  if (echoed && !is_up()) come_up(probe);
+
+  const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0;
+  if (asked && (fresh || unproven_answers_.take(runtime_.now))) {
+    wire::Probe answer;
+    answer.set_echo(probe.challenge());
+    answer.set_passed_mtu(probe.test_mtu());
+    // The neighbour is new, has restarted, or cannot hear us. An echo is never challenged back
+    // while all is in order, or the two ends would never stop.
+    const bool in_doubt = !fresh || !is_up() || !probe.up();
+    if (in_doubt && !echoed) add_challenge(answer);
+    if (!fresh) remote_up_ = false;
+    send(answer);
+  }
+  settle();
+}
+
+bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
+  const uint64_t age = challenge_ - probe.echo();
+  if (probe.echo() == 0 || age >= LinkQuality::kWindow) return false;
+
+  if (frame.incarnation != incarnation_) {
+    if (incarnation_ != 0) {
+      // An echo that the last incarnation made must not bring it back.
+      challenge_ = runtime_.random.next();
+      go_down(State::kConfirming);
+      settle();
+    }
+    incarnation_ = frame.incarnation;
+    counters_.restart_at(frame.counter);
+  }
+  if (is_up() || quality_.unanswered() <= 1)
+    quality_.on_answer(runtime_.now, static_cast<int>(age));
+  if (!is_up()) quality_.forget_unanswered();
+  last_heard_ = runtime_.now;
+  idle_probe_ = runtime_.after(kIdleInterval);
+  suspect_ = false;
+  return true;
+}
+
+void Link::learn(const wire::Probe& probe) {
+  remote_label_ = static_cast<Label>(probe.label());
+  remote_cost_ = std::min(probe.cost(), kMaxLinkCost);
+  remote_mtu_ = static_cast<uint16_t>(std::clamp<uint32_t>(probe.mtu(), kMinMtu, kMaxMtu));
+  remote_up_ = probe.up();
+  if (!probe.name().empty()) name_ = printable_name(probe.name());
+  if (probe.passed_mtu() != 0) mtu_.on_passed(probe.passed_mtu());
+  if (!mtu_.is_running()) mtu_timer_.cancel();
+}
+
+void Link::come_up(const wire::Probe& probe) {
+  if (ends_.neighbour.address() == runtime_.self.address()) runtime_.warn_of_clone(name_);
+  if (ends_.neighbour == runtime_.self) {
+    state_ = State::kClone;
+  } else if (probe.protocol() != context_.protocol) {
+    state_ = State::kOtherProtocol;
+    runtime_.warn("protocol",
+                  fmt::format("neighbour \"{}\" routes with \"{}\" and this node with \"{}\"; set "
+                              "routing.protocol alike on both",
+                              name_, printable_name(probe.protocol()), context_.protocol));
+  } else if (port_.up) {
+    state_ = State::kUp;
+    mtu_.reset(kMinMtu);
+  }
+}
+
+void Link::go_down(State why) {
+  state_ = why;
+  remote_up_ = false;
+  hello_sequence_.reset();
+  mtu_timer_.cancel();
+  quality_.forget_unanswered();
+}
+
+void Link::on_port_changed() {
+  if (!port_.up) {
+    go_down(State::kNoCarrier);
+  } else if (state_ == State::kNoCarrier) {
+    state_ = State::kConfirming;
+  }
+  suspect_ = true;
+  settle();
+}
+
+void Link::note_busy() {
+  if (!is_up()) return;
+  busy_until_ = runtime_.now + kBusyFor;
+  if (runtime_.now - last_mtu_test_ > kMtuTestInterval) mtu_timer_.set_at_latest(runtime_.now);
+  timer_.set_at_latest(next_probe());
+}
+
+void Link::check() {
+  busy_until_ = std::max(busy_until_, runtime_.now + kBusyRetry);
+  timer_.set_at_latest(next_probe());
+}
+
+void Link::on_timer() {
+  if (!is_up() && runtime_.now >= last_heard_ + kForgetAfter) {
+    return context_.owner.on_link_expired(*this);
+  }
+  if (runtime_.now >= next_probe()) {
+    // Tries are counted and not time, so a node that was itself held up blames no neighbour.
+    if (quality_.unanswered() >= quality_.patience()) {
+      const bool heard = runtime_.now - last_heard_ < kHellosOverdue;
+      if (is_up()) {
+        go_down(State::kSilent);
+      } else if (state_ != State::kLeft) {
+        state_ = heard && (suspect_ || state_ != State::kSilent) ? State::kOneWay : State::kSilent;
+      }
+    }
+    wire::Probe probe;
+    add_challenge(probe);
+    send(probe);
+  }
+  settle();
+}
+
+Time Link::next_probe() const {
+  if (!port_.up) return kNever;
+  const int unanswered = quality_.unanswered();
+  if (!is_up()) {
+    if (suspect_) return last_probe_ + kBusyRetry;
+    if (state_ == State::kLeft || unanswered == 0) return kNever;
+    return last_probe_ + backed_off(kBusyRetry, unanswered, kLongestDownRetry);
+  }
+  const bool busy = last_probe_ + kBusyRetry < busy_until_;
+  if (unanswered > 0) {
+    const bool hurry = busy || last_probe_ < busy_until_ + kBusyFor;
+    return last_probe_ + std::max(hurry ? kBusyRetry : kIdleRetry, quality_.round_trip() / 2);
+  }
+  if (suspect_) return last_probe_ + kBusyRetry;
+  if (busy || quality_.is_in_doubt()) return last_probe_ + kBusyInterval;
+  if (quality_.is_lossy()) return last_probe_ + kLossyInterval;
+  return std::min(idle_probe_, last_heard_ + kHellosOverdue);
+}
+
+void Link::add_challenge(wire::Probe& probe) {
+  if (++challenge_ == 0) ++challenge_;
+  probe.set_challenge(challenge_);
+  quality_.on_probe(runtime_.now);
+  last_probe_ = runtime_.now;
+  suspect_ = false;
+}
+
+void Link::send(wire::Probe& probe) {
+  probe.set_label(index_of(label_));
+  probe.set_cost(own_cost());
+  probe.set_mtu(port_.mtu);
+  probe.set_up(is_up());
+  if (!is_up() || !remote_up_) {
+    probe.set_name(runtime_.name);
+    probe.set_protocol(context_.protocol);
+  }
+  Target to = target();
+  to.copies = 1;  // or loss could not be measured
+  if (probe.test_mtu() != 0) {
+    constexpr size_t kPaddingTagAndLength = 3;
+    to.mtu = static_cast<uint16_t>(probe.test_mtu());
+    probe.mutable_padding()->resize(to.mtu - kControlOverhead - probe.ByteSizeLong() -
+                                    kPaddingTagAndLength);
+  }
+  context_.transmitter.send(to, Channel::kProbe, probe.SerializeAsString());
+}
+
+void Link::test_mtu() {
+  last_mtu_test_ = runtime_.now;
+  for (const uint16_t size : mtu_.next_round()) {
+    wire::Probe probe;
+    probe.set_test_mtu(size);
+    send(probe);
+  }
+  if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kBusyRetry + 2 * quality_.round_trip());
+}
+
+// Ends every change: sets the timers, and tells the owner what it has to know.
+void Link::settle() {
+  const uint16_t ceiling = std::min(port_.mtu, remote_mtu_);
+  if (is_up() && mtu_.ceiling() != ceiling) {
+    mtu_.reset(ceiling);
+    mtu_timer_.set(runtime_.now);
+  }
+  const Shown now{is_up(), remote_label_, cost(), mtu(), incarnation_};
+  const Shown before = std::exchange(shown_, now);
+  if (now.up && before.up && now.cost != before.cost) suspect_ = true;  // so the neighbour hears
+
+  timer_.set(std::min(next_probe(), is_up() ? kNever : last_heard_ + kForgetAfter));
+  if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);
+}
+
+Target Link::target() const {
+  return {.port = ends_.port,
+          .header = {ends_.mac, port_.mac, kEtherType, remote_label_},
+          .mtu = mtu(),
+          .copies = quality_.is_lossy() ? 3 : 1};
+}
+
+std::string_view Link::state_name() const {
+  constexpr std::array<std::string_view, 8> kNames{"confirming", "up",   "one-way",        "silent",
+                                                   "no-carrier", "left", "other-protocol", "clone"};
+  return kNames[static_cast<size_t>(state_)];
+}
+
+}  // namespace hopstack

@@ -1,0 +1,151 @@
+// One link to one neighbour: confirms that it works both ways, and keeps watch on it.
+//
+// A link is up once the neighbour has echoed a challenge. The same echo proves that the
+// neighbour's incarnation is the present one, so replays fail without a clock or stored state.
+#pragma once
+
+#include "controlplane/links/link_quality.h"
+#include "controlplane/links/mtu_search.h"
+#include "controlplane/links/recent_counters.h"
+#include "controlplane/links/transmitter.h"
+#include "proto/token_bucket.h"
+
+namespace hopstack {
+
+namespace wire {
+class Hello;
+class Probe;
+}  // namespace wire
+
+inline constexpr Duration kHelloInterval = 4s;
+
+struct PortState {
+  MacAddress mac{};
+  uint16_t mtu = 1500;
+  bool up = false;
+
+  bool operator==(const PortState&) const = default;
+};
+
+class Link {
+ public:
+  enum class State : uint8_t {
+    kConfirming,
+    kUp,
+    kOneWay,
+    kSilent,
+    kNoCarrier,
+    kLeft,
+    kOtherProtocol,
+    kClone
+  };
+  enum class Freshness : uint8_t { kFresh, kReplayed, kUnproven };
+
+  class Owner {
+   public:
+    virtual ~Owner() = default;
+    // Its state or anything that a Neighbour shows has changed.
+    virtual void on_link_changed(Link& link, bool was_up) = 0;
+    // The link has long been down, and is to be destroyed.
+    virtual void on_link_expired(Link& link) = 0;
+  };
+
+  struct Context {
+    Runtime& runtime;
+    Transmitter& transmitter;
+    Owner& owner;
+    std::string protocol;
+  };
+
+  struct Ends {
+    NodeId neighbour;
+    PortId port;
+    MacAddress mac;  // the neighbour's
+
+    auto operator<=>(const Ends&) const = default;
+  };
+
+  Link(const Context& context, const Ends& ends, Label label, const PortState& port,
+       Cost base_cost);
+
+  // Each authentic frame goes through this first.
+  Freshness admit(const ControlFrame& frame);
+  void on_hello(const wire::Hello& hello, Freshness freshness);
+  void on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshness freshness);
+
+  void on_port_changed();
+  // The link carries traffic, so a failure must be noticed fast.
+  void note_busy();
+  // Makes sure soon that the link still works.
+  void check();
+
+  const Ends& ends() const { return ends_; }
+  Label label() const { return label_; }
+  bool is_up() const { return state_ == State::kUp; }
+  std::string_view state_name() const;
+  const std::string& name() const { return name_; }
+  uint64_t incarnation() const { return incarnation_; }
+  const LinkQuality& quality() const { return quality_; }
+  // Both ends come to the same figure.
+  Cost cost() const { return std::max(own_cost(), remote_cost_); }
+  uint16_t mtu() const { return mtu_.mtu(); }
+  Target target() const;
+
+ private:
+  // What the owner has been told.
+  struct Shown {
+    bool up = false;
+    Label remote_label{};
+    Cost cost = 0;
+    uint16_t mtu = 0;
+    uint64_t incarnation = 0;
+
+    bool operator==(const Shown&) const = default;
+  };
+
+  Cost own_cost() const { return std::min(base_cost_ + quality_.penalty(), kMaxLinkCost); }
+  bool take_echo(const wire::Probe& probe, const ControlFrame& frame);
+  void learn(const wire::Probe& probe);
+  void come_up(const wire::Probe& probe);
+  void go_down(State why);
+
+  void on_timer();
+  Time next_probe() const;
+  void add_challenge(wire::Probe& probe);
+  void send(wire::Probe& probe);
+  void test_mtu();
+  void settle();
+
+  const Context& context_;
+  Runtime& runtime_;
+  const Ends ends_;
+  const Label label_;
+  const PortState& port_;
+  const Cost base_cost_;
+
+  State state_ = State::kConfirming;
+  bool remote_up_ = false;
+  bool suspect_ = true;
+  Label remote_label_ = Label::kNone;
+  uint16_t remote_mtu_ = kMinMtu;
+  Cost remote_cost_ = 0;
+  uint64_t incarnation_ = 0;
+  Time last_heard_;
+  RecentCounters counters_;
+  std::optional<uint32_t> hello_sequence_;
+
+  uint64_t challenge_;
+  Time last_probe_ = kLongAgo;
+  Time idle_probe_ = kNever;
+  Time busy_until_ = kLongAgo;
+  Time last_mtu_test_ = kLongAgo;
+  LinkQuality quality_;
+  MtuSearch mtu_;
+  TokenBucket unproven_answers_{20, 10};
+  Shown shown_;
+  std::string name_;
+  Timer timer_;
+  Timer mtu_timer_;
+};
+
+}  // namespace hopstack

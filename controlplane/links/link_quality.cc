@@ -1,0 +1,79 @@
+#include "controlplane/links/link_quality.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+namespace hopstack {
+namespace {
+
+// Nothing below IP resends, so loss costs far more than ETX would have it: a link that loses one
+// probe in three is as bad as twenty good hops.
+constexpr double kHopsPerFullLoss = 60;
+constexpr Duration kRoundTripPerHop = 10ms;
+constexpr int kEnoughProbes = 16;
+
+constexpr int kLeastPatience = 8;
+constexpr double kFalseAlarmOdds = 1e-6;
+
+}  // namespace
+
+void LinkQuality::on_probe(Time now) {
+  answered_ <<= 1;
+  sent_ = std::min(sent_ + 1, kWindow);
+  if (timed_age_ < 0 || ++timed_age_ >= kWindow) {
+    timed_age_ = 0;
+    timed_at_ = now;
+  }
+}
+
+void LinkQuality::on_answer(Time now, int age) {
+  if (age >= sent_) return;
+  answered_ |= uint64_t{1} << age;
+  if (age == timed_age_) {
+    if (++timings_ % kWindow == 0) least_before_ = std::exchange(least_now_, Duration::max());
+    least_now_ = std::min(least_now_, now - timed_at_);
+  }
+  if (age <= timed_age_) timed_age_ = -1;
+  update_penalty();
+}
+
+void LinkQuality::forget_unanswered() {
+  const int count = unanswered();
+  answered_ = count < kWindow ? answered_ >> count : 0;
+  sent_ -= count;
+  timed_age_ = -1;
+}
+
+int LinkQuality::unanswered() const { return std::min(std::countr_zero(answered_), sent_); }
+
+int LinkQuality::lost() const { return judged() - std::popcount(answered_); }
+
+double LinkQuality::loss() const { return judged() > 0 ? 1.0 * lost() / judged() : 0; }
+
+Duration LinkQuality::round_trip() const {
+  return timings_ > 0 ? std::min(least_now_, least_before_) : Duration::zero();
+}
+
+int LinkQuality::patience() const {
+  if (!is_lossy()) return kLeastPatience;
+  const double needed = std::ceil(std::log(kFalseAlarmOdds) / std::log(loss()));
+  return static_cast<int>(std::clamp<double>(needed, kLeastPatience, kWindow / 2.0));
+}
+
+bool LinkQuality::is_in_doubt() const {
+  return (lost() > 0 && judged() < kWindow) ||
+         (round_trip() >= kRoundTripPerHop && judged() < kEnoughProbes);
+}
+
+// Each change of cost is news for the whole mesh, so small ones are left out.
+void LinkQuality::update_penalty() {
+  if (judged() < kEnoughProbes) return;
+  counts_loss_ = lost() >= (counts_loss_ ? 2 : 4);
+  const auto delay_hops = static_cast<double>(round_trip() / kRoundTripPerHop);
+  const double hops = delay_hops + (counts_loss_ ? kHopsPerFullLoss * loss() : 0);
+  const auto target = static_cast<Cost>(std::min<double>(hops * kHopCost, kMaxLinkCost));
+  if (target > penalty_ * 3 / 2 || target < penalty_ * 2 / 3) penalty_ = target;
+}
+
+}  // namespace hopstack

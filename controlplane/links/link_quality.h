@@ -1,0 +1,48 @@
+// What the recent probes say of a link: its loss, its delay, and the cost that these add.
+#pragma once
+
+#include "controlplane/node_id.h"
+#include "proto/clock.h"
+
+namespace hopstack {
+
+class LinkQuality {
+ public:
+  static constexpr int kWindow = 64;
+
+  void on_probe(Time now);
+  // `age` is how many probes have been sent since the one that is answered.
+  void on_answer(Time now, int age);
+  // The probes that are still unanswered fell into an outage, which is not the same as loss.
+  void forget_unanswered();
+
+  int unanswered() const;
+  double loss() const;
+  Duration round_trip() const;
+  Cost penalty() const { return penalty_; }
+
+  // How many probes in a row must go unanswered before chance is no explanation.
+  int patience() const;
+
+  // The link looks bad, but on too few probes to go by.
+  bool is_in_doubt() const;
+  bool is_lossy() const { return lost() >= 2; }
+
+ private:
+  int judged() const { return sent_ - unanswered(); }
+  int lost() const;
+  void update_penalty();
+
+  uint64_t answered_ = 0;  // the lowest bit is the newest probe's
+  int sent_ = 0;           // up to kWindow
+  int timed_age_ = -1;     // of the probe that is being timed
+  Time timed_at_;
+  // The least round trip is the link's own. Anything above it is a queue or a busy neighbour.
+  Duration least_now_ = Duration::max();
+  Duration least_before_ = Duration::max();
+  int timings_ = 0;
+  bool counts_loss_ = false;
+  Cost penalty_ = 0;
+};
+
+}  // namespace hopstack

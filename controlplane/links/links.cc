@@ -1,0 +1,277 @@
+#include "controlplane/links/links.h"
+
+#include <fmt/core.h>
+
+#include "proto/link.pb.h"
+
+namespace hopstack {
+namespace {
+
+constexpr Duration kFirstHelloInterval = 100ms;
+
+Cost cost_of(const PortConfig& port, const MacAddress& mac) {
+  const auto found = std::ranges::find(port.neighbours, mac, &NeighbourConfig::mac);
+  return found != port.neighbours.end() ? found->cost.value_or(port.cost) : port.cost;
+}
+
+}  // namespace
+
+Links::Port::Port(Links& links, PortId port_id, PortConfig port_config)
+    : id(port_id),
+      config(std::move(port_config)),
+      hello_timer(links.runtime_.timers, [this, &links] { links.say_hello(*this, false); }) {}
+
+Links::Links(Runtime& runtime, const Config& config, const NetworkKeys& keys)
+    : runtime_(runtime),
+      keys_(keys),
+      transmitter_(runtime, keys),
+      context_{runtime, transmitter_, *this, config.routing.protocol},
+      by_label_(1) {
+  for (const PortConfig& port : config.ports) {
+    ports_.push_back(std::make_unique<Port>(*this, static_cast<PortId>(ports_.size()), port));
+    for (const NeighbourConfig& neighbour : port.neighbours) {
+      if (neighbour.label != Label::kNone) static_labels_.push_back(neighbour.label);
+    }
+  }
+  std::ranges::sort(static_labels_);
+}
+
+void Links::set_port(PortId id, const PortState& state) {
+  Port& port = *ports_.at(index_of(id));
+  if (port.state == state) return;
+  // Frames bear the port's MAC, so a new one ends its links as a pulled cable would.
+  if (port.state.up && port.state.mac != state.mac)
+    set_port(id, {port.state.mac, state.mtu, false});
+  port.state = state;
+  publish_static_links(port);
+  for (const auto& link : by_label_) {
+    if (link != nullptr && link->ends().port == id) link->on_port_changed();
+  }
+  port.hellos_since_up = 0;
+  port.hello_timer.set(state.up ? runtime_.now : kNever);
+}
+
+void Links::publish_static_links(const Port& port) {
+  for (const NeighbourConfig& neighbour : port.config.neighbours) {
+    if (neighbour.label == Label::kNone) continue;
+    const LinkHeader header{neighbour.mac, port.state.mac, kEtherType, neighbour.remote_label};
+    runtime_.update(port.state.up ? TableUpdate(update::SetLink{neighbour.label, port.id, header,
+                                                                port.state.mtu})
+                                  : update::ClearLabel{neighbour.label});
+  }
+}
+
+void Links::say_hello(Port& port, bool leaving) {
+  wire::Hello hello;
+  hello.set_sequence(++port.hello_sequence);
+  hello.set_routing_version(routing_version_);
+  hello.set_leaving(leaving);
+  transmitter_.send(everyone_on(port, port.state.mtu), Channel::kHello, hello.SerializeAsString());
+  port.hellos_since_up = std::min(port.hellos_since_up + 1, 10);
+  port.hello_timer.set(runtime_.after(
+      backed_off(kFirstHelloInterval, 2 * (port.hellos_since_up - 1), kHelloInterval)));
+}
+
+void Links::say_goodbye() {
+  for (const auto& port : ports_) {
+    if (port->state.up) say_hello(*port, true);
+  }
+}
+
+Target Links::everyone_on(const Port& port, uint16_t mtu) {
+  return {port.id, {kBroadcastMac, port.state.mac, kEtherType, Label::kNone}, mtu};
+}
+
+std::optional<Links::Received> Links::receive(PortId port, ByteView bytes) {
+  const auto refuse = [this](Drop reason) {
+    runtime_.drops.count(reason);
+    return std::nullopt;
+  };
+  const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
+  if (!frame) return refuse(Drop::kMalformed);
+  const Port& heard_on = *ports_.at(index_of(port));
+  if (keys_.verify(bytes) == nullptr) {
+    runtime_.warn(fmt::format("key {}", index_of(port)),
+                  fmt::format("port {} hears {}, which has another network key",
+                              heard_on.config.name(), to_string(frame->link.source)));
+    return refuse(Drop::kWrongKey);
+  }
+  if (frame->incarnation == transmitter_.incarnation()) return refuse(Drop::kOwnFrame);
+  if (!heard_on.state.up) return refuse(Drop::kPortDown);
+
+  Link* link = link_for(port, *frame);
+  return link != nullptr ? dispatch(*link, *frame) : std::nullopt;
+}
+
+Link* Links::link_for(PortId port, const ControlFrame& frame) {
+  const Link::Ends ends{frame.sender, port, frame.link.source};
+  if (const Neighbour* known = neighbour(frame.sender)) {
+    if (Link* best = find(known->label); best->ends() == ends) return best;
+  }
+  if (const auto found = by_ends_.find(ends); found != by_ends_.end()) return found->second;
+
+  if (frame.channel != Channel::kHello && frame.channel != Channel::kProbe) {
+    runtime_.drops.count(Drop::kNotFromNeighbour);
+    return nullptr;
+  }
+  const Label label = free_label();
+  if (label == Label::kNone) {
+    runtime_.drops.count(Drop::kTableFull);
+    return nullptr;
+  }
+  const Port& on = *ports_[index_of(port)];
+  by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
+  auto& link = by_label_[index_of(label)];
+  link = std::make_unique<Link>(context_, ends, label, on.state, cost_of(on.config, ends.mac));
+  return by_ends_[ends] = link.get();
+}
+
+Label Links::free_label() const {
+  for (size_t index = 1; index <= kMaxLinks; ++index) {
+    const auto label = static_cast<Label>(index);
+    if (find(label) == nullptr && !std::ranges::binary_search(static_labels_, label)) return label;
+  }
+  return Label::kNone;
+}
+
+std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& frame) {
+  const Link::Freshness freshness = link.admit(frame);
+  if (freshness == Link::Freshness::kReplayed) {
+    runtime_.drops.count(Drop::kReplayed);
+    return std::nullopt;
+  }
+  if (frame.channel == Channel::kProbe) {
+    wire::Probe probe;
+    if (parse_message(frame.message, probe, runtime_.drops)) link.on_probe(probe, frame, freshness);
+    return std::nullopt;
+  }
+  const auto confirmed = [&] { return freshness == Link::Freshness::kFresh && link.is_up(); };
+  if (frame.channel == Channel::kHello) {
+    wire::Hello hello;
+    if (!parse_message(frame.message, hello, runtime_.drops)) return std::nullopt;
+    link.on_hello(hello, freshness);
+    if (confirmed())
+      listener_->on_routing_version(*neighbour(frame.sender), hello.routing_version());
+    return std::nullopt;
+  }
+  if (!confirmed()) {
+    runtime_.drops.count(Drop::kNotFromNeighbour);
+    return std::nullopt;
+  }
+
+  const Neighbour& from = *neighbour(frame.sender);
+  if (frame.channel != Channel::kPiece) return Received{from, frame.channel, frame.message};
+  auto whole = pieces_.add(link.label(), frame.message, runtime_.drops);
+  if (!whole) return std::nullopt;
+  joined_ = std::move(whole->bytes);
+  return Received{from, whole->channel, as_bytes(joined_)};
+}
+
+void Links::on_link_changed(Link& link, bool was_up) {
+  if (link.is_up() != was_up) {
+    links_lost_ += was_up ? 1 : 0;
+    runtime_.log(fmt::format("link to \"{}\" on {}: {}", link.name(),
+                             ports_[index_of(link.ends().port)]->config.name(), link.state_name()));
+  }
+  if (link.is_up()) {
+    runtime_.update(
+        update::SetLink{link.label(), link.ends().port, link.target().header, link.mtu()});
+  }
+  choose_link_to(link.ends().neighbour);
+}
+
+void Links::on_link_expired(Link& link) {
+  const Label label = link.label();
+  runtime_.update(update::ClearLabel{label});
+  by_ends_.erase(link.ends());
+  by_label_[index_of(label)].reset();
+}
+
+void Links::choose_link_to(NodeId id) {
+  const Neighbour* known = neighbour(id);
+  const auto rank = [known](const Link* link) {
+    return std::pair(link->cost(), known == nullptr || link->label() != known->label);
+  };
+  const Link* best = nullptr;
+  std::vector<Label> down;
+  for (auto it = by_ends_.lower_bound({id, {}, {}});
+       it != by_ends_.end() && it->first.neighbour == id; ++it) {
+    const Link* link = it->second;
+    if (!link->is_up()) {
+      down.push_back(link->label());
+    } else if (best == nullptr || rank(link) < rank(best)) {
+      best = link;
+    }
+  }
+  // Paths that name a dead link go on over the spare one, and their sources need not know.
+  for (const Label label : down) {
+    runtime_.update(best != nullptr ? TableUpdate(update::SetTunnel{label, {best->label()}})
+                                    : update::ClearLabel{label});
+  }
+
+  if (known != nullptr && (best == nullptr || best->incarnation() != known->incarnation)) {
+    neighbours_.erase(id);
+    known = nullptr;
+    listener_->on_neighbour_down(id);
+  }
+  if (best == nullptr) return;
+  const Neighbour now{id, best->label(), best->cost(), best->mtu(), best->incarnation()};
+  if (known != nullptr && *known == now) return;
+  neighbours_[id] = now;
+  known != nullptr ? listener_->on_neighbour_changed(now) : listener_->on_neighbour_up(now);
+}
+
+std::vector<Neighbour> Links::neighbours() const {
+  std::vector<Neighbour> sorted;
+  sorted.reserve(neighbours_.size());
+  for (const auto& [id, neighbour] : neighbours_) sorted.push_back(neighbour);
+  std::ranges::sort(sorted, {}, &Neighbour::id);
+  return sorted;
+}
+
+const Neighbour* Links::neighbour(NodeId id) const {
+  const auto found = neighbours_.find(id);
+  return found != neighbours_.end() ? &found->second : nullptr;
+}
+
+Link* Links::find(Label label) const {
+  return index_of(label) < by_label_.size() ? by_label_[index_of(label)].get() : nullptr;
+}
+
+std::vector<const Link*> Links::all() const {
+  std::vector<const Link*> links;
+  for (const auto& link : by_label_) {
+    if (link != nullptr) links.push_back(link.get());
+  }
+  return links;
+}
+
+void Links::send(Label label, Channel channel, std::string_view message) {
+  const Link* link = find(label);
+  if (link == nullptr || !link->is_up()) return runtime_.drops.count(Drop::kDeadLabel);
+  transmitter_.send(link->target(), channel, message);
+}
+
+void Links::broadcast(std::string_view routing_message) {
+  std::array<std::optional<Target>, kMaxPorts> targets;
+  for (const auto& [id, neighbour] : neighbours_) {
+    const Target one = find(neighbour.label)->target();
+    auto& all = targets[index_of(one.port)];
+    if (!all) all = everyone_on(*ports_[index_of(one.port)], one.mtu);
+    all->mtu = std::min(all->mtu, one.mtu);
+    all->copies = std::max(all->copies, one.copies);
+  }
+  for (const auto& target : targets) {
+    if (target) transmitter_.send(*target, Channel::kRouting, routing_message);
+  }
+}
+
+void Links::note_busy(Label label) {
+  if (Link* link = find(label)) link->note_busy();
+}
+
+void Links::check(Label label) {
+  if (Link* link = find(label)) link->check();
+}
+
+}  // namespace hopstack

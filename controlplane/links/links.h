@@ -1,0 +1,116 @@
+// Neighbour discovery: says hello on each port, keeps a Link for each node that is heard, and
+// shows the routing protocol the best link to each neighbour.
+#pragma once
+
+#include <absl/container/btree_map.h>
+#include <absl/container/flat_hash_map.h>
+
+#include <memory>
+
+#include "controlplane/config/config.h"
+#include "controlplane/links/link.h"
+#include "controlplane/links/pieces.h"
+
+namespace hopstack {
+
+struct Neighbour {
+  NodeId id;
+  Label label;
+  Cost cost;
+  uint16_t mtu;
+  uint64_t incarnation;
+
+  bool operator==(const Neighbour&) const = default;
+};
+
+class NeighbourListener {
+ public:
+  virtual ~NeighbourListener() = default;
+
+  virtual void on_neighbour_up(const Neighbour& neighbour) = 0;
+  // Its label, cost or MTU is another now.
+  virtual void on_neighbour_changed(const Neighbour& neighbour) = 0;
+  // A restart shows as down and then up.
+  virtual void on_neighbour_down(NodeId neighbour) = 0;
+  // See Links::set_routing_version().
+  virtual void on_routing_version(const Neighbour& from, uint32_t version) = 0;
+};
+
+class Links : private Link::Owner {
+ public:
+  static constexpr size_t kMaxLinks = 4095;
+
+  // A message from a confirmed neighbour that is not the links' own business.
+  struct Received {
+    Neighbour from;
+    Channel channel;
+    ByteView bytes;  // good until the next call
+  };
+
+  Links(Runtime& runtime, const Config& config, const NetworkKeys& keys);
+
+  void set_listener(NeighbourListener& listener) { listener_ = &listener; }
+  void set_port(PortId id, const PortState& state);
+  std::optional<Received> receive(PortId port, ByteView bytes);
+  void note_busy(Label label);
+  void say_goodbye();
+
+  // For routing protocols.
+  size_t degree() const { return neighbours_.size(); }
+  // In the order of their ids.
+  std::vector<Neighbour> neighbours() const;
+  const Neighbour* neighbour(NodeId id) const;
+  void send(Label label, Channel channel, std::string_view message);
+  void broadcast(std::string_view routing_message);
+  void check(Label label);
+  // Hellos bear this number, so that neighbours can tell that they missed a broadcast.
+  void set_routing_version(uint32_t version) { routing_version_ = version; }
+
+  // Any link that is still remembered, up or not.
+  const Link* link(Label label) const { return find(label); }
+  std::vector<const Link*> all() const;
+  uint64_t links_lost() const { return links_lost_; }
+
+ private:
+  struct Port {
+    Port(Links& links, PortId port_id, PortConfig port_config);
+
+    const PortId id;
+    const PortConfig config;
+    PortState state;
+    uint32_t hello_sequence = 0;
+    int hellos_since_up = 0;
+    Timer hello_timer;
+  };
+
+  void say_hello(Port& port, bool leaving);
+  static Target everyone_on(const Port& port, uint16_t mtu);
+  void publish_static_links(const Port& port);
+
+  Link* find(Label label) const;
+  Link* link_for(PortId port, const ControlFrame& frame);
+  Label free_label() const;
+  std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
+
+  void on_link_changed(Link& link, bool was_up) override;
+  void on_link_expired(Link& link) override;
+  void choose_link_to(NodeId id);
+
+  Runtime& runtime_;
+  const NetworkKeys& keys_;
+  Transmitter transmitter_;
+  const Link::Context context_;
+  NeighbourListener* listener_ = nullptr;
+
+  std::vector<std::unique_ptr<Port>> ports_;
+  std::vector<std::unique_ptr<Link>> by_label_;
+  absl::btree_map<Link::Ends, Link*> by_ends_;
+  absl::flat_hash_map<NodeId, Neighbour> neighbours_;
+  std::vector<Label> static_labels_;  // sorted
+  Pieces pieces_;
+  std::string joined_;
+  uint32_t routing_version_ = 0;
+  uint64_t links_lost_ = 0;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,27 @@
+#include "controlplane/links/transmitter.h"
+
+#include "controlplane/links/pieces.h"
+
+namespace hopstack {
+
+void Transmitter::send(const Target& target, Channel channel, std::string_view message) {
+  const size_t room = target.mtu - kControlOverhead;
+  if (message.size() <= room) return send_frame(target, channel, message);
+  if (message.size() > Pieces::kMaxMessageSize) return runtime_.drops.count(Drop::kOversized);
+
+  const auto id = static_cast<uint32_t>(counter_);
+  for (const std::string& piece : Pieces::split(id, channel, message, room)) {
+    send_frame(target, Channel::kPiece, piece);
+  }
+}
+
+void Transmitter::send_frame(const Target& target, Channel channel, std::string_view message) {
+  Bytes frame = ControlFrame{target.header, runtime_.self, incarnation_,
+                             ++counter_,    channel,       as_bytes(message)}
+                    .encode(keys_.for_sending());
+  const Order order{.kind = Order::Kind::kTransmit, .port = target.port};
+  for (int copy = 1; copy < target.copies; ++copy) runtime_.order(order, frame);
+  runtime_.order(order, std::move(frame));
+}
+
+}  // namespace hopstack

@@ -1,0 +1,43 @@
+// Signs control messages and sends them, in pieces where they exceed the link's MTU.
+#pragma once
+
+#include "controlplane/links/control_frame.h"
+#include "controlplane/runtime.h"
+
+namespace hopstack {
+
+// Where a control frame goes: to one neighbour, or to all on a port.
+struct Target {
+  PortId port;
+  LinkHeader header;
+  uint16_t mtu;
+  int copies = 1;  // of each frame; the receiver's replay check drops all but one
+};
+
+class Transmitter {
+ public:
+  Transmitter(Runtime& runtime, const NetworkKeys& keys)
+      : runtime_(runtime), keys_(keys), incarnation_(runtime.random.next() | 1) {}
+
+  void send(const Target& target, Channel channel, std::string_view message);
+
+  uint64_t incarnation() const { return incarnation_; }
+
+ private:
+  void send_frame(const Target& target, Channel channel, std::string_view message);
+
+  Runtime& runtime_;
+  const NetworkKeys& keys_;
+  const uint64_t incarnation_;
+  uint64_t counter_ = 0;
+};
+
+// Parses a protobuf message, and counts a drop if that fails.
+template <typename Message>
+[[nodiscard]] bool parse_message(ByteView bytes, Message& message, DropCounters& drops) {
+  if (message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return true;
+  drops.count(Drop::kBadMessage);
+  return false;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,70 @@
+// The whole control plane of one node, as a state machine without I/O. Reports, port changes and
+// the time go in; an outbox and the next deadline come out. The daemon, the simulator and the
+// tests all run this. One thread at a time.
+#pragma once
+
+#include <set>
+
+#include "controlplane/path_errors.h"
+#include "controlplane/routing/protocol.h"
+#include "controlplane/sessions/sessions.h"
+#include "controlplane/waiting_room.h"
+
+namespace hopstack {
+
+class Node : private RouteSink, private Sessions::Listener {
+ public:
+  // `box` is to differ between machines and to stay the same on one; see NodeId.
+  Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey& seed, Time now);
+
+  void handle_port(Time now, PortId port, const PortState& state);
+  void handle_report(Time now, const Report& report, ByteView bytes);
+  void handle_deadline(Time now);
+  void complete(Time now, const Completion& completion);
+  void reconfigure(Time now, const SecurityConfig& security);
+  // Tells the neighbours not to wait for this node.
+  void leave(Time now);
+
+  // Looks for a route as a packet would, but opens no session.
+  void find_route(Time now, Address destination);
+
+  Time next_deadline() const { return runtime_.timers.next_deadline(); }
+  // The caller empties it after each call above.
+  Outbox& outbox() { return runtime_.outbox; }
+
+  NodeId id() const { return runtime_.self; }
+  const Config& config() const { return config_; }
+  const PublicKey& public_key() const { return identity_.public_key; }
+  const Links& links() const { return links_; }
+  const Sessions& sessions() const { return sessions_; }
+  const Protocol& protocol() const { return *protocol_; }
+  bool has_route(Address destination) const { return routed_.contains(destination); }
+  size_t routes() const { return routed_.size(); }
+  const DropCounters& drops() const { return runtime_.drops; }
+  std::vector<std::string> warnings(Time now) const { return runtime_.warnings.current(now); }
+
+ private:
+  void on_control_frame(PortId port, ByteView frame);
+  void on_miss(Address destination, WaitingRoom::Kind kind, ByteView bytes);
+  void on_path_error(const std::optional<PathError>& error);
+  void move_on(Address destination);
+
+  void set_route(Address destination, Route route) override;
+  void clear_route(Address destination) override;
+  void give_up(Address destination, Drop reason) override;
+  void on_session_open(Address peer) override { move_on(peer); }
+  void on_session_failed(Address peer, Drop reason) override;
+
+  Config config_;
+  const KeyPair identity_;
+  NetworkKeys keys_;
+  Runtime runtime_;
+  Links links_;
+  PathErrors path_errors_;
+  Sessions sessions_;
+  WaitingRoom waiting_;
+  std::set<Address> routed_;
+  std::unique_ptr<Protocol> protocol_;
+};
+
+}  // namespace hopstack

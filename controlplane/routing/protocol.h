@@ -1,0 +1,89 @@
+// What a routing protocol is to the node, and what the node offers it. A new protocol is a folder
+// beside this file and a line in protocols.cc.
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "controlplane/path_errors.h"
+#include "controlplane/routing/path.h"
+
+namespace hopstack {
+
+// Where a protocol puts what it has found.
+class RouteSink {
+ public:
+  virtual ~RouteSink() = default;
+
+  virtual void set_route(Address destination, Route route) = 0;
+  virtual void clear_route(Address destination) = 0;
+  // No route will come, so the packets that wait for one get an ICMP error.
+  virtual void give_up(Address destination, Drop reason) = 0;
+};
+
+struct Services {
+  Runtime& runtime;
+  Links& links;
+  RouteSink& routes;
+};
+
+// A route as the operator sees it. The paths start at this node.
+struct RouteView {
+  Address destination;
+  Route route;
+  Path path;
+  Path spare_path;
+};
+
+// How much a node remembers for routing, apart from its own links and the routes in use.
+struct StateSize {
+  size_t nodes = 0;
+  size_t links = 0;
+};
+
+class Protocol : public NeighbourListener {
+ public:
+  virtual void on_message(const Neighbour& from, ByteView message) = 0;
+  // Something waits for a route. This ends in set_route() or give_up(), and may be called again
+  // before that.
+  virtual void on_route_wanted(Address destination) = 0;
+  // Comes about twice a second while the host sends there.
+  virtual void on_route_used(Address destination) = 0;
+  virtual void on_path_error(const PathError& error) = 0;
+
+  // Whether nodes on the way look a frame's destination up.
+  virtual bool routes_in_transit() const = 0;
+  // Nothing that it knows of remains to be built or repaired.
+  virtual bool is_settled() const = 0;
+  // When the structure that it keeps, routes in use aside, last changed.
+  virtual Time last_change() const = 0;
+
+  virtual std::vector<RouteView> routes() const = 0;
+  virtual std::map<std::string, std::string> facts() const = 0;
+  virtual StateSize state_size() const = 0;
+};
+
+// A key of the config under routing.PROTOCOL: a whole number, or one of a few words.
+struct Setting {
+  std::string_view name;
+  int fallback;
+  int least = 0;
+  int most = 0;
+  std::vector<std::string_view> choices;  // if there are any, the value is an index into them
+};
+
+// Every one of a protocol's settings, by name.
+using Settings = std::map<std::string_view, int>;
+
+struct ProtocolType {
+  std::string_view name;
+  std::vector<Setting> settings;
+  std::unique_ptr<Protocol> (*make)(const Services&, const Settings&);
+};
+
+const std::vector<ProtocolType>& protocol_types();
+
+// For a config that has been read without error.
+std::unique_ptr<Protocol> make_protocol(const RoutingConfig& config, const Services& services);
+
+}  // namespace hopstack

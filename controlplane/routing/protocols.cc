@@ -1,0 +1,26 @@
+#include <fmt/core.h>
+
+#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/ssr/ssr.h"
+
+namespace hopstack {
+
+const std::vector<ProtocolType>& protocol_types() {
+  static const std::vector<ProtocolType> kTypes{
+      ssr::protocol_type(),
+  };
+  return kTypes;
+}
+
+std::unique_ptr<Protocol> make_protocol(const RoutingConfig& config, const Services& services) {
+  const ProtocolType& type =
+      *std::ranges::find(protocol_types(), config.protocol, &ProtocolType::name);
+  Settings settings;
+  for (const Setting& setting : type.settings) {
+    const auto given = config.settings.find(fmt::format("{}.{}", type.name, setting.name));
+    settings[setting.name] = given != config.settings.end() ? given->second : setting.fallback;
+  }
+  return type.make(services, settings);
+}
+
+}  // namespace hopstack

@@ -1,0 +1,213 @@
+#include "controlplane/routing/ssr/beacons.h"
+
+#include <bit>
+
+#include "controlplane/routing/ssr/rules.h"
+
+namespace hopstack::ssr {
+namespace {
+
+// Changes are gathered for this long, which is also the limit on the rate of beacons.
+constexpr Duration kGatherFor = 10ms;
+// How long a withdrawal gets to reach the neighbours that shared the lost path.
+constexpr Duration kHoldDown = 150ms;
+constexpr size_t kMaxRemembered = 128;
+
+void add_offer(wire::ssr::Beacon& beacon, Candidate candidate, const Path* path) {
+  wire::ssr::Beacon::Offer& offer = *beacon.add_offers();
+  offer.set_node(candidate.node.bits());
+  offer.set_rank(candidate.rank);
+  if (path != nullptr) encode(*path, *offer.mutable_path());
+}
+
+Candidate candidate_of(const wire::ssr::Beacon::Offer& offer) {
+  return {offer.rank(), NodeId(offer.node())};
+}
+
+}  // namespace
+
+Beacons::Beacons(const Services& services, Landmarks& landmarks,
+                 std::function<void(bool)> on_change)
+    : runtime_(services.runtime),
+      links_(services.links),
+      landmarks_(landmarks),
+      on_change_(std::move(on_change)),
+      announce_timer_(runtime_.timers, [this] { announce_changes(); }),
+      ask_timer_(runtime_.timers, [this] { announce_all(nullptr, true); }),
+      stand_timer_(runtime_.timers, [this] { stand(); }) {}
+
+void Beacons::on_neighbour_up(const Neighbour& neighbour) {
+  heard_versions_[neighbour.id] = 0;
+  if (version_ != 0) announce_all(&neighbour, true);
+  plan_to_stand();
+}
+
+void Beacons::on_neighbour_changed(const Neighbour& neighbour) {
+  // Its offers are worth something else now, and only it remembers them.
+  announce_all(&neighbour, true);
+}
+
+void Beacons::on_neighbour_down(NodeId neighbour) {
+  heard_versions_.erase(neighbour);
+  lose_if([neighbour](const Seat& seat) { return seat.is_via(neighbour); });
+  plan_to_stand();
+}
+
+void Beacons::on_version(const Neighbour& from, uint32_t version) {
+  if (static_cast<int32_t>(version - heard_versions_[from.id]) > 0) announce_all(&from, true);
+}
+
+void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) {
+  uint32_t& heard = heard_versions_[from.id];
+  const auto step = static_cast<int32_t>(beacon.version() - heard);
+  const bool missed_one = !beacon.complete() && step > 1;
+  if (step >= (beacon.complete() ? 0 : 1)) {
+    if (!missed_one) heard = beacon.version();
+    for (const auto& offer : beacon.offers()) consider(from, candidate_of(offer), offer.path());
+    if (beacon.complete()) {
+      lose_if([&](const Seat& seat) {
+        return seat.is_via(from.id) && std::ranges::find(beacon.offers(), seat.holder,
+                                                         candidate_of) == beacon.offers().end();
+      });
+    }
+  }
+  if (beacon.ask() || missed_one) announce_all(&from, missed_one);
+}
+
+void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered) {
+  if (candidate.node == runtime_.self) return;
+  Seat* seat = landmarks_.find(candidate);
+  const bool from_parent = seat != nullptr && seat->is_via(from.id);
+
+  // Most offers are no better than what is held, which shows before they are decoded.
+  uint64_t their_cost = 0;
+  for (const Cost cost : offered.costs()) their_cost += cost;
+  const auto is_suspect = [&](const Loss& loss) {
+    return loss.holder == candidate && runtime_.now < loss.until && their_cost >= loss.cost;
+  };
+  if (seat != nullptr
+          ? !from_parent && their_cost + from.cost >= seat->path.cost()
+          : !landmarks_.would_seat(candidate) || std::ranges::any_of(losses_, is_suspect)) {
+    return;
+  }
+
+  const std::optional<Path> theirs = decode(offered, from.id);
+  if (!theirs || theirs->back() != candidate.node || theirs->find(runtime_.self) ||
+      theirs->size() == kMaxPathSize || theirs->without_loops().size() != theirs->size()) {
+    if (from_parent) lose_if([candidate](const Seat& held) { return held.holder == candidate; });
+    return;
+  }
+  Path path(runtime_.self);
+  path.reserve(theirs->size() + 1);
+  path.add(from.id, from.cost);
+  path.add(*theirs);
+  seat != nullptr ? change_path(*seat, std::move(path)) : take_seat(candidate, std::move(path));
+}
+
+void Beacons::take_seat(Candidate candidate, Path path) {
+  if (const auto displaced = landmarks_.displaced_by(candidate)) vacate(*displaced);
+  std::erase(withdrawn_, candidate);
+  landmarks_.seats().push_back({candidate, std::move(path)});
+  note_change(false);
+}
+
+void Beacons::change_path(Seat& seat, Path path) {
+  if (path == seat.path) return;
+  const bool worse = path.cost() > seat.path.cost();
+  seat.path = std::move(path);
+  seat.changed = true;
+  note_change(worse);
+}
+
+void Beacons::vacate(Candidate holder) {
+  std::erase_if(landmarks_.seats(), [holder](const Seat& seat) { return seat.holder == holder; });
+  withdrawn_.push_back(holder);
+  if (withdrawn_.size() >= kMaxRemembered) announce_changes();
+}
+
+void Beacons::lose_if(const std::function<bool(const Seat&)>& condition) {
+  std::vector<Loss> lost;
+  for (const Seat& seat : landmarks_.seats()) {
+    if (condition(seat)) lost.push_back({seat.holder, seat.path.cost(), runtime_.now + kHoldDown});
+  }
+  if (lost.empty()) return;
+  std::erase_if(losses_, [this](const Loss& loss) { return loss.until <= runtime_.now; });
+  for (const Loss& loss : lost) {
+    vacate(loss.holder);
+    if (losses_.size() < kMaxRemembered) losses_.push_back(loss);
+  }
+  note_change(true);
+}
+
+void Beacons::note_change(bool for_the_worse) {
+  announce_timer_.set_at_latest(runtime_.after(kGatherFor));
+  if (for_the_worse) {
+    ask_timer_.set(runtime_.now + kHoldDown + runtime_.random.jitter(kGatherFor));
+    plan_to_stand();
+  }
+  on_change_(for_the_worse);
+}
+
+// A landmark keeps its rank through small falls in degree, since each change goes to every node.
+std::vector<Candidate> Beacons::own_candidacies() const {
+  auto rank = static_cast<uint32_t>(std::bit_width(links_.degree()));
+  for (const Seat& seat : landmarks_.seats()) {
+    if (seat.holder == Candidate{rank + 1, runtime_.self} && rank > 0) ++rank;
+  }
+  if (rank == 0) return {};
+  return {{Candidate::kAnchorRank, runtime_.self}, {rank, runtime_.self}};
+}
+
+// Ties go to the highest id, so nodes stand in that order and most hear of a better one first. A
+// seat that was just lost is likely to be filled again, so that is waited for too.
+void Beacons::plan_to_stand() {
+  const int leading_ones = std::min(std::countl_one(runtime_.self.bits()), 16);
+  const Time earliest = losses_.empty() ? runtime_.now : losses_.back().until + kHoldDown;
+  stand_timer_.set_at_latest(std::max(earliest, runtime_.now) + (18 - leading_ones) * kGatherFor);
+}
+
+void Beacons::stand() {
+  const std::vector<Candidate> own = own_candidacies();
+  lose_if([&](const Seat& seat) {
+    return seat.holder.node == runtime_.self && std::ranges::find(own, seat.holder) == own.end();
+  });
+  for (const Candidate candidate : own) {
+    if (landmarks_.find(candidate) == nullptr && landmarks_.would_seat(candidate)) {
+      take_seat(candidate, Path(runtime_.self));
+    }
+  }
+}
+
+void Beacons::announce_changes() {
+  ScratchMessage message;
+  wire::ssr::Beacon& beacon = *message->mutable_beacon();
+  // New holders go first. They displace the old ones, whose withdrawal is then no loss.
+  for (Seat& seat : landmarks_.seats()) {
+    if (std::exchange(seat.changed, false)) add_offer(beacon, seat.holder, &seat.path);
+  }
+  for (const Candidate candidate : std::exchange(withdrawn_, {}))
+    add_offer(beacon, candidate, nullptr);
+  beacon.set_version(++version_);
+  links_.set_routing_version(version_);
+  links_.broadcast(message->SerializeAsString());
+}
+
+void Beacons::announce_all(const Neighbour* to, bool ask) {
+  ScratchMessage message;
+  wire::ssr::Beacon& beacon = *message->mutable_beacon();
+  for (const Seat& seat : landmarks_.seats()) add_offer(beacon, seat.holder, &seat.path);
+  beacon.set_version(version_);
+  beacon.set_complete(true);
+  beacon.set_ask(ask);
+  if (to != nullptr) return links_.send(to->label, Channel::kRouting, message->SerializeAsString());
+
+  // If the question or an answer is lost, that neighbour's next hello brings it up again.
+  for (auto& [neighbour, heard] : heard_versions_) heard = 0;
+  links_.broadcast(message->SerializeAsString());
+}
+
+bool Beacons::is_settled() const {
+  return !announce_timer_.is_set() && !ask_timer_.is_set() && !stand_timer_.is_set();
+}
+
+}  // namespace hopstack::ssr

@@ -1,0 +1,67 @@
+// Elects the anchor and the landmarks and spreads the paths to them: a path-vector protocol that
+// says nothing while nothing changes.
+//
+// A node remembers only its best path to each, and the neighbour that offered it is its parent.
+// When the parent withdraws, the node withdraws too, lets the news pass, and then asks around.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/ssr/codec.h"
+#include "controlplane/routing/ssr/landmarks.h"
+
+namespace hopstack::ssr {
+
+class Beacons {
+ public:
+  // `on_change` is told whether a path was lost or got worse.
+  Beacons(const Services& services, Landmarks& landmarks, std::function<void(bool)> on_change);
+
+  void on_neighbour_up(const Neighbour& neighbour);
+  void on_neighbour_changed(const Neighbour& neighbour);
+  void on_neighbour_down(NodeId neighbour);
+  void on_version(const Neighbour& from, uint32_t version);
+  void on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon);
+
+  bool is_settled() const;
+
+ private:
+  using Seat = Landmarks::Seat;
+
+  // A seat whose path was lost a moment ago.
+  struct Loss {
+    Candidate holder;
+    Cost cost;
+    Time until;
+  };
+
+  void consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered);
+  void take_seat(Candidate candidate, Path path);
+  void change_path(Seat& seat, Path path);
+  void vacate(Candidate holder);
+  void lose_if(const std::function<bool(const Seat&)>& condition);
+  void note_change(bool for_the_worse);
+
+  std::vector<Candidate> own_candidacies() const;
+  void plan_to_stand();
+  void stand();
+
+  void announce_changes();
+  void announce_all(const Neighbour* to, bool ask);
+
+  Runtime& runtime_;
+  Links& links_;
+  Landmarks& landmarks_;
+  std::function<void(bool)> on_change_;
+
+  uint32_t version_ = 0;
+  absl::flat_hash_map<NodeId, uint32_t> heard_versions_;
+  std::vector<Candidate> withdrawn_;
+  std::vector<Loss> losses_;
+  Timer announce_timer_;
+  Timer ask_timer_;
+  Timer stand_timer_;
+};
+
+}  // namespace hopstack::ssr

@@ -1,0 +1,32 @@
+// Between paths and envelopes and their protobuf messages. Decoding checks all that comes in.
+#pragma once
+
+#include "controlplane/routing/ssr/envelope.h"
+#include "proto/ssr.pb.h"
+
+namespace hopstack::ssr {
+
+void encode(const Path& path, wire::ssr::Path& to);
+// Nothing for a path that is empty, too long, or has a link of impossible cost.
+std::optional<Path> decode(const wire::ssr::Path& from);
+// The same, for a path that must start at `start`.
+std::optional<Path> decode(const wire::ssr::Path& from, NodeId start);
+
+// A whole wire::ssr::Message.
+std::string encode(const Envelope& envelope);
+std::optional<Envelope> decode(const wire::ssr::Envelope& from);
+
+// A message that lives on the stack unless it is large. Every hop parses and builds one.
+class ScratchMessage {
+ public:
+  wire::ssr::Message& operator*() { return *message_; }
+  wire::ssr::Message* operator->() { return message_; }
+
+ private:
+  alignas(8) std::array<char, 4096> room_;
+  google::protobuf::Arena arena_{room_.data(), room_.size()};
+  wire::ssr::Message* message_ =
+      google::protobuf::Arena::CreateMessage<wire::ssr::Message>(&arena_);
+};
+
+}  // namespace hopstack::ssr

@@ -1,0 +1,277 @@
+#include "controlplane/routing/ssr/connection.h"
+
+#include <ranges>
+
+namespace hopstack::ssr {
+namespace {
+
+using Pruning = Envelope::Pruning;
+using Seek = Envelope::Seek;
+
+constexpr Duration kFirstTimeout = 300ms;
+constexpr Duration kLongestTimeout = 2s;
+constexpr Duration kGiveUpAfter = 10s;
+// The ring may be mending, so one refusal proves little. All of them take about two seconds.
+constexpr int kMaxRefusals = 8;
+constexpr Duration kFirstPause = 30ms;
+constexpr Duration kLongestPause = 500ms;
+constexpr int kMaxChecks = 3;
+
+constexpr Duration kCheckEvery = 2s;
+constexpr Duration kSearchEvery = 30s;
+constexpr Duration kSearchAtMostEvery = 1s;
+// Nobody would notice an idle route going stale, and its next packet would be lost.
+constexpr Duration kCloseAfter = 30s;
+constexpr size_t kMaxSurroundingNodes = 2 * kMaxPathSize;
+
+// A fault on one side of the destination need not keep a request from it on the other.
+Envelope seeking(Address destination, Seek seek) {
+  const uint8_t box = seek == Seek::kFromBelow ? 0xff : seek == Seek::kFromAbove ? 0 : 0x80;
+  return {.seek = seek, .target = NodeId(destination, box)};
+}
+
+}  // namespace
+
+Connection::Connection(const Context& context, Address destination)
+    : context_(context),
+      runtime_(context.services.runtime),
+      destination_(destination),
+      first_request_(static_cast<uint32_t>(runtime_.random.next())),
+      next_request_(first_request_),
+      last_use_(runtime_.now),
+      timer_(runtime_.timers, [this] { on_timer(); }) {
+  begin(Phase::kIdle);
+}
+
+Connection::Found Connection::back_along(const Envelope& envelope) {
+  Found found{envelope.trail.reversed(), {}};
+  for (const auto& [label, mtu] : envelope.ways_back | std::views::reverse) {
+    found.route.labels.push_back(label);
+    found.route.mtu = std::min(found.route.mtu, mtu);
+  }
+  return found;
+}
+
+// A search of this node's own follows only if the host sends something.
+void Connection::on_way_back(const Envelope& envelope) {
+  if (primary_) return;
+  last_use_ = runtime_.now;
+  primary_ = back_along(envelope);
+  install();
+}
+
+// Requests leave from the timer alone, so that no answer arrives while a call is still running.
+void Connection::begin(Phase phase) {
+  phase_ = phase;
+  phase_began_ = runtime_.now;
+  first_request_ = next_request_;
+  tries_ = 0;
+  refusals_ = 0;
+  timer_.set(phase == Phase::kIdle ? last_use_ + kCloseAfter : runtime_.now);
+  if (phase == Phase::kSeeking) {
+    last_search_ = runtime_.now;
+    may_improve_ = false;
+  }
+}
+
+void Connection::try_path(Phase phase, Path path) {
+  trying_ = std::move(path);
+  begin(phase);
+}
+
+void Connection::on_timer() {
+  if (phase_ == Phase::kIdle) {
+    if (runtime_.now < last_use_ + kCloseAfter) return begin(Phase::kIdle);
+    context_.services.routes.clear_route(destination_);
+    return context_.close(destination_);
+  }
+  if (phase_ == Phase::kSeeking) return seek();
+
+  if (tries_ < (phase_ == Phase::kChecking ? kMaxChecks : 1)) {
+    const bool sets_up = phase_ == Phase::kSettingUp;
+    return request({.leg = trying_,
+                    .pruning = sets_up ? Pruning::kByCache : Pruning::kNever,
+                    .labelled = sets_up},
+                   false);
+  }
+  if (phase_ == Phase::kSettingUp) {
+    may_improve_ = true;
+    offer(*std::exchange(sought_, std::nullopt));
+  } else if (phase_ == Phase::kChecking) {
+    fail_over();
+  } else {
+    spare_.reset();
+    begin(Phase::kIdle);
+  }
+}
+
+void Connection::seek() {
+  if (refusals_ >= kMaxRefusals || runtime_.now - phase_began_ >= kGiveUpAfter) {
+    if (primary_) return begin(Phase::kIdle);
+    context_.services.routes.give_up(destination_, Drop::kNoRoute);
+    return context_.close(destination_);
+  }
+  constexpr std::array kSides{Seek::kNearest, Seek::kFromAbove, Seek::kFromBelow};
+  const bool paper = context_.rules.paper;
+  Envelope envelope =
+      seeking(destination_, paper ? Seek::kFromBelow : kSides[tries_ % kSides.size()]);
+  envelope.pruning = paper ? Pruning::kNever : Pruning::kByCache;
+  envelope.avoid = context_.courier.recently_broken();
+  request(std::move(envelope), !paper);
+}
+
+void Connection::request(Envelope envelope, bool survey) {
+  envelope.careful = tries_ > refusals_;
+  timer_.set(runtime_.after(timeout()));
+  ++tries_;
+
+  wire::ssr::Body body;
+  auto& request = *body.mutable_connection_request();
+  request.set_id(next_request_++);
+  request.set_destination(destination_.bits());
+  request.set_survey(survey);
+  context_.courier.send(std::move(envelope), body);
+}
+
+Duration Connection::timeout() const {
+  return std::max(backed_off(kFirstTimeout, tries_ - refusals_, kLongestTimeout), 2 * round_trip_);
+}
+
+void Connection::on_unreachable(uint32_t request) {
+  if (phase_ != Phase::kSeeking || tries_ == refusals_ || request != next_request_ - 1) return;
+  timer_.set(runtime_.after(backed_off(kFirstPause, refusals_++, kLongestPause)));
+}
+
+void Connection::on_established(const Envelope& envelope, const wire::ssr::Established& message) {
+  if (envelope.ways_back.empty() || message.id() - first_request_ >= next_request_ - first_request_)
+    return;
+
+  Found found = back_along(envelope);
+  switch (phase_) {
+    case Phase::kSeeking: return on_found(std::move(found), message);
+    case Phase::kSettingUp:
+      if (sought_->path.cost() < found.path.cost()) found = *std::move(sought_);
+      sought_.reset();
+      return offer(std::move(found));
+    case Phase::kFindingSpare: spare_ = std::move(found); return begin(Phase::kIdle);
+    case Phase::kChecking: return on_checked(std::move(found));
+    case Phase::kIdle: return;
+  }
+}
+
+void Connection::on_found(Found found, const wire::ssr::Established& message) {
+  round_trip_ = std::min(runtime_.now - phase_began_, kLongestTimeout);
+  surroundings_ = {found.path};
+  size_t nodes = 0;
+  for (const wire::ssr::Path& encoded : message.surroundings()) {
+    std::optional<Path> path = decode(encoded, found.path.back());
+    if (!path || (nodes += path->size()) > kMaxSurroundingNodes) break;
+    surroundings_.push_back(*std::move(path));
+  }
+  std::optional<Path> best =
+      context_.rules.paper ? std::nullopt : known_links().path_to(found.path.back());
+  if (!best || (best->size() == 2 && best->has_same_nodes(found.path)))
+    return offer(std::move(found));
+  sought_ = std::move(found);
+  try_path(Phase::kSettingUp, *std::move(best));
+}
+
+void Connection::on_checked(Found found) {
+  const bool much_worse = found.path.cost() > primary_->path.cost() * 5 / 4;
+  primary_ = std::move(found);
+  install();
+  much_worse ? begin(Phase::kSeeking) : find_spare();
+}
+
+// A change of path reorders packets, so a tie goes to the path in use.
+void Connection::offer(Found found) {
+  if (!primary_ || found.path.cost() < primary_->path.cost() ||
+      found.path.has_same_nodes(primary_->path)) {
+    primary_ = std::move(found);
+    install();
+  }
+  find_spare();
+}
+
+void Connection::find_spare() {
+  if (context_.rules.paper) return begin(Phase::kIdle);
+  Graph graph = known_links();
+  graph.add_path(primary_->path);
+  if (spare_) graph.add_path(spare_->path);
+  graph.shun(primary_->path);
+  std::optional<Path> other = graph.path_to(primary_->path.back());
+  if (other && !other->has_same_nodes(primary_->path)) {
+    return try_path(Phase::kFindingSpare, *std::move(other));
+  }
+  spare_.reset();
+  begin(Phase::kIdle);
+}
+
+void Connection::on_link_broken(LinkId link) {
+  for (Path& path : surroundings_) {
+    if (path.crosses(link)) path.cut_after(std::min(*path.find(link.low), *path.find(link.high)));
+  }
+  if (spare_ && spare_->path.crosses(link)) spare_.reset();
+  if (primary_ && primary_->path.crosses(link)) return fail_over();
+  if (phase_ == Phase::kSettingUp && sought_->path.crosses(link)) return begin(Phase::kSeeking);
+  // The cache has lost the link now, so there is no need to wait for the timeout.
+  if ((phase_ == Phase::kSettingUp || phase_ == Phase::kFindingSpare) && trying_.crosses(link)) {
+    tries_ = 1;
+    timer_.set(runtime_.now);
+  }
+}
+
+void Connection::fail_over() {
+  primary_ = std::exchange(spare_, std::nullopt);
+  install();
+  // A route that nobody uses is not worth a search until somebody does.
+  const bool in_use = runtime_.now - last_use_ < 2 * kCheckEvery;
+  begin(in_use ? Phase::kSeeking : Phase::kIdle);
+  may_improve_ = true;
+}
+
+void Connection::on_path_stale() {
+  if (primary_ && phase_ != Phase::kChecking) try_path(Phase::kChecking, primary_->path);
+}
+
+void Connection::on_wanted() {
+  last_use_ = runtime_.now;
+  if (phase_ != Phase::kIdle) return;
+  // With a path but no route, the path is too long, and installing it says so.
+  primary_ ? install() : begin(Phase::kSeeking);
+  on_used();
+}
+
+void Connection::on_used() {
+  last_use_ = runtime_.now;
+  if (phase_ != Phase::kIdle || !primary_) return;
+  if (runtime_.now - last_check_ >= kCheckEvery) return on_path_stale();
+  const Duration since_search = runtime_.now - last_search_;
+  if (since_search >= (may_improve_ ? kSearchAtMostEvery : kSearchEvery)) begin(Phase::kSeeking);
+}
+
+void Connection::install() {
+  last_check_ = runtime_.now;
+  if (primary_) return context_.services.routes.set_route(destination_, primary_->route);
+  context_.services.routes.clear_route(destination_);
+}
+
+Graph Connection::known_links() const {
+  Graph graph = context_.cache.graph();
+  // This node's own links are in the cache, as they are now.
+  for (const Path& path : surroundings_) {
+    for (size_t i = 1; i < path.size(); ++i) {
+      if (path[i - 1] != runtime_.self && path[i] != runtime_.self) {
+        graph.add_link(path[i - 1], path[i], path.link_cost(i));
+      }
+    }
+  }
+  return graph;
+}
+
+std::optional<RouteView> Connection::view() const {
+  if (!primary_) return std::nullopt;
+  return RouteView{destination_, primary_->route, primary_->path, spare_ ? spare_->path : Path()};
+}
+
+}  // namespace hopstack::ssr

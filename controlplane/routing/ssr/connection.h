@@ -1,0 +1,91 @@
+// The route to one destination, from the first connection request until it falls out of use.
+//
+//   seek      a request travels the ring; the answer brings a path and the far end's surroundings
+//   set up    a second request tries the best path that both ends' knowledge gives
+//   spare     a third tries one that shares as few links with that as can be
+//   check     while the route is in use, its labels, cost and MTU are fetched again now and then
+//
+// Each answer gathers its labels on the way back, so a route is only ever a path that just worked.
+#pragma once
+
+#include "controlplane/routing/ssr/courier.h"
+
+namespace hopstack::ssr {
+
+class Connection {
+ public:
+  struct Context {
+    const Services& services;
+    const Rules& rules;
+    RouteCache& cache;
+    Courier& courier;
+    // Destroys the connection.
+    std::function<void(Address)> close;
+  };
+
+  Connection(const Context& context, Address destination);
+
+  void on_established(const Envelope& envelope, const wire::ssr::Established& message);
+  // The destination has set up a path to this node, which will do for the first answers.
+  void on_way_back(const Envelope& envelope);
+  void on_unreachable(uint32_t request);
+  void on_link_broken(LinkId link);
+  // The labels or the MTU are out of date, though the path may be sound.
+  void on_path_stale();
+  void on_landmarks_changed() { may_improve_ = true; }
+  void on_wanted();
+  void on_used();
+
+  bool has_path() const { return primary_.has_value(); }
+  std::optional<RouteView> view() const;
+
+ private:
+  enum class Phase : uint8_t { kIdle, kSeeking, kSettingUp, kFindingSpare, kChecking };
+
+  struct Found {
+    Path path;
+    Route route;
+  };
+
+  static Found back_along(const Envelope& envelope);
+
+  void begin(Phase phase);
+  void on_timer();
+  void seek();
+  void request(Envelope envelope, bool survey);
+  void try_path(Phase phase, Path path);
+  Duration timeout() const;
+
+  void on_found(Found found, const wire::ssr::Established& message);
+  void on_checked(Found found);
+  void offer(Found found);
+  void find_spare();
+  void fail_over();
+  void install();
+  Graph known_links() const;
+
+  const Context& context_;
+  Runtime& runtime_;
+  const Address destination_;
+
+  std::optional<Found> primary_;
+  std::optional<Found> spare_;
+  std::optional<Found> sought_;  // what the seeking found, in case the set-up fails
+  Path trying_;
+  std::vector<Path> surroundings_;
+
+  Phase phase_ = Phase::kIdle;
+  uint32_t first_request_;  // of this phase
+  uint32_t next_request_;
+  int tries_ = 0;
+  int refusals_ = 0;
+  bool may_improve_ = false;
+  Time phase_began_;
+  Duration round_trip_{};
+  Time last_search_ = kLongAgo;
+  Time last_check_ = kLongAgo;
+  Time last_use_;
+  Timer timer_;
+};
+
+}  // namespace hopstack::ssr

@@ -1,0 +1,50 @@
+// The few nodes to which every node holds a shortest path, and how they are elected.
+//
+// The anchor is the node with the highest id. That all know it is what makes the ring one ring.
+// The landmarks are the nodes of highest degree. Paths to them are what keeps stretch low.
+// Beacons spreads both.
+#pragma once
+
+#include "controlplane/routing/path.h"
+
+namespace hopstack::ssr {
+
+struct Candidate {
+  static constexpr uint32_t kAnchorRank = 0;
+
+  uint32_t rank;
+  NodeId node;
+
+  bool is_for_anchor() const { return rank == kAnchorRank; }
+  auto operator<=>(const Candidate&) const = default;
+};
+
+class Landmarks {
+ public:
+  struct Seat {
+    Candidate holder;
+    Path path;            // from this node
+    bool changed = true;  // since the neighbours were last told
+
+    bool is_via(NodeId neighbour) const { return path.size() > 1 && path[1] == neighbour; }
+  };
+
+  explicit Landmarks(size_t landmark_seats) : landmark_seats_(landmark_seats) {}
+
+  std::vector<Seat>& seats() { return seats_; }
+  const std::vector<Seat>& seats() const { return seats_; }
+
+  Seat* find(Candidate candidate);
+  std::optional<NodeId> anchor() const;
+  bool rely_on(LinkId link) const;
+
+  bool would_seat(Candidate candidate) const;
+  // Who has to leave before a candidate that would be seated can be.
+  std::optional<Candidate> displaced_by(Candidate candidate) const;
+
+ private:
+  size_t landmark_seats_;
+  std::vector<Seat> seats_;
+};
+
+}  // namespace hopstack::ssr

@@ -1,0 +1,177 @@
+#include "controlplane/routing/ssr/ring.h"
+
+namespace hopstack::ssr {
+namespace {
+
+using Seek = Envelope::Seek;
+
+// Joining is cheapest once the landmarks stand, since their paths fill the cache.
+constexpr Duration kQuietBeforeJoining = 150ms;
+constexpr Duration kLongestWaitToJoin = 2s;
+
+constexpr Duration kReactAfter = 20ms;
+constexpr Duration kRecheckAfter = 300ms;
+constexpr Duration kFirstRetry = 600ms;
+constexpr Duration kLongestRetry = 5s;
+constexpr Duration kFirstCheck = 10s;
+constexpr Duration kLongestCheck = 40s;
+
+}  // namespace
+
+Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier)
+    : runtime_(runtime),
+      rules_(rules),
+      cache_(cache),
+      courier_(courier),
+      successor_(runtime.self),
+      predecessor_(runtime.self),
+      last_change_(runtime.now),
+      timer_(runtime.timers, [this] { notify(); }) {}
+
+std::array<NodeId, 2> Ring::nearest_to(NodeId id, bool above) const {
+  // One less than the distance, so that `id` itself is the furthest of all.
+  std::array<uint64_t, 2> gaps{UINT64_MAX, UINT64_MAX};
+  for (const NodeId node : cache_.nodes()) {
+    const uint64_t gap = (above ? node.bits() - id.bits() : id.bits() - node.bits()) - 1;
+    if (gap < gaps[1] && gap != gaps[0]) [[unlikely]] {
+      gaps = {std::min(gap, gaps[0]), std::max(gap, gaps[0])};
+    }
+  }
+  const auto at = [&](uint64_t gap) {
+    return NodeId(above ? id.bits() + gap + 1 : id.bits() - gap - 1);
+  };
+  return {at(gaps[0]), at(gaps[1])};
+}
+
+void Ring::follow_cache() {
+  if (std::exchange(cache_generation_, cache_.generation()) == cache_.generation()) return;
+  const auto [successor, spare_successor] = nearest_to(runtime_.self, true);
+  const auto [predecessor, spare_predecessor] = nearest_to(runtime_.self, false);
+  cache_.protect(RouteCache::Protector::kRing,
+                 {successor, predecessor, spare_successor, spare_predecessor});
+
+  if (std::exchange(successor_, successor) != successor) {
+    last_change_ = runtime_.now;
+    unanswered_ = 0;
+    doubt(kReactAfter);
+  }
+  if (std::exchange(predecessor_, predecessor) != predecessor) {
+    last_change_ = runtime_.now;
+    if (notifier_) tell_former_predecessor(*std::exchange(notifier_, std::nullopt));
+  }
+}
+
+void Ring::on_landmarks_changed(std::optional<NodeId> anchor, bool for_the_worse) {
+  if (!joined_) {
+    join_by_ = std::min(join_by_, runtime_.now + kLongestWaitToJoin);
+    timer_.set(std::min(runtime_.after(kQuietBeforeJoining), join_by_));
+  } else if (anchor && anchor != anchor_) {
+    // The mesh may have met another. If every node looks for its place from over there, the two
+    // rings merge everywhere at once and not node by node.
+    merging_ = true;
+    doubt(kRecheckAfter);
+  } else if (for_the_worse) {
+    // What broke a path to a landmark may well have broken the path to the successor.
+    doubt(kRecheckAfter);
+  }
+  if (anchor) anchor_ = anchor;
+}
+
+void Ring::doubt(Duration delay) {
+  confirmed_ = false;
+  confirmations_ = 0;
+  if (joined_) timer_.set_at_latest(runtime_.after(delay));
+}
+
+void Ring::notify() {
+  joined_ = true;
+  if (successor_ == runtime_.self) return;
+  if (unanswered_ > 0) confirmed_ = false;
+  timer_.set(runtime_.after(backed_off(kFirstRetry, unanswered_, kLongestRetry)));
+
+  Envelope envelope{.careful = unanswered_ > 0, .avoid = courier_.recently_broken()};
+  unanswered_ = std::min(unanswered_ + 1, 10);
+  if (merging_ && anchor_ && cache_.contains(*anchor_)) {
+    envelope.leg = cache_.path_to(*anchor_);
+    envelope.detour = true;
+  } else {
+    envelope.leg = cache_.path_to(successor_);
+  }
+  // In the paper, a node that knows a better successor says so. Here it passes the notification on.
+  if (!rules_.paper) {
+    envelope.seek = Seek::kFromAbove;
+    envelope.target = NodeId(runtime_.self.bits() + 1);
+    envelope.pruning = Envelope::Pruning::kByCache;
+  }
+  merging_ = false;
+
+  wire::ssr::Body body;
+  auto& notification = *body.mutable_successor_notification();
+  if (successor_.address() == runtime_.self.address()) notification.set_name(runtime_.name);
+  courier_.send(std::move(envelope), body);
+  follow_cache();
+}
+
+void Ring::on_notification(const Envelope& envelope,
+                           const wire::ssr::SuccessorNotification& message) {
+  const NodeId sender = envelope.origin();
+  if (sender == runtime_.self) return;
+  follow_cache();
+
+  wire::ssr::Body body;
+  auto& update = *body.mutable_successor_update();
+  if (sender.address() == runtime_.self.address()) {
+    if (!message.name().empty()) runtime_.warn_of_clone(message.name());
+    update.set_name(runtime_.name);
+  }
+  const NodeId better = nearest_to(sender, true)[0];
+  if (better == runtime_.self) {
+    notifier_ = sender;
+    update.set_accepted(true);
+  }
+  encode(cache_.path_to(update.accepted() ? successor_ : better), *update.mutable_path());
+  courier_.reply(envelope, body);
+}
+
+void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate& message) {
+  const NodeId sender = envelope.origin();
+  if (sender == runtime_.self) return;
+  if (sender.address() == runtime_.self.address() && !message.name().empty()) {
+    runtime_.warn_of_clone(message.name());
+  }
+  follow_cache();
+  if (const std::optional<Path> hint = decode(message.path(), sender)) {
+    Path path = envelope.trail.reversed();
+    path.add(*hint);
+    cache_.insert(path);
+  }
+  follow_cache();
+
+  if (message.accepted() && sender == successor_ && !merging_) {
+    confirmed_ = true;
+    unanswered_ = 0;
+    confirmations_ = std::min(confirmations_ + 1, 10);
+    timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - 1, kLongestCheck)));
+  } else if (!message.accepted() && confirmed_) {
+    doubt(kReactAfter);
+  }
+}
+
+// Either a nearer predecessor has turned up, which is a better successor for the former one, or
+// the path to the former one is lost. Then whoever is next below is asked to speak up.
+void Ring::tell_former_predecessor(NodeId former) {
+  wire::ssr::Body body;
+  auto& update = *body.mutable_successor_update();
+  if (cache_.contains(former)) {
+    encode(cache_.path_to(predecessor_), *update.mutable_path());
+    courier_.send({.leg = cache_.path_to(former)}, body);
+  } else if (!rules_.paper) {
+    courier_.send({.seek = Seek::kFromBelow,
+                   .target = NodeId(runtime_.self.bits() - 1),
+                   .pruning = Envelope::Pruning::kByCache,
+                   .avoid = courier_.recently_broken()},
+                  body);
+  }
+}
+
+}  // namespace hopstack::ssr

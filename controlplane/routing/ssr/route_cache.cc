@@ -1,0 +1,214 @@
+#include "controlplane/routing/ssr/route_cache.h"
+
+namespace hopstack::ssr {
+
+RouteCache::RouteCache(NodeId self, size_t capacity)
+    : capacity_(capacity), ids_{self}, entries_(1), index_{{self, kRoot}} {}
+
+void RouteCache::set_neighbour(NodeId neighbour, Cost cost) {
+  const std::optional<Index> known = find(neighbour);
+  const Index index = known ? *known : add(neighbour, kRoot, cost);
+  Entry& entry = entries_[index];
+  const Cost before = std::exchange(entry.direct_cost, cost);
+  if (before == 0) ++neighbours_;
+  if (entry.parent == kRoot || cost <= cost_of(index)) attach(index, kRoot, cost);
+  if (before != 0 && cost > before) rebuild(graph(true));
+}
+
+void RouteCache::remove_neighbour(NodeId neighbour) {
+  const std::optional<Index> index = find(neighbour);
+  if (!index || std::exchange(entries_[*index].direct_cost, 0) == 0) return;
+  --neighbours_;
+  rebuild(graph(true));
+  trim();
+}
+
+void RouteCache::insert(const Path& path, bool shortest) {
+  Index at = kRoot;
+  Cost so_far = 0;
+  for (size_t i = 1; i < path.size(); ++i) {
+    const std::optional<Index> known = find(path[i]);
+    const Cost link_cost = at != kRoot ? path.link_cost(i)
+                           : known     ? entries_[*known].direct_cost
+                                       : 0;
+    if (link_cost == 0) break;  // the first hop is no neighbour, or no longer
+    so_far += link_cost;
+    if (!known) {
+      at = add(path[i], at, link_cost);
+      continue;
+    }
+    const Entry entry = entries_[*known];
+    const Cost cached = cost_of(*known);
+    if (*known != kRoot && (entry.parent == at || so_far <= cached || shortest)) {
+      if (entry.parent != at && so_far <= cached)
+        remember_link(entry.parent, *known, entry.link_cost);
+      attach(*known, at, link_cost);
+    } else {
+      if (entries_[at].parent != *known) remember_link(at, *known, link_cost);
+      so_far = cached;
+    }
+    at = *known;
+  }
+  newest_ = at;
+  for (; at != kRoot; at = entries_[at].parent) touch(at);
+  trim();
+}
+
+void RouteCache::remove_link(LinkId link) {
+  std::erase_if(links_, [link](const SpareLink& spare) { return spare.link == link; });
+  const std::optional<Index> low = find(link.low);
+  const std::optional<Index> high = find(link.high);
+  // This node's own links come and go with its neighbours, whatever others say of them.
+  if (!low || !high || low == kRoot || high == kRoot) return;
+  if (entries_[*low].parent != *high && entries_[*high].parent != *low) return;
+  Graph rest = graph(true);
+  rest.remove_link(link);
+  rebuild(rest);
+}
+
+std::optional<Cost> RouteCache::cost_to(NodeId node, Cost limit) const {
+  const std::optional<Index> index = find(node);
+  const Cost cost = index ? cost_of(*index, limit) : limit;
+  return cost < limit ? std::optional(cost) : std::nullopt;
+}
+
+Path RouteCache::path_to(NodeId node) {
+  Path back(node);
+  for (Index at = index_.at(node); at != kRoot; at = entries_[at].parent) {
+    touch(at);
+    back.add(ids_[entries_[at].parent], entries_[at].link_cost);
+  }
+  return back.reversed();
+}
+
+Graph RouteCache::graph() const { return graph(false); }
+
+Graph RouteCache::graph(bool only_cached_nodes) const {
+  Graph known(ids_[kRoot]);
+  for (Index at = entries_[kRoot].older; at != kRoot; at = entries_[at].older) {
+    const Entry& entry = entries_[at];
+    if (entry.direct_cost != 0) known.add_link(ids_[kRoot], ids_[at], entry.direct_cost);
+    if (entry.parent != kRoot) known.add_link(ids_[entry.parent], ids_[at], entry.link_cost);
+  }
+  for (const auto& [link, cost] : links_) {
+    if (!only_cached_nodes || (contains(link.low) && contains(link.high))) {
+      known.add_link(link.low, link.high, cost);
+    }
+  }
+  return known;
+}
+
+std::optional<RouteCache::Index> RouteCache::find(NodeId node) const {
+  const auto found = index_.find(node);
+  return found != index_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+Cost RouteCache::cost_of(Index index, Cost limit) const {
+  Cost cost = 0;
+  for (; index != kRoot && cost < limit; index = entries_[index].parent) {
+    cost += entries_[index].link_cost;
+  }
+  return cost;
+}
+
+RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
+  if (free_.empty()) {
+    free_.push_back(static_cast<Index>(ids_.size()));
+    ids_.emplace_back();
+    entries_.emplace_back();
+  }
+  const Index index = free_.back();
+  free_.pop_back();
+  ids_[index] = node;
+  index_[node] = index;
+  entries_[index] = {.parent = parent,
+                     .older = index,
+                     .newer = index,
+                     .link_cost = static_cast<uint16_t>(link_cost)};
+  ++entries_[parent].children;
+  touch(index);
+  ++generation_;
+  return index;
+}
+
+void RouteCache::attach(Index index, Index parent, Cost link_cost) {
+  Entry& entry = entries_[index];
+  --entries_[entry.parent].children;
+  ++entries_[parent].children;
+  entry.parent = parent;
+  entry.link_cost = static_cast<uint16_t>(link_cost);
+}
+
+void RouteCache::release(Index index) {
+  --entries_[entries_[index].parent].children;
+  unlist(index);
+  index_.erase(ids_[index]);
+  ids_[index] = ids_[kRoot];
+  free_.push_back(index);
+  ++generation_;
+}
+
+void RouteCache::unlist(Index index) {
+  const Entry entry = entries_[index];
+  entries_[entry.older].newer = entry.newer;
+  entries_[entry.newer].older = entry.older;
+}
+
+void RouteCache::touch(Index index) {
+  unlist(index);
+  const Index newest = std::exchange(entries_[kRoot].older, index);
+  entries_[newest].newer = index;
+  entries_[index].older = newest;
+  entries_[index].newer = kRoot;
+}
+
+void RouteCache::remember_link(Index one, Index other, Cost cost) {
+  if (one == kRoot || other == kRoot) return;
+  const SpareLink spare{{ids_[one], ids_[other]}, cost};
+  if (const auto same = std::ranges::find(links_, spare.link, &SpareLink::link);
+      same != links_.end()) {
+    *same = spare;
+  } else if (links_.size() < capacity_ / 2) {
+    links_.push_back(spare);
+  } else {
+    links_[next_link_++ % links_.size()] = spare;
+  }
+}
+
+bool RouteCache::is_evictable(Index index) const {
+  const auto holds = [&](const auto& nodes) {
+    return std::ranges::find(nodes, ids_[index]) != nodes.end();
+  };
+  return index != newest_ && entries_[index].children == 0 && entries_[index].direct_cost == 0 &&
+         std::ranges::none_of(protected_, holds);
+}
+
+// What cannot go counts as used, so that it is not looked at again for a whole turn.
+void RouteCache::trim() {
+  for (size_t kept = 0; size() > capacity_ && kept < index_.size();) {
+    const Index oldest = entries_[kRoot].newer;
+    if (is_evictable(oldest)) {
+      release(oldest);
+      kept = 0;
+    } else {
+      touch(oldest);
+      ++kept;
+    }
+  }
+}
+
+// Makes the tree that of the cheapest paths in `graph`, which has no node that the cache lacks.
+void RouteCache::rebuild(const Graph& graph) {
+  std::vector<bool> reached(entries_.size());
+  for (const Graph::Branch& branch : graph.tree()) {
+    const Index index = index_.at(branch.node);
+    attach(index, index_.at(branch.parent), branch.link_cost);
+    reached[index] = true;
+  }
+  for (Index at = entries_[kRoot].older; at != kRoot;) {
+    const Index index = std::exchange(at, entries_[at].older);
+    if (!reached[index]) release(index);
+  }
+}
+
+}  // namespace hopstack::ssr

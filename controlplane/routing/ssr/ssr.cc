@@ -1,0 +1,229 @@
+#include "controlplane/routing/ssr/ssr.h"
+
+#include "controlplane/routing/ssr/beacons.h"
+#include "controlplane/routing/ssr/connection.h"
+#include "controlplane/routing/ssr/ring.h"
+
+namespace hopstack::ssr {
+namespace {
+
+constexpr size_t kMaxConnections = 4096;
+// Of those, how many may be without a path. A scan fills only these places.
+constexpr size_t kMaxSearches = 512;
+constexpr size_t kMaxNeighboursInSurvey = 32;
+
+class Ssr : public Protocol, private Courier::Recipient {
+ public:
+  Ssr(const Services& services, const Rules& rules)
+      : services_(services),
+        runtime_(services.runtime),
+        rules_(rules),
+        cache_(runtime_.self, rules.cache_size),
+        landmarks_(rules.paper ? 0 : rules.landmarks),
+        courier_(services_, rules_, cache_, landmarks_, *this),
+        ring_(runtime_, rules_, cache_, courier_),
+        beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
+        context_{services_, rules_, cache_, courier_,
+                 [this](Address destination) { connections_.erase(destination); }},
+        landmarks_changed_(runtime_.now),
+        landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }) {}
+
+  void on_neighbour_up(const Neighbour& neighbour) override {
+    cache_.set_neighbour(neighbour.id, neighbour.cost);
+    beacons_.on_neighbour_up(neighbour);
+    ring_.follow_cache();
+  }
+
+  void on_neighbour_changed(const Neighbour& neighbour) override {
+    cache_.set_neighbour(neighbour.id, neighbour.cost);
+    beacons_.on_neighbour_changed(neighbour);
+    ring_.follow_cache();
+  }
+
+  void on_neighbour_down(NodeId neighbour) override {
+    cache_.remove_neighbour(neighbour);
+    beacons_.on_neighbour_down(neighbour);
+    courier_.note_broken({runtime_.self, neighbour});
+    ring_.follow_cache();
+  }
+
+  void on_routing_version(const Neighbour& from, uint32_t version) override {
+    beacons_.on_version(from, version);
+  }
+
+  void on_message(const Neighbour& from, ByteView bytes) override {
+    ScratchMessage message;
+    if (!parse_message(bytes, *message, runtime_.drops)) return;
+    if (message->has_beacon()) return beacons_.on_beacon(from, message->beacon());
+    std::optional<Envelope> envelope = decode(message->envelope());
+    if (!envelope) return runtime_.drops.count(Drop::kBadMessage);
+    courier_.receive(from, *std::move(envelope));
+    ring_.follow_cache();
+  }
+
+  void on_route_wanted(Address destination) override {
+    if (connection(destination) == nullptr && !has_room_for_search()) {
+      return services_.routes.give_up(destination, Drop::kTableFull);
+    }
+    connections_.try_emplace(destination, context_, destination).first->second.on_wanted();
+  }
+
+  void on_route_used(Address destination) override {
+    if (Connection* known = connection(destination)) known->on_used();
+  }
+
+  void on_path_error(const PathError& error) override {
+    Connection* known = connection(error.destination);
+    if (known == nullptr) return;
+    if (!error.too_big && error.far) {
+      courier_.note_broken({error.near, *error.far});
+      ring_.follow_cache();
+    }
+    known->on_path_stale();
+  }
+
+  bool routes_in_transit() const override { return false; }
+  bool is_settled() const override { return ring_.is_settled() && beacons_.is_settled(); }
+  Time last_change() const override { return std::max(ring_.last_change(), landmarks_changed_); }
+  StateSize state_size() const override { return {cache_.size(), cache_.spare_links()}; }
+
+  std::vector<RouteView> routes() const override {
+    std::vector<RouteView> views;
+    for (const auto& [destination, connection] : connections_) {
+      if (auto view = connection.view()) views.push_back(*std::move(view));
+    }
+    return views;
+  }
+
+  std::map<std::string, std::string> facts() const override {
+    const std::optional<NodeId> anchor = landmarks_.anchor();
+    return {{"successor", ring_.successor().address().to_string()},
+            {"predecessor", ring_.predecessor().address().to_string()},
+            {"anchor", anchor.value_or(runtime_.self).address().to_string()},
+            {"landmarks", std::to_string(landmarks_.seats().size() - (anchor ? 1 : 0))},
+            {"cached_nodes", std::to_string(cache_.size())}};
+  }
+
+ private:
+  void on_delivery(const Envelope& envelope, const wire::ssr::Body& body) override {
+    using enum wire::ssr::Body::KindCase;
+    switch (body.kind_case()) {
+      case kSuccessorNotification:
+        return ring_.on_notification(envelope, body.successor_notification());
+      case kSuccessorUpdate: return ring_.on_update(envelope, body.successor_update());
+      case kConnectionRequest: return answer(envelope, body.connection_request());
+      case kEstablished:
+        if (Connection* known = connection(envelope.origin().address())) {
+          known->on_established(envelope, body.established());
+        }
+        return;
+      case kUnreachable:
+        if (Connection* known = connection(Address(body.unreachable().destination()))) {
+          known->on_unreachable(body.unreachable().id());
+        }
+        return;
+      default: return runtime_.drops.count(Drop::kBadMessage);
+    }
+  }
+
+  void on_link_broken(LinkId link) override {
+    for (auto& [destination, connection] : connections_) connection.on_link_broken(link);
+  }
+
+  void answer(const Envelope& envelope, const wire::ssr::ConnectionRequest& request) {
+    wire::ssr::Body body;
+    if (Address(request.destination()) != runtime_.self.address()) {
+      body.mutable_unreachable()->set_id(request.id());
+      body.mutable_unreachable()->set_destination(request.destination());
+      return courier_.reply(envelope, body);
+    }
+    body.mutable_established()->set_id(request.id());
+    if (envelope.labelled) accept_way_back(envelope);
+    if (request.survey()) describe_surroundings(*body.mutable_established());
+    // The answer to a search must get through, so it takes no short cut that may be stale.
+    const bool cautious =
+        envelope.seek != Envelope::Seek::kNone && envelope.pruning == Envelope::Pruning::kByCache;
+    courier_.reply(envelope, body,
+                   {.pruning = cautious ? Envelope::Pruning::kByNeighbours : envelope.pruning,
+                    .labelled = true});
+  }
+
+  // The source is about to send here, and an answer will need a route. Others can open only half
+  // of the connections in this way.
+  void accept_way_back(const Envelope& envelope) {
+    const Address source = envelope.origin().address();
+    if (connections_.size() >= kMaxConnections / 2 || source == runtime_.self.address()) return;
+    connections_.try_emplace(source, context_, source).first->second.on_way_back(envelope);
+  }
+
+  void describe_surroundings(wire::ssr::Established& established) const {
+    for (const auto& seat : landmarks_.seats()) encode(seat.path, *established.add_surroundings());
+    size_t listed = 0;
+    for (const Neighbour& neighbour : services_.links.neighbours()) {
+      if (listed++ == kMaxNeighboursInSurvey) break;
+      Path path(runtime_.self);
+      path.add(neighbour.id, neighbour.cost);
+      encode(path, *established.add_surroundings());
+    }
+  }
+
+  // Beacons come in waves, and the cache need see only what each wave leaves behind.
+  void on_landmarks_changed(bool for_the_worse) {
+    landmarks_changed_ = runtime_.now;
+    landmarks_timer_.set_at_latest(runtime_.now + 100ms);
+    ring_.on_landmarks_changed(landmarks_.anchor(), for_the_worse);
+  }
+
+  void cache_landmarks() {
+    std::vector<NodeId> holders;
+    for (const auto& seat : landmarks_.seats()) holders.push_back(seat.holder.node);
+    cache_.protect(RouteCache::Protector::kLandmarks, std::move(holders));
+    for (const auto& seat : landmarks_.seats()) cache_.insert_shortest(seat.path);
+    for (auto& [destination, connection] : connections_) connection.on_landmarks_changed();
+    ring_.follow_cache();
+  }
+
+  Connection* connection(Address destination) {
+    const auto found = connections_.find(destination);
+    return found != connections_.end() ? &found->second : nullptr;
+  }
+
+  bool has_room_for_search() const {
+    if (connections_.size() < kMaxSearches) return true;
+    const auto searches = std::ranges::count_if(
+        connections_, [](const auto& entry) { return !entry.second.has_path(); });
+    return connections_.size() < kMaxConnections && static_cast<size_t>(searches) < kMaxSearches;
+  }
+
+  const Services services_;
+  Runtime& runtime_;
+  const Rules rules_;
+  RouteCache cache_;
+  Landmarks landmarks_;
+  Courier courier_;
+  Ring ring_;
+  Beacons beacons_;
+  const Connection::Context context_;
+  std::map<Address, Connection> connections_;
+  Time landmarks_changed_;
+  Timer landmarks_timer_;
+};
+
+std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
+  return std::make_unique<Ssr>(services,
+                               Rules{.paper = settings.at("rules") == 1,
+                                     .cache_size = static_cast<size_t>(settings.at("cache_size")),
+                                     .landmarks = static_cast<size_t>(settings.at("landmarks"))});
+}
+
+}  // namespace
+
+ProtocolType protocol_type() {
+  return {.name = "ssr",
+          .settings = {{.name = "rules", .fallback = 0, .choices = {"hopstack", "paper"}},
+                       {.name = "cache_size", .fallback = 255, .least = 16, .most = 16384},
+                       {.name = "landmarks", .fallback = 8, .least = 0, .most = 32}},
+          .make = make};
+}
+
+}  // namespace hopstack::ssr

@@ -1,0 +1,17 @@
+// Scalable source routing (Fuhrmann, 2005). docs/ssr.md describes it and its departures from the
+// paper. The parts:
+//
+//   route_cache  what this node knows of the mesh
+//   ring         its successor and predecessor
+//   courier      moves envelopes, which pruning shortens and codec encodes
+//   connection   finds, keeps and repairs the route to one destination
+//   beacons      elects the landmarks and spreads the paths to them
+#pragma once
+
+#include "controlplane/routing/protocol.h"
+
+namespace hopstack::ssr {
+
+ProtocolType protocol_type();
+
+}  // namespace hopstack::ssr

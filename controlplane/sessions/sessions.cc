@@ -1,0 +1,212 @@
+#include "controlplane/sessions/sessions.h"
+
+namespace hopstack {
+namespace {
+
+constexpr Duration kFirstRetry = 250ms;
+constexpr Duration kLongestRetry = 2s;
+constexpr int kMaxTries = 6;
+
+// Frames for a session that is gone still arrive for a while after a new one is open.
+constexpr Duration kStragglersFor = 1s;
+
+using Step = HandshakeFrame::Step;
+
+}  // namespace
+
+Sessions::Sessions(Runtime& runtime, const KeyPair& identity, const NetworkKeys& keys,
+                   const SecurityConfig& config, Listener& listener)
+    : runtime_(runtime),
+      identity_(identity),
+      keys_(keys),
+      config_(config),
+      listener_(listener),
+      table_(runtime) {}
+
+void Sessions::open(Address peer) {
+  if (opening_.contains(peer) || peer == runtime_.self.address()) return;
+  if (opening_.size() >= kMaxOpening) return listener_.on_session_failed(peer, Drop::kTableFull);
+
+  const SessionId id = table_.unused_id();
+  opening_[peer].id = id;
+  opening_[peer].timer =
+      std::make_unique<Timer>(runtime_.timers, [this, peer] { send_initiation(peer); });
+
+  HandshakeFrame frame{Step::kInitiation, runtime_.self.address(), peer, id, {}};
+  NoiseHandshake handshake(frame.prologue(), identity_, runtime_.random.secret(),
+                           keys_.for_sending().preshared_key());
+  run([=, this, key = keys_.for_sending()]() mutable -> Completion {
+    frame.noise = handshake.write_initiation({});
+    return [=, this, bytes = frame.encode(key)] {
+      Opening* mine = opening(peer, id);
+      if (mine == nullptr) return;
+      mine->handshake = handshake;
+      mine->frame = bytes;
+      send_initiation(peer);
+    };
+  });
+}
+
+void Sessions::send_initiation(Address peer) {
+  Opening& mine = opening_.at(peer);
+  if (mine.tries == kMaxTries) return fail(peer, Drop::kNoSession);
+  runtime_.order({Order::Kind::kForward}, mine.frame);
+  mine.timer->set(runtime_.after(backed_off(kFirstRetry, mine.tries++, kLongestRetry)));
+}
+
+void Sessions::on_handshake_frame(ByteView bytes) {
+  const NetworkKey* key = nullptr;
+  std::optional<HandshakeFrame> frame = HandshakeFrame::decode(bytes, keys_, key);
+  if (!frame) return runtime_.drops.count(Drop::kMalformed);
+  if (key == nullptr) return runtime_.drops.count(Drop::kWrongKey);
+
+  // Responses have room of their own, so a flood of initiations cannot stop a rekeying.
+  const bool is_response = frame->step == Step::kResponse;
+  if (jobs_ >= (is_response ? 2 * kMaxJobs : kMaxJobs))
+    return runtime_.drops.count(Drop::kRateLimited);
+  if (is_response) return finish(*std::move(frame));
+  if (frame->step == Step::kInitiation) return answer(*std::move(frame), *key);
+  runtime_.drops.count(Drop::kMalformed);
+}
+
+void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
+  const Address peer = initiation.source;
+  if (const auto* known = table_.answering(peer, initiation.initiator_id)) {
+    if (known->confirmed) return runtime_.drops.count(Drop::kReplayed);
+    return runtime_.order({Order::Kind::kForward}, known->response);
+  }
+  NoiseHandshake handshake(initiation.prologue(), identity_, runtime_.random.secret(),
+                           key.preshared_key());
+  if (!handshake.read_initiation(initiation.noise))
+    return runtime_.drops.count(Drop::kBadHandshake);
+  if (const auto reason = objection_to(peer, handshake)) return runtime_.drops.count(*reason);
+
+  const SessionId id = table_.unused_id();
+  HandshakeFrame response{
+      Step::kResponse, runtime_.self.address(), peer, initiation.initiator_id, {}};
+  run([=, this]() mutable -> Completion {
+    const auto noise = handshake.write_response(bytes_of(BigEndian<SessionId>(id)));
+    if (!noise) return [this] { runtime_.drops.count(Drop::kBadHandshake); };
+    response.noise = *noise;
+    return [=, this, bytes = response.encode(key)] {
+      if (const auto reason = objection_to(peer, handshake)) return runtime_.drops.count(*reason);
+      if (table_.answering(peer, response.initiator_id) != nullptr) {
+        return runtime_.drops.count(Drop::kReplayed);
+      }
+      add_session(handshake, id,
+                  {.peer = peer,
+                   .remote_id = response.initiator_id,
+                   .initiated = false,
+                   .response = bytes});
+      runtime_.order({Order::Kind::kForward}, bytes);
+    };
+  });
+}
+
+void Sessions::finish(HandshakeFrame response) {
+  const Address peer = response.source;
+  const SessionId id = response.initiator_id;
+  const Opening* mine = opening(peer, id);
+  if (mine == nullptr || !mine->handshake) return runtime_.drops.count(Drop::kReplayed);
+
+  // A copy reads the response, so a false one spoils nothing.
+  run([=, this, handshake = *mine->handshake]() mutable -> Completion {
+    const std::optional<Bytes> payload = handshake.read_response(response.noise);
+    if (!payload || payload->size() < sizeof(SessionId)) {
+      return [this] { runtime_.drops.count(Drop::kBadHandshake); };
+    }
+    return [=, this, remote_id = load<BigEndian<SessionId>>(payload->data()).get()] {
+      if (opening(peer, id) == nullptr) return runtime_.drops.count(Drop::kReplayed);
+      if (const auto reason = objection_to(peer, handshake)) {
+        return reason == Drop::kBadHandshake ? runtime_.drops.count(*reason) : fail(peer, *reason);
+      }
+      opening_.erase(peer);
+      add_session(handshake, id, {.peer = peer, .remote_id = remote_id, .initiated = true});
+      table_.confirm(id);
+      send_keepalive(peer);
+      listener_.on_session_open(peer);
+    };
+  });
+}
+
+void Sessions::fail(Address peer, Drop reason) {
+  opening_.erase(peer);
+  listener_.on_session_failed(peer, reason);
+}
+
+// The end that opened a session renews it. The other end steps in if that one sends nothing.
+void Sessions::on_sending(Address peer, SessionId id) {
+  table_.note_use(id);
+  const auto* current = table_.sending_to(peer);
+  if (current == nullptr) return;
+  const Duration age = runtime_.now - current->created;
+  if (age >= (current->initiated ? config_.rekey_after : config_.rekey_after * 5 / 4)) open(peer);
+}
+
+void Sessions::on_receiving(Address peer, SessionId id) {
+  table_.note_use(id);
+  if (table_.confirm(id)) listener_.on_session_open(peer);
+}
+
+// This node has restarted, or the peer has missed the proof of a new session. Anyone can send
+// such a frame, so it ends nothing.
+void Sessions::on_unknown_session(Address peer) {
+  const auto* current = table_.sending_to(peer);
+  if (current != nullptr && runtime_.now - current->created < kStragglersFor) {
+    send_keepalive(peer);
+  } else if (opening_.size() < kMaxOpening / 2) {
+    open(peer);
+  }
+}
+
+void Sessions::on_config_changed() {
+  table_.remove_if([this](const auto& entry) { return !is_allowed(entry.peer_key); });
+}
+
+Sessions::Opening* Sessions::opening(Address peer, SessionId id) {
+  const auto found = opening_.find(peer);
+  return found != opening_.end() && found->second.id == id ? &found->second : nullptr;
+}
+
+void Sessions::run(Job job) {
+  ++jobs_;
+  runtime_.outbox.jobs.emplace_back([this, job = std::move(job)]() -> Completion {
+    return [this, completion = job()] {
+      --jobs_;
+      completion();
+    };
+  });
+}
+
+bool Sessions::is_allowed(const PublicKey& key) const {
+  const auto& allowed = config_.allowed_peers;
+  return !allowed || std::ranges::find(*allowed, key) != allowed->end();
+}
+
+std::optional<Drop> Sessions::objection_to(Address peer, const NoiseHandshake& handshake) const {
+  if (address_of(handshake.remote_identity()) != peer) return Drop::kBadHandshake;
+  if (!is_allowed(handshake.remote_identity())) return Drop::kPeerNotAllowed;
+  // A peer that has a session may always renew it; the bound for each peer holds it in.
+  if (table_.is_full() && !is_open(peer)) return Drop::kTableFull;
+  return std::nullopt;
+}
+
+void Sessions::add_session(const NoiseHandshake& handshake, SessionId id,
+                           SessionTable::Entry entry) {
+  const NoiseHandshake::Keys keys = handshake.split();
+  auto session = std::make_shared<Session>(
+      Session{.peer = entry.peer,
+              .local_id = id,
+              .remote_id = entry.remote_id,
+              .send_key = entry.initiated ? keys.initiator_sends : keys.responder_sends,
+              .receive_key = entry.initiated ? keys.responder_sends : keys.initiator_sends,
+              .flow_seed = runtime_.random.next()});
+  entry.peer_key = handshake.remote_identity();
+  table_.add(std::move(session), std::move(entry), config_.rekey_after * 3 / 2);
+}
+
+void Sessions::send_keepalive(Address peer) {
+  runtime_.order({.kind = Order::Kind::kSendKeepalive, .peer = peer});
+}
+
+}  // namespace hopstack

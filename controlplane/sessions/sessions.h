@@ -1,0 +1,71 @@
+// Opens end-to-end sessions, answers those that peers open, and renews them in time. The
+// public-key work goes to the thread pool as jobs.
+#pragma once
+
+#include "controlplane/config/config.h"
+#include "controlplane/sessions/handshake_frame.h"
+#include "controlplane/sessions/noise.h"
+#include "controlplane/sessions/session_table.h"
+
+namespace hopstack {
+
+class Sessions {
+ public:
+  static constexpr size_t kMaxOpening = 1024;
+  static constexpr size_t kMaxJobs = 256;
+
+  class Listener {
+   public:
+    virtual ~Listener() = default;
+    virtual void on_session_open(Address peer) = 0;
+    virtual void on_session_failed(Address peer, Drop reason) = 0;
+  };
+
+  Sessions(Runtime& runtime, const KeyPair& identity, const NetworkKeys& keys,
+           const SecurityConfig& config, Listener& listener);
+
+  bool is_open(Address peer) const { return table_.sending_to(peer) != nullptr; }
+  size_t peers() const { return table_.peers(); }
+
+  void open(Address peer);
+  void stop_opening(Address peer) { opening_.erase(peer); }
+
+  void on_handshake_frame(ByteView bytes);
+  void on_sending(Address peer, SessionId id);
+  void on_receiving(Address peer, SessionId id);
+  void on_unknown_session(Address peer);
+  // Ends the sessions that the config no longer allows.
+  void on_config_changed();
+
+ private:
+  struct Opening {
+    SessionId id;
+    std::optional<NoiseHandshake> handshake;
+    Bytes frame;
+    int tries = 0;
+    std::unique_ptr<Timer> timer;
+  };
+
+  void send_initiation(Address peer);
+  void answer(HandshakeFrame initiation, const NetworkKey& key);
+  void finish(HandshakeFrame response);
+  void fail(Address peer, Drop reason);
+
+  Opening* opening(Address peer, SessionId id);
+  void run(Job job);
+  bool is_allowed(const PublicKey& key) const;
+  std::optional<Drop> objection_to(Address peer, const NoiseHandshake& handshake) const;
+  void add_session(const NoiseHandshake& handshake, SessionId id, SessionTable::Entry entry);
+  void send_keepalive(Address peer);
+
+  Runtime& runtime_;
+  const KeyPair& identity_;
+  const NetworkKeys& keys_;
+  const SecurityConfig& config_;
+  Listener& listener_;
+  SessionTable table_;
+  std::map<Address, Opening> opening_;
+  size_t jobs_ = 0;
+};
+
+}  // namespace hopstack

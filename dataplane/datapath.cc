@@ -1,0 +1,84 @@
+#include "dataplane/datapath.h"
+
+namespace hopstack {
+
+std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress) {
+  if (const LinkEntry* link = try_transit(frame.data, frame.size, tables_->links(), ingress)) {
+    note_busy(*link);
+    return link->port;
+  }
+  const Verdict verdict = forward_received(frame, *tables_, ingress);
+  if (verdict.action != Verdict::Action::kControl) return act_on(verdict, frame);
+
+  reporter_.report(
+      now_, {.kind = Report::Kind::kControlFrame, .port = ingress.port, .label = verdict.label},
+      frame.bytes());
+  return std::nullopt;
+}
+
+std::optional<PortId> Datapath::from_host(Buffer& packet) {
+  const auto send_fragment = [this](Buffer& frame) {
+    if (const auto port = forward_own(frame)) outlet_.to_port(*port, frame.bytes());
+  };
+  return edge_.encapsulate(now_, *tables_, packet, send_fragment) ? forward_own(packet)
+                                                                  : std::nullopt;
+}
+
+std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) {
+  using enum Order::Kind;
+  switch (order.kind) {
+    case kTransmit: return order.port;
+    case kForward: return forward_own(bytes);
+    case kSendPacket: return from_host(bytes);
+    case kRejectPacket: edge_.reject(now_, tables_->self(), bytes.bytes(), order.reason); break;
+    case kSendKeepalive:
+      if (edge_.make_keepalive(*tables_, order.peer, bytes)) return forward_own(bytes);
+      break;
+  }
+  return std::nullopt;
+}
+
+std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
+  using enum Verdict::Action;
+  if (verdict.action == kSend) {
+    const LinkEntry& link = tables_->links()[index_of(verdict.label)];
+    note_busy(link);
+    return link.port;
+  }
+  if (verdict.action == kLocal) {
+    deliver(frame);
+  } else if (verdict.action == kMiss) {
+    reporter_.report(now_, {Report::Kind::kFrameMiss}, frame.bytes());
+  } else {
+    drops_.count(verdict.reason);
+    const bool path_at_fault = verdict.reason == Drop::kDeadLabel ||
+                               verdict.reason == Drop::kMisdelivered ||
+                               verdict.reason == Drop::kTooBig;
+    if (path_at_fault) {
+      reporter_.report(
+          now_,
+          {.kind = Report::Kind::kUndeliverable, .reason = verdict.reason, .label = verdict.label},
+          frame.bytes());
+    }
+  }
+  return std::nullopt;
+}
+
+void Datapath::deliver(Buffer& frame) {
+  const FrameKind kind = frame.header().kind;
+  if (kind == FrameKind::kData) {
+    edge_.decapsulate(now_, *tables_, frame);
+  } else if (kind == FrameKind::kHandshake) {
+    reporter_.report(now_, {Report::Kind::kHandshakeFrame}, frame.bytes());
+  } else {
+    drops_.count(Drop::kMalformed);
+  }
+}
+
+void Datapath::report_busy(const LinkEntry& link) {
+  __atomic_store_n(&link.busy_in, period_, __ATOMIC_RELAXED);
+  const auto label = static_cast<Label>(&link - tables_->links().data());
+  reporter_.report(now_, {.kind = Report::Kind::kLinkBusy, .label = label});
+}
+
+}  // namespace hopstack

@@ -1,0 +1,82 @@
+// The running data plane as the daemon sees it, with none of DPDK's headers. One thread at a time.
+#pragma once
+
+#include <absl/functional/function_ref.h>
+
+#include <deque>
+
+#include "dataplane/dpdk/device.h"
+#include "dataplane/dpdk/eal.h"
+#include "proto/handover.h"
+#include "proto/table_update.h"
+
+namespace hopstack {
+
+class Lcore;
+struct Switchboard;
+
+class Dataplane {
+ public:
+  static constexpr size_t kMaxBacklog = 16384;
+
+  struct Options {
+    Address self;
+    std::vector<DeviceSpec> ports;
+    std::vector<int> cpus;  // an lcore on each; if empty, one that is not pinned
+    Pages pages = Pages::kBest;
+    int tap = -1;
+    MacAddress tap_mac{};
+  };
+
+  struct PortTraffic {
+    uint64_t received = 0;
+    uint64_t sent = 0;
+  };
+
+  // No port is open yet, and no lcore runs.
+  static absl::StatusOr<std::unique_ptr<Dataplane>> create(Options options);
+  Dataplane(const Dataplane&) = delete;
+  Dataplane& operator=(const Dataplane&) = delete;
+  ~Dataplane();
+
+  void start_lcores();
+  // They carry out the orders that are in the ring first.
+  void stop_lcores();
+
+  absl::Status open_port(PortId port);
+  // Lcores take frames from an open port once they know its address.
+  void serve_port(PortId port, const MacAddress& mac);
+  void close_port(PortId port);
+  // Null unless the port is open.
+  const Device* device(PortId port) const { return devices_[index_of(port)].get(); }
+
+  // Publishes the updates, and then passes the orders on. False if some orders did not fit into
+  // the ring; they go with the next call.
+  [[nodiscard]] bool submit(std::vector<TableUpdate> updates,
+                            std::vector<std::pair<Order, Bytes>> orders);
+
+  // Takes a batch of reports. If it returns false, none is left, and report_fd() turns readable
+  // when the next one comes.
+  [[nodiscard]] bool take_reports(absl::FunctionRef<void(const Report&, ByteView)> take);
+  int report_fd() const;
+
+  DropCounters drops() const;
+  PortTraffic traffic(PortId port) const;
+  size_t lcores() const { return std::max<size_t>(options_.cpus.size(), 1); }
+  Pages pages() const { return eal_->pages(); }
+
+ private:
+  Dataplane(Options options, std::unique_ptr<Eal> eal);
+  void wake_lcores();
+
+  // In the order in which they depend on each other.
+  const Options options_;
+  std::unique_ptr<Eal> eal_;
+  std::vector<std::unique_ptr<Device>> devices_;
+  std::unique_ptr<Switchboard> board_;
+  std::vector<std::unique_ptr<Lcore>> lcores_;
+  std::deque<std::pair<Order, Bytes>> backlog_;
+  DropCounters drops_;
+};
+
+}  // namespace hopstack

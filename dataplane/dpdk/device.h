@@ -1,0 +1,58 @@
+// One ethdev, from probing to removal. For the control plane's thread; lcores use only its id.
+#pragma once
+
+#include <memory>
+
+#include "proto/address.h"
+#include "proto/status.h"
+
+struct rte_mempool;
+
+namespace hopstack {
+
+struct DeviceSpec {
+  enum class Kind : uint8_t { kInterface, kPci, kVdev };
+
+  Kind kind;
+  std::string arguments;  // the interface's name, or what DPDK calls the device
+  uint16_t queues = 1;
+  std::optional<uint16_t> mtu;
+};
+
+class Device {
+ public:
+  static constexpr uint16_t kDescriptors = 1024;
+
+  static absl::StatusOr<std::unique_ptr<Device>> open(PortId port, const DeviceSpec& spec,
+                                                      size_t lcores, rte_mempool* pool);
+  Device(const Device&) = delete;
+  Device& operator=(const Device&) = delete;
+  ~Device();
+
+  uint16_t id() const { return id_; }
+  uint16_t rx_queues() const { return rx_queues_; }
+  uint16_t tx_queues() const { return tx_queues_; }
+  // Readable while frames wait, or -1 for a device that can only be polled.
+  int doorbell() const { return doorbell_; }
+
+  // For a kernel interface, ask the kernel instead.
+  MacAddress mac() const;
+  uint16_t mtu() const;
+  bool has_carrier() const;
+  uint64_t missed() const;
+
+ private:
+  Device(std::string name, bool is_virtual) : name_(std::move(name)), is_virtual_(is_virtual) {}
+  absl::Status start(const DeviceSpec& spec, size_t lcores, rte_mempool* pool);
+  void discard_waiting_frames() const;
+
+  const std::string name_;
+  const bool is_virtual_;
+  uint16_t id_ = UINT16_MAX;
+  uint16_t rx_queues_ = 0;
+  uint16_t tx_queues_ = 0;
+  int doorbell_ = -1;
+  mutable uint64_t missed_by_kernel_ = 0;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,86 @@
+// One poll-mode thread. It never throws, locks, logs or allocates from the heap.
+//
+// The first lcore also serves the TAP and the control plane's orders. The others hand it the frames
+// that end at this node.
+#pragma once
+
+#include <thread>
+
+#include "dataplane/datapath.h"
+#include "dataplane/dpdk/sleeper.h"
+
+struct rte_mbuf;
+
+namespace hopstack {
+
+class Lcore : private Outlet {
+ public:
+  struct PortCounters {
+    Counter received;
+    Counter sent;
+  };
+
+  // The thread starts at once, and is stopped when the object goes.
+  Lcore(Switchboard& board, unsigned index, std::optional<int> cpu);
+  ~Lcore() override;
+
+  // Any thread may read these.
+  const DropCounters& drops() const { return datapath_.drops(); }
+  const PortCounters& counters(PortId port) const { return counters_[index_of(port)]; }
+
+ private:
+  static constexpr uint16_t kBurst = 32;
+
+  struct RxQueue {
+    Ingress ingress;
+    uint16_t device;
+    uint16_t queue;
+  };
+
+  struct Batch {
+    unsigned size = 0;
+    std::array<rte_mbuf*, kBurst> frames;
+  };
+
+  // What the lcore that is handed an mbuf is to do with it.
+  enum class Errand : uint8_t { kTransmit, kReceive };
+
+  void run(const std::stop_token& stop);
+  void refresh();
+  void take_queues();
+
+  unsigned poll(const RxQueue& queue);
+  void receive_slowly(rte_mbuf* mbuf, const Ingress& ingress);
+  unsigned poll_tap();
+  unsigned poll_orders();
+  unsigned poll_handoffs();
+
+  rte_mbuf* allocate(ByteView content);
+  void finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port);
+  void enqueue(PortId port, rte_mbuf* mbuf);
+  void transmit(PortId port);
+  void flush();
+  void hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames);
+  void drop(Drop reason, std::span<rte_mbuf*> frames);
+
+  void to_port(PortId port, ByteView frame) override;
+  void to_host(ByteSpan packet) override;
+  void to_control(Lane lane, const Report& report, ByteView bytes) override;
+
+  Switchboard& board_;
+  const unsigned index_;
+  Mailbox& mailbox_;
+  Datapath datapath_;
+  Sleeper sleeper_;
+  const Generation* generation_ = nullptr;
+  uint64_t ports_version_ = UINT64_MAX;
+  Time now_;
+  std::vector<RxQueue> queues_;
+  uint32_t waiting_ports_ = 0;  // a bit for each port whose batch is not empty
+  bool has_reported_ = false;
+  std::array<Batch, kMaxPorts> batches_;
+  std::array<PortCounters, kMaxPorts> counters_;
+  std::jthread thread_;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,46 @@
+// All the ways into and out of one lcore that do not go through a port.
+#pragma once
+
+#include "dataplane/dpdk/doorbell.h"
+#include "dataplane/dpdk/published_tables.h"
+#include "dataplane/dpdk/rings.h"
+#include "proto/handover.h"
+
+struct rte_mempool;
+
+namespace hopstack {
+
+struct Mailbox {
+  static constexpr unsigned kHandoffSize = 512;
+
+  explicit Mailbox(size_t lcores) {
+    for (size_t i = 0; i < lcores; ++i) handoffs.emplace_back(sizeof(void*), kHandoffSize);
+  }
+
+  bool has_mail() const {
+    return !orders.is_empty() || !std::ranges::all_of(handoffs, &Ring::is_empty);
+  }
+
+  std::array<MessageRing<Report>, 2> reports;  // by Lane
+  MessageRing<Order> orders;
+  std::vector<Ring> handoffs;  // mbufs from each of the other lcores
+  Doorbell doorbell;
+};
+
+// What the lcores have in common.
+struct Switchboard {
+  Switchboard(Address self, size_t lcores, rte_mempool* mbufs, int tap_fd,
+              const MacAddress& tap_address)
+      : tables(self, lcores), pool(mbufs), tap(tap_fd), tap_mac(tap_address) {
+    for (size_t i = 0; i < lcores; ++i) mailboxes.push_back(std::make_unique<Mailbox>(lcores));
+  }
+
+  PublishedTables tables;
+  std::vector<std::unique_ptr<Mailbox>> mailboxes;
+  Doorbell control_doorbell;
+  rte_mempool* const pool;
+  const int tap;
+  const MacAddress tap_mac;
+};
+
+}  // namespace hopstack

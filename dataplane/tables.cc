@@ -1,0 +1,52 @@
+#include "dataplane/tables.h"
+
+namespace hopstack {
+
+void Tables::apply(const TableUpdate& update) {
+  std::visit([this](const auto& one) { change(one); }, update);
+}
+
+void Tables::change(const update::SetLink& link) {
+  tunnels_.erase(link.label);
+  if (links_.size() <= index_of(link.label)) links_.resize(index_of(link.label) + 1);
+
+  LinkHeader incoming = link.header;
+  std::swap(incoming.source, incoming.destination);
+  links_[index_of(link.label)] = {
+      .header = link.header,
+      .sender = load<uint64_t>(&incoming.source),
+      .max_frame_size = static_cast<uint16_t>(link.mtu + kEthernetHeaderSize),
+      .port = link.port};
+}
+
+void Tables::change(const update::SetTunnel& tunnel) {
+  change(update::ClearLabel{tunnel.label});
+  tunnels_[tunnel.label] = tunnel.labels;
+}
+
+void Tables::change(const update::ClearLabel& clear) {
+  tunnels_.erase(clear.label);
+  if (index_of(clear.label) < links_.size()) links_[index_of(clear.label)] = {};
+}
+
+void Tables::change(const update::SetRoute& set) { routes_[set.destination] = set.route; }
+
+void Tables::change(const update::ClearRoute& clear) { routes_.erase(clear.destination); }
+
+void Tables::change(const update::AddSession& add) {
+  sessions_[add.session->local_id] = add.session;
+}
+
+void Tables::change(const update::SendWithSession& send) {
+  sending_.erase(send.peer);
+  if (Session* found = session(send.id)) sending_[found->peer] = found;
+}
+
+void Tables::change(const update::ClearSession& clear) {
+  const Session* found = session(clear.id);
+  if (found == nullptr) return;
+  if (session_to(found->peer) == found) sending_.erase(found->peer);
+  sessions_.erase(clear.id);
+}
+
+}  // namespace hopstack

@@ -1,0 +1,71 @@
+// All that the data plane knows. Lcores read a copy that nobody is changing; see PublishedTables.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "proto/table_update.h"
+
+namespace hopstack {
+
+// All that a hop needs to know of a link, in half a cache line. It is all zero for a label that
+// names no link, so the tests of sender and size fail there without a test of their own.
+struct alignas(32) LinkEntry {
+  LinkHeader header{};
+  uint64_t sender = 0;  // the source MAC and EtherType of the neighbour's frames, as they lie
+  uint16_t max_frame_size = 0;
+  PortId port{};
+  mutable uint32_t busy_in = 0;  // the last period in which the link was reported busy
+
+  bool is_link() const { return max_frame_size != 0; }
+};
+static_assert(sizeof(LinkEntry) == 32);
+
+class Tables {
+ public:
+  explicit Tables(Address self) : self_(self) {}
+
+  void apply(const TableUpdate& update);
+
+  Address self() const { return self_; }
+
+  // Indexed by label.
+  std::span<const LinkEntry> links() const { return links_; }
+
+  const Labels* tunnel(Label label) const { return find(tunnels_, label); }
+  const Route* route(Address destination) const { return find(routes_, destination); }
+
+  Session* session(SessionId id) const {
+    const auto* found = find(sessions_, id);
+    return found != nullptr ? found->get() : nullptr;
+  }
+
+  Session* session_to(Address peer) const {
+    const auto* found = find(sending_, peer);
+    return found != nullptr ? *found : nullptr;
+  }
+
+ private:
+  template <typename Map>
+  static const typename Map::mapped_type* find(const Map& map, typename Map::key_type key) {
+    const auto found = map.find(key);
+    return found != map.end() ? &found->second : nullptr;
+  }
+
+  void change(const update::SetLink& link);
+  void change(const update::SetTunnel& tunnel);
+  void change(const update::ClearLabel& clear);
+  void change(const update::SetRoute& set);
+  void change(const update::ClearRoute& clear);
+  void change(const update::AddSession& add);
+  void change(const update::SendWithSession& send);
+  void change(const update::ClearSession& clear);
+
+  Address self_;
+  std::vector<LinkEntry> links_;
+  absl::flat_hash_map<Label, Labels> tunnels_;
+  absl::flat_hash_map<Address, Route> routes_;
+  absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
+  absl::flat_hash_map<Address, Session*> sending_;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,46 @@
+project('hopstack', 'cpp',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.0',
+  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'b_ndebug=true',
+                    'warning_level=2', 'werror=true'])
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-DHOPSTACK_VERSION="@0@"'.format(meson.project_version()),
+  # Designated initialisers leave out the fields that keep their defaults.
+  '-Wno-missing-field-initializers',
+  '-Wshadow',
+  language: 'cpp')
+if cpp.get_id() == 'gcc'
+  # GCC 12 sees ghosts in std::variant and std::optional.
+  add_project_arguments('-Wno-maybe-uninitialized', language: 'cpp')
+endif
+if get_option('fuzzers')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+endif
+
+root = include_directories('.')
+
+absl = []
+foreach part : ['status', 'statusor', 'strings', 'flat_hash_map', 'btree']
+  absl += dependency('absl_' + part).partial_dependency(link_args: true, links: true)
+endforeach
+fmt = dependency('fmt')
+protobuf = dependency('protobuf')
+sodium = dependency('libsodium')
+yaml = dependency('yaml-cpp')
+json = dependency('nlohmann_json')
+threads = dependency('threads')
+
+subdir('proto')
+subdir('controlplane')
+subdir('dataplane')
+subdir('tools')
+subdir('tests')
+
+# Programs are built at the top of the build folder, where scripts look for them.
+if get_option('programs')
+  executable('hopstackd', daemon_main, dependencies: daemon_dep, install: true, install_dir: 'sbin')
+  executable('hopstack', cli_main, dependencies: cli_dep, install: true)
+endif

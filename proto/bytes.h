@@ -1,0 +1,71 @@
+// Byte strings, and the big-endian integers that stand in them.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <string_view>
+#include <vector>
+
+namespace hopstack {
+
+using Bytes = std::vector<uint8_t>;
+using ByteView = std::span<const uint8_t>;
+using ByteSpan = std::span<uint8_t>;
+
+inline ByteView as_bytes(std::string_view text) {
+  return {reinterpret_cast<const uint8_t*>(text.data()), text.size()};
+}
+
+inline std::string_view as_text(ByteView bytes) {
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+inline Bytes copy_of(ByteView bytes) { return {bytes.begin(), bytes.end()}; }
+
+inline void append(Bytes& to, ByteView more) {
+  to.resize(to.size() + more.size());
+  std::copy_backward(more.begin(), more.end(), to.end());
+}
+
+// Reads a T as it lies in memory, at any alignment.
+template <typename T>
+T load(const void* from) {
+  T value;
+  std::memcpy(&value, from, sizeof value);
+  return value;
+}
+
+// An integer in network byte order. It has no alignment, so headers made of it need no packing.
+template <typename T, size_t Size = sizeof(T)>
+class BigEndian {
+ public:
+  BigEndian() = default;
+  constexpr BigEndian(T value) {  // NOLINT(google-explicit-constructor): stands in for a T
+    for (size_t i = 0; i < Size; ++i) {
+      bytes_[i] = static_cast<uint8_t>(static_cast<uint64_t>(value) >> (8 * (Size - 1 - i)));
+    }
+  }
+
+  constexpr T get() const {
+    uint64_t value = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < Size; ++i) value = value << 8 | bytes_[i];
+    return static_cast<T>(value);
+  }
+
+  bool operator==(const BigEndian&) const = default;
+
+ private:
+  std::array<uint8_t, Size> bytes_;
+};
+
+template <typename T>
+ByteView bytes_of(const T& header) {
+  return {reinterpret_cast<const uint8_t*>(&header), sizeof header};
+}
+
+}  // namespace hopstack

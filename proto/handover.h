@@ -1,0 +1,47 @@
+// What crosses between the planes besides table updates: reports go up, and orders come down.
+// Each is a small plain header that travels with the bytes of a frame or an IP packet.
+#pragma once
+
+#include "proto/address.h"
+#include "proto/drop.h"
+#include "proto/session.h"
+
+namespace hopstack {
+
+struct Report {
+  enum class Kind : uint8_t {
+    kControlFrame,    // the frame, heard on `port`
+    kHandshakeFrame,  // the frame
+    kFrameMiss,       // the frame, for whose destination there is no route
+    kPacketMiss,      // the host's packet, which lacks a route or a session to `peer`
+    kUndeliverable,   // the frame, dropped for `reason` at `label`
+    kUnknownSession,  // `peer` seems to think that it has a session with this node
+    kLinkBusy,        // `label` carries traffic
+    kSending,         // the host sends through `session`, to `peer`
+    kReceiving,       // authentic frames arrive through `session`
+  };
+
+  Kind kind;
+  PortId port{};
+  Drop reason{};
+  Label label{};
+  SessionId session{};
+  Address peer{};
+};
+
+struct Order {
+  enum class Kind : uint8_t {
+    kTransmit,       // put the frame on `port` as it is
+    kForward,        // forward the frame by the tables
+    kSendPacket,     // take the packet as if the host had just sent it
+    kRejectPacket,   // answer the packet with an ICMP error for `reason`
+    kSendKeepalive,  // send `peer` an empty frame, which proves the session to it
+  };
+
+  Kind kind;
+  PortId port{};
+  Drop reason{};
+  Address peer{};
+};
+
+}  // namespace hopstack

@@ -1,0 +1,29 @@
+protoc = find_program('protoc')
+protoc_command = [protoc, '--proto_path', meson.project_source_root(), '--cpp_out', meson.project_build_root()]
+
+wire_sources = []
+wire_headers = []
+foreach name : ['link', 'ssr']
+  generated = custom_target(input: name + '.proto', output: [name + '.pb.cc', name + '.pb.h'],
+    command: protoc_command + [meson.current_source_dir() / name + '.proto'])
+  wire_sources += generated[0]
+  wire_headers += generated[1]
+endforeach
+
+proto_needs = [absl, fmt, protobuf, sodium]
+proto_dep = declare_dependency(
+  link_with: static_library('proto', 'address.cc', 'aead.cc', wire_sources, wire_headers,
+    include_directories: root, dependencies: proto_needs),
+  sources: wire_headers, include_directories: root, dependencies: proto_needs)
+
+if get_option('programs')
+  grpc = dependency('grpc++')
+  api = custom_target(input: 'management.proto',
+    output: ['management.pb.cc', 'management.grpc.pb.cc', 'management.pb.h', 'management.grpc.pb.h'],
+    command: protoc_command + ['--grpc_out', meson.project_build_root(),
+      '--plugin=protoc-gen-grpc=' + find_program('grpc_cpp_plugin').full_path(),
+      meson.current_source_dir() / 'management.proto'])
+  api_dep = declare_dependency(
+    link_with: static_library('api', api, include_directories: root, dependencies: [grpc, protobuf]),
+    sources: [api[2], api[3]], dependencies: [grpc, proto_dep])
+endif

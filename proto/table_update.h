@@ -1,0 +1,70 @@
+// The changes that the control plane makes to the data plane's tables.
+#pragma once
+
+#include <memory>
+#include <variant>
+#include <vector>
+
+#include "proto/frame.h"
+#include "proto/session.h"
+
+namespace hopstack {
+
+using Labels = std::vector<Label>;
+
+// How frames get to a destination from here.
+struct Route {
+  Labels labels;
+  uint16_t mtu = kMaxMtu;  // the least on the way, as far as it is known
+  bool whole_path = true;  // else the node at the end of the labels looks the destination up again
+};
+
+namespace update {
+
+struct SetLink {
+  Label label;
+  PortId port;
+  LinkHeader header;  // as frames to the neighbour bear it
+  uint16_t mtu;
+};
+
+struct SetTunnel {
+  Label label;
+  Labels labels;
+};
+
+struct ClearLabel {
+  Label label;
+};
+
+struct SetRoute {
+  Address destination;
+  Route route;
+};
+
+struct ClearRoute {
+  Address destination;
+};
+
+// Frames of the session are accepted from now on.
+struct AddSession {
+  std::shared_ptr<Session> session;
+};
+
+// Packets to the peer go through this session from now on, or through none.
+struct SendWithSession {
+  Address peer;
+  SessionId id;
+};
+
+struct ClearSession {
+  SessionId id;
+};
+
+}  // namespace update
+
+using TableUpdate = std::variant<update::SetLink, update::SetTunnel, update::ClearLabel,
+                                 update::SetRoute, update::ClearRoute, update::AddSession,
+                                 update::SendWithSession, update::ClearSession>;
+
+}  // namespace hopstack

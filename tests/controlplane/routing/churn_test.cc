@@ -1,0 +1,101 @@
+// After any history of faults, the mesh settles and every connected pair delivers. A history
+// follows from its seed alone, and a failure names the seed.
+
+#include <catch2/catch.hpp>
+
+#include "tests/mesh.h"
+#include "tools/rig/generators.h"
+
+namespace hopstack {
+namespace {
+
+// Long enough for a silent cut on an idle link to be noticed, and for each periodic check to run.
+constexpr Duration kQuiet = 60s;
+
+class History {
+ public:
+  History(const std::string& protocol, uint64_t seed, size_t most_nodes)
+      : random_(seed), mesh_(random_rig(protocol, most_nodes), seed), network_(mesh_.network()) {}
+
+  void happen() {
+    network_.set_jitter(below(2) == 0 ? 0ms : 8ms);
+    network_.start_all();
+    for (size_t faults = 5 + below(40); faults > 0; --faults) {
+      network_.run_for(below(3) == 0 ? below(8000) * 1ms : below(100) * 1ms);
+      strike();
+      for (const auto& [from, to] : GroundTruth(network_).draw_pairs(below(4), random_)) {
+        network_.send_packet(from, make_packet(network_.address(from), network_.address(to), {}));
+      }
+    }
+    // Cuts and stopped nodes stay, and so does the reordering. Loss would make a lost packet no
+    // fault.
+    for (size_t link = 0; link < network_.rig().links.size(); ++link)
+      network_.properties(link).loss = {};
+  }
+
+  void check() {
+    REQUIRE(settle(network_, kQuiet, 600s));
+    const auto pairs = GroundTruth(network_).draw_pairs(300, random_);
+    const auto deliveries = send_between(network_, pairs);
+    for (size_t i = 0; i < pairs.size(); ++i) {
+      if (!deliveries[i]) FAIL("nothing got from " << pairs[i].first << " to " << pairs[i].second);
+    }
+  }
+
+ private:
+  size_t below(size_t limit) { return random_() % limit; }
+
+  Rig random_rig(const std::string& protocol, size_t most_nodes) {
+    const std::string_view shape = kShapeNames[below(kShapeNames.size())];
+    const size_t nodes = 4 + below(most_nodes - 3);
+    return rig_from(
+        fmt::format("generate: {{shape: {}, nodes: {}, seed: {}}}", shape, nodes, below(1000)),
+        protocol);
+  }
+
+  void strike() {
+    using enum Event::Kind;
+    const size_t link = below(network_.rig().links.size());
+    const auto node = static_cast<NodeIndex>(below(network_.size()));
+    std::vector<NodeIndex> part(1 + below(network_.size() - 1));
+    std::iota(part.begin(), part.end(), 0);
+    switch (below(10)) {
+      case 0: return network_.set_link(link, false, false);
+      case 1: return network_.set_link(link, false, true);
+      case 2: return network_.set_link(link, true);
+      case 3: return network_.apply({.kind = below(2) == 0 ? kStop : kKill, .nodes = {node}});
+      case 4: return network_.apply({.kind = kRestart, .nodes = {node}});
+      case 5: return network_.apply({.kind = kStart, .nodes = part});
+      case 6: return network_.apply({.kind = kPartition, .nodes = part, .silent = below(2) == 0});
+      case 7: return network_.apply({.kind = kHeal});
+      case 8: network_.apply({.kind = kKill, .nodes = {node}}); return network_.start(node);
+      default:
+        for (size_t lossy = link; lossy < network_.rig().links.size(); lossy += 1 + below(8)) {
+          network_.properties(lossy).loss = {0.1 * static_cast<double>(below(6)),
+                                             0.1 * static_cast<double>(below(11))};
+        }
+    }
+  }
+
+  std::mt19937_64 random_;
+  Mesh mesh_;
+  Network& network_;
+};
+
+void check_histories(uint64_t count, size_t most_nodes) {
+  const std::string protocol = GENERATE(from_range(protocol_names()));
+  const uint64_t seed = Catch::rngSeed() + GENERATE_COPY(range(uint64_t{0}, count));
+  CAPTURE(protocol, seed);
+  History history(protocol, seed, most_nodes);
+  history.happen();
+  history.check();
+}
+
+}  // namespace
+
+TEST_CASE("the mesh recovers from any history", "[churn]") { check_histories(25, 30); }
+TEST_CASE("the mesh recovers from any of many histories", "[.long-churn]") {
+  check_histories(1000, 120);
+}
+
+}  // namespace hopstack

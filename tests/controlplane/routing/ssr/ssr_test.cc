@@ -1,0 +1,157 @@
+#include <catch2/catch.hpp>
+
+#include "controlplane/routing/ssr/codec.h"
+#include "tests/mesh.h"
+
+namespace hopstack::ssr {
+namespace {
+
+using enum Event::Kind;
+
+// Whether, in each connected part, every node's successor and predecessor are the true ones.
+bool has_one_ring(Mesh& mesh) {
+  const GroundTruth truth(mesh.network());
+  for (std::vector<NodeIndex> ring : truth.components()) {
+    const auto node = [&](size_t place) -> const Node& {
+      return mesh.network().box(ring[place % ring.size()])->node();
+    };
+    std::ranges::sort(ring, {},
+                      [&](NodeIndex index) { return mesh.network().box(index)->node().id(); });
+    for (size_t place = 0; place < ring.size(); ++place) {
+      if (node(place).protocol().facts()["successor"] !=
+              node(place + 1).id().address().to_string() ||
+          node(place + 1).protocol().facts()["predecessor"] !=
+              node(place).id().address().to_string()) {
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
+// Two power-law meshes that settle apart, and are then joined by one link.
+Duration time_to_merge(NodeIndex each) {
+  Rig rig = rig_from(fmt::format("generate: {{shape: power-law, nodes: {}}}", each));
+  for (NodeIndex node = 0; node < each; ++node)
+    REQUIRE(rig.add_node(fmt::format("other {}", node)).ok());
+  for (const RigLink& link : std::vector(rig.links)) {
+    REQUIRE(
+        rig.add_link(link.ends[0].node + each, link.ends[1].node + each, Medium::kRadio, {}).ok());
+  }
+  REQUIRE(rig.add_link(each - 1, 2 * each - 1, Medium::kCable, {}).ok());
+  const size_t bridge = rig.links.size() - 1;
+  Mesh mesh(std::move(rig));
+  mesh.network().set_link(bridge, false, false);
+  mesh.start().network().set_link(bridge, true);
+  const Time joined = mesh.network().now();
+  const Time merged = settle(mesh.network()).value_or(kNever);
+  CHECK(has_one_ring(mesh));
+  return merged - joined;
+}
+
+std::vector<Envelope> envelopes_in(const std::vector<Mesh::Transmission>& captured) {
+  std::vector<Envelope> envelopes;
+  for (const auto& sent : captured) {
+    const std::optional<ControlFrame> frame = ControlFrame::decode(sent.frame);
+    wire::ssr::Message message;
+    if (!frame || frame->channel != Channel::kRouting ||
+        !message.ParseFromString(std::string(as_text(frame->message))))
+      continue;
+    if (auto envelope = decode(message.envelope())) envelopes.push_back(*std::move(envelope));
+  }
+  return envelopes;
+}
+
+}  // namespace
+
+TEST_CASE("there is one ring from any start, and again after a partition and a merge") {
+  const std::string rules = GENERATE("hopstack", "paper");
+  const std::string shape = GENERATE("ring", "grid", "power-law", "unit-disk");
+  CAPTURE(rules, shape);
+  Mesh mesh(
+      fmt::format("generate: {{shape: {}, nodes: 100}}\nconfig: {{routing: {{ssr: {{rules: {}, "
+                  "cache_size: 64}}}}}}",
+                  shape, rules));
+  CHECK(has_one_ring(mesh.start()));
+
+  Event split{.kind = kPartition, .nodes = std::vector<NodeIndex>(40)};
+  std::iota(split.nodes.begin(), split.nodes.end(), 0);
+  for (const Event& event :
+       {split, Event{.kind = kHeal}, Event{.kind = kKill, .nodes = {7, 8, 50}}}) {
+    mesh.network().apply(event);
+    REQUIRE(settle(mesh.network(), 60s, 600s));
+    CHECK(has_one_ring(mesh));
+  }
+}
+
+TEST_CASE("meshes of sixteen times the size merge in less than twice the time") {
+  CHECK(time_to_merge(800) < 2 * time_to_merge(50));
+}
+
+TEST_CASE("a request is pruned on its way as in the paper's figure 3, and keeps its stub") {
+  Mesh mesh("links: [[3, 21], [21, 5], [5, 66], [66, 23], [23, 37], [37, 17], [17, 5], [5, 42]]");
+  mesh.start();
+  const auto path_of = [&](const Names& names) {
+    Path path;
+    for (const std::string& name : names) path.add(mesh.node(name).id(), kHopCost);
+    return path;
+  };
+  // As 37 sends it to 17, having appended its route to 42.
+  wire::ssr::Body body;
+  body.mutable_connection_request()->set_destination(mesh.node("42").id().address().bits());
+  const Envelope appended{.trail = path_of({"3", "21", "5", "66", "23", "37"}),
+                          .leg = path_of({"37", "17", "5", "42"}),
+                          .position = 1,
+                          .pruning = Envelope::Pruning::kNever,
+                          .body = body.SerializeAsString()};
+  const std::string message = encode(appended);
+  const ControlFrame frame{mesh.link("37", "17")->target().header,
+                           mesh.node("37").id(),
+                           mesh.link("17", "37")->incarnation(),
+                           1 << 30,
+                           Channel::kRouting,
+                           as_bytes(message)};
+  const auto& captured = mesh.capture();
+  mesh.network().inject_frame(
+      mesh.index("17"), PortId{0},
+      frame.encode(NetworkKey(mesh.node("17").config().security.network_keys[0])));
+  mesh.network().run_for(3ms);
+
+  const std::vector<Envelope> seen = envelopes_in(captured);
+  REQUIRE(seen.size() >= 3);
+  CHECK(seen[1].trail == path_of({"3", "21", "5"}));
+  CHECK(seen[1].leg == path_of({"37", "17", "5", "42"}));
+  CHECK(seen[2].leg == path_of({"42", "5", "21", "3"}));
+}
+
+TEST_CASE("a source keeps a spare path, the other way round a ring") {
+  Mesh mesh("generate: {shape: ring, nodes: 30}");
+  REQUIRE(mesh.start().path("0", "10").size() == 11);
+  mesh.network().run_for(1s);
+  const RouteView route = mesh.node("0").protocol().routes().at(0);
+  CHECK(route.spare_path.size() == 21);
+}
+
+TEST_CASE("state stays within the cache, and landmarks beat the paper's rules") {
+  const auto mean_stretch = [](const std::string& rules) {
+    Mesh mesh(
+        fmt::format("generate: {{shape: power-law, nodes: 600}}\n"
+                    "config: {{routing: {{ssr: {{rules: {}, cache_size: 64}}}}}}",
+                    rules));
+    const GroundTruth truth(mesh.start().network());
+    const auto pairs = truth.draw_pairs(200, mesh.network().random());
+    const auto deliveries = send_between(mesh.network(), pairs);
+    double sum = 0;
+    for (size_t i = 0; i < pairs.size(); ++i) {
+      REQUIRE(deliveries[i]);
+      sum += 1.0 * truth.cost_of(deliveries[i].value_or(Delivery()).trace.nodes) /
+             truth.shortest(pairs[i]);
+      CHECK(mesh.network().box(pairs[i].first)->node().protocol().state_size().nodes <= 64);
+    }
+    return sum / 200;
+  };
+  CHECK(mean_stretch("hopstack") < 1.05);
+  CHECK(mean_stretch("paper") > 1.1);
+}
+
+}  // namespace hopstack::ssr

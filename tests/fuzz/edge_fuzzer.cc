@@ -1,0 +1,79 @@
+// Packets from the host, and authentic frames with any plaintext, into the edge.
+
+#include "dataplane/datapath.h"
+#include "proto/aead.h"
+#include "tests/dataplane/crossroads.h"
+#include "tests/fuzz/fuzz.h"
+
+using namespace hopstack;
+
+namespace {
+
+constexpr Address kPeer{1};
+constexpr uint16_t kMtu = 700;
+
+struct CheckingOutlet : Outlet {
+  void to_port(PortId /*port*/, ByteView frame) override {
+    expect(header_of(frame) != nullptr && frame.size() <= kMtu + kEthernetHeaderSize,
+           "frames are whole and fit");
+  }
+  void to_host(ByteSpan packet) override {
+    const Ipv6Header* ip = ipv6_header_of(packet);
+    expect(ip != nullptr, "the host gets whole packets");
+    expect(Address::owning(ip->source) == kPeer || ip->source == Crossroads::kSelf.host(),
+           "no source is forged");
+  }
+  void to_control(Lane /*lane*/, const Report& /*report*/, ByteView /*bytes*/) override {}
+};
+
+// `noise` laid over a good packet of `size` bytes.
+Bytes packet_like(Address from, Address to, size_t size, ByteView noise) {
+  Bytes packet =
+      copy_of(bytes_of(make_ipv6_header(from.host(), to.host(), 6, size - sizeof(Ipv6Header))));
+  packet.resize(size);
+  std::ranges::transform(packet, noise, packet.begin(), std::bit_xor());
+  return packet;
+}
+
+Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
+  const size_t text_size = plaintext.size() + kAeadTagSize;
+  Bytes frame =
+      Crossroads::frame_from_west({}, Crossroads::kSelf, sizeof(SessionHeader) + text_size);
+  const ByteSpan text = ByteSpan(frame).last(text_size);
+  *reinterpret_cast<SessionHeader*>(text.data() - sizeof(SessionHeader)) = {session.local_id,
+                                                                            counter};
+  std::ranges::copy(plaintext, text.begin());
+  aead_seal(session.receive_key, counter, header_of(frame)->end_to_end_fields(), text);
+  return frame;
+}
+
+}  // namespace
+
+void fuzz(ByteView input) {
+  Crossroads node;
+  const auto session = std::make_shared<Session>(Session{.peer = kPeer, .local_id = SessionId{1}});
+  node.tables.apply(update::AddSession{session});
+  node.tables.apply(update::SendWithSession{kPeer, session->local_id});
+  node.tables.apply(
+      update::SetRoute{kPeer, {Labels(1 + take_byte(input) % kMaxHops, Crossroads::kEast), kMtu}});
+  CheckingOutlet outlet;
+  Datapath datapath(outlet, 2);
+  datapath.begin(node.tables, Time());
+
+  const auto storage = std::make_unique<BufferStorage>();
+  while (!input.empty()) {
+    const uint8_t kind = take_byte(input) % 3;
+    const uint8_t counter = take_byte(input);
+    const size_t size = sizeof(Ipv6Header) + size_t{7} * take_byte(input);
+    const ByteView noise = take(input, take_byte(input));
+    if (kind == 0) {
+      Buffer packet = storage->fill(packet_like(Crossroads::kSelf, kPeer, size, noise));
+      if (const auto port = datapath.from_host(packet)) outlet.to_port(*port, packet.bytes());
+    } else {
+      const Bytes plaintext =
+          kind == 1 ? packet_like(kPeer, Crossroads::kSelf, size, noise) : copy_of(noise);
+      Buffer frame = storage->fill(sealed(*session, counter, plaintext));
+      datapath.from_port(frame, Crossroads::kFromWest);
+    }
+  }
+}

@@ -1,0 +1,33 @@
+// What the fuzz targets share.
+#pragma once
+
+#include <cstdio>
+#include <cstdlib>
+
+#include "proto/bytes.h"
+
+// Each target defines this.
+void fuzz(hopstack::ByteView input);
+
+// NOLINTNEXTLINE(readability-identifier-naming, misc-definitions-in-headers)
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  fuzz({data, size});
+  return 0;
+}
+
+inline void expect(bool condition, const char* what) {
+  if (condition) return;
+  std::fprintf(stderr, "expected that %s\n", what);
+  std::abort();
+}
+
+// Takes up to `count` bytes off the front.
+inline hopstack::ByteView take(hopstack::ByteView& input, size_t count) {
+  const hopstack::ByteView front = input.first(std::min(count, input.size()));
+  input = input.subspan(front.size());
+  return front;
+}
+
+inline uint8_t take_byte(hopstack::ByteView& input) {
+  return input.empty() ? 0 : take(input, 1)[0];
+}

@@ -1,0 +1,71 @@
+// A simulated mesh for tests that read as scenarios: build this, cut that, expect this path.
+#pragma once
+
+#include "tools/sim/experiment.h"
+
+namespace hopstack {
+
+using Names = std::vector<std::string>;
+
+// For configs and rigs that name no other file.
+absl::StatusOr<std::string> no_files(const std::string& path);
+
+// Throws if the rig is not valid.
+Rig rig_from(std::string_view yaml, const std::string& protocol = "ssr");
+
+Names protocol_names();
+
+class Mesh {
+ public:
+  struct Transmission {
+    NodeIndex from;
+    PortId port;
+    Bytes frame;
+
+    const FrameHeader& header() const { return *header_of(frame); }
+  };
+
+  // Nothing runs until start(), so a test can change configs first.
+  explicit Mesh(Rig rig, uint64_t seed = 1);
+  explicit Mesh(std::string_view yaml, const std::string& protocol = "ssr")
+      : Mesh(rig_from(yaml, protocol)) {}
+
+  // Starts the nodes and lets them settle.
+  Mesh& start();
+  // False if `condition` does not come true within `limit` of virtual time.
+  bool run_until(const std::function<bool()>& condition, Duration limit = 60s);
+  void apply(Event::Kind kind, const Names& nodes, bool silent = false);
+
+  // Sends a packet, and returns the nodes that it crossed. Empty if it was lost.
+  Names path(const std::string& from, const std::string& to);
+  // Sends `packet`, waits a while, and returns what the host of `at` got meanwhile.
+  std::vector<Bytes> send(const std::string& from, ByteView packet, const std::string& at,
+                          Duration wait = 3s);
+  Bytes packet(const std::string& from, const std::string& to, size_t size = 100);
+  // Plays the rig's scenario, and returns the report on its first flow.
+  struct FlowResult {
+    int lost;
+    Duration longest_gap;
+  };
+  FlowResult play();
+
+  // From now on, keeps every frame that is sent.
+  std::vector<Transmission>& capture();
+
+  Network& network() { return *network_; }
+  NodeIndex index(const std::string& name) const;
+  const Node& node(const std::string& name) const { return network_->box(index(name))->node(); }
+  uint64_t drops(const std::string& name, Drop reason) const {
+    return network_->box(index(name))->drops()[reason];
+  }
+  // The first link that `name` has to `neighbour`, or null.
+  const Link* link(const std::string& name, const std::string& neighbour) const;
+  std::string link_state(const std::string& name, const std::string& neighbour) const;
+  std::string warnings(const std::string& name) const;
+
+ private:
+  std::unique_ptr<Network> network_;
+  std::vector<Transmission> captured_;
+};
+
+}  // namespace hopstack

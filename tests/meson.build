@@ -1,0 +1,31 @@
+mesh_dep = declare_dependency(
+  link_with: static_library('mesh', 'mesh.cc', dependencies: sim_dep, build_by_default: false),
+  dependencies: sim_dep)
+
+# Tests take far longer to optimise than to run.
+unit_tests = executable('unit_tests',
+  'controlplane/config_test.cc',
+  'controlplane/links_test.cc',
+  'controlplane/noise_test.cc',
+  'controlplane/routing/churn_test.cc',
+  'controlplane/routing/routing_test.cc',
+  'controlplane/routing/ssr/route_cache_test.cc',
+  'controlplane/routing/ssr/ssr_test.cc',
+  'controlplane/sessions_test.cc',
+  'dataplane/edge_test.cc',
+  'dataplane/forward_test.cc',
+  'dataplane/handover_test.cc',
+  'main.cc',
+  'proto/proto_test.cc',
+  'tools/rig_test.cc',
+  dependencies: [mesh_dep, dataplane_dep, dependency('catch2')],
+  override_options: ['optimization=0'],
+  build_by_default: false)
+test('unit', unit_tests, timeout: 600)
+
+if get_option('fuzzers')
+  foreach target : ['config', 'control', 'edge', 'forward', 'topology']
+    executable(target + '_fuzzer', 'fuzz' / target + '_fuzzer.cc',
+      dependencies: mesh_dep, link_args: '-fsanitize=fuzzer')
+  endforeach
+endif

@@ -1,0 +1,63 @@
+#include <catch2/catch.hpp>
+#include <random>
+#include <set>
+
+#include "proto/frame.h"
+#include "proto/replay_window.h"
+#include "proto/token_bucket.h"
+
+namespace hopstack {
+
+TEST_CASE("an address is the /64 behind fd, and its host is ::1") {
+  const Address address(0x0123456789abcd);
+  CHECK(address.to_string() == "fd01:2345:6789:abcd::1");
+  Ipv6Address device = address.host();
+  device[12] = 0x77;
+  CHECK(Address::owning(device) == address);
+  device[0] = 0x20;
+  CHECK_FALSE(Address::owning(device));
+}
+
+TEST_CASE("the frame header lies on the wire as the manual says") {
+  FrameHeader header =
+      make_header(FrameKind::kData, Address(0x11223344556677), Address(0x8899aabbccddee), 0x0102);
+  header.link = {{1, 2, 3, 4, 5, 6}, {7, 8, 9, 10, 11, 12}, kEtherType, Label{0x0304}};
+  header.cursor = 5;
+  header.label_count = 6;
+  header.flags = kWholePath;
+  header.flow_hash = 0x0708;
+  CHECK(copy_of(bytes_of(header)) ==
+        Bytes{1,    2,    3,    4,    5,    6,    7,    8,    9,    10,   11,   12,  0x88, 0xb5,
+              3,    4,    1,    3,    255,  5,    6,    1,    1,    2,    7,    8,   0x11, 0x22,
+              0x33, 0x44, 0x55, 0x66, 0x77, 0x88, 0x99, 0xaa, 0xbb, 0xcc, 0xdd, 0xee});
+}
+
+TEST_CASE("the replay window agrees with a set of all counters seen") {
+  std::mt19937_64 random(Catch::rngSeed());
+  ReplayWindow window;
+  std::set<uint64_t> seen;
+  uint64_t newest = 0;
+  for (int i = 0; i < 50'000; ++i) {
+    const uint64_t reach = random() % 100 == 0 ? 5000 : 80;
+    const uint64_t counter =
+        std::max(newest + random() % (2 * reach), reach + reach / 2) - reach - reach / 2;
+    const bool fresh = !seen.contains(counter) && counter + ReplayWindow::kSize >= newest;
+    if (window.is_fresh(counter) != fresh) FAIL("counter " << counter << " after " << newest);
+    if (!fresh) continue;
+    window.mark(counter);
+    seen.insert(counter);
+    newest = std::max(newest, counter);
+  }
+  CHECK(newest > 10 * ReplayWindow::kSize);
+}
+
+TEST_CASE("a token bucket allows its burst, and then its rate") {
+  TokenBucket bucket(10, 3);
+  const Time now;
+  for (int i = 0; i < 3; ++i) CHECK(bucket.take(now));
+  CHECK_FALSE(bucket.take(now + 99ms));
+  CHECK(bucket.take(now + 100ms));
+  CHECK_FALSE(bucket.take(now + 100ms));
+}
+
+}  // namespace hopstack

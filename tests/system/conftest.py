@@ -1,0 +1,65 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from harness import PROTOCOLS, Daemon, Lab, run
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    yield
+    if call.when == "call":
+        item.has_failed = call.excinfo is not None
+
+
+@pytest.fixture(params=PROTOCOLS)
+def protocol(request):
+    return request.param
+
+
+@pytest.fixture
+def make_lab(request, tmp_path):
+    """Brings up a rig, given as text or as a file. Each daemon must stop cleanly in the end."""
+    lab = Lab(f"test-{os.getpid()}")
+
+    def make(rig):
+        if isinstance(rig, str):
+            if "protocol" in request.fixturenames:
+                name = request.getfixturevalue("protocol")
+                rig += f"\nconfig: {{routing: {{protocol: {name}}}}}"
+            (tmp_path / "rig.yaml").write_text(rig)
+            rig = tmp_path / "rig.yaml"
+        lab.up(rig)
+        return lab
+
+    yield make
+    try:
+        if getattr(request.node, "has_failed", False):
+            lab.dump()
+        elif lab.nodes:
+            lab.stop_cleanly()
+    finally:
+        lab.command("down")
+
+
+@pytest.fixture
+def make_daemon():
+    """Gives a namespace and a folder for a daemon. The path is short, as a socket's must be."""
+    top = Path(tempfile.mkdtemp(prefix="hopstack-"))
+    daemons = []
+
+    def make(name):
+        (top / name).mkdir()
+        daemons.append(Daemon(f"{top.name}-{name}", top / name))
+        run("ip", "netns", "add", daemons[-1].namespace)
+        return daemons[-1]
+
+    yield make
+    for daemon in daemons:
+        if daemon.process:
+            daemon.process.kill()
+            daemon.process.wait()
+        run("ip", "netns", "delete", daemon.namespace)
+    shutil.rmtree(top)

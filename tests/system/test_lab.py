@@ -1,0 +1,87 @@
+"""The lab's own commands, and the example rigs."""
+
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from harness import EXAMPLES, HOPSTACK, hopstack_json, run, wait_for
+
+
+def leftovers(lab):
+    return [*Path("/run/netns").glob(f"hopstack.{lab.name}.*"),
+            *Path("/run/hopstack/labs").glob(lab.name)]
+
+
+def is_alive(pid):
+    return Path(f"/proc/{pid}/exe").exists()
+
+
+def test_cables_segments_and_radio_give_exactly_the_neighbours_of_the_rig(make_lab):
+    lab = make_lab(EXAMPLES / "community.yaml")
+    expected = {"cedar": {"birch", "damson", "elm"}, "damson": {"cedar", "elm"},
+                "holly": {"elm", "gorse"}, "gorse": {"fir", "holly"}}
+    for name, neighbours in expected.items():
+        wait_for(lambda: lab[name].link_states() == dict.fromkeys(neighbours, "up"),
+                 f"{name} has its neighbours")
+    assert len(lab["holly"].status()["ports"]) == 1
+    assert {link["name"]: link["cost"] for link in lab["holly"].links()} == {"elm": 1, "gorse": 2}
+    lab.command("exec", "ash", "--", "ping", "-c", 1, "-w", 30, "holly")
+    assert lab.command("exec", "ash", "--", "sh", "-c", "exit 7", check=False).returncode == 7
+
+
+def test_one_port_serves_more_neighbours_than_dpdk_has_ports(make_lab, tmp_path):
+    edges = tmp_path / "star.txt"
+    edges.write_text("".join(f"hub {leaf}\n" for leaf in range(34)))
+    lab = make_lab(edges)
+    wait_for(lambda: lab["hub"].status()["neighbours"] == 34, "the hub has met them all")
+    lab[0].wait_to_reach(lab[33])
+    assert lab.path(0, 33) == ["0", "hub", "33"]
+
+
+def test_one_scenario_plays_in_the_lab_and_in_the_simulator(make_lab):
+    rig = EXAMPLES / "healing.yaml"
+    lab = make_lab(rig)
+    lab[0].wait_to_reach(lab[2])
+    assert min(link["round_trip_ms"] for link in lab[0].links()) >= 2
+    real = json.loads(lab.command("play", "--json").stdout)["flows"][0]
+    simulated = hopstack_json("sim", "--topology", rig)["flows"][0]
+    assert real["sent"] == simulated["sent"] == 800
+    for flow in (real, simulated):
+        assert 400 < flow["delivered"] < 800
+
+
+def test_names_stay_text(make_lab):
+    name = "k\u00fcche; touch $(x) ../y"
+    lab = make_lab(f"links: [[a, {json.dumps(name, ensure_ascii=False)}]]")
+    lab["a"].wait_to_reach(lab[name])
+    assert lab["a"].link_states() == {name: "up"}
+
+
+def test_down_cleans_up_after_a_crash(make_lab):
+    lab = make_lab("links: [[a, b], {between: [b, c], delay: 1ms}]")
+    processes = [node.pid() for node in lab]
+    os.kill(processes[0], signal.SIGKILL)
+    shutil.rmtree(lab["b"].folder.parent)
+    lab.nodes.clear()
+    lab.command("down")
+    assert leftovers(lab) == []
+    assert not any(map(is_alive, processes))
+
+
+@pytest.mark.parametrize("rig, cause", [
+    ("links: [[a, b]]\nconfig: {mtu: 9}", 'bad.yaml:2: "mtu" must be a whole number'),
+    ("links: [[a, b]]\nconfig: {ports: [{vdev: net_none}]}", 'node "a" did not start'),
+])
+def test_a_lab_that_cannot_come_up_says_why_and_leaves_nothing(make_lab, tmp_path, rig, cause):
+    lab = make_lab("links: [[a, b]]")
+    (tmp_path / "bad.yaml").write_text(rig)
+    assert "exists" in lab.command("up", EXAMPLES / "healing.yaml", check=False).stderr
+    assert "did you mean" in lab.command("cut", "a", "bb", check=False).stderr
+    lab.nodes.clear()
+    lab.command("down")
+    assert cause in run(HOPSTACK, "lab", "up", "--lab", lab.name, tmp_path / "bad.yaml",
+                        check=False).stderr
+    assert leftovers(lab) == []

@@ -1,0 +1,94 @@
+"""Unmodified programs work across the mesh."""
+
+import hashlib
+import json
+import random
+import socket
+import sys
+
+import pytest
+from harness import wait_for
+
+LINE = "links: [[a, b], [b, c], [c, d]]"
+
+
+def test_every_pair_of_a_grid_answers_and_a_file_crosses_it(make_lab, protocol, tmp_path):
+    lab = make_lab("generate: {shape: grid, width: 6, height: 6}")
+    for node in lab:
+        silent = {other.address for other in lab if other is not node}
+        with node.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6) as icmp:
+            def all_have_answered():
+                for address in silent:
+                    icmp.sendto(bytes([128]) + bytes(7), (address, 0))
+                try:
+                    while silent:
+                        message, sender = icmp.recvfrom(2000)
+                        if message[0] == 129:
+                            silent.discard(sender[0])
+                except TimeoutError:
+                    pass
+                return not silent
+            icmp.settimeout(0.5)
+            wait_for(all_have_answered, f"all answer node {node.name}")
+
+    content = random.Random(1).randbytes(100_000_000)
+    (tmp_path / "sent").write_bytes(content)
+    with lab[35].background(sys.executable, "-m", "http.server", "--bind", "::", cwd=tmp_path):
+        lab[35].wait_until_listening()
+        lab[0].run("curl", "-sSf", "--noproxy", "*", "-o", tmp_path / "got",
+                   f"http://[{lab[35].address}]:8000/sent")
+    got = (tmp_path / "got").read_bytes()
+    assert hashlib.sha256(got).hexdigest() == hashlib.sha256(content).hexdigest()
+
+
+def test_the_first_packet_is_delivered_and_an_absent_node_is_unreachable(make_lab, protocol):
+    lab = make_lab(LINE)
+    wait_for(lambda: [(row["neighbours"], row["settled"]) for row in lab.status()["nodes"]]
+             == [(1, True), (2, True), (2, True), (1, True)], "the mesh has settled")
+    assert lab["a"].status()["routes"] == 0
+    assert lab["a"].ping(lab["d"].address).returncode == 0
+    assert "Address unreachable" in lab["a"].ping("fd12:3456:789a:bcde::1", "-W", 30).stdout
+
+
+def test_a_full_rate_transfer_raises_no_false_alarm(make_lab, protocol):
+    lab = make_lab("generate: {shape: ring, nodes: 6}")
+    lab[0].wait_to_reach(lab[3])
+    with lab[3].background("iperf3", "--server"):
+        lab[3].wait_until_listening()
+        report = lab[0].run("iperf3", "--client", lab[3].address, "--time", 8, "--parallel", 4,
+                            "--json")
+    assert json.loads(report.stdout)["end"]["sum_received"]["bytes"] > 10_000_000
+    assert [node.status()["links_lost"] for node in lab] == [0] * 6
+
+
+def test_tcp_from_a_veth_with_unfinished_checksums_works(make_lab, make_daemon):
+    lab = make_lab(LINE)
+    laptop, gateway = make_daemon("laptop"), lab["a"]
+    laptop.cable_to(gateway, "lan")
+    prefix = gateway.address.removesuffix("1")
+    gateway.run("sh", "-c", "echo 1 > /proc/sys/net/ipv6/conf/all/forwarding")
+    for host, number in ((gateway, 2), (laptop, 3)):
+        host.run("ip", "address", "add", f"{prefix}{number}/64", "dev", "lan", "nodad")
+        host.run("ip", "link", "set", "lan", "up")
+    laptop.run("ip", "route", "add", "fd00::/8", "via", f"{prefix}2")
+    laptop.wait_to_reach(lab["d"])
+    with lab["d"].background("iperf3", "--server"):
+        lab["d"].wait_until_listening()
+        report = laptop.run("iperf3", "--client", lab["d"].address, "--bytes", "20M", "--json")
+    assert json.loads(report.stdout)["end"]["sum_received"]["bytes"] > 10_000_000
+
+
+@pytest.mark.parametrize("mtu, hidden", [(1300, False), (1496, True), (1000, True)])
+def test_a_narrow_link_is_no_black_hole(make_lab, protocol, mtu, hidden):
+    lab = make_lab(f"links: [[a, b], {{between: [b, c], mtu: {mtu}}}, [c, d]]")
+    if not hidden:
+        lab["b"].run("ip", "link", "set", "eth1", "mtu", mtu)
+    lab["a"].run("ip", "link", "set", "hop0", "mtu", 1500)
+    wait_for(lambda: min(link["mtu"] for link in lab["c"].links() or [{"mtu": 0}]) == mtu,
+             "the link's MTU is known")
+    lab["a"].wait_to_reach(lab["d"], "-M", "do", "-s", 1280 - 48)
+    usable = max(1280, mtu - 60)
+    wait_for(lambda: f"Packet too big: mtu={usable}"
+             in lab["a"].ping(lab["d"].address, "-M", "do", "-s", 1392, "-W", 0.5).stdout,
+             "the sender is told the usable size")
+    lab["a"].wait_to_reach(lab["d"], "-M", "do", "-s", usable - 48)

@@ -1,0 +1,20 @@
+// The mesh benchmark, on real daemons in a lab: how soon all pairs answer, what an idle node
+// costs, and how long a cut interrupts a ping.
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "proto/status.h"
+
+namespace hopstack {
+
+struct MeshOptions {
+  std::string rig;     // for convergence and idle cost; a 6x6 grid if empty
+  uint64_t pairs = 0;  // all if zero
+  double idle_seconds = 60;
+  std::vector<std::string> only;
+};
+
+absl::StatusOr<nlohmann::ordered_json> bench_mesh(const MeshOptions& options);
+
+}  // namespace hopstack

@@ -1,0 +1,46 @@
+#include "tools/bench/pinger.h"
+
+#include <netinet/icmp6.h>
+#include <netinet/in.h>
+
+#include "tools/host/namespaces.h"
+
+namespace hopstack {
+
+absl::StatusOr<Pinger> Pinger::open(const Lab& lab) {
+  Pinger pinger;
+  for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node) {
+    ASSIGN_OR_RETURN(pinger.addresses_.emplace_back(), lab.address_of(node));
+    RETURN_IF_ERROR(within_namespace(lab.wiring().namespace_of(node), [&] {
+      const Descriptor& made = pinger.sockets_.emplace_back(
+          socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_ICMPV6));
+      pinger.watched_.push_back({.fd = made.get(), .events = POLLIN});
+      return made.is_open() ? absl::OkStatus() : system_failure("cannot open a socket for pings");
+    }));
+  }
+  return pinger;
+}
+
+// The number stands where the identifier and the sequence do.
+void Pinger::send(NodeIndex from, NodeIndex to, uint32_t number) const {
+  const icmp6_hdr echo{.icmp6_type = ICMP6_ECHO_REQUEST, .icmp6_dataun = {{number}}};
+  const sockaddr_in6 address{.sin6_family = AF_INET6,
+                             .sin6_addr = load<in6_addr>(addresses_[to].host().data())};
+  sendto(sockets_[from].get(), &echo, sizeof echo, 0, reinterpret_cast<const sockaddr*>(&address),
+         sizeof address);
+}
+
+void Pinger::receive_until(Time deadline, const std::function<bool(uint32_t)>& on_reply) {
+  while (std::chrono::steady_clock::now() < deadline) {
+    const timespec wait = to_timespec(deadline - std::chrono::steady_clock::now());
+    ppoll(watched_.data(), watched_.size(), &wait, nullptr);
+    for (const pollfd& socket : watched_) {
+      for (icmp6_hdr message{};
+           socket.revents != 0 && read(socket.fd, &message, sizeof message) > 0;) {
+        if (message.icmp6_type == ICMP6_ECHO_REPLY && !on_reply(message.icmp6_data32[0])) return;
+      }
+    }
+  }
+}
+
+}  // namespace hopstack

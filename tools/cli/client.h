@@ -1,0 +1,15 @@
+// Asks a daemon over its control socket. Answers come as JSON with the fields of
+// proto/management.proto, all of them present and numbers as numbers.
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "proto/status.h"
+
+namespace hopstack {
+
+absl::StatusOr<nlohmann::ordered_json> fetch_status(const std::string& socket);
+absl::StatusOr<nlohmann::ordered_json> fetch_neighbours(const std::string& socket);
+absl::StatusOr<nlohmann::ordered_json> fetch_routes(const std::string& socket);
+
+}  // namespace hopstack

@@ -1,0 +1,97 @@
+#include "tools/cli/command.h"
+
+#include <CLI/CLI.hpp>
+
+#include "controlplane/config/text.h"
+
+namespace hopstack {
+namespace {
+
+constexpr int kUsageError = 2;
+
+// CLI11's own check lets a negative number wrap round.
+CLI::Validator within(double least, double most) {
+  return {[=](const std::string& text) {
+            const std::optional<double> value = parse_number(text);
+            const bool fits = value && *value >= least && *value <= most;
+            return fits ? "" : fmt::format("it must be a number from {} to {}", least, most);
+          },
+          ""};
+}
+
+}  // namespace
+
+struct Command::Program {
+  CLI::App app;
+  std::function<absl::Status()> chosen;
+};
+
+Command::Command(const std::string& name, const std::string& help)
+    : program_(std::make_shared<Program>()), app_(&program_->app) {
+  app_->name(name)->description(help)->set_version_flag("--version", name + " " HOPSTACK_VERSION);
+}
+
+Command Command::subcommand(const std::string& name, const std::string& help) {
+  app_->require_subcommand(1);
+  return {program_, app_->add_subcommand(name, help)->require_subcommand(0)};
+}
+
+Command& Command::required(const std::string& name, std::string& value, const std::string& help) {
+  app_->add_option(name, value, help)->required();
+  return *this;
+}
+
+Command& Command::required(const std::string& name, std::vector<std::string>& values,
+                           const std::string& help) {
+  app_->add_option(name, values, help)->required();
+  return *this;
+}
+
+Command& Command::option(const std::string& name, std::string& value, const std::string& help) {
+  app_->add_option(name, value, help)->capture_default_str();
+  return *this;
+}
+
+Command& Command::option(const std::string& name, std::vector<std::string>& values,
+                         const std::string& help) {
+  app_->add_option(name, values, help);
+  return *this;
+}
+
+Command& Command::option(const std::string& name, uint64_t& value, uint64_t least, uint64_t most,
+                         const std::string& help) {
+  CLI::Option* option = app_->add_option(name, value, help);
+  option->check(within(static_cast<double>(least), static_cast<double>(most)));
+  if (value != 0) option->capture_default_str();
+  return *this;
+}
+
+Command& Command::option(const std::string& name, double& value, double least, double most,
+                         const std::string& help) {
+  CLI::Option* option = app_->add_option(name, value, help)->check(within(least, most));
+  if (value != 0) option->capture_default_str();
+  return *this;
+}
+
+Command& Command::flag(const std::string& name, bool& value, const std::string& help) {
+  app_->add_flag(name, value, help);
+  return *this;
+}
+
+void Command::runs(std::function<absl::Status()> action) {
+  app_->callback(
+      [program = program_.get(), action = std::move(action)] { program->chosen = action; });
+}
+
+int Command::main(int argc, char** argv) {
+  try {
+    app_->parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app_->exit(error) == 0 ? 0 : kUsageError;
+  }
+  const absl::Status status = program_->chosen();
+  if (!status.ok()) fmt::print(stderr, "{}: {}\n", app_->get_name(), message_of(status));
+  return status.ok() ? 0 : 1;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,13 @@
+// The subcommands of `hopstack`, a family to a file.
+#pragma once
+
+#include "tools/cli/command.h"
+
+namespace hopstack {
+
+void add_node_commands(Command& program);
+void add_lab_commands(Command& program);
+void add_sim_command(Command& program);
+void add_bench_commands(Command& program);
+
+}  // namespace hopstack

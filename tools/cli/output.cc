@@ -1,0 +1,80 @@
+#include "tools/cli/output.h"
+
+#include <absl/strings/ascii.h>
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "controlplane/names.h"
+
+namespace hopstack {
+namespace {
+
+using Rows = std::vector<std::vector<std::string>>;
+
+size_t width_of(std::string_view text) {
+  return std::ranges::count_if(text, [](char byte) { return (byte & 0xc0) != 0x80; });
+}
+
+std::string spaced(std::string key) {
+  std::ranges::replace(key, '_', ' ');
+  return key;
+}
+
+void print_aligned(const Rows& rows) {
+  std::vector<size_t> widths;
+  for (const auto& row : rows) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], width_of(row[i]));
+  }
+  for (const auto& row : rows) {
+    std::string line;
+    for (size_t i = 0; i < row.size(); ++i)
+      line += row[i] + std::string(widths[i] + 2 - width_of(row[i]), ' ');
+    absl::StripTrailingAsciiWhitespace(&line);
+    fmt::print("{}\n", line);
+  }
+}
+
+}  // namespace
+
+void print_json(const Json& value) {
+  fmt::print("{}\n", value.dump(2, ' ', false, Json::error_handler_t::replace));
+}
+
+std::string to_text(const Json& value) {
+  if (value.empty() || value == "") return "-";
+  if (value.is_string()) return printable_name(value.get<std::string>(), SIZE_MAX);
+  if (value.is_boolean()) return value ? "yes" : "no";
+  if (value.is_number_float()) {
+    const double number = value;
+    return std::abs(number) < 1000 ? fmt::format("{:.4g}", std::round(number * 1e3) / 1e3)
+                                   : fmt::format("{:.0f}", number);
+  }
+  if (value.is_number()) return value.dump();
+  std::vector<std::string> parts;
+  for (const auto& [key, part] : value.items()) {
+    parts.push_back(value.is_object() ? printable_name(key) + " " + to_text(part) : to_text(part));
+  }
+  return fmt::format("{}", fmt::join(parts, value.is_object() ? ", " : " "));
+}
+
+void print_table(const Json& rows, const std::vector<std::string>& keys) {
+  Rows lines(1);
+  for (const std::string& key : keys) lines[0].push_back(absl::AsciiStrToUpper(spaced(key)));
+  for (const Json& row : rows) {
+    auto& line = lines.emplace_back();
+    for (const std::string& key : keys) line.push_back(to_text(row.value(key, Json())));
+  }
+  print_aligned(lines);
+}
+
+void print_fields(const Json& object, const std::vector<std::string>& keys) {
+  Rows lines;
+  for (const std::string& key : keys) {
+    if (object.contains(key)) lines.push_back({spaced(key), to_text(object[key])});
+  }
+  print_aligned(lines);
+}
+
+}  // namespace hopstack

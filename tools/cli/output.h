@@ -1,0 +1,21 @@
+// Every command makes its result as JSON. These print it, as it is or for people.
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+namespace hopstack {
+
+using Json = nlohmann::ordered_json;
+
+void print_json(const Json& value);
+
+// One value in a line. Control characters are replaced.
+std::string to_text(const Json& value);
+
+// A column for each of `keys`, and a row for each object in `rows`.
+void print_table(const Json& rows, const std::vector<std::string>& keys);
+
+// A line for each of `keys` that `object` has.
+void print_fields(const Json& object, const std::vector<std::string>& keys);
+
+}  // namespace hopstack

@@ -1,0 +1,160 @@
+#include <absl/strings/str_split.h>
+
+#include <fstream>
+
+#include "tools/cli/commands.h"
+#include "tools/cli/output.h"
+#include "tools/host/files.h"
+#include "tools/rig/generators.h"
+#include "tools/rig/rig_reader.h"
+#include "tools/sim/simulation.h"
+
+namespace hopstack {
+namespace {
+
+struct Arguments {
+  std::string topology;
+  std::string shape;
+  uint64_t nodes = 0;
+  uint64_t width = 0;
+  double degree = 0;
+  bool link_qualities = false;
+  std::string protocol;
+  std::vector<std::string> settings;
+  uint64_t pairs = 1000;
+  uint64_t seed = 1;
+  uint64_t warm_up = 0;
+  bool json = false;
+  std::string paths;
+};
+
+absl::StatusOr<Rig> make_rig(const Arguments& arguments) {
+  if (arguments.topology.empty() == arguments.shape.empty()) {
+    return failure("give either --topology FILE, or --generate SHAPE with --nodes N");
+  }
+  if (!arguments.topology.empty())
+    return load_rig(arguments.topology, {.link_qualities = arguments.link_qualities});
+
+  Yaml flags;
+  flags.set("--generate", Yaml(arguments.shape));
+  ASSIGN_OR_RETURN(const size_t shape, flags.children()[0].choice(kShapeNames));
+  if (arguments.nodes == 0) return failure("--generate needs --nodes N");
+  Rig rig;
+  RETURN_IF_ERROR(generate({static_cast<Shape>(shape), arguments.nodes, arguments.width,
+                            arguments.degree, arguments.seed},
+                           rig));
+  rig.give_each_node_a_port();
+  return rig;
+}
+
+// From "ssr.cache_size=511" to the config that says so.
+absl::Status apply_setting(const std::string& setting, Rig& rig) {
+  const size_t equals = setting.find('=');
+  if (equals == std::string::npos)
+    return failure("--set takes PROTOCOL.KEY=VALUE, as in ssr.cache_size=511");
+  std::vector<std::string> keys = absl::StrSplit("routing." + setting.substr(0, equals), '.');
+  Yaml config(setting.substr(equals + 1));
+  for (; !keys.empty(); keys.pop_back()) config.set(keys.back(), std::exchange(config, Yaml()));
+  rig.config.merge(config);
+  for (RigNode& node : rig.nodes) {
+    if (node.config.is_map()) node.config.merge(config);
+  }
+  return absl::OkStatus();
+}
+
+// A line on standard error every few seconds, so that a short run shows none.
+Progress progress_lines() {
+  const Time began = std::chrono::steady_clock::now();
+  return [began, last = began](std::string_view stage, double share) mutable {
+    const Time now = std::chrono::steady_clock::now();
+    if (now - last < 3s) return;
+    last = now;
+    fmt::print(stderr, "{:4.0f} s  {}: {:.0f} %\n", in_seconds(now - began), stage, 100 * share);
+  };
+}
+
+void print_report(const Json& report) {
+  print_fields(report, {"protocol", "seed", "nodes", "links", "convergence_seconds",
+                        "reconvergence_seconds", "pairs", "delivered", "drops"});
+  Json figures;
+  for (const auto& [key, value] : report.items()) {
+    if (!value.contains("mean")) continue;
+    figures.push_back(value);
+    figures.back()["figure"] = key;
+  }
+  fmt::print("\n");
+  print_table(figures, {"figure", "mean", "median", "p99", "max"});
+
+  Json stages;
+  for (const auto& [key, value] : report["control"].items()) {
+    stages.push_back(value);
+    stages.back()["control_traffic"] = key;
+  }
+  fmt::print("\n");
+  print_table(stages, {"control_traffic", "seconds", "messages", "bytes", "messages_per_node",
+                       "bytes_per_node"});
+  if (report.contains("flows") && !report["flows"].empty()) {
+    fmt::print("\n");
+    print_table(report["flows"], {"from", "to", "sent", "delivered", "longest_gap_ms"});
+  }
+}
+
+absl::Status run(const Arguments& arguments) {
+  ASSIGN_OR_RETURN(Rig rig, make_rig(arguments));
+  for (const std::string& remark : rig.remarks)
+    fmt::print(stderr, "{}: {}\n", arguments.topology, remark);
+  if (!arguments.protocol.empty())
+    RETURN_IF_ERROR(apply_setting("protocol=" + arguments.protocol, rig));
+  for (const std::string& setting : arguments.settings)
+    RETURN_IF_ERROR(apply_setting(setting, rig));
+
+  // Tried now, and without harm to what it holds, so that a long run is not in vain.
+  const auto save_paths = [&](const std::string& text, std::ios::openmode mode) {
+    if (arguments.paths.empty() || (std::ofstream(arguments.paths, mode) << text << std::flush)) {
+      return absl::OkStatus();
+    }
+    return system_failure("cannot write {}", arguments.paths);
+  };
+  std::error_code absent;
+  if (fs::equivalent(arguments.paths, arguments.topology, absent))
+    return failure("--paths would overwrite the topology");
+  RETURN_IF_ERROR(save_paths("", std::ios::app));
+
+  const SimulationOptions options{arguments.pairs, arguments.seed,
+                                  static_cast<int>(arguments.warm_up)};
+  ASSIGN_OR_RETURN(
+      const SimulationResult result,
+      simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines()));
+  arguments.json ? print_json(result.report) : print_report(result.report);
+  return save_paths(result.paths, std::ios::trunc);
+}
+
+}  // namespace
+
+void add_sim_command(Command& program) {
+  auto arguments = std::make_shared<Arguments>();
+  program.subcommand("sim", "Run a mesh in virtual time and measure its routing")
+      .option("--topology", arguments->topology, "A rig, node-link JSON or an edge list")
+      .option("--generate", arguments->shape,
+              "line, ring, grid, tree, power-law, unit-disk or erdos-renyi")
+      .option("--nodes", arguments->nodes, 2, Rig::kMaxNodes, "How many nodes to generate")
+      .option("--width", arguments->width, 1, Rig::kMaxNodes,
+              "A grid's width; it is square otherwise")
+      .option("--degree", arguments->degree, 1, 1000,
+              "The mean degree, or a tree's children per node")
+      .flag("--link-qualities", arguments->link_qualities,
+            "Use the costs and losses in a JSON file or edge list")
+      .option("--protocol", arguments->protocol,
+              "The routing protocol; otherwise the rig's, or ssr")
+      .option("--set", arguments->settings, "A protocol's setting, as in ssr.cache_size=511")
+      .option("--pairs", arguments->pairs, 0, 10'000'000, "How many random pairs send a packet")
+      .option("--seed", arguments->seed, 0, UINT64_MAX, "The same seed gives the same output")
+      .option("--warm-up", arguments->warm_up, 0, 1000,
+              "Routes that each node looks for before the pairs send")
+      .flag("--json", arguments->json, "Print the report as JSON")
+      .option("--paths", arguments->paths,
+              "Write each pair's path to this file, a line of JSON each")
+      .runs([arguments] { return run(*arguments); });
+}
+
+}  // namespace hopstack

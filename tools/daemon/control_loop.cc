@@ -1,0 +1,151 @@
+#include "tools/daemon/control_loop.h"
+
+#include <asio/io_context.hpp>
+#include <asio/posix/stream_descriptor.hpp>
+#include <asio/post.hpp>
+#include <asio/steady_timer.hpp>
+#include <asio/strand.hpp>
+#include <future>
+#include <thread>
+
+#include "tools/daemon/log.h"
+
+namespace hopstack {
+
+class ControlLoop::Pool {
+ public:
+  Pool(Node& node, Dataplane& dataplane) : node_(node), dataplane_(dataplane) {
+    on_readable(dataplane.report_fd(), [this](Node&, Time now) { take_reports(now); });
+    post([this](Node&, Time now) { take_reports(now); });
+  }
+
+  void post(Action action) {
+    asio::post(strand_, [this, action = std::move(action)] { perform(action); });
+  }
+
+  void after(Duration delay, Action action) {
+    auto timer = std::make_shared<asio::steady_timer>(strand_, delay);
+    timer->async_wait(
+        [this, timer, action = std::move(action)](std::error_code) { perform(action); });
+  }
+
+  void on_readable(int fd, Action action) {
+    wait_for(std::make_shared<Watch>(Watch{{strand_, dup(fd)}, std::move(action)}));
+  }
+
+  absl::Status run() {
+    const std::jthread helper([this] { context_.run(); });
+    context_.run();
+    return result_;
+  }
+
+  void stop(absl::Status result) {
+    post([this, result = std::move(result)](Node& node, Time now) {
+      result_.Update(result);
+      node.leave(now);
+      context_.stop();
+    });
+  }
+
+  bool has_stopped() const { return context_.stopped(); }
+
+ private:
+  struct Watch {
+    asio::posix::stream_descriptor descriptor;
+    Action action;
+  };
+
+  // It waits again before it acts, since Asio tells of a change only to those who are waiting.
+  void wait_for(const std::shared_ptr<Watch>& watch) {
+    watch->descriptor.async_wait(asio::posix::stream_descriptor::wait_read,
+                                 [this, watch](std::error_code) {
+                                   wait_for(watch);
+                                   perform(watch->action);
+                                 });
+  }
+
+  void take_reports(Time now) {
+    const bool more = dataplane_.take_reports(
+        [&](const Report& report, ByteView bytes) { node_.handle_report(now, report, bytes); });
+    if (!more || std::exchange(taking_more_, true)) return;
+    post([this](Node&, Time later) {
+      taking_more_ = false;
+      take_reports(later);
+    });
+  }
+
+  void perform(const Action& action) {
+    const Time now = std::chrono::steady_clock::now();
+    action(node_, now);
+    node_.handle_deadline(now);
+
+    Outbox outbox = std::exchange(node_.outbox(), {});
+    for (const std::string& line : outbox.log) log_info(line);
+    for (Job& job : outbox.jobs) {
+      asio::post(context_, [this, job = std::move(job)] {
+        post([completion = job()](Node& node, Time later) { node.complete(later, completion); });
+      });
+    }
+    const bool all_taken = dataplane_.submit(std::move(outbox.updates), std::move(outbox.orders));
+    wake_by(std::min(node_.next_deadline(), all_taken ? kNever : now + 1ms));
+  }
+
+  // Waking too early does no harm, so the timer is only ever moved forward.
+  void wake_by(Time deadline) {
+    if (deadline >= wakes_) return;
+    timer_.expires_at(wakes_ = deadline);
+    timer_.async_wait([this](std::error_code cancelled) {
+      if (cancelled) return;
+      wakes_ = kNever;
+      // An answer that has arrived must count before the lack of it does.
+      perform([this](Node&, Time now) { take_reports(now); });
+    });
+  }
+
+  Node& node_;
+  Dataplane& dataplane_;
+  asio::io_context context_;
+  asio::strand<asio::io_context::executor_type> strand_{context_.get_executor()};
+  asio::steady_timer timer_{strand_};
+  Time wakes_ = kNever;
+  bool taking_more_ = false;
+  absl::Status result_;
+};
+
+ControlLoop::ControlLoop(Node& node, Dataplane& dataplane)
+    : pool_(std::make_unique<Pool>(node, dataplane)) {}
+ControlLoop::~ControlLoop() = default;
+
+void ControlLoop::on_readable(int fd, Action action) { pool_->on_readable(fd, std::move(action)); }
+void ControlLoop::after(Duration delay, Action action) { pool_->after(delay, std::move(action)); }
+
+void ControlLoop::every(Duration interval, const Action& action) {
+  after(interval, [=, this](Node& node, Time now) {
+    action(node, now);
+    every(interval, action);
+  });
+}
+
+bool ControlLoop::call(const Action& action) {
+  // Whoever takes the turn first decides whether the action runs.
+  struct Call {
+    std::atomic<bool> turn_taken = false;
+    std::promise<void> done;
+  };
+  const auto call = std::make_shared<Call>();
+  const std::future<void> done = call->done.get_future();
+  pool_->post([call, &action](Node& node, Time now) {
+    if (call->turn_taken.exchange(true)) return;
+    action(node, now);
+    call->done.set_value();
+  });
+  while (done.wait_for(20ms) != std::future_status::ready) {
+    if (pool_->has_stopped() && !call->turn_taken.exchange(true)) return false;
+  }
+  return true;
+}
+
+absl::Status ControlLoop::run() { return pool_->run(); }
+void ControlLoop::stop(absl::Status result) { pool_->stop(std::move(result)); }
+
+}  // namespace hopstack

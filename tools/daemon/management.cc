@@ -1,0 +1,93 @@
+#include "tools/daemon/management.h"
+
+#include <grpcpp/security/server_credentials.h>
+#include <grpcpp/server_builder.h>
+#include <sys/stat.h>
+
+#include "proto/management.grpc.pb.h"
+#include "tools/daemon/views.h"
+#include "tools/host/control_socket.h"
+#include "tools/host/files.h"
+
+namespace hopstack {
+namespace {
+
+namespace v1 = api::v1;
+
+class Server final : public Management, public v1::Management::Service {
+ public:
+  Server(std::string path, ControlLoop& loop, const Dataplane& dataplane, const Ports& ports)
+      : path_(std::move(path)), loop_(loop), dataplane_(dataplane), ports_(ports) {}
+
+  ~Server() override {
+    if (server_ == nullptr) return;
+    server_->Shutdown(std::chrono::system_clock::now());
+    unlink(path_.c_str());
+  }
+
+  absl::Status start() {
+    server_ = grpc::ServerBuilder()
+                  .AddListeningPort(grpc_address(path_), grpc::InsecureServerCredentials())
+                  .RegisterService(this)
+                  .BuildAndStart();
+    if (server_ == nullptr) return failure("cannot listen on {}", path_);
+    return chmod(path_.c_str(), 0600) == 0 ? absl::OkStatus()
+                                           : system_failure("cannot protect {}", path_);
+  }
+
+  grpc::Status GetStatus(grpc::ServerContext* /*context*/, const v1::GetStatusRequest* /*request*/,
+                         v1::Status* reply) override {
+    return ask([&](const Node& node, Time now) {
+      describe_node(node, now, *reply);
+      describe_dataplane(node, dataplane_, ports_, *reply);
+      reply->set_uptime_seconds(in_seconds(now - started_));
+    });
+  }
+
+  grpc::Status ListNeighbours(grpc::ServerContext* /*context*/,
+                              const v1::ListNeighboursRequest* /*request*/,
+                              v1::Neighbours* reply) override {
+    return ask([&](const Node& node, Time) { describe_neighbours(node, *reply); });
+  }
+
+  grpc::Status ListRoutes(grpc::ServerContext* /*context*/,
+                          const v1::ListRoutesRequest* /*request*/, v1::Routes* reply) override {
+    return ask([&](const Node& node, Time) { describe_routes(node, *reply); });
+  }
+
+ private:
+  grpc::Status ask(const ControlLoop::Action& action) {
+    return loop_.call(action) ? grpc::Status::OK
+                              : grpc::Status(grpc::UNAVAILABLE, "the daemon is stopping");
+  }
+
+  const std::string path_;
+  ControlLoop& loop_;
+  const Dataplane& dataplane_;
+  const Ports& ports_;
+  const Time started_ = std::chrono::steady_clock::now();
+  std::unique_ptr<grpc::Server> server_;
+};
+
+}  // namespace
+
+absl::Status Management::prepare_socket(const std::string& path) {
+  if (knock_at(path) == 0)
+    return failure("another daemon listens on {}; give each its own \"control_socket\"", path);
+  std::error_code absent;
+  if (fs::exists(path, absent) && !fs::is_socket(path, absent))
+    return failure("{} exists and is not a socket", path);
+  return fs::path(path).has_parent_path() ? make_folder(fs::path(path).parent_path(), 0755)
+                                          : absl::OkStatus();
+}
+
+absl::StatusOr<std::unique_ptr<Management>> Management::serve(const std::string& path,
+                                                              ControlLoop& loop,
+                                                              const Dataplane& dataplane,
+                                                              const Ports& ports) {
+  auto server = std::make_unique<Server>(path, loop, dataplane, ports);
+  RETURN_IF_ERROR(server->start());
+  return server;
+}
+
+}  // namespace hopstack

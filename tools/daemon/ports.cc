@@ -1,0 +1,121 @@
+#include "tools/daemon/ports.h"
+
+#include "tools/daemon/log.h"
+#include "tools/host/interfaces.h"
+
+namespace hopstack {
+namespace {
+
+constexpr std::string_view kAbsent = "there is no such interface; `ip link` lists them";
+
+absl::Status about(const PortConfig& port, const absl::Status& status) {
+  return status.ok() ? status : failure("port {}: {}", port.name(), message_of(status));
+}
+
+}  // namespace
+
+// The two planes do not know each other's types, but list the same things in the same order.
+DeviceSpec device_spec_for(const PortConfig& port) {
+  return {static_cast<DeviceSpec::Kind>(port.kind), port.device, port.queues, port.mtu};
+}
+Pages pages_for(MemoryKind memory) { return static_cast<Pages>(memory); }
+std::string_view name_of(Pages pages) { return kMemoryKindNames[static_cast<size_t>(pages)]; }
+
+Ports::Ports(const std::vector<PortConfig>& configs, Dataplane& dataplane) : dataplane_(dataplane) {
+  for (const PortConfig& config : configs)
+    ports_.push_back({static_cast<PortId>(ports_.size()), config});
+}
+
+Ports::~Ports() {
+  // The goodbyes have to be out first.
+  dataplane_.stop_lcores();
+  for (const Port& port : ports_) {
+    if (port.was_set_up) set_interface_up(port.config.device, false).IgnoreError();
+  }
+}
+
+absl::Status Ports::open() {
+  for (const Port& port : ports_) {
+    if (!port.is_interface()) RETURN_IF_ERROR(about(port.config, dataplane_.open_port(port.id)));
+  }
+  poll_devices();
+  RETURN_IF_ERROR(follow_interfaces());
+  for (const std::string& warning : warnings()) log_warning(warning);
+  return absl::OkStatus();
+}
+
+absl::Status Ports::expect_some_port() const {
+  const auto will_do = [this](const Port& port) {
+    return port.config.optional || dataplane_.device(port.id) != nullptr;
+  };
+  if (std::ranges::any_of(ports_, will_do)) return absl::OkStatus();
+  return about(ports_.front().config, failure("{}", ports_.front().trouble));
+}
+
+absl::Status Ports::follow_interfaces() {
+  absl::Status first_failure;
+  for (Port& port : ports_) {
+    if (!port.is_interface()) continue;
+    const absl::Status status = follow_interface(port);
+    if (!status.ok()) port.trouble = message_of(status);
+    first_failure.Update(about(port.config, status));
+  }
+  return first_failure;
+}
+
+absl::Status Ports::follow_interface(Port& port) {
+  const std::optional<InterfaceState> found = interface_state(port.config.device);
+  if (port.interface_index != 0 && (!found || found->index != port.interface_index)) {
+    dataplane_.close_port(port.id);
+    port = {port.id, port.config};
+  }
+  port.trouble = found ? "" : kAbsent;
+  if (!found) return absl::OkStatus();
+
+  if (port.interface_index == 0) {
+    if (!found->is_ethernet) return failure("it is not an Ethernet interface");
+    if (!found->is_up) {
+      RETURN_IF_ERROR(set_interface_up(port.config.device, true));
+      port.was_set_up = true;
+    }
+    RETURN_IF_ERROR(dataplane_.open_port(port.id));
+    port.interface_index = found->index;
+  }
+  update(port, found->mac, found->mtu, found->has_carrier);
+  return found->mtu >= kMinMtu ? absl::OkStatus() : failure("its MTU must be {} or more", kMinMtu);
+}
+
+void Ports::poll_devices() {
+  for (Port& port : ports_) {
+    const Device* device = dataplane_.device(port.id);
+    if (!port.is_interface()) update(port, device->mac(), device->mtu(), device->has_carrier());
+  }
+}
+
+void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier) {
+  if (!std::exchange(port.is_served, true) || mac != port.state.mac)
+    dataplane_.serve_port(port.id, mac);
+  const PortState state{.mac = mac,
+                        .mtu = static_cast<uint16_t>(
+                            std::clamp<int>(mtu, kMinMtu, port.config.mtu.value_or(kMaxMtu))),
+                        .up = has_carrier && mtu >= kMinMtu};
+  if (state.up != port.state.up)
+    log_info(fmt::format("port {} is {}", port.config.name(), state.up ? "up" : "down"));
+  port.state = state;
+}
+
+bool Ports::has_interfaces() const { return std::ranges::any_of(ports_, &Port::is_interface); }
+bool Ports::has_devices_to_poll() const {
+  return !std::ranges::all_of(ports_, &Port::is_interface);
+}
+
+std::vector<std::string> Ports::warnings() const {
+  std::vector<std::string> texts;
+  for (const Port& port : ports_) {
+    if (port.trouble.empty() || (port.config.optional && port.trouble == kAbsent)) continue;
+    texts.push_back(fmt::format("port {} is not in use: {}", port.config.name(), port.trouble));
+  }
+  return texts;
+}
+
+}  // namespace hopstack

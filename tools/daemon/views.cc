@@ -1,0 +1,86 @@
+#include "tools/daemon/views.h"
+
+namespace hopstack {
+namespace {
+
+void list_hops(const Path& path, google::protobuf::RepeatedPtrField<std::string>& addresses) {
+  for (size_t i = 1; i < path.size(); ++i) addresses.Add(path[i].address().to_string());
+}
+
+}  // namespace
+
+void describe_node(const Node& node, Time now, api::v1::Status& status) {
+  status.set_name(node.config().name);
+  status.set_address(node.id().address().to_string());
+  status.set_public_key(key_to_string(node.public_key()));
+  status.set_version(HOPSTACK_VERSION);
+  status.set_protocol(node.config().routing.protocol);
+  status.set_settled(node.protocol().is_settled());
+  for (const auto& [fact, value] : node.protocol().facts())
+    (*status.mutable_routing())[fact] = value;
+  status.set_neighbours(node.links().degree());
+  status.set_routes(node.routes());
+  status.set_sessions(node.sessions().peers());
+  status.set_links_lost(node.links().links_lost());
+  for (const std::string& warning : node.warnings(now)) status.add_warnings(warning);
+}
+
+void describe_dataplane(const Node& node, const Dataplane& dataplane, const Ports& ports,
+                        api::v1::Status& status) {
+  status.set_lcores(dataplane.lcores());
+  status.set_memory(std::string(name_of(dataplane.pages())));
+  for (size_t index = 0; index < ports.size(); ++index) {
+    const auto id = static_cast<PortId>(index);
+    const Device* device = dataplane.device(id);
+    api::v1::Port& port = *status.add_ports();
+    port.set_name(node.config().ports[index].name());
+    port.set_state(device == nullptr ? "absent" : ports.state(id).up ? "up" : "down");
+    port.set_rx_frames(dataplane.traffic(id).received);
+    port.set_tx_frames(dataplane.traffic(id).sent);
+    if (device == nullptr) continue;
+    port.set_mac(to_string(ports.state(id).mac));
+    port.set_mtu(ports.state(id).mtu);
+    port.set_rx_missed(device->missed());
+  }
+  for (const std::string& warning : ports.warnings()) status.add_warnings(warning);
+
+  DropCounters drops = dataplane.drops();
+  drops += node.drops();
+  for (size_t reason = 0; reason < kDropNames.size(); ++reason) {
+    (*status.mutable_drops())[std::string(kDropNames[reason])] = drops[static_cast<Drop>(reason)];
+  }
+}
+
+void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
+  for (const Link* link : node.links().all()) {
+    const Link::Ends& ends = link->ends();
+    const bool is_spare =
+        link->is_up() && node.links().neighbour(ends.neighbour)->label != link->label();
+    api::v1::Neighbour& neighbour = *neighbours.add_neighbours();
+    neighbour.set_name(link->name());
+    neighbour.set_address(ends.neighbour.address().to_string());
+    neighbour.set_port(node.config().ports[index_of(ends.port)].name());
+    neighbour.set_mac(to_string(ends.mac));
+    neighbour.set_label(index_of(link->label()));
+    neighbour.set_state(is_spare ? "spare" : std::string(link->state_name()));
+    neighbour.set_cost(in_hops(link->cost()));
+    neighbour.set_loss(link->quality().loss());
+    neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));
+    neighbour.set_mtu(link->is_up() ? link->mtu() : 0);
+  }
+}
+
+void describe_routes(const Node& node, api::v1::Routes& routes) {
+  for (const RouteView& view : node.protocol().routes()) {
+    if (!node.has_route(view.destination)) continue;
+    api::v1::Route& route = *routes.add_routes();
+    route.set_destination(view.destination.to_string());
+    list_hops(view.path, *route.mutable_path());
+    list_hops(view.spare_path, *route.mutable_spare_path());
+    for (const Label label : view.route.labels) route.add_labels(index_of(label));
+    route.set_cost(view.path.empty() ? 0 : in_hops(view.path.cost()));
+    route.set_mtu(view.route.mtu);
+  }
+}
+
+}  // namespace hopstack

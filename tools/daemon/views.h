@@ -1,0 +1,16 @@
+// The node as the API shows it. For the control loop's strand.
+#pragma once
+
+#include "controlplane/node.h"
+#include "proto/management.pb.h"
+#include "tools/daemon/ports.h"
+
+namespace hopstack {
+
+void describe_node(const Node& node, Time now, api::v1::Status& status);
+void describe_dataplane(const Node& node, const Dataplane& dataplane, const Ports& ports,
+                        api::v1::Status& status);
+void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours);
+void describe_routes(const Node& node, api::v1::Routes& routes);
+
+}  // namespace hopstack

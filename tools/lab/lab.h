@@ -1,0 +1,51 @@
+// A rig of real daemons, each in a network namespace of its own. All that there is to know of a
+// lab lies in its folder, so every command starts from there and none has to keep running.
+#pragma once
+
+#include "tools/host/process.h"
+#include "tools/lab/wiring.h"
+
+namespace hopstack {
+
+class Lab {
+ public:
+  static constexpr size_t kMaxNodes = 1000;
+
+  // Builds the lab and returns when every daemon is up. On failure nothing is left.
+  static absl::StatusOr<std::unique_ptr<Lab>> up(const std::string& name,
+                                                 const std::string& rig_file, bool link_qualities);
+  static absl::StatusOr<std::unique_ptr<Lab>> open(const std::string& name);
+  // Needs nothing but the name, so it copes with whatever a crash left. False if nothing was there.
+  static absl::StatusOr<bool> down(const std::string& name);
+
+  // Any event but a move.
+  absl::Status apply(const Event& event) const;
+
+  // Does not return unless it fails.
+  absl::Status execute(NodeIndex node, const Arguments& command) const;
+
+  const Rig& rig() const { return rig_; }
+  const Wiring& wiring() const { return wiring_; }
+  fs::path folder_of(NodeIndex node) const { return folder_ / std::to_string(node); }
+  std::string socket_of(NodeIndex node) const { return folder_of(node) / "control.sock"; }
+  absl::StatusOr<Address> address_of(NodeIndex node) const;
+  // Nothing while its daemon does not run.
+  std::optional<pid_t> process_of(NodeIndex node) const;
+  std::set<size_t> cut_links() const;
+
+ private:
+  Lab(const std::string& name, Rig rig);
+
+  absl::Status build(const std::vector<Yaml>& configs) const;
+  absl::Status write_hosts_file() const;
+  absl::Status start(const std::vector<NodeIndex>& nodes) const;
+  absl::StatusOr<pid_t> launch(NodeIndex node) const;
+  absl::Status wait_until_up(NodeIndex node, pid_t process) const;
+  absl::Status change_links(const Event& event) const;
+
+  const fs::path folder_;
+  const Rig rig_;
+  const Wiring wiring_;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,132 @@
+#include "tools/lab/wiring.h"
+
+#include <cmath>
+
+#include "tools/host/interfaces.h"
+#include "tools/host/namespaces.h"
+#include "tools/host/process.h"
+
+namespace hopstack {
+namespace {
+
+// Linux reports a veth's carrier at once only if its two ends have different indexes.
+constexpr size_t kFirstWireIndex = 1000;
+constexpr int kLossScale = 10000;
+
+std::string chain_for(const std::string& device) {
+  return fmt::format(
+      "add chain netdev wires {0} {{ type filter hook ingress device {0} priority 0; policy drop; "
+      "}}\n",
+      device);
+}
+
+absl::Status keep_quiet() {
+  set_ipv6_option("default", "disable_ipv6", 1);
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status Wiring::make_ports() const {
+  std::string namespaces = fmt::format("netns add {}\n", wires_namespace());
+  std::string veths;
+  size_t index = kFirstWireIndex;
+  for (NodeIndex node = 0; node < rig_.nodes.size(); ++node) {
+    namespaces += fmt::format("netns add {}\n", namespace_of(node));
+    for (size_t number = 0; number < rig_.nodes[node].ports.size(); ++number) {
+      const auto port = static_cast<PortId>(number);
+      veths += fmt::format(
+          "link add {} index {} up type veth peer name {} index {} address {} netns {}\n",
+          wire_of({node, port}), index++, port_name(port), 100 + number,
+          to_string(port_mac(node, port)), namespace_of(node));
+    }
+  }
+  RETURN_IF_ERROR(run_program({"ip", "-batch", "-"}, namespaces).status());
+  RETURN_IF_ERROR(within_namespace(wires_namespace(), keep_quiet));
+  RETURN_IF_ERROR(run_program({"ip", "-netns", wires_namespace(), "-batch", "-"}, veths).status());
+
+  for (NodeIndex node = 0; node < rig_.nodes.size(); ++node) {
+    RETURN_IF_ERROR(within_namespace(namespace_of(node), [&] {
+      for (size_t number = 0; number < rig_.nodes[node].ports.size(); ++number) {
+        const std::string name = port_name(static_cast<PortId>(number));
+        set_ipv6_option(name, "disable_ipv6", 1);
+        RETURN_IF_ERROR(set_interface_up(name, true));
+      }
+      return set_interface_up("lo", true);
+    }));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Wiring::make_links() const {
+  std::string script = "add table netdev wires\n";
+  for (NodeIndex node = 0; node < rig_.nodes.size(); ++node) {
+    for (size_t port = 0; port < rig_.nodes[node].ports.size(); ++port) {
+      script += chain_for(wire_of({node, static_cast<PortId>(port)}));
+    }
+  }
+  for (size_t link = 0; link < rig_.links.size(); ++link) {
+    for (const size_t side : {0, 1}) {
+      script += rule_for(link, side);
+      if (!rig_.links[link].properties.delay) continue;
+      script += chain_for(delay_tap(link, side));
+      script += fmt::format("add rule netdev wires {} fwd to {}\n", delay_tap(link, side),
+                            wire_of(rig_.links[link].ends[1 - side]));
+    }
+  }
+  return run_nft(script);
+}
+
+std::string Wiring::rule_for(size_t link, size_t side) const {
+  const RigLink& wire = rig_.links[link];
+  const RigLink::End far = wire.ends[1 - side];
+  const bool is_cable = rig_.is_cable(wire);
+  const long lost = std::lround(wire.properties.loss[side] * kLossScale);
+  if (lost == kLossScale) return "";
+
+  std::string rule = "add rule netdev wires " + wire_of(wire.ends[side]);
+  if (!is_cable) {
+    rule += fmt::format(" ether daddr {{ {}, ff:ff:ff:ff:ff:ff }}",
+                        to_string(port_mac(far.node, far.port)));
+  }
+  if (wire.properties.mtu) rule += fmt::format(" meta length <= {}", *wire.properties.mtu);
+  if (lost > 0) rule += fmt::format(" numgen random mod {} >= {}", kLossScale, lost);
+  return fmt::format("{} {} to {}\n", rule, is_cable ? "fwd" : "dup",
+                     wire.properties.delay ? delay_tap(link, side) : wire_of(far));
+}
+
+absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links,
+                                   const std::set<size_t>& cut) const {
+  std::set<std::string> chains;
+  for (const size_t link : links) {
+    for (const RigLink::End end : rig_.links[link].ends) chains.insert(wire_of(end));
+  }
+  std::string script;
+  for (const std::string& chain : chains)
+    script += fmt::format("flush chain netdev wires {}\n", chain);
+  for (size_t link = 0; link < rig_.links.size(); ++link) {
+    for (const size_t side : {0, 1}) {
+      if (!cut.contains(link) && chains.contains(wire_of(rig_.links[link].ends[side])))
+        script += rule_for(link, side);
+    }
+  }
+  return run_nft(script);
+}
+
+absl::Status Wiring::set_carriers(const std::vector<size_t>& links, bool up) const {
+  return within_namespace(wires_namespace(), [&] {
+    for (const size_t link : links) {
+      if (!rig_.is_cable(rig_.links[link])) continue;
+      for (const RigLink::End end : rig_.links[link].ends)
+        RETURN_IF_ERROR(set_interface_up(wire_of(end), up));
+    }
+    return absl::OkStatus();
+  });
+}
+
+absl::Status Wiring::run_nft(const std::string& script) const {
+  return within_namespace(wires_namespace(),
+                          [&] { return run_program({"nft", "-f", "-"}, script).status(); });
+}
+
+}  // namespace hopstack

@@ -1,0 +1,45 @@
+// A rig's links in the kernel. Each port is a veth into one namespace of wires, where nftables
+// copies each frame to the ports that hear it. One mechanism thus serves cables, segments and
+// radio, and a cut, a loss or an MTU is a change of rules that no node can see.
+#pragma once
+
+#include <set>
+
+#include "tools/rig/rig.h"
+
+namespace hopstack {
+
+class Wiring {
+ public:
+  Wiring(const Rig& rig, const std::string& lab) : rig_(rig), prefix_(namespace_prefix(lab)) {}
+
+  // Begins the name of each of a lab's namespaces, and of no other lab's.
+  static std::string namespace_prefix(const std::string& lab) { return "hopstack." + lab + "."; }
+  std::string namespace_of(NodeIndex node) const { return prefix_ + std::to_string(node); }
+  std::string wires_namespace() const { return prefix_ + "wires"; }
+
+  absl::Status make_ports() const;
+  // The TAP through which frames pass that leave one side of a link with a delay.
+  static std::string delay_tap(size_t link, size_t side) {
+    return fmt::format("d{}s{}", link, side);
+  }
+  // The delays' TAPs must exist.
+  absl::Status make_links() const;
+
+  // Makes the rules of `links` agree with `cut`, which lists every link that is cut.
+  absl::Status rewrite_rules(const std::vector<size_t>& links, const std::set<size_t>& cut) const;
+  // Both ends of each cable among `links` lose their carrier or get it back.
+  absl::Status set_carriers(const std::vector<size_t>& links, bool up) const;
+
+ private:
+  static std::string wire_of(RigLink::End end) {
+    return fmt::format("n{}p{}", end.node, index_of(end.port));
+  }
+  std::string rule_for(size_t link, size_t side) const;
+  absl::Status run_nft(const std::string& script) const;
+
+  const Rig& rig_;
+  const std::string prefix_;
+};
+
+}  // namespace hopstack

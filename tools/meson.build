@@ -1,0 +1,75 @@
+host_dep = declare_dependency(
+  link_with: static_library('host',
+    'host/control_socket.cc',
+    'host/files.cc',
+    'host/identity_store.cc',
+    'host/interfaces.cc',
+    'host/namespaces.cc',
+    'host/process.cc',
+    dependencies: controlplane_dep),
+  dependencies: controlplane_dep)
+
+rig_dep = declare_dependency(
+  link_with: static_library('rig',
+    'rig/edge_list.cc',
+    'rig/flow_log.cc',
+    'rig/generators.cc',
+    'rig/node_link.cc',
+    'rig/rig.cc',
+    'rig/rig_reader.cc',
+    'rig/scenario_reader.cc',
+    'rig/topology_builder.cc',
+    dependencies: [host_dep, json]),
+  dependencies: [host_dep, json])
+
+sim_dep = declare_dependency(
+  link_with: static_library('sim',
+    'sim/box.cc',
+    'sim/experiment.cc',
+    'sim/ground_truth.cc',
+    'sim/mobility.cc',
+    'sim/network.cc',
+    'sim/simulation.cc',
+    dependencies: [rig_dep, datapath_dep]),
+  dependencies: [rig_dep, datapath_dep])
+
+if not get_option('programs')
+  subdir_done()
+endif
+
+command_dep = declare_dependency(
+  link_with: static_library('command', 'cli/command.cc', dependencies: [controlplane_dep, dependency('CLI11')]))
+
+cli_main = files(
+  'bench/mesh.cc',
+  'bench/pinger.cc',
+  'bench/process_cost.cc',
+  'bench/transit.cc',
+  'bench/transit_traffic.cc',
+  'cli/bench_commands.cc',
+  'cli/client.cc',
+  'cli/lab_commands.cc',
+  'cli/main.cc',
+  'cli/node_commands.cc',
+  'cli/output.cc',
+  'cli/sim_command.cc',
+  'lab/delay_line.cc',
+  'lab/lab.cc',
+  'lab/player.cc',
+  'lab/stored_rig.cc',
+  'lab/wiring.cc',
+)
+cli_dep = [command_dep, sim_dep, api_dep, dependency('libpcap')]
+
+daemon_main = files(
+  'daemon/control_loop.cc',
+  'daemon/daemon.cc',
+  'daemon/log.cc',
+  'daemon/main.cc',
+  'daemon/management.cc',
+  'daemon/ports.cc',
+  'daemon/privileges.cc',
+  'daemon/tap.cc',
+  'daemon/views.cc',
+)
+daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog')]

@@ -1,0 +1,36 @@
+# shellcheck shell=bash
+# Installing and building, for tools/demo, tools/test and .ci/run. Source it from the project's root.
+
+readonly BUILD_PACKAGES=(
+  g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc
+  libabsl-dev libasio-dev libcli11-dev libdpdk-dev libfmt-dev libgrpc++-dev libpcap-dev
+  libprotobuf-dev libsodium-dev libspdlog-dev libyaml-cpp-dev
+)
+# For the lab and the benchmarks; dpdk-dev has testpmd.
+readonly RUN_PACKAGES=(iproute2 nftables iputils-ping iperf3 dpdk-dev)
+
+require_root() {
+  if ((EUID != 0)); then
+    echo "$0 installs packages and makes network namespaces, so run it as root" >&2
+    exit 1
+  fi
+}
+
+install_packages() {
+  local package missing=()
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] ||
+      missing+=("$package")
+  done
+  ((${#missing[@]} > 0)) || return 0
+  echo "Installing ${missing[*]}"
+  apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# Builds the programs under build/, and any other targets that are named.
+build() {
+  install_packages "${BUILD_PACKAGES[@]}" "${RUN_PACKAGES[@]}"
+  [[ -f build/build.ninja ]] || meson setup build
+  ninja -C build -j "$(nproc)" hopstackd hopstack "$@"
+}

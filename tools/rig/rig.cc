@@ -1,0 +1,182 @@
+#include "tools/rig/rig.h"
+
+#include <cmath>
+#include <map>
+
+#include "controlplane/names.h"
+
+namespace hopstack {
+
+double distance(Point a, Point b) { return std::hypot(a.x - b.x, a.y - b.y); }
+
+std::optional<NodeIndex> Rig::find(std::string_view name) const {
+  const auto found = by_name_.find(std::string(name));
+  return found != by_name_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+absl::StatusOr<NodeIndex> Rig::lookup(std::string_view name) const {
+  if (const std::optional<NodeIndex> node = find(name)) return *node;
+  std::vector<std::string_view> names;
+  names.reserve(nodes.size());
+  for (const RigNode& node : nodes) names.push_back(node.name);
+  return failure("there is no node \"{}\"; {}", printable_name(name), suggest(name, names));
+}
+
+absl::StatusOr<NodeIndex> Rig::add_node(const std::string& name) {
+  if (const std::optional<NodeIndex> node = find(name)) return *node;
+  if (!is_valid_name(name)) {
+    return failure(
+        "\"{}\" cannot be a node's name: that has 1 to {} bytes and no control characters",
+        printable_name(name), kMaxNameSize);
+  }
+  if (nodes.size() == kMaxNodes) return failure("there can be {} nodes at most", kMaxNodes);
+  nodes.push_back({.name = name});
+  return by_name_[name] = nodes.size() - 1;
+}
+
+absl::StatusOr<PortId> Rig::port_for(NodeIndex node, Medium medium) {
+  std::vector<Medium>& ports = nodes[node].ports;
+  if (const auto radio = std::ranges::find(ports, Medium::kRadio);
+      medium == Medium::kRadio && radio != ports.end()) {
+    return static_cast<PortId>(radio - ports.begin());
+  }
+  if (ports.size() == kMaxPorts) {
+    return failure("node \"{}\" would need more than {} ports; use \"medium: radio\"",
+                   nodes[node].name, kMaxPorts);
+  }
+  ports.push_back(medium);
+  return static_cast<PortId>(ports.size() - 1);
+}
+
+absl::Status Rig::add_link(NodeIndex a, NodeIndex b, Medium medium,
+                           const LinkProperties& properties) {
+  if (links.size() == kMaxLinks) return failure("there can be {} links at most", kMaxLinks);
+  if (a == b && medium == Medium::kRadio) return failure("a radio link needs two different nodes");
+  ASSIGN_OR_RETURN(const PortId port_a, port_for(a, medium));
+  ASSIGN_OR_RETURN(const PortId port_b, port_for(b, medium));
+  links.push_back({{{{a, port_a}, {b, port_b}}}, properties});
+  return absl::OkStatus();
+}
+
+absl::Status Rig::add_segment(const std::vector<NodeIndex>& members,
+                              const LinkProperties& properties) {
+  if (links.size() + members.size() * members.size() / 2 > kMaxLinks) {
+    return failure("there can be {} links at most, and a segment counts one for each pair",
+                   kMaxLinks);
+  }
+  std::vector<RigLink::End> ends;
+  for (const NodeIndex member : members) {
+    ASSIGN_OR_RETURN(const PortId port, port_for(member, Medium::kSegment));
+    for (const RigLink::End other : ends) links.push_back({{other, {member, port}}, properties});
+    ends.push_back({member, port});
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Rig::link_by_range(const LinkProperties& properties) {
+  std::vector<std::optional<Point>> points;
+  for (NodeIndex node = 0; node < nodes.size(); ++node) {
+    points.push_back(nodes[node].position);
+    if (points.back()) RETURN_IF_ERROR(port_for(node, Medium::kRadio).status());
+  }
+  for (const auto& [a, b] : pairs_in_range(points, range.value_or(0))) {
+    RETURN_IF_ERROR(add_link(a, b, Medium::kRadio, properties));
+    links.back().by_range = true;
+  }
+  return absl::OkStatus();
+}
+
+void Rig::give_each_node_a_port() {
+  for (RigNode& node : nodes) {
+    if (node.ports.empty()) node.ports.push_back(Medium::kRadio);
+  }
+}
+
+std::vector<size_t> Rig::links_of(const Event& event) const {
+  std::vector<bool> named(nodes.size());
+  for (const NodeIndex node : event.nodes) named[node] = true;
+  const auto is_affected = [&](const RigLink& link) {
+    if (event.kind == Event::Kind::kHeal) return true;
+    if (event.kind != Event::Kind::kPartition) return link.joins(event.nodes[0], event.nodes[1]);
+    return named[link.ends[0].node] != named[link.ends[1].node];
+  };
+  std::vector<size_t> affected;
+  for (size_t link = 0; link < links.size(); ++link) {
+    if (is_affected(links[link])) affected.push_back(link);
+  }
+  return affected;
+}
+
+bool Rig::is_cable(const RigLink& link) const {
+  return nodes[link.ends[0].node].ports[index_of(link.ends[0].port)] == Medium::kCable;
+}
+
+std::vector<Yaml> Rig::config_documents() const {
+  std::vector<std::vector<Yaml>> costly(nodes.size());
+  for (NodeIndex node = 0; node < nodes.size(); ++node)
+    costly[node].resize(nodes[node].ports.size());
+  for (const RigLink& link : links) {
+    for (size_t side = 0; side < 2 && link.properties.cost != kHopCost; ++side) {
+      const auto [far, far_port] = link.ends[1 - side];
+      Yaml neighbour;
+      neighbour.set("mac", Yaml(to_string(port_mac(far, far_port))));
+      neighbour.set("cost", Yaml(fmt::format("{}", in_hops(link.properties.cost))));
+      costly[link.ends[side].node][index_of(link.ends[side].port)].push(std::move(neighbour));
+    }
+  }
+
+  std::vector<Yaml> documents(nodes.size());
+  for (NodeIndex node = 0; node < nodes.size(); ++node) {
+    Yaml ports;
+    for (size_t index = 0; index < nodes[node].ports.size(); ++index) {
+      Yaml port;
+      port.set("interface", Yaml(port_name(static_cast<PortId>(index))));
+      if (costly[node][index].is_list()) port.set("neighbours", std::move(costly[node][index]));
+      ports.push(std::move(port));
+    }
+    Yaml& document = documents[node];
+    document.set("name", Yaml(nodes[node].name));
+    document.merge(config);
+    document.merge(nodes[node].config);
+    if (document.find("network_key") == nullptr && document.find("network_key_file") == nullptr) {
+      document.set("network_key", Yaml("the key of a rig that names none"));
+    }
+    if (const Yaml* more = document.find("ports")) {
+      for (const Yaml& port : more->items()) ports.push(port);
+    }
+    document.set("ports", std::move(ports));
+  }
+  return documents;
+}
+
+std::string port_name(PortId port) { return fmt::format("eth{}", index_of(port)); }
+
+MacAddress port_mac(NodeIndex node, PortId port) {
+  return {0x02,
+          0,
+          static_cast<uint8_t>(node >> 16),
+          static_cast<uint8_t>(node >> 8),
+          static_cast<uint8_t>(node),
+          static_cast<uint8_t>(port)};
+}
+
+std::vector<std::pair<NodeIndex, NodeIndex>> pairs_in_range(
+    const std::vector<std::optional<Point>>& points, double range) {
+  std::map<std::pair<int64_t, int64_t>, std::vector<NodeIndex>> squares;
+  std::vector<std::pair<NodeIndex, NodeIndex>> pairs;
+  for (NodeIndex node = 0; node < points.size() && pairs.size() <= Rig::kMaxLinks; ++node) {
+    const std::optional<Point>& point = points[node];
+    if (!point) continue;
+    const auto x = static_cast<int64_t>(std::floor(point->x / range));
+    const auto y = static_cast<int64_t>(std::floor(point->y / range));
+    for (int around = 0; around < 9; ++around) {
+      for (const NodeIndex other : squares[{x + around / 3 - 1, y + around % 3 - 1}]) {
+        if (distance(*point, *points[other]) <= range) pairs.emplace_back(other, node);
+      }
+    }
+    squares[{x, y}].push_back(node);
+  }
+  return pairs;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,147 @@
+// A mesh and what happens to it, as the lab and the simulator both run it. docs/rigs.md describes
+// the file.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "controlplane/config/config.h"
+#include "controlplane/config/yaml.h"
+
+namespace hopstack {
+
+using NodeIndex = uint32_t;
+
+enum class Medium : uint8_t {
+  kCable,    // a port of its own at each end
+  kRadio,    // one port for all of a node's radio links
+  kSegment,  // one port for each member, which hears all the others
+};
+
+struct Point {
+  double x = 0;
+  double y = 0;
+};
+double distance(Point a, Point b);
+
+struct RigNode {
+  std::string name;
+  std::vector<Medium> ports;
+  std::optional<Point> position;
+  bool started = true;
+  Yaml config;
+};
+
+struct LinkProperties {
+  Cost cost = kHopCost;
+  std::optional<Duration> delay;
+  std::array<double, 2> loss{};  // of frames that leave each end
+  std::optional<uint16_t> mtu;   // longer frames vanish, and the ports are not told
+};
+
+struct RigLink {
+  struct End {
+    NodeIndex node;
+    PortId port;
+  };
+
+  std::array<End, 2> ends;
+  LinkProperties properties;
+  bool by_range = false;  // it lasts only while its ends are in range of each other
+
+  bool joins(NodeIndex a, NodeIndex b) const {
+    return (ends[0].node == a && ends[1].node == b) || (ends[0].node == b && ends[1].node == a);
+  }
+};
+
+// UDP packets at a steady rate.
+struct Flow {
+  NodeIndex from;
+  NodeIndex to;
+  Duration start{};
+  Duration stop = Duration::max();
+  Duration every = 100ms;
+  size_t size = 64;
+};
+
+struct Event {
+  enum class Kind : uint8_t {
+    kCut,
+    kMend,
+    kPartition,
+    kHeal,
+    kStart,
+    kStop,
+    kKill,
+    kRestart,
+    kMove
+  };
+
+  Duration at{};
+  Kind kind{};
+  std::vector<NodeIndex> nodes;
+  bool silent = false;
+  Point to;
+  double speed = 0;  // zero for a jump
+};
+
+// Every node that has a position wanders from one random point to the next.
+struct Movement {
+  double speed = 1;
+  Duration pause{};
+};
+
+struct Scenario {
+  Duration duration{};
+  std::vector<Flow> flows;
+  std::vector<Event> events;  // in order of time
+  std::optional<Movement> movement;
+};
+
+class Rig {
+ public:
+  static constexpr size_t kMaxNodes = 1'000'000;
+  static constexpr size_t kMaxLinks = 10'000'000;
+
+  std::optional<NodeIndex> find(std::string_view name) const;
+  // For an operator who names a node.
+  absl::StatusOr<NodeIndex> lookup(std::string_view name) const;
+
+  // The node of that name, which is new if there was none.
+  absl::StatusOr<NodeIndex> add_node(const std::string& name);
+  absl::Status add_link(NodeIndex a, NodeIndex b, Medium medium, const LinkProperties& properties);
+  absl::Status add_segment(const std::vector<NodeIndex>& members, const LinkProperties& properties);
+  // Gives radio links to the nodes that are within `range` of each other.
+  absl::Status link_by_range(const LinkProperties& properties);
+  // A daemon needs a port, even one that hears nobody.
+  void give_each_node_a_port();
+
+  // The links that a cut, a mend, a partition or a heal acts on.
+  std::vector<size_t> links_of(const Event& event) const;
+  bool is_cable(const RigLink& link) const;
+
+  // Each node's config, as a daemon could read it.
+  std::vector<Yaml> config_documents() const;
+
+  std::vector<RigNode> nodes;
+  std::vector<RigLink> links;
+  std::optional<double> range;
+  LinkProperties defaults;
+  Yaml config;
+  Scenario scenario;
+  // What the reader made of oddities in the file.
+  std::vector<std::string> remarks;
+
+ private:
+  absl::StatusOr<PortId> port_for(NodeIndex node, Medium medium);
+
+  absl::flat_hash_map<std::string, NodeIndex> by_name_;
+};
+
+std::string port_name(PortId port);
+MacAddress port_mac(NodeIndex node, PortId port);
+
+// Each pair of points within `range` of each other, in a fixed order.
+std::vector<std::pair<NodeIndex, NodeIndex>> pairs_in_range(
+    const std::vector<std::optional<Point>>& points, double range);
+
+}  // namespace hopstack

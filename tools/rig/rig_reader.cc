@@ -1,0 +1,224 @@
+#include "tools/rig/rig_reader.h"
+
+#include <sstream>
+
+#include "controlplane/config/port_reader.h"
+#include "tools/host/files.h"
+#include "tools/rig/generators.h"
+#include "tools/rig/scenario_reader.h"
+
+namespace hopstack {
+namespace {
+
+constexpr int kRigVersion = 1;
+constexpr auto kRigKeys = std::to_array<std::string_view>(
+    {"nodes", "links", "generate", "topology", "link_qualities", "link_defaults", "medium", "range",
+     "config", "flows", "events", "movement", "duration", "version"});
+
+absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
+  if (const Yaml* value = map.find("medium")) {
+    ASSIGN_OR_RETURN(const size_t index,
+                     value->choice(std::array<std::string_view, 2>{"cable", "radio"}));
+    medium = static_cast<Medium>(index);
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<double> read_loss(const Yaml& value) {
+  const std::string text = value.text().value_or("");
+  const auto percent =
+      text.ends_with('%') ? parse_number(text.substr(0, text.size() - 1)) : std::nullopt;
+  if (percent && *percent >= 0 && *percent <= 100) return *percent / 100;
+  return value.number(0, 1);
+}
+
+absl::Status read_properties(const Yaml& map, LinkProperties& properties) {
+  if (const Yaml* cost = map.find("cost")) {
+    ASSIGN_OR_RETURN(properties.cost, read_cost(*cost));
+  }
+  if (const Yaml* delay = map.find("delay")) {
+    ASSIGN_OR_RETURN(properties.delay, delay->duration());
+    if (properties.delay > 10s) return delay->error("\"delay\" can be 10s at most");
+  }
+  if (const Yaml* loss = map.find("loss")) {
+    const auto each_way = loss->items();
+    if (each_way.empty() || each_way.size() > 2)
+      return loss->error("\"loss\" is one share, or one for each way");
+    ASSIGN_OR_RETURN(properties.loss[0], read_loss(each_way.front()));
+    ASSIGN_OR_RETURN(properties.loss[1], read_loss(each_way.back()));
+  }
+  if (map.find("mtu") != nullptr)
+    RETURN_IF_ERROR(map.read("mtu", properties.mtu.emplace(), kMinMtu, 1500));
+  return absl::OkStatus();
+}
+
+absl::Status read_generator(const Yaml& map, std::optional<Medium> medium, Rig& rig) {
+  RETURN_IF_ERROR(map.expect_keys({"shape", "nodes", "width", "height", "degree", "seed"}));
+  const Yaml* shape = map.find("shape");
+  if (shape == nullptr)
+    return map.error("\"generate\" needs a \"shape\"; {}", suggest("", kShapeNames));
+  ASSIGN_OR_RETURN(const size_t index, shape->choice(kShapeNames));
+
+  Generator generator{.shape = static_cast<Shape>(index), .medium = medium};
+  size_t height = 0;
+  RETURN_IF_ERROR(map.read("width", generator.width, 1, Rig::kMaxNodes));
+  RETURN_IF_ERROR(map.read("height", height, 1, Rig::kMaxNodes));
+  generator.nodes = generator.width * height;
+  RETURN_IF_ERROR(map.read("nodes", generator.nodes, 2, Rig::kMaxNodes));
+  RETURN_IF_ERROR(map.read("degree", generator.degree, 1, 1000));
+  RETURN_IF_ERROR(map.read("seed", generator.seed, 0, INT32_MAX));
+  if (generator.nodes == 0)
+    return map.error("\"generate\" needs \"nodes\", or \"width\" and \"height\"");
+  return map.locate(generate(generator, rig));
+}
+
+absl::Status read_node(const Yaml& item, Rig& rig) {
+  if (item.is_map()) RETURN_IF_ERROR(item.expect_keys({"name", "config", "position", "started"}));
+  const Yaml* name = item.is_map() ? item.find("name") : &item;
+  if (name == nullptr) return item.error("a node needs a \"name\"");
+  ASSIGN_OR_RETURN(const std::string text, name->text());
+  const absl::StatusOr<NodeIndex> index = rig.add_node(text);
+  RETURN_IF_ERROR(name->locate(index.status()));
+
+  RigNode& node = rig.nodes[*index];
+  RETURN_IF_ERROR(item.read("started", node.started));
+  if (const Yaml* config = item.find("config")) {
+    RETURN_IF_ERROR(expect_config_keys(*config));
+    node.config = *config;
+  }
+  if (const Yaml* position = item.find("position")) {
+    ASSIGN_OR_RETURN(node.position, read_point(*position));
+  }
+  return absl::OkStatus();
+}
+
+// Where the rig lists its nodes, a name that is not among them is a slip of the pen.
+absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool nodes_are_listed,
+                       Rig& rig) {
+  if (item.is_map()) {
+    RETURN_IF_ERROR(
+        item.expect_keys({"between", "segment", "medium", "cost", "delay", "loss", "mtu"}));
+  }
+  const Yaml* segment = item.find("segment");
+  const Yaml* ends = segment != nullptr ? segment : item.is_map() ? item.find("between") : &item;
+  const size_t count = ends != nullptr ? ends->items().size() : 0;
+  if (segment != nullptr ? count < 2 || item.find("between") != nullptr : count != 2) {
+    return item.error("a link is [a, b], {{between: [a, b]}} or {{segment: [a, b, c]}}");
+  }
+  for (const Yaml& end : ends->items()) {
+    ASSIGN_OR_RETURN(const std::string name, end.text());
+    if (!nodes_are_listed) RETURN_IF_ERROR(end.locate(rig.add_node(name).status()));
+  }
+  ASSIGN_OR_RETURN(const std::vector<NodeIndex> nodes, read_node_names(*ends, rig));
+  LinkProperties properties = rig.defaults;
+  RETURN_IF_ERROR(read_properties(item, properties));
+  RETURN_IF_ERROR(read_medium(item, medium));
+  return item.locate(
+      segment != nullptr
+          ? rig.add_segment(nodes, properties)
+          : rig.add_link(nodes[0], nodes[1], medium.value_or(Medium::kCable), properties));
+}
+
+absl::Status read_topology(const std::string& text, const std::string& file,
+                           const TopologyOptions& options, Rig& rig) {
+  const bool is_json = trimmed(text).starts_with('{') || folded(file).ends_with(".json");
+  return (is_json ? read_node_link : read_edge_list)(text, file, options, rig);
+}
+
+// The nodes and links that a generator or another file gives.
+absl::Status read_base(const Yaml& document, std::optional<Medium> medium, TopologyOptions options,
+                       const FileReader& read_file, Rig& rig) {
+  const Yaml* generator = document.find("generate");
+  const Yaml* topology = document.find("topology");
+  if (generator != nullptr && topology != nullptr) {
+    return topology->error("give either \"generate\" or \"topology\", not both");
+  }
+  if (generator != nullptr) return read_generator(*generator, medium, rig);
+  if (topology == nullptr) return absl::OkStatus();
+
+  ASSIGN_OR_RETURN(const std::string name, topology->text());
+  const absl::StatusOr<std::string> bytes = read_file(name);
+  RETURN_IF_ERROR(topology->locate(bytes.status()));
+  ASSIGN_OR_RETURN(const std::string text, decode_text(*bytes, name));
+  options.medium = medium.value_or(options.medium);
+  RETURN_IF_ERROR(document.read("link_qualities", options.link_qualities));
+  return read_topology(text, name, options, rig);
+}
+
+absl::Status read_mesh(const Yaml& document, const TopologyOptions& options,
+                       const FileReader& read_file, Rig& rig) {
+  std::optional<Medium> medium;
+  RETURN_IF_ERROR(read_medium(document, medium));
+  if (const Yaml* defaults = document.find("link_defaults")) {
+    RETURN_IF_ERROR(defaults->expect_keys({"cost", "delay", "loss", "mtu"}));
+    RETURN_IF_ERROR(read_properties(*defaults, rig.defaults));
+  }
+  RETURN_IF_ERROR(read_base(document, medium, options, read_file, rig));
+  for (const Yaml& item : document.items_of("nodes")) RETURN_IF_ERROR(read_node(item, rig));
+  if (const Yaml* range = document.find("range")) {
+    if (rig.range) return range->error("a unit disk's range is 1; set its \"degree\" instead");
+    ASSIGN_OR_RETURN(rig.range, range->number(0.001, 1e9));
+    RETURN_IF_ERROR(range->locate(rig.link_by_range(rig.defaults)));
+  }
+  const bool nodes_are_listed = !rig.nodes.empty();
+  for (const Yaml& item : document.items_of("links")) {
+    RETURN_IF_ERROR(read_link(item, medium, nodes_are_listed, rig));
+  }
+  if (rig.nodes.empty())
+    return document.error("a rig needs \"links\", \"generate\" or \"topology\"");
+  return absl::OkStatus();
+}
+
+absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
+                      const FileReader& read_file, Rig& rig) {
+  if (const Yaml* version = document.find("version");
+      version != nullptr && !version->integer(1, kRigVersion).ok()) {
+    return version->error("this Hopstack reads rigs of version {}", kRigVersion);
+  }
+  RETURN_IF_ERROR(document.expect_keys(kRigKeys));
+  RETURN_IF_ERROR(read_mesh(document, options, read_file, rig));
+  if (const Yaml* config = document.find("config")) {
+    RETURN_IF_ERROR(expect_config_keys(*config));
+    rig.config = *config;
+  }
+  ASSIGN_OR_RETURN(rig.scenario, read_scenario(document, rig));
+  return absl::OkStatus();
+}
+
+bool is_rig(const std::string& text, const std::string& file) {
+  if (folded(file).ends_with(".yaml") || folded(file).ends_with(".yml")) return true;
+  std::istringstream lines(text);
+  for (std::string line; std::getline(lines, line);) {
+    const size_t colon = line.find(':');
+    if (colon != std::string::npos &&
+        std::ranges::find(kRigKeys, line.substr(0, colon)) != kRigKeys.end()) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace
+
+absl::StatusOr<Rig> parse_rig(std::string_view bytes, const std::string& file,
+                              const TopologyOptions& options, const FileReader& read_file) {
+  ASSIGN_OR_RETURN(const std::string text, decode_text(bytes, file));
+  Rig rig;
+  if (is_rig(text, file)) {
+    ASSIGN_OR_RETURN(const Yaml document, Yaml::parse(text, file));
+    RETURN_IF_ERROR(read_rig(document, options, read_file, rig));
+  } else {
+    RETURN_IF_ERROR(read_topology(text, file, options, rig));
+  }
+  rig.give_each_node_a_port();
+  return rig;
+}
+
+absl::StatusOr<Rig> load_rig(const std::string& path, const TopologyOptions& options) {
+  ASSIGN_OR_RETURN(const std::string bytes, read_file(path, kMaxRigSize));
+  return parse_rig(bytes, path, options, [&](const std::string& name) {
+    return read_file(beside(path, name), kMaxRigSize);
+  });
+}
+
+}  // namespace hopstack

@@ -1,0 +1,17 @@
+// Reads a rig, node-link JSON or an edge list, whichever the file is.
+#pragma once
+
+#include "controlplane/config/config_reader.h"
+#include "tools/rig/topology_reader.h"
+
+namespace hopstack {
+
+inline constexpr size_t kMaxRigSize = 64 << 20;
+
+// `read_file` fetches the topology file that a rig may name.
+absl::StatusOr<Rig> parse_rig(std::string_view bytes, const std::string& file,
+                              const TopologyOptions& options, const FileReader& read_file);
+
+absl::StatusOr<Rig> load_rig(const std::string& path, const TopologyOptions& options = {});
+
+}  // namespace hopstack

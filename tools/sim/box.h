@@ -1,0 +1,48 @@
+// One simulated machine: the daemon's node, tables and datapath, joined without threads or rings.
+// It knows nothing of the mesh but what arrives at its ports.
+#pragma once
+
+#include "controlplane/node.h"
+#include "dataplane/datapath.h"
+
+namespace hopstack {
+
+class Box : private Outlet {
+ public:
+  class Surroundings {
+   public:
+    virtual ~Surroundings() = default;
+    virtual void on_frame(PortId port, ByteView frame) = 0;
+    virtual void on_packet(ByteView packet) = 0;
+  };
+
+  Box(Surroundings& surroundings, Config config, const KeyPair& identity, uint8_t box,
+      const SecretKey& seed, Time now);
+
+  void set_port(Time now, PortId port, const PortState& state);
+  void receive(Time now, PortId port, ByteView frame);
+  void send_packet(Time now, ByteView packet);
+  // Lets `action` call the node, and then does what the node wants done.
+  void drive(Time now, absl::FunctionRef<void(Node&)> action);
+
+  const Node& node() const { return node_; }
+  const Tables& tables() const { return tables_; }
+  DropCounters drops() const;
+
+ private:
+  void to_port(PortId port, ByteView frame) override { surroundings_.on_frame(port, frame); }
+  void to_host(ByteSpan packet) override { surroundings_.on_packet(packet); }
+  void to_control(Lane lane, const Report& report, ByteView bytes) override;
+
+  void process(ByteView bytes, absl::FunctionRef<std::optional<PortId>(Buffer&)> step);
+  void pump(Time now);
+
+  Surroundings& surroundings_;
+  Node node_;
+  Tables tables_;
+  Datapath datapath_;
+  std::vector<MacAddress> macs_;
+  std::vector<std::pair<Report, Bytes>> reports_;
+};
+
+}  // namespace hopstack

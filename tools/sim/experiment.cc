@@ -1,0 +1,138 @@
+#include "tools/sim/experiment.h"
+
+#include "dataplane/edge/ipv6.h"
+#include "tools/sim/mobility.h"
+
+namespace hopstack {
+namespace {
+
+// RFC 3692 sets these aside for experiments.
+constexpr uint8_t kExperimentalProtocol = 253;
+
+constexpr Duration kLookEvery = 50ms;
+constexpr Duration kBetweenPairs = 1ms;
+constexpr Duration kWarmUpRound = 1s;
+
+void tell(const Progress& progress, std::string_view stage, double share) {
+  if (progress) progress(stage, share);
+}
+
+// Empty for an ICMP error.
+ByteView payload_of(ByteView packet) {
+  const bool is_ours = ipv6_header_of(packet)->next_header == kExperimentalProtocol;
+  return is_ours ? packet.subspan(sizeof(Ipv6Header)) : ByteView();
+}
+
+}  // namespace
+
+Bytes make_packet(Address from, Address to, ByteView payload) {
+  Bytes packet = copy_of(
+      bytes_of(make_ipv6_header(from.host(), to.host(), kExperimentalProtocol, payload.size())));
+  append(packet, payload);
+  return packet;
+}
+
+std::optional<Time> settle(Network& network, Duration quiet, Duration limit,
+                           const Progress& progress) {
+  const Time began = network.now();
+  while (network.now() < began + limit) {
+    network.run_for(kLookEvery);
+    Time last_change = began;
+    size_t unsettled = 0;
+    for (NodeIndex node = 0; node < network.size(); ++node) {
+      if (network.box(node) == nullptr) continue;
+      const Protocol& protocol = network.box(node)->node().protocol();
+      last_change = std::max(last_change, protocol.last_change());
+      unsettled += protocol.is_settled() ? 0 : 1;
+    }
+    if (unsettled == 0 && network.now() - last_change >= quiet) return last_change;
+    tell(progress, "settling",
+         1 - static_cast<double>(unsettled) / static_cast<double>(network.size()));
+  }
+  return std::nullopt;
+}
+
+void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
+  const Scenario& scenario = network.rig().scenario;
+  const Time began = network.now();
+  network.on_host_packet = [&](NodeIndex, ByteView packet, const Network::Trace&) {
+    flows.on_arrival(payload_of(packet), network.now() - began);
+  };
+  Mobility mobility(network);
+  auto event = scenario.events.begin();
+  for (Duration now{}, next_move{}; now <= scenario.duration;) {
+    network.run_until(began + now);
+    for (; event != scenario.events.end() && event->at <= now; ++event) {
+      event->kind == Event::Kind::kMove ? mobility.start_move(*event) : network.apply(*event);
+    }
+    if (next_move <= now) {
+      mobility.step();
+      next_move += Mobility::kStep;
+      tell(progress, "scenario", in_seconds(now) / in_seconds(scenario.duration));
+    }
+    flows.send_due(now, [&](const Flow& flow, ByteView payload) {
+      network.send_packet(
+          flow.from, make_packet(network.address(flow.from), network.address(flow.to), payload));
+    });
+    now = std::min({next_move, flows.next_due(),
+                    event != scenario.events.end() ? event->at : Duration::max()});
+  }
+  network.run_for(1s);  // for the packets that are on their way
+  network.on_host_packet = nullptr;
+}
+
+void warm_up(Network& network, int rounds, const std::vector<NodePair>& spared,
+             const Progress& progress) {
+  std::set<NodePair> strangers;
+  for (const auto& [from, to] : spared) strangers.insert(std::minmax(from, to));
+  const GroundTruth truth(network);
+  const Duration pause = kWarmUpRound / network.size();
+  for (int round = 0; round < rounds; ++round) {
+    for (const std::vector<NodeIndex>& members : truth.components()) {
+      for (const NodeIndex from : members) {
+        const NodeIndex to = members[network.random()() % members.size()];
+        network.run_for(pause);
+        if (from == to || strangers.contains(std::minmax(from, to))) continue;
+        network.drive(from,
+                      [&](Node& node) { node.find_route(network.now(), network.address(to)); });
+      }
+    }
+    tell(progress, "warming up", (round + 1.0) / rounds);
+  }
+  if (rounds > 0) network.run_for(kWarmUpRound);
+}
+
+std::vector<std::optional<Delivery>> send_between(Network& network,
+                                                  const std::vector<NodePair>& pairs,
+                                                  const Progress& progress) {
+  // Tells these packets from any that an earlier call left on their way.
+  const uint64_t first_number = network.random()();
+  std::vector<std::optional<Delivery>> deliveries(pairs.size());
+  std::vector<Time> sent;
+  size_t ended = 0;
+  network.on_host_packet = [&](NodeIndex, ByteView packet, const Network::Trace& trace) {
+    // An ICMP error ends with the packet that it is about.
+    const uint64_t index = load<uint64_t>(packet.last(sizeof first_number).data()) - first_number;
+    if (index >= sent.size()) return;
+    ++ended;
+    if (!payload_of(packet).empty()) deliveries[index] = {trace, network.now() - sent[index]};
+  };
+  const auto run_for = [&](Duration span) {
+    network.run_for(span);
+    tell(progress, "pairs", static_cast<double>(ended) / static_cast<double>(pairs.size()));
+  };
+
+  for (const auto& [from, to] : pairs) {
+    const uint64_t number = first_number + sent.size();
+    sent.push_back(network.now());
+    network.send_packet(from,
+                        make_packet(network.address(from), network.address(to), bytes_of(number)));
+    run_for(kBetweenPairs);
+  }
+  const Time deadline = network.now() + WaitingRoom::kLongestWait + 1s;
+  while (ended < pairs.size() && network.now() < deadline) run_for(kLookEvery);
+  network.on_host_packet = nullptr;
+  return deliveries;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,128 @@
+// A rig's boxes and the links between them, in virtual time. Links delay, lose and reorder frames,
+// but have no limit on their rate. The same seed gives the same run.
+#pragma once
+
+#include <random>
+
+#include "controlplane/config/config_reader.h"
+#include "tools/rig/rig.h"
+#include "tools/sim/box.h"
+
+namespace hopstack {
+
+class Network : private Box::Surroundings {
+ public:
+  static constexpr Duration kDefaultDelay = 1ms;
+
+  // What a data frame has been through. The network notes it; the frame does not bear it.
+  struct Trace {
+    std::vector<NodeIndex> nodes;
+    size_t header_size = 0;  // the largest on the way, labels included
+  };
+
+  struct Traffic {
+    uint64_t control_frames = 0;
+    uint64_t control_bytes = 0;
+    uint64_t data_frames = 0;
+  };
+
+  // No box runs until it is started.
+  static absl::StatusOr<std::unique_ptr<Network>> build(Rig rig, uint64_t seed,
+                                                        const FileReader& read_file);
+
+  Time now() const { return now_; }
+  void run_until(Time until);
+  void run_for(Duration span) { run_until(now_ + span); }
+
+  void start(NodeIndex node);
+  // Starts those that the rig does not hold back, each at a moment of its own.
+  void start_all();
+  void stop(NodeIndex node, bool gracefully);
+  // All events but moves.
+  void apply(const Event& event);
+  void set_link(size_t link, bool works, bool has_carrier = true);
+  size_t add_radio_link(NodeIndex a, NodeIndex b);
+  LinkProperties& properties(size_t link) { return rig_.links[link].properties; }
+  // Each frame is delayed by up to this much more, so that frames overtake each other.
+  void set_jitter(Duration jitter) { jitter_ = jitter; }
+
+  void send_packet(NodeIndex from, ByteView packet);
+  void inject_frame(NodeIndex to, PortId port, ByteView frame);
+  void drive(NodeIndex node, absl::FunctionRef<void(Node&)> action);
+
+  const Rig& rig() const { return rig_; }
+  size_t size() const { return sites_.size(); }
+  // Null while the node is stopped.
+  const Box* box(NodeIndex node) const { return sites_[node].box.get(); }
+  Address address(NodeIndex node) const { return address_of(sites_[node].identity.public_key); }
+  // These take effect at the next start.
+  Config& config(NodeIndex node) { return sites_[node].config; }
+  KeyPair& identity(NodeIndex node) { return sites_[node].identity; }
+  // Both ends run, and frames can cross both ways.
+  bool is_usable(size_t link) const;
+  const Traffic& traffic(NodeIndex node) const { return sites_[node].traffic; }
+  std::mt19937_64& random() { return random_; }
+
+  // Neither may call back into the network.
+  std::function<void(NodeIndex, ByteView packet, const Trace&)> on_host_packet;
+  std::function<void(NodeIndex, PortId, ByteView frame)> on_transmission;
+
+ private:
+  struct InFlight {
+    Bytes bytes;
+    Trace trace;
+  };
+
+  // A frame arrives or, without one, the node's deadline has come.
+  struct Happening {
+    NodeIndex node;
+    PortId port;
+    std::shared_ptr<const InFlight> frame;
+  };
+
+  struct Attachment {
+    uint32_t link;
+    uint8_t side;
+    RigLink::End far;
+  };
+
+  struct Site {
+    std::unique_ptr<Box> box;
+    Time wakes = kNever;
+    std::vector<std::vector<Attachment>> ports;
+    Traffic traffic;
+    KeyPair identity;
+    Config config;
+  };
+
+  struct LinkState {
+    bool works = true;
+    bool has_carrier = true;
+  };
+
+  Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed) {}
+
+  void on_frame(PortId port, ByteView frame) override;
+  void on_packet(ByteView packet) override;
+
+  SecretKey draw_key();
+  void attach(size_t link);
+  void tell_port(NodeIndex node, PortId port);
+  void visit(NodeIndex node, absl::FunctionRef<void(Box&)> action);
+  Time schedule(Time at, Happening happening);
+
+  Rig rig_;
+  std::mt19937_64 random_;
+  std::vector<Site> sites_;
+  std::vector<LinkState> link_states_;
+  std::map<Time, std::vector<Happening>> agenda_;
+  Time now_;
+  // Time moves in steps of the shortest delay. All that one step brings a node then happens
+  // together, while its state is in the processor's cache.
+  Duration step_ = kDefaultDelay;
+  Duration jitter_{};
+  NodeIndex visiting_ = 0;
+  const Trace* arriving_ = nullptr;
+};
+
+}  // namespace hopstack
