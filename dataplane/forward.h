@@ -33,7 +33,9 @@ struct Verdict {
 };
 
 inline bool is_addressed_to(const FrameHeader& header, const MacAddress& mac) {
-  return std::memcmp(&header.link.destination, &mac, sizeof mac) == 0;
+  const uint8_t* to = header.link.destination.data();
+  return ((load<uint32_t>(to) ^ load<uint32_t>(mac.data())) |
+          (load<uint16_t>(to + 4) ^ load<uint16_t>(&mac[4]))) == 0;
 }
 
 // Whether the frame comes over the link that it names, which is then a confirmed one.

@@ -31,7 +31,7 @@ sim_dep = declare_dependency(
     'sim/network.cc',
     'sim/simulation.cc',
     dependencies: [rig_dep, datapath_dep]),
-  dependencies: [rig_dep, datapath_dep])
+  dependencies: [rig_dep, datapath_dep, threads])
 
 if not get_option('programs')
   subdir_done()

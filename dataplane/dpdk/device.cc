@@ -78,7 +78,8 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
     RETURN_IF_ERROR(check(rte_eth_tx_queue_setup(id_, queue, tx_descriptors, socket, nullptr),
                           "a transmit queue cannot be set up"));
   }
-  return check(rte_eth_dev_start(id_), "it does not start");
+  const absl::Status started = check(rte_eth_dev_start(id_), "it does not start");
+  return started.ok() ? started : absl::UnavailableError(started.message());
 }
 
 // Until it was bound, the socket heard every interface.

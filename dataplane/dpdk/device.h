@@ -23,6 +23,7 @@ class Device {
  public:
   static constexpr uint16_t kDescriptors = 1024;
 
+  // Fails as "unavailable" if the device is in order but does not start.
   static absl::StatusOr<std::unique_ptr<Device>> open(PortId port, const DeviceSpec& spec,
                                                       size_t lcores, rte_mempool* pool);
   Device(const Device&) = delete;

@@ -30,8 +30,11 @@ std::string allowed_cpus() {
 }
 
 std::vector<std::string> arguments_for(const Eal::Options& options) {
-  std::vector<std::string> arguments{"hopstackd", "--lcores=0@" + allowed_cpus(), "--no-telemetry",
+  std::vector<std::string> arguments{"hopstackd",
+                                     "--lcores=0@" + allowed_cpus(),
+                                     "--no-telemetry",
                                      "--log-level=error",
+                                     "--log-level=pmd.net.memif:critical",
                                      fmt::format("--file-prefix=hopstack{}", getpid())};
   if (options.pages == Pages::kHuge) {
     arguments.emplace_back("--in-memory");

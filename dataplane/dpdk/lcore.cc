@@ -9,6 +9,7 @@ namespace hopstack {
 namespace {
 
 constexpr size_t kReassemblySlots = 64;
+constexpr size_t kPrefetchAhead = 4;
 constexpr size_t kMaxQueues = kMaxPorts * 64;
 
 // Under load, the clock and an idle TAP are looked at only every so many rounds.
@@ -58,7 +59,10 @@ void Lcore::run(const std::stop_token& stop) {
     refresh();
 
     work = 0;
-    for (const RxQueue& queue : queues_) work += poll(queue);
+    for (const RxQueue& queue : queues_) {
+      work += poll(queue);
+      flush();  // while the frames are still in the processor's cache
+    }
     from_host = look && index_ == 0 ? poll_tap() : 0;
     work += from_host;
     if (mailbox_.has_mail()) work += poll_handoffs() + poll_orders();
@@ -107,20 +111,31 @@ unsigned Lcore::poll(const RxQueue& queue) {
   if (count == 0) return 0;
   counters_[index_of(queue.ingress.port)].received.add(count);
 
+  // Frames for one port tend to come together, and are queued together.
   const Ingress ingress = queue.ingress;
   const std::span<const LinkEntry> links = generation_->tables.links();
-  for (rte_mbuf* mbuf : std::span(frames).first(count))
-    rte_prefetch0(rte_pktmbuf_mtod(mbuf, void*));
-  for (rte_mbuf* mbuf : std::span(frames).first(count)) {
+  size_t run_begin = 0;
+  PortId run_port{};
+  for (size_t i = 0; i < count; ++i) {
+    if (i + kPrefetchAhead < count)
+      rte_prefetch0(rte_pktmbuf_mtod(frames[i + kPrefetchAhead], void*));
     const LinkEntry* link =
-        try_transit(rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len, links, ingress);
+        try_transit(rte_pktmbuf_mtod(frames[i], uint8_t*), frames[i]->data_len, links, ingress);
     if (link != nullptr) [[likely]] {
       datapath_.note_busy(*link);
-      enqueue(link->port, mbuf);
+      if (link->port == run_port) [[likely]] {
+        continue;
+      }
+    }
+    if (i > run_begin) enqueue(run_port, {&frames[run_begin], &frames[i]});
+    run_begin = i;
+    if (link != nullptr) {
+      run_port = link->port;
     } else {
-      receive_slowly(mbuf, ingress);
+      receive_slowly(frames[run_begin++], ingress);
     }
   }
+  enqueue(run_port, std::span(frames).first(count).subspan(run_begin));
   return count;
 }
 
@@ -201,12 +216,12 @@ void Lcore::finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> p
   enqueue(*port, mbuf);
 }
 
-inline void Lcore::enqueue(PortId port, rte_mbuf* mbuf) {
+void Lcore::enqueue(PortId port, std::span<rte_mbuf*> frames) {
+  if (frames.empty()) return;
   Batch& batch = batches_[index_of(port)];
-  if (batch.size == kBurst) [[unlikely]] {
-    transmit(port);
-  }
-  batch.frames[batch.size++] = mbuf;
+  if (batch.size + frames.size() > kBurst) transmit(port);
+  std::ranges::copy(frames, &batch.frames[batch.size]);
+  batch.size += frames.size();
   waiting_ports_ |= 1U << index_of(port);
 }
 

@@ -57,7 +57,8 @@ class Lcore : private Outlet {
 
   rte_mbuf* allocate(ByteView content);
   void finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port);
-  void enqueue(PortId port, rte_mbuf* mbuf);
+  void enqueue(PortId port, std::span<rte_mbuf*> frames);
+  void enqueue(PortId port, rte_mbuf* mbuf) { enqueue(port, {&mbuf, 1}); }
   void transmit(PortId port);
   void flush();
   void hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames);

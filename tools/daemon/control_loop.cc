@@ -4,9 +4,8 @@
 #include <asio/posix/stream_descriptor.hpp>
 #include <asio/post.hpp>
 #include <asio/steady_timer.hpp>
-#include <asio/strand.hpp>
+#include <asio/thread_pool.hpp>
 #include <future>
-#include <thread>
 
 #include "tools/daemon/log.h"
 
@@ -19,6 +18,8 @@ class ControlLoop::Pool {
     post([this](Node&, Time now) { take_reports(now); });
   }
 
+  ~Pool() { workers_.stop(); }
+
   void post(Action action) {
     asio::post(strand_, [this, action = std::move(action)] { perform(action); });
   }
@@ -30,12 +31,12 @@ class ControlLoop::Pool {
   }
 
   void on_readable(int fd, Action action) {
-    wait_for(std::make_shared<Watch>(Watch{{strand_, dup(fd)}, std::move(action)}));
+    wait_for(std::make_shared<Watch>(
+        Watch{asio::posix::stream_descriptor(strand_, dup(fd)), std::move(action)}));
   }
 
   absl::Status run() {
-    const std::jthread helper([this] { context_.run(); });
-    context_.run();
+    strand_.run();
     return result_;
   }
 
@@ -43,13 +44,15 @@ class ControlLoop::Pool {
     post([this, result = std::move(result)](Node& node, Time now) {
       result_.Update(result);
       node.leave(now);
-      context_.stop();
+      strand_.stop();
     });
   }
 
-  bool has_stopped() const { return context_.stopped(); }
+  bool has_stopped() const { return strand_.stopped(); }
 
  private:
+  static constexpr size_t kWorkers = 2;
+
   struct Watch {
     asio::posix::stream_descriptor descriptor;
     Action action;
@@ -82,7 +85,7 @@ class ControlLoop::Pool {
     Outbox outbox = std::exchange(node_.outbox(), {});
     for (const std::string& line : outbox.log) log_info(line);
     for (Job& job : outbox.jobs) {
-      asio::post(context_, [this, job = std::move(job)] {
+      asio::post(workers_, [this, job = std::move(job)] {
         post([completion = job()](Node& node, Time later) { node.complete(later, completion); });
       });
     }
@@ -104,12 +107,13 @@ class ControlLoop::Pool {
 
   Node& node_;
   Dataplane& dataplane_;
-  asio::io_context context_;
-  asio::strand<asio::io_context::executor_type> strand_{context_.get_executor()};
+  // The strand has a thread of its own, which saves waking another for every frame.
+  asio::io_context strand_{1};
   asio::steady_timer timer_{strand_};
   Time wakes_ = kNever;
   bool taking_more_ = false;
   absl::Status result_;
+  asio::thread_pool workers_{kWorkers};
 };
 
 ControlLoop::ControlLoop(Node& node, Dataplane& dataplane)

@@ -110,7 +110,7 @@ void follow_host(const Descriptor& changes, Ports& ports, const Tap& tap, Contro
   });
   if (ports.has_devices_to_poll()) {
     loop.every(kPollCarrierEvery, [&ports, tell_node](Node& node, Time now) {
-      ports.poll_devices();
+      ports.poll_devices(now);
       tell_node(node, now);
     });
   }
@@ -147,12 +147,13 @@ absl::Status run_daemon(const std::string& config_path) {
   needs.packet_sockets = ports.has_interfaces();
   RETURN_IF_ERROR(give_up_privileges(needs));
 
-  dataplane->start_lcores();
   Node node(config, identity, box_byte(config, ports), random_secret(),
             std::chrono::steady_clock::now());
   ControlLoop loop(node, *dataplane);
   handle_signals(signals, config_path, loop);
   follow_host(changes, ports, tap, loop);
+  // After the node has seen its ports, so that the first frames find its fixed neighbours.
+  loop.after(0s, [&](Node&, Time) { dataplane->start_lcores(); });
   ASSIGN_OR_RETURN(const auto management,
                    Management::serve(config.control_socket, loop, *dataplane, ports));
 

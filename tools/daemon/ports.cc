@@ -8,6 +8,14 @@ namespace {
 
 constexpr std::string_view kAbsent = "there is no such interface; `ip link` lists them";
 
+constexpr Duration kRedialEvery = 500ms;
+
+// A memif client tries to reach its server only when it starts, so it has to be started again.
+bool dials(const PortConfig& port) {
+  return port.device.starts_with("net_memif") &&
+         port.device.find("role=server") == std::string::npos;
+}
+
 absl::Status about(const PortConfig& port, const absl::Status& status) {
   return status.ok() ? status : failure("port {}: {}", port.name(), message_of(status));
 }
@@ -35,10 +43,11 @@ Ports::~Ports() {
 }
 
 absl::Status Ports::open() {
-  for (const Port& port : ports_) {
-    if (!port.is_interface()) RETURN_IF_ERROR(about(port.config, dataplane_.open_port(port.id)));
+  const Time now = std::chrono::steady_clock::now();
+  for (Port& port : ports_) {
+    if (!port.is_interface()) RETURN_IF_ERROR(about(port.config, open_device(port, now)));
   }
-  poll_devices();
+  poll_devices(now);
   RETURN_IF_ERROR(follow_interfaces());
   for (const std::string& warning : warnings()) log_warning(warning);
   return absl::OkStatus();
@@ -46,7 +55,7 @@ absl::Status Ports::open() {
 
 absl::Status Ports::expect_some_port() const {
   const auto will_do = [this](const Port& port) {
-    return port.config.optional || dataplane_.device(port.id) != nullptr;
+    return port.config.optional || dials(port.config) || dataplane_.device(port.id) != nullptr;
   };
   if (std::ranges::any_of(ports_, will_do)) return absl::OkStatus();
   return about(ports_.front().config, failure("{}", ports_.front().trouble));
@@ -85,10 +94,23 @@ absl::Status Ports::follow_interface(Port& port) {
   return found->mtu >= kMinMtu ? absl::OkStatus() : failure("its MTU must be {} or more", kMinMtu);
 }
 
-void Ports::poll_devices() {
+absl::Status Ports::open_device(Port& port, Time now) {
+  if (dataplane_.device(port.id) != nullptr) dataplane_.close_port(port.id);
+  port.is_served = false;
+  port.redials = now + kRedialEvery;
+  const absl::Status status = dataplane_.open_port(port.id);
+  port.trouble = status.ok() ? "" : "its server does not answer";
+  return dials(port.config) && absl::IsUnavailable(status) ? absl::OkStatus() : status;
+}
+
+void Ports::poll_devices(Time now) {
   for (Port& port : ports_) {
-    const Device* device = dataplane_.device(port.id);
-    if (!port.is_interface()) update(port, device->mac(), device->mtu(), device->has_carrier());
+    if (port.is_interface()) continue;
+    if (port.state.up) port.redials = now + kRedialEvery;
+    if (dials(port.config) && now >= port.redials) open_device(port, now).IgnoreError();
+    if (const Device* device = dataplane_.device(port.id)) {
+      update(port, device->mac(), device->mtu(), device->has_carrier());
+    }
   }
 }
 

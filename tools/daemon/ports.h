@@ -28,7 +28,7 @@ class Ports {
   // To be called whenever any kernel interface has changed.
   absl::Status follow_interfaces();
   // Other devices do not tell when their carrier changes.
-  void poll_devices();
+  void poll_devices(Time now);
   bool has_interfaces() const;
   bool has_devices_to_poll() const;
 
@@ -44,12 +44,14 @@ class Ports {
     int interface_index = 0;  // while an interface is open
     bool is_served = false;
     bool was_set_up = false;
+    Time redials = kLongAgo;
     std::string trouble;
 
     bool is_interface() const { return config.kind == PortConfig::Kind::kInterface; }
   };
 
   absl::Status follow_interface(Port& port);
+  absl::Status open_device(Port& port, Time now);
   void update(Port& port, const MacAddress& mac, int mtu, bool has_carrier);
 
   std::vector<Port> ports_;

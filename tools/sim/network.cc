@@ -2,11 +2,17 @@
 
 #include <sodium/core.h>
 
+#include <atomic>
+#include <thread>
+
 namespace hopstack {
 namespace {
 
 constexpr Duration kShortestStep = 100us;
 constexpr Duration kStartWithin = 20ms;
+// A thread is worth starting for so many happenings, and takes a fraction of them at a time.
+constexpr size_t kHappeningsPerThread = 64;
+constexpr size_t kHappeningsPerTurn = 16;
 
 }  // namespace
 
@@ -17,6 +23,7 @@ absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
   for (const Yaml& document : network->rig_.config_documents()) {
     Site& site = network->sites_.emplace_back();
     ASSIGN_OR_RETURN(site.config, read_config(document, read_file));
+    site.index = network->sites_.size() - 1;
     site.identity = KeyPair::from_secret(network->draw_key());
     site.ports.resize(site.config.ports.size());
   }
@@ -36,7 +43,8 @@ void Network::attach(size_t link) {
   const auto& ends = rig_.links[link].ends;
   for (const uint8_t side : {0, 1}) {
     sites_[ends[side].node].ports[index_of(ends[side].port)].push_back(
-        {static_cast<uint32_t>(link), side, ends[1 - side]});
+        {static_cast<uint32_t>(link), side, ends[1 - side],
+         port_mac(ends[1 - side].node, ends[1 - side].port)});
   }
 }
 
@@ -52,19 +60,62 @@ void Network::run_until(Time until) {
   while (!agenda_.empty() && agenda_.begin()->first <= until) {
     auto due = agenda_.extract(agenda_.begin());
     now_ = due.key();
-    std::ranges::stable_sort(due.mapped(), {}, &Happening::node);
-    for (const Happening& happening : due.mapped()) {
-      if (happening.frame != nullptr) {
-        arriving_ = &happening.frame->trace;
-        inject_frame(happening.node, happening.port, happening.frame->bytes);
-        arriving_ = nullptr;
-      } else if (sites_[happening.node].wakes == now_) {
-        sites_[happening.node].wakes = kNever;
-        drive(happening.node, [this](Node& node) { node.handle_deadline(now_); });
-      }
-    }
+    run_step(due.mapped());
   }
   now_ = std::max(now_, until);
+}
+
+// No frame arrives in the step in which it was sent, so within a step the boxes are independent.
+void Network::run_step(std::vector<Happening>& happenings) {
+  std::ranges::stable_sort(happenings, {}, &Happening::node);
+  std::vector<size_t> turns{0};
+  for (size_t i = 1; i < happenings.size(); ++i) {
+    if (i - turns.back() >= kHappeningsPerTurn && happenings[i].node != happenings[i - 1].node)
+      turns.push_back(i);
+  }
+  turns.push_back(happenings.size());
+
+  std::atomic<size_t> next_turn = 1;
+  const auto work = [&] {
+    for (size_t turn = next_turn++; turn < turns.size(); turn = next_turn++) {
+      for (size_t i = turns[turn - 1]; i < turns[turn]; ++i)
+        sites_[happenings[i].node].undergo(now_, happenings[i]);
+    }
+  };
+  static const size_t kCores = std::thread::hardware_concurrency();
+  std::vector<std::jthread> helpers;
+  while (helpers.size() + 1 < std::min(kCores, happenings.size() / kHappeningsPerThread))
+    helpers.emplace_back(work);
+  work();
+  helpers.clear();
+  for (const Happening& happening : happenings) collect(sites_[happening.node]);
+}
+
+void Network::Site::undergo(Time now, Happening& happening) {
+  if (box == nullptr) return;
+  if (const auto frame = std::move(happening.frame)) {
+    arriving = &frame->trace;
+    box->receive(now, happening.port, frame->bytes);
+    arriving = nullptr;
+  } else if (wakes == now) {
+    wakes = kNever;
+    box->drive(now, [now](Node& node) { node.handle_deadline(now); });
+  }
+  deadline = box->node().next_deadline();
+}
+
+void Network::collect(Site& site) {
+  for (const auto& [port, frame] : site.outputs) {
+    if (port) {
+      transmit(site, *port, frame);
+    } else if (on_host_packet) {
+      on_host_packet(site.index, frame->bytes, frame->trace);
+    }
+  }
+  site.outputs.clear();
+  if (site.box != nullptr && site.deadline <= site.wakes - step_) {
+    site.wakes = schedule(site.deadline, {site.index, {}, nullptr});
+  }
 }
 
 Time Network::schedule(Time at, Happening happening) {
@@ -76,10 +127,9 @@ Time Network::schedule(Time at, Happening happening) {
 void Network::visit(NodeIndex node, absl::FunctionRef<void(Box&)> action) {
   Site& site = sites_[node];
   if (site.box == nullptr) return;
-  visiting_ = node;
   action(*site.box);
-  const Time deadline = site.box->node().next_deadline();
-  if (deadline <= site.wakes - step_) site.wakes = schedule(deadline, {node, {}, nullptr});
+  site.deadline = site.box->node().next_deadline();
+  collect(site);
 }
 
 void Network::drive(NodeIndex node, absl::FunctionRef<void(Node&)> action) {
@@ -97,8 +147,8 @@ void Network::inject_frame(NodeIndex to, PortId port, ByteView frame) {
 void Network::start(NodeIndex node) {
   Site& site = sites_[node];
   if (site.box != nullptr) return;
-  site.box = std::make_unique<Box>(static_cast<Surroundings&>(*this), site.config, site.identity,
-                                   static_cast<uint8_t>(node), draw_key(), now_);
+  site.box = std::make_unique<Box>(site, site.config, site.identity, static_cast<uint8_t>(node),
+                                   draw_key(), now_);
   for (size_t port = 0; port < site.ports.size(); ++port)
     tell_port(node, static_cast<PortId>(port));
 }
@@ -154,41 +204,46 @@ bool Network::is_usable(size_t link) const {
          box(wire.ends[0].node) != nullptr && box(wire.ends[1].node) != nullptr;
 }
 
-void Network::on_frame(PortId port, ByteView frame) {
-  if (on_transmission) on_transmission(visiting_, port, frame);
-  Site& site = sites_[visiting_];
+void Network::Site::on_frame(PortId port, ByteView frame) {
   const auto& header = *reinterpret_cast<const FrameHeader*>(frame.data());
-  auto sent = std::make_shared<InFlight>(InFlight{copy_of(frame), {}});
+  auto sent = std::make_shared<InFlight>(InFlight{copy_of(frame), {}, header.link.destination});
   if (header.kind == FrameKind::kData) {
-    ++site.traffic.data_frames;
-    const bool in_transit = arriving_ != nullptr && header.hop_limit + 1 < kInitialHopLimit;
-    if (in_transit) sent->trace = *arriving_;
-    sent->trace.nodes.push_back(visiting_);
+    ++traffic.data_frames;
+    const bool in_transit = arriving != nullptr && header.hop_limit + 1 < kInitialHopLimit;
+    if (in_transit) sent->trace = *arriving;
+    sent->trace.nodes.push_back(index);
     sent->trace.header_size =
         std::max(sent->trace.header_size, header.payload_offset() - kEthernetHeaderSize);
   } else {
-    ++site.traffic.control_frames;
-    site.traffic.control_bytes += frame.size();
+    ++traffic.control_frames;
+    traffic.control_bytes += frame.size();
   }
+  outputs.push_back({port, std::move(sent)});
+}
 
-  const bool broadcast = header.link.destination == kBroadcastMac;
-  for (const auto& [link, side, far] : site.ports[index_of(port)]) {
-    if (!broadcast && header.link.destination != port_mac(far.node, far.port)) continue;
+void Network::Site::on_packet(ByteView packet) {
+  Trace trace = arriving != nullptr ? *arriving : Trace();
+  trace.nodes.push_back(index);
+  outputs.push_back(
+      {std::nullopt, std::make_shared<InFlight>(InFlight{copy_of(packet), std::move(trace)})});
+}
+
+void Network::transmit(const Site& site, PortId port,
+                       const std::shared_ptr<const InFlight>& frame) {
+  if (on_transmission) on_transmission(site.index, port, frame->bytes);
+  const bool broadcast = frame->destination == kBroadcastMac;
+  for (const auto& [link, side, far, far_mac] : site.ports[index_of(port)]) {
+    if (!broadcast && std::memcmp(&frame->destination, &far_mac, sizeof far_mac) != 0) continue;
     const LinkProperties& wire = rig_.links[link].properties;
-    if (!link_states_[link].works || (wire.mtu && frame.size() > *wire.mtu + kEthernetHeaderSize) ||
+    if (!link_states_[link].works ||
+        (wire.mtu && frame->bytes.size() > *wire.mtu + kEthernetHeaderSize) ||
         (wire.loss[side] > 0 && std::bernoulli_distribution(wire.loss[side])(random_))) {
       continue;
     }
     const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
     schedule(now_ + std::max(wire.delay.value_or(kDefaultDelay), step_) + jitter,
-             {far.node, far.port, sent});
+             {far.node, far.port, frame});
   }
-}
-
-void Network::on_packet(ByteView packet) {
-  Trace trace = arriving_ != nullptr ? *arriving_ : Trace();
-  trace.nodes.push_back(visiting_);
-  if (on_host_packet) on_host_packet(visiting_, packet, trace);
 }
 
 }  // namespace hopstack

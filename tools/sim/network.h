@@ -10,7 +10,7 @@
 
 namespace hopstack {
 
-class Network : private Box::Surroundings {
+class Network {
  public:
   static constexpr Duration kDefaultDelay = 1ms;
 
@@ -71,6 +71,7 @@ class Network : private Box::Surroundings {
   struct InFlight {
     Bytes bytes;
     Trace trace;
+    MacAddress destination;
   };
 
   // A frame arrives or, without one, the node's deadline has come.
@@ -84,11 +85,27 @@ class Network : private Box::Surroundings {
     uint32_t link;
     uint8_t side;
     RigLink::End far;
+    MacAddress far_mac;
   };
 
-  struct Site {
+  // A box with its ports. What it sends stays here until the network collects it, so that boxes can
+  // run side by side and the outcome is still the same.
+  struct Site : Box::Surroundings {
+    struct Output {
+      std::optional<PortId> port;  // or else to the host
+      std::shared_ptr<const InFlight> frame;
+    };
+
+    void on_frame(PortId port, ByteView frame) override;
+    void on_packet(ByteView packet) override;
+    void undergo(Time now, Happening& happening);
+
+    NodeIndex index = 0;
     std::unique_ptr<Box> box;
     Time wakes = kNever;
+    Time deadline = kNever;
+    const Trace* arriving = nullptr;
+    std::vector<Output> outputs;
     std::vector<std::vector<Attachment>> ports;
     Traffic traffic;
     KeyPair identity;
@@ -102,8 +119,9 @@ class Network : private Box::Surroundings {
 
   Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed) {}
 
-  void on_frame(PortId port, ByteView frame) override;
-  void on_packet(ByteView packet) override;
+  void run_step(std::vector<Happening>& happenings);
+  void collect(Site& site);
+  void transmit(const Site& site, PortId port, const std::shared_ptr<const InFlight>& frame);
 
   SecretKey draw_key();
   void attach(size_t link);
@@ -121,8 +139,6 @@ class Network : private Box::Surroundings {
   // together, while its state is in the processor's cache.
   Duration step_ = kDefaultDelay;
   Duration jitter_{};
-  NodeIndex visiting_ = 0;
-  const Trace* arriving_ = nullptr;
 };
 
 }  // namespace hopstack

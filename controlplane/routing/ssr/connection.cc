@@ -17,6 +17,8 @@ constexpr Duration kFirstPause = 30ms;
 constexpr Duration kLongestPause = 500ms;
 constexpr int kMaxChecks = 3;
 
+// A route that carries one question and its answer is worth no upkeep.
+constexpr Duration kSustainedAfter = 400ms;
 constexpr Duration kCheckEvery = 2s;
 constexpr Duration kSearchEvery = 30s;
 constexpr Duration kSearchAtMostEvery = 1s;
@@ -194,7 +196,7 @@ void Connection::offer(Found found) {
 }
 
 void Connection::find_spare() {
-  if (context_.rules.paper) return begin(Phase::kIdle);
+  if (context_.rules.paper || !is_sustained_) return begin(Phase::kIdle);
   Graph graph = known_links();
   graph.add_path(primary_->path);
   if (spare_) graph.add_path(spare_->path);
@@ -244,7 +246,10 @@ void Connection::on_wanted() {
 
 void Connection::on_used() {
   last_use_ = runtime_.now;
-  if (phase_ != Phase::kIdle || !primary_) return;
+  if (phase_ != Phase::kIdle || !primary_ || runtime_.now - last_check_ < kSustainedAfter) return;
+  if (!std::exchange(is_sustained_, true)) {
+    return surroundings_.empty() ? begin(Phase::kSeeking) : find_spare();
+  }
   if (runtime_.now - last_check_ >= kCheckEvery) return on_path_stale();
   const Duration since_search = runtime_.now - last_search_;
   if (since_search >= (may_improve_ ? kSearchAtMostEvery : kSearchEvery)) begin(Phase::kSeeking);

@@ -2,8 +2,9 @@
 //
 //   seek      a request travels the ring; the answer brings a path and the far end's surroundings
 //   set up    a second request tries the best path that both ends' knowledge gives
-//   spare     a third tries one that shares as few links with that as can be
-//   check     while the route is in use, its labels, cost and MTU are fetched again now and then
+//   spare     if the route stays in use, a third tries one that shares as few links with that as
+//   can be check     while the route is in use, its labels, cost and MTU are fetched again now and
+//   then
 //
 // Each answer gathers its labels on the way back, so a route is only ever a path that just worked.
 #pragma once
@@ -80,6 +81,7 @@ class Connection {
   int tries_ = 0;
   int refusals_ = 0;
   bool may_improve_ = false;
+  bool is_sustained_ = false;
   Time phase_began_;
   Duration round_trip_{};
   Time last_search_ = kLongAgo;
