@@ -60,8 +60,11 @@ inline void pop_label(FrameHeader& header, const LinkEntry& link) {
 // frame ready for it. Any other frame is left as it is, for forward_received().
 inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const LinkEntry> links,
                                     const Ingress& ingress) {
+  if (size < sizeof(FrameHeader)) [[unlikely]] {
+    return nullptr;
+  }
   auto& header = *reinterpret_cast<FrameHeader*>(frame);
-  if (size < sizeof header || size < header.frame_size() || header.version != kFrameVersion ||
+  if (size < header.frame_size() || header.version != kFrameVersion ||
       header.cursor >= header.label_count || header.hop_limit == 0 ||
       !is_addressed_to(header, ingress.mac) || !is_from_neighbour(header, links, ingress.port))
       [[unlikely]] {

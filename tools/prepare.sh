@@ -28,9 +28,9 @@ install_packages() {
   DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
-# Builds the programs under build/, and any other targets that are named.
+# Builds the named targets under build/.
 build() {
   install_packages "${BUILD_PACKAGES[@]}" "${RUN_PACKAGES[@]}"
   [[ -f build/build.ninja ]] || meson setup build
-  ninja -C build -j "$(nproc)" hopstackd hopstack "$@"
+  ninja -C build -j "$(nproc)" "$@"
 }

@@ -12,6 +12,10 @@ namespace {
 constexpr Duration kBusyInterval = 100ms;
 constexpr Duration kBusyRetry = 50ms;
 constexpr Duration kBusyFor = 750ms;
+// Probes must not add to an overload, so they slow down as their round trip grows.
+constexpr int kRoundTripsPerInterval = 8;
+constexpr int kRoundTripsPerRetry = 3;
+constexpr Duration kLongestBusyInterval = 2s;
 constexpr Duration kIdleRetry = 200ms;
 constexpr Duration kLossyInterval = 500ms;
 constexpr Duration kIdleInterval = 40s;
@@ -58,7 +62,7 @@ void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
     suspect_ = true;
   } else {
     // A lost hello is the only sign of loss that an idle link gives.
-    if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1) note_busy();
+    if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1) probe_fast_for(kBusyFor);
     hello_sequence_ = hello.sequence();
     return;
   }
@@ -104,6 +108,7 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
     quality_.on_answer(runtime_.now, static_cast<int>(age));
   if (!is_up()) quality_.forget_unanswered();
   last_heard_ = runtime_.now;
+  if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
   idle_probe_ = runtime_.after(kIdleInterval);
   suspect_ = false;
   return true;
@@ -153,15 +158,18 @@ void Link::on_port_changed() {
   settle();
 }
 
+// A lone frame is worth one probe.
 void Link::note_busy() {
   if (!is_up()) return;
-  busy_until_ = runtime_.now + kBusyFor;
+  const bool is_steady = runtime_.now - std::exchange(last_traffic_, runtime_.now) < kBusyFor;
+  probe_fast_for(is_steady ? kBusyFor : kBusyRetry);
   if (runtime_.now - last_mtu_test_ > kMtuTestInterval) mtu_timer_.set_at_latest(runtime_.now);
-  timer_.set_at_latest(next_probe());
 }
 
-void Link::check() {
-  busy_until_ = std::max(busy_until_, runtime_.now + kBusyRetry);
+void Link::check() { probe_fast_for(kBusyRetry); }
+
+void Link::probe_fast_for(Duration span) {
+  busy_until_ = std::max(busy_until_, runtime_.now + span);
   timer_.set_at_latest(next_probe());
 }
 
@@ -195,13 +203,17 @@ Time Link::next_probe() const {
     return last_probe_ + backed_off(kBusyRetry, unanswered, kLongestDownRetry);
   }
   const bool busy = last_probe_ + kBusyRetry < busy_until_;
+  const auto after = [this](Duration least, int round_trips) {
+    return last_probe_ +
+           std::clamp(round_trips * quality_.recent_round_trip(), least, kLongestBusyInterval);
+  };
   if (unanswered > 0) {
     const bool hurry = busy || last_probe_ < busy_until_ + kBusyFor;
-    return last_probe_ + std::max(hurry ? kBusyRetry : kIdleRetry, quality_.round_trip() / 2);
+    return after(hurry ? kBusyRetry : kIdleRetry, kRoundTripsPerRetry);
   }
   if (suspect_) return last_probe_ + kBusyRetry;
-  if (busy || quality_.is_in_doubt()) return last_probe_ + kBusyInterval;
-  if (quality_.is_lossy()) return last_probe_ + kLossyInterval;
+  if (busy || quality_.is_in_doubt()) return after(kBusyInterval, kRoundTripsPerInterval);
+  if (quality_.is_lossy()) return after(kLossyInterval, kRoundTripsPerInterval);
   return std::min(idle_probe_, last_heard_ + kHellosOverdue);
 }
 
@@ -233,14 +245,20 @@ void Link::send(wire::Probe& probe) {
   context_.transmitter.send(to, Channel::kProbe, probe.SerializeAsString());
 }
 
+// Padded probes count as lost only when a small one that followed them has been answered.
 void Link::test_mtu() {
+  if (mtu_.is_running() && awaiting_mtu_test_) {
+    check();
+    return mtu_timer_.set(runtime_.now + kBusyRetry);
+  }
   last_mtu_test_ = runtime_.now;
+  awaiting_mtu_test_ = challenge_;
   for (const uint16_t size : mtu_.next_round()) {
     wire::Probe probe;
     probe.set_test_mtu(size);
     send(probe);
   }
-  if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kBusyRetry + 2 * quality_.round_trip());
+  if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kBusyRetry);
 }
 
 // Ends every change: sets the timers, and tells the owner what it has to know.

@@ -113,6 +113,7 @@ class Link {
   Time next_probe() const;
   void add_challenge(wire::Probe& probe);
   void send(wire::Probe& probe);
+  void probe_fast_for(Duration span);
   void test_mtu();
   void settle();
 
@@ -138,7 +139,10 @@ class Link {
   Time last_probe_ = kLongAgo;
   Time idle_probe_ = kNever;
   Time busy_until_ = kLongAgo;
+  Time last_traffic_ = kLongAgo;
   Time last_mtu_test_ = kLongAgo;
+  // The last challenge before the padded probes, until a later one is answered.
+  std::optional<uint64_t> awaiting_mtu_test_;
   LinkQuality quality_;
   MtuSearch mtu_;
   TokenBucket unproven_answers_{20, 10};

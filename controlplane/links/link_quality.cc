@@ -11,6 +11,7 @@ namespace {
 // probe in three is as bad as twenty good hops.
 constexpr double kHopsPerFullLoss = 60;
 constexpr Duration kRoundTripPerHop = 10ms;
+constexpr Duration kKeepLeastFor = 300s;
 constexpr int kEnoughProbes = 16;
 
 constexpr int kLeastPatience = 8;
@@ -31,8 +32,12 @@ void LinkQuality::on_answer(Time now, int age) {
   if (age >= sent_) return;
   answered_ |= uint64_t{1} << age;
   if (age == timed_age_) {
-    if (++timings_ % kWindow == 0) least_before_ = std::exchange(least_now_, Duration::max());
+    if (now - least_since_ > kKeepLeastFor) {
+      least_before_ = std::exchange(least_now_, Duration::max());
+      least_since_ = now;
+    }
     least_now_ = std::min(least_now_, now - timed_at_);
+    recent_ += (now - timed_at_ - recent_) / 2;
   }
   if (age <= timed_age_) timed_age_ = -1;
   update_penalty();
@@ -52,7 +57,7 @@ int LinkQuality::lost() const { return judged() - std::popcount(answered_); }
 double LinkQuality::loss() const { return judged() > 0 ? 1.0 * lost() / judged() : 0; }
 
 Duration LinkQuality::round_trip() const {
-  return timings_ > 0 ? std::min(least_now_, least_before_) : Duration::zero();
+  return least_since_ != kLongAgo ? std::min(least_now_, least_before_) : Duration::zero();
 }
 
 int LinkQuality::patience() const {

@@ -19,6 +19,8 @@ class LinkQuality {
   int unanswered() const;
   double loss() const;
   Duration round_trip() const;
+  // With the queues of the moment.
+  Duration recent_round_trip() const { return recent_; }
   Cost penalty() const { return penalty_; }
 
   // How many probes in a row must go unanswered before chance is no explanation.
@@ -40,7 +42,8 @@ class LinkQuality {
   // The least round trip is the link's own. Anything above it is a queue or a busy neighbour.
   Duration least_now_ = Duration::max();
   Duration least_before_ = Duration::max();
-  int timings_ = 0;
+  Time least_since_ = kLongAgo;
+  Duration recent_{};
   bool counts_loss_ = false;
   Cost penalty_ = 0;
 };

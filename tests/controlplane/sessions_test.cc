@@ -49,7 +49,7 @@ TEST_CASE("what crosses a transit node is ciphertext that works once, and only a
     CHECK(std::ranges::search(sent.frame, ByteView(packet).last(8)).empty());
 
   size_t delivered = 0;
-  mesh.network().on_host_packet = [&](auto...) { ++delivered; };
+  mesh.network().on_host_packet = [&](const auto&...) { ++delivered; };
   const Bytes old_frame = frames_of(captured, mesh.index("b"), FrameKind::kData).back();
   mesh.network().inject_frame(mesh.index("c"), PortId{0}, old_frame);
   CHECK(mesh.drops("c", Drop::kReplayed) == 1);

@@ -63,7 +63,7 @@ TEST_CASE("an MTU that shrinks under a flow is found too") {
       [&] { return !mesh.send("a", mesh.packet("a", "d", 1400), "a", 100ms).empty(); }));
 }
 
-TEST_CASE("250 hops work, and more get a counted drop and an ICMP error") {
+TEST_CASE("250 hops work, and more get a counted drop and an ICMP error", "[large]") {
   Mesh mesh("generate: {shape: line, nodes: 252}");
   mesh.start();
   const Bytes packet = mesh.packet("0", "250", 1280);
@@ -83,7 +83,7 @@ TEST_CASE("a member's packet gets to the host only with its own source and the h
   Mesh mesh("links: [[a, b], [b, c]]");
   REQUIRE(mesh.start().path("a", "b").size() == 2);
   size_t delivered = 0;
-  mesh.network().on_host_packet = [&](auto...) { ++delivered; };
+  mesh.network().on_host_packet = [&](const auto&...) { ++delivered; };
   send_as_member(mesh, mesh.packet("c", "b"));
   send_as_member(mesh, mesh.packet("a", "c"));
   CHECK(delivered == 0);

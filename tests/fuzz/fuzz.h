@@ -9,7 +9,7 @@
 // Each target defines this.
 void fuzz(hopstack::ByteView input);
 
-// NOLINTNEXTLINE(readability-identifier-naming, misc-definitions-in-headers)
+// NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   fuzz({data, size});
   return 0;

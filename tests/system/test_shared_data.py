@@ -22,7 +22,8 @@ def distance(neighbours, source, destination):
 
 
 def test_the_noise_vectors():
-    assert "All tests passed" in run(ROOT / "build/tests/unit_tests", "[vectors]", cwd=SHARED).stdout
+    done = run(ROOT / "build/tests/unit_tests", "[vectors]", cwd=SHARED)
+    assert "All tests passed" in done.stdout
 
 
 @pytest.mark.parametrize("city", ["aachen", "altdorf", "berlin", "leipzig"])

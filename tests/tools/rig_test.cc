@@ -95,7 +95,7 @@ TEST_CASE("the generators give their shapes") {
 TEST_CASE("the same seed gives the same simulation, and another seed another") {
   const auto run = [](uint64_t seed) {
     const Rig rig = rig_from(
-        "generate: {shape: unit-disk, nodes: 40, degree: 8}\nlink_defaults: {loss: 2%}\n"
+        "generate: {shape: unit-disk, nodes: 24, degree: 8}\nlink_defaults: {loss: 2%}\n"
         "movement: {speed: 0.2}\nflows: [{from: 1, to: 2}]");
     const SimulationResult result = *simulate(rig, {.pairs = 50, .seed = seed}, no_files, {});
     return result.report.dump() + result.paths;

@@ -94,11 +94,11 @@ absl::StatusOr<Scenario> read_scenario(const Yaml& document, const Rig& rig) {
   }
   for (const Yaml& item : document.items_of("events")) {
     ASSIGN_OR_RETURN(const Event event, read_event(item, rig));
-    scenario.events.push_back(event);
+    scenario.events.insert(std::ranges::upper_bound(scenario.events, event.at, {}, &Event::at),
+                           event);
     last_start = std::max(last_start, event.at);
     scenario.duration = std::max(scenario.duration, event.at + kAftermath);
   }
-  std::ranges::stable_sort(scenario.events, {}, &Event::at);
   if (const Yaml* movement = document.find("movement")) {
     ASSIGN_OR_RETURN(scenario.movement, read_movement(*movement, rig));
     scenario.duration = std::max(scenario.duration, kAftermath);

@@ -67,7 +67,8 @@ void Network::run_until(Time until) {
 
 // No frame arrives in the step in which it was sent, so within a step the boxes are independent.
 void Network::run_step(std::vector<Happening>& happenings) {
-  std::ranges::stable_sort(happenings, {}, &Happening::node);
+  std::ranges::sort(happenings, {},
+                    [](const Happening& one) { return uint64_t{one.node} << 32 | one.order; });
   std::vector<size_t> turns{0};
   for (size_t i = 1; i < happenings.size(); ++i) {
     if (i - turns.back() >= kHappeningsPerTurn && happenings[i].node != happenings[i - 1].node)
@@ -120,7 +121,9 @@ void Network::collect(Site& site) {
 
 Time Network::schedule(Time at, Happening happening) {
   const Time step = Time((std::max(at, now_).time_since_epoch() + step_ - 1ns) / step_ * step_);
-  agenda_[step].push_back(std::move(happening));
+  std::vector<Happening>& due = agenda_[step];
+  happening.order = due.size();
+  due.push_back(std::move(happening));
   return step;
 }
 

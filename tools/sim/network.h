@@ -79,6 +79,7 @@ class Network {
     NodeIndex node;
     PortId port;
     std::shared_ptr<const InFlight> frame;
+    uint32_t order = 0;  // within its step
   };
 
   struct Attachment {

@@ -64,7 +64,7 @@ std::vector<Envelope> envelopes_in(const std::vector<Mesh::Transmission>& captur
 
 }  // namespace
 
-TEST_CASE("there is one ring from any start, and again after a partition and a merge") {
+TEST_CASE("there is one ring from any start, and again after a partition and a merge", "[large]") {
   const std::string rules = GENERATE("hopstack", "paper");
   const std::string shape = GENERATE("ring", "grid", "power-law", "unit-disk");
   CAPTURE(rules, shape);
@@ -84,7 +84,7 @@ TEST_CASE("there is one ring from any start, and again after a partition and a m
   }
 }
 
-TEST_CASE("meshes of sixteen times the size merge in less than four times the time") {
+TEST_CASE("meshes of sixteen times the size merge in less than four times the time", "[large]") {
   CHECK(time_to_merge(800) < 4 * time_to_merge(50));
 }
 
@@ -131,7 +131,7 @@ TEST_CASE("a source keeps a spare path, the other way round a ring") {
   CHECK(route.spare_path.size() == 21);
 }
 
-TEST_CASE("state stays within the cache, and landmarks beat the paper's rules") {
+TEST_CASE("state stays within the cache, and landmarks beat the paper's rules", "[large]") {
   const auto mean_stretch = [](const std::string& rules) {
     Mesh mesh(
         fmt::format("generate: {{shape: power-law, nodes: 600}}\n"
