@@ -61,6 +61,11 @@ TEST_CASE("an edge list reads the same in any dialect") {
   CHECK(links_in(text, "edges.txt") == "1-2 2-3");
 }
 
+TEST_CASE("an edge list has one separator, and all of its header or none") {
+  CHECK(links_in("a;b,c\nc,d\nd,e", "edges.csv") == "a;b-c c-d d-e");
+  CHECK_THAT(links_in("target,weight\na,1\nb,2", "edges.csv"), Contains("a header needs both"));
+}
+
 TEST_CASE("a mistake in a rig or a topology is refused with its place") {
   CHECK_THAT(links_in("1 2\n3\n", "edges.txt"), Contains("edges.txt:2: a link needs two nodes"));
   CHECK_THAT(links_in("{\"links\": [\n{]}", "a.json"), Contains("a.json: parse error at line 2"));

@@ -32,8 +32,18 @@ char separator_of(std::string_view line) {
   return ' ';
 }
 
-std::vector<std::string> cells_of(std::string_view line) {
-  const char separator = separator_of(line);
+// That of most lines, so that a stray one within a name does not split it.
+char usual_separator(const std::string& text) {
+  std::map<char, size_t> lines_with{{' ', 0}};
+  std::istringstream lines(text);
+  for (std::string line; std::getline(lines, line);) ++lines_with[separator_of(trimmed(line))];
+  return std::ranges::max_element(lines_with, {}, [](const auto& entry) { return entry.second; })
+      ->first;
+}
+
+std::vector<std::string> cells_of(std::string_view line, char usual) {
+  const bool is_usual = usual != ' ' && line.find(usual) != std::string_view::npos;
+  const char separator = is_usual ? usual : separator_of(line);
   std::vector<std::string> cells(1);
   bool quoted = false;
   for (size_t i = 0; i < line.size(); ++i) {
@@ -56,6 +66,7 @@ std::vector<std::string> cells_of(std::string_view line) {
 }
 
 std::vector<Row> rows_of(const std::string& text) {
+  const char separator = usual_separator(text);
   std::vector<Row> rows;
   std::istringstream lines(text);
   size_t number = 0;
@@ -63,7 +74,8 @@ std::vector<Row> rows_of(const std::string& text) {
     ++number;
     const std::string_view line = trimmed(whole);
     if (line.starts_with('%') || line.starts_with("//") || line.starts_with("sep=")) continue;
-    if (auto cells = cells_of(line); !cells.empty()) rows.push_back({number, std::move(cells)});
+    if (auto cells = cells_of(line, separator); !cells.empty())
+      rows.push_back({number, std::move(cells)});
   }
   return rows;
 }
@@ -131,6 +143,10 @@ absl::Status read_edge_list(const std::string& text, const std::string& file,
                             const TopologyOptions& options, Rig& rig) {
   std::vector<Row> rows = rows_of(text);
   const Columns columns = take_header(rows, rig);
+  const auto is_half_a_header = [](const std::string& cell) { return folded(cell) == "weight"; };
+  if (!rows.empty() && std::ranges::any_of(rows[0].cells, is_half_a_header)) {
+    return failure("{}:{}: a header needs both \"source\" and \"target\"", file, rows[0].line);
+  }
   TopologyBuilder builder(options, rig);
   for (const Row& row : rows) {
     const absl::Status status = add_row(row, columns, options, rig.defaults, builder);
