@@ -50,8 +50,8 @@ void add_question(Command& program, const std::string& name, const std::string& 
     bool json = false;
   };
   auto arguments = std::make_shared<Arguments>();
-  if (const char* socket = getenv("HOPSTACK_SOCKET"))
-    arguments->socket = socket;  // NOLINT(concurrency-mt-unsafe)
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): no other thread runs yet
+  if (const char* socket = getenv("HOPSTACK_SOCKET")) arguments->socket = socket;
   program.subcommand(name, help)
       .option("--socket", arguments->socket,
               "The daemon's control socket; HOPSTACK_SOCKET sets the default")

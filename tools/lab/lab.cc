@@ -210,8 +210,8 @@ absl::Status Lab::execute(NodeIndex node, const Arguments& command) const {
       mount((folder_ / "hosts").c_str(), "/etc/hosts", nullptr, MS_BIND, nullptr) != 0) {
     fmt::print(stderr, "{}\n", message_of(system_failure("the nodes' names will not resolve")));
   }
-  setenv("HOPSTACK_SOCKET", socket_of(node).c_str(),
-         1);  // NOLINT(concurrency-mt-unsafe): one thread
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): there is one thread
+  setenv("HOPSTACK_SOCKET", socket_of(node).c_str(), 1);
   Arguments whole{"ip", "netns", "exec", wiring_.namespace_of(node)};
   whole.insert(whole.end(), command.begin(), command.end());
   if (command.front() == "hopstack") whole[4] = own_program("hopstack");
