@@ -23,6 +23,10 @@ unit_tests = executable('unit_tests',
   build_by_default: false)
 test('unit', unit_tests, timeout: 600)
 
+if get_option('programs')
+  shared_module('wall_clock', 'system/wall_clock.cc', build_by_default: false)
+endif
+
 if get_option('fuzzers')
   foreach target : ['config', 'control', 'edge', 'forward', 'topology']
     executable(target + '_fuzzer', 'fuzz' / target + '_fuzzer.cc',

@@ -10,7 +10,7 @@ import stat
 import threading
 from pathlib import Path
 
-from harness import HOPSTACK, run, wait_for
+from harness import HOPSTACK, ROOT, run, wait_for
 
 LINE = "links: [[a, b], [b, c]]"
 KIND, CONTROL, HANDSHAKE, DATA = 17, 1, 2, 3
@@ -172,7 +172,7 @@ def test_a_cloned_disk_is_reported_by_name_and_others_keep_routing(make_lab, pro
     lab["a"].wait_to_reach(lab["d"])
 
 
-def test_a_box_may_boot_in_1970_and_have_its_clock_jump(make_daemon, tmp_path):
+def test_a_box_may_boot_in_1970_and_have_its_clock_jump(make_daemon, tmp_path, capfd):
     a, b = make_daemon("a"), make_daemon("b")
     a.cable_to(b, "eth1")
     a.configure(["eth1"])
@@ -183,12 +183,14 @@ def test_a_box_may_boot_in_1970_and_have_its_clock_jump(make_daemon, tmp_path):
     b.process.wait()
 
     clock = tmp_path / "clock"
-    clock.write_text("@1970-01-02 00:00:00")
-    b.start(LD_PRELOAD=str(next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))),
-            FAKETIME_TIMESTAMP_FILE=str(clock), FAKETIME_NO_CACHE="1", DONT_FAKE_MONOTONIC="1")
-    for moment in ("@2040-01-01 00:00:00", "@1999-01-01 00:00:00"):
-        a.wait_to_reach(b)
+    year = 365 * 86400
+    clock.write_text("86400")
+    b.start(LD_PRELOAD=str(ROOT / "build/tests/libwall_clock.so"), WALL_CLOCK_FILE=str(clock))
+    address = b.status()["address"]
+    for moment in (str(70 * year), str(29 * year)):
+        wait_for(lambda: a.ping(address, "-W", 0.5).returncode == 0, "the box answers")
         lost = a.status()["links_lost"]
         clock.write_text(moment)
-        assert " 10 received" in a.ping(b.status()["address"], "-c", 10, "-i", 0.1).stdout
+        assert " 10 received" in a.ping(address, "-c", 10, "-i", 0.1).stdout
         assert a.status()["links_lost"] == lost
+    assert "1970-01-0" in capfd.readouterr().err
