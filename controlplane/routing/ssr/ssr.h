@@ -1,5 +1,4 @@
-// Scalable source routing (Fuhrmann, 2005). docs/ssr.md describes it and its departures from the
-// paper. The parts:
+// Scalable source routing. docs/ssr.md describes it and its departures from the paper. The parts:
 //
 //   route_cache  what this node knows of the mesh
 //   ring         its successor and predecessor
