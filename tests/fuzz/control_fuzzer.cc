@@ -8,6 +8,9 @@ using namespace hopstack;
 
 namespace {
 
+// Building the mesh costs more than any message, so one input brings many.
+constexpr uint64_t kMostMessages = 200;
+
 Bytes changed(ByteView original, ByteView& input) {
   Bytes bytes = copy_of(original);
   for (int edits = take_byte(input) % 8; edits > 0 && !bytes.empty(); --edits) {
@@ -39,7 +42,8 @@ void fuzz(ByteView input) {
   const NetworkKeys keys(mesh.node("target").config().security.network_keys);
   const LinkHeader link = mesh.link("hostile", "target")->target().header;
   const uint64_t incarnation = mesh.link("target", "hostile")->incarnation();
-  for (uint64_t counter = 1 << 20; !input.empty() && counter < (1 << 20) + 16; ++counter) {
+  for (uint64_t counter = 1 << 20; !input.empty() && counter < (1 << 20) + kMostMessages;
+       ++counter) {
     const size_t choice = take_byte(input) << 8 | take_byte(input);
     const Bytes& model = captured[choice % captured.size()].frame;
     const NetworkKey* key = nullptr;
@@ -63,7 +67,8 @@ void fuzz(ByteView input) {
       reinterpret_cast<FrameHeader*>(frame.data())->link = link;
     }
     mesh.network().inject_frame(mesh.index("target"), PortId{0}, frame);
-    mesh.network().run_for(take_byte(input) * 1ms);
+    const uint8_t pause = take_byte(input);
+    mesh.network().run_for(pause < 248 ? pause % 4 * 1ms : pause * 1ms);
   }
   mesh.send("target", mesh.packet("target", "d"), "d", 400ms);
   expect(mesh.link_state("target", "c") == "up", "other links stay up");

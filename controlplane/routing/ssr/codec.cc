@@ -44,6 +44,7 @@ std::string encode(const Envelope& envelope) {
   to.set_seek(static_cast<WireEnvelope::Seek>(envelope.seek));
   to.set_target(envelope.target.bits());
   to.set_detour(envelope.detour);
+  to.set_foreign(envelope.foreign);
   to.set_pruning(static_cast<WireEnvelope::Pruning>(envelope.pruning));
   to.set_careful(envelope.careful);
   for (const LinkId link : envelope.avoid) {
@@ -77,6 +78,7 @@ std::optional<Envelope> decode(const WireEnvelope& from) {
                     .seek = static_cast<Envelope::Seek>(from.seek()),
                     .target = NodeId(from.target()),
                     .detour = from.detour(),
+                    .foreign = from.foreign(),
                     .pruning = static_cast<Envelope::Pruning>(from.pruning()),
                     .careful = from.careful(),
                     .hops_travelled = from.hops_travelled(),

@@ -67,6 +67,8 @@ void Courier::advance(Envelope& envelope) {
 // envelope is for this node.
 bool Courier::steer(Envelope& envelope) {
   const bool at_end = envelope.is_at_end_of_leg();
+  // The paper's stretch rests on this: hubs convey most routes, and so come to know the best.
+  if (!at_end && rules_.paper) learn_trail(envelope);
   if (envelope.seek == Seek::kNone) return !at_end;
   if (!at_end && (envelope.detour || rules_.paper)) return true;
 
@@ -88,6 +90,7 @@ NodeId Courier::closest(const Envelope& envelope) const {
   for (const NodeId node : cache_.nodes()) {
     const uint64_t distance = envelope.distance_from(node);
     if (distance < least) [[unlikely]] {
+      if (envelope.foreign && cache_.is_newcomer(node)) continue;
       least = distance;
       best = node;
     }

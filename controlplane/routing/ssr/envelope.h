@@ -37,6 +37,7 @@ struct Envelope {
   Seek seek = Seek::kNone;
   NodeId target;
   bool detour = false;
+  bool foreign = false;
   Pruning pruning = Pruning::kByNeighbours;
   bool careful = false;
   std::vector<LinkId> avoid;

@@ -14,7 +14,7 @@ constexpr Duration kRecheckAfter = 300ms;
 constexpr Duration kFirstRetry = 600ms;
 constexpr Duration kLongestRetry = 5s;
 constexpr Duration kFirstCheck = 10s;
-constexpr Duration kLongestCheck = 40s;
+constexpr Duration kLongestCheck = 80s;
 
 }  // namespace
 
@@ -94,6 +94,7 @@ void Ring::notify() {
   if (merging_ && anchor_ && cache_.contains(*anchor_)) {
     envelope.leg = cache_.path_to(*anchor_);
     envelope.detour = true;
+    envelope.foreign = !rules_.paper;
   } else {
     envelope.leg = cache_.path_to(successor_);
   }
@@ -152,7 +153,8 @@ void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate&
     unanswered_ = 0;
     confirmations_ = std::min(confirmations_ + 1, 10);
     timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - 1, kLongestCheck)));
-  } else if (!message.accepted() && confirmed_) {
+  } else if (confirmed_ ? !message.accepted() : unanswered_ == 1) {
+    // Either the search in another ring found nobody nearer, or the successor has news.
     doubt(kReactAfter);
   }
 }

@@ -2,8 +2,8 @@
 
 namespace hopstack::ssr {
 
-RouteCache::RouteCache(NodeId self, size_t capacity)
-    : capacity_(capacity), ids_{self}, entries_(1), index_{{self, kRoot}} {}
+RouteCache::RouteCache(NodeId self, size_t capacity, const Time& now)
+    : capacity_(capacity), now_(now), ids_{self}, entries_(1), index_{{self, kRoot}} {}
 
 void RouteCache::set_neighbour(NodeId neighbour, Cost cost) {
   const std::optional<Index> known = find(neighbour);
@@ -66,6 +66,10 @@ void RouteCache::remove_link(LinkId link) {
   rebuild(rest);
 }
 
+bool RouteCache::is_newcomer(NodeId node) const {
+  return static_cast<uint16_t>(second() - entries_[index_.at(node)].came_in) < 2;
+}
+
 std::optional<Cost> RouteCache::cost_to(NodeId node, Cost limit) const {
   const std::optional<Index> index = find(node);
   const Cost cost = index ? cost_of(*index, limit) : limit;
@@ -124,7 +128,8 @@ RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
   entries_[index] = {.parent = parent,
                      .older = index,
                      .newer = index,
-                     .link_cost = static_cast<uint16_t>(link_cost)};
+                     .link_cost = static_cast<uint16_t>(link_cost),
+                     .came_in = second()};
   ++entries_[parent].children;
   touch(index);
   ++generation_;

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "controlplane/routing/graph.h"
+#include "proto/clock.h"
 
 namespace hopstack::ssr {
 
@@ -14,7 +15,7 @@ class RouteCache {
   enum class Protector : uint8_t { kRing, kLandmarks };
 
   // Neighbours are not counted against `capacity`, and never forgotten.
-  RouteCache(NodeId self, size_t capacity);
+  RouteCache(NodeId self, size_t capacity, const Time& now);
 
   void set_neighbour(NodeId neighbour, Cost cost);
   void remove_neighbour(NodeId neighbour);
@@ -31,6 +32,8 @@ class RouteCache {
   }
 
   bool contains(NodeId node) const { return index_.contains(node); }
+  // For a node that the cache contains: whether it came within the last second or two.
+  bool is_newcomer(NodeId node) const;
   // Nothing if the node is not known, or costs `limit` or more.
   std::optional<Cost> cost_to(NodeId node, Cost limit = UINT32_MAX) const;
   // For a node that the cache contains. Counts as a use of every node on the path.
@@ -58,6 +61,7 @@ class RouteCache {
     Index newer = kRoot;
     uint16_t link_cost = 0;
     uint16_t direct_cost = 0;  // nonzero for a neighbour
+    uint16_t came_in = 0;      // the second, as second() gives it
   };
 
   struct SpareLink {
@@ -66,6 +70,7 @@ class RouteCache {
   };
 
   void insert(const Path& path, bool shortest);
+  uint16_t second() const { return static_cast<uint16_t>(now_.time_since_epoch() / 1s); }
   std::optional<Index> find(NodeId node) const;
   Cost cost_of(Index index, Cost limit = UINT32_MAX) const;
   Index add(NodeId node, Index parent, Cost link_cost);
@@ -80,6 +85,7 @@ class RouteCache {
   Graph graph(bool only_cached_nodes) const;
 
   const size_t capacity_;
+  const Time& now_;
   std::vector<NodeId> ids_;  // apart from the entries, because every greedy step scans them
   std::vector<Entry> entries_;
   std::vector<Index> free_;

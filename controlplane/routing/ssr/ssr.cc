@@ -18,7 +18,7 @@ class Ssr : public Protocol, private Courier::Recipient {
       : services_(services),
         runtime_(services.runtime),
         rules_(rules),
-        cache_(runtime_.self, rules.cache_size),
+        cache_(runtime_.self, rules.cache_size, runtime_.now),
         landmarks_(rules.paper ? 0 : rules.landmarks),
         courier_(services_, rules_, cache_, landmarks_, *this),
         ring_(runtime_, rules_, cache_, courier_),

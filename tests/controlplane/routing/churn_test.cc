@@ -9,7 +9,7 @@
 namespace hopstack {
 namespace {
 
-// Long enough for a silent cut on an idle link to be noticed, and for each periodic check to run.
+// Long enough for a silent cut on an idle link to be noticed, and for what lay on it to mend.
 constexpr Duration kQuiet = 60s;
 
 class History {

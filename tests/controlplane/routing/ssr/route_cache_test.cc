@@ -14,7 +14,7 @@ Path path_of(const Ids& ids) {
 }
 
 struct Cache : RouteCache {
-  Cache() : RouteCache(NodeId(1), 6) {
+  Cache() : RouteCache(NodeId(1), 6, kLongAgo) {
     set_neighbour(NodeId(2), kHopCost);
     set_neighbour(NodeId(3), kHopCost);
   }

@@ -42,7 +42,8 @@ Duration time_to_merge(NodeIndex each) {
   const size_t bridge = rig.links.size() - 1;
   Mesh mesh(std::move(rig));
   mesh.network().set_link(bridge, false, false);
-  mesh.start().network().set_link(bridge, true);
+  mesh.start().network().run_for(5s);
+  mesh.network().set_link(bridge, true);
   const Time joined = mesh.network().now();
   const Time merged = settle(mesh.network()).value_or(kNever);
   CHECK(has_one_ring(mesh));
@@ -84,8 +85,8 @@ TEST_CASE("there is one ring from any start, and again after a partition and a m
   }
 }
 
-TEST_CASE("meshes of sixteen times the size merge in less than four times the time", "[large]") {
-  CHECK(time_to_merge(800) < 4 * time_to_merge(50));
+TEST_CASE("meshes of sixteen times the size merge in less than twice the time", "[large]") {
+  CHECK(time_to_merge(800) < 2 * time_to_merge(50));
 }
 
 TEST_CASE("a request is pruned on its way as in the paper's figure 3, and keeps its stub") {
