@@ -3,6 +3,7 @@
 namespace hopstack {
 
 using Held = WaitingRoom::Kind;
+using Reason = PathError::Reason;
 
 Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey& seed, Time now)
     : config_(std::move(config)),
@@ -10,7 +11,10 @@ Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey&
       keys_(config_.security.network_keys),
       runtime_(NodeId(address_of(identity.public_key), box), config_.name, seed),
       links_(runtime_, config_, keys_),
-      path_errors_(runtime_, links_),
+      letters_(runtime_, keys_),
+      path_errors_(runtime_, links_, letters_),
+      path_mtus_(runtime_),
+      tracer_(runtime_, letters_),
       sessions_(runtime_, identity_, keys_, config_.security, *this),
       waiting_(runtime_) {
   runtime_.now = now;
@@ -29,9 +33,11 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   switch (report.kind) {
     case kControlFrame: return on_control_frame(report.port, bytes);
     case kHandshakeFrame: return sessions_.on_handshake_frame(bytes);
-    case kFrameMiss: return on_miss(header_of(bytes)->destination(), Held::kFrame, bytes);
-    case kPacketMiss: return on_miss(report.peer, Held::kPacket, bytes);
-    case kUndeliverable: return on_path_error(path_errors_.on_undeliverable(report, bytes));
+    case kLetterFrame: return on_letter_frame(bytes);
+    case kFrameMiss: return on_frame_miss(bytes);
+    case kPacketMiss: return wait_for_route(report.peer, Held::kPacket, bytes);
+    case kUndeliverable: return on_undeliverable(report, bytes);
+    case kRouteBusy: return protocol_->on_route_busy(report.peer);
     case kUnknownSession: return sessions_.on_unknown_session(report.peer);
     case kLinkBusy: return links_.note_busy(report.label);
     case kReceiving: return sessions_.on_receiving(report.peer, report.session);
@@ -68,6 +74,11 @@ void Node::find_route(Time now, Address destination) {
   if (!has_route(destination)) protocol_->on_route_wanted(destination);
 }
 
+void Node::trace(Time now, Address destination, Tracer::Done done) {
+  runtime_.now = now;
+  tracer_.trace(destination, std::move(done));
+}
+
 void Node::on_control_frame(PortId port, ByteView frame) {
   const std::optional<Links::Received> message = links_.receive(port, frame);
   if (!message) return;
@@ -80,18 +91,67 @@ void Node::on_control_frame(PortId port, ByteView frame) {
   }
 }
 
-void Node::on_miss(Address destination, Held kind, ByteView bytes) {
-  // Where sources write whole paths, a frame that asks a transit node for one is not in order.
-  if (kind == Held::kFrame && header_of(bytes)->cursor > 0 && !protocol_->routes_in_transit()) {
-    return runtime_.drops.count(Drop::kMisdelivered);
+void Node::on_letter_frame(ByteView frame) {
+  const std::optional<Letters::Letter> letter = letters_.open(frame);
+  if (!letter) return;
+  switch (letter->subject) {
+    case Subject::kPathError: return on_path_error(path_errors_.on_message(letter->body));
+    case Subject::kTrace: return on_path_error(path_errors_.raise(Reason::kArrived, frame));
   }
+  runtime_.drops.count(Drop::kBadMessage);
+}
+
+void Node::on_frame_miss(ByteView frame) {
+  const FrameHeader& header = *header_of(frame);
+  const Address destination = header.destination();
+  if (header.link.label.get() == Label::kNone)
+    return wait_for_route(destination, Held::kFrame, frame);
+
+  const Neighbour* from = links_.neighbour_at(header.link.label.get());
+  if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
+  const Protocol::Miss fate = protocol_->on_transit_miss(*from, header.source(), destination);
+  if (fate == Protocol::Miss::kWait) {
+    waiting_.hold(destination, Held::kFrame, frame);
+    return move_on(destination);
+  }
+  runtime_.drops.count(Drop::kNoRoute);
+  if (fate == Protocol::Miss::kDeadEnd) on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
+}
+
+void Node::wait_for_route(Address destination, Held kind, ByteView bytes) {
   waiting_.hold(destination, kind, bytes);
   if (!has_route(destination)) return protocol_->on_route_wanted(destination);
   move_on(destination);
 }
 
+void Node::on_undeliverable(const Report& report, ByteView frame) {
+  const FrameHeader& header = *header_of(frame);
+  const Reason reason = report.reason == Drop::kTooBig     ? Reason::kTooBig
+                        : report.reason == Drop::kHopLimit ? Reason::kHopLimit
+                                                           : Reason::kBroken;
+  if (!header.has_whole_path() && Letters::subject_of(header) != Subject::kTrace) {
+    // Its source can do nothing about a break, which the nodes beside it mend.
+    if (reason == Reason::kBroken) return;
+    if (reason == Reason::kHopLimit) protocol_->on_loop(header.destination());
+  }
+  on_path_error(path_errors_.raise(reason, frame, report.label));
+}
+
 void Node::on_path_error(const std::optional<PathError>& error) {
-  if (error) protocol_->on_path_error(*error);
+  if (!error) return;
+  if (error->kind == FrameKind::kLetter &&
+      error->quote[0] == static_cast<uint8_t>(Subject::kTrace)) {
+    tracer_.on_answer(*error);
+  }
+  // Who wrote the whole path can mend it, or learn its MTU, better than by trial and error.
+  const bool* whole_path = routed_.longest_match(error->destination);
+  if (whole_path == nullptr || *whole_path) return protocol_->on_path_error(*error);
+  if (!sessions_.is_current(*error)) return;
+  if (error->reason == Reason::kTooBig) {
+    if (error->payload_room != 0) path_mtus_.lower(error->destination, error->payload_room);
+  } else {
+    sessions_.on_dead_end(*error);
+  }
 }
 
 // Takes what waits for `destination` one step further.
@@ -105,18 +165,18 @@ void Node::move_on(Address destination) {
   }
 }
 
-void Node::set_route(Address destination, Route route) {
+void Node::set_route(Prefix destinations, Route route) {
   if (route.labels.size() > kMaxHops) {
-    clear_route(destination);
-    return give_up(destination, Drop::kPathTooLong);
+    clear_route(destinations);
+    return give_up(destinations.first(), Drop::kPathTooLong);
   }
-  routed_.insert(destination);
-  runtime_.update(update::SetRoute{destination, std::move(route)});
-  move_on(destination);
+  routed_.set(destinations, route.whole_path);
+  runtime_.update(update::SetRoute{destinations, std::move(route)});
+  for (const Address destination : waiting_.destinations_in(destinations)) move_on(destination);
 }
 
-void Node::clear_route(Address destination) {
-  if (routed_.erase(destination) != 0) runtime_.update(update::ClearRoute{destination});
+void Node::clear_route(Prefix destinations) {
+  if (routed_.erase(destinations)) runtime_.update(update::ClearRoute{destinations});
 }
 
 void Node::give_up(Address destination, Drop reason) {

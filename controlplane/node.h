@@ -3,11 +3,11 @@
 // tests all run this. One thread at a time.
 #pragma once
 
-#include <set>
-
 #include "controlplane/path_errors.h"
+#include "controlplane/path_mtus.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/sessions/sessions.h"
+#include "controlplane/tracer.h"
 #include "controlplane/waiting_room.h"
 
 namespace hopstack {
@@ -28,6 +28,9 @@ class Node : private RouteSink, private Sessions::Listener {
   // Looks for a route as a packet would, but opens no session.
   void find_route(Time now, Address destination);
 
+  // `done` is called from within a later call.
+  void trace(Time now, Address destination, Tracer::Done done);
+
   Time next_deadline() const { return runtime_.timers.next_deadline(); }
   // The caller empties it after each call above.
   Outbox& outbox() { return runtime_.outbox; }
@@ -38,19 +41,24 @@ class Node : private RouteSink, private Sessions::Listener {
   const Links& links() const { return links_; }
   const Sessions& sessions() const { return sessions_; }
   const Protocol& protocol() const { return *protocol_; }
-  bool has_route(Address destination) const { return routed_.contains(destination); }
+  bool has_route(Address destination) const {
+    return routed_.longest_match(destination) != nullptr;
+  }
   size_t routes() const { return routed_.size(); }
   const DropCounters& drops() const { return runtime_.drops; }
   std::vector<std::string> warnings(Time now) const { return runtime_.warnings.current(now); }
 
  private:
   void on_control_frame(PortId port, ByteView frame);
-  void on_miss(Address destination, WaitingRoom::Kind kind, ByteView bytes);
+  void on_letter_frame(ByteView frame);
+  void on_frame_miss(ByteView frame);
+  void wait_for_route(Address destination, WaitingRoom::Kind kind, ByteView bytes);
+  void on_undeliverable(const Report& report, ByteView frame);
   void on_path_error(const std::optional<PathError>& error);
   void move_on(Address destination);
 
-  void set_route(Address destination, Route route) override;
-  void clear_route(Address destination) override;
+  void set_route(Prefix destinations, Route route) override;
+  void clear_route(Prefix destinations) override;
   void give_up(Address destination, Drop reason) override;
   void on_session_open(Address peer) override { move_on(peer); }
   void on_session_failed(Address peer, Drop reason) override;
@@ -60,10 +68,13 @@ class Node : private RouteSink, private Sessions::Listener {
   NetworkKeys keys_;
   Runtime runtime_;
   Links links_;
+  Letters letters_;
   PathErrors path_errors_;
+  PathMtus path_mtus_;
+  Tracer tracer_;
   Sessions sessions_;
   WaitingRoom waiting_;
-  std::set<Address> routed_;
+  PrefixMap<bool> routed_;  // with whether it is a whole path
   std::unique_ptr<Protocol> protocol_;
 };
 

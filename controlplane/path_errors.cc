@@ -1,5 +1,6 @@
 #include "controlplane/path_errors.h"
 
+#include "controlplane/names.h"
 #include "proto/link.pb.h"
 
 namespace hopstack {
@@ -16,40 +17,61 @@ std::optional<PathError> pass_on(wire::PathError& error, NodeId self, Links& lin
     return std::nullopt;
   }
   if (Address(error.source()) != self.address()) return std::nullopt;
-  return PathError{.destination = Address(error.destination()),
-                   .too_big = error.reason() == wire::PathError::TOO_BIG,
-                   .near = NodeId(error.near()),
-                   .far = error.far() != 0 ? std::optional(NodeId(error.far())) : std::nullopt};
+  PathError mine{
+      .reason = static_cast<PathError::Reason>(error.reason()),
+      .destination = Address(error.destination()),
+      .near = NodeId(error.near()),
+      .far = error.far() != 0 ? std::optional(NodeId(error.far())) : std::nullopt,
+      .kind = static_cast<FrameKind>(error.kind()),
+      .payload_room = static_cast<uint16_t>(std::min<uint32_t>(error.payload_room(), kMaxMtu)),
+      .name = printable_name(error.name())};
+  std::ranges::copy(error.quote().substr(0, PathError::kQuoteSize), mine.quote.begin());
+  return mine;
 }
 
 }  // namespace
 
-std::optional<PathError> PathErrors::on_undeliverable(const Report& report, ByteView frame) {
+std::optional<PathError> PathErrors::raise(PathError::Reason reason, ByteView frame, Label label) {
   const FrameHeader* header = header_of(frame);
-  if (header == nullptr || (header->flags & kWholePath) == 0 ||
-      was_just_sent(header->source(), header->destination())) {
+  if (header == nullptr) return std::nullopt;
+  const std::optional<Subject> subject = Letters::subject_of(*header);
+  const bool is_trace = subject == Subject::kTrace;
+  // No error is raised about an error.
+  if (subject == Subject::kPathError ||
+      (!is_trace && was_just_sent(header->source(), header->destination()))) {
     return std::nullopt;
   }
   wire::PathError error;
-  error.set_reason(report.reason == Drop::kTooBig ? wire::PathError::TOO_BIG
-                                                  : wire::PathError::BROKEN);
+  error.set_reason(static_cast<wire::PathError::Reason>(reason));
   error.set_source(header->source().bits());
   error.set_destination(header->destination().bits());
   error.set_near(runtime_.self.bits());
-  if (const Link* link = links_.link(report.label)) error.set_far(link->ends().neighbour.bits());
-
-  // The first slot was the source's own, and the way to the last node is in the link header.
-  for (size_t slot = 1; slot < header->cursor; ++slot) {
-    error.add_way_back(index_of(header->labels()[slot].get()));
+  error.set_kind(static_cast<uint32_t>(header->kind()));
+  error.set_quote(std::string(as_text(header->payload()).substr(0, PathError::kQuoteSize)));
+  if (is_trace) error.set_name(runtime_.name);
+  if (const Link* link = links_.link(label)) {
+    error.set_far(link->ends().neighbour.bits());
+    if (reason == PathError::Reason::kTooBig) {
+      error.set_payload_room(link->mtu() + kEthernetHeaderSize - header->payload_offset());
+    }
   }
-  if (header->cursor > 0) error.add_way_back(index_of(header->link.label.get()));
+
+  if (header->has_whole_path()) {
+    // The first slot was the source's own, and the way to the last node is in the link header.
+    for (size_t slot = 1; slot < header->cursor; ++slot) {
+      error.add_way_back(index_of(header->labels()[slot].get()));
+    }
+    if (header->cursor > 0) error.add_way_back(index_of(header->link.label.get()));
+  } else if (header->source() != runtime_.self.address()) {
+    letters_.send(header->source(), Subject::kPathError, as_bytes(error.SerializeAsString()));
+  }
   return pass_on(error, runtime_.self, links_);
 }
 
 std::optional<PathError> PathErrors::on_message(ByteView message) {
   wire::PathError error;
   if (!parse_message(message, error, runtime_.drops)) return std::nullopt;
-  if (error.way_back_size() > kInitialHopLimit) {
+  if (error.way_back_size() > UINT8_MAX) {
     runtime_.drops.count(Drop::kBadMessage);
     return std::nullopt;
   }

@@ -1,24 +1,37 @@
-// Tells the source of a frame that its path has failed. The error goes back from control plane
-// to control plane, by the labels that the frame gathered on its way.
+// Tells the source of a frame what became of it. If the source wrote the whole path, the error
+// goes back from control plane to control plane, by the labels that the frame gathered on its way.
+// Otherwise it goes as a letter.
 #pragma once
 
+#include "controlplane/letters.h"
 #include "controlplane/links/links.h"
 
 namespace hopstack {
 
 struct PathError {
+  // As in proto/link.proto.
+  enum class Reason : uint8_t { kBroken = 1, kTooBig, kNoRoute, kHopLimit, kArrived };
+  static constexpr size_t kQuoteSize = 12;
+
+  Reason reason;
   Address destination;
-  bool too_big;  // else broken
-  NodeId near;
+  NodeId near;                // who says so
   std::optional<NodeId> far;  // the other end of the link at fault, if there is such a link
+  FrameKind kind;             // of the frame
+  std::array<uint8_t, kQuoteSize> quote;  // the start of its payload
+  uint16_t payload_room;                  // if it was too big, how much would have fitted
+  std::string name;                       // of `near`, in answer to a trace
 };
 
-// Both functions return the error if this node is the source that it is for.
+// The functions return the error if this node is the source that it is for.
 class PathErrors {
  public:
-  PathErrors(Runtime& runtime, Links& links) : runtime_(runtime), links_(links) {}
+  PathErrors(Runtime& runtime, Links& links, Letters& letters)
+      : runtime_(runtime), links_(links), letters_(letters) {}
 
-  std::optional<PathError> on_undeliverable(const Report& report, ByteView frame);
+  // `label` is the one at fault, if any.
+  std::optional<PathError> raise(PathError::Reason reason, ByteView frame,
+                                 Label label = Label::kNone);
   std::optional<PathError> on_message(ByteView message);
 
  private:
@@ -32,6 +45,7 @@ class PathErrors {
 
   Runtime& runtime_;
   Links& links_;
+  Letters& letters_;
   std::vector<Sent> recent_;
 };
 

@@ -32,6 +32,7 @@ class Timer {
   ~Timer() { cancel(); }
 
   bool is_set() const { return entry_ != queue_.end(); }
+  Time deadline() const { return is_set() ? entry_->first : kNever; }
   void set(Time deadline);
   void set_at_latest(Time deadline);
   void cancel();

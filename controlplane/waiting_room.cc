@@ -19,6 +19,17 @@ bool WaitingRoom::holds(Address destination, Kind kind) const {
   return queues_.contains({destination, kind});
 }
 
+std::vector<Address> WaitingRoom::destinations_in(Prefix prefix) const {
+  std::vector<Address> destinations;
+  for (auto queue = queues_.lower_bound({prefix.first(), Kind{}});
+       queue != queues_.end() && prefix.holds(queue->first.first); ++queue) {
+    if (destinations.empty() || destinations.back() != queue->first.first) {
+      destinations.push_back(queue->first.first);
+    }
+  }
+  return destinations;
+}
+
 void WaitingRoom::release(Address destination, Kind kind) {
   const Order order{kind == Kind::kPacket ? Order::Kind::kSendPacket : Order::Kind::kForward};
   for (Bytes& item : take({destination, kind})) runtime_.order(order, std::move(item));

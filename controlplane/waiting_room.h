@@ -21,6 +21,7 @@ class WaitingRoom {
   void hold(Address destination, Kind kind, ByteView bytes);
   bool holds(Address destination, Kind kind) const;
 
+  std::vector<Address> destinations_in(Prefix prefix) const;
   // Hands back to the data plane what waits for `destination`, in the order in which it came.
   void release(Address destination, Kind kind);
   // Drops it. The host gets an ICMP error for each packet.

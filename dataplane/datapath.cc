@@ -43,6 +43,8 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
   if (verdict.action == kSend) {
     const LinkEntry& link = tables_->links()[index_of(verdict.label)];
     note_busy(link);
+    if (verdict.route != nullptr && verdict.route->report_use)
+      note_busy(*verdict.route, frame.header().destination());
     return link.port;
   }
   if (verdict.action == kLocal) {
@@ -53,7 +55,7 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
     drops_.count(verdict.reason);
     const bool path_at_fault = verdict.reason == Drop::kDeadLabel ||
                                verdict.reason == Drop::kMisdelivered ||
-                               verdict.reason == Drop::kTooBig;
+                               verdict.reason == Drop::kTooBig || verdict.reason == Drop::kHopLimit;
     if (path_at_fault) {
       reporter_.report(
           now_,
@@ -65,14 +67,23 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
 }
 
 void Datapath::deliver(Buffer& frame) {
-  const FrameKind kind = frame.header().kind;
+  const FrameKind kind = frame.header().kind();
   if (kind == FrameKind::kData) {
     edge_.decapsulate(now_, *tables_, frame);
   } else if (kind == FrameKind::kHandshake) {
     reporter_.report(now_, {Report::Kind::kHandshakeFrame}, frame.bytes());
+  } else if (kind == FrameKind::kLetter) {
+    reporter_.report(now_, {Report::Kind::kLetterFrame}, frame.bytes());
   } else {
     drops_.count(Drop::kMalformed);
   }
+}
+
+void Datapath::note_busy(const RouteEntry& route, Address destination) {
+  const Time reported_at{Duration(__atomic_load_n(&route.reported_at, __ATOMIC_RELAXED))};
+  if (now_ - reported_at < kRouteBusyInterval) return;
+  __atomic_store_n(&route.reported_at, now_.time_since_epoch().count(), __ATOMIC_RELAXED);
+  reporter_.report(now_, {.kind = Report::Kind::kRouteBusy, .peer = destination});
 }
 
 void Datapath::report_busy(const LinkEntry& link) {

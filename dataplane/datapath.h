@@ -49,6 +49,7 @@ class Datapath {
     return act_on(forward(frame, *tables_), frame);
   }
   void deliver(Buffer& frame);
+  void note_busy(const RouteEntry& route, Address destination);
   void report_busy(const LinkEntry& link);
 
   Outlet& outlet_;

@@ -12,7 +12,7 @@ constexpr int kMaxExpansions = 64;
 // path, where they lead back to the source.
 [[nodiscard]] bool push_labels(Buffer& frame, const Labels& labels, size_t replaced) {
   const FrameHeader old = frame.header();
-  const size_t kept = (old.flags & kWholePath) != 0 ? old.cursor : 0;
+  const size_t kept = old.has_whole_path() ? old.cursor : 0;
   const size_t removed = old.cursor - kept + replaced;
   const size_t count = old.label_count - removed + labels.size();
   if (count > UINT8_MAX ||
@@ -27,11 +27,11 @@ constexpr int kMaxExpansions = 64;
   return true;
 }
 
-Verdict send_on(Buffer& frame, Label label, const LinkEntry& link) {
-  if (frame.header().hop_limit == 0) return Verdict::drop(Drop::kHopLimit);
+Verdict send_on(Buffer& frame, Label label, const LinkEntry& link, const RouteEntry* route) {
+  if (frame.header().hop_limit.get() == 0) return Verdict::drop(Drop::kHopLimit);
   if (frame.size > link.max_frame_size) return Verdict::drop(Drop::kTooBig, label);
   pop_label(frame.header(), link);
-  return {.action = Action::kSend, .label = label};
+  return {.action = Action::kSend, .label = label, .route = route};
 }
 
 }  // namespace
@@ -52,19 +52,20 @@ Verdict forward_received(Buffer& frame, const Tables& tables, const Ingress& ing
   frame.size = header.frame_size();
 
   const bool from_neighbour = !broadcast && is_from_neighbour(header, tables.links(), ingress.port);
-  if (header.kind == FrameKind::kControl && header.label_count == 0) {
+  if (header.kind() == FrameKind::kControl && header.label_count == 0) {
     return {.action = Action::kControl, .label = from_neighbour ? link.label.get() : Label::kNone};
   }
   return from_neighbour ? forward(frame, tables) : Verdict::drop(Drop::kNotFromNeighbour);
 }
 
 Verdict forward(Buffer& frame, const Tables& tables) {
+  const RouteEntry* route = nullptr;
   for (int expansions = 0; expansions <= kMaxExpansions; ++expansions) {
     FrameHeader& header = frame.header();
     if (header.cursor < header.label_count) {
       const Label label = header.labels()[header.cursor].get();
       if (index_of(label) < tables.links().size() && tables.links()[index_of(label)].is_link()) {
-        return send_on(frame, label, tables.links()[index_of(label)]);
+        return send_on(frame, label, tables.links()[index_of(label)], route);
       }
       const Labels* tunnel = tables.tunnel(label);
       if (tunnel == nullptr) return Verdict::drop(Drop::kDeadLabel, label);
@@ -72,12 +73,12 @@ Verdict forward(Buffer& frame, const Tables& tables) {
       continue;
     }
     if (header.destination() == tables.self()) return {Action::kLocal};
-    if ((header.flags & kWholePath) != 0) return Verdict::drop(Drop::kMisdelivered);
+    if (header.has_whole_path()) return Verdict::drop(Drop::kMisdelivered);
 
-    const Route* route = tables.route(header.destination());
+    route = tables.route(header.destination());
     if (route == nullptr) return {Action::kMiss};
     if (!push_labels(frame, route->labels, 0)) return Verdict::drop(Drop::kPathTooLong);
-    if (route->whole_path) frame.header().flags |= kWholePath;
+    if (route->whole_path) frame.header().mark_whole_path();
   }
   return Verdict::drop(Drop::kHopLimit);
 }

@@ -26,6 +26,7 @@ struct Verdict {
   Action action;
   Drop reason{};
   Label label{};
+  const RouteEntry* route = nullptr;  // with kSend, if one was looked up
 
   static Verdict drop(Drop reason, Label label = Label::kNone) {
     return {Action::kDrop, reason, label};
@@ -49,7 +50,7 @@ inline bool is_from_neighbour(const FrameHeader& header, std::span<const LinkEnt
 // Uses up the next label, which names `link`. Its slot gets the label that leads back.
 inline void pop_label(FrameHeader& header, const LinkEntry& link) {
   const uint8_t cursor = header.cursor;
-  const uint8_t hop_limit = header.hop_limit;
+  const uint16_t hop_limit = header.hop_limit.get();
   header.labels()[cursor] = header.link.label;
   header.link = link.header;
   header.hop_limit = hop_limit - 1;
@@ -65,7 +66,7 @@ inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const
   }
   auto& header = *reinterpret_cast<FrameHeader*>(frame);
   if (size < header.frame_size() || header.version != kFrameVersion ||
-      header.cursor >= header.label_count || header.hop_limit == 0 ||
+      header.cursor >= header.label_count || header.hop_limit.get() == 0 ||
       !is_addressed_to(header, ingress.mac) || !is_from_neighbour(header, links, ingress.port))
       [[unlikely]] {
     return nullptr;

@@ -9,6 +9,7 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
       if (report.label == Label::kNone) return pass(now, strangers_, Lane::kBulk, report, bytes);
       return outlet_.to_control(Lane::kUrgent, report, bytes);
     case kHandshakeFrame: return pass(now, handshakes_, Lane::kBulk, report, bytes);
+    case kLetterFrame: return pass(now, letters_, Lane::kBulk, report, bytes);
     case kFrameMiss:
     case kPacketMiss: return pass(now, misses_, Lane::kBulk, report, bytes);
     // These two speak of a frame that has been dropped and counted already.
@@ -18,8 +19,9 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
     case kUnknownSession:
       if (unknown_sessions_.take(now)) outlet_.to_control(Lane::kBulk, report, bytes);
       return;
-    // These come a few times a second for each link and session at the most.
+    // These come a few times a second for each link, route and session at the most.
     case kLinkBusy:
+    case kRouteBusy:
     case kSending:
     case kReceiving: return outlet_.to_control(Lane::kUrgent, report, bytes);
   }

@@ -19,6 +19,7 @@ class Reporter {
   DropCounters& drops_;
   TokenBucket strangers_{5000, 4096};
   TokenBucket handshakes_{500, 512};
+  TokenBucket letters_{2000, 1024};
   TokenBucket misses_{2000, 1024};
   TokenBucket errors_{1000, 256};
   TokenBucket unknown_sessions_{100, 128};

@@ -29,9 +29,14 @@ void Tables::change(const update::ClearLabel& clear) {
   if (index_of(clear.label) < links_.size()) links_[index_of(clear.label)] = {};
 }
 
-void Tables::change(const update::SetRoute& set) { routes_[set.destination] = set.route; }
+void Tables::change(const update::SetRoute& set) { routes_.set(set.destinations, {set.route}); }
 
-void Tables::change(const update::ClearRoute& clear) { routes_.erase(clear.destination); }
+void Tables::change(const update::ClearRoute& clear) { routes_.erase(clear.destinations); }
+
+void Tables::change(const update::LimitPayload& limit) {
+  payload_limits_.erase(limit.peer);
+  if (limit.size) payload_limits_[limit.peer] = *limit.size;
+}
 
 void Tables::change(const update::AddSession& add) {
   sessions_[add.session->local_id] = add.session;

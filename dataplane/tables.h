@@ -20,6 +20,10 @@ struct alignas(32) LinkEntry {
 };
 static_assert(sizeof(LinkEntry) == 32);
 
+struct RouteEntry : Route {
+  mutable int64_t reported_at = kLongAgo.time_since_epoch().count();  // as busy
+};
+
 class Tables {
  public:
   explicit Tables(Address self) : self_(self) {}
@@ -32,7 +36,11 @@ class Tables {
   std::span<const LinkEntry> links() const { return links_; }
 
   const Labels* tunnel(Label label) const { return find(tunnels_, label); }
-  const Route* route(Address destination) const { return find(routes_, destination); }
+  const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
+  size_t payload_limit(Address peer) const {
+    const uint16_t* found = payload_limits_.empty() ? nullptr : find(payload_limits_, peer);
+    return found != nullptr ? *found : kMaxMtu;
+  }
 
   Session* session(SessionId id) const {
     const auto* found = find(sessions_, id);
@@ -56,6 +64,7 @@ class Tables {
   void change(const update::ClearLabel& clear);
   void change(const update::SetRoute& set);
   void change(const update::ClearRoute& clear);
+  void change(const update::LimitPayload& limit);
   void change(const update::AddSession& add);
   void change(const update::SendWithSession& send);
   void change(const update::ClearSession& clear);
@@ -63,7 +72,8 @@ class Tables {
   Address self_;
   std::vector<LinkEntry> links_;
   absl::flat_hash_map<Label, Labels> tunnels_;
-  absl::flat_hash_map<Address, Route> routes_;
+  PrefixMap<RouteEntry> routes_;
+  absl::flat_hash_map<Address, uint16_t> payload_limits_;
   absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
   absl::flat_hash_map<Address, Session*> sending_;
 };

@@ -7,6 +7,11 @@
 
 namespace hopstack {
 
+std::optional<Address> Address::parse(const std::string& text) {
+  Ipv6Address ip{};
+  return inet_pton(AF_INET6, text.c_str(), ip.data()) == 1 ? owning(ip) : std::nullopt;
+}
+
 Ipv6Address Address::host() const {
   Ipv6Address ip{kIpv6Prefix};
   for (size_t i = 1; i < 8; ++i) ip[i] = static_cast<uint8_t>(bits_ >> (8 * (7 - i)));

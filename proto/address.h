@@ -30,6 +30,9 @@ class Address {
     return Address(bits);
   }
 
+  // From any IPv6 address in a node's /64, as text.
+  static std::optional<Address> parse(const std::string& text);
+
   constexpr uint64_t bits() const { return bits_; }
 
   // The node's own host, ::1 in its /64.

@@ -12,9 +12,10 @@ inline constexpr uint16_t kEtherType = 0x88b5;
 inline constexpr uint8_t kFrameVersion = 1;
 inline constexpr size_t kEthernetHeaderSize = 14;
 
-// The longest path. A frame starts with a few more hops in hand, for detours over spare links.
+// The longest path that a source can write.
 inline constexpr size_t kMaxHops = 250;
-inline constexpr uint8_t kInitialHopLimit = 255;
+// Paths that are put together on the way are not the shortest, so they get far more.
+inline constexpr uint16_t kInitialHopLimit = 1000;
 
 // A link's MTU counts what follows the Ethernet header. The least leaves room for a payload behind
 // the longest path, and the most is what one mbuf holds with room to spare.
@@ -25,10 +26,8 @@ enum class FrameKind : uint8_t {
   kControl = 1,    // from one control plane to its neighbour's; never forwarded
   kHandshake = 2,  // between the control planes at the two ends of a session
   kData = 3,       // between their edges
+  kLetter = 4,     // between any two control planes
 };
-
-// The source wrote the whole path: the used labels lead back to it, and no other node looks up.
-inline constexpr uint8_t kWholePath = 0x01;
 
 // All that changes with the link, so that a hop rewrites it with one 16-byte store.
 struct LinkHeader {
@@ -41,15 +40,19 @@ struct LinkHeader {
 struct FrameHeader {
   LinkHeader link;
   uint8_t version;
-  FrameKind kind;
-  uint8_t hop_limit;
+  uint8_t flags_and_kind;  // four bits each
+  BigEndian<uint16_t> hop_limit;
   uint8_t cursor;  // how many labels have been used
   uint8_t label_count;
-  uint8_t flags;
   BigEndian<uint16_t> payload_size;  // Ethernet pads short frames
   BigEndian<uint16_t> flow_hash;
   BigEndian<uint64_t, 7> source_bits;
   BigEndian<uint64_t, 7> destination_bits;
+
+  FrameKind kind() const { return static_cast<FrameKind>(flags_and_kind & 0x0f); }
+  // The source wrote the whole path: the used labels lead back to it, and no other node looks up.
+  bool has_whole_path() const { return (flags_and_kind & 0x10) != 0; }
+  void mark_whole_path() { flags_and_kind |= 0x10; }
 
   Address source() const { return Address(source_bits.get()); }
   Address destination() const { return Address(destination_bits.get()); }
@@ -75,11 +78,10 @@ inline FrameHeader make_header(FrameKind kind, Address source, Address destinati
                                size_t payload_size) {
   return {.link = {{}, {}, kEtherType, Label::kNone},
           .version = kFrameVersion,
-          .kind = kind,
+          .flags_and_kind = static_cast<uint8_t>(kind),
           .hop_limit = kInitialHopLimit,
           .cursor = 0,
           .label_count = 0,
-          .flags = 0,
           .payload_size = static_cast<uint16_t>(payload_size),
           .flow_hash = 0,
           .source_bits = source.bits(),

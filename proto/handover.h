@@ -12,11 +12,13 @@ struct Report {
   enum class Kind : uint8_t {
     kControlFrame,    // the frame, heard on `port`
     kHandshakeFrame,  // the frame
+    kLetterFrame,     // the frame
     kFrameMiss,       // the frame, for whose destination there is no route
     kPacketMiss,      // the host's packet, which lacks a route or a session to `peer`
     kUndeliverable,   // the frame, dropped for `reason` at `label`
     kUnknownSession,  // `peer` seems to think that it has a session with this node
     kLinkBusy,        // `label` carries traffic
+    kRouteBusy,       // the route to `peer` does, and asked that this be told
     kSending,         // the host sends through `session`, to `peer`
     kReceiving,       // authentic frames arrive through `session`
   };

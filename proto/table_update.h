@@ -6,17 +6,23 @@
 #include <vector>
 
 #include "proto/frame.h"
+#include "proto/prefix_map.h"
 #include "proto/session.h"
 
 namespace hopstack {
 
 using Labels = std::vector<Label>;
 
+inline constexpr Duration kRouteBusyInterval = 5s;
+
 // How frames get to a destination from here.
 struct Route {
   Labels labels;
-  uint16_t mtu = kMaxMtu;  // the least on the way, as far as it is known
-  bool whole_path = true;  // else the node at the end of the labels looks the destination up again
+  uint16_t mtu = kMaxMtu;   // the least on the way, as far as it is known
+  bool whole_path = true;   // else the node at the end of the labels looks the destination up again
+  bool report_use = false;  // every kRouteBusyInterval while frames take it
+
+  bool operator==(const Route&) const = default;
 };
 
 namespace update {
@@ -38,12 +44,18 @@ struct ClearLabel {
 };
 
 struct SetRoute {
-  Address destination;
+  Prefix destinations;
   Route route;
 };
 
 struct ClearRoute {
-  Address destination;
+  Prefix destinations;
+};
+
+// Frames to the peer get no larger payload than this, whatever their route allows.
+struct LimitPayload {
+  Address peer;
+  std::optional<uint16_t> size;
 };
 
 // Frames of the session are accepted from now on.
@@ -64,7 +76,7 @@ struct ClearSession {
 }  // namespace update
 
 using TableUpdate = std::variant<update::SetLink, update::SetTunnel, update::ClearLabel,
-                                 update::SetRoute, update::ClearRoute, update::AddSession,
-                                 update::SendWithSession, update::ClearSession>;
+                                 update::SetRoute, update::ClearRoute, update::LimitPayload,
+                                 update::AddSession, update::SendWithSession, update::ClearSession>;
 
 }  // namespace hopstack

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "dataplane/edge/ipv6.h"
+#include "tools/host/files.h"
 #include "tools/rig/rig_reader.h"
 
 namespace hopstack {
@@ -34,6 +35,10 @@ Names protocol_names() {
   return names;
 }
 
+std::string example(const std::string& file) {
+  return value_of(read_file(HOPSTACK_EXAMPLES "/" + file, kMaxRigSize));
+}
+
 Mesh::Mesh(Rig rig, uint64_t seed)
     : network_(value_of(Network::build(std::move(rig), seed, no_files))) {}
 
@@ -45,8 +50,10 @@ Mesh& Mesh::start() {
 
 bool Mesh::run_until(const std::function<bool()>& condition, Duration limit) {
   const Time deadline = network_->now() + limit;
-  while (!condition() && network_->now() < deadline) network_->run_for(5ms);
-  return condition();
+  for (; !condition(); network_->run_for(5ms)) {
+    if (network_->now() >= deadline) return false;
+  }
+  return true;
 }
 
 void Mesh::apply(Event::Kind kind, const Names& nodes, bool silent) {
@@ -99,6 +106,13 @@ std::vector<Mesh::Transmission>& Mesh::capture() {
 
 NodeIndex Mesh::index(const std::string& name) const {
   return value_of(network_->rig().lookup(name));
+}
+
+std::string Mesh::name_of(Address address) const {
+  for (NodeIndex node = 0; node < network_->size(); ++node) {
+    if (network_->address(node) == address) return network_->rig().nodes[node].name;
+  }
+  return address.to_string();
 }
 
 const Link* Mesh::link(const std::string& name, const std::string& neighbour) const {

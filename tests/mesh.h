@@ -14,6 +14,8 @@ absl::StatusOr<std::string> no_files(const std::string& path);
 Rig rig_from(std::string_view yaml, const std::string& protocol = "ssr");
 
 Names protocol_names();
+// The text of a file in docs/examples.
+std::string example(const std::string& file);
 
 class Mesh {
  public:
@@ -54,6 +56,11 @@ class Mesh {
 
   Network& network() { return *network_; }
   NodeIndex index(const std::string& name) const;
+  std::string name_of(Address address) const;
+  // How many messages of that kind the node's protocol has sent.
+  uint64_t sent(const std::string& name, const std::string& kind) const {
+    return node(name).protocol().counters()[kind];
+  }
   const Node& node(const std::string& name) const { return network_->box(index(name))->node(); }
   uint64_t drops(const std::string& name, Drop reason) const {
     return network_->box(index(name))->drops()[reason];

@@ -1,5 +1,6 @@
 mesh_dep = declare_dependency(
-  link_with: static_library('mesh', 'mesh.cc', dependencies: sim_dep, build_by_default: false),
+  link_with: static_library('mesh', 'mesh.cc', dependencies: sim_dep, build_by_default: false,
+    cpp_args: '-DHOPSTACK_EXAMPLES="@0@"'.format(meson.project_source_root() / 'docs/examples')),
   dependencies: sim_dep)
 
 # Tests take far longer to optimise than to run.
@@ -8,6 +9,8 @@ unit_tests = executable('unit_tests',
   'controlplane/links_test.cc',
   'controlplane/noise_test.cc',
   'controlplane/routing/churn_test.cc',
+  'controlplane/routing/cluster/formation_test.cc',
+  'controlplane/routing/cluster/paper_test.cc',
   'controlplane/routing/routing_test.cc',
   'controlplane/routing/ssr/route_cache_test.cc',
   'controlplane/routing/ssr/ssr_test.cc',

@@ -51,7 +51,7 @@ cli_main = files(
   'cli/lab_commands.cc',
   'cli/main.cc',
   'cli/node_commands.cc',
-  'cli/output.cc',
+  'cli/output.cc', 'cli/protocol_commands.cc', 'cli/question.cc',
   'cli/sim_command.cc',
   'lab/delay_line.cc',
   'lab/lab.cc',
@@ -70,6 +70,6 @@ daemon_main = files(
   'daemon/ports.cc',
   'daemon/privileges.cc',
   'daemon/tap.cc',
-  'daemon/views.cc',
+  'daemon/protocol_views.cc', 'daemon/views.cc',
 )
 daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog')]

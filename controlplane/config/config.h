@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "controlplane/identity.h"
@@ -32,6 +33,7 @@ struct PortConfig {
   Cost cost = kHopCost;
   std::optional<uint16_t> mtu;
   bool optional = false;
+  bool signalling = false;  // it carries control messages and never data
   std::vector<NeighbourConfig> neighbours;
 
   // The device without its arguments, which may hold a secret.
@@ -40,10 +42,12 @@ struct PortConfig {
   bool operator==(const PortConfig&) const = default;
 };
 
+using SettingValue = std::variant<int, std::string>;
+
 struct RoutingConfig {
   std::string protocol = "ssr";
   // By "protocol.setting"; see Setting in routing/protocol.h.
-  std::map<std::string, int> settings;
+  std::map<std::string, SettingValue> settings;
 
   bool operator==(const RoutingConfig&) const = default;
 };

@@ -84,8 +84,10 @@ absl::Status read_settings(const Yaml& section, const ProtocolType& type, Routin
   for (const Setting& setting : type.settings) {
     const Yaml* value = section.find(setting.name);
     if (value == nullptr) continue;
-    int& stored = routing.settings[fmt::format("{}.{}", type.name, setting.name)];
-    if (setting.choices.empty()) {
+    SettingValue& stored = routing.settings[fmt::format("{}.{}", type.name, setting.name)];
+    if (std::holds_alternative<std::string>(setting.fallback)) {
+      ASSIGN_OR_RETURN(stored, value->text());
+    } else if (setting.choices.empty()) {
       ASSIGN_OR_RETURN(stored, value->integer(setting.least, setting.most));
     } else {
       ASSIGN_OR_RETURN(const size_t index, value->choice(setting.choices));

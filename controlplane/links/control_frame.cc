@@ -21,7 +21,7 @@ Bytes ControlFrame::encode(const NetworkKey& key) const {
 std::optional<ControlFrame> ControlFrame::decode(ByteView bytes) {
   const FrameHeader* header = header_of(bytes);
   if (header == nullptr || header->frame_size() != bytes.size() ||
-      header->kind != FrameKind::kControl ||
+      header->kind() != FrameKind::kControl ||
       header->payload().size() < sizeof(ControlHeader) + NetworkKey::kTagSize) {
     return std::nullopt;
   }

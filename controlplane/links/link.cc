@@ -73,6 +73,8 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
   const bool echoed = take_echo(probe, frame);
   const bool fresh = echoed || freshness == Freshness::kFresh;
   if (fresh) learn(probe);
+  if (fresh && probe.challenge() != 0)
+    probe_expected_ = probe.busy() ? runtime_.now + kBusyInterval + kBusyRetry : kNever;
   if (echoed && !is_up()) come_up(probe);
 
   const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0;
@@ -144,6 +146,7 @@ void Link::go_down(State why) {
   state_ = why;
   remote_up_ = false;
   hello_sequence_.reset();
+  probe_expected_ = kNever;
   mtu_timer_.cancel();
   quality_.forget_unanswered();
 }
@@ -176,6 +179,10 @@ void Link::probe_fast_for(Duration span) {
 void Link::on_timer() {
   if (!is_up() && runtime_.now >= last_heard_ + kForgetAfter) {
     return context_.owner.on_link_expired(*this);
+  }
+  if (runtime_.now >= probe_expected_) {
+    probe_expected_ = kNever;
+    check();
   }
   if (runtime_.now >= next_probe()) {
     // Tries are counted and not time, so a node that was itself held up blames no neighbour.
@@ -220,6 +227,7 @@ Time Link::next_probe() const {
 void Link::add_challenge(wire::Probe& probe) {
   if (++challenge_ == 0) ++challenge_;
   probe.set_challenge(challenge_);
+  probe.set_busy(runtime_.now + kBusyRetry < busy_until_);
   quality_.on_probe(runtime_.now);
   last_probe_ = runtime_.now;
   suspect_ = false;
@@ -272,7 +280,7 @@ void Link::settle() {
   const Shown before = std::exchange(shown_, now);
   if (now.up && before.up && now.cost != before.cost) suspect_ = true;  // so the neighbour hears
 
-  timer_.set(std::min(next_probe(), is_up() ? kNever : last_heard_ + kForgetAfter));
+  timer_.set(std::min(next_probe(), is_up() ? probe_expected_ : last_heard_ + kForgetAfter));
   if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);
 }
 

@@ -138,6 +138,7 @@ class Link {
   uint64_t challenge_;
   Time last_probe_ = kLongAgo;
   Time idle_probe_ = kNever;
+  Time probe_expected_ = kNever;  // from the neighbour
   Time busy_until_ = kLongAgo;
   Time last_traffic_ = kLongAgo;
   Time last_mtu_test_ = kLongAgo;

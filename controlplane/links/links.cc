@@ -234,6 +234,16 @@ const Neighbour* Links::neighbour(NodeId id) const {
   return found != neighbours_.end() ? &found->second : nullptr;
 }
 
+const Neighbour* Links::neighbour_at(Label label) const {
+  const Link* link = find(label);
+  return link != nullptr ? neighbour(link->ends().neighbour) : nullptr;
+}
+
+std::string Links::name_of(NodeId id) const {
+  const Neighbour* known = neighbour(id);
+  return known != nullptr ? find(known->label)->name() : "";
+}
+
 Link* Links::find(Label label) const {
   return index_of(label) < by_label_.size() ? by_label_[index_of(label)].get() : nullptr;
 }
@@ -252,18 +262,28 @@ void Links::send(Label label, Channel channel, std::string_view message) {
   transmitter_.send(link->target(), channel, message);
 }
 
-void Links::broadcast(std::string_view routing_message) {
+size_t Links::broadcast(std::string_view routing_message) {
+  std::vector<NodeId> all;
+  all.reserve(neighbours_.size());
+  for (const auto& [id, neighbour] : neighbours_) all.push_back(id);
+  return multicast(all, routing_message);
+}
+
+size_t Links::multicast(std::span<const NodeId> to, std::string_view routing_message) {
   std::array<std::optional<Target>, kMaxPorts> targets;
-  for (const auto& [id, neighbour] : neighbours_) {
-    const Target one = find(neighbour.label)->target();
+  for (const NodeId id : to) {
+    const Neighbour* known = neighbour(id);
+    if (known == nullptr) continue;
+    const Target one = find(known->label)->target();
     auto& all = targets[index_of(one.port)];
-    if (!all) all = everyone_on(*ports_[index_of(one.port)], one.mtu);
-    all->mtu = std::min(all->mtu, one.mtu);
-    all->copies = std::max(all->copies, one.copies);
+    const int copies = std::max(all ? all->copies : 0, one.copies);
+    all = all ? everyone_on(*ports_[index_of(one.port)], std::min(all->mtu, one.mtu)) : one;
+    all->copies = copies;
   }
   for (const auto& target : targets) {
     if (target) transmitter_.send(*target, Channel::kRouting, routing_message);
   }
+  return std::ranges::count(targets, true, &std::optional<Target>::has_value);
 }
 
 void Links::note_busy(Label label) {

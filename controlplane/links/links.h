@@ -60,8 +60,15 @@ class Links : private Link::Owner {
   // In the order of their ids.
   std::vector<Neighbour> neighbours() const;
   const Neighbour* neighbour(NodeId id) const;
+  // The one at the far end of any of its links, or null.
+  const Neighbour* neighbour_at(Label label) const;
+  // Empty for a node that is no neighbour.
+  std::string name_of(NodeId id) const;
   void send(Label label, Channel channel, std::string_view message);
-  void broadcast(std::string_view routing_message);
+  // These two send one frame on each port that is concerned, and return how many those are.
+  size_t broadcast(std::string_view routing_message);
+  // Others on the same ports may overhear it. Ids that are no neighbour's are passed over.
+  size_t multicast(std::span<const NodeId> to, std::string_view routing_message);
   void check(Label label);
   // Hellos bear this number, so that neighbours can tell that they missed a broadcast.
   void set_routing_version(uint32_t version) { routing_version_ = version; }

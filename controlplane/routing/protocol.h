@@ -15,8 +15,8 @@ class RouteSink {
  public:
   virtual ~RouteSink() = default;
 
-  virtual void set_route(Address destination, Route route) = 0;
-  virtual void clear_route(Address destination) = 0;
+  virtual void set_route(Prefix destinations, Route route) = 0;
+  virtual void clear_route(Prefix destinations) = 0;
   // No route will come, so the packets that wait for one get an ICMP error.
   virtual void give_up(Address destination, Drop reason) = 0;
 };
@@ -48,11 +48,26 @@ class Protocol : public NeighbourListener {
   // before that.
   virtual void on_route_wanted(Address destination) = 0;
   // Comes about twice a second while the host sends there.
-  virtual void on_route_used(Address destination) = 0;
-  virtual void on_path_error(const PathError& error) = 0;
+  virtual void on_route_used(Address /*destination*/) {}
+  // A frame of this node's has not got through.
+  virtual void on_path_error(const PathError& /*error*/) {}
 
-  // Whether nodes on the way look a frame's destination up.
-  virtual bool routes_in_transit() const = 0;
+  // The next three are for protocols under which nodes on the way look the destination up.
+  enum class Miss : uint8_t {
+    kWait,     // until set_route() or give_up(), which may have come already
+    kDrop,     // the protocol tells those who need to know
+    kDeadEnd,  // drop it and tell the source
+  };
+  // What is to become of another's frame for which there is no route.
+  virtual Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,
+                               Address /*destination*/) {
+    return Miss::kDrop;
+  }
+  // See Route::report_use.
+  virtual void on_route_busy(Address /*destination*/) {}
+  // A frame has run out of hops here.
+  virtual void on_loop(Address /*destination*/) {}
+
   // Nothing that it knows of remains to be built or repaired.
   virtual bool is_settled() const = 0;
   // When the structure that it keeps, routes in use aside, last changed.
@@ -61,19 +76,26 @@ class Protocol : public NeighbourListener {
   virtual std::vector<RouteView> routes() const = 0;
   virtual std::map<std::string, std::string> facts() const = 0;
   virtual StateSize state_size() const = 0;
+  // How many messages it has sent, by their kind.
+  virtual std::map<std::string, uint64_t> counters() const { return {}; }
 };
 
-// A key of the config under routing.PROTOCOL: a whole number, or one of a few words.
+// A key of the config under routing.PROTOCOL: a whole number, one of a few words, or a name.
 struct Setting {
   std::string_view name;
-  int fallback;
+  SettingValue fallback;
   int least = 0;
   int most = 0;
   std::vector<std::string_view> choices;  // if there are any, the value is an index into them
 };
 
-// Every one of a protocol's settings, by name.
-using Settings = std::map<std::string_view, int>;
+// Every one of a protocol's settings.
+struct Settings {
+  int number(std::string_view name) const { return std::get<int>(values.at(name)); }
+  std::string text(std::string_view name) const { return std::get<std::string>(values.at(name)); }
+
+  std::map<std::string_view, SettingValue> values;
+};
 
 struct ProtocolType {
   std::string_view name;

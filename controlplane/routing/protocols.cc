@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "controlplane/routing/cluster/cluster.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/ssr.h"
 
@@ -8,6 +9,7 @@ namespace hopstack {
 const std::vector<ProtocolType>& protocol_types() {
   static const std::vector<ProtocolType> kTypes{
       ssr::protocol_type(),
+      cluster::protocol_type(),
   };
   return kTypes;
 }
@@ -18,7 +20,8 @@ std::unique_ptr<Protocol> make_protocol(const RoutingConfig& config, const Servi
   Settings settings;
   for (const Setting& setting : type.settings) {
     const auto given = config.settings.find(fmt::format("{}.{}", type.name, setting.name));
-    settings[setting.name] = given != config.settings.end() ? given->second : setting.fallback;
+    settings.values[setting.name] =
+        given != config.settings.end() ? given->second : setting.fallback;
   }
   return type.make(services, settings);
 }

@@ -1,5 +1,7 @@
 #include "controlplane/sessions/handshake_frame.h"
 
+#include "controlplane/signed_frame.h"
+
 namespace hopstack {
 namespace {
 
@@ -10,36 +12,21 @@ struct HandshakeHeader {
 
 }  // namespace
 
-// The labels change on the way, so the tag covers the end-to-end fields and the payload alone.
-// Without labels, those lie side by side.
 Bytes HandshakeFrame::encode(const NetworkKey& key) const {
-  const FrameHeader header =
-      make_header(FrameKind::kHandshake, source, destination,
-                  sizeof(HandshakeHeader) + noise.size() + NetworkKey::kTagSize);
-  Bytes frame = copy_of(bytes_of(header));
-  append(frame, bytes_of(HandshakeHeader{step, initiator_id}));
-  append(frame, noise);
-  frame.resize(header.frame_size());
-  key.sign(ByteSpan(frame).subspan(offsetof(FrameHeader, flow_hash)));
-  return frame;
+  Bytes content = copy_of(bytes_of(HandshakeHeader{step, initiator_id}));
+  append(content, noise);
+  return make_signed_frame(FrameKind::kHandshake, source, destination, content, key);
 }
 
 std::optional<HandshakeFrame> HandshakeFrame::decode(ByteView frame, const NetworkKeys& keys,
                                                      const NetworkKey*& key) {
-  const FrameHeader* header = header_of(frame);
-  if (header == nullptr ||
-      header->payload().size() < sizeof(HandshakeHeader) + NetworkKey::kTagSize) {
-    return std::nullopt;
-  }
-  const ByteView payload = header->payload();
-  Bytes signed_part = copy_of(header->end_to_end_fields());
-  append(signed_part, payload);
-  key = keys.verify(signed_part);
-
-  const auto fields = load<HandshakeHeader>(payload.data());
-  return HandshakeFrame{
-      fields.step, header->source(), header->destination(), fields.initiator_id.get(),
-      copy_of(payload.first(payload.size() - NetworkKey::kTagSize).subspan(sizeof fields))};
+  const std::optional<SignedContent> content = open_signed_frame(frame, keys);
+  if (!content || content->bytes.size() < sizeof(HandshakeHeader)) return std::nullopt;
+  key = content->key;
+  const FrameHeader& header = *header_of(frame);
+  const auto fields = load<HandshakeHeader>(content->bytes.data());
+  return HandshakeFrame{fields.step, header.source(), header.destination(),
+                        fields.initiator_id.get(), copy_of(content->bytes.subspan(sizeof fields))};
 }
 
 Bytes HandshakeFrame::prologue() const {

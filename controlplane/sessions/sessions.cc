@@ -6,6 +6,8 @@ namespace {
 constexpr Duration kFirstRetry = 250ms;
 constexpr Duration kLongestRetry = 2s;
 constexpr int kMaxTries = 6;
+// The mesh may be mending, so one proves little. This many take about two seconds.
+constexpr int kMaxDeadEnds = 4;
 
 // Frames for a session that is gone still arrive for a while after a new one is open.
 constexpr Duration kStragglersFor = 1s;
@@ -157,6 +159,26 @@ void Sessions::on_unknown_session(Address peer) {
   } else if (opening_.size() < kMaxOpening / 2) {
     open(peer);
   }
+}
+
+bool Sessions::is_current(const PathError& error) const {
+  if (error.kind == FrameKind::kData) {
+    const auto* current = table_.sending_to(error.destination);
+    return current != nullptr &&
+           current->remote_id == load<SessionHeader>(error.quote.data()).session.get();
+  }
+  const auto mine = opening_.find(error.destination);
+  return error.kind == FrameKind::kHandshake && mine != opening_.end() &&
+         mine->second.id == load<BigEndian<SessionId>>(&error.quote[sizeof(Step)]).get();
+}
+
+// Packets keep flowing while a handshake finds out whether the peer is really gone.
+void Sessions::on_dead_end(const PathError& error) {
+  const Address peer = error.destination;
+  if (error.kind == FrameKind::kData) return open(peer);
+  if (++opening_.at(peer).dead_ends < kMaxDeadEnds) return;
+  table_.remove_if([peer](const auto& entry) { return entry.peer == peer; });
+  fail(peer, error.reason == PathError::Reason::kHopLimit ? Drop::kPathTooLong : Drop::kNoRoute);
 }
 
 void Sessions::on_config_changed() {

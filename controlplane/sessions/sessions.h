@@ -3,6 +3,7 @@
 #pragma once
 
 #include "controlplane/config/config.h"
+#include "controlplane/path_errors.h"
 #include "controlplane/sessions/handshake_frame.h"
 #include "controlplane/sessions/noise.h"
 #include "controlplane/sessions/session_table.h"
@@ -34,6 +35,11 @@ class Sessions {
   void on_sending(Address peer, SessionId id);
   void on_receiving(Address peer, SessionId id);
   void on_unknown_session(Address peer);
+  // Whether the error is about a frame of the session or the handshake that is now in use. An
+  // outsider can replay errors, but not in time for that.
+  bool is_current(const PathError& error) const;
+  // A frame for the peer has met a node that knows no way on.
+  void on_dead_end(const PathError& error);
   // Ends the sessions that the config no longer allows.
   void on_config_changed();
 
@@ -43,6 +49,7 @@ class Sessions {
     std::optional<NoiseHandshake> handshake;
     Bytes frame;
     int tries = 0;
+    int dead_ends = 0;
     std::unique_ptr<Timer> timer;
   };
 

@@ -8,9 +8,10 @@ namespace {
 constexpr Duration kUseReportInterval = 500ms;
 
 // The largest plaintext that fits into one frame on `route`.
-size_t room_on(const Route& route) {
-  return route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) -
-         route.labels.size() * sizeof(Label) - sizeof(SessionHeader) - kAeadTagSize;
+size_t room_on(const Route& route, size_t payload_limit) {
+  const size_t payload =
+      route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.labels.size() * sizeof(Label);
+  return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
 }
 
 IcmpError icmp_error_for(Drop reason, size_t mtu) {
@@ -47,7 +48,7 @@ bool Edge::encapsulate(Time now, const Tables& tables, Buffer& packet,
   }
   report_use(now, Report::Kind::kSending, *session, session->sending_reported);
 
-  const size_t room = room_on(*route);
+  const size_t room = room_on(*route, tables.payload_limit(*peer));
   if (packet.size <= room) {
     return seal(self, *session, flow_hash_of(packet.bytes(), session->flow_seed), packet);
   }

@@ -40,7 +40,7 @@ TEST_CASE("only a link that carries traffic is probed fast") {
   mesh.play();
   const auto sent_by = [&](const std::string& name) {
     return std::ranges::count_if(frames, [&](const auto& sent) {
-      return sent.from == mesh.index(name) && sent.header().kind == FrameKind::kControl;
+      return sent.from == mesh.index(name) && sent.header().kind() == FrameKind::kControl;
     });
   };
   CHECK(sent_by("a") > 90);

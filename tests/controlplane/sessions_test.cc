@@ -13,7 +13,7 @@ std::vector<Bytes> frames_of(const std::vector<Mesh::Transmission>& captured, No
                              FrameKind kind) {
   std::vector<Bytes> frames;
   for (const auto& sent : captured) {
-    if (sent.from == from && sent.header().kind == kind) frames.push_back(sent.frame);
+    if (sent.from == from && sent.header().kind() == kind) frames.push_back(sent.frame);
   }
   return frames;
 }

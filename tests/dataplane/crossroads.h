@@ -22,12 +22,12 @@ struct Crossroads {
 
   // It has used one label, and has `labels` to go.
   static Bytes frame_from_west(const Labels& labels, Address destination = kElsewhere,
-                               size_t payload = 20, uint8_t flags = kWholePath) {
+                               size_t payload = 20, bool whole_path = true) {
     FrameHeader header = make_header(FrameKind::kData, Address(1), destination, payload);
     header.link = {kToWest.source, kToWest.destination, kEtherType, kWest};
     header.cursor = 1;
     header.label_count = static_cast<uint8_t>(labels.size() + 1);
-    header.flags = flags;
+    if (whole_path) header.mark_whole_path();
     Bytes frame(header.frame_size(), 0xab);
     auto& placed = *reinterpret_cast<FrameHeader*>(frame.data()) = header;
     placed.labels()[0] = Label::kNone;

@@ -41,7 +41,7 @@ TEST_CASE_METHOD(Step, "a hop pops a label in place, and leaves the way back in 
   CHECK(copy_of(bytes_of(frame.header().link)) == copy_of(bytes_of(kToEast)));
   CHECK(labels() == Labels{Label::kNone, kWest, Label{9}});
   CHECK(frame.header().cursor == 2);
-  CHECK(frame.header().hop_limit == kInitialHopLimit - 1);
+  CHECK(frame.header().hop_limit.get() == kInitialHopLimit - 1);
 
   const LinkEntry* link = try_transit(bytes.data(), bytes.size(), tables.links(), kFromWest);
   REQUIRE(link != nullptr);
@@ -55,7 +55,7 @@ TEST_CASE_METHOD(Step, "a frame whose labels have run out ends here, or nowhere"
 }
 
 TEST_CASE_METHOD(Step, "without a whole path, each node looks the destination up") {
-  const Bytes bytes = frame_from_west({}, kElsewhere, 20, 0);
+  const Bytes bytes = frame_from_west({}, kElsewhere, 20, false);
   CHECK(forward(bytes).action == Action::kMiss);
   tables.apply(update::SetRoute{kElsewhere, {{kEast}, 1000, false}});
   CHECK(forward(bytes).label == kEast);

@@ -18,7 +18,7 @@ CAP_NET_ADMIN, CAP_NET_RAW = 1 << 12, 1 << 13
 
 
 def next_frame(wire, kind, least_size=0):
-    while (frame := wire.recv(2048))[KIND] != kind or len(frame) < least_size:
+    while (frame := wire.recv(2048))[KIND] & 0x0f != kind or len(frame) < least_size:
         pass
     return frame
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import random
+import re
 import socket
 import sys
 
@@ -45,7 +46,7 @@ def test_the_first_packet_is_delivered_and_an_absent_node_is_unreachable(make_la
     lab = make_lab(LINE)
     wait_for(lambda: [(row["neighbours"], row["settled"]) for row in lab.status()["nodes"]]
              == [(1, True), (2, True), (2, True), (1, True)], "the mesh has settled")
-    assert lab["a"].status()["routes"] == 0
+    assert lab["a"].status()["sessions"] == 0
     assert lab["a"].ping(lab["d"].address).returncode == 0
     assert "Address unreachable" in lab["a"].ping("fd12:3456:789a:bcde::1", "-W", 30).stdout
 
@@ -87,8 +88,13 @@ def test_a_narrow_link_is_no_black_hole(make_lab, protocol, mtu, hidden):
     wait_for(lambda: min(link["mtu"] for link in lab["c"].links() or [{"mtu": 0}]) == mtu,
              "the link's MTU is known")
     lab["a"].wait_to_reach(lab["d"], "-M", "do", "-s", 1280 - 48)
-    usable = max(1280, mtu - 60)
-    wait_for(lambda: f"Packet too big: mtu={usable}"
-             in lab["a"].ping(lab["d"].address, "-M", "do", "-s", 1392, "-W", 0.5).stdout,
-             "the sender is told the usable size")
-    lab["a"].wait_to_reach(lab["d"], "-M", "do", "-s", usable - 48)
+    sizes = [1500]
+
+    def the_size_that_was_told_gets_through():
+        done = lab["a"].ping(lab["d"].address, "-M", "do", "-s", sizes[-1] - 48, "-W", 0.5)
+        sizes.extend(map(int, re.findall(r"Packet too big: mtu=(\d+)", done.stdout)))
+        return done.returncode == 0
+
+    wait_for(the_size_that_was_told_gets_through, "the sender is told the usable size")
+    # A frame takes 54 bytes, and 2 for each of its labels.
+    assert max(1280, mtu - 54 - 2 * 8) <= sizes[-1] <= max(1280, mtu - 54 - 2)

@@ -22,10 +22,10 @@ std::vector<Bytes> frames_with(const LinkHeader& link, uint8_t hops_done, Label 
     header = make_header(FrameKind::kData, Address(0x1000 + number), Address(0x2000 + number),
                          kTransitFrameSize - sizeof header - kLabels * sizeof(Label));
     header.link = link;
-    header.hop_limit -= hops_done;
+    header.hop_limit = kInitialHopLimit - hops_done;
     header.cursor = hops_done;
     header.label_count = kLabels;
-    header.flags = kWholePath;
+    header.mark_whole_path();
     header.flow_hash = static_cast<uint16_t>(number);
     std::ranges::copy(std::array{Label::kNone, Label{3}, third_label, Label{9}}, header.labels());
   }
@@ -89,7 +89,7 @@ absl::StatusOr<std::vector<Bytes>> read_transit_frames(const fs::path& path) {
   pcap_pkthdr record{};
   while (const uint8_t* data = pcap_next(pcap.get(), &record)) {
     const FrameHeader* header = header_of({data, record.caplen});
-    if (header == nullptr || header->kind != FrameKind::kControl)
+    if (header == nullptr || header->kind() != FrameKind::kControl)
       frames.emplace_back(data, data + record.caplen);
   }
   return frames;

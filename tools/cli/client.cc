@@ -60,7 +60,8 @@ Json json_of(const Message& message) {
 template <typename Request, typename Reply>
 absl::StatusOr<Json> fetch(const std::string& socket,
                            grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
-                                                        Reply*)) {
+                                                        Reply*),
+                           const Request& request = {}, Duration patience = 10s) {
   if (const int error = knock_at(socket)) {
     return failure("no daemon answers at {}: {}; {}", socket,
                    std::generic_category().message(error),
@@ -73,9 +74,13 @@ absl::StatusOr<Json> fetch(const std::string& socket,
   Stub stub(grpc::CreateCustomChannel(grpc_address(socket), grpc::InsecureChannelCredentials(),
                                       arguments));
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + 10s);
+  context.set_deadline(std::chrono::system_clock::now() + patience);
   Reply reply;
-  const grpc::Status status = (stub.*method)(&context, Request(), &reply);
+  const grpc::Status status = (stub.*method)(&context, request, &reply);
+  if (status.error_code() == grpc::FAILED_PRECONDITION ||
+      status.error_code() == grpc::INVALID_ARGUMENT) {
+    return failure("{}", status.error_message());
+  }
   if (!status.ok())
     return failure("the daemon at {} did not answer: {}", socket, status.error_message());
   return json_of(reply);
@@ -91,6 +96,15 @@ absl::StatusOr<Json> fetch_neighbours(const std::string& socket) {
 }
 absl::StatusOr<Json> fetch_routes(const std::string& socket) {
   return fetch(socket, &Stub::ListRoutes);
+}
+absl::StatusOr<Json> fetch_clusters(const std::string& socket) {
+  return fetch(socket, &Stub::GetClusters);
+}
+
+absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination) {
+  api::v1::TracePathRequest request;
+  request.set_destination(destination);
+  return fetch(socket, &Stub::TracePath, request, 300s);
 }
 
 }  // namespace hopstack

@@ -6,6 +6,7 @@
 namespace hopstack {
 
 void add_node_commands(Command& program);
+void add_protocol_commands(Command& program);
 void add_lab_commands(Command& program);
 void add_sim_command(Command& program);
 void add_bench_commands(Command& program);

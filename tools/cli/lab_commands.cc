@@ -74,26 +74,29 @@ absl::Status show_status(const Lab& lab, bool as_json) {
 
 absl::Status show_path(const Lab& lab, const std::string& from, const std::string& to) {
   ASSIGN_OR_RETURN(const NodeIndex source, lab.rig().lookup(from));
-  RETURN_IF_ERROR(lab.rig().lookup(to).status());
+  ASSIGN_OR_RETURN(const NodeIndex target, lab.rig().lookup(to));
+  ASSIGN_OR_RETURN(const Address destination, lab.address_of(target));
+  ASSIGN_OR_RETURN(const Json trace, fetch_trace(lab.socket_of(source), destination.to_string()));
+  std::string path = from;
+  for (const Json& hop : trace["hops"]) path += " > " + to_text(hop["name"]);
+  if (!trace["arrived"])
+    return failure("nothing gets from \"{}\" to \"{}\"; the way ends after {}", from, to, path);
+
   std::map<std::string, std::string> names;
   for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node) {
     ASSIGN_OR_RETURN(const Address address, lab.address_of(node));
     names[address.to_string()] = lab.rig().nodes[node].name;
   }
+  Json paths{{"path", path}};
   ASSIGN_OR_RETURN(const Json reply, fetch_routes(lab.socket_of(source)));
   for (const Json& route : reply["routes"]) {
-    if (names[route["destination"]] != to) continue;
-    Json paths;
-    for (const char* key : {"path", "spare_path"}) {
-      std::string text = route[key].empty() ? "" : from;
-      for (const Json& hop : route[key]) text += " > " + names[hop];
-      paths[key] = text;
-    }
-    print_fields(paths, {"path", "spare_path"});
-    return absl::OkStatus();
+    if (route["destination"] != destination.to_string() || route["spare_path"].empty()) continue;
+    std::string spare = from;
+    for (const Json& hop : route["spare_path"]) spare += " > " + names[hop];
+    paths["spare_path"] = spare;
   }
-  return failure("\"{}\" has no route to \"{}\"; it looks for one when it has something to send",
-                 from, to);
+  print_fields(paths, {"path", "spare_path"});
+  return absl::OkStatus();
 }
 
 absl::Status play(const Lab& lab, bool as_json) {

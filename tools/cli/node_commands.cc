@@ -1,7 +1,6 @@
-#include "controlplane/config/config.h"
 #include "tools/cli/client.h"
 #include "tools/cli/commands.h"
-#include "tools/cli/output.h"
+#include "tools/cli/question.h"
 #include "tools/host/identity_store.h"
 
 namespace hopstack {
@@ -36,31 +35,12 @@ void print_neighbours(const Json& reply) {
 void print_routes(const Json& reply) {
   Json routes = reply["routes"];
   for (Json& route : routes) {
-    route["hops"] = route["path"].size();
+    if (route["cost"] == 0) route["cost"] = Json();
+    route["hops"] = route["cost"].is_null() ? Json() : Json(route["path"].size());
     route["spare_hops"] = route["spare_path"].empty() ? Json() : Json(route["spare_path"].size());
     route["next_hop"] = route["path"].empty() ? Json() : route["path"][0];
   }
   print_table(routes, {"destination", "next_hop", "hops", "cost", "mtu", "spare_hops", "labels"});
-}
-
-void add_question(Command& program, const std::string& name, const std::string& help,
-                  absl::StatusOr<Json> (*fetch)(const std::string&), void (*print)(const Json&)) {
-  struct Arguments {
-    std::string socket{kDefaultControlSocket};
-    bool json = false;
-  };
-  auto arguments = std::make_shared<Arguments>();
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): no other thread runs yet
-  if (const char* socket = getenv("HOPSTACK_SOCKET")) arguments->socket = socket;
-  program.subcommand(name, help)
-      .option("--socket", arguments->socket,
-              "The daemon's control socket; HOPSTACK_SOCKET sets the default")
-      .flag("--json", arguments->json, "Print JSON")
-      .runs([=] {
-        ASSIGN_OR_RETURN(const Json reply, fetch(arguments->socket));
-        arguments->json ? print_json(reply) : print(reply);
-        return absl::OkStatus();
-      });
 }
 
 }  // namespace

@@ -93,6 +93,10 @@ void print_report(const Json& report) {
   fmt::print("\n");
   print_table(stages, {"control_traffic", "seconds", "messages", "bytes", "messages_per_node",
                        "bytes_per_node"});
+  if (!report["control"]["bootstrap"]["by_kind"].empty()) {
+    fmt::print("\n");
+    print_table(stages, {"control_traffic", "by_kind"});
+  }
   if (report.contains("flows") && !report["flows"].empty()) {
     fmt::print("\n");
     print_table(report["flows"], {"from", "to", "sent", "delivered", "longest_gap_ms"});

@@ -4,7 +4,10 @@
 #include <grpcpp/server_builder.h>
 #include <sys/stat.h>
 
+#include <future>
+
 #include "proto/management.grpc.pb.h"
+#include "tools/daemon/protocol_views.h"
 #include "tools/daemon/views.h"
 #include "tools/host/control_socket.h"
 #include "tools/host/files.h"
@@ -55,7 +58,43 @@ class Server final : public Management, public v1::Management::Service {
     return ask([&](const Node& node, Time) { describe_routes(node, *reply); });
   }
 
+  grpc::Status TracePath(grpc::ServerContext* context, const v1::TracePathRequest* request,
+                         v1::Trace* reply) override {
+    const std::optional<Address> destination = Address::parse(request->destination());
+    if (!destination) return {grpc::INVALID_ARGUMENT, "that is no address on the mesh"};
+    const auto result = std::make_shared<std::promise<TraceResult>>();
+    std::future<TraceResult> done = result->get_future();
+    grpc::Status status = ask([&](Node& node, Time now) {
+      node.trace(now, *destination,
+                 [result](const TraceResult& found) { result->set_value(found); });
+    });
+    while (status.ok() && done.wait_for(20ms) != std::future_status::ready) {
+      if (context->IsCancelled()) return grpc::Status::CANCELLED;
+    }
+    if (status.ok()) describe_trace(done.get(), *reply);
+    return status;
+  }
+
+  grpc::Status GetClusters(grpc::ServerContext* /*context*/,
+                           const v1::GetClustersRequest* /*request*/,
+                           v1::Clusters* reply) override {
+    return ask_protocol("cluster", describe_clusters, *reply);
+  }
+
  private:
+  template <typename Reply>
+  grpc::Status ask_protocol(std::string_view name, bool (*describe)(const Node&, Time, Reply&),
+                            Reply& reply) {
+    std::string other;
+    const grpc::Status status = ask([&](const Node& node, Time now) {
+      if (!describe(node, now, reply)) other = node.config().routing.protocol;
+    });
+    if (other.empty()) return status;
+    return {grpc::FAILED_PRECONDITION,
+            fmt::format("this is for the protocol \"{}\", and the node routes with \"{}\"", name,
+                        other)};
+  }
+
   grpc::Status ask(const ControlLoop::Action& action) {
     return loop_.call(action) ? grpc::Status::OK
                               : grpc::Status(grpc::UNAVAILABLE, "the daemon is stopping");

@@ -78,8 +78,19 @@ void describe_routes(const Node& node, api::v1::Routes& routes) {
     list_hops(view.path, *route.mutable_path());
     list_hops(view.spare_path, *route.mutable_spare_path());
     for (const Label label : view.route.labels) route.add_labels(index_of(label));
-    route.set_cost(view.path.empty() ? 0 : in_hops(view.path.cost()));
+    const bool is_whole = !view.path.empty() && view.path.back().address() == view.destination;
+    route.set_cost(is_whole ? in_hops(view.path.cost()) : 0);
     route.set_mtu(view.route.mtu);
+  }
+}
+
+void describe_trace(const TraceResult& result, api::v1::Trace& trace) {
+  trace.set_arrived(result.arrived);
+  for (const TraceResult::Hop& found : result.hops) {
+    api::v1::Trace::Hop& hop = *trace.add_hops();
+    if (found.node) hop.set_address(found.node->address().to_string());
+    hop.set_name(found.name);
+    hop.set_round_trip_ms(in_milliseconds(found.round_trip));
   }
 }
 

@@ -210,9 +210,9 @@ bool Network::is_usable(size_t link) const {
 void Network::Site::on_frame(PortId port, ByteView frame) {
   const auto& header = *reinterpret_cast<const FrameHeader*>(frame.data());
   auto sent = std::make_shared<InFlight>(InFlight{copy_of(frame), {}, header.link.destination});
-  if (header.kind == FrameKind::kData) {
+  if (header.kind() == FrameKind::kData) {
     ++traffic.data_frames;
-    const bool in_transit = arriving != nullptr && header.hop_limit + 1 < kInitialHopLimit;
+    const bool in_transit = arriving != nullptr && header.hop_limit.get() + 1 < kInitialHopLimit;
     if (in_transit) sent->trace = *arriving;
     sent->trace.nodes.push_back(index);
     sent->trace.header_size =

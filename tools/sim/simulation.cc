@@ -41,9 +41,16 @@ class TrafficMeter {
 
   Json take_reading() {
     Network::Traffic total;
+    std::map<std::string, uint64_t> by_kind;
     for (NodeIndex node = 0; node < network_.size(); ++node) {
       total.control_frames += network_.traffic(node).control_frames;
       total.control_bytes += network_.traffic(node).control_bytes;
+      if (network_.box(node) == nullptr) continue;
+      for (const auto& [kind, count] : network_.box(node)->node().protocol().counters()) {
+        // A count that has fallen began again with a restart.
+        const uint64_t before = std::exchange(last_counts_[{node, kind}], count);
+        if (count != before) by_kind[kind] += count > before ? count - before : count;
+      }
     }
     const Network::Traffic before = std::exchange(last_, total);
     const uint64_t messages = total.control_frames - before.control_frames;
@@ -56,12 +63,14 @@ class TrafficMeter {
         {"messages", messages},
         {"bytes", bytes},
         {"messages_per_node", per_node(messages)},
-        {"bytes_per_node", per_node(bytes)}};
+        {"bytes_per_node", per_node(bytes)},
+        {"by_kind", by_kind}};
   }
 
  private:
   const Network& network_;
   Network::Traffic last_;
+  std::map<std::pair<NodeIndex, std::string>, uint64_t> last_counts_;
   Time since_;
 };
 

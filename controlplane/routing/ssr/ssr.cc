@@ -74,15 +74,14 @@ class Ssr : public Protocol, private Courier::Recipient {
 
   void on_path_error(const PathError& error) override {
     Connection* known = connection(error.destination);
-    if (known == nullptr) return;
-    if (!error.too_big && error.far) {
+    if (known == nullptr || error.reason > PathError::Reason::kTooBig) return;
+    if (error.reason == PathError::Reason::kBroken && error.far) {
       courier_.note_broken({error.near, *error.far});
       ring_.follow_cache();
     }
     known->on_path_stale();
   }
 
-  bool routes_in_transit() const override { return false; }
   bool is_settled() const override { return ring_.is_settled() && beacons_.is_settled(); }
   Time last_change() const override { return std::max(ring_.last_change(), landmarks_changed_); }
   StateSize state_size() const override { return {cache_.size(), cache_.spare_links()}; }
@@ -210,10 +209,10 @@ class Ssr : public Protocol, private Courier::Recipient {
 };
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
-  return std::make_unique<Ssr>(services,
-                               Rules{.paper = settings.at("rules") == 1,
-                                     .cache_size = static_cast<size_t>(settings.at("cache_size")),
-                                     .landmarks = static_cast<size_t>(settings.at("landmarks"))});
+  return std::make_unique<Ssr>(
+      services, Rules{.paper = settings.number("rules") == 1,
+                      .cache_size = static_cast<size_t>(settings.number("cache_size")),
+                      .landmarks = static_cast<size_t>(settings.number("landmarks"))});
 }
 
 }  // namespace

@@ -28,6 +28,34 @@ TEST_CASE("the first packet between any two nodes arrives, on any shape") {
   CHECK(undelivered(mesh.start(), 150) == 0);
 }
 
+TEST_CASE("a trace names the nodes that packets cross") {
+  Mesh mesh("generate: {shape: grid, nodes: 25}", each_protocol());
+  const Names path = mesh.start().path("0", "24");
+  Names traced{"0"};
+  bool arrived = false;
+  mesh.network().drive(0, [&](Node& node) {
+    node.trace(mesh.network().now(), mesh.network().address(24), [&](const TraceResult& result) {
+      for (const TraceResult::Hop& hop : result.hops) traced.push_back(hop.name);
+      arrived = result.arrived;
+    });
+  });
+  CHECK(mesh.run_until([&] { return arrived; }, 2s));
+  CHECK(traced == path);
+}
+
+TEST_CASE("a peer that dies in mid-flow becomes unreachable") {
+  Mesh mesh("generate: {shape: line, nodes: 5}", each_protocol());
+  REQUIRE(mesh.start().path("0", "4").size() == 5);
+  mesh.apply(kKill, {"4"});
+  CHECK(mesh.run_until([&] { return !mesh.send("0", mesh.packet("0", "4"), "0", 100ms).empty(); },
+                       15s));
+}
+
+TEST_CASE("a path of 200 hops works", "[large]") {
+  Mesh mesh("generate: {shape: line, nodes: 201}", each_protocol());
+  CHECK(mesh.start().path("0", "200").size() >= 201);
+}
+
 TEST_CASE("packets that wait for a route arrive in order") {
   Mesh mesh("generate: {shape: line, nodes: 5}", each_protocol());
   mesh.start();
@@ -103,7 +131,8 @@ TEST_CASE("a cloned identity is reported by name, and all others keep routing") 
   CAPTURE(protocol, clone);
   Mesh mesh("generate: {shape: line, nodes: 8}", protocol);
   mesh.network().identity(clone) = mesh.network().identity(1);
-  mesh.start();
+  mesh.start().run_until(
+      [&] { return !mesh.warnings("1").empty() && !mesh.warnings(std::to_string(clone)).empty(); });
   CHECK_THAT(mesh.warnings("1"),
              Catch::Contains(fmt::format("\"{}\" has the same identity as \"1\"", clone)));
   CHECK_THAT(mesh.warnings(std::to_string(clone)), Catch::Contains("\"1\" has the same identity"));

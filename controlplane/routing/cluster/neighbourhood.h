@@ -1,0 +1,76 @@
+// What a node knows of its surroundings: its own cluster, each neighbour's, and the clusters that
+// they can reach. A head's neighbour cluster table follows from that.
+#pragma once
+
+#include <absl/container/btree_map.h>
+
+#include "controlplane/routing/cluster/post.h"
+
+namespace hopstack::cluster {
+
+using Pin = wire::cluster::Presence::Pin;
+
+// Clusters form over good links only, so that a bad one is never the only way within a cluster.
+inline bool is_good(Cost link_cost) { return link_cost < 3 * kHopCost; }
+
+struct Reach {
+  NodeId cluster;
+  Cost cost;
+  bool hears_head;
+
+  bool operator==(const Reach&) const = default;
+};
+
+struct Peer {
+  NodeId id;
+  Cost cost;
+  uint32_t version = 0;  // of its last presence; zero before the first
+  std::optional<NodeId> head;
+  Pin pin = wire::cluster::Presence::NONE;
+  std::vector<Reach> reach;  // in the order of the clusters
+
+  bool is_head() const { return head == id; }
+  const Reach* reach_to(NodeId cluster) const;
+};
+
+// A way from this node into a neighbouring cluster: a neighbour in it or, at a head, a member.
+struct Gateway {
+  NodeId via;
+  Cost cost;
+  bool is_own_link;
+  bool hears_head;
+};
+
+class Neighbourhood {
+ public:
+  explicit Neighbourhood(NodeId self) : self_(self) {}
+
+  void set_link(NodeId id, Cost cost);
+  void remove(NodeId id);
+  void hear(NodeId id, const wire::cluster::Presence& presence);
+  void set_head(std::optional<NodeId> head);
+  // A member has tracked back, so it cannot reach what it said.
+  void strike_gateway(NodeId member, std::span<const NodeId> clusters);
+
+  NodeId self() const { return self_; }
+  std::optional<NodeId> head() const { return head_; }
+  bool is_head() const { return head_ == self_; }
+  bool is_member(const Peer& peer) const { return is_head() && peer.head == self_; }
+
+  const absl::btree_map<NodeId, Peer>& peers() const { return peers_; }
+  const Peer* peer(NodeId id) const;
+  // The neighbour with that address, if data should take the link to it without a search.
+  const Peer* direct_to(Address address) const;
+
+  // By neighbouring cluster.
+  const std::map<NodeId, std::vector<Gateway>>& gateways() const;
+  std::vector<Reach> reach() const;
+
+ private:
+  const NodeId self_;
+  std::optional<NodeId> head_;
+  absl::btree_map<NodeId, Peer> peers_;
+  mutable std::optional<std::map<NodeId, std::vector<Gateway>>> gateways_;  // made on demand
+};
+
+}  // namespace hopstack::cluster

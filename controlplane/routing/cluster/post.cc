@@ -1,0 +1,45 @@
+#include "controlplane/routing/cluster/post.h"
+
+namespace hopstack::cluster {
+namespace {
+
+std::string name_of(const wire::cluster::Message& message) {
+  if (message.has_presence()) return "presence";
+  if (message.has_request()) return message.request().name().empty() ? "c_rreq" : "clone_search";
+  if (message.has_unreachable()) return "c_runreach";
+  constexpr std::array kWalks{"",          "c_rrep",    "c_rsetup", "c_rrepair", "confirmation",
+                              "c_rcached", "cache_copy"};
+  return kWalks.at(message.walk().kind()) +
+         std::string(message.walk().back_tracking() ? "_bt" : "");
+}
+
+}  // namespace
+
+Heads decode(const google::protobuf::RepeatedField<uint64_t>& ids) {
+  Heads heads;
+  heads.reserve(ids.size());
+  for (const uint64_t id : ids) heads.emplace_back(id);
+  return heads;
+}
+
+void encode(const Heads& ids, google::protobuf::RepeatedField<uint64_t>& to) {
+  to.Clear();
+  for (const NodeId id : ids) to.Add(id.bits());
+}
+
+void Post::send(const std::vector<NodeId>& to, const wire::cluster::Message& message) {
+  if (!to.empty()) counters_[name_of(message)] += links_.multicast(to, message.SerializeAsString());
+}
+
+void Post::send(NodeId to, const wire::cluster::Walk& walk) {
+  wire::cluster::Message message;
+  *message.mutable_walk() = walk;
+  send(std::vector{to}, message);
+  if (const Neighbour* neighbour = links_.neighbour(to)) links_.check(neighbour->label);
+}
+
+void Post::broadcast(const wire::cluster::Message& message) {
+  counters_[name_of(message)] += links_.broadcast(message.SerializeAsString());
+}
+
+}  // namespace hopstack::cluster

@@ -1,0 +1,211 @@
+#include "controlplane/routing/cluster/requests.h"
+
+#include "controlplane/routing/cluster/errands.h"
+
+namespace hopstack::cluster {
+namespace {
+
+constexpr size_t kMaxSeen = 8192;
+constexpr Duration kRememberFor = 3s;
+constexpr size_t kMaxHeardIn = 16;
+constexpr uint8_t kMaxDeliveries = 4;
+// A longer errand is not spelt out.
+constexpr size_t kMaxListed = 16;
+
+// The first copy to reach a head is the one that goes on, so one from a bad link is held back.
+constexpr Duration kDelayPerHopOfCost = 3ms;
+constexpr Duration kLongestDelay = 50ms;
+constexpr size_t kMaxDelayed = 256;
+
+bool has(const google::protobuf::RepeatedField<uint64_t>& ids, NodeId id) {
+  return std::ranges::find(ids, id.bits()) != ids.end();
+}
+
+}  // namespace
+
+Requests::Requests(Runtime& runtime, const Neighbourhood& around, Post& post, Listener& listener)
+    : runtime_(runtime),
+      around_(around),
+      post_(post),
+      listener_(listener),
+      sequence_(static_cast<uint32_t>(runtime.random.next())) {}
+
+void Requests::start(Request request) {
+  if (around_.is_head()) return admit(runtime_.self, request);
+  send({around_.head().value_or(NodeId())}, request);
+}
+
+void Requests::receive(const Neighbour& from, Request request) {
+  if (request.heads_size() >= kMaxClusters || request.cost() > UINT32_MAX / 2) {
+    return runtime_.drops.count(Drop::kHopLimit);
+  }
+  request.set_cost(request.cost() + from.cost);
+  if (is_good(from.cost) || delayed_.size() == kMaxDelayed) return handle(from.id, request);
+  const auto place = delayed_.emplace(delayed_.end());
+  place->emplace(runtime_.timers, [this, place, sender = from.id, request]() mutable {
+    if (around_.peer(sender) != nullptr) handle(sender, request);
+    delayed_.erase(place);
+  });
+  (*place)->set(runtime_.now + std::min(from.cost / kHopCost * kDelayPerHopOfCost, kLongestDelay));
+}
+
+void Requests::handle(NodeId from, Request& request) {
+  const std::optional<NodeId> head = around_.head();
+  if (!head) return;
+  if (request.heads().empty()) {
+    if (around_.is_head()) admit(from, request);
+    return;
+  }
+  Seen& seen = remember(from, request);
+  const bool is_destination = Address(request.destination()) == runtime_.self.address() &&
+                              NodeId(request.source()) != runtime_.self;
+  if (is_destination) {
+    deliver(seen, request);
+  } else if (from == head) {
+    const auto errand =
+        std::ranges::find(request.errands(), runtime_.self.bits(), &Request::Errand::gateway);
+    const bool is_listed = errand != request.errands().end();
+    if ((is_listed || request.thorough()) && !std::exchange(seen.passed_out, true)) {
+      run_errand(seen, request, is_listed ? decode(errand->clusters()) : Heads());
+    }
+  } else if (!has(request.heads(), *head) &&
+             (around_.is_head() || has(request.relays(), runtime_.self))) {
+    if (deliver(seen, request) || std::exchange(seen.passed_in, true)) return;
+    if (around_.is_head()) return spread(from, seen, request);
+    request.clear_relays();
+    request.clear_errands();
+    if (std::ranges::find(seen.heard_in, *head) == seen.heard_in.end()) send({*head}, request);
+  }
+}
+
+// Section 7.1.2.
+void Requests::admit(NodeId from, Request& request) {
+  request.set_sequence(++sequence_);
+  request.add_heads(runtime_.self.bits());
+  Seen& seen = remember(from, request);
+  seen.passed_in = true;
+  if (Address(request.destination()) == runtime_.self.address() && from != runtime_.self) {
+    deliver(seen, request);
+  } else if (!deliver(seen, request) && !listener_.answer_from_cache(request)) {
+    request.clear_heads();
+    spread(from, seen, request);
+  }
+}
+
+Requests::Seen& Requests::remember(NodeId from, const Request& request) {
+  while (!seen_order_.empty() && (seen_order_.size() >= kMaxSeen ||
+                                  seen_order_.front().second + kRememberFor < runtime_.now)) {
+    seen_.erase(seen_order_.front().first);
+    seen_order_.pop_front();
+  }
+  const Key key(NodeId(request.heads(0)), request.sequence());
+  const auto [entry, is_new] = seen_.try_emplace(key);
+  if (is_new) seen_order_.emplace_back(key, runtime_.now);
+  Seen& seen = entry->second;
+  if (NodeId(request.source()) == runtime_.self) {
+    seen.least_cost = 0;
+  } else if (request.cost() < seen.least_cost) {
+    seen.least_cost = request.cost();
+    seen.from = from;
+  }
+  const NodeId last(*request.heads().rbegin());
+  if (seen.heard_in.size() < kMaxHeardIn &&
+      std::ranges::find(seen.heard_in, last) == seen.heard_in.end()) {
+    seen.heard_in.push_back(last);
+  }
+  return seen;
+}
+
+// True if the destination is this node or its neighbour, so that the request need go no further.
+bool Requests::deliver(Seen& seen, const Request& request) {
+  const Address destination(request.destination());
+  const NodeId source(request.source());
+  const Peer* peer = around_.direct_to(destination);
+  const bool is_here = destination == runtime_.self.address() && source != runtime_.self;
+  if (!is_here && (peer == nullptr || peer->id == source)) return false;
+  if (request.cost() >= seen.delivered_at || seen.deliveries == kMaxDeliveries) return true;
+  seen.delivered_at = request.cost();
+  ++seen.deliveries;
+  if (is_here) {
+    listener_.on_request(request);
+    return true;
+  }
+  Request last = request;
+  last.clear_errands();
+  last.clear_covered();
+  last.clear_relays();
+  const NodeId head = around_.head().value_or(NodeId());
+  if (!has(last.heads(), head)) last.add_heads(head.bits());
+  send({peer->id}, last);
+  return true;
+}
+
+// Section 7.1.4.
+void Requests::spread(NodeId from, const Seen& seen, Request& request) {
+  std::set<NodeId> done(seen.heard_in.begin(), seen.heard_in.end());
+  for (const uint64_t id : request.heads()) done.emplace(id);
+  if (!request.thorough()) {
+    for (const uint64_t id : request.covered()) done.emplace(id);
+  }
+  const Errands errands = plan_errands(around_, done, from);
+  request.add_heads(runtime_.self.bits());
+  encode(errands.covered, *request.mutable_covered());
+  request.clear_errands();
+  std::vector<NodeId> to;
+  for (const auto& [id, peer] : around_.peers()) {
+    if (request.thorough() && around_.is_member(peer)) to.push_back(id);
+  }
+  for (const auto& [member, clusters] : errands.by_member) {
+    if (request.thorough()) break;
+    Request::Errand& errand = *request.add_errands();
+    errand.set_gateway(member.bits());
+    if (clusters.size() <= kMaxListed) encode(clusters, *errand.mutable_clusters());
+    to.push_back(member);
+  }
+  add_doors(errands.own, request, to);
+  send(to, request);
+}
+
+// Section 7.1.3.
+void Requests::run_errand(const Seen& seen, Request& request, const Heads& clusters) {
+  request.set_cost(seen.least_cost);
+  request.clear_errands();
+  Heads open = clusters;
+  if (clusters.empty()) {
+    for (const auto& [cluster, ways] : around_.gateways()) open.push_back(cluster);
+  }
+  std::erase_if(open, [&](NodeId cluster) {
+    return has(request.heads(), cluster) ||
+           std::ranges::find(seen.heard_in, cluster) != seen.heard_in.end();
+  });
+  std::vector<NodeId> to;
+  add_doors(open, request, to);
+  const Peer* destination = around_.direct_to(Address(request.destination()));
+  if (destination != nullptr && std::ranges::find(to, destination->id) == to.end())
+    to.push_back(destination->id);
+  send(to, request);
+}
+
+// A head takes up any copy that it hears, so only members need to be named.
+void Requests::add_doors(const Heads& clusters, Request& request, std::vector<NodeId>& to) const {
+  request.clear_relays();
+  for (const NodeId cluster : clusters) {
+    const Peer* door = door_to(around_, cluster);
+    if (door == nullptr) continue;
+    to.push_back(door->id);
+    if (!door->is_head()) request.add_relays(door->id.bits());
+  }
+}
+
+void Requests::send(const std::vector<NodeId>& to, const Request& request) {
+  wire::cluster::Message message;
+  *message.mutable_request() = request;
+  post_.send(to, message);
+}
+
+std::optional<NodeId> Requests::came_from(NodeId source_head, uint32_t sequence) const {
+  const auto found = seen_.find(Key(source_head, sequence));
+  return found != seen_.end() ? std::optional(found->second.from) : std::nullopt;
+}
+
+}  // namespace hopstack::cluster

@@ -1,0 +1,170 @@
+#include "controlplane/routing/cluster/searches.h"
+
+namespace hopstack::cluster {
+namespace {
+
+constexpr size_t kMaxSearches = 4096;
+
+constexpr Duration kFirstTimeout = 300ms;
+constexpr Duration kLongestTimeout = 1s;
+constexpr Duration kGiveUpAfter = 1600ms;
+// Where the last answer came fast, the want of one shows fast.
+constexpr Duration kShortestTimeout = 25ms;
+
+constexpr Duration kFirstHoldOff = 500ms;
+constexpr Duration kLongestHoldOff = 4s;
+
+// Each look goes through the whole mesh, so they become rare.
+constexpr Duration kFirstLook = 3s;
+constexpr Duration kRarestLook = 120s;
+constexpr Duration kInUseFor = 2s;
+constexpr Duration kForgetAfter = 30s;
+
+}  // namespace
+
+Searches::Searches(const Services& services, const Neighbourhood& around, const RouteTable& table,
+                   Requests& requests, Walks& walks)
+    : services_(services),
+      runtime_(services.runtime),
+      around_(around),
+      table_(table),
+      requests_(requests),
+      walks_(walks) {}
+
+Searches::Search* Searches::find(Address destination) {
+  const auto found = searches_.find(destination);
+  return found != searches_.end() ? &found->second : nullptr;
+}
+
+Searches::Search* Searches::find_or_add(Address destination) {
+  if (searches_.size() >= kMaxSearches) return find(destination);
+  return &searches_
+              .try_emplace(destination, runtime_.timers,
+                           [this, destination] { on_timer(destination); })
+              .first->second;
+}
+
+bool Searches::is_asking_for(Address destination) const {
+  const auto found = searches_.find(destination);
+  return found != searches_.end() && found->second.state == State::kInRequest;
+}
+
+void Searches::on_wanted(Address destination) {
+  Search* search = find_or_add(destination);
+  if (search == nullptr) return services_.routes.give_up(destination, Drop::kTableFull);
+  if (search->state == State::kUnreachable)
+    return services_.routes.give_up(destination, Drop::kNoRoute);
+  if (search->state == State::kFound) begin(*search);
+}
+
+// Requests leave from the timer alone, so that no answer arrives while a call is still running.
+void Searches::begin(Search& search) {
+  search.state = State::kInRequest;
+  search.is_setting_up = false;
+  search.tries = 0;
+  search.looks = 0;
+  search.began = runtime_.now;
+  search.timer.set(runtime_.now);
+}
+
+void Searches::on_timer(Address destination) {
+  Search& search = searches_.at(destination);
+  if (search.state == State::kInRequest) return try_again(destination, search);
+  if (search.state == State::kFound) {
+    searches_.erase(destination);
+    return;
+  }
+  search.state = State::kFound;
+  search.timer.set(runtime_.now + kForgetAfter);
+}
+
+void Searches::try_again(Address destination, Search& search) {
+  if (table_.valid(destination) != nullptr) return on_news(destination);
+  if (runtime_.now - search.began >= kGiveUpAfter) {
+    search.state = State::kUnreachable;
+    search.round_trip.reset();
+    search.timer.set(runtime_.after(backed_off(kFirstHoldOff, search.failures++, kLongestHoldOff)));
+    return services_.routes.give_up(destination, Drop::kNoRoute);
+  }
+  const Duration first =
+      search.round_trip ? 2 * *search.round_trip + kShortestTimeout : kFirstTimeout;
+  search.timer.set(runtime_.after(backed_off(first, search.tries, kLongestTimeout)));
+  if (!around_.head()) return;
+  const bool is_first = search.tries++ == 0;
+  search.asked = runtime_.now;
+  search.is_setting_up = false;
+  // A route that has only expired is set up again, as one from the head's cache would be.
+  const RouteTable::Entry* expired = table_.find(destination);
+  if (is_first && expired != nullptr) return on_cached(destination, Heads(expired->heads));
+  request(destination, search.distrusts_cache || !is_first, !is_first);
+}
+
+void Searches::request(Address destination, bool fresh, bool thorough) {
+  if (!request_limit_.take(runtime_.now)) return runtime_.drops.count(Drop::kRateLimited);
+  Request request;
+  request.set_source(runtime_.self.bits());
+  request.set_destination(destination.bits());
+  request.set_source_version(walks_.next_version());
+  request.set_fresh(fresh);
+  request.set_thorough(thorough);
+  requests_.start(std::move(request));
+}
+
+void Searches::on_cached(Address destination, const Heads& heads) {
+  if (!is_asking_for(destination) || std::exchange(find(destination)->is_setting_up, true)) return;
+  walks_.set_up(destination, heads);
+}
+
+void Searches::on_news(Address destination) {
+  Search* search = find(destination);
+  if (search == nullptr || search->state == State::kFound || table_.valid(destination) == nullptr)
+    return;
+  if (search->state == State::kInRequest && search->tries > 0) {
+    search->round_trip = std::min(runtime_.now - search->asked, kLongestTimeout);
+  }
+  search->state = State::kFound;
+  search->distrusts_cache = false;
+  search->failures = 0;
+  search->timer.set(runtime_.now + kForgetAfter);
+}
+
+// Section 7.5.1. A route that nobody uses is not worth a search until somebody does.
+void Searches::on_lost(Address destination) {
+  Search* search = find(destination);
+  if (search == nullptr) return;
+  search->distrusts_cache = true;
+  if (search->state == State::kInRequest && std::exchange(search->is_setting_up, false)) {
+    search->tries = 0;
+    search->timer.set(runtime_.now);
+  } else if (search->state == State::kFound && runtime_.now - search->last_use < kInUseFor) {
+    begin(*search);
+  }
+}
+
+// What was asked of the former head, or of none, is asked again.
+void Searches::on_cluster_changed() {
+  for (auto& [destination, search] : searches_) {
+    if (search.state != State::kInRequest) continue;
+    search.tries = 0;
+    search.timer.set_at_latest(runtime_.after(kShortestTimeout / 5));
+  }
+}
+
+void Searches::on_used(Address destination) {
+  Search* search = find_or_add(destination);
+  if (search == nullptr) return;
+  on_news(destination);
+  if (search->state != State::kFound) return;
+  if (search->asked == kLongAgo) search->asked = runtime_.now;
+  search->last_use = runtime_.now;
+  search->timer.set(runtime_.now + kForgetAfter);
+  if (runtime_.now - search->asked < backed_off(kFirstLook, search->looks, kRarestLook) ||
+      around_.direct_to(destination) != nullptr || !around_.head()) {
+    return;
+  }
+  ++search->looks;
+  search->asked = runtime_.now;
+  request(destination, true, false);
+}
+
+}  // namespace hopstack::cluster

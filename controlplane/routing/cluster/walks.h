@@ -1,0 +1,47 @@
+// The paper's sections 7.2 to 7.5: C_RREP, C_RSETUP and C_RREPAIR, and their back-tracking. Each
+// walks along a list of clusters and leaves routes behind.
+//
+// No loop can form. A route to where a walk is going is always replaced, and the next node's is
+// replaced later. A route to where it came from replaces only one of an older version.
+#pragma once
+
+#include "controlplane/routing/cluster/guide.h"
+#include "controlplane/routing/cluster/requests.h"
+#include "controlplane/routing/cluster/route_cache.h"
+#include "controlplane/routing/cluster/route_table.h"
+
+namespace hopstack::cluster {
+
+using wire::cluster::Walk;
+
+class Walks {
+ public:
+  Walks(Runtime& runtime, Neighbourhood& around, Post& post, const Requests& requests,
+        RouteTable& table, RouteCache& cache);
+
+  // For what this node says of itself.
+  uint64_t next_version() { return ++version_; }
+
+  void reply_to(const Request& request);
+  // The route is valid only once the destination has confirmed it. False at a dead end.
+  bool set_up(Address destination, const Heads& heads);
+  // For a destination that the table has. `from` sent the frame that needs it. False at a dead end.
+  bool repair(Address source, Address destination, std::optional<NodeId> from);
+  void receive(const Neighbour& from, Walk walk);
+
+ private:
+  void learn_way_back(const Neighbour& from, const Walk& walk, Heads behind);
+  void arrive(const Neighbour& from, const Walk& walk);
+  bool go_on(Walk& walk, std::optional<NodeId> from);
+  void follow_route(const Walk& walk);
+
+  Runtime& runtime_;
+  Neighbourhood& around_;
+  Post& post_;
+  const Requests& requests_;
+  RouteTable& table_;
+  RouteCache& cache_;
+  uint64_t version_;
+};
+
+}  // namespace hopstack::cluster

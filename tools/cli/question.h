@@ -1,0 +1,14 @@
+// The commands that ask a daemon something, which all take --socket and --json.
+#pragma once
+
+#include "tools/cli/command.h"
+#include "tools/cli/output.h"
+
+namespace hopstack {
+
+using Fetch = std::function<absl::StatusOr<Json>(const std::string& socket)>;
+
+Command add_question(Command& program, const std::string& name, const std::string& help,
+                     const Fetch& fetch, void (*print)(const Json&));
+
+}  // namespace hopstack

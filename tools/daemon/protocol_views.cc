@@ -1,0 +1,50 @@
+#include "tools/daemon/protocol_views.h"
+
+#include "controlplane/routing/cluster/cluster.h"
+
+namespace hopstack {
+namespace {
+
+std::string text_of(std::optional<NodeId> id) { return id ? id->address().to_string() : ""; }
+
+void list(const std::vector<NodeId>& ids, google::protobuf::RepeatedPtrField<std::string>& to) {
+  for (const NodeId id : ids) to.Add(text_of(id));
+}
+
+void name_neighbours(const Node& node, google::protobuf::Map<std::string, std::string>& names) {
+  names[text_of(node.id())] = node.config().name;
+  for (const Neighbour& neighbour : node.links().neighbours()) {
+    names[text_of(neighbour.id)] = node.links().name_of(neighbour.id);
+  }
+}
+
+}  // namespace
+
+bool describe_clusters(const Node& node, Time now, api::v1::Clusters& clusters) {
+  const std::optional<cluster::View> view = cluster::view_of(node.protocol(), now);
+  if (!view) return false;
+  clusters.set_role(std::string(view->role));
+  clusters.set_head(text_of(view->head));
+  list(view->members, *clusters.mutable_members());
+  for (const auto& [cluster, nodes] : view->gateways) {
+    api::v1::Clusters::Gateways& gateways = *clusters.add_gateways();
+    gateways.set_cluster(text_of(cluster));
+    list(nodes, *gateways.mutable_nodes());
+  }
+  const auto describe = [](const auto& known, api::v1::Clusters::Route& route) {
+    route.set_destination(known.destination.to_string());
+    list(known.heads, *route.mutable_clusters());
+    route.set_seconds_left(in_seconds(known.timer));
+  };
+  for (const auto& cached : view->cached_routes) describe(cached, *clusters.add_cached_routes());
+  for (const auto& known : view->routes) {
+    api::v1::Clusters::Route& route = *clusters.add_routes();
+    describe(known, route);
+    route.set_next_hop(text_of(known.next_hop));
+    route.set_state(std::string(known.state));
+  }
+  name_neighbours(node, *clusters.mutable_names());
+  return true;
+}
+
+}  // namespace hopstack
