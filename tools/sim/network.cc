@@ -201,6 +201,14 @@ void Network::tell_port(NodeIndex node, PortId port) {
   visit(node, [&](Box& box) { box.set_port(now_, port, state); });
 }
 
+DropCounters Network::drops() const {
+  DropCounters sum;
+  for (const Site& site : sites_) {
+    if (site.box != nullptr) sum += site.box->drops();
+  }
+  return sum;
+}
+
 bool Network::is_usable(size_t link) const {
   const RigLink& wire = rig_.links[link];
   return link_states_[link].works && std::ranges::max(wire.properties.loss) < 1 &&

@@ -61,6 +61,8 @@ class Network {
   // Both ends run, and frames can cross both ways.
   bool is_usable(size_t link) const;
   const Traffic& traffic(NodeIndex node) const { return sites_[node].traffic; }
+  // Of all that run.
+  DropCounters drops() const;
   std::mt19937_64& random() { return random_; }
 
   // Neither may call back into the network.

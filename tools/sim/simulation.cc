@@ -122,10 +122,7 @@ void report_nodes(const Network& network, Json& report) {
   report["known_links_per_node"] =
       summary_per_node(network, [&](NodeIndex node) { return state(node).links; });
 
-  DropCounters drops;
-  for (NodeIndex node = 0; node < network.size(); ++node) {
-    if (network.box(node) != nullptr) drops += network.box(node)->drops();
-  }
+  const DropCounters drops = network.drops();
   report["drops"] = Json::object();
   for (size_t reason = 0; reason < kDropNames.size(); ++reason) {
     if (const uint64_t count = drops[static_cast<Drop>(reason)])

@@ -59,7 +59,7 @@ class Cluster : public Protocol, private Requests::Listener {
     if (message.has_presence()) return formation_.on_presence(from, message.presence());
     if (message.has_walk()) return on_walk(from, std::move(*message.mutable_walk()));
     if (message.has_unreachable())
-      return on_unreachable(from, Address(message.unreachable().destination()));
+      return on_unreachable(from, message.unreachable());
     if (!message.has_request()) return runtime_.drops.count(Drop::kBadMessage);
     if (!message.request().name().empty())
       clone_search_.on_other_search(NodeId(message.request().source()));
@@ -80,9 +80,9 @@ class Cluster : public Protocol, private Requests::Listener {
       table_.add_upstream(destination, from.id);
       return Miss::kWait;
     }
-    const bool waits = table_.find(destination) != nullptr
-                           ? walks_.repair(source, destination, from.id)
-                           : grace_.grant(destination, from.id);
+    const RouteTable::Entry* entry = table_.find(destination);
+    const bool is_broken = entry != nullptr && entry->state == RouteTable::State::kNeedRepair;
+    const bool waits = is_broken ? walks_.repair(source, destination, from.id) : grace_.grant(destination, from.id);
     return waits ? Miss::kWait : Miss::kDrop;
   }
 
@@ -174,11 +174,12 @@ class Cluster : public Protocol, private Requests::Listener {
     searches_.on_news(destination);
   }
 
-  void on_unreachable(const Neighbour& from, Address destination) {
-    table_.on_unreachable(from.id, destination);
-    // A source has no route of its own yet while it sets one up.
-    if (searches_.is_asking_for(destination) && table_.valid(destination) == nullptr)
-      table_.withdraw(destination);
+  void on_unreachable(const Neighbour& from, const wire::cluster::Unreachable& message) {
+    const Address source(message.source());
+    const Address destination(message.destination());
+    if (source == Address()) return table_.on_unreachable(from.id, destination);
+    if (source == runtime_.self.address()) return on_lost(destination);
+    if (refusals_.take(runtime_.now)) walks_.refuse_set_up(source, destination);
   }
 
   void on_lost(Address destination) {
@@ -188,6 +189,8 @@ class Cluster : public Protocol, private Requests::Listener {
 
   // Section 7.5.1.
   void refuse(Address destination, const std::vector<NodeId>& askers) {
+    const bool has_expired = table_.find(destination) != nullptr && table_.valid(destination) == nullptr;
+    if (has_expired) walks_.repair(Address(), destination, askers.front());
     if (table_.valid(destination) != nullptr) return;
     table_.withdraw(destination, askers);
     if (!searches_.is_asking_for(destination))
@@ -238,6 +241,7 @@ class Cluster : public Protocol, private Requests::Listener {
   Searches searches_;
   CloneSearch clone_search_;
   Grace grace_;
+  TokenBucket refusals_{500, 256};  // which also ends one that goes round a loop
 };
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {

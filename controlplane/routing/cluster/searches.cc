@@ -95,7 +95,7 @@ void Searches::try_again(Address destination, Search& search) {
   search.is_setting_up = false;
   // A route that has only expired is set up again, as one from the head's cache would be.
   const RouteTable::Entry* expired = table_.find(destination);
-  if (is_first && expired != nullptr) return on_cached(destination, Heads(expired->heads));
+  if (is_first && expired != nullptr && !search.distrusts_cache) return on_cached(destination, Heads(expired->heads));
   request(destination, search.distrusts_cache || !is_first, !is_first);
 }
 
@@ -112,7 +112,7 @@ void Searches::request(Address destination, bool fresh, bool thorough) {
 
 void Searches::on_cached(Address destination, const Heads& heads) {
   if (!is_asking_for(destination) || std::exchange(find(destination)->is_setting_up, true)) return;
-  walks_.set_up(destination, heads);
+  if (!walks_.set_up(destination, heads)) on_lost(destination);
 }
 
 void Searches::on_news(Address destination) {

@@ -141,24 +141,42 @@ bool Walks::go_on(Walk& walk, std::optional<NodeId> from) {
                                  : std::nullopt;
   const Step step = next_step(around_, {target, std::span(ahead).subspan(1), from, hint});
 
-  uint64_t version = goes_to_source(walk) ? walk.source_version() : walk.destination_version();
-  if (const RouteTable::Entry* old = table_.find(target);
-      old != nullptr && (version == 0 || !is_newer(version, old->version))) {
-    version = old->version;
-  }
-  goes_to_source(walk) ? walk.set_source_version(version) : walk.set_destination_version(version);
-  const bool awaits_confirmation =
-      walk.kind() == Walk::SETUP && origin_of(walk) == runtime_.self.address();
-  if (step.kind == Step::Kind::kDeadEnd ||
-      (!awaits_confirmation && !table_.set(target, {step.next, std::move(ahead), version}))) {
+  const bool is_dead_end = step.kind == Step::Kind::kDeadEnd;
+  if (walk.kind() == Walk::SETUP) {
+    if (is_dead_end) {
+ refuse_set_up(origin_of(walk), target);
+ return false;
+}
+  } else if (is_dead_end || !table_.set(target, {step.next, std::move(ahead), raise_version(walk)})) {
     table_.withdraw(target, from ? std::vector{*from} : std::vector<NodeId>());
     return false;
+  } else if (from) {
+    table_.add_upstream(target, *from);
   }
-  if (from) table_.add_upstream(target, *from);
   if (walk.kind() != Walk::REPAIR) table_.add_upstream(origin_of(walk), step.next);
   walk.set_back_tracking(step.kind == Step::Kind::kBackTrack);
   post_.send(step.next, walk);
   return true;
+}
+
+// Versions must not fall along a route, so a walk takes on the highest that it meets.
+uint64_t Walks::raise_version(Walk& walk) const {
+  uint64_t version = goes_to_source(walk) ? walk.source_version() : walk.destination_version();
+  const RouteTable::Entry* old = table_.find(target_of(walk));
+  if (old != nullptr && (version == 0 || !is_newer(version, old->version))) version = old->version;
+  goes_to_source(walk) ? walk.set_source_version(version) : walk.set_destination_version(version);
+  return version;
+}
+
+// Section 7.5.3.
+void Walks::refuse_set_up(Address source, Address destination) {
+  cache_.forget(destination);
+  const RouteTable::Entry* route = table_.valid(source);
+  if (route == nullptr) return;
+  wire::cluster::Message message;
+  message.mutable_unreachable()->set_destination(destination.bits());
+  message.mutable_unreachable()->set_source(source.bits());
+  post_.send({route->next_hop}, message);
 }
 
 void Walks::follow_route(const Walk& walk) {

@@ -23,8 +23,11 @@ class Walks {
   uint64_t next_version() { return ++version_; }
 
   void reply_to(const Request& request);
-  // The route is valid only once the destination has confirmed it. False at a dead end.
+  // The list may be stale, so it is the destination's confirmation that leaves the routes to it.
+  // False at a dead end.
   bool set_up(Address destination, const Heads& heads);
+  // Passes the news of a dead end on towards the source.
+  void refuse_set_up(Address source, Address destination);
   // For a destination that the table has. `from` sent the frame that needs it. False at a dead end.
   bool repair(Address source, Address destination, std::optional<NodeId> from);
   void receive(const Neighbour& from, Walk walk);
@@ -33,6 +36,7 @@ class Walks {
   void learn_way_back(const Neighbour& from, const Walk& walk, Heads behind);
   void arrive(const Neighbour& from, const Walk& walk);
   bool go_on(Walk& walk, std::optional<NodeId> from);
+  uint64_t raise_version(Walk& walk) const;
   void follow_route(const Walk& walk);
 
   Runtime& runtime_;

@@ -36,7 +36,15 @@ class History {
   void check() {
     REQUIRE(settle(network_, kQuiet, 600s));
     const auto pairs = GroundTruth(network_).draw_pairs(300, random_);
+    const DropCounters before = network_.drops();
     const auto deliveries = send_between(network_, pairs);
+    const DropCounters after = network_.drops();
+    std::string drops;
+    for (size_t index = 0; index < kDropNames.size(); ++index) {
+      const auto reason = static_cast<Drop>(index);
+      if (const uint64_t count = after[reason] - before[reason]) drops += fmt::format("{} {} ", kDropNames[index], count);
+    }
+    CAPTURE(network_.size(), drops);
     for (size_t i = 0; i < pairs.size(); ++i) {
       if (!deliveries[i]) FAIL("nothing got from " << pairs[i].first << " to " << pairs[i].second);
     }
@@ -96,6 +104,8 @@ void check_histories(uint64_t count, size_t most_nodes) {
 }  // namespace
 
 TEST_CASE("the mesh recovers from any history", "[churn]") { check_histories(25, 30); }
+TEST_CASE("the mesh recovers from one of the many histories", "[.one-churn]") { check_histories(1, 120); }
+
 TEST_CASE("the mesh recovers from any of many histories", "[.long-churn]") {
   check_histories(1000, 120);
 }
