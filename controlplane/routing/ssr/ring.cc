@@ -102,7 +102,8 @@ void Ring::notify() {
   if (!rules_.paper) {
     envelope.seek = Seek::kFromAbove;
     envelope.target = NodeId(runtime_.self.bits() + 1);
-    envelope.pruning = Envelope::Pruning::kByCache;
+    // A short cut would keep a retry from the very link that is broken in this node's own path.
+    envelope.pruning = envelope.careful ? Envelope::Pruning::kNever : Envelope::Pruning::kByCache;
   }
   merging_ = false;
 
