@@ -126,9 +126,10 @@ void Node::wait_for_route(Address destination, Held kind, ByteView bytes) {
 
 void Node::on_undeliverable(const Report& report, ByteView frame) {
   const FrameHeader& header = *header_of(frame);
-  const Reason reason = report.reason == Drop::kTooBig     ? Reason::kTooBig
-                        : report.reason == Drop::kHopLimit ? Reason::kHopLimit
-                                                           : Reason::kBroken;
+  const Reason reason = report.reason == Drop::kTooBig ? Reason::kTooBig
+                        : report.reason == Drop::kHopLimit || report.reason == Drop::kPathTooLong
+                            ? Reason::kHopLimit
+                            : Reason::kBroken;
   if (!header.has_whole_path() && Letters::subject_of(header) != Subject::kTrace) {
     // Its source can do nothing about a break, which the nodes beside it mend.
     if (reason == Reason::kBroken) return;

@@ -41,7 +41,7 @@ class Node : private RouteSink, private Sessions::Listener {
   const Links& links() const { return links_; }
   const Sessions& sessions() const { return sessions_; }
   const Protocol& protocol() const { return *protocol_; }
-  bool has_route(Address destination) const {
+  bool has_route(Address destination) const override {
     return routed_.longest_match(destination) != nullptr;
   }
   size_t routes() const { return routed_.size(); }

@@ -53,9 +53,10 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
     reporter_.report(now_, {Report::Kind::kFrameMiss}, frame.bytes());
   } else {
     drops_.count(verdict.reason);
-    const bool path_at_fault = verdict.reason == Drop::kDeadLabel ||
-                               verdict.reason == Drop::kMisdelivered ||
-                               verdict.reason == Drop::kTooBig || verdict.reason == Drop::kHopLimit;
+    const bool path_at_fault =
+        verdict.reason == Drop::kDeadLabel || verdict.reason == Drop::kMisdelivered ||
+        verdict.reason == Drop::kTooBig || verdict.reason == Drop::kHopLimit ||
+        verdict.reason == Drop::kPathTooLong;
     if (path_at_fault) {
       reporter_.report(
           now_,

@@ -119,6 +119,7 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
 void Link::learn(const wire::Probe& probe) {
   remote_label_ = static_cast<Label>(probe.label());
   remote_cost_ = std::min(probe.cost(), kMaxLinkCost);
+  remote_penalty_ = std::min(probe.penalty(), kMaxLinkCost);
   remote_mtu_ = static_cast<uint16_t>(std::clamp<uint32_t>(probe.mtu(), kMinMtu, kMaxMtu));
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
@@ -236,6 +237,7 @@ void Link::add_challenge(wire::Probe& probe) {
 void Link::send(wire::Probe& probe) {
   probe.set_label(index_of(label_));
   probe.set_cost(own_cost());
+  probe.set_penalty(quality_.penalty());
   probe.set_mtu(port_.mtu);
   probe.set_up(is_up());
   if (!is_up() || !remote_up_) {
@@ -276,9 +278,10 @@ void Link::settle() {
     mtu_.reset(ceiling);
     mtu_timer_.set(runtime_.now);
   }
-  const Shown now{is_up(), remote_label_, cost(), mtu(), incarnation_};
+  const Shown now{is_up(), remote_label_, cost(), outward_cost(), mtu(), incarnation_};
   const Shown before = std::exchange(shown_, now);
-  if (now.up && before.up && now.cost != before.cost) suspect_ = true;  // so the neighbour hears
+  if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost))
+    suspect_ = true;  // so the neighbour hears
 
   timer_.set(std::min(next_probe(), is_up() ? probe_expected_ : last_heard_ + kForgetAfter));
   if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);

@@ -88,6 +88,10 @@ class Link {
   const LinkQuality& quality() const { return quality_; }
   // Both ends come to the same figure.
   Cost cost() const { return std::max(own_cost(), remote_cost_); }
+  // For frames from this end, where the two have been given different costs.
+  Cost outward_cost() const {
+    return std::min(base_cost_ + std::max(quality_.penalty(), remote_penalty_), kMaxLinkCost);
+  }
   uint16_t mtu() const { return mtu_.mtu(); }
   Target target() const;
 
@@ -97,6 +101,7 @@ class Link {
     bool up = false;
     Label remote_label{};
     Cost cost = 0;
+    Cost outward_cost = 0;
     uint16_t mtu = 0;
     uint64_t incarnation = 0;
 
@@ -130,6 +135,7 @@ class Link {
   Label remote_label_ = Label::kNone;
   uint16_t remote_mtu_ = kMinMtu;
   Cost remote_cost_ = 0;
+  Cost remote_penalty_ = 0;
   uint64_t incarnation_ = 0;
   Time last_heard_;
   RecentCounters counters_;

@@ -215,7 +215,8 @@ void Links::choose_link_to(NodeId id) {
     listener_->on_neighbour_down(id);
   }
   if (best == nullptr) return;
-  const Neighbour now{id, best->label(), best->cost(), best->mtu(), best->incarnation()};
+  const Neighbour now{id,          best->label(),      best->cost(), best->outward_cost(),
+                      best->mtu(), best->incarnation()};
   if (known != nullptr && *known == now) return;
   neighbours_[id] = now;
   known != nullptr ? listener_->on_neighbour_changed(now) : listener_->on_neighbour_up(now);

@@ -16,7 +16,8 @@ namespace hopstack {
 struct Neighbour {
   NodeId id;
   Label label;
-  Cost cost;
+  Cost cost;  // that of the dearer direction
+  Cost outward_cost;
   uint16_t mtu;
   uint64_t incarnation;
 
@@ -33,7 +34,7 @@ class NeighbourListener {
   // A restart shows as down and then up.
   virtual void on_neighbour_down(NodeId neighbour) = 0;
   // See Links::set_routing_version().
-  virtual void on_routing_version(const Neighbour& from, uint32_t version) = 0;
+  virtual void on_routing_version(const Neighbour& /*from*/, uint32_t /*version*/) {}
 };
 
 class Links : private Link::Owner {

@@ -17,6 +17,7 @@ class RouteSink {
 
   virtual void set_route(Prefix destinations, Route route) = 0;
   virtual void clear_route(Prefix destinations) = 0;
+  virtual bool has_route(Address destination) const = 0;
   // No route will come, so the packets that wait for one get an ICMP error.
   virtual void give_up(Address destination, Drop reason) = 0;
 };

@@ -3,6 +3,7 @@
 #include "controlplane/routing/cluster/cluster.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/ssr.h"
+#include "controlplane/routing/tunnel_vector/tunnel_vector.h"
 
 namespace hopstack {
 
@@ -10,6 +11,7 @@ const std::vector<ProtocolType>& protocol_types() {
   static const std::vector<ProtocolType> kTypes{
       ssr::protocol_type(),
       cluster::protocol_type(),
+      tunnel_vector::protocol_type(),
   };
   return kTypes;
 }

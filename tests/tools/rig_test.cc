@@ -43,11 +43,11 @@ TEST_CASE("link qualities count only when they are asked for") {
   const std::string text =
       R"({"links": [{"source": 1, "target": 2, "cost": 2.5, "source_tq": 0.75}]})";
   const LinkProperties plain = parse_rig(text, "a.json", {}, no_files)->links[0].properties;
-  CHECK(plain.cost == kHopCost);
+  CHECK(plain.cost == std::array{kHopCost, kHopCost});
   CHECK(plain.loss == std::array{0.0, 0.0});
   const LinkProperties rated =
       parse_rig(text, "a.json", {.link_qualities = true}, no_files)->links[0].properties;
-  CHECK(rated.cost == 25);
+  CHECK(rated.cost == std::array<Cost, 2>{25, 25});
   CHECK(rated.loss == std::array{0.25, 0.0});
 }
 

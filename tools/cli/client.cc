@@ -100,6 +100,9 @@ absl::StatusOr<Json> fetch_routes(const std::string& socket) {
 absl::StatusOr<Json> fetch_clusters(const std::string& socket) {
   return fetch(socket, &Stub::GetClusters);
 }
+absl::StatusOr<Json> fetch_tunnels(const std::string& socket) {
+  return fetch(socket, &Stub::GetTunnels);
+}
 
 absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination) {
   api::v1::TracePathRequest request;

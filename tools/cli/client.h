@@ -12,6 +12,7 @@ absl::StatusOr<nlohmann::ordered_json> fetch_status(const std::string& socket);
 absl::StatusOr<nlohmann::ordered_json> fetch_neighbours(const std::string& socket);
 absl::StatusOr<nlohmann::ordered_json> fetch_routes(const std::string& socket);
 absl::StatusOr<nlohmann::ordered_json> fetch_clusters(const std::string& socket);
+absl::StatusOr<nlohmann::ordered_json> fetch_tunnels(const std::string& socket);
 absl::StatusOr<nlohmann::ordered_json> fetch_trace(const std::string& socket,
                                                    const std::string& destination);
 

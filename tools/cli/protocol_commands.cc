@@ -32,12 +32,24 @@ void print_clusters(const Json& reply) {
                 {"destination", "next_hop", "state", "clusters", "seconds_left"});
 }
 
+void print_tunnels(const Json& reply) {
+  Json shown = with_names(reply, reply["names"]);
+  for (Json& vector : shown["vectors"]) vector["hops"] = vector["labels"].size();
+  print_fields(shown, {"digit_bits", "digits"});
+  print_section("Tunnel vectors", shown["vectors"],
+                {"level", "digit", "nearest", "end", "cost", "hops", "labels"});
+  print_section("Neighbours at each level", shown["links"],
+                {"level", "neighbour", "label", "cost"});
+}
+
 }  // namespace
 
 void add_protocol_commands(Command& program) {
   add_question(program, "clusters",
                "Under `cluster`: show a node's role, head, members, gateways and routes",
                fetch_clusters, print_clusters);
+  add_question(program, "tunnels", "Under `tunnel-vector`: show a node's table by level and digit",
+               fetch_tunnels, print_tunnels);
 }
 
 }  // namespace hopstack

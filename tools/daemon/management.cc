@@ -81,6 +81,11 @@ class Server final : public Management, public v1::Management::Service {
     return ask_protocol("cluster", describe_clusters, *reply);
   }
 
+  grpc::Status GetTunnels(grpc::ServerContext* /*context*/,
+                          const v1::GetTunnelsRequest* /*request*/, v1::Tunnels* reply) override {
+    return ask_protocol("tunnel-vector", describe_tunnels, *reply);
+  }
+
  private:
   template <typename Reply>
   grpc::Status ask_protocol(std::string_view name, bool (*describe)(const Node&, Time, Reply&),

@@ -1,6 +1,7 @@
 #include "tools/daemon/protocol_views.h"
 
 #include "controlplane/routing/cluster/cluster.h"
+#include "controlplane/routing/tunnel_vector/tunnel_vector.h"
 
 namespace hopstack {
 namespace {
@@ -44,6 +45,32 @@ bool describe_clusters(const Node& node, Time now, api::v1::Clusters& clusters) 
     route.set_state(std::string(known.state));
   }
   name_neighbours(node, *clusters.mutable_names());
+  return true;
+}
+
+bool describe_tunnels(const Node& node, Time /*now*/, api::v1::Tunnels& tunnels) {
+  const std::optional<tunnel_vector::View> view = tunnel_vector::view_of(node.protocol());
+  if (!view) return false;
+  tunnels.set_digit_bits(view->digit_bits);
+  for (const auto& known : view->vectors) {
+    if (known.nodes.empty()) tunnels.add_digits(known.digit);
+    api::v1::Tunnels::Vector& vector = *tunnels.add_vectors();
+    vector.set_level(known.level);
+    vector.set_digit(known.digit);
+    vector.set_nearest(known.is_nearest);
+    vector.set_end(text_of(known.nodes.empty() ? node.id() : known.nodes.back()));
+    for (size_t i = 0; i + 1 < known.nodes.size(); ++i) vector.add_via(text_of(known.nodes[i]));
+    for (const Label label : known.labels) vector.add_labels(index_of(label));
+    vector.set_cost(in_hops(known.cost));
+  }
+  for (const auto& known : view->links) {
+    api::v1::Tunnels::Link& link = *tunnels.add_links();
+    link.set_level(known.level);
+    link.set_neighbour(text_of(known.neighbour));
+    link.set_label(index_of(known.label));
+    link.set_cost(in_hops(known.cost));
+  }
+  name_neighbours(node, *tunnels.mutable_names());
   return true;
 }
 

@@ -8,5 +8,6 @@
 namespace hopstack {
 
 bool describe_clusters(const Node& node, Time now, api::v1::Clusters& clusters);
+bool describe_tunnels(const Node& node, Time now, api::v1::Tunnels& tunnels);
 
 }  // namespace hopstack

@@ -132,7 +132,7 @@ absl::Status add_row(const Row& row, const Columns& columns, const TopologyOptio
       !cells[columns.weight].starts_with('{')) {
     const std::optional<double> weight = parse_number(cells[columns.weight]);
     if (!weight) return failure("the weight is not a number; write it as in 1.5");
-    properties.cost = TopologyBuilder::cost_of_weight(*weight);
+    properties.cost.fill(TopologyBuilder::cost_of_weight(*weight));
   }
   return builder.add_link(cells[columns.source], cells[columns.target], properties);
 }

@@ -34,7 +34,7 @@ std::optional<std::string> id_of(const Json* value) {
 
 LinkProperties properties_of(const Json& link, LinkProperties properties) {
   if (const auto weight = number_of(member(link, {"cost", "weight"}))) {
-    properties.cost = TopologyBuilder::cost_of_weight(*weight);
+    properties.cost.fill(TopologyBuilder::cost_of_weight(*weight));
   }
   for (const size_t side : {0, 1}) {
     if (const auto quality = number_of(member(link, {side == 0 ? "source-tq" : "target-tq"}))) {

@@ -116,11 +116,12 @@ std::vector<Yaml> Rig::config_documents() const {
   for (NodeIndex node = 0; node < nodes.size(); ++node)
     costly[node].resize(nodes[node].ports.size());
   for (const RigLink& link : links) {
-    for (size_t side = 0; side < 2 && link.properties.cost != kHopCost; ++side) {
+    for (size_t side = 0; side < 2; ++side) {
+      if (link.properties.cost[side] == kHopCost) continue;
       const auto [far, far_port] = link.ends[1 - side];
       Yaml neighbour;
       neighbour.set("mac", Yaml(to_string(port_mac(far, far_port))));
-      neighbour.set("cost", Yaml(fmt::format("{}", in_hops(link.properties.cost))));
+      neighbour.set("cost", Yaml(fmt::format("{}", in_hops(link.properties.cost[side]))));
       costly[link.ends[side].node][index_of(link.ends[side].port)].push(std::move(neighbour));
     }
   }

@@ -32,7 +32,7 @@ struct RigNode {
 };
 
 struct LinkProperties {
-  Cost cost = kHopCost;
+  std::array<Cost, 2> cost{kHopCost, kHopCost};  // of frames that leave each end
   std::optional<Duration> delay;
   std::array<double, 2> loss{};  // of frames that leave each end
   std::optional<uint16_t> mtu;   // longer frames vanish, and the ports are not told

@@ -34,7 +34,11 @@ absl::StatusOr<double> read_loss(const Yaml& value) {
 
 absl::Status read_properties(const Yaml& map, LinkProperties& properties) {
   if (const Yaml* cost = map.find("cost")) {
-    ASSIGN_OR_RETURN(properties.cost, read_cost(*cost));
+    const auto each_way = cost->items();
+    if (each_way.empty() || each_way.size() > 2)
+      return cost->error("\"cost\" is one number, or one for each way");
+    ASSIGN_OR_RETURN(properties.cost[0], read_cost(each_way.front()));
+    ASSIGN_OR_RETURN(properties.cost[1], read_cost(each_way.back()));
   }
   if (const Yaml* delay = map.find("delay")) {
     ASSIGN_OR_RETURN(properties.delay, delay->duration());

@@ -9,8 +9,8 @@ GroundTruth::GroundTruth(const Network& network) : edges_(network.size()) {
   for (size_t index = 0; index < network.rig().links.size(); ++index) {
     if (!network.is_usable(index)) continue;
     const RigLink& link = network.rig().links[index];
-    edges_[link.ends[0].node].push_back({link.ends[1].node, link.properties.cost});
-    edges_[link.ends[1].node].push_back({link.ends[0].node, link.properties.cost});
+    edges_[link.ends[0].node].push_back({link.ends[1].node, link.properties.cost[0]});
+    edges_[link.ends[1].node].push_back({link.ends[0].node, link.properties.cost[1]});
     parts.join(link.ends[0].node, link.ends[1].node);
   }
   std::map<NodeIndex, std::vector<NodeIndex>> by_root;

@@ -58,8 +58,7 @@ class Cluster : public Protocol, private Requests::Listener {
     if (!parse_message(bytes, message, runtime_.drops)) return;
     if (message.has_presence()) return formation_.on_presence(from, message.presence());
     if (message.has_walk()) return on_walk(from, std::move(*message.mutable_walk()));
-    if (message.has_unreachable())
-      return on_unreachable(from, message.unreachable());
+    if (message.has_unreachable()) return on_unreachable(from, message.unreachable());
     if (!message.has_request()) return runtime_.drops.count(Drop::kBadMessage);
     if (!message.request().name().empty())
       clone_search_.on_other_search(NodeId(message.request().source()));
@@ -82,7 +81,8 @@ class Cluster : public Protocol, private Requests::Listener {
     }
     const RouteTable::Entry* entry = table_.find(destination);
     const bool is_broken = entry != nullptr && entry->state == RouteTable::State::kNeedRepair;
-    const bool waits = is_broken ? walks_.repair(source, destination, from.id) : grace_.grant(destination, from.id);
+    const bool waits = is_broken ? walks_.repair(source, destination, from.id)
+                                 : grace_.grant(destination, from.id);
     return waits ? Miss::kWait : Miss::kDrop;
   }
 
@@ -189,7 +189,8 @@ class Cluster : public Protocol, private Requests::Listener {
 
   // Section 7.5.1.
   void refuse(Address destination, const std::vector<NodeId>& askers) {
-    const bool has_expired = table_.find(destination) != nullptr && table_.valid(destination) == nullptr;
+    const bool has_expired =
+        table_.find(destination) != nullptr && table_.valid(destination) == nullptr;
     if (has_expired) walks_.repair(Address(), destination, askers.front());
     if (table_.valid(destination) != nullptr) return;
     table_.withdraw(destination, askers);

@@ -95,7 +95,8 @@ void Searches::try_again(Address destination, Search& search) {
   search.is_setting_up = false;
   // A route that has only expired is set up again, as one from the head's cache would be.
   const RouteTable::Entry* expired = table_.find(destination);
-  if (is_first && expired != nullptr && !search.distrusts_cache) return on_cached(destination, Heads(expired->heads));
+  if (is_first && expired != nullptr && !search.distrusts_cache)
+    return on_cached(destination, Heads(expired->heads));
   request(destination, search.distrusts_cache || !is_first, !is_first);
 }
 

@@ -144,10 +144,11 @@ bool Walks::go_on(Walk& walk, std::optional<NodeId> from) {
   const bool is_dead_end = step.kind == Step::Kind::kDeadEnd;
   if (walk.kind() == Walk::SETUP) {
     if (is_dead_end) {
- refuse_set_up(origin_of(walk), target);
- return false;
-}
-  } else if (is_dead_end || !table_.set(target, {step.next, std::move(ahead), raise_version(walk)})) {
+      refuse_set_up(origin_of(walk), target);
+      return false;
+    }
+  } else if (is_dead_end ||
+             !table_.set(target, {step.next, std::move(ahead), raise_version(walk)})) {
     table_.withdraw(target, from ? std::vector{*from} : std::vector<NodeId>());
     return false;
   } else if (from) {

@@ -42,7 +42,8 @@ class History {
     std::string drops;
     for (size_t index = 0; index < kDropNames.size(); ++index) {
       const auto reason = static_cast<Drop>(index);
-      if (const uint64_t count = after[reason] - before[reason]) drops += fmt::format("{} {} ", kDropNames[index], count);
+      if (const uint64_t count = after[reason] - before[reason])
+        drops += fmt::format("{} {} ", kDropNames[index], count);
     }
     CAPTURE(network_.size(), drops);
     for (size_t i = 0; i < pairs.size(); ++i) {
@@ -104,7 +105,9 @@ void check_histories(uint64_t count, size_t most_nodes) {
 }  // namespace
 
 TEST_CASE("the mesh recovers from any history", "[churn]") { check_histories(25, 30); }
-TEST_CASE("the mesh recovers from one of the many histories", "[.one-churn]") { check_histories(1, 120); }
+TEST_CASE("the mesh recovers from one of the many histories", "[.one-churn]") {
+  check_histories(1, 120);
+}
 
 TEST_CASE("the mesh recovers from any of many histories", "[.long-churn]") {
   check_histories(1000, 120);

@@ -1,0 +1,68 @@
+#include "controlplane/routing/tunnel_vector/exchange.h"
+
+namespace hopstack::tunnel_vector {
+namespace {
+
+constexpr Duration kLongestPatience = 4s;
+constexpr size_t kMaxReceipts = 64;
+// A node's tokens count up from a random start. One further behind than this is from a restart.
+constexpr Token kTokensInFlight = 1 << 20;
+
+}  // namespace
+
+Time Exchange::due() const {
+  if (!receipts_.empty()) return kLongAgo;
+  // While the far end does not answer, news waits for the next repeat.
+  return untold_ != 0 && repeats_ < 2 ? std::min(quiet_until_, repeat_at_) : repeat_at_;
+}
+
+DigitSet Exchange::take_due(Time now, bool& is_repeat) {
+  is_repeat = now >= repeat_at_;
+  if (is_repeat) {
+    for (const auto& [sequence, digits] : std::exchange(unacknowledged_, {})) untold_ |= digits;
+    repeat_at_ = kNever;
+    ++repeats_;
+  }
+  return std::exchange(untold_, 0);
+}
+
+void Exchange::on_sent(Time now, uint32_t sequence, DigitSet digits, Duration patience) {
+  for (auto& [earlier, older_digits] : unacknowledged_) older_digits &= ~digits;
+  std::erase_if(unacknowledged_, [](const auto& sent) { return sent.second == 0; });
+  if (unacknowledged_.empty() && repeats_ == 0) repeat_at_ = kNever;
+  unacknowledged_.emplace_back(sequence, digits);
+  patience_ = patience;
+  repeat_at_ = std::min(repeat_at_, now + backed_off(patience, repeats_, kLongestPatience));
+}
+
+Exchange::Peer Exchange::recognise(Time now, Token token) {
+  if (peer_token_ == token) return Peer::kSame;
+  if (peer_token_ && *peer_token_ - token < kTokensInFlight) return Peer::kFormer;
+  const bool is_first = !std::exchange(peer_token_, token);
+  heard_.clear();
+  quiet_until_ = kLongAgo;
+  repeats_ = 0;
+  // What was sent before the far end had the link is lost.
+  if (repeat_at_ != kNever) repeat_at_ = std::min(repeat_at_, now + patience_ / 2);
+  return is_first ? Peer::kFirst : Peer::kReborn;
+}
+
+void Exchange::on_acknowledged(uint32_t sequence) {
+  std::erase_if(unacknowledged_, [sequence](const auto& sent) { return sent.first == sequence; });
+  if (!unacknowledged_.empty()) return;
+  repeat_at_ = kNever;
+  repeats_ = 0;
+}
+
+void Exchange::acknowledge(uint32_t sequence) {
+  if (receipts_.size() < kMaxReceipts) receipts_.push_back(sequence);
+}
+
+bool Exchange::hear(uint32_t sequence, int digit, News news) {
+  const auto [entry, is_new] = heard_.try_emplace(digit);
+  if (!is_new && static_cast<int32_t>(sequence - entry->second.sequence) <= 0) return false;
+  entry->second = {std::move(news), sequence};
+  return true;
+}
+
+}  // namespace hopstack::tunnel_vector

@@ -1,0 +1,60 @@
+#include "controlplane/routing/tunnel_vector/forwarding.h"
+
+namespace hopstack::tunnel_vector {
+
+void Forwarding::offer(Source source, const Tunnel& tunnel) {
+  const NodeId end = tunnel.end(self_);
+  if (end.address() == self_.address() || (source.is_link && !short_cuts_)) return;
+  ways_[{end, source}] = {tunnel.cost,
+                          {.labels = tunnel.labels(), .mtu = tunnel.mtu, .whole_path = false}};
+  changed_.insert(block_of(end));
+}
+
+void Forwarding::withdraw(Source source, NodeId end) {
+  if (ways_.erase({end, source}) != 0) changed_.insert(block_of(end));
+}
+
+void Forwarding::install() {
+  for (const Prefix block : std::exchange(changed_, {})) install(block);
+}
+
+void Forwarding::install(Prefix block) {
+  absl::btree_map<Prefix, const Way*> wanted;
+  for (auto entry = ways_.lower_bound({NodeId(block.first(), 0), {}});
+       entry != ways_.end() && block.holds(entry->first.first.address()); ++entry) {
+    const NodeId end = entry->first.first;
+    // Matches of three more digits but not of all are too rare to be worth a route.
+    for (const Prefix prefix :
+         {block, digits_.prefix(end, digits_.shared(self_, end) + 2), Prefix(end.address())}) {
+      const Way*& best = wanted[prefix];
+      if (best == nullptr || entry->second.cost < best->cost) best = &entry->second;
+      if (!short_cuts_) break;
+    }
+  }
+  for (auto old = installed_.lower_bound(block);
+       old != installed_.end() && block.holds(old->first.first());) {
+    if (wanted.contains(old->first)) {
+      ++old;
+      continue;
+    }
+    routes_.clear_route(old->first);
+    old = installed_.erase(old);
+  }
+  // The longest go first, since each may release packets that have waited for a route.
+  for (auto entry = wanted.rbegin(); entry != wanted.rend(); ++entry) {
+    Route& route = installed_[entry->first];
+    if (route == entry->second->route) continue;
+    route = entry->second->route;
+    routes_.set_route(entry->first, route);
+  }
+}
+
+std::vector<RouteView> Forwarding::views() const {
+  std::vector<RouteView> views;
+  for (const auto& [prefix, route] : installed_) {
+    if (prefix.is_one_address()) views.push_back({prefix.first(), route});
+  }
+  return views;
+}
+
+}  // namespace hopstack::tunnel_vector

@@ -1,0 +1,80 @@
+// The paper's section IV-B at one level: among the nodes that share all earlier digits with this
+// one, finds the nearest with each value of the next.
+//
+// That divides them into cells, one round each node with a given digit. Where two cells touch, word
+// goes up to the nodes at their centres, which become neighbours at the next level. Each node
+// passes on only the best of what it hears, and all of it is state and not an event. So when a
+// link goes, whatever rested on it is withdrawn, level after level.
+#pragma once
+
+#include <absl/container/flat_hash_set.h>
+
+#include "controlplane/routing/tunnel_vector/carrier.h"
+#include "controlplane/routing/tunnel_vector/exchange.h"
+#include "controlplane/routing/tunnel_vector/forwarding.h"
+
+namespace hopstack::tunnel_vector {
+
+class Level {
+ public:
+  struct Context {
+    Runtime& runtime;
+    Carrier& carrier;
+    Forwarding& forwarding;
+    Digits digits;
+    size_t nearest_at_first_level;  // how many tunnels it keeps for each digit
+    // Is given a level's tunnels to this node's neighbours at the next.
+    std::function<void(int level, const std::vector<Tunnel>&)> on_acquainted;
+    uint32_t last_number;  // for tokens and sequences
+    Time last_change;
+  };
+
+  struct Link {
+    Tunnel way;  // of one hop
+    Exchange exchange;
+  };
+
+  Level(Context& context, int number);
+
+  // A physical link, at the first level.
+  void set_link(NodeId neighbour, Label label, Cost cost, uint16_t mtu);
+  void remove_link(NodeId neighbour);
+  // All links of a higher level, as tunnels of the one below in the order of their ends.
+  void set_links(const std::vector<Tunnel>& tunnels);
+  void on_update(NodeId from, const wire::tunnel_vector::Update& update);
+
+  const std::map<NodeId, Link>& links() const { return links_; }
+  // By digit, for those that some node has.
+  const absl::btree_map<int, News>& table() const { return table_; }
+  bool is_settled() const { return !timer_.is_set(); }
+
+ private:
+  std::optional<News> read(NodeId from, const wire::tunnel_vector::Digit& digit) const;
+  void bury(Token token);
+  bool crosses_dead_link(const Tunnel& tunnel) const;
+  void note_change(DigitSet digits);
+  void on_timer();
+
+  void choose(int digit);
+  std::vector<Tunnel> nearest(int digit) const;
+  std::vector<Tunnel> acquaintances(int digit, NodeId centre) const;
+  bool can_extend(const Tunnel& heard) const;
+
+  void speak(NodeId to, Link& link);
+
+  Context& context_;
+  Runtime& runtime_;
+  const int number_;
+  const int own_digit_;
+  std::map<NodeId, Link> links_;
+  absl::btree_map<int, News> table_;
+  DigitSet unsure_ = 0;  // the digits for which something has changed
+  absl::flat_hash_set<Token> dead_;
+  std::vector<Token> dead_to_tell_;
+  bool is_gathering_ = false;
+  TokenBucket rounds_{20, 30};
+  Timer timer_;
+  Timer forget_timer_;
+};
+
+}  // namespace hopstack::tunnel_vector

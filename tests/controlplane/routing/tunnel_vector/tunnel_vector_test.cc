@@ -1,0 +1,187 @@
+#include "controlplane/routing/tunnel_vector/tunnel_vector.h"
+
+#include <fmt/format.h>
+
+#include <catch2/catch.hpp>
+
+#include "controlplane/routing/tunnel_vector/digits.h"
+#include "tests/mesh.h"
+#include "tools/sim/ground_truth.h"
+
+namespace hopstack {
+namespace {
+
+using enum Event::Kind;
+using tunnel_vector::View;
+
+View view_at(Mesh& mesh, const std::string& name) {
+  return tunnel_vector::view_of(mesh.node(name).protocol()).value_or(View());
+}
+
+// Draws identities until each node's address begins with its name, read as three octal digits.
+void make_addresses_match_names(Mesh& mesh) {
+  Network& network = mesh.network();
+  for (NodeIndex node = 0; node < network.size(); ++node) {
+    const uint64_t wanted = std::stoul(network.rig().nodes[node].name, nullptr, 8);
+    for (SecretKey secret; network.address(node).bits() >> 47 != wanted;) {
+      std::ranges::generate(secret, [&] { return static_cast<uint8_t>(network.random()()); });
+      network.identity(node) = KeyPair::from_secret(secret);
+    }
+  }
+}
+
+// The labels that a frame has left, as the paper writes a stack: a list of nodes for each level.
+std::string stack_of(Mesh& mesh, const FrameHeader& header, std::string at) {
+  std::string stack;
+  int level = 0;
+  for (size_t slot = header.cursor; slot < header.label_count; ++slot) {
+    const std::vector<View::Link> links = view_at(mesh, at).links;
+    const auto link = std::ranges::find(links, header.labels()[slot].get(), &View::Link::label);
+    REQUIRE(link != links.end());
+    at = mesh.name_of(link->neighbour.address());
+    stack += (stack.empty() ? "" : link->level == level ? ", " : " | ") + at;
+    level = link->level;
+  }
+  return stack;
+}
+
+// Whether each node has a tunnel for just those digits that a node of its group has.
+bool tables_are_exact(Mesh& mesh) {
+  const GroundTruth truth(mesh.network());
+  for (const std::vector<NodeIndex>& members : truth.components()) {
+    for (const NodeIndex member : members) {
+      const Node& node = mesh.network().box(member)->node();
+      const View view = view_at(mesh, node.config().name);
+      const tunnel_vector::Digits digits{view.digit_bits};
+      std::set<NodeId> others;
+      std::set<std::pair<int, int>> wanted;
+      for (const NodeIndex index : members) {
+        const NodeId other = mesh.network().box(index)->node().id();
+        const int level = digits.shared(node.id(), other);
+        others.insert(other);
+        if (index != member) wanted.emplace(level + 1, digits.at(other, level));
+      }
+      std::set<std::pair<int, int>> held;
+      for (const View::Vector& vector : view.vectors) {
+        if (vector.is_nearest && !vector.nodes.empty()) held.emplace(vector.level, vector.digit);
+        if (!std::ranges::all_of(vector.nodes, [&](NodeId id) { return others.contains(id); }))
+          return false;
+      }
+      if (held != wanted) return false;
+    }
+  }
+  return true;
+}
+
+uint64_t updates_in(Mesh& mesh) {
+  uint64_t sum = 0;
+  for (const RigNode& node : mesh.network().rig().nodes) {
+    if (mesh.network().box(mesh.index(node.name)) != nullptr) sum += mesh.sent(node.name, "update");
+  }
+  return sum;
+}
+
+}  // namespace
+
+TEST_CASE("the paper's example: from 164 to 605, with the stack at each step") {
+  Mesh mesh(R"(config: {routing: {tunnel-vector: {rules: paper, digit_bits: 3}}}
+links: [[164, 503], [503, 622], [622, "032"], ["032", 614], [614, 277], [277, 670], [670, 601],
+        [601, 345], [345, 605]])",
+            "tunnel-vector");
+  make_addresses_match_names(mesh);
+  REQUIRE(mesh.start().path("164", "605").size() == 10);
+
+  const auto has_vector = [&](const std::string& name, int level, const Names& nodes) {
+    return std::ranges::any_of(view_at(mesh, name).vectors, [&](const View::Vector& vector) {
+      return vector.level == level && std::ranges::equal(vector.nodes, nodes, {}, [&](NodeId id) {
+               return mesh.name_of(id.address());
+             });
+    });
+  };
+  CHECK(has_vector("164", 1, {"503", "622"}));
+  CHECK(has_vector("622", 2, {"614", "670", "601"}));
+  CHECK(has_vector("601", 3, {"605"}));
+
+  const auto& captured = mesh.capture();
+  const Names path = mesh.path("164", "605");
+  Names steps;
+  for (const auto& sent : captured) {
+    if (sent.header().kind() != FrameKind::kData) continue;
+    const std::string& next = path.at(steps.size() + 1);
+    steps.push_back(
+        fmt::format("{} > {}: {}", path[steps.size()], next, stack_of(mesh, sent.header(), next)));
+  }
+  CHECK(steps == Names{"164 > 503: 622", "503 > 622: ", "622 > 032: 614 | 670, 601",
+                       "032 > 614: 670, 601", "614 > 277: 670 | 601", "277 > 670: 601",
+                       "670 > 601: ", "601 > 345: 605", "345 > 605: "});
+}
+
+TEST_CASE("a level at which the node is itself the nearest is skipped") {
+  Mesh mesh(
+      "config: {routing: {tunnel-vector: {rules: paper, digit_bits: 3}}}\n"
+      "links: [[601, 164], [164, 605], [605, 622]]",
+      "tunnel-vector");
+  make_addresses_match_names(mesh);
+  CHECK(mesh.start().path("601", "605") == Names{"601", "164", "605"});
+}
+
+TEST_CASE("no stale tunnel outlasts a death, a partition or a merge, at any level", "[large]") {
+  const int bits = GENERATE(1, 2, 4, 6);
+  const std::string shape = GENERATE("grid", "power-law");
+  CAPTURE(bits, shape);
+  Mesh mesh(fmt::format("generate: {{shape: {}, nodes: 100}}\nconfig: {{routing: {{tunnel-vector: "
+                        "{{digit_bits: {}}}}}}}",
+                        shape, bits),
+            "tunnel-vector");
+  CHECK(tables_are_exact(mesh.start()));
+  Event split{.kind = kPartition, .nodes = std::vector<NodeIndex>(40)};
+  std::iota(split.nodes.begin(), split.nodes.end(), 0);
+  for (const Event& event :
+       {split, Event{.kind = kHeal}, Event{.kind = kKill, .nodes = {0, 8, 50}}}) {
+    mesh.network().apply(event);
+    REQUIRE(settle(mesh.network(), 20s, 60s));
+    CHECK(tables_are_exact(mesh));
+  }
+}
+
+TEST_CASE("the loss of a node is no storm, even where no other has its digit") {
+  Mesh mesh(
+      "generate: {shape: erdos-renyi, nodes: 30, degree: 12}\nconfig: {routing: {tunnel-vector: "
+      "{digit_bits: 6}}}",
+      "tunnel-vector");
+  const uint64_t to_form = updates_in(mesh.start());
+  mesh.apply(kStop, {"7"});
+  const uint64_t before = updates_in(mesh);
+  const Time stopped = mesh.network().now();
+  CHECK(settle(mesh.network()).value_or(kNever) - stopped < 300ms);
+  CHECK(updates_in(mesh) - before < to_form);
+  CHECK(tables_are_exact(mesh));
+}
+
+TEST_CASE("a link that is dear in one direction is used in the other") {
+  Mesh mesh("links: [{between: [a, d], cost: [5, 1]}, [a, b], [b, c], [c, d]]", "tunnel-vector");
+  CHECK(mesh.start().path("a", "d") == Names{"a", "b", "c", "d"});
+  CHECK(mesh.path("d", "a") == Names{"d", "a"});
+}
+
+TEST_CASE("a frame for an absent address ends in an ICMP error, however many digits match") {
+  Mesh mesh("generate: {shape: grid, nodes: 64}", "tunnel-vector");
+  mesh.start();
+  const Address absent(mesh.network().address(63).bits() ^ 1);
+  const auto errors = mesh.send("0", make_packet(mesh.network().address(0), absent, {}), "0");
+  REQUIRE(errors.size() == 1);
+  CHECK(errors[0][40] == 1);
+  CHECK(mesh.drops("63", Drop::kNoRoute) > 0);
+  CHECK(mesh.network().drops()[Drop::kHopLimit] == 0);
+}
+
+TEST_CASE("neighbours with digits of another width are told so") {
+  Mesh mesh(
+      "nodes: [a, {name: b, config: {routing: {tunnel-vector: {digit_bits: 2}}}}]\nlinks: [[a, b]]",
+      "tunnel-vector");
+  mesh.network().start_all();
+  mesh.network().run_for(1s);
+  CHECK_THAT(mesh.warnings("a"), Catch::Contains("\"b\" has digits of 2 bits"));
+}
+
+}  // namespace hopstack
