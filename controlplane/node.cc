@@ -47,6 +47,11 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   }
 }
 
+void Node::handle_motion(Time now, const Motion& motion) {
+  runtime_.now = now;
+  protocol_->on_motion(motion);
+}
+
 void Node::handle_deadline(Time now) {
   runtime_.now = now;
   runtime_.timers.fire(now);
@@ -82,7 +87,9 @@ void Node::trace(Time now, Address destination, Tracer::Done done) {
 void Node::on_control_frame(PortId port, ByteView frame) {
   const std::optional<Links::Received> message = links_.receive(port, frame);
   if (!message) return;
-  if (message->channel == Channel::kRouting) {
+  if (message->is_signal) {
+    protocol_->on_signal(message->from.id, message->bytes);
+  } else if (message->channel == Channel::kRouting) {
     protocol_->on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kPathError) {
     on_path_error(path_errors_.on_message(message->bytes));

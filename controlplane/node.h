@@ -19,6 +19,7 @@ class Node : private RouteSink, private Sessions::Listener {
 
   void handle_port(Time now, PortId port, const PortState& state);
   void handle_report(Time now, const Report& report, ByteView bytes);
+  void handle_motion(Time now, const Motion& motion);
   void handle_deadline(Time now);
   void complete(Time now, const Completion& completion);
   void reconfigure(Time now, const SecurityConfig& security);

@@ -51,7 +51,9 @@ cli_main = files(
   'cli/lab_commands.cc',
   'cli/main.cc',
   'cli/node_commands.cc',
-  'cli/output.cc', 'cli/protocol_commands.cc', 'cli/question.cc',
+  'cli/output.cc',
+  'cli/protocol_commands.cc',
+  'cli/question.cc',
   'cli/sim_command.cc',
   'lab/delay_line.cc',
   'lab/lab.cc',
@@ -69,7 +71,8 @@ daemon_main = files(
   'daemon/management.cc',
   'daemon/ports.cc',
   'daemon/privileges.cc',
+  'daemon/protocol_views.cc',
   'daemon/tap.cc',
-  'daemon/protocol_views.cc', 'daemon/views.cc',
+  'daemon/views.cc',
 )
 daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog')]

@@ -33,7 +33,9 @@ struct PortConfig {
   Cost cost = kHopCost;
   std::optional<uint16_t> mtu;
   bool optional = false;
-  bool signalling = false;  // it carries control messages and never data
+  bool signalling = false;          // it carries control messages and never data
+  Duration probe_interval = 100ms;  // of a link that carries traffic
+  int probe_misses = 8;
   std::vector<NeighbourConfig> neighbours;
 
   // The device without its arguments, which may hold a secret.

@@ -175,6 +175,9 @@ absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_
         .error("\"ports\" names no port; list the interfaces of the mesh, as in \"ports: [eth1]\"");
   }
   ASSIGN_OR_RETURN(config.ports, read_ports(*ports));
+  if (std::ranges::all_of(config.ports, &PortConfig::signalling)) {
+    return ports->error("all ports are for signalling, so none could carry data");
+  }
   return config;
 }
 

@@ -76,13 +76,21 @@ absl::Status read_device(const Yaml& item, PortConfig& port) {
 
 absl::StatusOr<PortConfig> read_port(const Yaml& item) {
   if (item.is_map()) {
-    RETURN_IF_ERROR(item.expect_keys(
-        {"interface", "pci", "vdev", "queues", "cost", "mtu", "optional", "neighbours"}));
+    RETURN_IF_ERROR(
+        item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu", "optional",
+                          "signalling", "probe_interval", "probe_misses", "neighbours"}));
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
   RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueues));
   RETURN_IF_ERROR(item.read("optional", port.optional));
+  RETURN_IF_ERROR(item.read("signalling", port.signalling));
+  RETURN_IF_ERROR(item.read("probe_misses", port.probe_misses, 2, 32));
+  RETURN_IF_ERROR(item.read("probe_interval", port.probe_interval));
+  if (port.probe_interval < 10ms || port.probe_interval > 10s)
+    return item.error("\"probe_interval\" must be from 10ms to 10s");
+  if (port.signalling && item.find("neighbours") != nullptr)
+    return item.error("a signalling port carries no data; remove \"neighbours\"");
   const bool is_interface = port.kind == PortConfig::Kind::kInterface;
   if (is_interface && port.queues > 1)
     return item.error("a kernel interface has one queue; remove \"queues\"");

@@ -8,10 +8,9 @@
 namespace hopstack {
 namespace {
 
-// A busy link that goes silent is down after one busy interval and eight retries: half a second.
-constexpr Duration kBusyInterval = 100ms;
-constexpr Duration kBusyRetry = 50ms;
+// By default, a busy link that goes silent is down after 100 ms and eight retries: half a second.
 constexpr Duration kBusyFor = 750ms;
+constexpr Duration kConfirmRetry = 50ms;
 // Probes must not add to an overload, so they slow down as their round trip grows.
 constexpr int kRoundTripsPerInterval = 8;
 constexpr int kRoundTripsPerRetry = 3;
@@ -19,7 +18,10 @@ constexpr Duration kLongestBusyInterval = 2s;
 constexpr Duration kIdleRetry = 200ms;
 constexpr Duration kLossyInterval = 500ms;
 constexpr Duration kIdleInterval = 40s;
-constexpr Duration kHellosOverdue = kHelloInterval * 5 / 2;
+constexpr Duration kIdleSignallingInterval = 300s;
+constexpr Duration kLongestHelloInterval = 60s;
+// After so many probes of a link that has gone silent, it is left to the next hello to revive it.
+constexpr int kProbesOfSilentLink = 4;
 constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInterval = 10s;
@@ -27,12 +29,13 @@ constexpr Duration kMtuTestInterval = 10s;
 }  // namespace
 
 Link::Link(const Context& context, const Ends& ends, Label label, const PortState& port,
-           Cost base_cost)
+           const PortConfig& config, Cost base_cost)
     : context_(context),
       runtime_(context.runtime),
       ends_(ends),
       label_(label),
       port_(port),
+      config_(config),
       base_cost_(base_cost),
       last_heard_(runtime_.now),
       challenge_(runtime_.random.next()),
@@ -57,15 +60,19 @@ Link::Freshness Link::admit(const ControlFrame& frame) {
 void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
   if (freshness == Freshness::kFresh && hello.leaving()) {
     go_down(State::kLeft);
-  } else if (freshness == Freshness::kUnproven || !is_up()) {
-    if (state_ == State::kLeft) state_ = State::kConfirming;
-    suspect_ = true;
-  } else {
-    // A lost hello is the only sign of loss that an idle link gives.
-    if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1) probe_fast_for(kBusyFor);
-    hello_sequence_ = hello.sequence();
-    return;
+    return settle();
   }
+  if (freshness == Freshness::kUnproven || !is_up()) return on_unconfirmed();
+  // A lost hello is the only sign of loss that an idle link gives.
+  if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1) probe_fast_for(kBusyFor);
+  hello_sequence_ = hello.sequence();
+  hello_interval_ =
+      std::clamp<Duration>(hello.interval_ms() * 1ms, kHelloInterval, kLongestHelloInterval);
+}
+
+void Link::on_unconfirmed() {
+  if (state_ == State::kLeft) state_ = State::kConfirming;
+  suspect_ = true;
   settle();
 }
 
@@ -74,7 +81,7 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
   const bool fresh = echoed || freshness == Freshness::kFresh;
   if (fresh) learn(probe);
   if (fresh && probe.challenge() != 0)
-    probe_expected_ = probe.busy() ? runtime_.now + kBusyInterval + kBusyRetry : kNever;
+    probe_expected_ = probe.busy() ? runtime_.now + busy_interval() + busy_retry() : kNever;
   if (echoed && !is_up()) come_up(probe);
 
   const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0;
@@ -145,6 +152,7 @@ void Link::come_up(const wire::Probe& probe) {
 
 void Link::go_down(State why) {
   state_ = why;
+  down_since_ = runtime_.now;
   remote_up_ = false;
   hello_sequence_.reset();
   probe_expected_ = kNever;
@@ -165,12 +173,14 @@ void Link::on_port_changed() {
 // A lone frame is worth one probe.
 void Link::note_busy() {
   if (!is_up()) return;
-  const bool is_steady = runtime_.now - std::exchange(last_traffic_, runtime_.now) < kBusyFor;
-  probe_fast_for(is_steady ? kBusyFor : kBusyRetry);
+  const bool is_steady = runtime_.now - std::exchange(last_traffic_, runtime_.now) < busy_for();
+  probe_fast_for(is_steady ? busy_for() : busy_retry());
   if (runtime_.now - last_mtu_test_ > kMtuTestInterval) mtu_timer_.set_at_latest(runtime_.now);
 }
 
-void Link::check() { probe_fast_for(kBusyRetry); }
+void Link::check() { probe_fast_for(busy_retry()); }
+
+Duration Link::busy_for() const { return std::max(kBusyFor, busy_interval() * 3 / 2); }
 
 void Link::probe_fast_for(Duration span) {
   busy_until_ = std::max(busy_until_, runtime_.now + span);
@@ -187,8 +197,8 @@ void Link::on_timer() {
   }
   if (runtime_.now >= next_probe()) {
     // Tries are counted and not time, so a node that was itself held up blames no neighbour.
-    if (quality_.unanswered() >= quality_.patience()) {
-      const bool heard = runtime_.now - last_heard_ < kHellosOverdue;
+    if (quality_.unanswered() >= quality_.patience(config_.probe_misses)) {
+      const bool heard = runtime_.now < hellos_overdue();
       if (is_up()) {
         go_down(State::kSilent);
       } else if (state_ != State::kLeft) {
@@ -206,29 +216,34 @@ Time Link::next_probe() const {
   if (!port_.up) return kNever;
   const int unanswered = quality_.unanswered();
   if (!is_up()) {
-    if (suspect_) return last_probe_ + kBusyRetry;
-    if (state_ == State::kLeft || unanswered == 0) return kNever;
-    return last_probe_ + backed_off(kBusyRetry, unanswered, kLongestDownRetry);
+    if (suspect_) return last_probe_ + kConfirmRetry;
+    const bool is_gone = state_ == State::kSilent && last_heard_ < down_since_ &&
+                         unanswered >= std::min<int>(kProbesOfSilentLink, config_.probe_misses / 2);
+    if (state_ == State::kLeft || unanswered == 0 || is_gone) return kNever;
+    return last_probe_ + backed_off(kConfirmRetry, unanswered, kLongestDownRetry);
   }
-  const bool busy = last_probe_ + kBusyRetry < busy_until_;
+  const bool busy = last_probe_ + busy_retry() < busy_until_;
   const auto after = [this](Duration least, int round_trips) {
-    return last_probe_ +
-           std::clamp(round_trips * quality_.recent_round_trip(), least, kLongestBusyInterval);
+    return last_probe_ + std::max(least, std::min(round_trips * quality_.recent_round_trip(),
+                                                  kLongestBusyInterval));
   };
   if (unanswered > 0) {
     const bool hurry = busy || last_probe_ < busy_until_ + kBusyFor;
-    return after(hurry ? kBusyRetry : kIdleRetry, kRoundTripsPerRetry);
+    return after(hurry ? std::min(busy_retry(), kIdleRetry) : kIdleRetry, kRoundTripsPerRetry);
   }
-  if (suspect_) return last_probe_ + kBusyRetry;
-  if (busy || quality_.is_in_doubt()) return after(kBusyInterval, kRoundTripsPerInterval);
-  if (quality_.is_lossy()) return after(kLossyInterval, kRoundTripsPerInterval);
-  return std::min(idle_probe_, last_heard_ + kHellosOverdue);
+  if (suspect_) return last_probe_ + kConfirmRetry;
+  if (busy) return after(busy_interval(), kRoundTripsPerInterval);
+  if (is_for_signalling()) return last_heard_ + kIdleSignallingInterval;
+  if (quality_.is_in_doubt()) return after(busy_interval(), kRoundTripsPerInterval);
+  if (quality_.is_lossy())
+    return after(std::max(kLossyInterval, busy_interval()), kRoundTripsPerInterval);
+  return std::min(idle_probe_, hellos_overdue());
 }
 
 void Link::add_challenge(wire::Probe& probe) {
   if (++challenge_ == 0) ++challenge_;
   probe.set_challenge(challenge_);
-  probe.set_busy(runtime_.now + kBusyRetry < busy_until_);
+  probe.set_busy(runtime_.now + busy_retry() < busy_until_);
   quality_.on_probe(runtime_.now);
   last_probe_ = runtime_.now;
   suspect_ = false;
@@ -259,7 +274,7 @@ void Link::send(wire::Probe& probe) {
 void Link::test_mtu() {
   if (mtu_.is_running() && awaiting_mtu_test_) {
     check();
-    return mtu_timer_.set(runtime_.now + kBusyRetry);
+    return mtu_timer_.set(runtime_.now + kConfirmRetry);
   }
   last_mtu_test_ = runtime_.now;
   awaiting_mtu_test_ = challenge_;
@@ -268,7 +283,7 @@ void Link::test_mtu() {
     probe.set_test_mtu(size);
     send(probe);
   }
-  if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kBusyRetry);
+  if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kConfirmRetry);
 }
 
 // Ends every change: sets the timers, and tells the owner what it has to know.
@@ -280,7 +295,8 @@ void Link::settle() {
   }
   const Shown now{is_up(), remote_label_, cost(), outward_cost(), mtu(), incarnation_};
   const Shown before = std::exchange(shown_, now);
-  if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost))
+  if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
+      !is_for_signalling())
     suspect_ = true;  // so the neighbour hears
 
   timer_.set(std::min(next_probe(), is_up() ? probe_expected_ : last_heard_ + kForgetAfter));

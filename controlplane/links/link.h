@@ -4,6 +4,7 @@
 // neighbour's incarnation is the present one, so replays fail without a clock or stored state.
 #pragma once
 
+#include "controlplane/config/config.h"
 #include "controlplane/links/link_quality.h"
 #include "controlplane/links/mtu_search.h"
 #include "controlplane/links/recent_counters.h"
@@ -66,13 +67,15 @@ class Link {
   };
 
   Link(const Context& context, const Ends& ends, Label label, const PortState& port,
-       Cost base_cost);
+       const PortConfig& config, Cost base_cost);
 
   // Each authentic frame goes through this first.
   Freshness admit(const ControlFrame& frame);
   void on_hello(const wire::Hello& hello, Freshness freshness);
   void on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshness freshness);
 
+  // The neighbour has been heard, though not over a link that is known to work.
+  void on_unconfirmed();
   void on_port_changed();
   // The link carries traffic, so a failure must be noticed fast.
   void note_busy();
@@ -82,6 +85,8 @@ class Link {
   const Ends& ends() const { return ends_; }
   Label label() const { return label_; }
   bool is_up() const { return state_ == State::kUp; }
+  bool is_for_signalling() const { return config_.signalling; }
+  Time last_heard() const { return last_heard_; }
   std::string_view state_name() const;
   const std::string& name() const { return name_; }
   uint64_t incarnation() const { return incarnation_; }
@@ -116,6 +121,10 @@ class Link {
 
   void on_timer();
   Time next_probe() const;
+  Duration busy_interval() const { return config_.probe_interval; }
+  Duration busy_retry() const { return config_.probe_interval / 2; }
+  Duration busy_for() const;
+  Time hellos_overdue() const { return last_heard_ + hello_interval_ * 5 / 2; }
   void add_challenge(wire::Probe& probe);
   void send(wire::Probe& probe);
   void probe_fast_for(Duration span);
@@ -127,6 +136,7 @@ class Link {
   const Ends ends_;
   const Label label_;
   const PortState& port_;
+  const PortConfig& config_;
   const Cost base_cost_;
 
   State state_ = State::kConfirming;
@@ -138,6 +148,8 @@ class Link {
   Cost remote_penalty_ = 0;
   uint64_t incarnation_ = 0;
   Time last_heard_;
+  Time down_since_ = kLongAgo;
+  Duration hello_interval_ = kHelloInterval;  // the neighbour's
   RecentCounters counters_;
   std::optional<uint32_t> hello_sequence_;
 

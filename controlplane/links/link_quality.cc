@@ -14,7 +14,6 @@ constexpr Duration kRoundTripPerHop = 10ms;
 constexpr Duration kKeepLeastFor = 300s;
 constexpr int kEnoughProbes = 16;
 
-constexpr int kLeastPatience = 8;
 constexpr double kFalseAlarmOdds = 1e-6;
 
 }  // namespace
@@ -60,10 +59,10 @@ Duration LinkQuality::round_trip() const {
   return least_since_ != kLongAgo ? std::min(least_now_, least_before_) : Duration::zero();
 }
 
-int LinkQuality::patience() const {
-  if (!is_lossy()) return kLeastPatience;
+int LinkQuality::patience(int least) const {
+  if (!is_lossy()) return least;
   const double needed = std::ceil(std::log(kFalseAlarmOdds) / std::log(loss()));
-  return static_cast<int>(std::clamp<double>(needed, kLeastPatience, kWindow / 2.0));
+  return static_cast<int>(std::clamp<double>(needed, least, kWindow / 2.0));
 }
 
 bool LinkQuality::is_in_doubt() const {

@@ -24,7 +24,7 @@ class LinkQuality {
   Cost penalty() const { return penalty_; }
 
   // How many probes in a row must go unanswered before chance is no explanation.
-  int patience() const;
+  int patience(int least) const;
 
   // The link looks bad, but on too few probes to go by.
   bool is_in_doubt() const;

@@ -25,10 +25,12 @@ Links::Links(Runtime& runtime, const Config& config, const NetworkKeys& keys)
     : runtime_(runtime),
       keys_(keys),
       transmitter_(runtime, keys),
+      signalling_(runtime, transmitter_),
       context_{runtime, transmitter_, *this, config.routing.protocol},
       by_label_(1) {
   for (const PortConfig& port : config.ports) {
     ports_.push_back(std::make_unique<Port>(*this, static_cast<PortId>(ports_.size()), port));
+    if (port.signalling) signalling_.add_port(ports_.back()->id, ports_.back()->state);
     for (const NeighbourConfig& neighbour : port.neighbours) {
       if (neighbour.label != Label::kNone) static_labels_.push_back(neighbour.label);
     }
@@ -48,7 +50,7 @@ void Links::set_port(PortId id, const PortState& state) {
     if (link != nullptr && link->ends().port == id) link->on_port_changed();
   }
   port.hellos_since_up = 0;
-  port.hello_timer.set(state.up ? runtime_.now : kNever);
+  port.hello_timer.set(state.up && !port.config.signalling ? runtime_.now : kNever);
 }
 
 void Links::publish_static_links(const Port& port) {
@@ -66,10 +68,20 @@ void Links::say_hello(Port& port, bool leaving) {
   hello.set_sequence(++port.hello_sequence);
   hello.set_routing_version(routing_version_);
   hello.set_leaving(leaving);
+  NeighbourListener::Greeting greeting = listener_->greeting();
+  hello.set_greeting(std::move(greeting.bytes));
+  if (greeting.interval) hello.set_interval_ms(*greeting.interval / 1ms);
   transmitter_.send(everyone_on(port, port.state.mtu), Channel::kHello, hello.SerializeAsString());
   port.hellos_since_up = std::min(port.hellos_since_up + 1, 10);
-  port.hello_timer.set(runtime_.after(
-      backed_off(kFirstHelloInterval, 2 * (port.hellos_since_up - 1), kHelloInterval)));
+  port.hello_timer.set(
+      runtime_.after(backed_off(kFirstHelloInterval, 2 * (port.hellos_since_up - 1),
+                                greeting.interval.value_or(kHelloInterval))));
+}
+
+void Links::greet() {
+  for (const auto& port : ports_) {
+    if (port->state.up && !port->config.signalling) say_hello(*port, false);
+  }
 }
 
 void Links::say_goodbye() {
@@ -110,7 +122,10 @@ Link* Links::link_for(PortId port, const ControlFrame& frame) {
   }
   if (const auto found = by_ends_.find(ends); found != by_ends_.end()) return found->second;
 
-  if (frame.channel != Channel::kHello && frame.channel != Channel::kProbe) {
+  const Port& on = *ports_[index_of(port)];
+  const bool introduces =
+      on.config.signalling ? frame.channel != Channel::kHello : frame.channel == Channel::kHello;
+  if (!introduces && frame.channel != Channel::kProbe) {
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return nullptr;
   }
@@ -119,10 +134,10 @@ Link* Links::link_for(PortId port, const ControlFrame& frame) {
     runtime_.drops.count(Drop::kTableFull);
     return nullptr;
   }
-  const Port& on = *ports_[index_of(port)];
   by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
   auto& link = by_label_[index_of(label)];
-  link = std::make_unique<Link>(context_, ends, label, on.state, cost_of(on.config, ends.mac));
+  link = std::make_unique<Link>(context_, ends, label, on.state, on.config,
+                                cost_of(on.config, ends.mac));
   return by_ends_[ends] = link.get();
 }
 
@@ -150,28 +165,38 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
     wire::Hello hello;
     if (!parse_message(frame.message, hello, runtime_.drops)) return std::nullopt;
     link.on_hello(hello, freshness);
-    if (confirmed())
-      listener_->on_routing_version(*neighbour(frame.sender), hello.routing_version());
+    if (confirmed() && !link.is_for_signalling()) {
+      const Neighbour from = *neighbour(frame.sender);
+      listener_->on_routing_version(from, hello.routing_version());
+      if (!hello.greeting().empty()) listener_->on_greeting(from, as_bytes(hello.greeting()));
+    }
     return std::nullopt;
   }
   if (!confirmed()) {
+    if (link.is_for_signalling()) link.on_unconfirmed();
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return std::nullopt;
   }
 
-  const Neighbour& from = *neighbour(frame.sender);
-  if (frame.channel != Channel::kPiece) return Received{from, frame.channel, frame.message};
+  const bool is_signal = link.is_for_signalling();
+  const Neighbour from = is_signal ? Neighbour{frame.sender} : *neighbour(frame.sender);
+  if (frame.channel != Channel::kPiece)
+    return Received{from, frame.channel, frame.message, is_signal};
   auto whole = pieces_.add(link.label(), frame.message, runtime_.drops);
   if (!whole) return std::nullopt;
   joined_ = std::move(whole->bytes);
-  return Received{from, whole->channel, as_bytes(joined_)};
+  return Received{from, whole->channel, as_bytes(joined_), is_signal};
 }
 
 void Links::on_link_changed(Link& link, bool was_up) {
   if (link.is_up() != was_up) {
-    links_lost_ += was_up ? 1 : 0;
+    links_lost_ += was_up && !link.is_for_signalling() ? 1 : 0;
     runtime_.log(fmt::format("link to \"{}\" on {}: {}", link.name(),
                              ports_[index_of(link.ends().port)]->config.name(), link.state_name()));
+  }
+  if (link.is_for_signalling()) {
+    signalling_.on_link_changed(link);
+    return listener_->on_signalling_changed(link.is_up() && !was_up);
   }
   if (link.is_up()) {
     runtime_.update(
@@ -197,6 +222,7 @@ void Links::choose_link_to(NodeId id) {
   for (auto it = by_ends_.lower_bound({id, {}, {}});
        it != by_ends_.end() && it->first.neighbour == id; ++it) {
     const Link* link = it->second;
+    if (link->is_for_signalling()) continue;
     if (!link->is_up()) {
       down.push_back(link->label());
     } else if (best == nullptr || rank(link) < rank(best)) {
@@ -237,7 +263,8 @@ const Neighbour* Links::neighbour(NodeId id) const {
 
 const Neighbour* Links::neighbour_at(Label label) const {
   const Link* link = find(label);
-  return link != nullptr ? neighbour(link->ends().neighbour) : nullptr;
+  return link != nullptr && !link->is_for_signalling() ? neighbour(link->ends().neighbour)
+                                                       : nullptr;
 }
 
 std::string Links::name_of(NodeId id) const {

@@ -10,6 +10,7 @@
 #include "controlplane/config/config.h"
 #include "controlplane/links/link.h"
 #include "controlplane/links/pieces.h"
+#include "controlplane/links/signalling.h"
 
 namespace hopstack {
 
@@ -35,6 +36,17 @@ class NeighbourListener {
   virtual void on_neighbour_down(NodeId neighbour) = 0;
   // See Links::set_routing_version().
   virtual void on_routing_version(const Neighbour& /*from*/, uint32_t /*version*/) {}
+
+  // For a protocol that has a hello of its own. It goes within the links' hellos, and has to be
+  // short enough for one frame.
+  struct Greeting {
+    std::string bytes;
+    std::optional<Duration> interval;
+  };
+  virtual Greeting greeting() { return {}; }
+  virtual void on_greeting(const Neighbour& /*from*/, ByteView /*bytes*/) {}
+  // A link on a signalling port has come up or gone down.
+  virtual void on_signalling_changed(bool /*has_new_link*/) {}
 };
 
 class Links : private Link::Owner {
@@ -46,6 +58,7 @@ class Links : private Link::Owner {
     Neighbour from;
     Channel channel;
     ByteView bytes;  // good until the next call
+    bool is_signal;  // then only the sender's id is set
   };
 
   Links(Runtime& runtime, const Config& config, const NetworkKeys& keys);
@@ -71,6 +84,9 @@ class Links : private Link::Owner {
   // Others on the same ports may overhear it. Ids that are no neighbour's are passed over.
   size_t multicast(std::span<const NodeId> to, std::string_view routing_message);
   void check(Label label);
+  // Says hello now, out of turn.
+  void greet();
+  Signalling& signalling() { return signalling_; }
   // Hellos bear this number, so that neighbours can tell that they missed a broadcast.
   void set_routing_version(uint32_t version) { routing_version_ = version; }
 
@@ -107,6 +123,7 @@ class Links : private Link::Owner {
   Runtime& runtime_;
   const NetworkKeys& keys_;
   Transmitter transmitter_;
+  Signalling signalling_;
   const Link::Context context_;
   NeighbourListener* listener_ = nullptr;
 

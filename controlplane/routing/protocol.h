@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 
+#include "controlplane/motion.h"
 #include "controlplane/path_errors.h"
 #include "controlplane/routing/path.h"
 
@@ -45,6 +46,9 @@ struct StateSize {
 class Protocol : public NeighbourListener {
  public:
   virtual void on_message(const Neighbour& from, ByteView message) = 0;
+  // A message on a signalling port.
+  virtual void on_signal(NodeId /*from*/, ByteView /*message*/) {}
+  virtual void on_motion(const Motion& /*motion*/) {}
   // Something waits for a route. This ends in set_route() or give_up(), and may be called again
   // before that.
   virtual void on_route_wanted(Address destination) = 0;

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "controlplane/routing/cluster/cluster.h"
+#include "controlplane/routing/hybrid/hybrid.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/ssr.h"
 #include "controlplane/routing/tunnel_vector/tunnel_vector.h"
@@ -12,6 +13,7 @@ const std::vector<ProtocolType>& protocol_types() {
       ssr::protocol_type(),
       cluster::protocol_type(),
       tunnel_vector::protocol_type(),
+      hybrid::protocol_type(),
   };
   return kTypes;
 }

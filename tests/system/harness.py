@@ -17,7 +17,7 @@ EXAMPLES = ROOT / "docs/examples"
 SHARED = ROOT.parent / "shared"
 
 # The tests that take the `protocol` fixture run once for each.
-PROTOCOLS = ["ssr", "cluster", "tunnel-vector"]
+PROTOCOLS = ["ssr", "cluster", "tunnel-vector", "hybrid"]
 ETHER_TYPE = 0x88B5
 CLONE_NEWNET = 0x40000000
 

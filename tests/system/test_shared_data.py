@@ -8,7 +8,7 @@ from harness import ROOT, SHARED, hopstack_json, run
 
 pytestmark = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
 
-MOST_STRETCH = {"ssr": 1.03, "cluster": 1.5, "tunnel-vector": 3.3}
+MOST_STRETCH = {"ssr": 1.03, "cluster": 1.5, "tunnel-vector": 3.3, "hybrid": 1.0}
 
 
 def distance(neighbours, source, destination):

@@ -103,6 +103,19 @@ absl::StatusOr<Json> fetch_clusters(const std::string& socket) {
 absl::StatusOr<Json> fetch_tunnels(const std::string& socket) {
   return fetch(socket, &Stub::GetTunnels);
 }
+absl::StatusOr<Json> fetch_topology(const std::string& socket) {
+  return fetch(socket, &Stub::GetTopology);
+}
+
+absl::StatusOr<Json> set_position(const std::string& socket, const Motion& motion) {
+  api::v1::SetPositionRequest request;
+  request.set_x(motion.x);
+  request.set_y(motion.y);
+  request.set_x_speed(motion.x_speed);
+  request.set_y_speed(motion.y_speed);
+  request.set_range(motion.range);
+  return fetch(socket, &Stub::SetPosition, request);
+}
 
 absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination) {
   api::v1::TracePathRequest request;

@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "controlplane/motion.h"
 #include "proto/status.h"
 
 namespace hopstack {
@@ -13,6 +14,9 @@ absl::StatusOr<nlohmann::ordered_json> fetch_neighbours(const std::string& socke
 absl::StatusOr<nlohmann::ordered_json> fetch_routes(const std::string& socket);
 absl::StatusOr<nlohmann::ordered_json> fetch_clusters(const std::string& socket);
 absl::StatusOr<nlohmann::ordered_json> fetch_tunnels(const std::string& socket);
+absl::StatusOr<nlohmann::ordered_json> fetch_topology(const std::string& socket);
+absl::StatusOr<nlohmann::ordered_json> set_position(const std::string& socket,
+                                                    const Motion& motion);
 absl::StatusOr<nlohmann::ordered_json> fetch_trace(const std::string& socket,
                                                    const std::string& destination);
 

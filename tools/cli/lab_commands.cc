@@ -168,6 +168,16 @@ void add_lab_commands(Command& program) {
       .runs(on_lab([given](const Lab& lab) {
         return apply(lab, {.kind = kMend}, {given->node, given->other});
       }));
+  command("cut-signal", "Silence nodes' signalling links")
+      .required("nodes", given->words, "Which")
+      .runs(on_lab([given](const Lab& lab) {
+        return apply(lab, {.kind = kCut, .signalling = true}, given->words);
+      }));
+  command("mend-signal", "Undo that")
+      .required("nodes", given->words, "Which")
+      .runs(on_lab([given](const Lab& lab) {
+        return apply(lab, {.kind = kMend, .signalling = true}, given->words);
+      }));
   command("stop", "Stop nodes' daemons")
       .required("nodes", given->words, "Which")
       .flag("--kill", given->kill, "As a crash would")

@@ -42,6 +42,35 @@ void print_tunnels(const Json& reply) {
                 {"level", "neighbour", "label", "cost"});
 }
 
+void print_topology(const Json& reply) {
+  Json shown = with_names(reply, reply["names"]);
+  print_fields(shown, {"topology_node", "channel", "relays", "relays_for", "hello_seconds"});
+  std::map<std::string, Json> neighbours;
+  for (const Json& link : reply["links"])
+    neighbours[link["from"]].push_back(with_names(link["to"], reply["names"]));
+  Json nodes = Json::array();
+  for (const auto& [address, name] : reply["names"].items()) {
+    nodes.push_back({{"name", name}, {"address", address}, {"neighbours", neighbours[address]}});
+  }
+  std::sort(nodes.begin(), nodes.end());
+  print_section("The known graph", nodes, {"name", "address", "neighbours"});
+}
+
+void add_position_command(Command& program) {
+  constexpr double kFar = 1e9;
+  const auto motion = std::make_shared<Motion>();
+  add_question(
+      program, "position",
+      "Under `hybrid`: tell a node where it is, so that it can foresee broken links",
+      [motion](const std::string& socket) { return set_position(socket, *motion); },
+      [](const Json&) {})
+      .option("--x", motion->x, -kFar, kFar, "On a plane, in a unit of length that all nodes share")
+      .option("--y", motion->y, -kFar, kFar, "The other axis")
+      .option("--x-speed", motion->x_speed, -kFar, kFar, "In that unit a second")
+      .option("--y-speed", motion->y_speed, -kFar, kFar, "The other axis")
+      .option("--range", motion->range, 0, kFar, "How far its radio reaches");
+}
+
 }  // namespace
 
 void add_protocol_commands(Command& program) {
@@ -50,6 +79,10 @@ void add_protocol_commands(Command& program) {
                fetch_clusters, print_clusters);
   add_question(program, "tunnels", "Under `tunnel-vector`: show a node's table by level and digit",
                fetch_tunnels, print_tunnels);
+  add_question(program, "topology",
+               "Under `hybrid`: show the topology node, the way to it, and the known graph",
+               fetch_topology, print_topology);
+  add_position_command(program);
 }
 
 }  // namespace hopstack

@@ -4,6 +4,7 @@
 #include <grpcpp/server_builder.h>
 #include <sys/stat.h>
 
+#include <cmath>
 #include <future>
 
 #include "proto/management.grpc.pb.h"
@@ -84,6 +85,23 @@ class Server final : public Management, public v1::Management::Service {
   grpc::Status GetTunnels(grpc::ServerContext* /*context*/,
                           const v1::GetTunnelsRequest* /*request*/, v1::Tunnels* reply) override {
     return ask_protocol("tunnel-vector", describe_tunnels, *reply);
+  }
+
+  grpc::Status GetTopology(grpc::ServerContext* /*context*/,
+                           const v1::GetTopologyRequest* /*request*/,
+                           v1::Topology* reply) override {
+    return ask_protocol("hybrid", describe_topology, *reply);
+  }
+
+  grpc::Status SetPosition(grpc::ServerContext* /*context*/, const v1::SetPositionRequest* request,
+                           v1::SetPositionReply* /*reply*/) override {
+    const Motion motion{request->x(), request->y(), request->x_speed(), request->y_speed(),
+                        request->range()};
+    if (!std::isfinite(motion.x + motion.y + motion.x_speed + motion.y_speed + motion.range) ||
+        motion.range <= 0) {
+      return {grpc::INVALID_ARGUMENT, "a position needs finite numbers, and a range above zero"};
+    }
+    return ask([&](Node& node, Time now) { node.handle_motion(now, motion); });
   }
 
  private:

@@ -1,6 +1,7 @@
 #include "tools/daemon/protocol_views.h"
 
 #include "controlplane/routing/cluster/cluster.h"
+#include "controlplane/routing/hybrid/hybrid.h"
 #include "controlplane/routing/tunnel_vector/tunnel_vector.h"
 
 namespace hopstack {
@@ -71,6 +72,25 @@ bool describe_tunnels(const Node& node, Time /*now*/, api::v1::Tunnels& tunnels)
     link.set_cost(in_hops(known.cost));
   }
   name_neighbours(node, *tunnels.mutable_names());
+  return true;
+}
+
+bool describe_topology(const Node& node, Time now, api::v1::Topology& topology) {
+  const std::optional<hybrid::View> view = hybrid::view_of(node.protocol(), now);
+  if (!view) return false;
+  topology.set_topology_node(text_of(view->topology_node));
+  topology.set_channel(std::string(view->channel));
+  list(view->relays, *topology.mutable_relays());
+  list(view->relays_for, *topology.mutable_relays_for());
+  topology.set_hello_seconds(in_seconds(view->hello_interval));
+  for (const auto& [id, name] : view->nodes) (*topology.mutable_names())[text_of(id)] = name;
+  for (const auto& known : view->links) {
+    api::v1::Topology::Link& link = *topology.add_links();
+    link.set_from(text_of(known.from));
+    link.set_to(text_of(known.to));
+    link.set_cost(in_hops(known.cost));
+    link.set_lifetime_seconds(in_seconds(known.lifetime));
+  }
   return true;
 }
 

@@ -9,5 +9,6 @@ namespace hopstack {
 
 bool describe_clusters(const Node& node, Time now, api::v1::Clusters& clusters);
 bool describe_tunnels(const Node& node, Time now, api::v1::Tunnels& tunnels);
+bool describe_topology(const Node& node, Time now, api::v1::Topology& topology);
 
 }  // namespace hopstack

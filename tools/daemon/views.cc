@@ -54,15 +54,18 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
 void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
   for (const Link* link : node.links().all()) {
     const Link::Ends& ends = link->ends();
-    const bool is_spare =
-        link->is_up() && node.links().neighbour(ends.neighbour)->label != link->label();
+    const bool is_spare = link->is_up() && !link->is_for_signalling() &&
+                          node.links().neighbour(ends.neighbour)->label != link->label();
     api::v1::Neighbour& neighbour = *neighbours.add_neighbours();
     neighbour.set_name(link->name());
     neighbour.set_address(ends.neighbour.address().to_string());
     neighbour.set_port(node.config().ports[index_of(ends.port)].name());
     neighbour.set_mac(to_string(ends.mac));
     neighbour.set_label(index_of(link->label()));
-    neighbour.set_state(is_spare ? "spare" : std::string(link->state_name()));
+    neighbour.set_state(is_spare ? "spare"
+                        : link->is_up() && link->is_for_signalling()
+                            ? "signalling"
+                            : std::string(link->state_name()));
     neighbour.set_cost(in_hops(link->cost()));
     neighbour.set_loss(link->quality().loss());
     neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));

@@ -189,6 +189,8 @@ absl::Status Lab::apply(const Event& event) const {
 absl::Status Lab::change_links(const Event& event) const {
   const std::vector<size_t> links = rig_.links_of(event);
   const bool mends = event.kind == Event::Kind::kMend || event.kind == Event::Kind::kHeal;
+  if (links.empty() && event.signalling)
+    return failure("none of these nodes has a signalling link");
   if (links.empty() && event.nodes.size() == 2) {
     return failure("there is no link between \"{}\" and \"{}\"", rig_.nodes[event.nodes[0]].name,
                    rig_.nodes[event.nodes[1]].name);

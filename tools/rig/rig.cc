@@ -58,7 +58,7 @@ absl::Status Rig::add_link(NodeIndex a, NodeIndex b, Medium medium,
   return absl::OkStatus();
 }
 
-absl::Status Rig::add_segment(const std::vector<NodeIndex>& members,
+absl::Status Rig::add_segment(const std::vector<NodeIndex>& members, Medium medium,
                               const LinkProperties& properties) {
   if (links.size() + members.size() * members.size() / 2 > kMaxLinks) {
     return failure("there can be {} links at most, and a segment counts one for each pair",
@@ -66,7 +66,7 @@ absl::Status Rig::add_segment(const std::vector<NodeIndex>& members,
   }
   std::vector<RigLink::End> ends;
   for (const NodeIndex member : members) {
-    ASSIGN_OR_RETURN(const PortId port, port_for(member, Medium::kSegment));
+    ASSIGN_OR_RETURN(const PortId port, port_for(member, medium));
     for (const RigLink::End other : ends) links.push_back({{other, {member, port}}, properties});
     ends.push_back({member, port});
   }
@@ -88,7 +88,8 @@ absl::Status Rig::link_by_range(const LinkProperties& properties) {
 
 void Rig::give_each_node_a_port() {
   for (RigNode& node : nodes) {
-    if (node.ports.empty()) node.ports.push_back(Medium::kRadio);
+    if (std::ranges::count(node.ports, Medium::kSignalling) == std::ssize(node.ports))
+      node.ports.push_back(Medium::kRadio);
   }
 }
 
@@ -97,7 +98,11 @@ std::vector<size_t> Rig::links_of(const Event& event) const {
   for (const NodeIndex node : event.nodes) named[node] = true;
   const auto is_affected = [&](const RigLink& link) {
     if (event.kind == Event::Kind::kHeal) return true;
-    if (event.kind != Event::Kind::kPartition) return link.joins(event.nodes[0], event.nodes[1]);
+    const bool is_signalling = medium_of(link) == Medium::kSignalling;
+    if (event.signalling)
+      return is_signalling && (named[link.ends[0].node] || named[link.ends[1].node]);
+    if (event.kind != Event::Kind::kPartition)
+      return !is_signalling && link.joins(event.nodes[0], event.nodes[1]);
     return named[link.ends[0].node] != named[link.ends[1].node];
   };
   std::vector<size_t> affected;
@@ -107,17 +112,14 @@ std::vector<size_t> Rig::links_of(const Event& event) const {
   return affected;
 }
 
-bool Rig::is_cable(const RigLink& link) const {
-  return nodes[link.ends[0].node].ports[index_of(link.ends[0].port)] == Medium::kCable;
-}
-
 std::vector<Yaml> Rig::config_documents() const {
   std::vector<std::vector<Yaml>> costly(nodes.size());
   for (NodeIndex node = 0; node < nodes.size(); ++node)
     costly[node].resize(nodes[node].ports.size());
   for (const RigLink& link : links) {
     for (size_t side = 0; side < 2; ++side) {
-      if (link.properties.cost[side] == kHopCost) continue;
+      if (link.properties.cost[side] == kHopCost || medium_of(link) == Medium::kSignalling)
+        continue;
       const auto [far, far_port] = link.ends[1 - side];
       Yaml neighbour;
       neighbour.set("mac", Yaml(to_string(port_mac(far, far_port))));
@@ -132,6 +134,11 @@ std::vector<Yaml> Rig::config_documents() const {
     for (size_t index = 0; index < nodes[node].ports.size(); ++index) {
       Yaml port;
       port.set("interface", Yaml(port_name(static_cast<PortId>(index))));
+      if (nodes[node].ports[index] == Medium::kSignalling) {
+        port.set("signalling", Yaml("true"));
+      } else {
+        port.merge(port_config);
+      }
       if (costly[node][index].is_list()) port.set("neighbours", std::move(costly[node][index]));
       ports.push(std::move(port));
     }

@@ -12,9 +12,10 @@ namespace hopstack {
 using NodeIndex = uint32_t;
 
 enum class Medium : uint8_t {
-  kCable,    // a port of its own at each end
-  kRadio,    // one port for all of a node's radio links
-  kSegment,  // one port for each member, which hears all the others
+  kCable,       // a port of its own at each end
+  kRadio,       // one port for all of a node's radio links
+  kSegment,     // one port for each member, which hears all the others
+  kSignalling,  // a segment whose ports are marked for signalling
 };
 
 struct Point {
@@ -80,6 +81,7 @@ struct Event {
   Kind kind{};
   std::vector<NodeIndex> nodes;
   bool silent = false;
+  bool signalling = false;  // a cut or a mend is of the nodes' signalling links
   Point to;
   double speed = 0;  // zero for a jump
 };
@@ -109,7 +111,8 @@ class Rig {
   // The node of that name, which is new if there was none.
   absl::StatusOr<NodeIndex> add_node(const std::string& name);
   absl::Status add_link(NodeIndex a, NodeIndex b, Medium medium, const LinkProperties& properties);
-  absl::Status add_segment(const std::vector<NodeIndex>& members, const LinkProperties& properties);
+  absl::Status add_segment(const std::vector<NodeIndex>& members, Medium medium,
+                           const LinkProperties& properties);
   // Gives radio links to the nodes that are within `range` of each other.
   absl::Status link_by_range(const LinkProperties& properties);
   // A daemon needs a port, even one that hears nobody.
@@ -117,7 +120,10 @@ class Rig {
 
   // The links that a cut, a mend, a partition or a heal acts on.
   std::vector<size_t> links_of(const Event& event) const;
-  bool is_cable(const RigLink& link) const;
+  Medium medium_of(const RigLink& link) const {
+    return nodes[link.ends[0].node].ports[index_of(link.ends[0].port)];
+  }
+  bool is_cable(const RigLink& link) const { return medium_of(link) == Medium::kCable; }
 
   // Each node's config, as a daemon could read it.
   std::vector<Yaml> config_documents() const;
@@ -127,6 +133,7 @@ class Rig {
   std::optional<double> range;
   LinkProperties defaults;
   Yaml config;
+  Yaml port_config;  // for each port that carries data
   Scenario scenario;
   // What the reader made of oddities in the file.
   std::vector<std::string> remarks;

@@ -1,5 +1,6 @@
 #include "tools/rig/rig_reader.h"
 
+#include <numeric>
 #include <sstream>
 
 #include "controlplane/config/port_reader.h"
@@ -13,7 +14,7 @@ namespace {
 constexpr int kRigVersion = 1;
 constexpr auto kRigKeys = std::to_array<std::string_view>(
     {"nodes", "links", "generate", "topology", "link_qualities", "link_defaults", "medium", "range",
-     "config", "flows", "events", "movement", "duration", "version"});
+     "config", "port_config", "flows", "events", "movement", "duration", "version"});
 
 absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
   if (const Yaml* value = map.find("medium")) {
@@ -100,27 +101,35 @@ absl::Status read_node(const Yaml& item, Rig& rig) {
 absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool nodes_are_listed,
                        Rig& rig) {
   if (item.is_map()) {
-    RETURN_IF_ERROR(
-        item.expect_keys({"between", "segment", "medium", "cost", "delay", "loss", "mtu"}));
+    RETURN_IF_ERROR(item.expect_keys(
+        {"between", "segment", "signalling", "medium", "cost", "delay", "loss", "mtu"}));
   }
   const Yaml* segment = item.find("segment");
   const Yaml* ends = segment != nullptr ? segment : item.is_map() ? item.find("between") : &item;
-  const size_t count = ends != nullptr ? ends->items().size() : 0;
+  const bool joins_all = segment != nullptr && segment->text().value_or("") == "*";
+  const size_t count = joins_all ? rig.nodes.size() : ends != nullptr ? ends->items().size() : 0;
   if (segment != nullptr ? count < 2 || item.find("between") != nullptr : count != 2) {
     return item.error("a link is [a, b], {{between: [a, b]}} or {{segment: [a, b, c]}}");
   }
-  for (const Yaml& end : ends->items()) {
-    ASSIGN_OR_RETURN(const std::string name, end.text());
-    if (!nodes_are_listed) RETURN_IF_ERROR(end.locate(rig.add_node(name).status()));
+  std::vector<NodeIndex> nodes(count);
+  std::iota(nodes.begin(), nodes.end(), 0);
+  if (!joins_all) {
+    for (const Yaml& end : ends->items()) {
+      ASSIGN_OR_RETURN(const std::string name, end.text());
+      if (!nodes_are_listed) RETURN_IF_ERROR(end.locate(rig.add_node(name).status()));
+    }
+    ASSIGN_OR_RETURN(nodes, read_node_names(*ends, rig));
   }
-  ASSIGN_OR_RETURN(const std::vector<NodeIndex> nodes, read_node_names(*ends, rig));
+  bool signalling = false;
+  RETURN_IF_ERROR(item.read("signalling", signalling));
   LinkProperties properties = rig.defaults;
   RETURN_IF_ERROR(read_properties(item, properties));
   RETURN_IF_ERROR(read_medium(item, medium));
-  return item.locate(
-      segment != nullptr
-          ? rig.add_segment(nodes, properties)
-          : rig.add_link(nodes[0], nodes[1], medium.value_or(Medium::kCable), properties));
+  if (segment != nullptr || signalling) {
+    return item.locate(
+        rig.add_segment(nodes, signalling ? Medium::kSignalling : Medium::kSegment, properties));
+  }
+  return item.locate(rig.add_link(nodes[0], nodes[1], medium.value_or(Medium::kCable), properties));
 }
 
 absl::Status read_topology(const std::string& text, const std::string& file,
@@ -184,6 +193,10 @@ absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
   if (const Yaml* config = document.find("config")) {
     RETURN_IF_ERROR(expect_config_keys(*config));
     rig.config = *config;
+  }
+  if (const Yaml* ports = document.find("port_config")) {
+    RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses"}));
+    rig.port_config = *ports;
   }
   ASSIGN_OR_RETURN(rig.scenario, read_scenario(document, rig));
   return absl::OkStatus();

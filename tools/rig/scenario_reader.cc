@@ -39,7 +39,11 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
   if (event.kind == Kind::kHeal) return absl::OkStatus();
   ASSIGN_OR_RETURN(event.nodes, read_node_names(subject, rig));
   if (event.nodes.empty()) return subject.error("\"{}\" names no node", subject.key());
-  if (event.kind == Kind::kCut || event.kind == Kind::kMend) {
+  const bool is_for_links = event.kind == Kind::kCut || event.kind == Kind::kMend;
+  if (event.signalling && (!is_for_links || rig.links_of(event).empty())) {
+    return item.error("\"signalling\" is for a cut or a mend of nodes that have a signalling link");
+  }
+  if (is_for_links && !event.signalling) {
     if (event.nodes.size() != 2 || rig.links_of(event).empty()) {
       return subject.error("\"{}\" needs two nodes that have a link, as in [a, b]", subject.key());
     }
@@ -56,7 +60,7 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
 }
 
 absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
-  std::vector<std::string_view> keys{"at", "silent", "to", "speed"};
+  std::vector<std::string_view> keys{"at", "silent", "signalling", "to", "speed"};
   keys.insert(keys.end(), kEventNames.begin(), kEventNames.end());
   RETURN_IF_ERROR(item.expect_keys(keys));
   const auto is_given = [&](std::string_view name) { return item.find(name) != nullptr; };
@@ -67,6 +71,7 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
   Event event{.kind = static_cast<Kind>(name - kEventNames.begin())};
   RETURN_IF_ERROR(item.read("at", event.at));
   RETURN_IF_ERROR(item.read("silent", event.silent));
+  RETURN_IF_ERROR(item.read("signalling", event.signalling));
   RETURN_IF_ERROR(read_subject(item, *item.find(*name), rig, event));
   return event;
 }

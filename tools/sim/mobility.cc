@@ -47,6 +47,21 @@ void Mobility::step() {
     }
   }
   if (moved) relink();
+  for (NodeIndex node = 0; node < trips_.size() && network_.rig().range; ++node)
+    tell_position(node);
+}
+
+// As a GPS would: where the node is and how it moves, but not where it will turn.
+void Mobility::tell_position(NodeIndex node) {
+  const std::optional<Point>& position = positions_[node];
+  if (!position) return;
+  const Trip& trip = trips_[node];
+  Motion motion{.x = position->x, .y = position->y, .range = network_.rig().range.value_or(0)};
+  if (const double left = trip.to ? distance(*position, *trip.to) : 0; left > 0 && trip.to) {
+    motion.x_speed = (trip.to->x - position->x) / left * trip.speed;
+    motion.y_speed = (trip.to->y - position->y) / left * trip.speed;
+  }
+  network_.drive(node, [&](Node& moving) { moving.handle_motion(network_.now(), motion); });
 }
 
 void Mobility::relink() {

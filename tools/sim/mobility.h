@@ -23,6 +23,7 @@ class Mobility {
   };
 
   void relink();
+  void tell_position(NodeIndex node);
 
   Network& network_;
   std::vector<std::optional<Point>> positions_;

@@ -58,7 +58,7 @@ class Network {
   // These take effect at the next start.
   Config& config(NodeIndex node) { return sites_[node].config; }
   KeyPair& identity(NodeIndex node) { return sites_[node].identity; }
-  // Both ends run, and frames can cross both ways.
+  // Both ends run, and data can cross both ways.
   bool is_usable(size_t link) const;
   const Traffic& traffic(NodeIndex node) const { return sites_[node].traffic; }
   // Of all that run.

@@ -57,9 +57,11 @@ class History {
   Rig random_rig(const std::string& protocol, size_t most_nodes) {
     const std::string_view shape = kShapeNames[below(kShapeNames.size())];
     const size_t nodes = 4 + below(most_nodes - 3);
-    return rig_from(
-        fmt::format("generate: {{shape: {}, nodes: {}, seed: {}}}", shape, nodes, below(1000)),
-        protocol);
+    std::string rig =
+        fmt::format("generate: {{shape: {}, nodes: {}, seed: {}}}", shape, nodes, below(1000));
+    // Some meshes have a signalling channel, which most protocols leave alone.
+    if (below(3) == 0) rig += "\nlinks: [{segment: [0, 1, 2, 3], signalling: true, delay: 50ms}]";
+    return rig_from(rig, protocol);
   }
 
   void strike() {

@@ -1,0 +1,271 @@
+#include "controlplane/routing/hybrid/election.h"
+
+namespace hopstack::hybrid {
+namespace {
+
+using wire::hybrid::Hello;
+
+// Three rounds in a row may be late or lost.
+constexpr Duration kSilentAfter = 13 * kLongestRound / 4;
+// The channel is left sooner, so that there is time to try the relays before all hope is given up.
+constexpr Duration kChannelSilentAfter = 9 * kLongestRound / 4;
+constexpr size_t kMaxUplinks = 8;
+constexpr size_t kMaxDeposed = 16;
+constexpr Cost kMaxDepth = UINT32_MAX / 2;
+constexpr Duration kRelayAboutToBreak = 3s;
+
+}  // namespace
+
+void Rank::write(wire::hybrid::Rank& to) const {
+  to.set_signalled(signalled);
+  to.set_priority(priority);
+  to.set_node(node.bits());
+}
+
+Election::Election(const Services& services, const Lifetimes& lifetimes, uint32_t priority,
+                   std::function<void(bool)> on_change)
+    : runtime_(services.runtime),
+      links_(services.links),
+      lifetimes_(lifetimes),
+      priority_(priority),
+      on_change_(std::move(on_change)),
+      decide_timer_(runtime_.timers, [this] { decide(); }),
+      watch_timer_(runtime_.timers, [this] { decide(); }),
+      hello_timer_(runtime_.timers, [this] { links_.greet(); }),
+      claim_timer_(runtime_.timers, [this] { claim(); }) {
+  may_stand_ = turn_to_stand();
+  watch_timer_.set(may_stand_);
+  claim_timer_.set(may_stand_);
+}
+
+// The likeliest winners stand first, so that most nodes hear of a better one before their turn.
+Time Election::turn_to_stand() const {
+  const int leading_ones = std::min(std::countl_one(runtime_.self.bits()), 12);
+  return runtime_.now + (255 - priority_) * 500us + (14 - leading_ones) * 10ms;
+}
+
+void Election::on_neighbour_down(NodeId neighbour) {
+  offers_.erase(neighbour);
+  reconsider();
+}
+
+void Election::on_hello(NodeId from, const Hello& hello) {
+  Offer offer{
+      .leader = hello.has_leader() ? std::optional(Rank::from(hello.leader())) : std::nullopt,
+      .round = hello.round(),
+      .depth = std::min(hello.depth(), kMaxDepth),
+      .wants_relay = hello.req_relay(),
+      .relay = NodeId(hello.relay())};
+  for (const Hello::Uplink& uplink : hello.uplinks()) {
+    if (offer.uplinks.size() == kMaxUplinks) break;
+    offer.uplinks.push_back(
+        {NodeId(uplink.node()), std::min<Duration>(uplink.lifetime_seconds() * 1s, kLongestLife)});
+  }
+  // A neighbour that has lost its way needs word of a round that it has not heard.
+  const bool is_lost = !offer.leader && way_ != Way::kNone;
+  greets_next_round_ |= is_lost;
+  if (hello.ask() || is_lost) greet();
+  offers_[from] = std::move(offer);
+  reconsider();
+}
+
+bool Election::on_round(NodeId from, bool by_signalling, Rank leader, uint32_t round) {
+  if (by_signalling) {
+    leader.signalled = true;
+    const bool is_outranked = on_channel_ && on_channel_->leader->node != from &&
+                              *on_channel_->leader > leader &&
+                              runtime_.now - on_channel_->at < kLongestRound * 5 / 4;
+    if (from != leader.node || is_outranked) return false;
+    on_channel_ = {.leader = leader, .round = round, .at = runtime_.now};
+    if (way_ != Way::kSignalling || leader != leader_) decide();
+  }
+  if (!is_way_up(from, by_signalling) || leader.node != leader_.node) return false;
+  if (!by_signalling && is_later(round, round_)) {
+    Offer& offer = offers_[from];
+    offer.round = round;
+    if (offer.leader && std::exchange(offer.leader, leader) != leader) reconsider();
+  }
+  if (is_later(round, round_)) note_round(round);
+  return true;
+}
+
+void Election::note_round(uint32_t round) {
+  round_ = round;
+  heard_at_ = runtime_.now;
+  if (std::exchange(greets_next_round_, false)) greet();
+}
+
+uint32_t Election::next_round() {
+  note_round(round_ + 1);
+  reconsider();  // its own signalling may have failed
+  return round_;
+}
+
+void Election::on_claim(Rank rank) {
+  if (std::pair(rank.priority, rank.node) > std::pair(priority_, runtime_.self))
+    outclaimed_at_ = runtime_.now;
+  reconsider();
+}
+
+// Until two nodes have heard each other on the channel, neither knows that it works.
+void Election::claim() {
+  if (!links_.signalling().exists()) return;
+  claim_timer_.set(runtime_.after(kLongestRound));
+  const bool is_needless = way_ == Way::kLeading || (way_ != Way::kNone && leader_.signalled);
+  if (is_needless || runtime_.now - outclaimed_at_ < kChannelSilentAfter) return;
+  wire::hybrid::Message message;
+  own_rank().write(*message.mutable_claim()->mutable_rank());
+  links_.signalling().broadcast(message.SerializeAsString());
+}
+
+bool Election::signalling_works() const {
+  return runtime_.now - links_.signalling().last_heard() < kChannelSilentAfter;
+}
+
+void Election::decide() {
+  decide_timer_.cancel();
+  if (on_channel_ && (runtime_.now - on_channel_->at >= kChannelSilentAfter ||
+                      !links_.signalling().reaches(on_channel_->leader->node))) {
+    on_channel_.reset();
+  }
+  give_up_on_silent_leader();
+  const std::optional<Rank> best = best_offered();
+  const Rank own = own_rank();
+  // A node that has lost its way waits for its topology node, unless a better one turns up.
+  const bool hopes = way_ != Way::kLeading && leader_ != Rank() && own < leader_ &&
+                     (!best || (best->node != leader_.node && *best < leader_));
+  if (hopes) {
+    detach();
+  } else if (best && (*best > own || runtime_.now < may_stand_)) {
+    if (on_channel_ && on_channel_->leader->node == best->node) {
+      relays_.clear();
+      follow(Way::kSignalling, *on_channel_->leader, on_channel_->round, 0);
+    } else {
+      choose_relays(*best);
+    }
+  } else if (runtime_.now >= may_stand_) {
+    relays_.clear();
+    follow(Way::kLeading, own,
+           way_ == Way::kLeading ? round_ : static_cast<uint32_t>(runtime_.random.next()), 0);
+  } else {
+    detach();
+  }
+
+  Time next = may_stand_ > runtime_.now ? may_stand_ : kNever;
+  if (way_ != Way::kLeading && leader_ != Rank()) next = std::min(next, heard_at_ + kSilentAfter);
+  if (on_channel_) next = std::min(next, on_channel_->at + kChannelSilentAfter);
+  watch_timer_.set(next);
+}
+
+void Election::give_up_on_silent_leader() {
+  if (way_ == Way::kLeading || leader_ == Rank() || runtime_.now - heard_at_ < kSilentAfter) return;
+  std::erase_if(deposed_, [this](const auto& one) { return one.first == leader_.node; });
+  if (deposed_.size() == kMaxDeposed) deposed_.erase(deposed_.begin());
+  deposed_.emplace_back(leader_.node, round_);
+  detach();
+  leader_ = {};
+  may_stand_ = turn_to_stand();
+  claim_timer_.set_at_latest(may_stand_);
+}
+
+bool Election::is_usable(NodeId neighbour, const Offer& offer) const {
+  if (!offer.leader || offer.leader->node == runtime_.self || offer.relay == runtime_.self)
+    return false;
+  for (const auto& [node, last_round] : deposed_) {
+    if (node == offer.leader->node && !is_later(offer.round, last_round)) return false;
+  }
+  if (offer.leader->node != leader_.node || is_later(offer.round, round_) || offer.depth < depth_)
+    return true;
+  return way_ == Way::kRelayed && neighbour == relays_[0] && offer.round == round_;
+}
+
+// Of what is said of one node, the latest counts: it may have lost its signalling link.
+std::optional<Rank> Election::best_offered() const {
+  std::map<NodeId, const Offer*> latest;
+  const auto consider = [&](const Offer& offer) {
+    const Offer*& known = latest[offer.leader->node];
+    if (known == nullptr || is_later(offer.round, known->round)) known = &offer;
+  };
+  if (on_channel_) consider(*on_channel_);
+  for (const auto& [neighbour, offer] : offers_) {
+    if (is_usable(neighbour, offer)) consider(offer);
+  }
+  std::optional<Rank> best;
+  for (const auto& [node, offer] : latest) best = std::max(best, offer->leader);
+  return best;
+}
+
+void Election::choose_relays(Rank leader) {
+  std::vector<RelayCandidate> candidates;
+  std::pair<bool, Cost> least(true, UINT32_MAX);
+  for (const auto& [neighbour, offer] : offers_) {
+    if (!is_usable(neighbour, offer) || offer.leader->node != leader.node) continue;
+    const Duration lifetime = lifetimes_.of(runtime_.now, neighbour).left(runtime_.now);
+    const bool is_leaving =
+        lifetimes_.of(runtime_.now, neighbour).expiry < runtime_.now + kRelayAboutToBreak;
+    const std::pair<bool, Cost> rank(is_leaving, offer.depth + links_.neighbour(neighbour)->cost);
+    if (rank < least) candidates.clear();
+    if (rank <= least) candidates.push_back({neighbour, lifetime, offer.uplinks});
+    least = std::min(least, rank);
+  }
+  // Neighbours that are on the channel themselves cover nobody, and any of them will do.
+  std::vector<NodeId> relays = select_relays(candidates);
+  const NodeId present = way_ == Way::kRelayed ? relays_[0] : NodeId();
+  const auto merit = [&](const RelayCandidate& candidate) {
+    return std::tuple(std::ranges::find(relays, candidate.id) != relays.end(),
+                      candidate.id == present, reliability(candidate));
+  };
+  const NodeId first = std::ranges::max_element(candidates, {}, merit)->id;
+  std::erase(relays, first);
+  relays.insert(relays.begin(), first);
+  relays_ = std::move(relays);
+  follow(Way::kRelayed, leader, offers_.at(first).round, least.second, first != present);
+}
+
+void Election::follow(Way way, Rank leader, uint32_t round, Cost depth, bool by_another_relay) {
+  const bool is_new_leader = leader.node != leader_.node;
+  const bool is_new_way = is_new_leader || way != way_ || by_another_relay;
+  if (is_new_way || leader != leader_ || depth != depth_) greet();
+  if (is_new_leader || is_later(round, round_)) note_round(round);
+  way_ = way;
+  leader_ = leader;
+  depth_ = depth;
+  if (is_new_way) on_change_(is_new_leader);
+}
+
+void Election::detach() {
+  if (std::exchange(way_, Way::kNone) == Way::kNone) return;
+  relays_.clear();
+  greet();
+  on_change_(false);
+}
+
+void Election::describe(Hello& hello) const {
+  hello.set_ask(offers_.size() < links_.degree());
+  hello.set_req_relay(way_ == Way::kNone || way_ == Way::kRelayed);
+  if (way_ == Way::kNone) return;
+  leader_.write(*hello.mutable_leader());
+  hello.set_round(round_);
+  hello.set_depth(depth_);
+  if (way_ != Way::kRelayed) return;
+  hello.set_relay(relays_[0].bits());
+  for (const auto& [neighbour, offer] : offers_) {
+    if (static_cast<size_t>(hello.uplinks_size()) == kMaxUplinks) break;
+    if (!offer.leader || offer.leader->node != leader_.node || offer.depth >= depth_) continue;
+    Hello::Uplink& uplink = *hello.add_uplinks();
+    uplink.set_node(neighbour.bits());
+    uplink.set_lifetime_seconds(lifetimes_.of(runtime_.now, neighbour).left(runtime_.now) / 1s);
+  }
+}
+
+std::vector<NodeId> Election::followers() const {
+  std::vector<NodeId> followers;
+  for (const auto& [neighbour, offer] : offers_) {
+    if (offer.relay == runtime_.self) followers.push_back(neighbour);
+  }
+  return followers;
+}
+
+bool Election::is_settled() const { return way_ != Way::kNone && runtime_.now >= may_stand_; }
+
+}  // namespace hopstack::hybrid

@@ -1,0 +1,121 @@
+// Elects the topology node, and keeps this node's way to it: the signalling channel if that works,
+// and else a relay.
+//
+// Every node follows the best candidate that it hears of. It takes as its relay only a neighbour
+// that is nearer than it has itself been, or that has heard a later round. So the relays form no
+// loop, and a topology node that has died is not kept alive by hearsay.
+#pragma once
+
+#include "controlplane/routing/hybrid/lifetimes.h"
+#include "controlplane/routing/hybrid/relays.h"
+#include "controlplane/routing/protocol.h"
+#include "proto/hybrid.pb.h"
+
+namespace hopstack::hybrid {
+
+// The topology node is heard at least this often.
+inline constexpr Duration kLongestRound = 2s;
+
+struct Rank {
+  static Rank from(const wire::hybrid::Rank& rank) {
+    return {rank.signalled(), rank.priority(), NodeId(rank.node())};
+  }
+  void write(wire::hybrid::Rank& to) const;
+  auto operator<=>(const Rank&) const = default;
+
+  bool signalled = false;
+  uint32_t priority = 0;
+  NodeId node;
+};
+
+// Rounds start at random, so one that is far behind is from after a restart.
+inline bool is_later(uint32_t round, uint32_t than) { return than - round > (1U << 20); }
+
+class Election {
+ public:
+  enum class Way : uint8_t { kNone, kLeading, kSignalling, kRelayed };
+
+  // `on_change` is called when the topology node or the way to it is another, and is told which.
+  Election(const Services& services, const Lifetimes& lifetimes, uint32_t priority,
+           std::function<void(bool is_new_leader)> on_change);
+
+  void on_neighbour_down(NodeId neighbour);
+  void on_hello(NodeId from, const wire::hybrid::Hello& hello);
+  // A TC has come. True if it is from this node's topology node, by the way that this node uses.
+  bool on_round(NodeId from, bool by_signalling, Rank leader, uint32_t round);
+  bool is_way_up(NodeId from, bool by_signalling) const {
+    return by_signalling ? way_ == Way::kSignalling && from == leader_.node
+                         : way_ == Way::kRelayed && from == relays_[0];
+  }
+  void on_claim(Rank rank);
+  // After a change to the links.
+  void reconsider() { decide_timer_.set_at_latest(runtime_.after(kGatherFor)); }
+  // At the topology node.
+  uint32_t next_round();
+  void greet() { hello_timer_.set_at_latest(runtime_.after(kGatherFor)); }
+  void describe(wire::hybrid::Hello& hello) const;
+
+  Way way() const { return way_; }
+  Rank leader() const { return leader_; }
+  uint32_t round() const { return round_; }
+  Cost depth() const { return depth_; }
+  // The first is in use.
+  const std::vector<NodeId>& relays() const { return relays_; }
+  // The neighbours that use this node as their relay.
+  std::vector<NodeId> followers() const;
+  bool is_settled() const;
+
+ private:
+  static constexpr Duration kGatherFor = 8ms;
+
+  // What a neighbour, or a topology node on the signalling channel, last said.
+  struct Offer {
+    std::optional<Rank> leader;
+    uint32_t round = 0;
+    Cost depth = 0;
+    bool wants_relay = false;
+    NodeId relay;
+    std::vector<Uplink> uplinks;
+    Time at;
+  };
+
+  void decide();
+  void give_up_on_silent_leader();
+  bool is_usable(NodeId neighbour, const Offer& offer) const;
+  std::optional<Rank> best_offered() const;
+  void choose_relays(Rank leader);
+  void follow(Way way, Rank leader, uint32_t round, Cost depth, bool by_another_relay = false);
+  void note_round(uint32_t round);
+  void detach();
+  void claim();
+  bool signalling_works() const;
+  Rank own_rank() const { return {signalling_works(), priority_, runtime_.self}; }
+  Time turn_to_stand() const;
+
+  Runtime& runtime_;
+  Links& links_;
+  const Lifetimes& lifetimes_;
+  const uint32_t priority_;
+  const std::function<void(bool)> on_change_;
+
+  std::map<NodeId, Offer> offers_;
+  std::optional<Offer> on_channel_;
+  Time outclaimed_at_ = kLongAgo;
+
+  Way way_ = Way::kNone;
+  Rank leader_;  // while there is no way to it, the one that is still hoped for, if any
+  uint32_t round_ = 0;
+  Cost depth_ = 0;
+  std::vector<NodeId> relays_;
+  Time heard_at_ = kLongAgo;                          // when `round_` last rose
+  std::vector<std::pair<NodeId, uint32_t>> deposed_;  // each with its last round
+  bool greets_next_round_ = false;
+  Time may_stand_;
+
+  Timer decide_timer_;
+  Timer watch_timer_;
+  Timer hello_timer_;
+  Timer claim_timer_;
+};
+
+}  // namespace hopstack::hybrid

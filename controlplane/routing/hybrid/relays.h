@@ -1,0 +1,28 @@
+// The paper's choice of relays: few one-hop neighbours that cover all two-hop neighbours.
+#pragma once
+
+#include <vector>
+
+#include "controlplane/node_id.h"
+#include "proto/clock.h"
+
+namespace hopstack::hybrid {
+
+struct Uplink {
+  NodeId node;
+  Duration lifetime;
+};
+
+struct RelayCandidate {
+  NodeId id;
+  Duration lifetime;  // of the link to it
+  std::vector<Uplink> covers;
+};
+
+// Equations 3 and 4.
+Duration reliability(const RelayCandidate& candidate);
+
+// In the order in which they are chosen.
+std::vector<NodeId> select_relays(std::vector<RelayCandidate> candidates);
+
+}  // namespace hopstack::hybrid

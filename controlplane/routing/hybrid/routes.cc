@@ -1,0 +1,130 @@
+#include "controlplane/routing/hybrid/routes.h"
+
+namespace hopstack::hybrid {
+namespace {
+
+constexpr size_t kMaxDestinations = 4096;
+// The destination is not in the topology, but a round may be about to bring it.
+constexpr Duration kGiveUpAfter = 2s;
+constexpr Duration kCloseAfter = 30s;
+// By then the topology node has told of the break, or the link is back.
+constexpr Duration kShunFor = 3s;
+constexpr size_t kMaxBroken = 64;
+constexpr Duration kReviewAtMostEvery = 250ms;
+
+}  // namespace
+
+Routes::Routes(const Services& services, const Topology& topology,
+               std::function<NeighbourTable()> own_table)
+    : services_(services),
+      runtime_(services.runtime),
+      topology_(topology),
+      own_table_(std::move(own_table)),
+      grace_(runtime_, kGiveUpAfter,
+             [this](Address destination, const auto&) {
+               if (services_.routes.has_route(destination)) return;
+               destinations_.erase(destination);
+               services_.routes.give_up(destination, Drop::kNoRoute);
+             }),
+      compute_timer_(runtime_.timers, [this] { compute(); }),
+      review_timer_(runtime_.timers, [this] { review(); }) {}
+
+void Routes::on_wanted(Address destination) {
+  const bool is_new = !destinations_.contains(destination);
+  if ((is_new && destinations_.size() == kMaxDestinations) || !grace_.grant(destination)) {
+    return services_.routes.give_up(destination, Drop::kTableFull);
+  }
+  Destination& wanted = destinations_[destination];
+  wanted.last_use = runtime_.now;
+  // With a path but no route, the path is too long, and installing it says so.
+  if (wanted.found) return services_.routes.set_route(destination, wanted.found->route);
+  if (is_new) on_change();
+}
+
+void Routes::on_used(Address destination) {
+  if (const auto found = destinations_.find(destination); found != destinations_.end()) {
+    found->second.last_use = runtime_.now;
+  }
+}
+
+void Routes::on_broken(LinkId link) {
+  std::erase_if(broken_, [link](const auto& shunned) { return shunned.first == link; });
+  if (broken_.size() == kMaxBroken) broken_.erase(broken_.begin());
+  broken_.emplace_back(link, runtime_.now + kShunFor);
+  for (auto& [destination, known] : destinations_) {
+    if (!known.found || !known.found->path.crosses(link)) continue;
+    known.found.reset();
+    services_.routes.clear_route(destination);
+  }
+  on_change();
+}
+
+void Routes::on_change() {
+  if (!destinations_.empty()) compute_timer_.set_at_latest(runtime_.now);
+}
+
+void Routes::compute() {
+  is_stale_ = is_computing_;
+  if (std::exchange(is_computing_, true)) return;
+  auto query =
+      std::make_shared<PathQuery>(PathQuery{runtime_.self, runtime_.now, topology_.tables()});
+  query->tables[runtime_.self] = std::make_shared<const NeighbourTable>(own_table_());
+  std::erase_if(broken_, [this](const auto& shunned) { return shunned.second <= runtime_.now; });
+  for (const auto& [link, until] : broken_) {
+    if (link.low != runtime_.self && link.high != runtime_.self) query->broken.push_back(link);
+  }
+  for (const auto& [destination, known] : destinations_) {
+    query->destinations[destination] = known.found ? known.found->path : Path();
+  }
+  runtime_.outbox.jobs.emplace_back([this, query]() -> Completion {
+    return [this, query, paths = find_paths(*query)] { adopt(*query, paths); };
+  });
+}
+
+// A route for which no path is found stays until it fails. The topology may be the one that is
+// behind, as it is while another node takes it over.
+void Routes::adopt(const PathQuery& query, std::map<Address, FoundPath> paths) {
+  is_computing_ = false;
+  for (auto& [destination, found] : paths) {
+    const auto known = destinations_.find(destination);
+    const auto has_broken_since = [&, &path = found.path](const auto& shunned) {
+      return shunned.second - kShunFor > query.now && path.crosses(shunned.first);
+    };
+    if (known == destinations_.end() || std::ranges::any_of(broken_, has_broken_since)) continue;
+    const bool is_same = known->second.found && known->second.found->route == found.route;
+    if (!is_same) services_.routes.set_route(destination, found.route);
+    known->second.found = std::move(found);
+  }
+  if (is_stale_) on_change();
+  plan_review();
+}
+
+void Routes::plan_review() {
+  Time next = broken_.empty() ? kNever : broken_.front().second;
+  for (const auto& [destination, known] : destinations_) {
+    next = std::min(next, known.last_use + kCloseAfter);
+    if (known.found && known.found->expiry != kNever)
+      next = std::min(next, known.found->expiry - kAboutToBreak);
+  }
+  destinations_.empty() ? review_timer_.cancel()
+                        : review_timer_.set(std::max(next, runtime_.now + kReviewAtMostEvery));
+}
+
+void Routes::review() {
+  std::erase_if(destinations_, [this](const auto& entry) {
+    const bool is_idle = entry.second.last_use + kCloseAfter <= runtime_.now;
+    if (is_idle) services_.routes.clear_route(entry.first);
+    return is_idle;
+  });
+  on_change();
+}
+
+std::vector<RouteView> Routes::views() const {
+  std::vector<RouteView> views;
+  for (const auto& [destination, known] : destinations_) {
+    if (known.found) views.push_back({destination, known.found->route, known.found->path});
+  }
+  return views;
+}
+
+}  // namespace hopstack::hybrid
