@@ -130,7 +130,8 @@ void Link::learn(const wire::Probe& probe) {
   remote_mtu_ = static_cast<uint16_t>(std::clamp<uint32_t>(probe.mtu(), kMinMtu, kMaxMtu));
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
-  if (probe.passed_mtu() != 0) mtu_.on_passed(probe.passed_mtu());
+  if (probe.passed_mtu() == 0 || !mtu_.is_running()) return;
+  mtu_.on_passed(probe.passed_mtu());
   if (!mtu_.is_running()) mtu_timer_.cancel();
 }
 

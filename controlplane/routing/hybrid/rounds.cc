@@ -129,8 +129,8 @@ void Rounds::on_control(NodeId from, bool by_signalling, const wire::hybrid::Mes
     for (const Change& change : control.tables()) topology_.apply(runtime_.now, change);
     remember(control);
   }
-  if (!control.is_repeat() && (!latest_digest_ || !is_later(latest_round_, control.round()))) {
-    const bool is_new = !latest_digest_ || control.round() != latest_round_;
+  const bool is_new = !latest_digest_ || is_later(control.round(), latest_round_);
+  if (!control.is_repeat() && (is_new || control.round() == latest_round_)) {
     latest_digest_ = control.digest();
     latest_round_ = control.round();
     if (is_new) post_.send_down(message, election_.followers(), false);
