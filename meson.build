@@ -43,4 +43,12 @@ subdir('tests')
 if get_option('programs')
   executable('hopstackd', daemon_main, dependencies: daemon_dep, install: true, install_dir: 'sbin')
   executable('hopstack', cli_main, dependencies: cli_dep, install: true)
+  # Only tools/overhead builds this, having installed ns-3.
+  ns3_libraries = []
+  foreach part : ['aodv', 'core', 'dsdv', 'internet', 'mobility', 'network', 'propagation', 'wifi']
+    ns3_libraries += '-lns3-' + part
+  endforeach
+  executable('hopstack-ns3', 'tools/bench/ns3_peer.cc', dependencies: json,
+    link_args: ['-Wl,--no-as-needed'] + ns3_libraries, build_by_default: false,
+    override_options: ['cpp_std=c++17', 'optimization=0'])  # its headers are not C++20
 endif

@@ -42,6 +42,7 @@ command_dep = declare_dependency(
 
 cli_main = files(
   'bench/mesh.cc',
+  'bench/overhead.cc',
   'bench/pinger.cc',
   'bench/process_cost.cc',
   'bench/transit.cc',

@@ -26,6 +26,8 @@ constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInterval = 10s;
 
+uint32_t milliseconds_at(Time time) { return static_cast<uint32_t>(time.time_since_epoch() / 1ms); }
+
 }  // namespace
 
 Link::Link(const Context& context, const Ends& ends, Label label, const PortState& port,
@@ -88,6 +90,7 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
   if (asked && (fresh || unproven_answers_.take(runtime_.now))) {
     wire::Probe answer;
     answer.set_echo(probe.challenge());
+    answer.set_echoed_time_ms(probe.time_ms());
     answer.set_passed_mtu(probe.test_mtu());
     // The neighbour is new, has restarted, or cannot hear us. An echo is never challenged back
     // while all is in order, or the two ends would never stop.
@@ -115,7 +118,11 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
   }
   if (is_up() || quality_.unanswered() <= 1)
     quality_.on_answer(runtime_.now, static_cast<int>(age));
-  if (!is_up()) quality_.forget_unanswered();
+  if (!is_up()) {
+    quality_.forget_unanswered();
+    if (probe.echoed_time_ms() != 0)
+      quality_.expect_round_trip((milliseconds_at(runtime_.now) - probe.echoed_time_ms()) * 1ms);
+  }
   last_heard_ = runtime_.now;
   if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
   idle_probe_ = runtime_.after(kIdleInterval);
@@ -244,6 +251,7 @@ Time Link::next_probe() const {
 void Link::add_challenge(wire::Probe& probe) {
   if (++challenge_ == 0) ++challenge_;
   probe.set_challenge(challenge_);
+  if (!is_up()) probe.set_time_ms(milliseconds_at(runtime_.now));
   probe.set_busy(runtime_.now + busy_retry() < busy_until_);
   quality_.on_probe(runtime_.now);
   last_probe_ = runtime_.now;

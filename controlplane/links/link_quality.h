@@ -16,6 +16,8 @@ class LinkQuality {
   // The probes that are still unanswered fell into an outage, which is not the same as loss.
   void forget_unanswered();
 
+  void expect_round_trip(Duration round_trip) { recent_ = round_trip; }
+
   int unanswered() const;
   double loss() const;
   Duration round_trip() const;

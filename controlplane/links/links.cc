@@ -123,8 +123,9 @@ Link* Links::link_for(PortId port, const ControlFrame& frame) {
   if (const auto found = by_ends_.find(ends); found != by_ends_.end()) return found->second;
 
   const Port& on = *ports_[index_of(port)];
-  const bool introduces =
-      on.config.signalling ? frame.channel != Channel::kHello : frame.channel == Channel::kHello;
+  const bool introduces = on.config.signalling ? frame.channel == Channel::kRouting &&
+                                                     listener_->is_worth_a_link(frame.message)
+                                               : frame.channel == Channel::kHello;
   if (!introduces && frame.channel != Channel::kProbe) {
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return nullptr;

@@ -45,6 +45,8 @@ class NeighbourListener {
   };
   virtual Greeting greeting() { return {}; }
   virtual void on_greeting(const Neighbour& /*from*/, ByteView /*bytes*/) {}
+  // Whether to confirm a link to a node that is heard on a signalling port. This may be a replay.
+  virtual bool is_worth_a_link(ByteView /*message*/) { return false; }
   // A link on a signalling port has come up or gone down.
   virtual void on_signalling_changed(bool /*has_new_link*/) {}
 };

@@ -33,6 +33,14 @@ TEST_CASE("a link that loses a third of its frames stays up if it is the only wa
   CHECK(mesh.link("a", "b")->quality().loss() == Approx(0.55).margin(0.2));
 }
 
+TEST_CASE("a link whose round trip is longer than all its retries stays up") {
+  Mesh mesh(
+      "links: [{between: [a, b], delay: 400ms}]\nflows: [{from: a, to: b, start: 5s, stop: 15s}]");
+  mesh.start().play();
+  CHECK(mesh.link_state("a", "b") == "up");
+  CHECK(mesh.node("a").links().links_lost() == 0);
+}
+
 TEST_CASE("only a link that carries traffic is probed fast") {
   Mesh mesh("links: [[a, b], [b, c]]\nflows: [{from: a, to: b, stop: 10s}]");
   mesh.start().network().run_for(30s);

@@ -37,6 +37,11 @@ void fuzz(ByteView input) {
   mesh.network().run_for(600ms);
   mesh.send("hostile", mesh.packet("hostile", "target"), "target", 20ms);
   mesh.send("target", mesh.packet("target", "hostile"), "target", 20ms);
+  mesh.network().drive(mesh.index("hostile"), [&](Node& node) {
+    node.trace(mesh.network().now(), mesh.network().address(mesh.index("d")),
+               [](const TraceResult&) {});
+  });
+  mesh.network().run_for(30ms);
   mesh.network().on_transmission = nullptr;
 
   const NetworkKeys keys(mesh.node("target").config().security.network_keys);
@@ -59,6 +64,12 @@ void fuzz(ByteView input) {
                            channel < 200 ? control->channel : static_cast<Channel>(channel % 8),
                            message}
                   .encode(keys.for_sending());
+    } else if (const auto content = open_signed_frame(model, keys);
+               content && header_of(model)->kind() == FrameKind::kLetter) {
+      frame = make_signed_frame(FrameKind::kLetter, header_of(model)->source(),
+                                header_of(model)->destination(), changed(content->bytes, input),
+                                keys.for_sending());
+      reinterpret_cast<FrameHeader*>(frame.data())->link = link;
     } else if (auto handshake = HandshakeFrame::decode(model, keys, key)) {
       handshake->noise = changed(handshake->noise, input);
       handshake->initiator_id =

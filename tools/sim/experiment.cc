@@ -77,6 +77,7 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
     now = std::min({next_move, flows.next_due(),
                     event != scenario.events.end() ? event->at : Duration::max()});
   }
+  mobility.halt();
   network.run_for(1s);  // for the packets that are on their way
   network.on_host_packet = nullptr;
 }

@@ -51,6 +51,13 @@ void Mobility::step() {
     tell_position(node);
 }
 
+void Mobility::halt() {
+  for (NodeIndex node = 0; node < trips_.size() && network_.rig().range; ++node) {
+    trips_[node] = {};
+    tell_position(node);
+  }
+}
+
 // As a GPS would: where the node is and how it moves, but not where it will turn.
 void Mobility::tell_position(NodeIndex node) {
   const std::optional<Point>& position = positions_[node];

@@ -14,6 +14,8 @@ class Mobility {
 
   void start_move(const Event& move);
   void step();
+  // Every node stays where it is.
+  void halt();
 
  private:
   struct Trip {

@@ -45,6 +45,7 @@ class TrafficMeter {
     for (NodeIndex node = 0; node < network_.size(); ++node) {
       total.control_frames += network_.traffic(node).control_frames;
       total.control_bytes += network_.traffic(node).control_bytes;
+      total.data_frames += network_.traffic(node).data_frames;
       if (network_.box(node) == nullptr) continue;
       for (const auto& [kind, count] : network_.box(node)->node().protocol().counters()) {
         // A count that has fallen began again with a restart.
@@ -64,7 +65,8 @@ class TrafficMeter {
         {"bytes", bytes},
         {"messages_per_node", per_node(messages)},
         {"bytes_per_node", per_node(bytes)},
-        {"by_kind", by_kind}};
+        {"by_kind", by_kind},
+        {"data_messages", total.data_frames - before.data_frames}};
   }
 
  private:

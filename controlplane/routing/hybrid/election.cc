@@ -72,10 +72,7 @@ void Election::on_hello(NodeId from, const Hello& hello) {
 bool Election::on_round(NodeId from, bool by_signalling, Rank leader, uint32_t round) {
   if (by_signalling) {
     leader.signalled = true;
-    const bool is_outranked = on_channel_ && on_channel_->leader->node != from &&
-                              *on_channel_->leader > leader &&
-                              runtime_.now - on_channel_->at < kLongestRound * 5 / 4;
-    if (from != leader.node || is_outranked) return false;
+    if (from != leader.node || !is_best_on_channel(leader)) return false;
     on_channel_ = {.leader = leader, .round = round, .at = runtime_.now};
     if (way_ != Way::kSignalling || leader != leader_) decide();
   }
@@ -102,9 +99,17 @@ uint32_t Election::next_round() {
 }
 
 void Election::on_claim(Rank rank) {
-  if (std::pair(rank.priority, rank.node) > std::pair(priority_, runtime_.self))
-    outclaimed_at_ = runtime_.now;
+  is_best_on_channel(rank);
   reconsider();
+}
+
+bool Election::is_best_on_channel(Rank rank) {
+  rank.signalled = true;
+  if (rank < best_on_channel_ && runtime_.now - best_heard_at_ < kLongestRound * 5 / 4)
+    return false;
+  best_on_channel_ = rank;
+  best_heard_at_ = runtime_.now;
+  return true;
 }
 
 // Until two nodes have heard each other on the channel, neither knows that it works.
@@ -112,7 +117,9 @@ void Election::claim() {
   if (!links_.signalling().exists()) return;
   claim_timer_.set(runtime_.after(kLongestRound));
   const bool is_needless = way_ == Way::kLeading || (way_ != Way::kNone && leader_.signalled);
-  if (is_needless || runtime_.now - outclaimed_at_ < kChannelSilentAfter) return;
+  const bool is_outranked = best_on_channel_ > Rank{true, priority_, runtime_.self} &&
+                            runtime_.now - best_heard_at_ < kChannelSilentAfter;
+  if (is_needless || is_outranked) return;
   wire::hybrid::Message message;
   own_rank().write(*message.mutable_claim()->mutable_rank());
   links_.signalling().broadcast(message.SerializeAsString());

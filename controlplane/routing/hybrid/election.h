@@ -48,6 +48,8 @@ class Election {
                          : way_ == Way::kRelayed && from == relays_[0];
   }
   void on_claim(Rank rank);
+  // Whether no better candidate has been heard there lately.
+  bool is_best_on_channel(Rank rank);
   // After a change to the links.
   void reconsider() { decide_timer_.set_at_latest(runtime_.after(kGatherFor)); }
   // At the topology node.
@@ -100,7 +102,8 @@ class Election {
 
   std::map<NodeId, Offer> offers_;
   std::optional<Offer> on_channel_;
-  Time outclaimed_at_ = kLongAgo;
+  Rank best_on_channel_;
+  Time best_heard_at_ = kLongAgo;
 
   Way way_ = Way::kNone;
   Rank leader_;  // while there is no way to it, the one that is still hoped for, if any

@@ -39,6 +39,14 @@ class Hybrid : public Protocol {
     on_links_changed();
   }
 
+  bool is_worth_a_link(ByteView bytes) override {
+    wire::hybrid::Message message;
+    if (!parse_message(bytes, message, runtime_.drops)) return false;
+    return (message.has_claim() || message.has_control()) &&
+           election_.is_best_on_channel(Rank::from(
+               message.has_claim() ? message.claim().rank() : message.control().leader()));
+  }
+
   void on_signalling_changed(bool has_new_link) override {
     election_.reconsider();
     rounds_.on_signalling_changed(has_new_link);

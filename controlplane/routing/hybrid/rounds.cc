@@ -11,11 +11,12 @@ constexpr Duration kRoundUnderChurn = 500ms;
 constexpr Duration kSweepAfter = 5s;
 
 constexpr size_t kMaxRecent = 32;
+constexpr size_t kMaxAnswers = 4;
 // A topology node is soon followed by a better one while a mesh forms, and asking costs.
 constexpr Duration kAskNewLeaderAfter = 150ms;
 // The update may merely have been overtaken.
 constexpr Duration kAskAfter = 15ms;
-constexpr Duration kFirstRetry = 400ms;
+constexpr Duration kFirstRetry = 1s;
 constexpr Duration kLongestRetry = 4s;
 constexpr Duration kGatherAskersFor = 10ms;
 constexpr Duration kAnswerAtMostEvery = 100ms;
@@ -125,12 +126,12 @@ void Rounds::on_control(NodeId from, bool by_signalling, const wire::hybrid::Mes
   if (!election_.on_round(from, by_signalling, Rank::from(control.leader()), control.round()))
     return;
   const uint64_t before = topology_.digest();
-  if (control.digest_before() == before) {
+  if (control.digest_before() == before && control.digest() != before) {
     for (const Change& change : control.tables()) topology_.apply(runtime_.now, change);
     remember(control);
   }
   const bool is_new = !latest_digest_ || is_later(control.round(), latest_round_);
-  if (!control.is_repeat() && (is_new || control.round() == latest_round_)) {
+  if (is_new || control.round() == latest_round_) {
     latest_digest_ = control.digest();
     latest_round_ = control.round();
     if (is_new) post_.send_down(message, election_.followers(), false);
@@ -181,8 +182,8 @@ void Rounds::on_resync(NodeId from, bool by_signalling, uint64_t digest) {
       std::max(runtime_.now + kGatherAskersFor, answered_at_ + kAnswerAtMostEvery));
 }
 
-// All who have asked get one answer: the updates since the earliest of their digests or, if that is
-// too long ago, everything. An empty update ends it, to say what the digest is now.
+// Those who have asked get the updates since their digest, joined into one. If one of them is too
+// far behind for that, all get everything, and an empty update to say what the digest is now.
 void Rounds::answer() {
   std::erase_if(askers_,
                 [this](const auto& asker) { return links_.neighbour(asker.first) == nullptr; });
@@ -197,22 +198,34 @@ void Rounds::answer() {
     digests.insert(digest);
   }
 
-  digests.erase(topology_.digest());
+  std::vector<Control> answers;
+  for (const uint64_t digest : digests) {
+    std::optional<Control> missed =
+        answers.size() < kMaxAnswers ? updates_since(digest) : std::nullopt;
+    if (!missed) {
+      send_snapshot(to, on_channel);
+      answers = {updates_since(topology_.digest()).value_or(Control())};
+      break;
+    }
+    answers.push_back(*std::move(missed));
+  }
+  for (Control& control : answers) post_.send_down(stamped(std::move(control)), to, on_channel);
+}
+
+std::optional<Rounds::Control> Rounds::updates_since(uint64_t digest) const {
   auto first = recent_.end();
-  for (uint64_t at = topology_.digest();
-       !digests.empty() && first != recent_.begin() && (first - 1)->digest() == at;) {
-    digests.erase(at = (--first)->digest_before());
+  size_t size = 0;
+  for (uint64_t at = topology_.digest(); at != digest; at = first->digest_before()) {
+    if (first == recent_.begin() || (--first)->digest() != at ||
+        (size += first->ByteSizeLong()) > 2 * kFullMessage) {
+      return std::nullopt;
+    }
   }
-  if (!digests.empty()) send_snapshot(to, on_channel);
-  for (; digests.empty() && first != recent_.end(); ++first) {
-    wire::hybrid::Message repeat = stamped(*first);
-    repeat.mutable_control()->set_is_repeat(true);
-    post_.send_down(repeat, to, on_channel);
-  }
-  Control closing;
-  closing.set_digest_before(topology_.digest());
-  closing.set_digest(topology_.digest());
-  post_.send_down(stamped(std::move(closing)), to, on_channel);
+  Control joined;
+  joined.set_digest_before(digest);
+  joined.set_digest(topology_.digest());
+  for (; first != recent_.end(); ++first) joined.mutable_tables()->MergeFrom(first->tables());
+  return joined;
 }
 
 void Rounds::send_snapshot(const std::vector<NodeId>& to, bool on_channel) {

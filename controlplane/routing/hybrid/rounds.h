@@ -39,6 +39,7 @@ class Rounds {
   void take_stock(uint64_t digest_before);
   void ask();
   void answer();
+  std::optional<Control> updates_since(uint64_t digest) const;
   void send_snapshot(const std::vector<NodeId>& to, bool on_channel);
   wire::hybrid::Message stamped(Control control) const;
 
