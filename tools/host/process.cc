@@ -43,7 +43,7 @@ std::string own_program(const std::string& name) {
   return name;
 }
 
-bool is_installed(const std::string& program) { return locate(program) != program; }
+bool is_installed(const std::string& program) { return access(locate(program).c_str(), X_OK) == 0; }
 
 absl::Status replace_process(const Arguments& arguments) {
   execv(locate(arguments[0]).c_str(), argv_of(arguments).data());
