@@ -84,7 +84,7 @@ def test_a_path_that_loops_ends_at_the_hop_limit(make_lab):
     with b.packet_socket("eth0") as tap, a.packet_socket("eth0") as injector:
         a.ping(b.address)
         header = bytearray(next_frame(tap, DATA)[:40])
-        header[18:24] = bytes([100, 0, 255, 1, 0, 0])  # 100 hops left for 255 labels
+        header[18:24] = bytes([0, 100, 0, 255, 0, 0])  # 100 hops left for 255 labels
         injector.send(header + b"\x00\x01" * 255)
     wait_for(lambda: a.drops("hop_limit") + b.drops("hop_limit") == 1, "the frame is dropped")
 
