@@ -54,7 +54,7 @@ bool RouteTable::set_direct(Address destination) {
   const Peer* peer = around_.direct_to(destination);
   if (peer == nullptr) return false;
   const Entry* old = find(destination);
-  Way way{.next_hop = peer->id, .version = old != nullptr ? old->version : 0, .cost = peer->cost};
+  Way way{.next_hop = peer->id, .version = old != nullptr ? old->version : 0};
   for (const std::optional<NodeId> head : {around_.head(), peer->head}) {
     if (head && (way.heads.empty() || way.heads.back() != head)) way.heads.push_back(*head);
   }

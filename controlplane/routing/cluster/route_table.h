@@ -18,8 +18,7 @@ class RouteTable {
     NodeId next_hop;
     Heads heads;  // from this node's cluster on
     uint64_t version = 0;
-    uint16_t mtu = kMaxMtu;  // these two as far as they are known
-    Cost cost = 0;
+    uint16_t mtu = kMaxMtu;  // as far as it is known
   };
 
   struct Entry : Way {

@@ -86,7 +86,7 @@ bool Walks::repair(Address source, Address destination, std::optional<NodeId> fr
 
 void Walks::receive(const Neighbour& from, Walk walk) {
   if (walk.heads().empty() || walk.heads_size() > kMaxClusters || walk.hops() >= kInitialHopLimit ||
-      walk.cost() > UINT32_MAX / 2 || walk.mtu() < kMinMtu) {
+      walk.mtu() < kMinMtu) {
     return runtime_.drops.count(Drop::kBadMessage);
   }
   walk.set_hops(walk.hops() + 1);
@@ -102,7 +102,6 @@ void Walks::receive(const Neighbour& from, Walk walk) {
     walk.set_back_tracking(false);
     around_.strike_gateway(from.id, std::span(outlook.ahead).subspan(1));
   } else if (walk.kind() != Walk::REPAIR && origin_of(walk) != self) {
-    walk.set_cost(walk.cost() + from.cost);
     walk.set_mtu(std::min<uint32_t>(walk.mtu(), from.mtu));
     learn_way_back(from, walk, std::move(outlook.behind));
   }
@@ -117,7 +116,7 @@ void Walks::learn_way_back(const Neighbour& from, const Walk& walk, Heads behind
   const RouteTable::Entry* known = table_.valid(origin_of(walk));
   if (known != nullptr && !is_newer(version, known->version)) return;
   table_.set(origin_of(walk),
-             {from.id, std::move(behind), version, static_cast<uint16_t>(walk.mtu()), walk.cost()});
+             {from.id, std::move(behind), version, static_cast<uint16_t>(walk.mtu())});
 }
 
 void Walks::arrive(const Neighbour& from, const Walk& walk) {

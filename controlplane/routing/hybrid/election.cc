@@ -54,7 +54,6 @@ void Election::on_hello(NodeId from, const Hello& hello) {
       .leader = hello.has_leader() ? std::optional(Rank::from(hello.leader())) : std::nullopt,
       .round = hello.round(),
       .depth = std::min(hello.depth(), kMaxDepth),
-      .wants_relay = hello.req_relay(),
       .relay = NodeId(hello.relay())};
   for (const Hello::Uplink& uplink : hello.uplinks()) {
     if (offer.uplinks.size() == kMaxUplinks) break;
@@ -62,7 +61,7 @@ void Election::on_hello(NodeId from, const Hello& hello) {
         {NodeId(uplink.node()), std::min<Duration>(uplink.lifetime_seconds() * 1s, kLongestLife)});
   }
   // A neighbour that has lost its way needs word of a round that it has not heard.
-  const bool is_lost = !offer.leader && way_ != Way::kNone;
+  const bool is_lost = hello.req_relay() && !offer.leader && way_ != Way::kNone;
   greets_next_round_ |= is_lost;
   if (hello.ask() || is_lost) greet();
   offers_[from] = std::move(offer);

@@ -75,7 +75,6 @@ class Election {
     std::optional<Rank> leader;
     uint32_t round = 0;
     Cost depth = 0;
-    bool wants_relay = false;
     NodeId relay;
     std::vector<Uplink> uplinks;
     Time at;
