@@ -23,7 +23,7 @@ endif
 root = include_directories('.')
 
 absl = []
-foreach part : ['status', 'statusor', 'strings', 'flat_hash_map', 'btree']
+foreach part : ['status', 'statusor', 'strings', 'flat_hash_map', 'hash', 'btree']
   absl += dependency('absl_' + part).partial_dependency(link_args: true, links: true)
 endforeach
 fmt = dependency('fmt')
@@ -41,8 +41,10 @@ subdir('tests')
 
 # Programs are built at the top of the build folder, where scripts look for them.
 if get_option('programs')
-  executable('hopstackd', daemon_main, dependencies: daemon_dep, install: true, install_dir: 'sbin')
-  executable('hopstack', cli_main, dependencies: cli_dep, install: true)
+  hopstackd = executable('hopstackd', daemon_main, dependencies: daemon_dep, install: true, install_dir: 'sbin')
+  hopstack = executable('hopstack', cli_main, dependencies: cli_dep, install: true)
+  subdir('packaging')
+
   # Only tools/overhead builds this, having installed ns-3.
   ns3_libraries = []
   foreach part : ['aodv', 'core', 'dsdv', 'internet', 'mobility', 'network', 'propagation', 'wifi']

@@ -19,7 +19,8 @@ std::optional<Letters::Letter> Letters::open(ByteView frame) {
     return std::nullopt;
   }
   return Letter{header_of(frame)->source(), static_cast<Subject>(content->bytes[0]),
-                content->bytes.subspan(1)};
+                content->bytes.subspan(1),
+                std::max(kInitialHopLimit - header_of(frame)->hop_limit.get(), 0)};
 }
 
 std::optional<Subject> Letters::subject_of(const FrameHeader& header) {

@@ -8,7 +8,7 @@
 namespace hopstack {
 
 // The first byte of a letter.
-enum class Subject : uint8_t { kPathError = 1, kTrace = 2 };
+enum class Subject : uint8_t { kPathError = 1, kTrace = 2, kDirectory = 3, kUplinkCheck = 4 };
 
 class Letters {
  public:
@@ -16,6 +16,7 @@ class Letters {
     Address from;
     Subject subject;
     ByteView body;  // within the frame
+    int hops;       // that it has come
   };
 
   Letters(Runtime& runtime, const NetworkKeys& keys) : runtime_(runtime), keys_(keys) {}

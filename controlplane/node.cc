@@ -9,17 +9,30 @@ Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey&
     : config_(std::move(config)),
       identity_(identity),
       keys_(config_.security.network_keys),
-      runtime_(NodeId(address_of(identity.public_key), box), config_.name, seed),
+      runtime_(NodeId(address_of(identity.public_key), box), config_.name, seed, now),
       links_(runtime_, config_, keys_),
       letters_(runtime_, keys_),
       path_errors_(runtime_, links_, letters_),
       path_mtus_(runtime_),
       tracer_(runtime_, letters_),
       sessions_(runtime_, identity_, keys_, config_.security, *this),
-      waiting_(runtime_) {
-  runtime_.now = now;
-  protocol_ = make_protocol(config_.routing, {runtime_, links_, *this});
+      waiting_(runtime_),
+      protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
+      directory_(runtime_, identity_, links_, letters_, protocol_->key_router(),
+                 [this] { gateway_.reconsider(); }),
+      gateway_(runtime_, config_.gateway, directory_, letters_),
+      topics_(runtime_, directory_) {
   links_.set_listener(*protocol_);
+  if (directory::FloodSpread* flood = directory_.flood()) {
+    links_.on_neighbour_up = [flood](NodeId neighbour) { flood->on_neighbour_up(neighbour); };
+  }
+  publish_name();
+}
+
+void Node::publish_name() {
+  const directory::Heading heading = directory::heading_of_name(config_.name);
+  config_.publish_name ? directory_.publish({.heading = heading, .name = config_.name})
+                       : directory_.withdraw(heading);
 }
 
 void Node::handle_port(Time now, PortId port, const PortState& state) {
@@ -31,7 +44,8 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   runtime_.now = now;
   using enum Report::Kind;
   switch (report.kind) {
-    case kControlFrame: return on_control_frame(report.port, bytes);
+    case kControlFrame: return on_control_frame(report, bytes);
+    case kParcel: return topics_.on_parcel(report.peer, bytes);
     case kHandshakeFrame: return sessions_.on_handshake_frame(bytes);
     case kLetterFrame: return on_letter_frame(bytes);
     case kFrameMiss: return on_frame_miss(bytes);
@@ -62,15 +76,31 @@ void Node::complete(Time now, const Completion& completion) {
   completion();
 }
 
-void Node::reconfigure(Time now, const SecurityConfig& security) {
+void Node::reconfigure(Time now, const Config& config) {
   runtime_.now = now;
-  config_.security = security;
-  keys_ = NetworkKeys(security.network_keys);
+  if (config.name != config_.name) directory_.withdraw(directory::heading_of_name(config_.name));
+  config_.reload(config);
+  runtime_.name = config_.name;
+  keys_ = NetworkKeys(config_.security.network_keys);
   sessions_.on_config_changed();
+  publish_name();
+  gateway_.reconsider();
+}
+
+void Node::handle_peers(Time now, const std::vector<UdpEndpoint>& peers) {
+  runtime_.now = now;
+  links_.set_peers(peers);
+}
+
+std::vector<std::string> Node::warnings(Time now) const {
+  std::vector<std::string> all = runtime_.warnings.current(now);
+  std::ranges::move(gateway_.warnings(), std::back_inserter(all));
+  return all;
 }
 
 void Node::leave(Time now) {
   runtime_.now = now;
+  directory_.leave();
   links_.say_goodbye();
 }
 
@@ -84,8 +114,9 @@ void Node::trace(Time now, Address destination, Tracer::Done done) {
   tracer_.trace(destination, std::move(done));
 }
 
-void Node::on_control_frame(PortId port, ByteView frame) {
-  const std::optional<Links::Received> message = links_.receive(port, frame);
+void Node::on_control_frame(const Report& report, ByteView frame) {
+  const std::optional<Links::Received> message =
+      links_.receive(report.port, frame, report.way_back);
   if (!message) return;
   if (message->is_signal) {
     protocol_->on_signal(message->from.id, message->bytes);
@@ -93,6 +124,8 @@ void Node::on_control_frame(PortId port, ByteView frame) {
     protocol_->on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kPathError) {
     on_path_error(path_errors_.on_message(message->bytes));
+  } else if (message->channel == Channel::kDirectory && directory_.flood() != nullptr) {
+    directory_.flood()->on_message(message->from, message->bytes);
   } else {
     runtime_.drops.count(Drop::kBadMessage);
   }
@@ -104,6 +137,10 @@ void Node::on_letter_frame(ByteView frame) {
   switch (letter->subject) {
     case Subject::kPathError: return on_path_error(path_errors_.on_message(letter->body));
     case Subject::kTrace: return on_path_error(path_errors_.raise(Reason::kArrived, frame));
+    case Subject::kUplinkCheck: return gateway_.on_letter(*letter);
+    case Subject::kDirectory:
+      if (directory_.flood() != nullptr)
+        return directory_.flood()->on_letter(letter->from, letter->body);
   }
   runtime_.drops.count(Drop::kBadMessage);
 }

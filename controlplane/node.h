@@ -3,10 +3,12 @@
 // tests all run this. One thread at a time.
 #pragma once
 
+#include "controlplane/gateway/gateway.h"
 #include "controlplane/path_errors.h"
 #include "controlplane/path_mtus.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/sessions/sessions.h"
+#include "controlplane/topics.h"
 #include "controlplane/tracer.h"
 #include "controlplane/waiting_room.h"
 
@@ -22,7 +24,10 @@ class Node : private RouteSink, private Sessions::Listener {
   void handle_motion(Time now, const Motion& motion);
   void handle_deadline(Time now);
   void complete(Time now, const Completion& completion);
-  void reconfigure(Time now, const SecurityConfig& security);
+  // Takes what Config::reload() does.
+  void reconfigure(Time now, const Config& config);
+  // Where the config's peers are at present.
+  void handle_peers(Time now, const std::vector<UdpEndpoint>& peers);
   // Tells the neighbours not to wait for this node.
   void leave(Time now);
 
@@ -31,6 +36,11 @@ class Node : private RouteSink, private Sessions::Listener {
 
   // `done` is called from within a later call.
   void trace(Time now, Address destination, Tracer::Done done);
+
+  // The parts that the host and the API speak to, ready for a call at `now`.
+  directory::Directory& directory(Time now) { return at(now).directory_; }
+  Gateway& gateway(Time now) { return at(now).gateway_; }
+  Topics& topics(Time now) { return at(now).topics_; }
 
   Time next_deadline() const { return runtime_.timers.next_deadline(); }
   // The caller empties it after each call above.
@@ -41,16 +51,23 @@ class Node : private RouteSink, private Sessions::Listener {
   const PublicKey& public_key() const { return identity_.public_key; }
   const Links& links() const { return links_; }
   const Sessions& sessions() const { return sessions_; }
+  const directory::Directory& directory() const { return directory_; }
+  const Gateway& gateway() const { return gateway_; }
   const Protocol& protocol() const { return *protocol_; }
   bool has_route(Address destination) const override {
     return routed_.longest_match(destination) != nullptr;
   }
   size_t routes() const { return routed_.size(); }
   const DropCounters& drops() const { return runtime_.drops; }
-  std::vector<std::string> warnings(Time now) const { return runtime_.warnings.current(now); }
+  std::vector<std::string> warnings(Time now) const;
 
  private:
-  void on_control_frame(PortId port, ByteView frame);
+  Node& at(Time now) {
+    runtime_.now = now;
+    return *this;
+  }
+  void publish_name();
+  void on_control_frame(const Report& report, ByteView frame);
   void on_letter_frame(ByteView frame);
   void on_frame_miss(ByteView frame);
   void wait_for_route(Address destination, WaitingRoom::Kind kind, ByteView bytes);
@@ -61,6 +78,10 @@ class Node : private RouteSink, private Sessions::Listener {
   void set_route(Prefix destinations, Route route) override;
   void clear_route(Prefix destinations) override;
   void give_up(Address destination, Drop reason) override;
+  void on_keyed_message(Address from, Address key, ByteView message) override {
+    directory_.ring()->on_message(from, key, message);
+  }
+  void on_keys_moved() override { directory_.ring()->on_keys_moved(); }
   void on_session_open(Address peer) override { move_on(peer); }
   void on_session_failed(Address peer, Drop reason) override;
 
@@ -77,6 +98,9 @@ class Node : private RouteSink, private Sessions::Listener {
   WaitingRoom waiting_;
   PrefixMap<bool> routed_;  // with whether it is a whole path
   std::unique_ptr<Protocol> protocol_;
+  directory::Directory directory_;
+  Gateway gateway_;
+  Topics topics_;
 };
 
 }  // namespace hopstack

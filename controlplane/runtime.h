@@ -4,6 +4,7 @@
 #include <functional>
 #include <string>
 
+#include "controlplane/gateway/host_routes.h"
 #include "controlplane/node_id.h"
 #include "controlplane/random.h"
 #include "controlplane/timers.h"
@@ -24,11 +25,12 @@ struct Outbox {
   std::vector<std::pair<Order, Bytes>> orders;
   std::vector<Job> jobs;
   std::vector<std::string> log;
+  std::optional<HostRoutes> host_routes;  // if they have changed
 };
 
 struct Runtime {
-  Runtime(NodeId id, std::string node_name, const SecretKey& seed)
-      : self(id), name(std::move(node_name)), random(seed) {}
+  Runtime(NodeId id, std::string node_name, const SecretKey& seed, Time start = {})
+      : self(id), name(std::move(node_name)), now(start), random(seed) {}
 
   void update(TableUpdate change) { outbox.updates.push_back(std::move(change)); }
   void order(const Order& what, Bytes bytes = {}) {
@@ -45,7 +47,7 @@ struct Runtime {
   Time after(Duration span) { return now + random.jitter(span); }
 
   const NodeId self;
-  const std::string name;
+  std::string name;
   Time now;
   Timers timers;
   Random random;

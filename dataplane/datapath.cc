@@ -10,13 +10,23 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
   const Verdict verdict = forward_received(frame, *tables_, ingress);
   if (verdict.action != Verdict::Action::kControl) return act_on(verdict, frame);
 
-  reporter_.report(
-      now_, {.kind = Report::Kind::kControlFrame, .port = ingress.port, .label = verdict.label},
-      frame.bytes());
+  reporter_.report(now_,
+                   {.kind = Report::Kind::kControlFrame,
+                    .port = ingress.port,
+                    .label = verdict.label,
+                    .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{}},
+                   frame.bytes());
   return std::nullopt;
 }
 
 std::optional<PortId> Datapath::from_host(Buffer& packet) {
+  const Ipv6Header* ip = ipv6_header_of(packet.bytes());
+  if (ip == nullptr || !is_parcel(*ip)) return send_packet(packet);
+  drops_.count(Drop::kForeignSource);
+  return std::nullopt;
+}
+
+std::optional<PortId> Datapath::send_packet(Buffer& packet) {
   const auto send_fragment = [this](Buffer& frame) {
     if (const auto port = forward_own(frame)) outlet_.to_port(*port, frame.bytes());
   };
@@ -29,8 +39,15 @@ std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) 
   switch (order.kind) {
     case kTransmit: return order.port;
     case kForward: return forward_own(bytes);
-    case kSendPacket: return from_host(bytes);
-    case kRejectPacket: edge_.reject(now_, tables_->self(), bytes.bytes(), order.reason); break;
+    case kSendPacket:  // A node may subscribe to what it publishes.
+      if (const Ipv6Header* ip = ipv6_header_of(bytes.bytes());
+          ip != nullptr && is_parcel(*ip) && ip->source == ip->destination) {
+        reporter_.report(now_, {.kind = Report::Kind::kParcel, .peer = tables_->self()},
+                         bytes.bytes());
+        break;
+      }
+      return send_packet(bytes);
+    case kRejectPacket: edge_.reject(now_, *tables_, bytes.bytes(), order.reason); break;
     case kSendKeepalive:
       if (edge_.make_keepalive(*tables_, order.peer, bytes)) return forward_own(bytes);
       break;

@@ -44,6 +44,7 @@ class Datapath {
  private:
   static constexpr Duration kBusyPeriod = 250ms;
 
+  std::optional<PortId> send_packet(Buffer& packet);
   std::optional<PortId> act_on(Verdict verdict, Buffer& frame);
   std::optional<PortId> forward_own(Buffer& frame) {
     return act_on(forward(frame, *tables_), frame);

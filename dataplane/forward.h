@@ -12,6 +12,7 @@ namespace hopstack {
 struct Ingress {
   PortId port;
   MacAddress mac;
+  const UdpPath* way_back = nullptr;  // on the UDP port
 };
 
 struct Verdict {

@@ -9,7 +9,8 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
       if (report.label == Label::kNone) return pass(now, strangers_, Lane::kBulk, report, bytes);
       return outlet_.to_control(Lane::kUrgent, report, bytes);
     case kHandshakeFrame: return pass(now, handshakes_, Lane::kBulk, report, bytes);
-    case kLetterFrame: return pass(now, letters_, Lane::kBulk, report, bytes);
+    case kLetterFrame:
+    case kParcel: return pass(now, letters_, Lane::kBulk, report, bytes);
     case kFrameMiss:
     case kPacketMiss: return pass(now, misses_, Lane::kBulk, report, bytes);
     // These two speak of a frame that has been dropped and counted already.

@@ -6,6 +6,22 @@ void Tables::apply(const TableUpdate& update) {
   std::visit([this](const auto& one) { change(one); }, update);
 }
 
+Networks::Owner Tables::owner_of(const IpAddress& address) const {
+  using enum Networks::Owner::Kind;
+  if (const std::optional<Address> node = Address::owning(address)) {
+    const Networks::Owner* announced = networks_->owner_of(address, Prefix::kWholeAddress);
+    if (announced != nullptr && announced->kind != kNobody) return *announced;
+    return {*node == self_ ? kSelf : kPeer, *node};
+  }
+  if (networks_->guests && networks_->guests->holds({address, IpPrefix::kBits})) {
+    const auto guest = static_cast<Guest>(ipv4_of(address));
+    if (const Address* peer = find(guests_, guest)) return {kPeer, *peer};
+    return {guest == Guest::kHost ? kSelf : kNobody};
+  }
+  const Networks::Owner* owner = networks_->owner_of(address);
+  return owner != nullptr ? *owner : Networks::Owner{};
+}
+
 void Tables::change(const update::SetLink& link) {
   tunnels_.erase(link.label);
   if (links_.size() <= index_of(link.label)) links_.resize(index_of(link.label) + 1);
@@ -40,6 +56,7 @@ void Tables::change(const update::LimitPayload& limit) {
 
 void Tables::change(const update::AddSession& add) {
   sessions_[add.session->local_id] = add.session;
+  guests_[add.session->guest] = add.session->peer;
 }
 
 void Tables::change(const update::SendWithSession& send) {

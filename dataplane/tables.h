@@ -52,6 +52,10 @@ class Tables {
     return found != nullptr ? *found : nullptr;
   }
 
+  const Networks& networks() const { return *networks_; }
+  Networks::Owner owner_of(const IpAddress& address) const;
+  const absl::flat_hash_map<MacAddress, UdpPath>& endpoints() const { return endpoints_; }
+
  private:
   template <typename Map>
   static const typename Map::mapped_type* find(const Map& map, typename Map::key_type key) {
@@ -68,6 +72,9 @@ class Tables {
   void change(const update::AddSession& add);
   void change(const update::SendWithSession& send);
   void change(const update::ClearSession& clear);
+  void change(const update::SetNetworks& set) { networks_ = set.networks; }
+  void change(const update::SetEndpoint& set) { endpoints_[set.mac] = set.path; }
+  void change(const update::ClearEndpoint& clear) { endpoints_.erase(clear.mac); }
 
   Address self_;
   std::vector<LinkEntry> links_;
@@ -76,6 +83,9 @@ class Tables {
   absl::flat_hash_map<Address, uint16_t> payload_limits_;
   absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
   absl::flat_hash_map<Address, Session*> sending_;
+  std::shared_ptr<const Networks> networks_ = std::make_shared<Networks>();
+  absl::flat_hash_map<Guest, Address> guests_;  // they outlast their sessions
+  absl::flat_hash_map<MacAddress, UdpPath> endpoints_;
 };
 
 }  // namespace hopstack

@@ -40,6 +40,7 @@ enum class Drop : uint8_t {
   kWrongKey,
   kOwnFrame,
   kBadMessage,
+  kBadRecord,
   kTableFull,
   kHoldFull,
   kNoRoute,
@@ -49,15 +50,15 @@ enum class Drop : uint8_t {
 };
 
 inline constexpr auto kDropNames = std::to_array<std::string_view>({
-    "foreign_frame",      "malformed",    "unknown_version", "oversized",
-    "not_from_neighbour", "dead_label",   "misdelivered",    "hop_limit",
-    "path_too_long",      "too_big",      "port_down",       "tx_full",
-    "no_buffer",          "not_for_mesh", "foreign_source",  "unknown_session",
-    "bad_ciphertext",     "replayed",     "spoofed_source",  "foreign_destination",
-    "reassembly",         "host_refused", "rate_limited",    "ring_full",
-    "wrong_key",          "own_frame",    "bad_message",     "table_full",
-    "hold_full",          "no_route",     "no_session",      "bad_handshake",
-    "peer_not_allowed",
+    "foreign_frame",      "malformed",        "unknown_version", "oversized",
+    "not_from_neighbour", "dead_label",       "misdelivered",    "hop_limit",
+    "path_too_long",      "too_big",          "port_down",       "tx_full",
+    "no_buffer",          "not_for_mesh",     "foreign_source",  "unknown_session",
+    "bad_ciphertext",     "replayed",         "spoofed_source",  "foreign_destination",
+    "reassembly",         "host_refused",     "rate_limited",    "ring_full",
+    "wrong_key",          "own_frame",        "bad_message",     "bad_record",
+    "table_full",         "hold_full",        "no_route",        "no_session",
+    "bad_handshake",      "peer_not_allowed",
 });
 static_assert(kDropNames.size() == static_cast<size_t>(Drop::kPeerNotAllowed) + 1);
 

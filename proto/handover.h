@@ -5,6 +5,7 @@
 #include "proto/address.h"
 #include "proto/drop.h"
 #include "proto/session.h"
+#include "proto/table_update.h"
 
 namespace hopstack {
 
@@ -13,6 +14,7 @@ struct Report {
     kControlFrame,    // the frame, heard on `port`
     kHandshakeFrame,  // the frame
     kLetterFrame,     // the frame
+    kParcel,          // the packet, from `peer`
     kFrameMiss,       // the frame, for whose destination there is no route
     kPacketMiss,      // the host's packet, which lacks a route or a session to `peer`
     kUndeliverable,   // the frame, dropped for `reason` at `label`
@@ -28,6 +30,7 @@ struct Report {
   Drop reason{};
   Label label{};
   SessionId session{};
+  UdpPath way_back{};  // of a control frame on the UDP port
   Address peer{};
 };
 
@@ -35,7 +38,7 @@ struct Order {
   enum class Kind : uint8_t {
     kTransmit,       // put the frame on `port` as it is
     kForward,        // forward the frame by the tables
-    kSendPacket,     // take the packet as if the host had just sent it
+    kSendPacket,     // take the packet, the host's or a parcel, as if it had just been sent
     kRejectPacket,   // answer the packet with an ICMP error for `reason`
     kSendKeepalive,  // send `peer` an empty frame, which proves the session to it
   };

@@ -3,7 +3,7 @@ protoc_command = [protoc, '--proto_path', meson.project_source_root(), '--cpp_ou
 
 wire_sources = []
 wire_headers = []
-foreach name : ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid']
+foreach name : ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid', 'directory']
   generated = custom_target(input: name + '.proto', output: [name + '.pb.cc', name + '.pb.h'],
     command: protoc_command + [meson.current_source_dir() / name + '.proto'])
   wire_sources += generated[0]
@@ -12,7 +12,7 @@ endforeach
 
 proto_needs = [absl, fmt, protobuf, sodium]
 proto_dep = declare_dependency(
-  link_with: static_library('proto', 'address.cc', 'aead.cc', wire_sources, wire_headers,
+  link_with: static_library('proto', 'address.cc', 'aead.cc', 'ip.cc', wire_sources, wire_headers,
     include_directories: root, dependencies: proto_needs),
   sources: wire_headers, include_directories: root, dependencies: proto_needs)
 
@@ -24,6 +24,7 @@ if get_option('programs')
       '--plugin=protoc-gen-grpc=' + find_program('grpc_cpp_plugin').full_path(),
       meson.current_source_dir() / 'management.proto'])
   api_dep = declare_dependency(
-    link_with: static_library('api', api, include_directories: root, dependencies: [grpc, protobuf]),
+    link_with: static_library('api', api, include_directories: root, dependencies: [grpc, protobuf],
+      override_options: ['unity=off']),
     sources: [api[2], api[3]], dependencies: [grpc, proto_dep])
 endif

@@ -8,6 +8,7 @@
 #include "proto/address.h"
 #include "proto/bytes.h"
 #include "proto/clock.h"
+#include "proto/networks.h"
 #include "proto/replay_window.h"
 
 namespace hopstack {
@@ -37,6 +38,8 @@ struct Session {
   SecretKey send_key;
   SecretKey receive_key;
   uint64_t flow_seed;  // keeps ports and inner addresses from being read off the flow hash
+
+  Guest guest = Guest::kNone;
 
   uint64_t next_counter = 0;
   ReplayWindow received;

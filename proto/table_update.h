@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "proto/frame.h"
+#include "proto/networks.h"
 #include "proto/prefix_map.h"
 #include "proto/session.h"
 
@@ -23,6 +24,12 @@ struct Route {
   bool report_use = false;  // every kRouteBusyInterval while frames take it
 
   bool operator==(const Route&) const = default;
+};
+
+// How datagrams get to one far end of the UDP port.
+struct UdpPath {
+  UdpEndpoint to;
+  IpAddress from{};  // if this is zero, the kernel chooses
 };
 
 namespace update {
@@ -73,10 +80,23 @@ struct ClearSession {
   SessionId id;
 };
 
+struct SetNetworks {
+  std::shared_ptr<const Networks> networks;
+};
+// Frames for this MAC, and broadcasts, go there.
+struct SetEndpoint {
+  MacAddress mac;
+  UdpPath path;
+};
+struct ClearEndpoint {
+  MacAddress mac;
+};
+
 }  // namespace update
 
 using TableUpdate = std::variant<update::SetLink, update::SetTunnel, update::ClearLabel,
                                  update::SetRoute, update::ClearRoute, update::LimitPayload,
-                                 update::AddSession, update::SendWithSession, update::ClearSession>;
+                                 update::AddSession, update::SendWithSession, update::ClearSession,
+                                 update::SetNetworks, update::SetEndpoint, update::ClearEndpoint>;
 
 }  // namespace hopstack

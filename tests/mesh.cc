@@ -4,7 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "dataplane/edge/ipv6.h"
+#include "proto/ipv6.h"
 #include "tools/host/files.h"
 #include "tools/rig/rig_reader.h"
 
@@ -60,6 +60,14 @@ void Mesh::apply(Event::Kind kind, const Names& nodes, bool silent) {
   Event event{.kind = kind, .silent = silent};
   for (const std::string& name : nodes) event.nodes.push_back(index(name));
   network_->apply(event);
+}
+
+void Mesh::reconfigure(const std::string& name, const std::function<void(Config&)>& change) {
+  drive(name, [&](Node& node, Time now) {
+    Config config = node.config();
+    change(config);
+    node.reconfigure(now, config);
+  });
 }
 
 Names Mesh::path(const std::string& from, const std::string& to) {

@@ -38,6 +38,11 @@ class Mesh {
   bool run_until(const std::function<bool()>& condition, Duration limit = 60s);
   void apply(Event::Kind kind, const Names& nodes, bool silent = false);
 
+  void drive(const std::string& name, const std::function<void(Node&, Time)>& action) {
+    network_->drive(index(name), [&](Node& node) { action(node, network_->now()); });
+  }
+  // As a SIGHUP would.
+  void reconfigure(const std::string& name, const std::function<void(Config&)>& change);
   // Sends a packet, and returns the nodes that it crossed. Empty if it was lost.
   Names path(const std::string& from, const std::string& to);
   // Sends `packet`, waits a while, and returns what the host of `at` got meanwhile.

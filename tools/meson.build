@@ -1,13 +1,16 @@
+mnl = dependency('libmnl')
 host_dep = declare_dependency(
   link_with: static_library('host',
+    'host/config_file.cc',
     'host/control_socket.cc',
     'host/files.cc',
     'host/identity_store.cc',
     'host/interfaces.cc',
     'host/namespaces.cc',
+    'host/netlink.cc',
     'host/process.cc',
-    dependencies: controlplane_dep),
-  dependencies: controlplane_dep)
+    dependencies: [controlplane_dep, mnl]),
+  dependencies: [controlplane_dep, mnl])
 
 rig_dep = declare_dependency(
   link_with: static_library('rig',
@@ -38,7 +41,8 @@ if not get_option('programs')
 endif
 
 command_dep = declare_dependency(
-  link_with: static_library('command', 'cli/command.cc', dependencies: [controlplane_dep, dependency('CLI11')]))
+  link_with: static_library('command', 'cli/command.cc', 'cli/reference.cc',
+    dependencies: [controlplane_dep, dependency('CLI11')]))
 
 cli_main = files(
   'bench/mesh.cc',
@@ -49,6 +53,9 @@ cli_main = files(
   'bench/transit_traffic.cc',
   'cli/bench_commands.cc',
   'cli/client.cc',
+  'cli/directory_commands.cc',
+  'cli/doctor_command.cc',
+  'cli/init_command.cc',
   'cli/lab_commands.cc',
   'cli/main.cc',
   'cli/node_commands.cc',
@@ -56,6 +63,8 @@ cli_main = files(
   'cli/protocol_commands.cc',
   'cli/question.cc',
   'cli/sim_command.cc',
+  'doctor/hardware.cc',
+  'doctor/network.cc',
   'lab/delay_line.cc',
   'lab/lab.cc',
   'lab/player.cc',
@@ -65,15 +74,24 @@ cli_main = files(
 cli_dep = [command_dep, sim_dep, api_dep, dependency('libpcap')]
 
 daemon_main = files(
+  'daemon/calls.cc',
   'daemon/control_loop.cc',
   'daemon/daemon.cc',
   'daemon/log.cc',
   'daemon/main.cc',
   'daemon/management.cc',
+  'daemon/peer_names.cc',
   'daemon/ports.cc',
   'daemon/privileges.cc',
   'daemon/protocol_views.cc',
   'daemon/tap.cc',
+  'daemon/udp_socket.cc',
   'daemon/views.cc',
+  'gateway/advertiser.cc',
+  'gateway/firewall.cc',
+  'gateway/gateway_host.cc',
+  'gateway/host_changes.cc',
+  'gateway/uplink_check.cc',
 )
-daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog')]
+daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog'),
+  dependency('libnftables'), dependency('libsystemd')]

@@ -4,10 +4,14 @@
 readonly BUILD_PACKAGES=(
   g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc
   libabsl-dev libasio-dev libcli11-dev libdpdk-dev libfmt-dev libgrpc++-dev libpcap-dev
-  libprotobuf-dev libsodium-dev libspdlog-dev libyaml-cpp-dev
+  libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libssl-dev libsystemd-dev
+  libyaml-cpp-dev lowdown
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
-readonly RUN_PACKAGES=(iproute2 nftables iputils-ping iperf3 dpdk-dev)
+readonly RUN_PACKAGES=(iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
+
+# Several files to a compiler run. A first build, and the lint, then take a third of the time.
+readonly UNITY=(-Dunity=on -Dunity_size=8)
 
 require_root() {
   if ((EUID != 0)); then
@@ -31,6 +35,6 @@ install_packages() {
 # Builds the named targets under build/.
 build() {
   install_packages "${BUILD_PACKAGES[@]}" "${RUN_PACKAGES[@]}"
-  [[ -f build/build.ninja ]] || meson setup build
+  [[ -f build/build.ninja ]] || meson setup build "${UNITY[@]}"
   ninja -C build -j "$(nproc)" "$@"
 }

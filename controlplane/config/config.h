@@ -10,6 +10,7 @@
 #include "controlplane/identity.h"
 #include "controlplane/node_id.h"
 #include "proto/frame.h"
+#include "proto/ip.h"
 
 namespace hopstack {
 
@@ -25,7 +26,7 @@ struct NeighbourConfig {
 };
 
 struct PortConfig {
-  enum class Kind : uint8_t { kInterface, kPci, kVdev };
+  enum class Kind : uint8_t { kInterface, kPci, kVdev, kUdp };
 
   Kind kind = Kind::kInterface;
   std::string device;
@@ -37,6 +38,7 @@ struct PortConfig {
   Duration probe_interval = 100ms;  // of a link that carries traffic
   int probe_misses = 8;
   std::vector<NeighbourConfig> neighbours;
+  std::string twin;  // the TAP that gets the frames that are not Hopstack's
 
   // The device without its arguments, which may hold a secret.
   std::string name() const { return device.substr(0, device.find(',')); }
@@ -54,13 +56,46 @@ struct RoutingConfig {
   bool operator==(const RoutingConfig&) const = default;
 };
 
-// The part that a running node can change.
 struct SecurityConfig {
   std::vector<std::string> network_keys;  // the first is for sending
   std::optional<std::vector<PublicKey>> allowed_peers;
   Duration rekey_after = 120s;
 
   bool operator==(const SecurityConfig&) const = default;
+};
+
+struct UplinkConfig {
+  bool use = false;       // another's
+  std::string interface;  // of this node's own
+  std::vector<IpAddress> checks;
+
+  bool is_offered() const { return !interface.empty(); }
+  bool operator==(const UplinkConfig&) const = default;
+};
+
+struct GatewayConfig {
+  std::string lan;
+  IpPrefixes announce;
+  bool accept_routes = false;
+  UplinkConfig uplink;
+  IpPrefix guest_prefix =
+      IpPrefix::ipv4(0xc6130000, 16);  // 198.19.0.0, which no network should use
+
+  bool routes_beyond_mesh() const {
+    return !announce.empty() || accept_routes || uplink.use || uplink.is_offered();
+  }
+  // The host is to forward for others.
+  bool forwards() const { return !lan.empty() || !announce.empty() || uplink.is_offered(); }
+  bool operator==(const GatewayConfig&) const = default;
+};
+
+inline constexpr uint16_t kDefaultUdpPort = 4677;
+
+struct HostPort {
+  std::string host;
+  uint16_t port = kDefaultUdpPort;
+
+  auto operator<=>(const HostPort&) const = default;
 };
 
 enum class MemoryKind : uint8_t { kAuto, kHugepages, kTransparentHugepages, kSmallPages };
@@ -74,12 +109,30 @@ struct Config {
   std::vector<PortConfig> ports;
   RoutingConfig routing;
   SecurityConfig security;
+  GatewayConfig gateway;
+  bool publish_name = true;
+  UdpEndpoint listen;  // where the UDP port is bound, if `ports` has one
+  std::vector<HostPort> peers;
   std::string state_dir = "/var/lib/hopstack";
   std::string control_socket{kDefaultControlSocket};
   std::string tap = "hop0";
   uint16_t mtu = 1400;
   std::vector<int> lcores;  // the CPUs to pin to; if empty, one lcore that is not pinned
   MemoryKind memory = MemoryKind::kAuto;
+
+  std::optional<PortId> udp_port() const {
+    if (ports.empty() || ports.back().kind != PortConfig::Kind::kUdp) return std::nullopt;
+    return static_cast<PortId>(ports.size() - 1);
+  }
+
+  // Takes over the settings that a running node can change.
+  void reload(const Config& other) {
+    name = other.name;
+    security = other.security;
+    gateway = other.gateway;
+    publish_name = other.publish_name;
+    peers = other.peers;
+  }
 
   bool operator==(const Config&) const = default;
 };

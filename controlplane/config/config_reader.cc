@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <sys/un.h>
 
+#include "controlplane/config/gateway_reader.h"
 #include "controlplane/config/port_reader.h"
 #include "controlplane/names.h"
 #include "controlplane/routing/protocol.h"
@@ -133,6 +134,7 @@ absl::Status read_host(const Yaml& document, Config& config) {
     return document.find("name")->error("a name has {} bytes at most, and no control characters",
                                         kMaxNameSize);
   }
+  RETURN_IF_ERROR(document.read("publish_name", config.publish_name));
   RETURN_IF_ERROR(document.read("state_dir", config.state_dir));
   RETURN_IF_ERROR(document.read("control_socket", config.control_socket));
   if (constexpr size_t kMost = sizeof(sockaddr_un::sun_path) - 1;
@@ -155,10 +157,13 @@ absl::Status read_host(const Yaml& document, Config& config) {
 }  // namespace
 
 absl::Status expect_config_keys(const Yaml& document) {
-  return document.expect_keys({"network_key", "network_key_file", "also_accept_key",
-                               "also_accept_key_file", "allowed_peers", "rekey_after", "ports",
-                               "name", "state_dir", "control_socket", "routing", "tap", "mtu",
-                               "lcores", "memory"});
+  return document.expect_keys(
+      {"network_key",   "network_key_file", "also_accept_key", "also_accept_key_file",
+       "allowed_peers", "rekey_after",      "ports",           "name",
+       "state_dir",     "control_socket",   "routing",         "tap",
+       "mtu",           "lcores",           "memory",          "publish_name",
+       "lan",           "announce",         "accept_routes",   "uplink",
+       "guest_prefix",  "listen",           "peers",           "peer_cost"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {
@@ -169,12 +174,17 @@ absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_
   if (const Yaml* routing = document.find("routing")) {
     ASSIGN_OR_RETURN(config.routing, read_routing(*routing));
   }
+  ASSIGN_OR_RETURN(config.gateway, read_gateway(document));
+
   const Yaml* ports = document.find("ports");
-  if (ports == nullptr || ports->items().empty()) {
+  if (ports != nullptr) {
+    ASSIGN_OR_RETURN(config.ports, read_ports(*ports));
+  }
+  RETURN_IF_ERROR(read_udp(document, config));
+  if (config.ports.empty()) {
     return (ports != nullptr ? *ports : document)
         .error("\"ports\" names no port; list the interfaces of the mesh, as in \"ports: [eth1]\"");
   }
-  ASSIGN_OR_RETURN(config.ports, read_ports(*ports));
   if (std::ranges::all_of(config.ports, &PortConfig::signalling)) {
     return ports->error("all ports are for signalling, so none could carry data");
   }

@@ -78,7 +78,7 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
   if (item.is_map()) {
     RETURN_IF_ERROR(
         item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu", "optional",
-                          "signalling", "probe_interval", "probe_misses", "neighbours"}));
+                          "signalling", "probe_interval", "probe_misses", "neighbours", "twin"}));
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
@@ -96,6 +96,11 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
     return item.error("a kernel interface has one queue; remove \"queues\"");
   if (!is_interface && port.optional)
     return item.error("only a kernel interface can be \"optional\"");
+  if (const Yaml* twin = item.find("twin")) {
+    if (is_interface)
+      return twin->error("the host can use a kernel interface as it is; remove \"twin\"");
+    ASSIGN_OR_RETURN(port.twin, read_interface_name(*twin));
+  }
   if (const Yaml* cost = item.find("cost")) {
     ASSIGN_OR_RETURN(port.cost, read_cost(*cost));
   }
@@ -137,7 +142,7 @@ absl::StatusOr<std::string> read_interface_name(const Yaml& value) {
   ASSIGN_OR_RETURN(std::string name, value.text());
   name = std::string(trimmed(name));
   if (is_valid_name(name) && name.size() < IFNAMSIZ &&
-      name.find_first_of(" /:,=%[]") == std::string::npos) {
+      name.find_first_of(" /:,=%[]\"\\*$;{}#") == std::string::npos) {
     return name;
   }
   return value.error(

@@ -2,10 +2,10 @@
 
 namespace hopstack {
 
-Bytes ControlFrame::encode(const NetworkKey& key) const {
+Bytes ControlFrame::encode(const NetworkKey& key, bool over_udp) const {
   FrameHeader header = make_header(FrameKind::kControl, sender.address(), Address(),
                                    sizeof(ControlHeader) + message.size() + NetworkKey::kTagSize);
-  header.link = link;
+  header.link = over_udp ? LinkHeader{{}, {}, link.ether_type, link.label} : link;
   header.hop_limit = 0;
 
   Bytes bytes;
@@ -15,7 +15,15 @@ Bytes ControlFrame::encode(const NetworkKey& key) const {
   append(bytes, message);
   bytes.resize(header.frame_size());
   key.sign(bytes);
+  std::ranges::copy(bytes_of(link), bytes.begin());
   return bytes;
+}
+
+bool ControlFrame::verify(ByteView bytes, const NetworkKeys& keys, bool over_udp) {
+  if (!over_udp) return keys.verify(bytes) != nullptr;
+  Bytes as_signed = copy_of(bytes);
+  std::fill_n(as_signed.begin(), offsetof(LinkHeader, ether_type), 0);
+  return keys.verify(as_signed) != nullptr;
 }
 
 std::optional<ControlFrame> ControlFrame::decode(ByteView bytes) {

@@ -7,7 +7,7 @@
 
 namespace hopstack {
 
-enum class Channel : uint8_t { kHello = 1, kProbe, kPiece, kPathError, kRouting };
+enum class Channel : uint8_t { kHello = 1, kProbe, kPiece, kPathError, kRouting, kDirectory };
 
 // Follows the frame header. The message and the tag follow it.
 struct ControlHeader {
@@ -29,7 +29,9 @@ struct ControlFrame {
   Channel channel;
   ByteView message;
 
-  Bytes encode(const NetworkKey& key) const;
+  // No MAC crosses a link over UDP, so there the tag is made as if both were zero.
+  Bytes encode(const NetworkKey& key, bool over_udp = false) const;
+  static bool verify(ByteView bytes, const NetworkKeys& keys, bool over_udp);
 
   // Says nothing of whether the tag is right.
   static std::optional<ControlFrame> decode(ByteView bytes);

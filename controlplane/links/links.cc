@@ -24,7 +24,9 @@ Links::Port::Port(Links& links, PortId port_id, PortConfig port_config)
 Links::Links(Runtime& runtime, const Config& config, const NetworkKeys& keys)
     : runtime_(runtime),
       keys_(keys),
-      transmitter_(runtime, keys),
+      udp_port_(config.udp_port()),
+      underlay_(runtime),
+      transmitter_(runtime, keys, udp_port_),
       signalling_(runtime, transmitter_),
       context_{runtime, transmitter_, *this, config.routing.protocol},
       by_label_(1) {
@@ -51,6 +53,13 @@ void Links::set_port(PortId id, const PortState& state) {
   }
   port.hellos_since_up = 0;
   port.hello_timer.set(state.up && !port.config.signalling ? runtime_.now : kNever);
+}
+
+void Links::set_peers(const std::vector<UdpEndpoint>& peers) {
+  if (!udp_port_ || !underlay_.set_peers(peers)) return;
+  Port& port = *ports_[index_of(*udp_port_)];
+  port.hellos_since_up = 0;
+  if (port.state.up) port.hello_timer.set(runtime_.now);
 }
 
 void Links::publish_static_links(const Port& port) {
@@ -94,7 +103,8 @@ Target Links::everyone_on(const Port& port, uint16_t mtu) {
   return {port.id, {kBroadcastMac, port.state.mac, kEtherType, Label::kNone}, mtu};
 }
 
-std::optional<Links::Received> Links::receive(PortId port, ByteView bytes) {
+std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
+                                              const UdpPath& way_back) {
   const auto refuse = [this](Drop reason) {
     runtime_.drops.count(reason);
     return std::nullopt;
@@ -102,20 +112,24 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes) {
   const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
   if (!frame) return refuse(Drop::kMalformed);
   const Port& heard_on = *ports_.at(index_of(port));
-  if (keys_.verify(bytes) == nullptr) {
-    runtime_.warn(fmt::format("key {}", index_of(port)),
-                  fmt::format("port {} hears {}, which has another network key",
-                              heard_on.config.name(), to_string(frame->link.source)));
+  if (!ControlFrame::verify(bytes, keys_, port == udp_port_)) {
+    runtime_.warn(
+        fmt::format("key {}", index_of(port)),
+        fmt::format("port {} hears {}, which has another network key", heard_on.config.name(),
+                    port == udp_port_ ? way_back.to.to_string() : to_string(frame->link.source)));
     return refuse(Drop::kWrongKey);
   }
   if (frame->incarnation == transmitter_.incarnation()) return refuse(Drop::kOwnFrame);
   if (!heard_on.state.up) return refuse(Drop::kPortDown);
 
-  Link* link = link_for(port, *frame);
-  return link != nullptr ? dispatch(*link, *frame) : std::nullopt;
+  Link* link = link_for(port, *frame, way_back);
+  if (link == nullptr) return std::nullopt;
+  if (port == udp_port_ && !link->is_up())
+    underlay_.on_heard_while_down(link->ends().mac, way_back.from);
+  return dispatch(*link, *frame);
 }
 
-Link* Links::link_for(PortId port, const ControlFrame& frame) {
+Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back) {
   const Link::Ends ends{frame.sender, port, frame.link.source};
   if (const Neighbour* known = neighbour(frame.sender)) {
     if (Link* best = find(known->label); best->ends() == ends) return best;
@@ -131,10 +145,11 @@ Link* Links::link_for(PortId port, const ControlFrame& frame) {
     return nullptr;
   }
   const Label label = free_label();
-  if (label == Label::kNone) {
+  if (label == Label::kNone || (port == udp_port_ && !underlay_.has_room_for(ends.mac))) {
     runtime_.drops.count(Drop::kTableFull);
     return nullptr;
   }
+  if (port == udp_port_) underlay_.on_link_made(ends.mac, way_back);
   by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
   auto& link = by_label_[index_of(label)];
   link = std::make_unique<Link>(context_, ends, label, on.state, on.config,
@@ -209,6 +224,7 @@ void Links::on_link_changed(Link& link, bool was_up) {
 void Links::on_link_expired(Link& link) {
   const Label label = link.label();
   runtime_.update(update::ClearLabel{label});
+  if (link.ends().port == udp_port_) underlay_.on_link_expired(link.ends().mac);
   by_ends_.erase(link.ends());
   by_label_[index_of(label)].reset();
 }
@@ -246,7 +262,9 @@ void Links::choose_link_to(NodeId id) {
                       best->mtu(), best->incarnation()};
   if (known != nullptr && *known == now) return;
   neighbours_[id] = now;
-  known != nullptr ? listener_->on_neighbour_changed(now) : listener_->on_neighbour_up(now);
+  if (known != nullptr) return listener_->on_neighbour_changed(now);
+  listener_->on_neighbour_up(now);
+  on_neighbour_up(id);
 }
 
 std::vector<Neighbour> Links::neighbours() const {
@@ -298,7 +316,7 @@ size_t Links::broadcast(std::string_view routing_message) {
   return multicast(all, routing_message);
 }
 
-size_t Links::multicast(std::span<const NodeId> to, std::string_view routing_message) {
+size_t Links::multicast(std::span<const NodeId> to, std::string_view message, Channel channel) {
   std::array<std::optional<Target>, kMaxPorts> targets;
   for (const NodeId id : to) {
     const Neighbour* known = neighbour(id);
@@ -310,7 +328,7 @@ size_t Links::multicast(std::span<const NodeId> to, std::string_view routing_mes
     all->copies = copies;
   }
   for (const auto& target : targets) {
-    if (target) transmitter_.send(*target, Channel::kRouting, routing_message);
+    if (target) transmitter_.send(*target, channel, message);
   }
   return std::ranges::count(targets, true, &std::optional<Target>::has_value);
 }

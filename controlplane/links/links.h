@@ -11,6 +11,7 @@
 #include "controlplane/links/link.h"
 #include "controlplane/links/pieces.h"
 #include "controlplane/links/signalling.h"
+#include "controlplane/links/underlay.h"
 
 namespace hopstack {
 
@@ -67,7 +68,13 @@ class Links : private Link::Owner {
 
   void set_listener(NeighbourListener& listener) { listener_ = &listener; }
   void set_port(PortId id, const PortState& state);
-  std::optional<Received> receive(PortId port, ByteView bytes);
+  // Besides the listener, this is told of each new neighbour.
+  std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
+  // The endpoints that the UDP port says hello to unasked.
+  void set_peers(const std::vector<UdpEndpoint>& peers);
+  const Underlay& underlay() const { return underlay_; }
+  // `way_back` counts on the UDP port alone.
+  std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);
   void note_busy(Label label);
   void say_goodbye();
 
@@ -84,7 +91,8 @@ class Links : private Link::Owner {
   // These two send one frame on each port that is concerned, and return how many those are.
   size_t broadcast(std::string_view routing_message);
   // Others on the same ports may overhear it. Ids that are no neighbour's are passed over.
-  size_t multicast(std::span<const NodeId> to, std::string_view routing_message);
+  size_t multicast(std::span<const NodeId> to, std::string_view message,
+                   Channel channel = Channel::kRouting);
   void check(Label label);
   // Says hello now, out of turn.
   void greet();
@@ -114,7 +122,7 @@ class Links : private Link::Owner {
   void publish_static_links(const Port& port);
 
   Link* find(Label label) const;
-  Link* link_for(PortId port, const ControlFrame& frame);
+  Link* link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back);
   Label free_label() const;
   std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
 
@@ -124,6 +132,8 @@ class Links : private Link::Owner {
 
   Runtime& runtime_;
   const NetworkKeys& keys_;
+  const std::optional<PortId> udp_port_;
+  Underlay underlay_;
   Transmitter transmitter_;
   Signalling signalling_;
   const Link::Context context_;

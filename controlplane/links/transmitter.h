@@ -16,8 +16,11 @@ struct Target {
 
 class Transmitter {
  public:
-  Transmitter(Runtime& runtime, const NetworkKeys& keys)
-      : runtime_(runtime), keys_(keys), incarnation_(runtime.random.next() | 1) {}
+  Transmitter(Runtime& runtime, const NetworkKeys& keys, std::optional<PortId> udp_port)
+      : runtime_(runtime),
+        keys_(keys),
+        udp_port_(udp_port),
+        incarnation_(runtime.random.next() | 1) {}
 
   void send(const Target& target, Channel channel, std::string_view message);
 
@@ -28,6 +31,7 @@ class Transmitter {
 
   Runtime& runtime_;
   const NetworkKeys& keys_;
+  const std::optional<PortId> udp_port_;
   const uint64_t incarnation_;
   uint64_t counter_ = 0;
 };

@@ -21,6 +21,31 @@ class RouteSink {
   virtual bool has_route(Address destination) const = 0;
   // No route will come, so the packets that wait for one get an ICMP error.
   virtual void give_up(Address destination, Drop reason) = 0;
+
+  // These two are for a protocol that has a KeyRouter.
+  virtual void on_keyed_message(Address from, Address key, ByteView message) = 0;
+  virtual void on_keys_moved() = 0;
+};
+
+// From `first` up to `last`, round the top of the ring if need be.
+struct KeyRange {
+  Address first;
+  Address last{Address::kMask};
+
+  bool holds(Address key) const {
+    return Address(key.bits() - first.bits()) <= Address(last.bits() - first.bits());
+  }
+  bool operator==(const KeyRange&) const = default;
+};
+
+// Takes a message to the node whose address is nearest to a key, which may be this one.
+class KeyRouter {
+ public:
+  virtual ~KeyRouter() = default;
+  // `again` says that an earlier try was lost, so that the links on the way are in doubt.
+  virtual void send_to_key(Address key, ByteView message, bool again) = 0;
+  // Those that are nearest to this node.
+  virtual KeyRange held_keys() const = 0;
 };
 
 struct Services {
@@ -72,6 +97,9 @@ class Protocol : public NeighbourListener {
   virtual void on_route_busy(Address /*destination*/) {}
   // A frame has run out of hops here.
   virtual void on_loop(Address /*destination*/) {}
+
+  // Null if it cannot route by key.
+  virtual KeyRouter* key_router() { return nullptr; }
 
   // Nothing that it knows of remains to be built or repaired.
   virtual bool is_settled() const = 0;

@@ -216,13 +216,14 @@ std::optional<Drop> Sessions::objection_to(Address peer, const NoiseHandshake& h
 void Sessions::add_session(const NoiseHandshake& handshake, SessionId id,
                            SessionTable::Entry entry) {
   const NoiseHandshake::Keys keys = handshake.split();
-  auto session = std::make_shared<Session>(
-      Session{.peer = entry.peer,
-              .local_id = id,
-              .remote_id = entry.remote_id,
-              .send_key = entry.initiated ? keys.initiator_sends : keys.responder_sends,
-              .receive_key = entry.initiated ? keys.responder_sends : keys.initiator_sends,
-              .flow_seed = runtime_.random.next()});
+  auto session = std::make_shared<Session>(Session{
+      .peer = entry.peer,
+      .local_id = id,
+      .remote_id = entry.remote_id,
+      .send_key = entry.initiated ? keys.initiator_sends : keys.responder_sends,
+      .receive_key = entry.initiated ? keys.responder_sends : keys.initiator_sends,
+      .flow_seed = runtime_.random.next(),
+      .guest = guests_.number_for(entry.peer, [this](Address other) { return is_open(other); })});
   entry.peer_key = handshake.remote_identity();
   table_.add(std::move(session), std::move(entry), config_.rekey_after * 3 / 2);
 }

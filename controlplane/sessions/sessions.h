@@ -4,6 +4,7 @@
 
 #include "controlplane/config/config.h"
 #include "controlplane/path_errors.h"
+#include "controlplane/sessions/guests.h"
 #include "controlplane/sessions/handshake_frame.h"
 #include "controlplane/sessions/noise.h"
 #include "controlplane/sessions/session_table.h"
@@ -71,6 +72,7 @@ class Sessions {
   const SecurityConfig& config_;
   Listener& listener_;
   SessionTable table_;
+  Guests guests_;
   std::map<Address, Opening> opening_;
   size_t jobs_ = 0;
 };

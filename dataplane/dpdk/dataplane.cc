@@ -13,7 +13,7 @@ constexpr std::array<int, 2> kReportsPerBatch{128, 16};
 unsigned mbufs_for(const std::vector<DeviceSpec>& ports, size_t lcores) {
   size_t mbufs = lcores * (800 + (lcores - 1) * Mailbox::kHandoffSize);
   for (const DeviceSpec& port : ports) {
-    if (port.kind == DeviceSpec::Kind::kInterface) continue;
+    if (port.kind == DeviceSpec::Kind::kInterface || port.kind == DeviceSpec::Kind::kUdp) continue;
     mbufs += (port.queues + std::max<size_t>(port.queues, lcores)) * Device::kDescriptors;
   }
   return mbufs;
@@ -51,8 +51,7 @@ Dataplane::Dataplane(Options options, std::unique_ptr<Eal> eal)
     : options_(std::move(options)),
       eal_(std::move(eal)),
       devices_(options_.ports.size()),
-      board_(std::make_unique<Switchboard>(options_.self, lcores(), eal_->pool(), options_.tap,
-                                           options_.tap_mac)) {}
+      board_(std::make_unique<Switchboard>(options_.self, lcores(), eal_->pool(), options_.host)) {}
 
 Dataplane::~Dataplane() = default;
 
@@ -71,10 +70,20 @@ absl::Status Dataplane::open_port(PortId port) {
   return absl::OkStatus();
 }
 
-void Dataplane::serve_port(PortId port, const MacAddress& mac) {
-  const Device& open = *device(port);
-  board_->tables.publish(port,
-                         {open.id(), open.rx_queues(), open.tx_queues(), open.doorbell(), mac});
+void Dataplane::serve_port(PortId port, const MacAddress& mac, int twin) {
+  OpenPort open{.mac = mac, .twin = twin};
+  if (const Device* served = device(port)) {
+    open.device = served->id();
+    open.rx_queues = served->rx_queues();
+    open.tx_queues = served->tx_queues();
+    open.doorbell = served->doorbell();
+  } else {
+    open.is_udp = true;
+    open.rx_queues = 1;
+    open.tx_queues = lcores();
+    open.doorbell = options_.host.udp_socket;
+  }
+  board_->tables.publish(port, open);
   wake_lcores();
 }
 

@@ -7,6 +7,7 @@
 
 #include "dataplane/dpdk/device.h"
 #include "dataplane/dpdk/eal.h"
+#include "dataplane/dpdk/host_descriptors.h"
 #include "proto/handover.h"
 #include "proto/table_update.h"
 
@@ -24,8 +25,7 @@ class Dataplane {
     std::vector<DeviceSpec> ports;
     std::vector<int> cpus;  // an lcore on each; if empty, one that is not pinned
     Pages pages = Pages::kBest;
-    int tap = -1;
-    MacAddress tap_mac{};
+    HostDescriptors host;
   };
 
   struct PortTraffic {
@@ -45,9 +45,9 @@ class Dataplane {
 
   absl::Status open_port(PortId port);
   // Lcores take frames from an open port once they know its address.
-  void serve_port(PortId port, const MacAddress& mac);
+  void serve_port(PortId port, const MacAddress& mac, int twin);
   void close_port(PortId port);
-  // Null unless the port is open.
+  // Null unless the port is open, and for the UDP port, which needs no opening.
   const Device* device(PortId port) const { return devices_[index_of(port)].get(); }
 
   // Publishes the updates, and then passes the orders on. False if some orders did not fit into

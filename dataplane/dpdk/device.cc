@@ -78,6 +78,8 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
     RETURN_IF_ERROR(check(rte_eth_tx_queue_setup(id_, queue, tx_descriptors, socket, nullptr),
                           "a transmit queue cannot be set up"));
   }
+  // The host's neighbour discovery needs this. Devices that refuse it have no filter.
+  if (spec.has_twin) rte_eth_allmulticast_enable(id_);
   const absl::Status started = check(rte_eth_dev_start(id_), "it does not start");
   return started.ok() ? started : absl::UnavailableError(started.message());
 }

@@ -11,12 +11,13 @@ struct rte_mempool;
 namespace hopstack {
 
 struct DeviceSpec {
-  enum class Kind : uint8_t { kInterface, kPci, kVdev };
+  enum class Kind : uint8_t { kInterface, kPci, kVdev, kUdp };
 
   Kind kind;
   std::string arguments;  // the interface's name, or what DPDK calls the device
   uint16_t queues = 1;
   std::optional<uint16_t> mtu;
+  bool has_twin = false;
 };
 
 class Device {

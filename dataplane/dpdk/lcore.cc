@@ -27,7 +27,9 @@ Lcore::Lcore(Switchboard& board, unsigned index, std::optional<int> cpu)
       index_(index),
       mailbox_(*board.mailboxes[index]),
       datapath_(*this, index == 0 ? kReassemblySlots : 0),
-      sleeper_(mailbox_, cpu.has_value()) {
+      sleeper_(mailbox_, cpu.has_value()),
+      tap_(board.host.tap, board.host.tap_mac, datapath_.drops()),
+      udp_(board.host.udp_socket, board.host.tap_index) {
   queues_.reserve(kMaxQueues);
   thread_ = std::jthread([this, cpu](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "lcore");
@@ -60,16 +62,18 @@ void Lcore::run(const std::stop_token& stop) {
 
     work = 0;
     for (const RxQueue& queue : queues_) {
-      work += poll(queue);
+      work += queue.is_udp ? poll_udp(queue.ingress) : poll(queue);
       flush();  // while the frames are still in the processor's cache
     }
-    from_host = look && index_ == 0 ? poll_tap() : 0;
+    // After a whole burst for the host, more of the same stream is likely to be waiting.
+    if (std::exchange(to_host_, 0) < kBurst) tap_.flush();
+    from_host = look && index_ == 0 ? poll_tap() + poll_twins() : 0;
     work += from_host;
     if (mailbox_.has_mail()) work += poll_handoffs() + poll_orders();
     flush();
     board_.tables.quiesce(index_);
 
-    if (work > 0) {
+    if (work + to_host_ > 0) {
       busy_at = now_;
     } else if (look && sleeper_.is_due(now_ - busy_at)) {
       sleeper_.sleep(now_ - busy_at, [&] {
@@ -94,12 +98,17 @@ void Lcore::take_queues() {
   ports_version_ = generation_->ports_version;
   queues_.clear();
   sleeper_.watch_nothing();
-  if (index_ == 0) sleeper_.watch(board_.tap);
+  if (index_ == 0) sleeper_.watch(board_.host.tap);
+  twins_ = 0;
   for (size_t id = 0; id < kMaxPorts; ++id) {
     const OpenPort& port = generation_->ports[id];
+    if (port.twin >= 0 && index_ == 0) {
+      twins_ |= 1U << id;
+      sleeper_.watch(port.twin);
+    }
     for (uint16_t queue = 0; queue < port.rx_queues; ++queue) {
       if ((id + queue) % board_.mailboxes.size() != index_) continue;
-      queues_.push_back({{static_cast<PortId>(id), port.mac}, port.device, queue});
+      queues_.push_back({{static_cast<PortId>(id), port.mac}, port.device, queue, port.is_udp});
       sleeper_.watch(port.doorbell);
     }
   }
@@ -139,9 +148,29 @@ unsigned Lcore::poll(const RxQueue& queue) {
   return count;
 }
 
+unsigned Lcore::poll_udp(Ingress ingress) {
+  std::array<rte_mbuf*, kBurst> frames;
+  if (rte_pktmbuf_alloc_bulk(board_.pool, frames.data(), kBurst) != 0) return 0;
+  const size_t count = udp_.receive(frames, ingress.mac);
+  rte_pktmbuf_free_bulk(frames.data() + count, kBurst - count);
+  counters_[index_of(ingress.port)].received.add(count);
+  for (size_t i = 0; i < count; ++i) {
+    ingress.way_back = &udp_.way_back(i);
+    receive_slowly(frames[i], ingress);
+  }
+  return count;
+}
+
 void Lcore::receive_slowly(rte_mbuf* mbuf, const Ingress& ingress) {
   Buffer frame = buffer_of(mbuf);
+  const int twin = generation_->ports[index_of(ingress.port)].twin;
+  if (twin >= 0 && frame.size >= kEthernetHeaderSize &&
+      frame.header().link.ether_type.get() != kEtherType) {
+    if (write(twin, frame.data, frame.size) < 0) datapath_.drops().count(Drop::kHostRefused);
+    return rte_pktmbuf_free(mbuf);
+  }
   if (index_ != 0 && frame.size >= sizeof(FrameHeader) &&
+      frame.header().kind() != FrameKind::kControl &&
       frame.header().destination() == generation_->tables.self()) {
     return hand_off(0, Errand::kReceive, ingress.port, {&mbuf, 1});
   }
@@ -150,18 +179,28 @@ void Lcore::receive_slowly(rte_mbuf* mbuf, const Ingress& ingress) {
 
 unsigned Lcore::poll_tap() {
   unsigned count = 0;
-  for (; count < kBurst; ++count) {
-    rte_mbuf* mbuf = rte_pktmbuf_alloc(board_.pool);
-    if (mbuf == nullptr) break;  // the packet waits in the kernel
+  const auto take = [&](ByteView headers, ByteView rest) {
+    ++count;
+    rte_mbuf* mbuf = allocate(headers, rest);
+    if (mbuf == nullptr) return;
     Buffer packet = buffer_of(mbuf);
-    const ssize_t size = read(board_.tap, packet.data, packet.room_end - packet.data);
-    if (size < static_cast<ssize_t>(kEthernetHeaderSize)) {
-      rte_pktmbuf_free(mbuf);
-      break;
-    }
-    packet.data += kEthernetHeaderSize;
-    packet.size = size - kEthernetHeaderSize;
     finish(mbuf, packet, datapath_.from_host(packet));
+  };
+  for (unsigned reads = 0; reads < kBurst && count < kBurst && tap_.read(take);) ++reads;
+  return count;
+}
+
+unsigned Lcore::poll_twins() {
+  unsigned count = 0;
+  for (uint32_t left = twins_; left != 0; left &= left - 1) {
+    const auto port = static_cast<PortId>(std::countr_zero(left));
+    std::array<uint8_t, BufferStorage::kCapacity> frame;
+    for (unsigned i = 0; i < kBurst; ++i, ++count) {
+      const ssize_t size =
+          read(generation_->ports[index_of(port)].twin, frame.data(), frame.size());
+      if (size <= 0) break;
+      to_port(port, ByteView(frame).first(size));
+    }
   }
   return count;
 }
@@ -197,14 +236,16 @@ unsigned Lcore::poll_handoffs() {
   return total;
 }
 
-rte_mbuf* Lcore::allocate(ByteView content) {
-  rte_mbuf* mbuf = rte_pktmbuf_alloc(board_.pool);
+rte_mbuf* Lcore::allocate(ByteView content, ByteView more) {
+  const size_t size = content.size() + more.size();
+  const bool fits = size <= BufferStorage::kCapacity;
+  rte_mbuf* mbuf = fits ? rte_pktmbuf_alloc(board_.pool) : nullptr;
   if (mbuf == nullptr) {
-    datapath_.drops().count(Drop::kNoBuffer);
+    datapath_.drops().count(fits ? Drop::kNoBuffer : Drop::kOversized);
     return nullptr;
   }
-  mbuf->pkt_len = mbuf->data_len = content.size();
-  std::ranges::copy(content, rte_pktmbuf_mtod(mbuf, uint8_t*));
+  mbuf->pkt_len = mbuf->data_len = size;
+  std::ranges::copy(more, std::ranges::copy(content, rte_pktmbuf_mtod(mbuf, uint8_t*)).out);
   return mbuf;
 }
 
@@ -233,6 +274,12 @@ void Lcore::transmit(PortId id) {
   if (index_ >= port.tx_queues)
     return hand_off(index_ % port.tx_queues, Errand::kTransmit, id, frames);
 
+  if (port.is_udp) {
+    const size_t failed = udp_.send(frames, generation_->tables);
+    counters_[index_of(id)].sent.add(frames.size() - failed);
+    datapath_.drops().count(Drop::kTxFull, failed);
+    return rte_pktmbuf_free_bulk(frames.data(), frames.size());
+  }
   const uint16_t sent = rte_eth_tx_burst(port.device, index_, frames.data(), frames.size());
   counters_[index_of(id)].sent.add(sent);
   if (sent < frames.size()) drop(Drop::kTxFull, frames.subspan(sent));
@@ -267,13 +314,8 @@ void Lcore::to_port(PortId port, ByteView frame) {
 }
 
 void Lcore::to_host(ByteSpan packet) {
-  constexpr MacAddress kMeshMac{0x02, 0, 0, 0, 0, 0};
-  const LinkHeader header{board_.tap_mac, kMeshMac, RTE_ETHER_TYPE_IPV6, {}};
-  uint8_t* frame = packet.data() - kEthernetHeaderSize;
-  std::memcpy(frame, &header, kEthernetHeaderSize);
-  if (write(board_.tap, frame, kEthernetHeaderSize + packet.size()) < 0) {
-    datapath_.drops().count(Drop::kHostRefused);
-  }
+  ++to_host_;
+  tap_.write(packet);
 }
 
 void Lcore::to_control(Lane lane, const Report& report, ByteView bytes) {

@@ -7,7 +7,9 @@
 #include <thread>
 
 #include "dataplane/datapath.h"
+#include "dataplane/dpdk/host_tap.h"
 #include "dataplane/dpdk/sleeper.h"
+#include "dataplane/dpdk/udp_port.h"
 
 struct rte_mbuf;
 
@@ -35,6 +37,7 @@ class Lcore : private Outlet {
     Ingress ingress;
     uint16_t device;
     uint16_t queue;
+    bool is_udp;
   };
 
   struct Batch {
@@ -50,12 +53,14 @@ class Lcore : private Outlet {
   void take_queues();
 
   unsigned poll(const RxQueue& queue);
+  unsigned poll_udp(Ingress ingress);
   void receive_slowly(rte_mbuf* mbuf, const Ingress& ingress);
   unsigned poll_tap();
+  unsigned poll_twins();
   unsigned poll_orders();
   unsigned poll_handoffs();
 
-  rte_mbuf* allocate(ByteView content);
+  rte_mbuf* allocate(ByteView content, ByteView more = {});
   void finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port);
   void enqueue(PortId port, std::span<rte_mbuf*> frames);
   void enqueue(PortId port, rte_mbuf* mbuf) { enqueue(port, {&mbuf, 1}); }
@@ -73,10 +78,14 @@ class Lcore : private Outlet {
   Mailbox& mailbox_;
   Datapath datapath_;
   Sleeper sleeper_;
+  HostTap tap_;
+  UdpPort udp_;
   const Generation* generation_ = nullptr;
   uint64_t ports_version_ = UINT64_MAX;
   Time now_;
   std::vector<RxQueue> queues_;
+  uint32_t twins_ = 0;          // a bit for each port whose twin this lcore reads
+  unsigned to_host_ = 0;        // packets in this round
   uint32_t waiting_ports_ = 0;  // a bit for each port whose batch is not empty
   bool has_reported_ = false;
   std::array<Batch, kMaxPorts> batches_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/dpdk/doorbell.h"
+#include "dataplane/dpdk/host_descriptors.h"
 #include "dataplane/dpdk/published_tables.h"
 #include "dataplane/dpdk/rings.h"
 #include "proto/handover.h"
@@ -29,9 +30,8 @@ struct Mailbox {
 
 // What the lcores have in common.
 struct Switchboard {
-  Switchboard(Address self, size_t lcores, rte_mempool* mbufs, int tap_fd,
-              const MacAddress& tap_address)
-      : tables(self, lcores), pool(mbufs), tap(tap_fd), tap_mac(tap_address) {
+  Switchboard(Address self, size_t lcores, rte_mempool* mbufs, const HostDescriptors& descriptors)
+      : tables(self, lcores), pool(mbufs), host(descriptors) {
     for (size_t i = 0; i < lcores; ++i) mailboxes.push_back(std::make_unique<Mailbox>(lcores));
   }
 
@@ -39,8 +39,7 @@ struct Switchboard {
   std::vector<std::unique_ptr<Mailbox>> mailboxes;
   Doorbell control_doorbell;
   rte_mempool* const pool;
-  const int tap;
-  const MacAddress tap_mac;
+  const HostDescriptors host;
 };
 
 }  // namespace hopstack

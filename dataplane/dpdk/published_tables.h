@@ -21,6 +21,8 @@ struct OpenPort {
   uint16_t tx_queues = 0;
   int doorbell = -1;
   MacAddress mac{};
+  bool is_udp = false;  // and no device
+  int twin = -1;        // the TAP for the frames that are not Hopstack's
 };
 
 struct Generation {

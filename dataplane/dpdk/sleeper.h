@@ -27,7 +27,7 @@ class Sleeper {
   Mailbox& mailbox_;
   const Duration spin_for_;
   bool must_poll_ = false;
-  std::array<pollfd, kMaxPorts + 2> watched_{};
+  std::array<pollfd, 2 * kMaxPorts + 2> watched_{};
   size_t count_ = 0;
 };
 

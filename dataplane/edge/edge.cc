@@ -1,5 +1,6 @@
 #include "dataplane/edge/edge.h"
 
+#include "dataplane/edge/icmp.h"
 #include "proto/aead.h"
 
 namespace hopstack {
@@ -14,49 +15,48 @@ size_t room_on(const Route& route, size_t payload_limit) {
   return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
 }
 
-IcmpError icmp_error_for(Drop reason, size_t mtu) {
-  switch (reason) {
-    case Drop::kTooBig: return IcmpError::too_big(mtu);
-    case Drop::kPathTooLong: return IcmpError::too_far();
-    case Drop::kForeignSource: return IcmpError::bad_source();
-    case Drop::kPeerNotAllowed: return IcmpError::prohibited();
-    default: return IcmpError::address_unreachable();
-  }
-}
+using enum Networks::Owner::Kind;
+
+// Between the edges, IPv4 packets name the two nodes themselves by addresses that no host can have.
+constexpr uint32_t kSendingNode = 1;
+constexpr uint32_t kReceivingNode = 2;
 
 }  // namespace
 
 bool Edge::encapsulate(Time now, const Tables& tables, Buffer& packet,
                        absl::FunctionRef<void(Buffer&)> send_fragment) {
-  const Address self = tables.self();
-  const Ipv6Header* ip = ipv6_header_of(packet.bytes());
-  const auto peer = ip != nullptr ? Address::owning(ip->destination) : std::nullopt;
-  if (!peer) {
+  const Networks& networks = tables.networks();
+  const std::optional<IpPacket> ip = IpPacket::of(packet.bytes());
+  const Networks::Owner to = ip ? tables.owner_of(ip->destination) : Networks::Owner{};
+  if (to.kind == kNobody) {
     drops_.count(Drop::kNotForMesh);
     return false;
   }
-  if (*peer == self || Address::owning(ip->source) != self) {
-    reject(now, self, packet.bytes(), *peer == self ? Drop::kNoRoute : Drop::kForeignSource);
+  if (to.kind == kSelf || (tables.owner_of(ip->source).kind != kSelf && !networks.is_uplink)) {
+    reject(now, tables, packet.bytes(), to.kind == kSelf ? Drop::kNoRoute : Drop::kForeignSource);
     return false;
   }
 
-  const Route* route = tables.route(*peer);
-  Session* session = tables.session_to(*peer);
+  const Route* route = tables.route(to.peer);
+  Session* session = tables.session_to(to.peer);
   if (route == nullptr || session == nullptr) {
-    reporter_.report(now, {.kind = Report::Kind::kPacketMiss, .peer = *peer}, packet.bytes());
+    reporter_.report(now, {.kind = Report::Kind::kPacketMiss, .peer = to.peer}, packet.bytes());
     return false;
   }
   report_use(now, Report::Kind::kSending, *session, session->sending_reported);
 
-  const size_t room = room_on(*route, tables.payload_limit(*peer));
-  if (packet.size <= room) {
-    return seal(self, *session, flow_hash_of(packet.bytes(), session->flow_seed), packet);
+  const size_t room = room_on(*route, tables.payload_limit(to.peer));
+  if (packet.size > room && (!ip->may_split || packet.size > kMaxPacketSize)) {
+    reject(now, tables, packet.bytes(), Drop::kTooBig, std::max(room, kIpv6MinMtu));
+    return false;
   }
-  if (packet.size <= kIpv6MinMtu) {
-    fragment(self, *session, packet.bytes(), room, send_fragment);
-  } else {
-    reject(now, self, packet.bytes(), Drop::kTooBig, std::max(room, kIpv6MinMtu));
+  if (ip->is_ipv4) {
+    renumber(packet.bytes(), {{{guest_address(*networks.guests, Guest::kHost), kSendingNode},
+                               {guest_address(*networks.guests, session->guest), kReceivingNode}}});
   }
+  const uint16_t flow_hash = flow_hash_of(*ip, packet.bytes(), session->flow_seed);
+  if (packet.size <= room) return seal(tables.self(), *session, flow_hash, packet);
+  fragment(tables.self(), *session, flow_hash, packet.bytes(), room, send_fragment);
   return false;
 }
 
@@ -84,14 +84,13 @@ bool Edge::seal(Address self, Session& session, uint16_t flow_hash, Buffer& plai
   return true;
 }
 
-void Edge::fragment(Address self, Session& session, ByteView packet, size_t room,
-                    absl::FunctionRef<void(Buffer&)> send) {
+void Edge::fragment(Address self, Session& session, uint16_t flow_hash, ByteView packet,
+                    size_t room, absl::FunctionRef<void(Buffer&)> send) {
   // Never so little that the count overflows, or nothing fits: the forwarding step says no then.
   const size_t step =
-      std::max(room, kIpv6MinMtu / FragmentHeader::kMaxCount + sizeof(FragmentHeader)) -
+      std::max(room, kMaxPacketSize / FragmentHeader::kMaxCount + 1 + sizeof(FragmentHeader)) -
       sizeof(FragmentHeader);
   const auto count = static_cast<uint8_t>((packet.size() + step - 1) / step);
-  const uint16_t flow_hash = flow_hash_of(packet, session.flow_seed);
   for (uint8_t index = 0; index < count; ++index) {
     const size_t offset = index * step;
     BufferStorage storage;
@@ -131,23 +130,38 @@ void Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) {
   if (!packet.empty() && packet[0] == FragmentHeader::kMarker) {
     packet = reassembly_.add(session->local_id, counter, packet);
   }
-  if (!packet.empty()) deliver(tables.self(), session->peer, packet);
+  if (!packet.empty()) deliver(now, tables, *session, packet);
 }
 
-void Edge::deliver(Address self, Address peer, ByteSpan packet) {
-  const Ipv6Header* ip = ipv6_header_of(packet);
-  if (ip == nullptr) return drops_.count(Drop::kMalformed);
-  if (Address::owning(ip->source) != peer) return drops_.count(Drop::kSpoofedSource);
-  if (Address::owning(ip->destination) != self) return drops_.count(Drop::kForeignDestination);
+void Edge::deliver(Time now, const Tables& tables, const Session& session, ByteSpan packet) {
+  std::optional<IpPacket> ip = IpPacket::of(packet);
+  if (!ip) return drops_.count(Drop::kMalformed);
+  if (const std::optional<IpPrefix>& guests = tables.networks().guests; ip->is_ipv4 && guests) {
+    renumber(packet, {{{kSendingNode, guest_address(*guests, session.guest)},
+                       {kReceivingNode, guest_address(*guests, Guest::kHost)}}});
+    ip = IpPacket::of(packet);
+  }
+  if (tables.owner_of(ip->source) != Networks::Owner{kPeer, session.peer})
+    return drops_.count(Drop::kSpoofedSource);
+  if (tables.owner_of(ip->destination).kind != kSelf)
+    return drops_.count(Drop::kForeignDestination);
+  if (ip->protocol == kParcelProtocol && ip->source == parcel_address(session.peer)) {
+    return reporter_.report(now, {.kind = Report::Kind::kParcel, .peer = session.peer}, packet);
+  }
   outlet_.to_host(packet);
 }
 
-void Edge::reject(Time now, Address self, ByteView packet, Drop reason, size_t mtu) {
+void Edge::reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu) {
   drops_.count(reason);
-  if (!icmp_errors_.take(now)) return;
+  const std::optional<IpPacket> ip = IpPacket::of(packet);
+  const std::optional<IpPrefix>& guests = tables.networks().guests;
+  if (!ip || (ip->is_ipv4 && !guests) || !icmp_errors_.take(now)) return;
+  // Linux takes no IPv4 packet from one of its own addresses.
+  const IpAddress from =
+      ip->is_ipv4 ? mapped(guest_address(*guests, Guest::kEdge)) : tables.self().host();
   std::array<uint8_t, kEthernetHeaderSize + kIpv6MinMtu> room;
   uint8_t* error = &room[kEthernetHeaderSize];
-  const size_t size = write_icmp_error(icmp_error_for(reason, mtu), self.host(), packet, error);
+  const size_t size = write_icmp_error(reason, mtu, from, *ip, packet, error);
   if (size != 0) outlet_.to_host({error, size});
 }
 

@@ -4,6 +4,7 @@
 
 #include <absl/functional/function_ref.h>
 
+#include "dataplane/edge/ip_packet.h"
 #include "dataplane/edge/reassembly.h"
 #include "dataplane/reporter.h"
 #include "dataplane/tables.h"
@@ -26,13 +27,13 @@ class Edge {
   void decapsulate(Time now, const Tables& tables, Buffer& frame);
 
   // Drops the host's packet, and tells the host why.
-  void reject(Time now, Address self, ByteView packet, Drop reason, size_t mtu = 0);
+  void reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu = 0);
 
  private:
   bool seal(Address self, Session& session, uint16_t flow_hash, Buffer& plaintext);
-  void fragment(Address self, Session& session, ByteView packet, size_t room,
+  void fragment(Address self, Session& session, uint16_t flow_hash, ByteView packet, size_t room,
                 absl::FunctionRef<void(Buffer&)> send);
-  void deliver(Address self, Address peer, ByteSpan packet);
+  void deliver(Time now, const Tables& tables, const Session& session, ByteSpan packet);
   void report_use(Time now, Report::Kind kind, const Session& session, Time& last_reported);
 
   Outlet& outlet_;

@@ -15,7 +15,7 @@ ByteSpan Reassembly::add(SessionId session, uint64_t counter, ByteView fragment)
   const ByteView part = fragment.subspan(sizeof header);
   const size_t end = header.offset.get() + part.size();
   if (header.index >= header.count || header.count > FragmentHeader::kMaxCount ||
-      end > kIpv6MinMtu) {
+      end > kMaxPacketSize) {
     drops_.count(Drop::kMalformed);
     return {};
   }

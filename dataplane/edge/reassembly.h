@@ -1,10 +1,10 @@
-// Puts together the packets that had to be split because IPv6 may not be told of an MTU below
-// 1280. It sees only authentic fragments, and allocates nothing after it is made.
+// Puts together the packets that had to be split because their senders cannot be told to send less.
+// It sees only authentic fragments, and allocates nothing after it is made.
 #pragma once
 
 #include <memory>
 
-#include "dataplane/edge/ipv6.h"
+#include "dataplane/edge/ip_packet.h"
 #include "proto/drop.h"
 #include "proto/frame.h"
 #include "proto/session.h"
@@ -35,7 +35,7 @@ class Reassembly {
     uint64_t first_counter = 0;
     size_t fragments = 0;
     size_t size = 0;
-    std::array<uint8_t, kEthernetHeaderSize + kIpv6MinMtu> bytes{};
+    std::array<uint8_t, kEthernetHeaderSize + kMaxPacketSize> bytes{};
   };
 
   Slot& slot_for(SessionId session, uint64_t first_counter);

@@ -19,8 +19,7 @@ std::vector<Bytes> frames_of(const std::vector<Mesh::Transmission>& captured, No
 }
 
 void reconfigure(Mesh& mesh, const std::string& name, const SecurityConfig& security) {
-  mesh.network().drive(mesh.index(name),
-                       [&](Node& node) { node.reconfigure(mesh.network().now(), security); });
+  mesh.reconfigure(name, [&](Config& config) { config.security = security; });
 }
 
 // An initiation for c, as b would pass it on.

@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 
-#include "dataplane/edge/ipv6.h"
 #include "proto/aead.h"
+#include "proto/ipv6.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

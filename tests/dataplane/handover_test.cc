@@ -51,7 +51,7 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
   const Descriptor reading(tap[0]);
   const Descriptor writing(tap[1]);
   Dataplane::Options options{
-      .self = kSelf, .cpus = {0, 0}, .pages = Pages::kTransparent, .tap = reading.get()};
+      .self = kSelf, .cpus = {0, 0}, .pages = Pages::kTransparent, .host = {.tap = reading.get()}};
   options.cpus[1] = static_cast<int>(std::thread::hardware_concurrency()) - 1;
   for (size_t port = 0; port < kPorts; ++port) {
     options.ports.push_back({DeviceSpec::Kind::kVdev, fmt::format("net_ring{}", port)});
@@ -62,7 +62,7 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
   dataplane.start_lcores();
   for (size_t port = 0; port < kPorts; ++port) {
     REQUIRE(dataplane.open_port(static_cast<PortId>(port)).ok());
-    dataplane.serve_port(static_cast<PortId>(port), kMac);
+    dataplane.serve_port(static_cast<PortId>(port), kMac, -1);
     REQUIRE(dataplane.submit({loop_on(port)}, {}));
   }
 

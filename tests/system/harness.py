@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -33,7 +33,7 @@ def hopstack_json(*arguments):
     return json.loads(run(HOPSTACK, *arguments, "--json").stdout)
 
 
-def wait_for(condition, what, limit=60):
+def wait_for(condition, what, limit=int(os.environ.get("LIMIT", 60))):
     """Returns the first true result. The limit only ends a test that has failed."""
     deadline = time.monotonic() + limit
     while not (result := condition()):
@@ -56,11 +56,12 @@ class Host:
     def background(self, *command, **options):
         process = subprocess.Popen(["ip", "netns", "exec", self.namespace, *map(str, command)],
                                    stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
-                                   **options)
+                                   start_new_session=True, **options)
         try:
             yield process
         finally:
-            process.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
     def socket(self, *arguments):
@@ -175,6 +176,7 @@ class Daemon(Host):
         self.folder = folder
         self.config = folder / "hopstack.yaml"
         self.process = None
+        self.wrapper = []
 
     def configure(self, ports, **more):
         self.config.write_text(json.dumps({
@@ -182,10 +184,23 @@ class Daemon(Host):
             "state_dir": str(self.folder / "state"), "control_socket": str(self.socket_path),
             **more}))
 
+    def reconfigure(self, **settings):
+        self.config.write_text(json.dumps(json.loads(self.config.read_text()) | settings))
+        if self.process:
+            self.process.send_signal(signal.SIGHUP)
+
+    def know_hosts(self, lines):
+        """Gives the daemon alone this /etc/hosts, and no other way to look a name up."""
+        (self.folder / "hosts").write_text(lines + "\n")
+        (self.folder / "nsswitch.conf").write_text("hosts: files\n")
+        mounts = [f"mount --bind {self.folder / name} /etc/{name}"
+                  for name in ("hosts", "nsswitch.conf")]
+        self.wrapper = ["sh", "-ec", "; ".join([*mounts, 'exec "$@"']), "-"]
+
     def start(self, **environment):
         self.process = subprocess.Popen(
-            ["ip", "netns", "exec", self.namespace, HOPSTACKD, "--config", self.config],
-            env=os.environ | environment)
+            ["ip", "netns", "exec", self.namespace, *self.wrapper,
+             HOPSTACKD, "--config", self.config], env=os.environ | environment)
         asking = [HOPSTACK, "status", "--socket", self.socket_path]
         wait_for(lambda: self.process.poll() is not None
                  or run(*asking, check=False).returncode == 0, "the daemon answers")

@@ -32,13 +32,13 @@ void print_overhead(const Json& report) {
 }  // namespace
 
 void add_bench_commands(Command& program) {
-  struct Arguments {
+  struct BenchArguments {
     TransitOptions transit;
     MeshOptions mesh;
     OverheadOptions overhead;
     bool json = false;
   };
-  auto given = std::make_shared<Arguments>();
+  auto given = std::make_shared<BenchArguments>();
   const auto show = [given](const absl::StatusOr<Json>& report, void (*print)(const Json&)) {
     if (report.ok()) given->json ? print_json(*report) : print(*report);
     return report.status();

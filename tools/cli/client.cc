@@ -2,6 +2,7 @@
 
 #include <grpcpp/create_channel.h>
 
+#include "controlplane/names.h"
 #include "proto/clock.h"
 #include "proto/management.grpc.pb.h"
 #include "tools/host/control_socket.h"
@@ -57,11 +58,7 @@ Json json_of(const Message& message) {
   return object;
 }
 
-template <typename Request, typename Reply>
-absl::StatusOr<Json> fetch(const std::string& socket,
-                           grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
-                                                        Reply*),
-                           const Request& request = {}, Duration patience = 10s) {
+absl::StatusOr<Stub> connect(const std::string& socket) {
   if (const int error = knock_at(socket)) {
     return failure("no daemon answers at {}: {}; {}", socket,
                    std::generic_category().message(error),
@@ -71,19 +68,54 @@ absl::StatusOr<Json> fetch(const std::string& socket,
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, "localhost");
-  Stub stub(grpc::CreateCustomChannel(grpc_address(socket), grpc::InsecureChannelCredentials(),
-                                      arguments));
+  return Stub(grpc::CreateCustomChannel(grpc_address(socket), grpc::InsecureChannelCredentials(),
+                                        arguments));
+}
+
+absl::Status failure_of(const grpc::Status& status, const std::string& socket) {
+  const grpc::StatusCode code = status.error_code();
+  if (code == grpc::FAILED_PRECONDITION || code == grpc::INVALID_ARGUMENT ||
+      code == grpc::NOT_FOUND) {
+    return failure("{}", status.error_message());
+  }
+  return failure("the daemon at {} has stopped answering: {}", socket, status.error_message());
+}
+
+template <typename Request, typename Reply>
+absl::StatusOr<Json> fetch(const std::string& socket,
+                           grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
+                                                        Reply*),
+                           const Request& request = {}, Duration patience = 10s) {
+  ASSIGN_OR_RETURN(Stub stub, connect(socket));
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + patience);
   Reply reply;
   const grpc::Status status = (stub.*method)(&context, request, &reply);
-  if (status.error_code() == grpc::FAILED_PRECONDITION ||
-      status.error_code() == grpc::INVALID_ARGUMENT) {
-    return failure("{}", status.error_message());
-  }
-  if (!status.ok())
-    return failure("the daemon at {} did not answer: {}", socket, status.error_message());
+  if (!status.ok()) return failure_of(status, socket);
   return json_of(reply);
+}
+
+template <typename Request, typename Reply>
+absl::Status follow(const std::string& socket,
+                    std::unique_ptr<grpc::ClientReader<Reply>> (Stub::*method)(grpc::ClientContext*,
+                                                                               const Request&),
+                    const Request& request,
+                    const std::type_identity_t<std::function<bool(const Reply&)>>& take) {
+  ASSIGN_OR_RETURN(Stub stub, connect(socket));
+  grpc::ClientContext context;
+  const auto stream = (stub.*method)(&context, request);
+  for (Reply reply; stream->Read(&reply);) {
+    if (take(reply)) continue;
+    context.TryCancel();
+    return absl::OkStatus();
+  }
+  return failure_of(stream->Finish(), socket);
+}
+
+// Protobuf would refuse a string that is not UTF-8 without saying why.
+absl::Status check_name(std::string_view what, const std::string& name) {
+  if (is_valid_name(name)) return absl::OkStatus();
+  return failure("{} has 1 to {} bytes of UTF-8, and no control characters", what, kMaxNameSize);
 }
 
 }  // namespace
@@ -118,9 +150,40 @@ absl::StatusOr<Json> set_position(const std::string& socket, const Motion& motio
 }
 
 absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination) {
+  RETURN_IF_ERROR(check_name("a node's name", destination));
   api::v1::TracePathRequest request;
   request.set_destination(destination);
   return fetch(socket, &Stub::TracePath, request, 300s);
+}
+
+absl::StatusOr<Json> resolve(const std::string& socket, const std::string& node) {
+  RETURN_IF_ERROR(check_name("a node's name", node));
+  api::v1::ResolveRequest request;
+  request.set_node(node);
+  return fetch(socket, &Stub::Resolve, request);
+}
+
+absl::StatusOr<Json> fetch_directory(const std::string& socket) {
+  return fetch(socket, &Stub::GetDirectory);
+}
+
+absl::StatusOr<Json> publish(const std::string& socket, const std::string& topic,
+                             const std::string& data, bool any) {
+  RETURN_IF_ERROR(check_name("a topic", topic));
+  api::v1::PublishRequest request;
+  request.set_topic(topic);
+  request.set_data(data);
+  request.set_any(any);
+  return fetch(socket, &Stub::Publish, request, 300s);
+}
+
+absl::Status subscribe(const std::string& socket, const std::string& topic,
+                       const TakeFromStream& take) {
+  RETURN_IF_ERROR(check_name("a topic", topic));
+  api::v1::SubscribeRequest request;
+  request.set_topic(topic);
+  return follow(socket, &Stub::Subscribe, request,
+                [&](const api::v1::Delivery& delivery) { return take(json_of(delivery)); });
 }
 
 }  // namespace hopstack

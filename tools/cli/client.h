@@ -20,4 +20,14 @@ absl::StatusOr<nlohmann::ordered_json> set_position(const std::string& socket,
 absl::StatusOr<nlohmann::ordered_json> fetch_trace(const std::string& socket,
                                                    const std::string& destination);
 
+absl::StatusOr<nlohmann::ordered_json> resolve(const std::string& socket, const std::string& node);
+absl::StatusOr<nlohmann::ordered_json> fetch_directory(const std::string& socket);
+absl::StatusOr<nlohmann::ordered_json> publish(const std::string& socket, const std::string& topic,
+                                               const std::string& data, bool any);
+
+// These go on until `take` returns false.
+using TakeFromStream = std::function<bool(nlohmann::ordered_json)>;
+absl::Status subscribe(const std::string& socket, const std::string& topic,
+                       const TakeFromStream& take);
+
 }  // namespace hopstack

@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include "controlplane/config/text.h"
+#include "tools/cli/reference.h"
 
 namespace hopstack {
 namespace {
@@ -19,6 +20,19 @@ CLI::Validator within(double least, double most) {
           ""};
 }
 
+Synopsis synopsis_of(const CLI::App& app) {
+  Synopsis synopsis{app.get_name(), app.get_description()};
+  for (const CLI::Option* option : app.get_options()) {
+    if (option == app.get_help_ptr() || option->get_group().empty()) continue;
+    const bool takes_value = option->get_expected_max() > 0;
+    synopsis.options.push_back({option->get_name(), option->get_description(), takes_value,
+                                takes_value ? option->get_default_str() : ""});
+  }
+  for (const CLI::App* inner : app.get_subcommands({}))
+    synopsis.subcommands.push_back(synopsis_of(*inner));
+  return synopsis;
+}
+
 }  // namespace
 
 struct Command::Program {
@@ -26,9 +40,22 @@ struct Command::Program {
   std::function<absl::Status()> chosen;
 };
 
-Command::Command(const std::string& name, const std::string& help)
+Command::Command(const std::string& name, const std::string& help, const Manual& manual)
     : program_(std::make_shared<Program>()), app_(&program_->app) {
   app_->name(name)->description(help)->set_version_flag("--version", name + " " HOPSTACK_VERSION);
+  const auto print_and_end = [](const std::string& text) {
+    fmt::print("{}", text);
+    throw CLI::Success();
+  };
+  app_->add_flag_callback(
+          "--man-page",
+          [=, app = app_] {
+            print_and_end(man_page(synopsis_of(*app), manual.section, manual.closing));
+          })
+      ->group("");
+  app_->add_flag_callback(
+      "--completion", [=, app = app_] { print_and_end(completion_script(synopsis_of(*app))); },
+      "Print the script that completes commands in bash or zsh");
 }
 
 Command Command::subcommand(const std::string& name, const std::string& help) {

@@ -16,8 +16,14 @@ namespace hopstack {
 
 class Command {
  public:
+  struct Manual {
+    int section;
+    std::string_view closing;  // in roff
+  };
+
   // The program's own command, from which the others hang.
-  Command(const std::string& name, const std::string& help);
+  // It also takes --man-page and --completion.
+  Command(const std::string& name, const std::string& help, const Manual& manual);
 
   Command subcommand(const std::string& name, const std::string& help);
 

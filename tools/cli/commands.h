@@ -5,6 +5,9 @@
 
 namespace hopstack {
 
+void add_init_command(Command& program);
+void add_doctor_command(Command& program);
+void add_directory_commands(Command& program);
 void add_node_commands(Command& program);
 void add_protocol_commands(Command& program);
 void add_lab_commands(Command& program);

@@ -1,9 +1,26 @@
 #include "tools/cli/commands.h"
 
+namespace {
+
+constexpr std::string_view kManual = R"(.SH EXIT STATUS
+0 for success, 1 for a failure, and 2 for a wrong use of flags.
+.SH SEE ALSO
+.BR hopstackd (8),
+.BR hopstack.yaml (5),
+and the manual in /usr/share/doc/hopstack
+)";
+
+}  // namespace
+
 int main(int argc, char** argv) {
   hopstack::Command program(
-      "hopstack", "Looks into a Hopstack node, and runs labs, simulations and benchmarks");
+      "hopstack",
+      "Sets up and looks into a Hopstack node, and runs labs, simulations and benchmarks",
+      {1, kManual});
+  hopstack::add_init_command(program);
+  hopstack::add_doctor_command(program);
   hopstack::add_node_commands(program);
+  hopstack::add_directory_commands(program);
   hopstack::add_protocol_commands(program);
   hopstack::add_lab_commands(program);
   hopstack::add_sim_command(program);

@@ -28,8 +28,23 @@ void print_status(const Json& whole) {
 }
 
 void print_neighbours(const Json& reply) {
-  print_table(reply["neighbours"], {"name", "address", "port", "label", "state", "cost", "loss",
-                                    "round_trip_ms", "mtu"});
+  Json links = reply["neighbours"];
+  for (Json& link : links) {
+    if (link["endpoint"] != "") link["port"] = "udp " + to_text(link["endpoint"]);
+  }
+  print_table(
+      links, {"name", "address", "port", "label", "state", "cost", "loss", "round_trip_ms", "mtu"});
+}
+
+absl::Status trace(const NodeOptions& node, const std::string& destination) {
+  ASSIGN_OR_RETURN(const Json reply, fetch_trace(node.socket, destination));
+  Json hops = reply["hops"];
+  for (size_t i = 0; i < hops.size(); ++i) {
+    hops[i]["hop"] = i + 1;
+    if (hops[i]["address"] == "") hops[i]["round_trip_ms"] = Json();
+  }
+  node.json ? print_json(reply) : print_table(hops, {"hop", "name", "address", "round_trip_ms"});
+  return reply["arrived"] ? absl::OkStatus() : failure("nothing gets to {}", destination);
 }
 
 void print_routes(const Json& reply) {
@@ -52,6 +67,10 @@ void add_node_commands(Command& program) {
                print_neighbours);
   add_question(program, "routes", "Show the routes that a node has in use", fetch_routes,
                print_routes);
+  const auto destination = std::make_shared<std::string>();
+  add_node_command(program, "trace", "Show each node on the way to another, with its round trip",
+                   [destination](const NodeOptions& node) { return trace(node, *destination); })
+      .required("node", *destination, "Its name or address");
   program.subcommand("keygen", "Print a new random network key").runs([] {
     fmt::print("{}\n", key_to_string(random_secret()));
     return absl::OkStatus();

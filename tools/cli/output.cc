@@ -69,6 +69,20 @@ void print_table(const Json& rows, const std::vector<std::string>& keys) {
   print_aligned(lines);
 }
 
+void print_section(std::string_view title, const Json& rows, const std::vector<std::string>& keys) {
+  if (rows.empty()) return;
+  fmt::print("\n{}\n", title);
+  print_table(rows, keys);
+}
+
+std::string to_line(const Json& value) {
+  return value.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
+
+bool print_line(const std::string& line) {
+  return std::puts(line.c_str()) >= 0 && std::fflush(stdout) == 0;
+}
+
 void print_fields(const Json& object, const std::vector<std::string>& keys) {
   Rows lines;
   for (const std::string& key : keys) {

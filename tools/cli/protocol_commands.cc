@@ -16,12 +16,6 @@ Json with_names(Json value, const Json& names) {
   return value;
 }
 
-void print_section(std::string_view title, const Json& rows, const std::vector<std::string>& keys) {
-  if (rows.empty()) return;
-  fmt::print("\n{}\n", title);
-  print_table(rows, keys);
-}
-
 void print_clusters(const Json& reply) {
   const Json shown = with_names(reply, reply["names"]);
   print_fields(shown, {"role", "head", "members"});

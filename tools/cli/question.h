@@ -6,6 +6,14 @@
 
 namespace hopstack {
 
+struct NodeOptions {
+  std::string socket;
+  bool json = false;
+};
+Command add_node_command(Command& program, const std::string& name, const std::string& help,
+                         const std::function<absl::Status(const NodeOptions&)>& run);
+
+// One that prints a single answer.
 using Fetch = std::function<absl::StatusOr<Json>(const std::string& socket)>;
 
 Command add_question(Command& program, const std::string& name, const std::string& help,

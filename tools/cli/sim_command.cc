@@ -12,7 +12,7 @@
 namespace hopstack {
 namespace {
 
-struct Arguments {
+struct SimArguments {
   std::string topology;
   std::string shape;
   uint64_t nodes = 0;
@@ -28,7 +28,7 @@ struct Arguments {
   std::string paths;
 };
 
-absl::StatusOr<Rig> make_rig(const Arguments& arguments) {
+absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
   if (arguments.topology.empty() == arguments.shape.empty()) {
     return failure("give either --topology FILE, or --generate SHAPE with --nodes N");
   }
@@ -103,7 +103,7 @@ void print_report(const Json& report) {
   }
 }
 
-absl::Status run(const Arguments& arguments) {
+absl::Status run(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(Rig rig, make_rig(arguments));
   for (const std::string& remark : rig.remarks)
     fmt::print(stderr, "{}: {}\n", arguments.topology, remark);
@@ -136,7 +136,7 @@ absl::Status run(const Arguments& arguments) {
 }  // namespace
 
 void add_sim_command(Command& program) {
-  auto arguments = std::make_shared<Arguments>();
+  auto arguments = std::make_shared<SimArguments>();
   program.subcommand("sim", "Run a mesh in virtual time and measure its routing")
       .option("--topology", arguments->topology, "A rig, node-link JSON or an edge list")
       .option("--generate", arguments->shape,

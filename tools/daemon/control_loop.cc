@@ -50,6 +50,8 @@ class ControlLoop::Pool {
 
   bool has_stopped() const { return strand_.stopped(); }
 
+  std::function<void(HostRoutes)> take_host_routes;
+
  private:
   static constexpr size_t kWorkers = 2;
 
@@ -84,6 +86,7 @@ class ControlLoop::Pool {
 
     Outbox outbox = std::exchange(node_.outbox(), {});
     for (const std::string& line : outbox.log) log_info(line);
+    if (outbox.host_routes) take_host_routes(*std::move(outbox.host_routes));
     for (Job& job : outbox.jobs) {
       asio::post(workers_, [this, job = std::move(job)] {
         post([completion = job()](Node& node, Time later) { node.complete(later, completion); });
@@ -130,13 +133,19 @@ void ControlLoop::every(Duration interval, const Action& action) {
   });
 }
 
+void ControlLoop::post(Action action) { pool_->post(std::move(action)); }
+
+void ControlLoop::on_host_routes(std::function<void(HostRoutes)> take) {
+  pool_->take_host_routes = std::move(take);
+}
+
 bool ControlLoop::call(const Action& action) {
   // Whoever takes the turn first decides whether the action runs.
-  struct Call {
+  struct Turn {
     std::atomic<bool> turn_taken = false;
     std::promise<void> done;
   };
-  const auto call = std::make_shared<Call>();
+  const auto call = std::make_shared<Turn>();
   const std::future<void> done = call->done.get_future();
   pool_->post([call, &action](Node& node, Time now) {
     if (call->turn_taken.exchange(true)) return;

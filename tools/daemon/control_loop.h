@@ -22,8 +22,13 @@ class ControlLoop {
   void after(Duration delay, Action action);
   void every(Duration interval, const Action& action);
 
+  // Any thread.
+  void post(Action action);
   // For threads outside the pool: waits until the action has run. False if the loop has stopped.
   [[nodiscard]] bool call(const Action& action);
+
+  // To be set before run(). It is called on the strand.
+  void on_host_routes(std::function<void(HostRoutes)> take);
 
   // Returns what stop() is given, once the node has said goodbye.
   absl::Status run();

@@ -7,11 +7,16 @@
 
 #include <csignal>
 
-#include "controlplane/names.h"
+#include <linux/rtnetlink.h>
+#include <systemd/sd-daemon.h>
 #include "tools/daemon/log.h"
 #include "tools/daemon/management.h"
+#include "tools/daemon/peer_names.h"
 #include "tools/daemon/privileges.h"
 #include "tools/daemon/tap.h"
+#include "tools/daemon/udp_socket.h"
+#include "tools/gateway/gateway_host.h"
+#include "tools/host/config_file.h"
 #include "tools/host/identity_store.h"
 
 namespace hopstack {
@@ -20,27 +25,6 @@ namespace {
 constexpr Duration kPollCarrierEvery = 25ms;
 // Interfaces can appear a moment after the services that use them, at boot above all.
 constexpr Duration kWaitForFirstPort = 3s;
-
-absl::StatusOr<Config> load_config(const std::string& path,
-                                   std::vector<fs::path>* files_read = nullptr) {
-  const auto read = [&](const fs::path& file) {
-    if (files_read != nullptr) files_read->push_back(file);
-    return read_file(file, kMaxConfigSize);
-  };
-  ASSIGN_OR_RETURN(const std::string bytes, read(path));
-  ASSIGN_OR_RETURN(const Yaml document, Yaml::parse(bytes, path));
-  ASSIGN_OR_RETURN(Config config, read_config(document, [&](const std::string& name) {
-                     return read(beside(path, name));
-                   }));
-  if (config.name.empty()) {
-    std::array<char, HOST_NAME_MAX + 1> host{};
-    gethostname(host.data(), HOST_NAME_MAX);
-    config.name = printable_name(host.data());
-  }
-  config.state_dir = beside(path, config.state_dir);
-  config.control_socket = beside(path, config.control_socket);
-  return config;
-}
 
 absl::StatusOr<Descriptor> lock_state_dir(const std::string& path) {
   Descriptor folder(open(path.c_str(), O_RDONLY | O_CLOEXEC));
@@ -58,12 +42,12 @@ Descriptor catch_signals() {
   return Descriptor(signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC));
 }
 
-Dataplane::Options dataplane_options(const Config& config, Address self, const Tap& tap) {
+Dataplane::Options dataplane_options(const Config& config, Address self, const Tap& tap,
+                                     const Descriptor& udp) {
   Dataplane::Options options{.self = self,
                              .cpus = config.lcores,
                              .pages = pages_for(config.memory),
-                             .tap = tap.fd(),
-                             .tap_mac = tap.mac()};
+                             .host = {tap.fd(), tap.mac(), tap.index(), udp.get()}};
   for (const PortConfig& port : config.ports) options.ports.push_back(device_spec_for(port));
   return options;
 }
@@ -77,32 +61,58 @@ uint8_t box_byte(const Config& config, const Ports& ports) {
 
 void reload(const std::string& path, Node& node, Time now) {
   absl::StatusOr<Config> config = load_config(path);
-  if (!config.ok())
+  if (!config.ok()) {
     return log_warning(fmt::format("the config stays as it was: {}", message_of(config.status())));
-  node.reconfigure(now, config->security);
-  log_info("read the keys and the allowed peers again");
-  if (*config != node.config())
-    log_warning("the config's other changes take effect at the next start");
+  }
+  node.reconfigure(now, *config);
+  *config == node.config() ? log_info("read the config again")
+                           : log_warning(
+                                 "read the config again; changes to ports, routing and the "
+                                 "daemon's own places and resources wait for a restart");
 }
 
-void handle_signals(const Descriptor& signals, const std::string& config_path, ControlLoop& loop) {
-  loop.on_readable(signals.get(), [&](Node& node, Time now) {
+void handle_signals(const Descriptor& signals, ControlLoop& loop,
+                    const ControlLoop::Action& on_hangup) {
+  loop.on_readable(signals.get(), [&, on_hangup](Node& node, Time now) {
     for (signalfd_siginfo signal{}; read(signals.get(), &signal, sizeof signal) > 0;) {
-      signal.ssi_signo == SIGHUP ? reload(config_path, node, now) : loop.stop(absl::OkStatus());
+      signal.ssi_signo == SIGHUP ? on_hangup(node, now) : loop.stop(absl::OkStatus());
     }
   });
 }
 
-void follow_host(const Descriptor& changes, Ports& ports, const Tap& tap, ControlLoop& loop) {
+absl::StatusOr<std::unique_ptr<GatewayHost>> start_gateway(const Config& config, Address self,
+                                                           ControlLoop& loop) {
+  const auto on_networks = [&loop](const IpPrefixes& networks) {
+    loop.post([networks](Node& node, Time now) { node.gateway(now).set_local_networks(networks); });
+  };
+  const auto on_health = [&loop](UplinkHealth health) {
+    log_info(fmt::format("the uplink is {} for IPv4, and {} for IPv6", health.ipv4 ? "up" : "down",
+                         health.ipv6 ? "up" : "down"));
+    loop.post([health](Node& node, Time now) { node.gateway(now).set_uplink_health(health); });
+  };
+  ASSIGN_OR_RETURN(auto host,
+                   GatewayHost::start(config, self, {on_networks, on_health, log_warning}));
+  loop.on_host_routes([&host = *host](HostRoutes routes) { host.set_routes(std::move(routes)); });
+  return host;
+}
+
+// Without systemd, these calls do nothing.
+void report_to_systemd(ControlLoop& loop) {
+  loop.post([](Node&, Time) { sd_notify(0, "READY=1"); });
+  if (uint64_t patience = 0; sd_watchdog_enabled(0, &patience) > 0) {
+    loop.every(patience * 1us / 3, [](Node&, Time) { sd_notify(0, "WATCHDOG=1"); });
+  }
+}
+
+void follow_host(const NetlinkWatch& changes, Ports& ports, const Tap& tap, ControlLoop& loop) {
   const auto tell_node = [&ports](Node& node, Time now) {
     for (size_t index = 0; index < ports.size(); ++index) {
       node.handle_port(now, static_cast<PortId>(index), ports.state(static_cast<PortId>(index)));
     }
   };
   loop.after(0s, tell_node);
-  loop.on_readable(changes.get(), [&, tell_node](Node& node, Time now) {
-    // What has changed is asked afresh, so the messages need not be understood, or even all there.
-    for (char byte = 0; read(changes.get(), &byte, 1) > 0 || errno == ENOBUFS; errno = 0) continue;
+  loop.on_readable(changes.fd(), [&, tell_node](Node& node, Time now) {
+    changes.drain();
     if (const absl::Status status = ports.follow_interfaces(); !status.ok())
       log_warning(message_of(status));
     if (const absl::Status status = tap.check(); !status.ok()) loop.stop(status);
@@ -127,6 +137,14 @@ absl::Status check_config(const std::string& path) {
   return absl::OkStatus();
 }
 
+absl::Status clean_up(const std::string& config_path) {
+  ASSIGN_OR_RETURN(const Config config, load_config(config_path));
+  RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
+  GatewayHost::clean_up(config);
+  unlink(config.control_socket.c_str());
+  return absl::OkStatus();
+}
+
 absl::Status run_daemon(const std::string& config_path) {
   const Descriptor signals = catch_signals();
   umask(077);
@@ -137,25 +155,43 @@ absl::Status run_daemon(const std::string& config_path) {
   RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
   const Address self = address_of(identity.public_key);
 
-  ASSIGN_OR_RETURN(const Descriptor changes, watch_interfaces());
+  ASSIGN_OR_RETURN(const NetlinkWatch changes, NetlinkWatch::open(RTMGRP_LINK));
+  ASSIGN_OR_RETURN(const Descriptor udp,
+                   config.udp_port() ? open_udp_socket(config.listen) : Descriptor());
   ASSIGN_OR_RETURN(const Tap tap, Tap::make(config.tap, config.mtu, self));
-  ASSIGN_OR_RETURN(const auto dataplane, Dataplane::create(dataplane_options(config, self, tap)));
+  ASSIGN_OR_RETURN(const auto dataplane,
+                   Dataplane::create(dataplane_options(config, self, tap, udp)));
   Ports ports(config.ports, *dataplane);
   RETURN_IF_ERROR(ports.open());
 
   needs.folder_to_write = beside(config.control_socket, ".");
-  needs.packet_sockets = ports.has_interfaces();
+  needs.raw_sockets = ports.has_interfaces() || config.udp_port() || config.gateway.forwards();
   RETURN_IF_ERROR(give_up_privileges(needs));
 
   Node node(config, identity, box_byte(config, ports), random_secret(),
             std::chrono::steady_clock::now());
   ControlLoop loop(node, *dataplane);
-  handle_signals(signals, config_path, loop);
+  ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, loop));
+  PeerNames peers(loop);
+  handle_signals(signals, loop, [&](Node&, Time now) {
+    reload(config_path, node, now);
+    gateway->set_config(node.config().gateway);
+    peers.follow(node, now);
+  });
   follow_host(changes, ports, tap, loop);
   // After the node has seen its ports, so that the first frames find its fixed neighbours.
-  loop.after(0s, [&](Node&, Time) { dataplane->start_lcores(); });
+  loop.after(0s, [&](Node&, Time now) {
+    peers.follow(node, now);
+    dataplane->start_lcores();
+  });
+  const auto warnings = [&] {
+    std::vector<std::string> all = gateway->warnings();
+    std::ranges::move(peers.warnings(), std::back_inserter(all));
+    return all;
+  };
   ASSIGN_OR_RETURN(const auto management,
-                   Management::serve(config.control_socket, loop, *dataplane, ports));
+                   Management::serve(config.control_socket, {loop, *dataplane, ports, warnings}));
+  report_to_systemd(loop);
 
   log_info(fmt::format("\"{}\" is up as {} on {}", config.name, self.to_string(), config.tap));
   RETURN_IF_ERROR(loop.run());

@@ -5,14 +5,23 @@
 
 #include <mutex>
 
+#include <sys/stat.h>
+#include <unistd.h>
 #include "proto/token_bucket.h"
 
 namespace hopstack {
 namespace {
 
+bool is_journal(int fd) {
+  const char* journal = getenv("JOURNAL_STREAM");  // NOLINT(concurrency-mt-unsafe): nothing sets it
+  struct stat file{};
+  return journal != nullptr && fstat(fd, &file) == 0 &&
+         journal == fmt::format("{}:{}", file.st_dev, file.st_ino);
+}
+
 class Log {
  public:
-  Log() { logger_.set_pattern("%Y-%m-%d %H:%M:%S.%e %l: %v"); }
+  Log() { logger_.set_pattern(to_journal_ ? "%v" : "%Y-%m-%d %H:%M:%S.%e %l: %v"); }
 
   void write(spdlog::level::level_enum level, std::string_view line) {
     const std::scoped_lock lock(mutex_);
@@ -21,10 +30,13 @@ class Log {
       return;
     }
     if (left_out_ > 0) logger_.warn("{} lines were left out", std::exchange(left_out_, 0));
-    logger_.log(level, line);
+    // The journal keeps the time itself, and reads the level off the front of the line.
+    const char* priority = !to_journal_ ? "" : level == spdlog::level::warn ? "<4>" : "<6>";
+    logger_.log(level, "{}{}", priority, line);
   }
 
  private:
+  const bool to_journal_ = is_journal(STDERR_FILENO);
   std::mutex mutex_;
   spdlog::logger logger_{"", std::make_shared<spdlog::sinks::stderr_sink_st>()};
   TokenBucket limit_{20, 500};

@@ -1,12 +1,38 @@
 #include "tools/cli/command.h"
 #include "tools/daemon/daemon.h"
+#include "tools/host/config_file.h"
+
+namespace {
+
+constexpr std::string_view kManual = R"(.SH SIGNALS
+SIGHUP reads the config again; if that is not valid, the daemon goes on as it was.
+SIGTERM and SIGINT stop it, and it takes back all that it has added to the host.
+.SH FILES
+.TP
+.I /var/lib/hopstack/identity.key
+The node's identity, from which its address follows. Keep a copy.
+.TP
+.I /run/hopstack/control.sock
+The API.
+.SH SEE ALSO
+.BR hopstack (1),
+.BR hopstack.yaml (5)
+)";
+
+}  // namespace
 
 int main(int argc, char** argv) {
-  std::string config = "/etc/hopstack/hopstack.yaml";
+  using namespace hopstack;
+  std::string config{kDefaultConfigFile};
   bool check = false;
-  hopstack::Command program("hopstackd", "The Hopstack mesh router. It runs in the foreground.");
-  program.option("--config", config, "The YAML file to read; SIGHUP reads its keys again")
+  bool clean = false;
+  Command program("hopstackd", "The Hopstack mesh router, which runs in the foreground",
+                  {8, kManual});
+  program.option("--config", config, "The YAML file to read")
       .flag("--check", check, "Only check the config")
-      .runs([&] { return check ? hopstack::check_config(config) : hopstack::run_daemon(config); });
+      .flag("--clean-up", clean, "Only take back what a crash has left on the host")
+      .runs([&] {
+        return check ? check_config(config) : clean ? clean_up(config) : run_daemon(config);
+      });
   return program.main(argc, argv);
 }

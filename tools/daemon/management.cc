@@ -5,9 +5,9 @@
 #include <sys/stat.h>
 
 #include <cmath>
-#include <future>
 
 #include "proto/management.grpc.pb.h"
+#include "tools/daemon/calls.h"
 #include "tools/daemon/protocol_views.h"
 #include "tools/daemon/views.h"
 #include "tools/host/control_socket.h"
@@ -20,8 +20,7 @@ namespace v1 = api::v1;
 
 class Server final : public Management, public v1::Management::Service {
  public:
-  Server(std::string path, ControlLoop& loop, const Dataplane& dataplane, const Ports& ports)
-      : path_(std::move(path)), loop_(loop), dataplane_(dataplane), ports_(ports) {}
+  Server(std::string path, Parts parts) : path_(std::move(path)), parts_(std::move(parts)) {}
 
   ~Server() override {
     if (server_ == nullptr) return;
@@ -43,7 +42,8 @@ class Server final : public Management, public v1::Management::Service {
                          v1::Status* reply) override {
     return ask([&](const Node& node, Time now) {
       describe_node(node, now, *reply);
-      describe_dataplane(node, dataplane_, ports_, *reply);
+      describe_dataplane(node, parts_.dataplane, parts_.ports, *reply);
+      for (const std::string& warning : parts_.warnings()) reply->add_warnings(warning);
       reply->set_uptime_seconds(in_seconds(now - started_));
     });
   }
@@ -61,19 +61,33 @@ class Server final : public Management, public v1::Management::Service {
 
   grpc::Status TracePath(grpc::ServerContext* context, const v1::TracePathRequest* request,
                          v1::Trace* reply) override {
-    const std::optional<Address> destination = Address::parse(request->destination());
-    if (!destination) return {grpc::INVALID_ARGUMENT, "that is no address on the mesh"};
-    const auto result = std::make_shared<std::promise<TraceResult>>();
-    std::future<TraceResult> done = result->get_future();
-    grpc::Status status = ask([&](Node& node, Time now) {
-      node.trace(now, *destination,
-                 [result](const TraceResult& found) { result->set_value(found); });
-    });
-    while (status.ok() && done.wait_for(20ms) != std::future_status::ready) {
-      if (context->IsCancelled()) return grpc::Status::CANCELLED;
-    }
-    if (status.ok()) describe_trace(done.get(), *reply);
+    return call(context).trace(*request, *reply);
+  }
+
+  grpc::Status Resolve(grpc::ServerContext* context, const v1::ResolveRequest* request,
+                       v1::Resolution* reply) override {
+    Address address;
+    grpc::Status status = call(context).resolve(request->node(), address);
+    reply->set_address(address.to_string());
     return status;
+  }
+
+  grpc::Status GetDirectory(grpc::ServerContext* /*context*/,
+                            const v1::GetDirectoryRequest* /*request*/,
+                            v1::Directory* reply) override {
+    return ask([&](const Node& node, Time now) { describe_directory(node, now, *reply); });
+  }
+
+  grpc::Status Publish(grpc::ServerContext* context, const v1::PublishRequest* request,
+                       v1::Receipt* reply) override {
+    return call(context).publish(*request, *reply);
+  }
+
+  grpc::Status Subscribe(grpc::ServerContext* context, const v1::SubscribeRequest* request,
+                         grpc::ServerWriter<v1::Delivery>* stream) override {
+    return call(context).subscribe(request->topic(), [stream](const v1::Delivery& delivery) {
+      return stream->Write(delivery);
+    });
   }
 
   grpc::Status GetClusters(grpc::ServerContext* /*context*/,
@@ -118,15 +132,13 @@ class Server final : public Management, public v1::Management::Service {
                         other)};
   }
 
-  grpc::Status ask(const ControlLoop::Action& action) {
-    return loop_.call(action) ? grpc::Status::OK
-                              : grpc::Status(grpc::UNAVAILABLE, "the daemon is stopping");
+  grpc::Status ask(const ControlLoop::Action& action) const {
+    return run_on_strand(parts_.loop, action);
   }
+  Call call(grpc::ServerContext* context) const { return {parts_.loop, *context}; }
 
   const std::string path_;
-  ControlLoop& loop_;
-  const Dataplane& dataplane_;
-  const Ports& ports_;
+  const Parts parts_;
   const Time started_ = std::chrono::steady_clock::now();
   std::unique_ptr<grpc::Server> server_;
 };
@@ -144,10 +156,8 @@ absl::Status Management::prepare_socket(const std::string& path) {
 }
 
 absl::StatusOr<std::unique_ptr<Management>> Management::serve(const std::string& path,
-                                                              ControlLoop& loop,
-                                                              const Dataplane& dataplane,
-                                                              const Ports& ports) {
-  auto server = std::make_unique<Server>(path, loop, dataplane, ports);
+                                                              Parts parts) {
+  auto server = std::make_unique<Server>(path, std::move(parts));
   RETURN_IF_ERROR(server->start());
   return server;
 }

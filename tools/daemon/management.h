@@ -11,10 +11,15 @@ class Management {
   // Makes the socket's folder. Fails if the path is another daemon's, or is not a socket.
   static absl::Status prepare_socket(const std::string& path);
 
-  static absl::StatusOr<std::unique_ptr<Management>> serve(const std::string& path,
-                                                           ControlLoop& loop,
-                                                           const Dataplane& dataplane,
-                                                           const Ports& ports);
+  struct Parts {
+    ControlLoop& loop;
+    const Dataplane& dataplane;
+    const Ports& ports;
+    std::function<std::vector<std::string>()>
+        warnings;  // of the daemon's other parts; for the strand
+  };
+  static absl::StatusOr<std::unique_ptr<Management>> serve(const std::string& path, Parts parts);
+
   // Stops serving, and removes the socket.
   virtual ~Management() = default;
 };

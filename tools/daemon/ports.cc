@@ -9,6 +9,8 @@ namespace {
 constexpr std::string_view kAbsent = "there is no such interface; `ip link` lists them";
 
 constexpr Duration kRedialEvery = 500ms;
+// It never leaves the node.
+constexpr MacAddress kUdpMac{0x02, 0, 0, 0, 0, 0x01};
 
 // A memif client tries to reach its server only when it starts, so it has to be started again.
 bool dials(const PortConfig& port) {
@@ -24,7 +26,8 @@ absl::Status about(const PortConfig& port, const absl::Status& status) {
 
 // The two planes do not know each other's types, but list the same things in the same order.
 DeviceSpec device_spec_for(const PortConfig& port) {
-  return {static_cast<DeviceSpec::Kind>(port.kind), port.device, port.queues, port.mtu};
+  return {static_cast<DeviceSpec::Kind>(port.kind), port.device, port.queues, port.mtu,
+          !port.twin.empty()};
 }
 Pages pages_for(MemoryKind memory) { return static_cast<Pages>(memory); }
 std::string_view name_of(Pages pages) { return kMemoryKindNames[static_cast<size_t>(pages)]; }
@@ -44,18 +47,28 @@ Ports::~Ports() {
 
 absl::Status Ports::open() {
   const Time now = std::chrono::steady_clock::now();
-  for (Port& port : ports_) {
-    if (!port.is_interface()) RETURN_IF_ERROR(about(port.config, open_device(port, now)));
-  }
+  for (Port& port : ports_) RETURN_IF_ERROR(about(port.config, open_port(port, now)));
   poll_devices(now);
   RETURN_IF_ERROR(follow_interfaces());
   for (const std::string& warning : warnings()) log_warning(warning);
   return absl::OkStatus();
 }
 
+absl::Status Ports::open_port(Port& port, Time now) {
+  if (port.is_udp()) update(port, kUdpMac, kMaxMtu, true);
+  if (!port.is_polled()) return absl::OkStatus();
+  if (const std::string& twin = port.config.twin; !twin.empty()) {
+    ASSIGN_OR_RETURN(port.twin, make_tap(twin));
+    set_tap_carrier(port.twin, false);
+    RETURN_IF_ERROR(set_interface_up(twin, true));
+  }
+  return open_device(port, now);
+}
+
 absl::Status Ports::expect_some_port() const {
   const auto will_do = [this](const Port& port) {
-    return port.config.optional || dials(port.config) || dataplane_.device(port.id) != nullptr;
+    return port.config.optional || port.is_udp() || dials(port.config) ||
+           dataplane_.device(port.id) != nullptr;
   };
   if (std::ranges::any_of(ports_, will_do)) return absl::OkStatus();
   return about(ports_.front().config, failure("{}", ports_.front().trouble));
@@ -105,7 +118,7 @@ absl::Status Ports::open_device(Port& port, Time now) {
 
 void Ports::poll_devices(Time now) {
   for (Port& port : ports_) {
-    if (port.is_interface()) continue;
+    if (!port.is_polled()) continue;
     if (port.state.up) port.redials = now + kRedialEvery;
     if (dials(port.config) && now >= port.redials) open_device(port, now).IgnoreError();
     if (const Device* device = dataplane_.device(port.id)) {
@@ -115,21 +128,26 @@ void Ports::poll_devices(Time now) {
 }
 
 void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier) {
-  if (!std::exchange(port.is_served, true) || mac != port.state.mac)
-    dataplane_.serve_port(port.id, mac);
+  if (!std::exchange(port.is_served, true) || mac != port.state.mac) {
+    dataplane_.serve_port(port.id, mac, port.twin.get());
+    // The host's frames bear the port's own MAC, so the NIC need not be promiscuous.
+    if (port.twin.is_open()) {
+      set_interface_mac(port.config.twin, mac).IgnoreError();
+      set_interface_mtu(port.config.twin, std::min<int>(mtu, kMaxMtu)).IgnoreError();
+    }
+  }
   const PortState state{.mac = mac,
                         .mtu = static_cast<uint16_t>(
                             std::clamp<int>(mtu, kMinMtu, port.config.mtu.value_or(kMaxMtu))),
                         .up = has_carrier && mtu >= kMinMtu};
   if (state.up != port.state.up)
     log_info(fmt::format("port {} is {}", port.config.name(), state.up ? "up" : "down"));
+  if (state.up != port.state.up && port.twin.is_open()) set_tap_carrier(port.twin, state.up);
   port.state = state;
 }
 
 bool Ports::has_interfaces() const { return std::ranges::any_of(ports_, &Port::is_interface); }
-bool Ports::has_devices_to_poll() const {
-  return !std::ranges::all_of(ports_, &Port::is_interface);
-}
+bool Ports::has_devices_to_poll() const { return std::ranges::any_of(ports_, &Port::is_polled); }
 
 std::vector<std::string> Ports::warnings() const {
   std::vector<std::string> texts;

@@ -4,6 +4,7 @@
 
 #include "controlplane/config/config.h"
 #include "controlplane/links/link.h"
+#include "dataplane/descriptor.h"
 #include "dataplane/dpdk/dataplane.h"
 
 namespace hopstack {
@@ -46,12 +47,16 @@ class Ports {
     bool was_set_up = false;
     Time redials = kLongAgo;
     std::string trouble;
+    Descriptor twin;
 
     bool is_interface() const { return config.kind == PortConfig::Kind::kInterface; }
+    bool is_udp() const { return config.kind == PortConfig::Kind::kUdp; }
+    bool is_polled() const { return !is_interface() && !is_udp(); }
   };
 
   absl::Status follow_interface(Port& port);
   absl::Status open_device(Port& port, Time now);
+  absl::Status open_port(Port& port, Time now);
   void update(Port& port, const MacAddress& mac, int mtu, bool has_carrier);
 
   std::vector<Port> ports_;

@@ -28,7 +28,9 @@ bool keep_only(Capabilities kept) {
   CapabilitySets sets{};
   if (!call(SYS_capget, sets)) return false;
   // This fails without CAP_SETPCAP, but no_new_privs bars the way back all the same.
-  for (int capability = 0; prctl(PR_CAPBSET_DROP, capability) == 0; ++capability) continue;
+  for (int capability = 0; prctl(PR_CAPBSET_READ, capability) >= 0; ++capability) {
+    if ((uint64_t{kept} >> capability & 1) == 0) prctl(PR_CAPBSET_DROP, capability);
+  }
   kept &= sets[0].permitted;
   sets = {{{kept, kept, 0}, {}}};
   return call(SYS_capset, sets) && prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0;
@@ -60,7 +62,7 @@ std::atomic<int> threads_done;
 // gives them up in the handler, which is how the C library does setuid().
 absl::Status give_up_privileges(const Needs& needs) {
   capabilities_to_keep = CAP_TO_MASK(CAP_NET_ADMIN) |
-                         (needs.packet_sockets ? CAP_TO_MASK(CAP_NET_RAW) : 0) |
+                         (needs.raw_sockets ? CAP_TO_MASK(CAP_NET_RAW) : 0) |
                          (needs_others_files(needs) ? CAP_TO_MASK(CAP_DAC_OVERRIDE) : 0);
   struct sigaction action{};
   action.sa_flags = SA_RESTART;

@@ -6,9 +6,9 @@
 namespace hopstack {
 
 // What the daemon still has to do once it runs. It always keeps CAP_NET_ADMIN, to look after the
-// TAP's address.
+// host's addresses and routes.
 struct Needs {
-  bool packet_sockets = false;  // for interfaces that appear later
+  bool raw_sockets = false;  // for interfaces that appear later, radvd and the uplink's check
   std::vector<fs::path> files_to_read;
   fs::path folder_to_write;
 };

@@ -1,6 +1,7 @@
 #include "tools/daemon/tap.h"
 
 #include <net/if.h>
+#include "tools/host/netlink.h"
 
 namespace hopstack {
 namespace {
@@ -18,7 +19,7 @@ MacAddress mac_for(Address self) {
 
 absl::StatusOr<Tap> Tap::make(const std::string& name, int mtu, Address self) {
   Tap tap;
-  ASSIGN_OR_RETURN(tap.descriptor_, make_tap(name));
+  ASSIGN_OR_RETURN(tap.descriptor_, make_tap(name, /*offloads=*/true));
   tap.name_ = name;
   tap.self_ = self;
   tap.mac_ = mac_for(self);
@@ -31,13 +32,14 @@ absl::StatusOr<Tap> Tap::make(const std::string& name, int mtu, Address self) {
   RETURN_IF_ERROR(change_interface_flags(name, IFF_NOARP, IFF_MULTICAST));
   RETURN_IF_ERROR(set_interface_up(name, true));
   RETURN_IF_ERROR(tap.check());
+  tap.index_ = interface_state(name).value_or(InterfaceState()).index;
   return tap;
 }
 
 absl::Status Tap::check() const {
   const std::optional<InterfaceState> state = interface_state(name_);
   if (!state) return failure("the interface {} was removed", name_);
-  return state->is_up ? add_interface_address(name_, self_.host(), kMeshPrefixLength)
+  return state->is_up ? change_address(Change::kAdd, state->index, self_.host(), kMeshPrefixLength)
                       : absl::OkStatus();
 }
 

@@ -10,6 +10,7 @@ class Tap {
   static absl::StatusOr<Tap> make(const std::string& name, int mtu, Address self);
 
   int fd() const { return descriptor_.get(); }
+  int index() const { return index_; }
   const MacAddress& mac() const { return mac_; }
 
   // Gives the interface its address again, which it loses when it is set down. Fails if it is gone.
@@ -18,6 +19,7 @@ class Tap {
  private:
   Descriptor descriptor_;
   std::string name_;
+  int index_ = 0;
   Address self_;
   MacAddress mac_{};
 };

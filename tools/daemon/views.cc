@@ -34,7 +34,8 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
     const Device* device = dataplane.device(id);
     api::v1::Port& port = *status.add_ports();
     port.set_name(node.config().ports[index].name());
-    port.set_state(device == nullptr ? "absent" : ports.state(id).up ? "up" : "down");
+    port.set_state(ports.state(id).up ? "up" : device == nullptr ? "absent" : "down");
+    if (id == node.config().udp_port()) port.set_mtu(ports.state(id).mtu);
     port.set_rx_frames(dataplane.traffic(id).received);
     port.set_tx_frames(dataplane.traffic(id).sent);
     if (device == nullptr) continue;
@@ -60,7 +61,9 @@ void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
     neighbour.set_name(link->name());
     neighbour.set_address(ends.neighbour.address().to_string());
     neighbour.set_port(node.config().ports[index_of(ends.port)].name());
-    neighbour.set_mac(to_string(ends.mac));
+    const UdpEndpoint* endpoint = node.links().underlay().endpoint(ends.mac);
+    endpoint != nullptr ? neighbour.set_endpoint(endpoint->to_string())
+                        : neighbour.set_mac(to_string(ends.mac));
     neighbour.set_label(index_of(link->label()));
     neighbour.set_state(is_spare ? "spare"
                         : link->is_up() && link->is_for_signalling()
@@ -84,6 +87,34 @@ void describe_routes(const Node& node, api::v1::Routes& routes) {
     const bool is_whole = !view.path.empty() && view.path.back().address() == view.destination;
     route.set_cost(is_whole ? in_hops(view.path.cost()) : 0);
     route.set_mtu(view.route.mtu);
+  }
+}
+
+void describe_directory(const Node& node, Time now, api::v1::Directory& directory) {
+  const Gateway& gateway = node.gateway();
+  directory.set_records(node.directory().size());
+  for (const Announcement& known : gateway.announcements()) {
+    api::v1::Directory::Prefix& prefix = *directory.add_prefixes();
+    prefix.set_prefix(known.prefix.to_string());
+    prefix.set_address(known.owner.to_string());
+    prefix.set_name(known.name);
+    prefix.set_state(std::string(known.state_name()));
+    prefix.set_seconds_left(in_seconds(known.expires - now));
+  }
+
+  std::map<Address, UplinkChoice::Uplink> uplinks = gateway.choice().uplinks();
+  if (node.config().gateway.uplink.is_offered())
+    uplinks[node.id().address()] = {node.config().name, gateway.own_health()};
+  for (const auto& [address, known] : uplinks) {
+    api::v1::Directory::Uplink& uplink = *directory.add_uplinks();
+    uplink.set_address(address.to_string());
+    uplink.set_name(known.name);
+    uplink.set_hops(known.hops);
+    uplink.set_round_trip_ms(known.hops > 0 ? in_milliseconds(known.round_trip) : 0);
+    for (const auto& [ipv4, family] : {std::pair(true, "ipv4"), {false, "ipv6"}}) {
+      if (known.health.of(ipv4)) uplink.add_healthy(family);
+      if (gateway.uplink(ipv4) == address) uplink.add_in_use(family);
+    }
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <sodium.h>
 #include <sys/stat.h>
+#include "controlplane/gateway/address_space.h"
 
 namespace hopstack {
 
@@ -10,7 +11,10 @@ absl::StatusOr<KeyPair> load_or_make_identity(const fs::path& state_dir) {
   const fs::path path = state_dir / "identity.key";
   struct stat file{};
   if (stat(path.c_str(), &file) != 0) {
-    const KeyPair identity = KeyPair::from_secret(random_secret());
+    KeyPair identity;
+    do {
+      identity = KeyPair::from_secret(random_secret());
+    } while (is_reserved_for_lans(address_of(identity.public_key)));
     RETURN_IF_ERROR(write_file(path, to_identity_file(identity), 0600, IfExists::kFail));
     return identity;
   }

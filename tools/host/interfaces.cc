@@ -7,13 +7,15 @@
 #include <sys/ioctl.h>
 
 // These need the above to come first.
+#include <linux/ethtool.h>
 #include <linux/if_tun.h>
-#include <linux/ipv6.h>
-#include <linux/rtnetlink.h>
+#include <linux/sockios.h>
 
 #include <fstream>
 
+#include "controlplane/config/text.h"
 #include "proto/bytes.h"
+#include "tools/host/files.h"
 
 namespace hopstack {
 namespace {
@@ -24,8 +26,8 @@ ifreq request_for(const std::string& name) {
   return request;
 }
 
-bool ask(unsigned long command, void* request, int family = AF_INET) {
-  const Descriptor socket(::socket(family, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+bool ask(unsigned long command, void* request) {
+  const Descriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   return socket.is_open() && ioctl(socket.get(), command, request) == 0;
 }
 
@@ -75,36 +77,71 @@ absl::Status set_interface_mtu(const std::string& name, int mtu) {
                                    : system_failure("cannot set the MTU of {}", name);
 }
 
-absl::Status add_interface_address(const std::string& name, const Ipv6Address& address,
-                                   int prefix_length) {
-  in6_ifreq request{load<in6_addr>(address.data()), static_cast<uint32_t>(prefix_length),
-                    static_cast<int>(if_nametoindex(name.c_str()))};
-  if (ask(SIOCSIFADDR, &request, AF_INET6) || errno == EEXIST) return absl::OkStatus();
-  return system_failure("cannot give {} its address; is IPv6 turned off?", name);
+void set_tap_carrier(const Descriptor& tap, bool has_carrier) {
+  int carrier = has_carrier ? 1 : 0;
+  ioctl(tap.get(), TUNSETCARRIER, &carrier);
+}
+
+std::vector<std::string> interface_names() {
+  std::vector<std::string> names;
+  struct if_nameindex* list = if_nameindex();
+  for (const auto* one = list; one != nullptr && one->if_index != 0; ++one)
+    names.emplace_back(one->if_name);
+  if (list != nullptr) if_freenameindex(list);
+  return names;
+}
+
+// The kernel lists the features' names in one call, and which of them are on in another.
+InterfaceOffloads interface_offloads(const std::string& name) {
+  constexpr uint32_t kMostFeatures = 256;
+  std::vector<uint32_t> names(3 + kMostFeatures * ETH_GSTRING_LEN / sizeof(uint32_t));
+  std::vector<uint32_t> states(2 + kMostFeatures / 32 * sizeof(ethtool_get_features_block) /
+                                       sizeof(uint32_t));
+  auto& strings = *reinterpret_cast<ethtool_gstrings*>(names.data());
+  auto& features = *reinterpret_cast<ethtool_gfeatures*>(states.data());
+  strings.cmd = ETHTOOL_GSTRINGS;
+  strings.string_set = ETH_SS_FEATURES;
+  features.cmd = ETHTOOL_GFEATURES;
+  features.size = kMostFeatures / 32;
+  for (std::vector<uint32_t>* call : {&names, &states}) {
+    ifreq request = request_for(name);
+    request.ifr_data = reinterpret_cast<char*>(call->data());
+    if (!ask(SIOCETHTOOL, &request)) return {};
+  }
+
+  const auto is_on = [&](std::string_view feature) {
+    for (size_t i = 0; i < std::min(strings.len, kMostFeatures); ++i) {
+      if (reinterpret_cast<const char*>(strings.data) + i * ETH_GSTRING_LEN == feature)
+        return (features.features[i / 32].active >> i % 32 & 1) != 0;
+    }
+    return false;
+  };
+  return {.gro = is_on("rx-gro"),
+          .lro = is_on("rx-lro"),
+          .keeps_fcs = is_on("rx-fcs") || is_on("rx-all")};
+}
+
+std::string read_sysctl(const std::string& path) {
+  return std::string(trimmed(read_file("/proc/sys/net/" + path, 64).value_or("")));
 }
 
 void set_ipv6_option(const std::string& name, const std::string& option, int value) {
   std::ofstream(fmt::format("/proc/sys/net/ipv6/conf/{}/{}", name, option)) << value;
 }
 
-absl::StatusOr<Descriptor> make_tap(const std::string& name) {
+absl::StatusOr<Descriptor> make_tap(const std::string& name, bool offloads) {
   Descriptor tap(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC));
   ifreq request = request_for(name);
-  request.ifr_flags = static_cast<short>(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL);
-  if (tap.is_open() && ioctl(tap.get(), TUNSETIFF, &request) == 0) return tap;
+  request.ifr_flags =
+      static_cast<short>(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL | (offloads ? IFF_VNET_HDR : 0));
+  if (tap.is_open() && ioctl(tap.get(), TUNSETIFF, &request) == 0 &&
+      (!offloads || ioctl(tap.get(), TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6) == 0)) {
+    return tap;
+  }
   if (errno == EBUSY)
     return failure("the interface {} exists already; is another hopstackd running?", name);
   return system_failure("cannot make the interface {}, which takes /dev/net/tun and CAP_NET_ADMIN",
                         name);
-}
-
-absl::StatusOr<Descriptor> watch_interfaces() {
-  Descriptor watch(socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
-  const sockaddr_nl groups{.nl_family = AF_NETLINK, .nl_groups = RTMGRP_LINK};
-  if (bind(watch.get(), reinterpret_cast<const sockaddr*>(&groups), sizeof groups) != 0) {
-    return system_failure("cannot watch the network interfaces");
-  }
-  return watch;
 }
 
 }  // namespace hopstack

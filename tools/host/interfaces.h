@@ -1,6 +1,7 @@
 // The kernel's network interfaces, in the calling thread's network namespace.
 #pragma once
 
+#include <vector>
 #include "dataplane/descriptor.h"
 #include "proto/address.h"
 #include "proto/status.h"
@@ -23,16 +24,24 @@ absl::Status change_interface_flags(const std::string& name, int set, int clear)
 absl::Status set_interface_up(const std::string& name, bool up);
 absl::Status set_interface_mac(const std::string& name, const MacAddress& mac);
 absl::Status set_interface_mtu(const std::string& name, int mtu);
-// Having the address already is no failure.
-absl::Status add_interface_address(const std::string& name, const Ipv6Address& address,
-                                   int prefix_length);
+// Of a TAP.
+void set_tap_carrier(const Descriptor& tap, bool has_carrier);
+std::vector<std::string> interface_names();
+
+struct InterfaceOffloads {
+  bool gro = false;
+  bool lro = false;
+  bool keeps_fcs = false;  // or frames whose FCS is wrong
+};
+InterfaceOffloads interface_offloads(const std::string& name);
+
+// `path` lies under /proc/sys/net. Empty if there is no such setting.
+std::string read_sysctl(const std::string& path);
 // Best effort, since containers often forbid it. "default" stands for interfaces yet to be made.
 void set_ipv6_option(const std::string& name, const std::string& option, int value);
 
 // The TAP does not block, and goes when its descriptor is closed.
-absl::StatusOr<Descriptor> make_tap(const std::string& name);
-
-// A socket that turns readable whenever any interface changes.
-absl::StatusOr<Descriptor> watch_interfaces();
+// With `offloads`, a virtio header comes before each frame, and TCP comes unsegmented.
+absl::StatusOr<Descriptor> make_tap(const std::string& name, bool offloads = false);
 
 }  // namespace hopstack

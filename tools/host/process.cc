@@ -8,6 +8,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+#include <sys/prctl.h>
 #include <csignal>
 
 namespace hopstack {
@@ -92,6 +93,38 @@ absl::StatusOr<pid_t> start_in_background(const fs::path& log,
   const absl::Status status = body();
   if (!status.ok()) fmt::print(stderr, "{}\n", message_of(status));
   _exit(status.ok() ? 0 : 1);
+}
+
+// Between the fork and the program, it makes nothing but system calls.
+absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments) {
+  const std::string program = locate(arguments[0]);
+  const std::vector<char*> argv = argv_of(arguments);
+  const pid_t parent = getpid();
+  const pid_t child = _Fork();
+  if (child < 0) return system_failure("cannot run {}", arguments[0]);
+  if (child > 0) return std::unique_ptr<Child>(new Child(child));
+
+  sigset_t none;
+  sigemptyset(&none);
+  pthread_sigmask(SIG_SETMASK, &none, nullptr);
+  setpgid(0, 0);
+  closefrom(STDERR_FILENO + 1);
+  if (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent)
+    execv(program.c_str(), argv.data());
+  _exit(127);
+}
+
+Child::Child(pid_t process)
+    : process_(process), handle_(static_cast<int>(syscall(SYS_pidfd_open, process, 0))) {}
+
+Child::~Child() {
+  kill(process_, SIGKILL);
+  waitpid(process_, nullptr, 0);
+}
+
+bool Child::has_ended() const {
+  pollfd ended{.fd = fd(), .events = POLLIN};
+  return poll(&ended, 1, 0) > 0;
 }
 
 // A descriptor for a process stays true to it even if its number is given to another.

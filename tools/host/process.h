@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include <memory>
 #include "dataplane/descriptor.h"
 #include "tools/host/files.h"
 
@@ -26,6 +27,26 @@ absl::StatusOr<std::string> run_program(const Arguments& arguments, std::string_
 // is the child's last word there.
 absl::StatusOr<pid_t> start_in_background(const fs::path& log,
                                           const std::function<absl::Status()>& body);
+
+// A program that runs beside this one and shares its standard error. It is killed when the object
+// goes, or the thread that started it. Any thread may start one.
+class Child {
+ public:
+  static absl::StatusOr<std::unique_ptr<Child>> start(const Arguments& arguments);
+  Child(const Child&) = delete;
+  Child& operator=(const Child&) = delete;
+  ~Child();
+
+  // Readable once it has ended.
+  int fd() const { return handle_.get(); }
+  bool has_ended() const;
+
+ private:
+  explicit Child(pid_t process);
+
+  const pid_t process_;
+  const Descriptor handle_;
+};
 
 // Asks each to end, and after `patience` makes it. False if one had to be made to.
 bool end_processes(const std::vector<pid_t>& processes, Duration patience = 10s);

@@ -1,6 +1,6 @@
 #include "tools/sim/experiment.h"
 
-#include "dataplane/edge/ipv6.h"
+#include "proto/ipv6.h"
 #include "tools/sim/mobility.h"
 
 namespace hopstack {

@@ -23,6 +23,10 @@ absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
   for (const Yaml& document : network->rig_.config_documents()) {
     Site& site = network->sites_.emplace_back();
     ASSIGN_OR_RETURN(site.config, read_config(document, read_file));
+    // No simulated host looks a name up, so the routing figures are without their traffic.
+    if (document.find("publish_name") == nullptr) site.config.publish_name = false;
+    if (site.config.udp_port())
+      return document.error("the simulator has no links over UDP; remove \"listen\" and \"peers\"");
     site.index = network->sites_.size() - 1;
     site.identity = KeyPair::from_secret(network->draw_key());
     site.ports.resize(site.config.ports.size());

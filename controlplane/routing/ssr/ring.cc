@@ -18,11 +18,13 @@ constexpr Duration kLongestCheck = 80s;
 
 }  // namespace
 
-Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier)
+Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier,
+           std::function<void()> on_moved)
     : runtime_(runtime),
       rules_(rules),
       cache_(cache),
       courier_(courier),
+      on_moved_(std::move(on_moved)),
       successor_(runtime.self),
       predecessor_(runtime.self),
       last_change_(runtime.now),
@@ -50,6 +52,7 @@ void Ring::follow_cache() {
   cache_.protect(RouteCache::Protector::kRing,
                  {successor, predecessor, spare_successor, spare_predecessor});
 
+  if (successor != successor_ || predecessor != predecessor_) on_moved_();
   if (std::exchange(successor_, successor) != successor) {
     last_change_ = runtime_.now;
     unanswered_ = 0;

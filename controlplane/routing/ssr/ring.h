@@ -12,7 +12,9 @@ namespace hopstack::ssr {
 
 class Ring {
  public:
-  Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier);
+  // `on_moved` is called when the successor or the predecessor is another.
+  Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier,
+       std::function<void()> on_moved);
 
   // To be called after anything that may have changed the cache.
   void follow_cache();
@@ -38,6 +40,7 @@ class Ring {
   const Rules& rules_;
   RouteCache& cache_;
   Courier& courier_;
+  const std::function<void()> on_moved_;
 
   NodeId successor_;
   NodeId predecessor_;

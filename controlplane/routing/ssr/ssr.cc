@@ -12,7 +12,7 @@ constexpr size_t kMaxConnections = 4096;
 constexpr size_t kMaxSearches = 512;
 constexpr size_t kMaxNeighboursInSurvey = 32;
 
-class Ssr : public Protocol, private Courier::Recipient {
+class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
  public:
   Ssr(const Services& services, const Rules& rules)
       : services_(services),
@@ -21,7 +21,7 @@ class Ssr : public Protocol, private Courier::Recipient {
         cache_(runtime_.self, rules.cache_size, runtime_.now),
         landmarks_(rules.paper ? 0 : rules.landmarks),
         courier_(services_, rules_, cache_, landmarks_, *this),
-        ring_(runtime_, rules_, cache_, courier_),
+        ring_(runtime_, rules_, cache_, courier_, [this] { services_.routes.on_keys_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
         context_{services_, rules_, cache_, courier_,
                  [this](Address destination) { connections_.erase(destination); }},
@@ -82,6 +82,8 @@ class Ssr : public Protocol, private Courier::Recipient {
     known->on_path_stale();
   }
 
+  KeyRouter* key_router() override { return this; }
+
   bool is_settled() const override { return ring_.is_settled() && beacons_.is_settled(); }
   Time last_change() const override { return std::max(ring_.last_change(), landmarks_changed_); }
   StateSize state_size() const override { return {cache_.size(), cache_.spare_links()}; }
@@ -121,8 +123,28 @@ class Ssr : public Protocol, private Courier::Recipient {
           known->on_unreachable(body.unreachable().id());
         }
         return;
+      case kKeyed:
+        return services_.routes.on_keyed_message(envelope.origin().address(),
+                                                 envelope.target.address(), as_bytes(body.keyed()));
       default: return runtime_.drops.count(Drop::kBadMessage);
     }
+  }
+
+  void send_to_key(Address key, ByteView message, bool again) override {
+    wire::ssr::Body body;
+    body.set_keyed(std::string(as_text(message)));
+    courier_.send({.seek = Envelope::Seek::kNearest,
+                   .target = NodeId(key, 0x80),
+                   .careful = again,
+                   .avoid = courier_.recently_broken()},
+                  body);
+  }
+
+  KeyRange held_keys() const override {
+    const uint64_t self = runtime_.self.bits();
+    if (ring_.successor() == runtime_.self) return {};
+    return {NodeId(self - (self - ring_.predecessor().bits()) / 2).address(),
+            NodeId(self + (ring_.successor().bits() - self) / 2).address()};
   }
 
   void on_link_broken(LinkId link) override {

@@ -1,0 +1,16 @@
+// The config's keys for a home gateway: the LAN, prefixes, the uplink, and links over UDP.
+#pragma once
+
+#include "controlplane/config/config.h"
+#include "controlplane/config/yaml.h"
+
+namespace hopstack {
+
+absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document);
+// Adds the UDP port to the config's ports, if the document asks for one.
+absl::Status read_udp(const Yaml& document, Config& config);
+
+// From "host", "host:port" or "[address]:port".
+std::optional<HostPort> parse_host_port(std::string_view text);
+
+}  // namespace hopstack

@@ -1,0 +1,52 @@
+// The questions that this node has put to the directory, until they are answered or given up.
+#pragma once
+
+#include <list>
+#include <set>
+
+#include "controlplane/directory/spread.h"
+
+namespace hopstack::directory {
+
+struct Found {
+  Records records;            // by owner
+  std::set<Address> holders;  // who answered
+};
+
+class Lookups {
+ public:
+  using Done = std::function<void(const Found&)>;
+
+  explicit Lookups(Runtime& runtime) : runtime_(runtime) {}
+
+  // If there are `claimants`, it finds those of them that still answer for themselves.
+  void start(Spread& spread, const Heading& heading, Records claimants, Done done);
+  bool is_open(uint64_t query) const;
+  void on_found(uint64_t query, std::optional<Address> holder, const Records& records);
+
+ private:
+  struct Lookup {
+    Spread* spread;
+    Heading heading;
+    Records claimants;
+    Done done;
+    uint64_t first_query = 0;
+    int tries = 0;
+    size_t answers = 0;  // to the last try
+    std::map<Address, Record> records;
+    std::set<Address> holders;
+    std::optional<Timer> timer;
+
+    bool has_asked(uint64_t query) const {
+      return query - first_query < static_cast<uint64_t>(tries);
+    }
+  };
+  using Place = std::list<Lookup>::iterator;
+
+  void go_on(Place lookup);
+
+  Runtime& runtime_;
+  std::list<Lookup> lookups_;
+};
+
+}  // namespace hopstack::directory

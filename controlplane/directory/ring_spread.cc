@@ -1,0 +1,159 @@
+#include "controlplane/directory/ring_spread.h"
+
+#include "controlplane/directory/ring_keys.h"
+#include "proto/directory.pb.h"
+
+namespace hopstack::directory {
+namespace {
+
+constexpr Duration kWatchEvery = Holder::kWatchLifetime * 3 / 10;
+// When the ring changes here, the node acts soon, and once more when other parts have followed.
+constexpr Duration kActOnMoveAfter = 100ms;
+constexpr Duration kActAgainAfter = 2s;
+
+}  // namespace
+
+RingSpread::Request::Request(RingSpread& spread, std::function<void(Message&)> send)
+    : retry(spread.runtime_, 300ms, 20s, [this, &spread, send = std::move(send)](int attempts) {
+        if (attempts == 0) id = spread.runtime_.random.next() | 1;
+        Message message;
+        message.set_id(id);
+        message.set_again(attempts > 0);
+        send(message);
+      }) {}
+
+RingSpread::RingSpread(Runtime& runtime, KeyRouter& router, Listener& listener)
+    : runtime_(runtime),
+      router_(router),
+      listener_(listener),
+      holder_(runtime, router),
+      inbox_timer_(runtime.timers,
+                   [this] {
+                     for (const Arrival& arrival : std::exchange(inbox_, {})) handle(arrival);
+                   }),
+      moved_timer_(runtime.timers, [this] { adjust_to_ring(); }),
+      settled_timer_(runtime.timers, [this] { adjust_to_ring(); }) {}
+
+void RingSpread::put(const Record& record) {
+  const Heading& heading = record.entry.heading;
+  for (const Address key : keys_of(record)) {
+    Request& request =
+        puts_
+            .try_emplace({key, heading}, *this,
+                         [=, this](Message& message) { send_put(heading, key, message); })
+            .first->second;
+    // The first try goes at once, since a node that is leaving has no later moment.
+    request.retry.start_now();
+  }
+}
+
+void RingSpread::send_put(const Heading& heading, Address key, Message& message) {
+  const Record* record = listener_.own_record(heading);
+  if (record == nullptr) {
+    puts_.erase({key, heading});
+    return;
+  }
+  message.set_verb(Message::PUT);
+  record->add_to(message, runtime_.now);
+  send_by_key(router_, key, message);
+}
+
+void RingSpread::watch(Kind kind, bool wanted) {
+  for (int shelf = 0; shelf < kShelves; ++shelf) {
+    for (const Address key : with_twin(key_of_shelf(kind, shelf))) {
+      if (!wanted) watches_.erase(key);
+      if (!wanted || watches_.contains(key)) continue;
+      const auto send = [key, this](Message& message) {
+        message.set_verb(Message::WATCH);
+        send_by_key(router_, key, message);
+      };
+      watches_.try_emplace(key, *this, send).first->second.retry.start();
+    }
+  }
+}
+
+void RingSpread::query(const Message& query, const Records& claimants) {
+  for (const Record& claimant : claimants) send_by_key(router_, claimant.owner, query);
+  if (!claimants.empty()) return;
+  for (const Address key : with_twin(key_of(heading_in(query), Address())))
+    send_by_key(router_, key, query);
+}
+
+void RingSpread::on_keys_moved() {
+  if (puts_.empty() && watches_.empty() && holder_.size() == 0) return;
+  moved_timer_.set_at_latest(runtime_.after(kActOnMoveAfter));
+  settled_timer_.set(runtime_.after(kActAgainAfter));
+}
+
+// The node may have joined another ring, whose holders have never heard of it.
+void RingSpread::adjust_to_ring() {
+  holder_.hand_over();
+  holder_.recall();
+  for (auto& [place, request] : puts_) request.retry.start();
+  for (auto& [key, request] : watches_) request.retry.start();
+}
+
+void RingSpread::on_message(Address from, Address key, ByteView bytes) {
+  if (inbox_.size() == kMaxInbox) return runtime_.drops.count(Drop::kTableFull);
+  inbox_.push_back({from, key, copy_of(bytes)});
+  inbox_timer_.set(runtime_.now);
+}
+
+void RingSpread::handle(const Arrival& arrival) {
+  Message message;
+  if (!parse_message(arrival.bytes, message, runtime_.drops)) return;
+  const Address self = runtime_.self.address();
+  const Heading heading = heading_in(message);
+
+  if (message.verb() == Message::PUT) return holder_.on_put(arrival.from, arrival.key, message);
+  if (message.verb() == Message::WATCH) return holder_.on_watch(arrival.from, arrival.key, message);
+  if (message.verb() == Message::RECALL) return holder_.on_recall(arrival.key, message);
+  if (message.verb() != Message::QUERY) {
+    // An answer for a node that is gone ends at its neighbour on the ring.
+    if (arrival.key == self) on_answer(arrival.from, message);
+  } else if (std::ranges::count(with_twin(key_of(heading, Address())), arrival.key) > 0) {
+    holder_.on_query(arrival.from, message);
+  } else if (const Record* own = listener_.own_record(heading);
+             own != nullptr && arrival.key == self) {
+    message.set_verb(Message::FOUND);
+    message.set_query(message.id());
+    own->add_to(message, runtime_.now);
+    send_by_key(router_, arrival.from, message);
+  }
+}
+
+void RingSpread::on_answer(Address from, const Message& message) {
+  const Address key(message.key());
+  if (message.verb() == Message::FOUND) {
+    if (!listener_.is_open(message.query())) return;
+    return listener_.on_found(message.query(),
+                              message.id() != 0 ? std::optional(from) : std::nullopt,
+                              open_records(message, runtime_));
+  }
+
+  const Records records = open_records(message, runtime_);
+  for (const Record& record : records) {
+    if (listener_.on_record(record) != Store::Outcome::kOutdated || record.owner == from) continue;
+    // Its owner may have restarted and lost count, and the holders may have too.
+    Message news;
+    news.set_verb(Message::NEWS);
+    listener_.watched().own_copy(record).add_to(news, runtime_.now);
+    send_by_key(router_, record.owner, news);
+  }
+
+  if (const auto watch = watches_.find(key); watch != watches_.end()) {
+    if (message.verb() == Message::MOVED) watch->second.retry.start();
+    if (message.verb() == Message::NEWS && message.id() == watch->second.id)
+      watch->second.retry.start(kWatchEvery);
+  }
+  if (message.verb() != Message::KEPT || !records.empty()) return;
+  for (auto put = puts_.lower_bound({key, {}}); put != puts_.end() && put->first.first == key;
+       ++put) {
+    if (put->second.id != message.id()) continue;
+    // It is looked at again only to be forgotten, if the record has ended meanwhile.
+    put->second.retry.start(lifetime_of(put->first.second.kind) * 2);
+    return listener_.on_kept(put->first.second);
+  }
+}
+
+}  // namespace hopstack::directory

@@ -1,0 +1,22 @@
+# What is installed beside the two programs.
+configure_file(input: 'hopstack.service.in', output: 'hopstack.service',
+  configuration: {'sbindir': get_option('prefix') / get_option('sbindir')},
+  install_dir: get_option('systemd_unit_dir'))
+install_data('hopstack.yaml', install_dir: get_option('datadir') / 'hopstack')
+
+if meson.can_run_host_binaries()
+  foreach program : [[hopstack, 'hopstack', '1'], [hopstackd, 'hopstackd', '8']]
+    custom_target(output: program[1] + '.' + program[2], command: [program[0], '--man-page'],
+      capture: true, install: true, install_dir: get_option('mandir') / 'man' + program[2])
+    custom_target(output: program[1], command: [program[0], '--completion'], capture: true,
+      install: true, install_dir: get_option('datadir') / 'bash-completion/completions')
+  endforeach
+endif
+
+lowdown = find_program('lowdown', required: false)
+if lowdown.found()
+  custom_target(input: '../docs/configuration.md', output: 'hopstack.yaml.5',
+    command: [lowdown, '-s', '-Tman', '--out-no-smarty', '--nroff-nolinks', '-M', 'title=HOPSTACK.YAML', '-M', 'section=5',
+      '-M', 'date=', '-M', 'source=Hopstack ' + meson.project_version(), '@INPUT@'],
+    capture: true, install: true, install_dir: get_option('mandir') / 'man5')
+endif

@@ -1,0 +1,170 @@
+#include <catch2/catch.hpp>
+
+#include "dataplane/edge/ip_packet.h"
+#include "tests/mesh.h"
+#include "tests/packets.h"
+
+namespace hopstack {
+namespace {
+
+constexpr const char* kOwnHost = "198.19.0.1";
+
+// Whether a packet from the host of `from` gets to the host of `at`, as it was addressed.
+bool arrives(Mesh& mesh, const std::string& from, const std::string& source, const std::string& at,
+             const std::string& destination) {
+  const std::vector<Bytes> got = mesh.send(from, tcp_packet(source, destination), at, 1s);
+  return got.size() == 1 && IpPacket::of(got[0])->destination == parse_ip(destination);
+}
+
+std::string state_of(const Mesh& mesh, const std::string& at, const std::string& owner) {
+  for (const Announcement& known : mesh.node(at).gateway().announcements()) {
+    if (known.name == owner) return std::string(known.state_name());
+  }
+  return "unknown";
+}
+
+void set_health(Mesh& mesh, const std::string& name, bool healthy) {
+  mesh.drive(name,
+             [&](Node& node, Time now) { node.gateway(now).set_uplink_health({healthy, false}); });
+}
+
+void set_local_network(Mesh& mesh, const std::string& name, const std::string& prefix) {
+  mesh.drive(name, [&](Node& node, Time now) {
+    node.gateway(now).set_local_networks({*IpPrefix::parse(prefix)});
+  });
+}
+
+TEST_CASE("announced prefixes are reached, follow a restart, and expire") {
+  Mesh mesh(R"(
+nodes:
+  - {name: a, config: {accept_routes: true}}
+  - b
+  - {name: c, config: {announce: [10.3.0.0/16, "2001:db8:3::/48", "fd00:3::/64"]}}
+links: [[a, b], [b, c]])",
+            GENERATE(from_range(protocol_names())));
+  mesh.start().network().run_for(1s);
+  const std::string host = mesh.node("a").id().address().to_string();
+  CHECK(arrives(mesh, "a", host, "c", "2001:db8:3::9"));
+  CHECK(arrives(mesh, "a", host, "c", "fd00:3::9"));
+  CHECK_FALSE(arrives(mesh, "b", mesh.node("b").id().address().to_string(), "c", "2001:db8:3::9"));
+
+  // The answer finds its way, though a announces nothing and c accepts nothing.
+  const std::vector<Bytes> asked = mesh.send("a", tcp_packet(kOwnHost, "10.3.0.9"), "c");
+  REQUIRE(asked.size() == 1);
+  const std::string guest = to_string(IpPacket::of(asked[0])->source);
+  CHECK(asked[0] == tcp_packet(guest, "10.3.0.9"));
+  CHECK(mesh.send("c", tcp_packet("10.3.0.9", guest), "a") ==
+        std::vector<Bytes>{tcp_packet("10.3.0.9", kOwnHost)});
+
+  // By now its sequence is far ahead of that with which it starts again.
+  mesh.network().run_for(10min);
+  mesh.network().config(mesh.index("c")).gateway.announce = {*IpPrefix::parse("10.4.0.0/16")};
+  mesh.apply(Event::Kind::kKill, {"c"});
+  mesh.apply(Event::Kind::kStart, {"c"});
+  mesh.network().run_for(3s);
+  CHECK(arrives(mesh, "a", kOwnHost, "c", "10.4.0.9"));
+  CHECK(mesh.node("a").gateway().announcements().size() == 1);
+
+  mesh.apply(Event::Kind::kKill, {"c"});
+  CHECK(mesh.run_until([&] { return state_of(mesh, "a", "c") == "unknown"; }, 182s));
+}
+
+TEST_CASE("two homes with one prefix are both told, and a third keeps to the first") {
+  Mesh mesh(R"(
+nodes:
+  - {name: first, config: {announce: 192.168.1.0/24, accept_routes: true}}
+  - {name: third, config: {accept_routes: true}}
+  - {name: second, started: false, config: {announce: 192.168.1.77/24}}
+links: [[first, third], [third, second]])",
+            GENERATE(from_range(protocol_names())));
+  mesh.start().network().run_for(1s);
+  mesh.apply(Event::Kind::kStart, {"second"});
+  mesh.network().run_for(5s);
+  CHECK_THAT(mesh.warnings("first"),
+             Catch::Contains("\"second\"") && Catch::Contains("192.168.1.0/24"));
+  CHECK_THAT(mesh.warnings("second"), Catch::Contains("\"first\""));
+  CHECK(state_of(mesh, "first", "second") == "conflict");
+  CHECK(arrives(mesh, "third", kOwnHost, "first", "192.168.1.9"));
+
+  mesh.reconfigure("first", [](Config& config) { config.gateway.announce.clear(); });
+  mesh.network().run_for(1s);
+  CHECK(mesh.warnings("second").empty());
+  CHECK(arrives(mesh, "third", kOwnHost, "second", "192.168.1.9"));
+}
+
+TEST_CASE("an announcement overrides no local network, and lets nobody speak from one") {
+  Mesh mesh(R"(
+nodes:
+  - {name: home, config: {accept_routes: true, announce: 172.16.0.0/24}}
+  - {name: wide, config: {accept_routes: true, announce: 10.0.0.0/8}}
+  - {name: narrow, config: {announce: 10.1.2.0/24}}
+links: [[home, wide], [home, narrow]])");
+  set_local_network(mesh.start(), "home", "10.1.0.0/16");
+  mesh.network().run_for(1s);
+  CHECK(state_of(mesh, "home", "narrow") == "local");
+  CHECK(arrives(mesh, "wide", "10.2.0.1", "home", "172.16.0.1"));
+  CHECK_FALSE(arrives(mesh, "wide", "10.1.0.1", "home", "172.16.0.1"));
+  CHECK(mesh.drops("home", Drop::kSpoofedSource) == 1);
+}
+
+TEST_CASE(
+    "the nearest healthy uplink is used, leads only to the internet, and is left within 5 s") {
+  Mesh mesh(R"(
+nodes:
+  - {name: user, config: {uplink: {use: true}}}
+  - {name: near, config: {uplink: {offer: wan, check: 203.0.113.1}}}
+  - between
+  - {name: far, config: {uplink: {offer: wan, check: 203.0.113.1}}}
+links: [[user, near], [user, between], [between, far]])",
+            GENERATE(from_range(protocol_names())));
+  const auto uses = [&](const std::string& name) {
+    return [&, name] {
+      return mesh.node("user").gateway().uplink(true) == mesh.network().address(mesh.index(name));
+    };
+  };
+  set_local_network(mesh.start(), "near", "198.51.100.0/24");
+  set_health(mesh, "far", true);
+  REQUIRE(mesh.run_until(uses("far"), 5s));
+  set_health(mesh, "near", true);
+  REQUIRE(mesh.run_until(uses("near"), 5s));
+  mesh.network().run_for(1s);
+  CHECK_FALSE(mesh.node("user").gateway().uplink(false));
+
+  CHECK(arrives(mesh, "user", kOwnHost, "near", "203.0.113.80"));
+  for (const char* closed : {"198.51.100.1", "192.168.0.1", "169.254.169.254", "127.0.0.1"}) {
+    CHECK_FALSE(arrives(mesh, "user", kOwnHost, "near", closed));
+  }
+  CHECK(mesh.drops("near", Drop::kForeignDestination) == 4);
+
+  set_health(mesh, "near", false);
+  CHECK(mesh.run_until(uses("far"), 1s));
+  set_health(mesh, "near", true);
+  REQUIRE(mesh.run_until(uses("near"), 5s));
+  mesh.apply(Event::Kind::kKill, {"near"});
+  CHECK(mesh.run_until(uses("far"), 4s));
+  mesh.network().run_for(100ms);
+  CHECK(arrives(mesh, "user", kOwnHost, "far", "203.0.113.80"));
+}
+
+TEST_CASE("a gateway's mistaken settings are refused with their cause") {
+  const auto [setting, cause] = GENERATE(table<std::string, std::string>({
+      {"announce: 192.168.1.0/33", "is not a prefix"},
+      {"announce: 0.0.0.0/0", "\"uplink\" shares the internet"},
+      {"announce: 127.0.0.0/8", "cannot be routed"},
+      {"announce: \"fd12:3456:789a:bcde::/64\"", "a node's own addresses"},
+      {"announce: 198.18.0.0/15", "guest_prefix"},
+      {"uplink: {offer: true}", "names the interface"},
+      {"uplink: {offer: eth0}", "needs both"},
+      {"uplink: {offer: eth0, check: example.org}", "lists IP addresses"},
+      {"lan: \"eth\\\"0\"", "cannot be the name"},
+      {"listen: 70000", "from 1 to 65535"},
+      {"peers: [\"mill:0\"]", "a peer is a host name"},
+  }));
+  const auto document =
+      Yaml::parse("network_key: sixteen characters\nports: eth1\n" + setting, "node.yaml");
+  CHECK_THAT(message_of(read_config(*document, no_files).status()),
+             Catch::StartsWith("node.yaml:3:") && Catch::Contains(cause));
+}
+
+}  // namespace
+}  // namespace hopstack
