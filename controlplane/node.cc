@@ -27,6 +27,7 @@ Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey&
     links_.on_neighbour_up = [flood](NodeId neighbour) { flood->on_neighbour_up(neighbour); };
   }
   publish_name();
+  for (const StaticRoute& route : config_.static_routes) set_static_route(now, route);
 }
 
 void Node::publish_name() {
@@ -102,6 +103,12 @@ void Node::leave(Time now) {
   runtime_.now = now;
   directory_.leave();
   links_.say_goodbye();
+}
+
+void Node::set_static_route(Time now, const StaticRoute& route) {
+  runtime_.now = now;
+  if (route.labels.empty()) return clear_route(route.destinations);
+  set_route(route.destinations, {.labels = route.labels, .whole_path = false, .report_use = true});
 }
 
 void Node::find_route(Time now, Address destination) {

@@ -31,6 +31,8 @@ class Node : private RouteSink, private Sessions::Listener {
   // Tells the neighbours not to wait for this node.
   void leave(Time now);
 
+  // Without labels, it removes the route. The protocol may replace it with one of its own.
+  void set_static_route(Time now, const StaticRoute& route);
   // Looks for a route as a packet would, but opens no session.
   void find_route(Time now, Address destination);
 

@@ -42,7 +42,7 @@ class BufferStorage {
   // A buffer that holds `content`, which must not be longer than kCapacity.
   Buffer fill(ByteView content) {
     Buffer buffer{bytes_.data() + kHeadroom, content.size(), bytes_.begin(), bytes_.end()};
-    std::ranges::copy(content, buffer.data);
+    copy_bytes(content, buffer.data);
     return buffer;
   }
 

@@ -7,6 +7,12 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
     note_busy(*link);
     return link->port;
   }
+  const RouteEntry* route = nullptr;
+  if (const LinkEntry* link = try_route(frame, *tables_, ingress, route)) {
+    note_busy(*link);
+    note_busy(*route, frame.header());
+    return link->port;
+  }
   const Verdict verdict = forward_received(frame, *tables_, ingress);
   if (verdict.action != Verdict::Action::kControl) return act_on(verdict, frame);
 
@@ -37,7 +43,8 @@ std::optional<PortId> Datapath::send_packet(Buffer& packet) {
 std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) {
   using enum Order::Kind;
   switch (order.kind) {
-    case kTransmit: return order.port;
+    case kTransmit:
+    case kTransmitAsTrain: return order.port;
     case kForward: return forward_own(bytes);
     case kSendPacket:  // A node may subscribe to what it publishes.
       if (const Ipv6Header* ip = ipv6_header_of(bytes.bytes());
@@ -60,8 +67,7 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
   if (verdict.action == kSend) {
     const LinkEntry& link = tables_->links()[index_of(verdict.label)];
     note_busy(link);
-    if (verdict.route != nullptr && verdict.route->report_use)
-      note_busy(*verdict.route, frame.header().destination());
+    if (verdict.route != nullptr) note_busy(*verdict.route, frame.header());
     return link.port;
   }
   if (verdict.action == kLocal) {
@@ -97,15 +103,18 @@ void Datapath::deliver(Buffer& frame) {
   }
 }
 
-void Datapath::note_busy(const RouteEntry& route, Address destination) {
-  const Time reported_at{Duration(__atomic_load_n(&route.reported_at, __ATOMIC_RELAXED))};
-  if (now_ - reported_at < kRouteBusyInterval) return;
-  __atomic_store_n(&route.reported_at, now_.time_since_epoch().count(), __ATOMIC_RELAXED);
+// Thousands of routes can fall due at once. Those that have to wait are reported by a later frame.
+void Datapath::report_busy(const RouteEntry& route, Address destination) {
+  if (!route_reports_.take(now_)) {
+    next_route_report_ = now_ + 10ms;
+    return;
+  }
+  __atomic_store_n(&route.busy_in, period_, __ATOMIC_RELAXED);
   reporter_.report(now_, {.kind = Report::Kind::kRouteBusy, .peer = destination});
 }
 
 void Datapath::report_busy(const LinkEntry& link) {
-  __atomic_store_n(&link.busy_in, period_, __ATOMIC_RELAXED);
+  __atomic_store_n(&link.busy_mark, busy_mark(link.port), __ATOMIC_RELAXED);
   const auto label = static_cast<Label>(&link - tables_->links().data());
   reporter_.report(now_, {.kind = Report::Kind::kLinkBusy, .label = label});
 }

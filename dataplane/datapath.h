@@ -24,17 +24,27 @@ class Datapath {
   void begin(const Tables& tables, Time now) {
     tables_ = &tables;
     now_ = now;
-    period_ = static_cast<uint32_t>(now.time_since_epoch() / kBusyPeriod) + 1;
+    period_ = static_cast<uint32_t>(now.time_since_epoch() / kBusyPeriod) +
+              kRouteBusyInterval / kBusyPeriod;
   }
 
   std::optional<PortId> from_port(Buffer& frame, const Ingress& ingress);
   std::optional<PortId> from_host(Buffer& packet);
   std::optional<PortId> from_control(const Order& order, Buffer& bytes);
 
-  // Tells the control plane, once a period, that a link carries traffic.
+  // What LinkEntry::busy_mark is for a link on `port` that has been reported in this period.
+  uint32_t busy_mark(PortId port) const { return period_ << 8 | index_of(port); }
+  // These tell the control plane, once in a while, that a link or a route carries traffic.
   void note_busy(const LinkEntry& link) {
-    if (__atomic_load_n(&link.busy_in, __ATOMIC_RELAXED) != period_) [[unlikely]] {
+    if (__atomic_load_n(&link.busy_mark, __ATOMIC_RELAXED) != busy_mark(link.port)) [[unlikely]]
       report_busy(link);
+  }
+  void note_busy(const RouteEntry& route, const FrameHeader& frame) {
+    if (route.report_use &&
+        period_ - __atomic_load_n(&route.busy_in, __ATOMIC_RELAXED) >=
+            kRouteBusyInterval / kBusyPeriod &&
+        now_ >= next_route_report_) [[unlikely]] {
+      report_busy(route, frame.destination());
     }
   }
 
@@ -50,13 +60,15 @@ class Datapath {
     return act_on(forward(frame, *tables_), frame);
   }
   void deliver(Buffer& frame);
-  void note_busy(const RouteEntry& route, Address destination);
+  void report_busy(const RouteEntry& route, Address destination);
   void report_busy(const LinkEntry& link);
 
   Outlet& outlet_;
   const Tables* tables_ = nullptr;
   Time now_;
   uint32_t period_ = 0;
+  TokenBucket route_reports_{10'000, 256};
+  Time next_route_report_ = kLongAgo;
   DropCounters drops_;
   Reporter reporter_;
   Edge edge_;

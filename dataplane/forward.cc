@@ -10,7 +10,8 @@ constexpr int kMaxExpansions = 64;
 
 // Puts `labels` in the place of the next `replaced` ones. The used labels stay only on a whole
 // path, where they lead back to the source.
-[[nodiscard]] bool push_labels(Buffer& frame, const Labels& labels, size_t replaced) {
+[[nodiscard]] bool push_labels(Buffer& frame, std::span<const BigEndian<Label>> labels,
+                               size_t replaced) {
   const FrameHeader old = frame.header();
   const size_t kept = old.has_whole_path() ? old.cursor : 0;
   const size_t removed = old.cursor - kept + replaced;
@@ -67,7 +68,7 @@ Verdict forward(Buffer& frame, const Tables& tables) {
       if (index_of(label) < tables.links().size() && tables.links()[index_of(label)].is_link()) {
         return send_on(frame, label, tables.links()[index_of(label)], route);
       }
-      const Labels* tunnel = tables.tunnel(label);
+      const auto* tunnel = tables.tunnel(label);
       if (tunnel == nullptr) return Verdict::drop(Drop::kDeadLabel, label);
       if (!push_labels(frame, *tunnel, 1)) return Verdict::drop(Drop::kPathTooLong);
       continue;

@@ -34,18 +34,22 @@ struct Verdict {
   }
 };
 
-inline bool is_addressed_to(const FrameHeader& header, const MacAddress& mac) {
-  const uint8_t* to = header.link.destination.data();
-  return ((load<uint32_t>(to) ^ load<uint32_t>(mac.data())) |
-          (load<uint16_t>(to + 4) ^ load<uint16_t>(&mac[4]))) == 0;
-}
-
 // Whether the frame comes over the link that it names, which is then a confirmed one.
 inline bool is_from_neighbour(const FrameHeader& header, std::span<const LinkEntry> links,
                               PortId port) {
   const size_t from = index_of(header.link.label.get());
-  return from < links.size() && links[from].port == port &&
-         links[from].sender == load<uint64_t>(bytes_of(header).data() + sizeof(MacAddress));
+  return from < links.size() && links[from].sender == sender_of(header.link) &&
+         links[from].port == port;
+}
+
+// A whole frame from a neighbour, for this port. It reads a header's worth whatever `size` is.
+inline bool is_admitted(const FrameHeader& header, size_t size, std::span<const LinkEntry> links,
+                        const Ingress& ingress) {
+  const uint8_t* to = header.link.destination.data();
+  return load<uint32_t>(to) == load<uint32_t>(ingress.mac.data()) &&
+         load<uint16_t>(to + 4) == load<uint16_t>(&ingress.mac[4]) &&
+         header.version == kFrameVersion && header.frame_size() <= size &&
+         is_from_neighbour(header, links, ingress.port);
 }
 
 // Uses up the next label, which names `link`. Its slot gets the label that leads back.
@@ -58,26 +62,56 @@ inline void pop_label(FrameHeader& header, const LinkEntry& link) {
   header.cursor = cursor + 1;
 }
 
+// The link that `label` names, if a frame of this size and hop limit may take it.
+inline const LinkEntry* link_to_take(BigEndian<Label> label, const FrameHeader& header, size_t size,
+                                     std::span<const LinkEntry> links) {
+  const size_t next = index_of(label.get());
+  return next < links.size() && size <= links[next].max_frame_size && header.hop_limit.get() != 0
+             ? &links[next]
+             : nullptr;
+}
+
 // The hot path: a neighbour's frame whose next label names a link. Returns that link, with the
-// frame ready for it. Any other frame is left as it is, for forward_received().
+// frame ready for it. Any other frame is left as it is.
 inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const LinkEntry> links,
                                     const Ingress& ingress) {
-  if (size < sizeof(FrameHeader)) [[unlikely]] {
-    return nullptr;
-  }
   auto& header = *reinterpret_cast<FrameHeader*>(frame);
-  if (size < header.frame_size() || header.version != kFrameVersion ||
-      header.cursor >= header.label_count || header.hop_limit.get() == 0 ||
-      !is_addressed_to(header, ingress.mac) || !is_from_neighbour(header, links, ingress.port))
-      [[unlikely]] {
+  if (header.cursor >= header.label_count || !is_admitted(header, size, links, ingress))
+      [[unlikely]]
+    return nullptr;
+  const LinkEntry* link = link_to_take(header.labels()[header.cursor], header, size, links);
+  if (link != nullptr) [[likely]]
+    pop_label(header, *link);
+  return link;
+}
+
+// The hot path of the table-driven protocols: a neighbour's frame whose labels are used up, and
+// whose destination's route begins with a link. It is sent as above, and `route` is set.
+inline const LinkEntry* try_route(Buffer& frame, const Tables& tables, const Ingress& ingress,
+                                  const RouteEntry*& route) {
+  const FrameHeader header = frame.header();
+  if (header.cursor != header.label_count || header.has_whole_path() ||
+      header.kind() == FrameKind::kControl ||
+      !is_admitted(header, frame.size, tables.links(), ingress) ||
+      header.destination() == tables.self()) {
     return nullptr;
   }
-  const size_t next = index_of(header.labels()[header.cursor].get());
-  if (next >= links.size() || size > links[next].max_frame_size) [[unlikely]] {
-    return nullptr;
-  }
-  pop_label(header, links[next]);
-  return &links[next];
+  route = tables.route(header.destination());
+  if (route == nullptr || route->whole_path || route->labels.empty()) return nullptr;
+  const std::span labels(route->labels.data(), route->labels.size());
+  const ptrdiff_t growth = (std::ssize(labels) - header.label_count) * ptrdiff_t{sizeof(Label)};
+  const LinkEntry* link =
+      link_to_take(labels[0], header, header.frame_size() + growth, tables.links());
+  if (link == nullptr || growth > frame.data - frame.room_begin) return nullptr;
+
+  frame.data -= growth;
+  frame.size = header.frame_size() + growth;
+  FrameHeader& moved = frame.header() = header;
+  moved.cursor = 0;
+  moved.label_count = static_cast<uint8_t>(labels.size());
+  for (size_t i = 1; i < labels.size(); ++i) moved.labels()[i] = labels[i];
+  pop_label(moved, *link);
+  return link;
 }
 
 // The whole step, for any bytes that a port may bring.

@@ -22,9 +22,10 @@ dataplane_dep = declare_dependency(
     'dpdk/eal.cc',
     'dpdk/host_tap.cc',
     'dpdk/lcore.cc',
+    'dpdk/packet_io.cc',
     'dpdk/packet_socket.cc',
     'dpdk/published_tables.cc',
     'dpdk/sleeper.cc',
-    'dpdk/udp_port.cc',
+    'dpdk/udp_io.cc',
     dependencies: [datapath_dep, dpdk, threads]),
   dependencies: [datapath_dep, dpdk.partial_dependency(link_args: true, links: true), threads])

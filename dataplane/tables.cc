@@ -1,4 +1,5 @@
 #include "dataplane/tables.h"
+#include "proto/train.h"
 
 namespace hopstack {
 
@@ -23,29 +24,37 @@ Networks::Owner Tables::owner_of(const IpAddress& address) const {
 }
 
 void Tables::change(const update::SetLink& link) {
-  tunnels_.erase(link.label);
+  change(update::ClearLabel{link.label});
+  if (link.takes_trains)
+    train_limits_[link.header.destination] = link.mtu + kEthernetHeaderSize - kTrainOverhead;
   if (links_.size() <= index_of(link.label)) links_.resize(index_of(link.label) + 1);
 
   LinkHeader incoming = link.header;
   std::swap(incoming.source, incoming.destination);
   links_[index_of(link.label)] = {
       .header = link.header,
-      .sender = load<uint64_t>(&incoming.source),
+      .sender = sender_of(incoming),
       .max_frame_size = static_cast<uint16_t>(link.mtu + kEthernetHeaderSize),
       .port = link.port};
 }
 
 void Tables::change(const update::SetTunnel& tunnel) {
   change(update::ClearLabel{tunnel.label});
-  tunnels_[tunnel.label] = tunnel.labels;
+  tunnels_[tunnel.label].assign(tunnel.labels.begin(), tunnel.labels.end());
 }
 
 void Tables::change(const update::ClearLabel& clear) {
   tunnels_.erase(clear.label);
-  if (index_of(clear.label) < links_.size()) links_[index_of(clear.label)] = {};
+  if (index_of(clear.label) >= links_.size()) return;
+  train_limits_.erase(std::exchange(links_[index_of(clear.label)], {}).header.destination);
 }
 
-void Tables::change(const update::SetRoute& set) { routes_.set(set.destinations, {set.route}); }
+void Tables::change(const update::SetRoute& set) {
+  const Route& route = set.route;
+  routes_.set(
+      set.destinations,
+      {{route.labels.begin(), route.labels.end()}, route.mtu, route.whole_path, route.report_use});
+}
 
 void Tables::change(const update::ClearRoute& clear) { routes_.erase(clear.destinations); }
 

@@ -3,6 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include <absl/container/inlined_vector.h>
 #include "proto/table_update.h"
 
 namespace hopstack {
@@ -11,17 +12,29 @@ namespace hopstack {
 // names no link, so the tests of sender and size fail there without a test of their own.
 struct alignas(32) LinkEntry {
   LinkHeader header{};
-  uint64_t sender = 0;  // the source MAC and EtherType of the neighbour's frames, as they lie
+  uint64_t sender = 0;  // see sender_of()
   uint16_t max_frame_size = 0;
   PortId port{};
-  mutable uint32_t busy_in = 0;  // the last period in which the link was reported busy
+  // The port in the lowest byte, and above it the last period in which the link was reported busy.
+  // So a burst can tell with one test that a frame goes the way of the one before.
+  mutable uint32_t busy_mark = 0;
 
   bool is_link() const { return max_frame_size != 0; }
 };
 static_assert(sizeof(LinkEntry) == 32);
 
-struct RouteEntry : Route {
-  mutable int64_t reported_at = kLongAgo.time_since_epoch().count();  // as busy
+// The source MAC and the EtherType of a frame, as they lie.
+inline uint64_t sender_of(const LinkHeader& header) {
+  return load<uint64_t>(bytes_of(header).data() + sizeof(MacAddress));
+}
+
+// A Route as frames need it, with a short path in the same cache line.
+struct RouteEntry {
+  absl::InlinedVector<BigEndian<Label>, 8> labels;
+  uint16_t mtu;
+  bool whole_path;
+  bool report_use;
+  mutable uint32_t busy_in = 0;  // the last period in which the route was reported busy
 };
 
 class Tables {
@@ -35,7 +48,7 @@ class Tables {
   // Indexed by label.
   std::span<const LinkEntry> links() const { return links_; }
 
-  const Labels* tunnel(Label label) const { return find(tunnels_, label); }
+  const std::vector<BigEndian<Label>>* tunnel(Label label) const { return find(tunnels_, label); }
   const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
   size_t payload_limit(Address peer) const {
     const uint16_t* found = payload_limits_.empty() ? nullptr : find(payload_limits_, peer);
@@ -50,6 +63,12 @@ class Tables {
   Session* session_to(Address peer) const {
     const auto* found = find(sending_, peer);
     return found != nullptr ? *found : nullptr;
+  }
+
+  // Zero unless trains get to that neighbour.
+  size_t largest_frame_in_train(const MacAddress& to) const {
+    const uint16_t* found = find(train_limits_, to);
+    return found != nullptr ? *found : 0;
   }
 
   const Networks& networks() const { return *networks_; }
@@ -78,7 +97,7 @@ class Tables {
 
   Address self_;
   std::vector<LinkEntry> links_;
-  absl::flat_hash_map<Label, Labels> tunnels_;
+  absl::flat_hash_map<Label, std::vector<BigEndian<Label>>> tunnels_;
   PrefixMap<RouteEntry> routes_;
   absl::flat_hash_map<Address, uint16_t> payload_limits_;
   absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
@@ -86,6 +105,7 @@ class Tables {
   std::shared_ptr<const Networks> networks_ = std::make_shared<Networks>();
   absl::flat_hash_map<Guest, Address> guests_;  // they outlast their sessions
   absl::flat_hash_map<MacAddress, UdpPath> endpoints_;
+  absl::flat_hash_map<MacAddress, uint16_t> train_limits_;
 };
 
 }  // namespace hopstack

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -25,6 +26,11 @@ inline std::string_view as_text(ByteView bytes) {
 }
 
 inline Bytes copy_of(ByteView bytes) { return {bytes.begin(), bytes.end()}; }
+
+// Returns the end of the copy. GCC 12's std::ranges::copy takes a span a byte at a time.
+inline uint8_t* copy_bytes(ByteView bytes, uint8_t* to) {
+  return std::copy_n(bytes.data(), bytes.size(), to);
+}
 
 inline void append(Bytes& to, ByteView more) {
   to.resize(to.size() + more.size());

@@ -36,11 +36,12 @@ struct Report {
 
 struct Order {
   enum class Kind : uint8_t {
-    kTransmit,       // put the frame on `port` as it is
-    kForward,        // forward the frame by the tables
-    kSendPacket,     // take the packet, the host's or a parcel, as if it had just been sent
-    kRejectPacket,   // answer the packet with an ICMP error for `reason`
-    kSendKeepalive,  // send `peer` an empty frame, which proves the session to it
+    kTransmit,         // put the frame on `port` as it is
+    kTransmitAsTrain,  // the same, as a train; only where PortState::sends_trains
+    kForward,          // forward the frame by the tables
+    kSendPacket,       // take the packet, the host's or a parcel, as if it had just been sent
+    kRejectPacket,     // answer the packet with an ICMP error for `reason`
+    kSendKeepalive,    // send `peer` an empty frame, which proves the session to it
   };
 
   Kind kind;

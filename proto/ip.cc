@@ -10,7 +10,7 @@ namespace hopstack {
 
 IpAddress mapped(uint32_t ipv4) {
   IpAddress address{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff};
-  std::ranges::copy(bytes_of(BigEndian<uint32_t>(ipv4)), &address[12]);
+  copy_bytes(bytes_of(BigEndian<uint32_t>(ipv4)), &address[12]);
   return address;
 }
 
@@ -46,6 +46,13 @@ std::optional<IpPrefix> IpPrefix::parse(const std::string& text) {
   const int length = written + (text.find(':') == std::string::npos ? kMappedBits : 0);
   if (error != std::errc() || stop != end || length > kBits) return std::nullopt;
   return IpPrefix(*address, length);
+}
+
+std::optional<Prefix> parse_nodes(const std::string& text) {
+  const std::optional<IpPrefix> prefix = IpPrefix::parse(text);
+  const int length = prefix ? prefix->length() - mesh_prefix().length() : 0;
+  if (length <= 0 || !mesh_prefix().holds(*prefix)) return std::nullopt;
+  return Prefix(*Address::owning(prefix->first()), std::min(length, Prefix::kWholeAddress));
 }
 
 std::string IpPrefix::to_string() const {

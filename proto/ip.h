@@ -7,6 +7,7 @@
 
 #include "proto/address.h"
 #include "proto/bytes.h"
+#include "proto/prefix_map.h"
 
 namespace hopstack {
 
@@ -64,6 +65,8 @@ using IpPrefixes = std::vector<IpPrefix>;
 // The /64 of a node, and the /8 of them all.
 inline IpPrefix prefix_of(Address node) { return {node.host(), 64}; }
 inline IpPrefix mesh_prefix() { return {Address().host(), 8}; }
+// The nodes within a prefix such as "fd40::/12", or the one that has an address.
+std::optional<Prefix> parse_nodes(const std::string& text);
 // All of IPv4, and the global addresses of IPv6.
 inline IpPrefix internet(bool ipv4) { return ipv4 ? IpPrefix::ipv4(0, 0) : IpPrefix({0x20}, 3); }
 

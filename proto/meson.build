@@ -10,9 +10,11 @@ foreach name : ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid', 'directory'
   wire_headers += generated[1]
 endforeach
 
-proto_needs = [absl, fmt, protobuf, sodium]
+ipsec_mb = cpp.find_library('IPSec_MB', has_headers: 'intel-ipsec-mb.h', required: false)
+proto_needs = [absl, fmt, protobuf, sodium, ipsec_mb]
 proto_dep = declare_dependency(
   link_with: static_library('proto', 'address.cc', 'aead.cc', 'ip.cc', wire_sources, wire_headers,
+    cpp_args: ipsec_mb.found() ? '-DHOPSTACK_IPSEC_MB' : [],
     include_directories: root, dependencies: proto_needs),
   sources: wire_headers, include_directories: root, dependencies: proto_needs)
 

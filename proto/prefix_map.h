@@ -5,6 +5,7 @@
 
 #include <bit>
 
+#include <vector>
 #include "proto/address.h"
 
 namespace hopstack {
@@ -34,12 +35,15 @@ class Prefix {
   uint64_t key_;
 };
 
-// A lookup costs one probe for each length that is in use, so one where all are whole addresses.
+// A lookup costs one probe for each length that is in use among the prefixes that cover the
+// address's first byte: one where all are whole addresses, and mostly one under tunnel-vector too.
 template <typename Value>
 class PrefixMap {
  public:
   const Value* longest_match(Address address) const {
-    for (uint64_t left = lengths_; left != 0;) {
+    uint64_t left = lengths_;
+    if (!lengths_by_byte_.empty()) left &= lengths_by_byte_[first_byte(address)];
+    while (left != 0) {
       const int length = 63 - std::countl_zero(left);
       if (const auto found = values_.find(Prefix(address, length)); found != values_.end()) {
         return &found->second;
@@ -52,6 +56,10 @@ class PrefixMap {
   void set(Prefix prefix, Value value) {
     if (values_.insert_or_assign(prefix, std::move(value)).second) ++counts_[prefix.length()];
     lengths_ |= uint64_t{1} << prefix.length();
+    if (!lengths_by_byte_.empty()) return note(prefix);
+    if (prefix.is_one_address()) return;
+    lengths_by_byte_.resize(256);
+    for (const auto& [known, unused] : values_) note(known);
   }
 
   // False if it was not there.
@@ -64,8 +72,20 @@ class PrefixMap {
   size_t size() const { return values_.size(); }
 
  private:
+  static size_t first_byte(Address address) {
+    return address.bits() >> (Prefix::kWholeAddress - 8);
+  }
+
+  void note(Prefix prefix) {
+    const size_t bytes = size_t{1} << std::max(8 - prefix.length(), 0);
+    for (size_t i = 0; i < bytes; ++i)
+      lengths_by_byte_[first_byte(prefix.first()) + i] |= uint64_t{1} << prefix.length();
+  }
+
   absl::flat_hash_map<Prefix, Value> values_;
   uint64_t lengths_ = 0;  // a bit for each that is in use
+  // The same for each first byte, once there are several lengths. A stale bit only costs a probe.
+  std::vector<uint64_t> lengths_by_byte_;
   std::array<uint32_t, Prefix::kWholeAddress + 1> counts_{};
 };
 

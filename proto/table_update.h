@@ -39,6 +39,7 @@ struct SetLink {
   PortId port;
   LinkHeader header;  // as frames to the neighbour bear it
   uint16_t mtu;
+  bool takes_trains = false;
 };
 
 struct SetTunnel {

@@ -32,6 +32,12 @@ unit_tests = executable('unit_tests',
   build_by_default: false)
 test('unit', unit_tests, timeout: 600)
 
+google_benchmark = dependency('benchmark', required: false)
+if google_benchmark.found()
+  executable('benchmarks', 'dataplane/benchmarks.cc', dependencies: [datapath_dep, google_benchmark],
+    build_by_default: false)
+endif
+
 if get_option('programs')
   shared_module('wall_clock', 'system/wall_clock.cc', build_by_default: false)
 endif

@@ -44,11 +44,23 @@ command_dep = declare_dependency(
   link_with: static_library('command', 'cli/command.cc', 'cli/reference.cc',
     dependencies: [controlplane_dep, dependency('CLI11')]))
 
+generator_dep = declare_dependency(
+  link_with: static_library('generator', 'bench/generator.cc', dependencies: [dataplane_dep, dpdk]),
+  dependencies: dataplane_dep)
+
 cli_main = files(
+  'bench/contender.cc',
+  'bench/dpdk_peers.cc',
+  'bench/edge.cc',
+  'bench/figures.cc',
+  'bench/forwarder.cc',
   'bench/mesh.cc',
   'bench/overhead.cc',
+  'bench/pcap_file.cc',
   'bench/pinger.cc',
   'bench/process_cost.cc',
+  'bench/routers.cc',
+  'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',
   'cli/bench_commands.cc',
@@ -71,7 +83,7 @@ cli_main = files(
   'lab/stored_rig.cc',
   'lab/wiring.cc',
 )
-cli_dep = [command_dep, sim_dep, api_dep, dependency('libpcap')]
+cli_dep = [command_dep, sim_dep, generator_dep, api_dep, dependency('libpcap')]
 
 daemon_main = files(
   'daemon/calls.cc',

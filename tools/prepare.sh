@@ -3,8 +3,8 @@
 
 readonly BUILD_PACKAGES=(
   g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc
-  libabsl-dev libasio-dev libcli11-dev libdpdk-dev libfmt-dev libgrpc++-dev libpcap-dev
-  libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libssl-dev libsystemd-dev
+  libabsl-dev libasio-dev libbenchmark-dev libcli11-dev libdpdk-dev libfmt-dev libgrpc++-dev libpcap-dev
+  libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libsystemd-dev
   libyaml-cpp-dev lowdown
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
@@ -28,13 +28,16 @@ install_packages() {
   done
   ((${#missing[@]} > 0)) || return 0
   echo "Installing ${missing[*]}"
-  apt-get update -qq
-  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+  # Two of these scripts may run at once.
+  flock /run/lock/hopstack-packages apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive flock /run/lock/hopstack-packages \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
 # Builds the named targets under build/.
 build() {
   install_packages "${BUILD_PACKAGES[@]}" "${RUN_PACKAGES[@]}"
+  [[ $(dpkg --print-architecture) != amd64 ]] || install_packages libipsec-mb-dev
   [[ -f build/build.ninja ]] || meson setup build "${UNITY[@]}"
   ninja -C build -j "$(nproc)" "$@"
 }

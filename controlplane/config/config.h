@@ -11,6 +11,7 @@
 #include "controlplane/node_id.h"
 #include "proto/frame.h"
 #include "proto/ip.h"
+#include "proto/table_update.h"
 
 namespace hopstack {
 
@@ -33,6 +34,8 @@ struct PortConfig {
   uint16_t queues = 1;
   Cost cost = kHopCost;
   std::optional<uint16_t> mtu;
+  bool trains = true;          // of a kernel interface
+  std::optional<bool> spread;  // flows over the lcores, in software
   bool optional = false;
   bool signalling = false;          // it carries control messages and never data
   Duration probe_interval = 100ms;  // of a link that carries traffic
@@ -98,6 +101,14 @@ struct HostPort {
   auto operator<=>(const HostPort&) const = default;
 };
 
+// For traffic generators. The node at the end of the labels looks the destination up again.
+struct StaticRoute {
+  Prefix destinations;
+  Labels labels;
+
+  bool operator==(const StaticRoute&) const = default;
+};
+
 enum class MemoryKind : uint8_t { kAuto, kHugepages, kTransparentHugepages, kSmallPages };
 inline constexpr std::array<std::string_view, 4> kMemoryKindNames{
     "auto", "hugepages", "transparent-hugepages", "small-pages"};
@@ -119,6 +130,8 @@ struct Config {
   uint16_t mtu = 1400;
   std::vector<int> lcores;  // the CPUs to pin to; if empty, one lcore that is not pinned
   MemoryKind memory = MemoryKind::kAuto;
+  unsigned buffers = 0;  // as many as the ports and lcores need, if zero
+  std::vector<StaticRoute> static_routes;
 
   std::optional<PortId> udp_port() const {
     if (ports.empty() || ports.back().kind != PortConfig::Kind::kUdp) return std::nullopt;

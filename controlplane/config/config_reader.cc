@@ -116,6 +116,24 @@ absl::StatusOr<RoutingConfig> read_routing(const Yaml& section) {
   return routing;
 }
 
+absl::StatusOr<StaticRoute> read_static_route(const Yaml& item) {
+  RETURN_IF_ERROR(item.expect_keys({"to", "labels"}));
+  std::string to;
+  RETURN_IF_ERROR(item.read("to", to));
+  const std::optional<Prefix> destinations = parse_nodes(to);
+  const std::span<const Yaml> labels = item.items_of("labels");
+  if (!destinations || labels.empty() || labels.size() > kMaxHops) {
+    return item.error("a route needs \"to\", a prefix within fd00::/8, and 1 to {} \"labels\"",
+                      kMaxHops);
+  }
+  StaticRoute route{*destinations};
+  for (const Yaml& label : labels) {
+    ASSIGN_OR_RETURN(const int number, label.integer(1, UINT16_MAX));
+    route.labels.push_back(static_cast<Label>(number));
+  }
+  return route;
+}
+
 absl::Status read_lcores(const Yaml& list, std::vector<int>& lcores) {
   for (const Yaml& item : list.items()) {
     ASSIGN_OR_RETURN(const int cpu, item.integer(0, CPU_SETSIZE - 1));
@@ -145,6 +163,7 @@ absl::Status read_host(const Yaml& document, Config& config) {
     ASSIGN_OR_RETURN(config.tap, read_interface_name(*tap));
   }
   RETURN_IF_ERROR(document.read("mtu", config.mtu, 1280, 1800));
+  RETURN_IF_ERROR(document.read("buffers", config.buffers, 1024, 1 << 22));
   if (const Yaml* lcores = document.find("lcores"))
     RETURN_IF_ERROR(read_lcores(*lcores, config.lcores));
   if (const Yaml* memory = document.find("memory")) {
@@ -157,13 +176,32 @@ absl::Status read_host(const Yaml& document, Config& config) {
 }  // namespace
 
 absl::Status expect_config_keys(const Yaml& document) {
-  return document.expect_keys(
-      {"network_key",   "network_key_file", "also_accept_key", "also_accept_key_file",
-       "allowed_peers", "rekey_after",      "ports",           "name",
-       "state_dir",     "control_socket",   "routing",         "tap",
-       "mtu",           "lcores",           "memory",          "publish_name",
-       "lan",           "announce",         "accept_routes",   "uplink",
-       "guest_prefix",  "listen",           "peers",           "peer_cost"});
+  return document.expect_keys({"network_key",
+                               "network_key_file",
+                               "also_accept_key",
+                               "also_accept_key_file",
+                               "allowed_peers",
+                               "rekey_after",
+                               "ports",
+                               "name",
+                               "state_dir",
+                               "control_socket",
+                               "routing",
+                               "tap",
+                               "mtu",
+                               "lcores",
+                               "memory",
+                               "buffers",
+                               "static_routes",
+                               "publish_name",
+                               "lan",
+                               "announce",
+                               "accept_routes",
+                               "uplink",
+                               "guest_prefix",
+                               "listen",
+                               "peers",
+                               "peer_cost"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {
@@ -175,6 +213,11 @@ absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_
     ASSIGN_OR_RETURN(config.routing, read_routing(*routing));
   }
   ASSIGN_OR_RETURN(config.gateway, read_gateway(document));
+
+  for (const Yaml& item : document.items_of("static_routes")) {
+    ASSIGN_OR_RETURN(StaticRoute route, read_static_route(item));
+    config.static_routes.push_back(std::move(route));
+  }
 
   const Yaml* ports = document.find("ports");
   if (ports != nullptr) {

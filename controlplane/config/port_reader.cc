@@ -76,14 +76,15 @@ absl::Status read_device(const Yaml& item, PortConfig& port) {
 
 absl::StatusOr<PortConfig> read_port(const Yaml& item) {
   if (item.is_map()) {
-    RETURN_IF_ERROR(
-        item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu", "optional",
-                          "signalling", "probe_interval", "probe_misses", "neighbours", "twin"}));
+    RETURN_IF_ERROR(item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu",
+                                      "optional", "signalling", "probe_interval", "probe_misses",
+                                      "neighbours", "twin", "spread", "trains"}));
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
   RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueues));
   RETURN_IF_ERROR(item.read("optional", port.optional));
+  RETURN_IF_ERROR(item.read("trains", port.trains));
   RETURN_IF_ERROR(item.read("signalling", port.signalling));
   RETURN_IF_ERROR(item.read("probe_misses", port.probe_misses, 2, 32));
   RETURN_IF_ERROR(item.read("probe_interval", port.probe_interval));
@@ -96,6 +97,7 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
     return item.error("a kernel interface has one queue; remove \"queues\"");
   if (!is_interface && port.optional)
     return item.error("only a kernel interface can be \"optional\"");
+  if (item.find("spread") != nullptr) RETURN_IF_ERROR(item.read("spread", port.spread.emplace()));
   if (const Yaml* twin = item.find("twin")) {
     if (is_interface)
       return twin->error("the host can use a kernel interface as it is; remove \"twin\"");

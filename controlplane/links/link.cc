@@ -4,6 +4,7 @@
 
 #include "controlplane/names.h"
 #include "proto/link.pb.h"
+#include "proto/train.h"
 
 namespace hopstack {
 namespace {
@@ -86,12 +87,13 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
     probe_expected_ = probe.busy() ? runtime_.now + busy_interval() + busy_retry() : kNever;
   if (echoed && !is_up()) come_up(probe);
 
-  const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0;
+  const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0 || probe.test_train();
   if (asked && (fresh || unproven_answers_.take(runtime_.now))) {
     wire::Probe answer;
     answer.set_echo(probe.challenge());
     answer.set_echoed_time_ms(probe.time_ms());
     answer.set_passed_mtu(probe.test_mtu());
+    answer.set_passed_train(probe.test_train());
     // The neighbour is new, has restarted, or cannot hear us. An echo is never challenged back
     // while all is in order, or the two ends would never stop.
     const bool in_doubt = !fresh || !is_up() || !probe.up();
@@ -125,6 +127,10 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
   }
   last_heard_ = runtime_.now;
   if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
+  if (awaiting_train_test_ && age < challenge_ - *awaiting_train_test_) {
+    awaiting_train_test_.reset();
+    takes_trains_ = false;
+  }
   idle_probe_ = runtime_.after(kIdleInterval);
   suspect_ = false;
   return true;
@@ -137,6 +143,8 @@ void Link::learn(const wire::Probe& probe) {
   remote_mtu_ = static_cast<uint16_t>(std::clamp<uint32_t>(probe.mtu(), kMinMtu, kMaxMtu));
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
+  if (probe.passed_train() && std::exchange(awaiting_train_test_, std::nullopt))
+    takes_trains_ = true;
   if (probe.passed_mtu() == 0 || !mtu_.is_running()) return;
   mtu_.on_passed(probe.passed_mtu());
   if (!mtu_.is_running()) mtu_timer_.cancel();
@@ -163,6 +171,8 @@ void Link::go_down(State why) {
   down_since_ = runtime_.now;
   remote_up_ = false;
   hello_sequence_.reset();
+  takes_trains_ = false;
+  last_train_test_ = kLongAgo;
   probe_expected_ = kNever;
   mtu_timer_.cancel();
   quality_.forget_unanswered();
@@ -184,6 +194,8 @@ void Link::note_busy() {
   const bool is_steady = runtime_.now - std::exchange(last_traffic_, runtime_.now) < busy_for();
   probe_fast_for(is_steady ? busy_for() : busy_retry());
   if (runtime_.now - last_mtu_test_ > kMtuTestInterval) mtu_timer_.set_at_latest(runtime_.now);
+  if (is_steady && port_.sends_trains && runtime_.now - last_train_test_ > kMtuTestInterval)
+    test_train();
 }
 
 void Link::check() { probe_fast_for(busy_retry()); }
@@ -270,9 +282,10 @@ void Link::send(wire::Probe& probe) {
   }
   Target to = target();
   to.copies = 1;  // or loss could not be measured
-  if (probe.test_mtu() != 0) {
+  to.as_train = probe.test_train();
+  if (probe.test_mtu() != 0 || to.as_train) {
     constexpr size_t kPaddingTagAndLength = 3;
-    to.mtu = static_cast<uint16_t>(probe.test_mtu());
+    to.mtu = static_cast<uint16_t>(to.as_train ? mtu() - kTrainOverhead : probe.test_mtu());
     probe.mutable_padding()->resize(to.mtu - kControlOverhead - probe.ByteSizeLong() -
                                     kPaddingTagAndLength);
   }
@@ -295,6 +308,15 @@ void Link::test_mtu() {
   if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kConfirmRetry);
 }
 
+// The neighbour may not listen for trains, and a switch or a firewall may stop them.
+void Link::test_train() {
+  last_train_test_ = runtime_.now;
+  awaiting_train_test_ = challenge_;
+  wire::Probe probe;
+  probe.set_test_train(true);
+  send(probe);
+}
+
 // Ends every change: sets the timers, and tells the owner what it has to know.
 void Link::settle() {
   const uint16_t ceiling = std::min(port_.mtu, remote_mtu_);
@@ -302,7 +324,8 @@ void Link::settle() {
     mtu_.reset(ceiling);
     mtu_timer_.set(runtime_.now);
   }
-  const Shown now{is_up(), remote_label_, cost(), outward_cost(), mtu(), incarnation_};
+  const Shown now{is_up(), remote_label_, cost(),       outward_cost(),
+                  mtu(),   incarnation_,  takes_trains_};
   const Shown before = std::exchange(shown_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())

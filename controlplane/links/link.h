@@ -24,6 +24,7 @@ struct PortState {
   MacAddress mac{};
   uint16_t mtu = 1500;
   bool up = false;
+  bool sends_trains = false;  // see proto/train.h
 
   bool operator==(const PortState&) const = default;
 };
@@ -98,6 +99,7 @@ class Link {
     return std::min(base_cost_ + std::max(quality_.penalty(), remote_penalty_), kMaxLinkCost);
   }
   uint16_t mtu() const { return mtu_.mtu(); }
+  bool takes_trains() const { return takes_trains_; }
   Target target() const;
 
  private:
@@ -109,6 +111,7 @@ class Link {
     Cost outward_cost = 0;
     uint16_t mtu = 0;
     uint64_t incarnation = 0;
+    bool takes_trains = false;
 
     bool operator==(const Shown&) const = default;
   };
@@ -129,6 +132,7 @@ class Link {
   void send(wire::Probe& probe);
   void probe_fast_for(Duration span);
   void test_mtu();
+  void test_train();
   void settle();
 
   const Context& context_;
@@ -162,6 +166,10 @@ class Link {
   Time last_mtu_test_ = kLongAgo;
   // The last challenge before the padded probes, until a later one is answered.
   std::optional<uint64_t> awaiting_mtu_test_;
+  // The same for the probe that went as a train.
+  std::optional<uint64_t> awaiting_train_test_;
+  Time last_train_test_ = kLongAgo;
+  bool takes_trains_ = false;
   LinkQuality quality_;
   MtuSearch mtu_;
   TokenBucket unproven_answers_{20, 10};

@@ -215,8 +215,8 @@ void Links::on_link_changed(Link& link, bool was_up) {
     return listener_->on_signalling_changed(link.is_up() && !was_up);
   }
   if (link.is_up()) {
-    runtime_.update(
-        update::SetLink{link.label(), link.ends().port, link.target().header, link.mtu()});
+    runtime_.update(update::SetLink{link.label(), link.ends().port, link.target().header,
+                                    link.mtu(), link.takes_trains()});
   }
   choose_link_to(link.ends().neighbour);
 }

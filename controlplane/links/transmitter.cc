@@ -19,7 +19,9 @@ void Transmitter::send_frame(const Target& target, Channel channel, std::string_
   Bytes frame = ControlFrame{target.header, runtime_.self, incarnation_,
                              ++counter_,    channel,       as_bytes(message)}
                     .encode(keys_.for_sending(), target.port == udp_port_);
-  const Order order{.kind = Order::Kind::kTransmit, .port = target.port};
+  const Order order{
+      .kind = target.as_train ? Order::Kind::kTransmitAsTrain : Order::Kind::kTransmit,
+      .port = target.port};
   for (int copy = 1; copy < target.copies; ++copy) runtime_.order(order, frame);
   runtime_.order(order, std::move(frame));
 }

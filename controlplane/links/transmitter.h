@@ -12,6 +12,7 @@ struct Target {
   LinkHeader header;
   uint16_t mtu;
   int copies = 1;  // of each frame; the receiver's replay check drops all but one
+  bool as_train = false;
 };
 
 class Transmitter {

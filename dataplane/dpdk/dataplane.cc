@@ -27,13 +27,34 @@ absl::Status check_cpus(const std::vector<int>& cpus) {
   return absl::OkStatus();
 }
 
+// Threads that start later inherit this, so no other takes an lcore's CPU from it.
+void keep_off(const std::vector<int>& cpus) {
+  cpu_set_t rest;
+  sched_getaffinity(0, sizeof rest, &rest);
+  for (const int cpu : cpus) CPU_CLR(cpu, &rest);
+  if (CPU_COUNT(&rest) > 0) sched_setaffinity(0, sizeof rest, &rest);
+}
+
+// NICs do not hash the mesh's EtherType, so all frames come on one of their queues. Handing frames
+// over has its price, so otherwise it is done only for lcores that would have no queue at all.
+bool spreads(const DeviceSpec& port, const Dataplane::Options& options) {
+  size_t queues = 0;
+  for (const DeviceSpec& any : options.ports) queues += any.queues;
+  return options.cpus.size() > 1 &&
+         port.spread.value_or((port.kind == DeviceSpec::Kind::kPci && port.queues > 1) ||
+                              queues < options.cpus.size());
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::create(Options options) {
   RETURN_IF_ERROR(check_cpus(options.cpus));
+  keep_off(options.cpus);
   Eal::Options eal_options{
       .pages = options.pages,
-      .mbufs = mbufs_for(options.ports, std::max<size_t>(options.cpus.size(), 1))};
+      .mbufs = options.mbufs != 0
+                   ? options.mbufs
+                   : mbufs_for(options.ports, std::max<size_t>(options.cpus.size(), 1))};
   for (const DeviceSpec& port : options.ports) {
     if (port.kind != DeviceSpec::Kind::kPci) continue;
     eal_options.pci_devices.push_back(port.arguments);
@@ -51,6 +72,7 @@ Dataplane::Dataplane(Options options, std::unique_ptr<Eal> eal)
     : options_(std::move(options)),
       eal_(std::move(eal)),
       devices_(options_.ports.size()),
+      sockets_(options_.ports.size()),
       board_(std::make_unique<Switchboard>(options_.self, lcores(), eal_->pool(), options_.host)) {}
 
 Dataplane::~Dataplane() = default;
@@ -65,23 +87,33 @@ void Dataplane::start_lcores() {
 void Dataplane::stop_lcores() { lcores_.clear(); }
 
 absl::Status Dataplane::open_port(PortId port) {
-  ASSIGN_OR_RETURN(devices_[index_of(port)],
-                   Device::open(port, options_.ports[index_of(port)], lcores(), eal_->pool()));
+  const DeviceSpec& spec = options_.ports[index_of(port)];
+  if (spec.kind == DeviceSpec::Kind::kInterface) {
+    ASSIGN_OR_RETURN(sockets_[index_of(port)], PacketSocket::open(spec.arguments));
+  } else {
+    ASSIGN_OR_RETURN(devices_[index_of(port)], Device::open(spec, lcores(), eal_->pool()));
+  }
   return absl::OkStatus();
 }
 
 void Dataplane::serve_port(PortId port, const MacAddress& mac, int twin) {
-  OpenPort open{.mac = mac, .twin = twin};
+  // Any lcore can send through a socket.
+  OpenPort open{.rx_queues = 1,
+                .tx_queues = static_cast<uint16_t>(lcores()),
+                .mac = mac,
+                .spreads = spreads(options_.ports[index_of(port)], options_),
+                .twin = twin};
   if (const Device* served = device(port)) {
     open.device = served->id();
     open.rx_queues = served->rx_queues();
     open.tx_queues = served->tx_queues();
-    open.doorbell = served->doorbell();
+    open.arrives_cold = served->fills_by_dma();
+  } else if (const std::optional<PacketSocket>& socket = sockets_[index_of(port)]) {
+    open.kind = OpenPort::Kind::kPacketSocket;
+    open.socket = socket->fd();
   } else {
-    open.is_udp = true;
-    open.rx_queues = 1;
-    open.tx_queues = lcores();
-    open.doorbell = options_.host.udp_socket;
+    open.kind = OpenPort::Kind::kUdpSocket;
+    open.socket = options_.host.udp_socket;
   }
   board_->tables.publish(port, open);
   wake_lcores();
@@ -91,6 +123,7 @@ void Dataplane::close_port(PortId port) {
   board_->tables.publish(port, {});
   wake_lcores();
   devices_[index_of(port)].reset();
+  sockets_[index_of(port)].reset();
 }
 
 void Dataplane::wake_lcores() {
@@ -140,6 +173,8 @@ DropCounters Dataplane::drops() const {
 
 Dataplane::PortTraffic Dataplane::traffic(PortId port) const {
   PortTraffic sum;
+  if (device(port) != nullptr) sum.missed = device(port)->missed();
+  if (sockets_[index_of(port)]) sum.missed = sockets_[index_of(port)]->missed();
   for (const auto& lcore : lcores_) {
     sum.received += lcore->counters(port).received.get();
     sum.sent += lcore->counters(port).sent.get();

@@ -8,6 +8,7 @@
 #include "dataplane/dpdk/device.h"
 #include "dataplane/dpdk/eal.h"
 #include "dataplane/dpdk/host_descriptors.h"
+#include "dataplane/dpdk/packet_socket.h"
 #include "proto/handover.h"
 #include "proto/table_update.h"
 
@@ -25,12 +26,14 @@ class Dataplane {
     std::vector<DeviceSpec> ports;
     std::vector<int> cpus;  // an lcore on each; if empty, one that is not pinned
     Pages pages = Pages::kBest;
+    unsigned mbufs = 0;  // as many as the ports and lcores need, if zero
     HostDescriptors host;
   };
 
   struct PortTraffic {
     uint64_t received = 0;
     uint64_t sent = 0;
+    uint64_t missed = 0;
   };
 
   // No port is open yet, and no lcore runs.
@@ -47,7 +50,11 @@ class Dataplane {
   // Lcores take frames from an open port once they know its address.
   void serve_port(PortId port, const MacAddress& mac, int twin);
   void close_port(PortId port);
-  // Null unless the port is open, and for the UDP port, which needs no opening.
+  // The UDP port needs no opening.
+  bool is_open(PortId port) const {
+    return device(port) != nullptr || sockets_[index_of(port)].has_value();
+  }
+  // Null unless the port is a device of DPDK's, and open.
   const Device* device(PortId port) const { return devices_[index_of(port)].get(); }
 
   // Publishes the updates, and then passes the orders on. False if some orders did not fit into
@@ -73,6 +80,7 @@ class Dataplane {
   const Options options_;
   std::unique_ptr<Eal> eal_;
   std::vector<std::unique_ptr<Device>> devices_;
+  std::vector<std::optional<PacketSocket>> sockets_;
   std::unique_ptr<Switchboard> board_;
   std::vector<std::unique_ptr<Lcore>> lcores_;
   std::deque<std::pair<Order, Bytes>> backlog_;

@@ -3,8 +3,6 @@
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 
-#include "dataplane/dpdk/packet_socket.h"
-
 namespace hopstack {
 namespace {
 
@@ -14,21 +12,12 @@ absl::Status check(int result, std::string_view what) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Device>> Device::open(PortId port, const DeviceSpec& spec,
-                                                     size_t lcores, rte_mempool* pool) {
-  const bool is_interface = spec.kind == DeviceSpec::Kind::kInterface;
-  const std::string arguments =
-      is_interface ? fmt::format("net_af_packet_hop{},iface={}", index_of(port), spec.arguments)
-                   : spec.arguments;
-  std::unique_ptr<Device> device(
-      new Device(arguments.substr(0, arguments.find(',')), spec.kind != DeviceSpec::Kind::kPci));
-
-  const std::set<int> sockets_before = packet_sockets();
-  if (device->is_virtual_ && rte_dev_probe(arguments.c_str()) != 0) {
-    return failure("{}",
-                   is_interface
-                       ? "no packet socket can be opened on it; that takes CAP_NET_RAW"
-                       : "DPDK has no driver of that name, or the driver refuses its arguments");
+absl::StatusOr<std::unique_ptr<Device>> Device::open(const DeviceSpec& spec, size_t lcores,
+                                                     rte_mempool* pool) {
+  std::unique_ptr<Device> device(new Device(spec.arguments.substr(0, spec.arguments.find(',')),
+                                            spec.kind != DeviceSpec::Kind::kPci));
+  if (device->is_virtual_ && rte_dev_probe(spec.arguments.c_str()) != 0) {
+    return failure("DPDK has no driver of that name, or the driver refuses its arguments");
   }
   if (rte_eth_dev_get_port_by_name(device->name_.c_str(), &device->id_) != 0) {
     return failure("{}",
@@ -38,12 +27,6 @@ absl::StatusOr<std::unique_ptr<Device>> Device::open(PortId port, const DeviceSp
   }
   RETURN_IF_ERROR(device->start(spec, lcores, pool));
 
-  for (const int socket : packet_sockets()) {
-    if (sockets_before.contains(socket) || !is_interface) continue;
-    RETURN_IF_ERROR(hear_only_mesh_frames(socket));
-    device->doorbell_ = socket;
-    device->discard_waiting_frames();
-  }
   return device;
 }
 
@@ -61,7 +44,7 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
   if (rx_queues_ > 1 && config.rx_adv_conf.rss_conf.rss_hf != 0)
     config.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
   config.txmode.offloads = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE & info.tx_offload_capa;
-  if (spec.mtu && spec.kind != DeviceSpec::Kind::kInterface) config.rxmode.mtu = *spec.mtu;
+  if (spec.mtu) config.rxmode.mtu = *spec.mtu;
   RETURN_IF_ERROR(check(rte_eth_dev_configure(id_, rx_queues_, tx_queues_, &config),
                         "it refuses its settings"));
 
@@ -82,14 +65,6 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
   if (spec.has_twin) rte_eth_allmulticast_enable(id_);
   const absl::Status started = check(rte_eth_dev_start(id_), "it does not start");
   return started.ok() ? started : absl::UnavailableError(started.message());
-}
-
-// Until it was bound, the socket heard every interface.
-void Device::discard_waiting_frames() const {
-  std::array<rte_mbuf*, 32> frames;
-  for (size_t round = 0; round < kDescriptors / frames.size(); ++round) {
-    rte_pktmbuf_free_bulk(frames.data(), rte_eth_rx_burst(id_, 0, frames.data(), frames.size()));
-  }
 }
 
 Device::~Device() {
@@ -117,10 +92,8 @@ bool Device::has_carrier() const {
 }
 
 uint64_t Device::missed() const {
-  if (doorbell_ >= 0) missed_by_kernel_ += take_drop_count(doorbell_);
   rte_eth_stats stats{};
-  return missed_by_kernel_ +
-         (rte_eth_stats_get(id_, &stats) == 0 ? stats.imissed + stats.rx_nombuf : 0);
+  return rte_eth_stats_get(id_, &stats) == 0 ? stats.imissed + stats.rx_nombuf : 0;
 }
 
 }  // namespace hopstack

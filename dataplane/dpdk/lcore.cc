@@ -4,20 +4,27 @@
 #include <rte_lcore.h>
 
 #include <bit>
+#include "dataplane/tuned.h"
+#include "proto/aead.h"
 
 namespace hopstack {
 namespace {
 
 constexpr size_t kReassemblySlots = 64;
-constexpr size_t kPrefetchAhead = 4;
+constexpr size_t kFewFrames = 4;
 constexpr size_t kMaxQueues = kMaxPorts * 64;
 
-// Under load, the clock and an idle TAP are looked at only every so many rounds.
+// Under load, the clock, idle sockets and an idle TAP are looked at only every so many rounds.
 constexpr unsigned kRoundsPerLook = 32;
 
 Buffer buffer_of(rte_mbuf* mbuf) {
   auto* room = static_cast<uint8_t*>(mbuf->buf_addr);
   return {room + mbuf->data_off, mbuf->data_len, room, room + mbuf->buf_len};
+}
+
+void fit(rte_mbuf* mbuf, const Buffer& buffer) {
+  mbuf->data_off = buffer.data - buffer.room_begin;
+  mbuf->pkt_len = mbuf->data_len = buffer.size;
 }
 
 }  // namespace
@@ -29,7 +36,7 @@ Lcore::Lcore(Switchboard& board, unsigned index, std::optional<int> cpu)
       datapath_(*this, index == 0 ? kReassemblySlots : 0),
       sleeper_(mailbox_, cpu.has_value()),
       tap_(board.host.tap, board.host.tap_mac, datapath_.drops()),
-      udp_(board.host.udp_socket, board.host.tap_index) {
+      udp_(board.host.tap_index) {
   queues_.reserve(kMaxQueues);
   thread_ = std::jthread([this, cpu](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "lcore");
@@ -39,6 +46,7 @@ Lcore::Lcore(Switchboard& board, unsigned index, std::optional<int> cpu)
       pthread_setaffinity_np(pthread_self(), sizeof set, &set);
     }
     rte_thread_register();  // for a cache of mbufs
+    prepare_aead();
     run(stop);
     rte_thread_unregister();
   });
@@ -61,12 +69,20 @@ void Lcore::run(const std::stop_token& stop) {
     refresh();
 
     work = 0;
-    for (const RxQueue& queue : queues_) {
-      work += queue.is_udp ? poll_udp(queue.ingress) : poll(queue);
+    for (RxQueue& queue : queues_) {
+      if (queue.port.kind == OpenPort::Kind::kDevice) {
+        work += poll(queue);
+      } else if (look || queue.was_busy) {
+        const unsigned count =
+            queue.port.kind == OpenPort::Kind::kUdpSocket ? poll_udp(queue) : poll_packets(queue);
+        queue.was_busy = count > 0;
+        work += count;
+      }
       flush();  // while the frames are still in the processor's cache
     }
-    // After a whole burst for the host, more of the same stream is likely to be waiting.
-    if (std::exchange(to_host_, 0) < kBurst) tap_.flush();
+    // While packets for the host come several at a time, more of the same stream are likely to
+    // wait.
+    if (std::exchange(to_host_, 0) < kFewFrames) tap_.flush();
     from_host = look && index_ == 0 ? poll_tap() + poll_twins() : 0;
     work += from_host;
     if (mailbox_.has_mail()) work += poll_handoffs() + poll_orders();
@@ -108,57 +124,110 @@ void Lcore::take_queues() {
     }
     for (uint16_t queue = 0; queue < port.rx_queues; ++queue) {
       if ((id + queue) % board_.mailboxes.size() != index_) continue;
-      queues_.push_back({{static_cast<PortId>(id), port.mac}, port.device, queue, port.is_udp});
-      sleeper_.watch(port.doorbell);
+      queues_.push_back({{static_cast<PortId>(id), port.mac}, port, queue});
+      sleeper_.watch(port.socket);
     }
   }
 }
 
 unsigned Lcore::poll(const RxQueue& queue) {
   std::array<rte_mbuf*, kBurst> frames;
-  const uint16_t count = rte_eth_rx_burst(queue.device, queue.queue, frames.data(), kBurst);
-  if (count == 0) return 0;
-  counters_[index_of(queue.ingress.port)].received.add(count);
-
-  // Frames for one port tend to come together, and are queued together.
-  const Ingress ingress = queue.ingress;
-  const std::span<const LinkEntry> links = generation_->tables.links();
-  size_t run_begin = 0;
-  PortId run_port{};
-  for (size_t i = 0; i < count; ++i) {
-    if (i + kPrefetchAhead < count)
-      rte_prefetch0(rte_pktmbuf_mtod(frames[i + kPrefetchAhead], void*));
-    const LinkEntry* link =
-        try_transit(rte_pktmbuf_mtod(frames[i], uint8_t*), frames[i]->data_len, links, ingress);
-    if (link != nullptr) [[likely]] {
-      datapath_.note_busy(*link);
-      if (link->port == run_port) [[likely]] {
-        continue;
-      }
-    }
-    if (i > run_begin) enqueue(run_port, {&frames[run_begin], &frames[i]});
-    run_begin = i;
-    if (link != nullptr) {
-      run_port = link->port;
-    } else {
-      receive_slowly(frames[run_begin++], ingress);
-    }
-  }
-  enqueue(run_port, std::span(frames).first(count).subspan(run_begin));
+  const uint16_t count = rte_eth_rx_burst(queue.port.device, queue.queue, frames.data(), kBurst);
+  if (count > 0) take_in(queue, {frames.data(), count});
   return count;
 }
 
-unsigned Lcore::poll_udp(Ingress ingress) {
+unsigned Lcore::poll_packets(const RxQueue& queue) {
+  Batch arrived;
+  const auto take_in_all = [&] {
+    take_in(queue, {arrived.frames.data(), std::exchange(arrived.size, 0)});
+  };
+  const size_t count = packets_.receive(queue.port.socket, [&](ByteView macs, ByteView rest) {
+    if (rte_mbuf* mbuf = allocate(macs, rest)) arrived.frames[arrived.size++] = mbuf;
+    if (arrived.size == kBurst) take_in_all();
+  });
+  take_in_all();
+  return count;
+}
+
+unsigned Lcore::poll_udp(const RxQueue& queue) {
   std::array<rte_mbuf*, kBurst> frames;
   if (rte_pktmbuf_alloc_bulk(board_.pool, frames.data(), kBurst) != 0) return 0;
-  const size_t count = udp_.receive(frames, ingress.mac);
+  const size_t count = udp_.receive(queue.port.socket, frames, queue.ingress.mac);
   rte_pktmbuf_free_bulk(frames.data() + count, kBurst - count);
-  counters_[index_of(ingress.port)].received.add(count);
-  for (size_t i = 0; i < count; ++i) {
-    ingress.way_back = &udp_.way_back(i);
-    receive_slowly(frames[i], ingress);
-  }
+  counters_[index_of(queue.ingress.port)].received.add(count);
+  for (size_t i = 0; i < count; ++i)
+    receive_slowly(frames[i], {queue.ingress.port, queue.ingress.mac, &udp_.way_back(i)});
   return count;
+}
+
+void Lcore::take_in(const RxQueue& queue, std::span<rte_mbuf*> frames) {
+  counters_[index_of(queue.ingress.port)].received.add(frames.size());
+  if (queue.port.arrives_cold) {
+    for (const rte_mbuf* mbuf : frames) rte_prefetch0(rte_pktmbuf_mtod(mbuf, void*));
+  }
+  queue.port.spreads ? spread(frames, queue.ingress) : receive(frames, queue.ingress);
+}
+
+// All frames of a flow go to one lcore through one ring, and so stay in order.
+void Lcore::spread(std::span<rte_mbuf*> frames, const Ingress& ingress) {
+  const auto lcore_of = [this](const rte_mbuf* mbuf) -> size_t {
+    const auto& header = *rte_pktmbuf_mtod(mbuf, FrameHeader*);
+    if (header.link.ether_type.get() != kEtherType) return index_;
+    return header.destination() == generation_->tables.self()
+               ? 0
+               : header.flow_hash.get() % board_.mailboxes.size();
+  };
+  std::array<uint8_t, kBurst> lcores;
+  std::ranges::transform(frames, lcores.begin(), lcore_of);
+  for (unsigned lcore = 0; lcore < board_.mailboxes.size(); ++lcore) {
+    Batch share;
+    for (size_t i = 0; i < frames.size(); ++i) {
+      if (lcores[i] == lcore) share.frames[share.size++] = frames[i];
+    }
+    const std::span its(share.frames.data(), share.size);
+    if (!its.empty())
+      lcore == index_ ? receive(its, ingress)
+                      : hand_off(lcore, Errand::kReceive, ingress.port, its);
+  }
+}
+
+// Frames for one port tend to come together, and such a run is queued together.
+HOPSTACK_TUNED void Lcore::receive(std::span<rte_mbuf*> frames, const Ingress& arrival) {
+  const Ingress ingress = arrival;
+  const Tables& tables = generation_->tables;
+  const std::span<const LinkEntry> links = tables.links();
+  auto run = frames.begin();
+  PortId run_port{};
+  uint32_t run_mark = datapath_.busy_mark(run_port);
+
+  for (auto next = frames.begin(); next != frames.end(); ++next) {
+    rte_mbuf* mbuf = *next;
+    const LinkEntry* link =
+        try_transit(rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len, links, ingress);
+    if (link == nullptr) [[unlikely]] {
+      Buffer frame = buffer_of(mbuf);
+      const RouteEntry* route = nullptr;
+      if ((link = try_route(frame, tables, ingress, route)) != nullptr) {
+        datapath_.note_busy(*route, frame.header());
+        fit(mbuf, frame);
+      }
+    }
+    if (link != nullptr && __atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) == run_mark)
+        [[likely]]
+      continue;
+
+    enqueue(run_port, {run, next});
+    run = next;
+    if (link == nullptr) {
+      receive_slowly(*run++, arrival);
+      continue;
+    }
+    datapath_.note_busy(*link);
+    run_port = link->port;
+    run_mark = datapath_.busy_mark(run_port);
+  }
+  enqueue(run_port, {run, frames.end()});
 }
 
 void Lcore::receive_slowly(rte_mbuf* mbuf, const Ingress& ingress) {
@@ -209,6 +278,10 @@ unsigned Lcore::poll_orders() {
   unsigned count = 0;
   for (MessageRing<Order>::Message order; count < kBurst && mailbox_.orders.pop(order); ++count) {
     refresh();  // the order may rest on tables that are newer than this round
+    if (order.header.kind == Order::Kind::kTransmitAsTrain) {
+      packets_.send_as_train(generation_->ports[index_of(order.header.port)].socket, order.bytes());
+      continue;
+    }
     rte_mbuf* mbuf = allocate(order.bytes());
     if (mbuf == nullptr) continue;
     Buffer buffer = buffer_of(mbuf);
@@ -229,7 +302,7 @@ unsigned Lcore::poll_handoffs() {
       if (static_cast<Errand>(mbuf->hash.usr) == Errand::kTransmit) {
         enqueue(port, mbuf);
       } else {
-        receive_slowly(mbuf, {port, generation_->ports[index_of(port)].mac});
+        receive({&mbuf, 1}, {port, generation_->ports[index_of(port)].mac});
       }
     }
   }
@@ -245,37 +318,42 @@ rte_mbuf* Lcore::allocate(ByteView content, ByteView more) {
     return nullptr;
   }
   mbuf->pkt_len = mbuf->data_len = size;
-  std::ranges::copy(more, std::ranges::copy(content, rte_pktmbuf_mtod(mbuf, uint8_t*)).out);
+  copy_bytes(more, copy_bytes(content, rte_pktmbuf_mtod(mbuf, uint8_t*)));
   return mbuf;
 }
 
 // Sends what the datapath has left in the mbuf, if anything.
 void Lcore::finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port) {
   if (!port) return rte_pktmbuf_free(mbuf);
-  mbuf->data_off = buffer.data - buffer.room_begin;
-  mbuf->pkt_len = mbuf->data_len = buffer.size;
+  fit(mbuf, buffer);
   enqueue(*port, mbuf);
 }
 
 void Lcore::enqueue(PortId port, std::span<rte_mbuf*> frames) {
   if (frames.empty()) return;
   Batch& batch = batches_[index_of(port)];
+  if (batch.size == 0 && frames.size() == kBurst) return transmit(port, frames);
   if (batch.size + frames.size() > kBurst) transmit(port);
-  std::ranges::copy(frames, &batch.frames[batch.size]);
+  std::copy_n(frames.data(), frames.size(), &batch.frames[batch.size]);
   batch.size += frames.size();
   waiting_ports_ |= 1U << index_of(port);
 }
 
 void Lcore::transmit(PortId id) {
   Batch& batch = batches_[index_of(id)];
-  const std::span frames(batch.frames.data(), std::exchange(batch.size, 0));
+  if (batch.size > 0) transmit(id, {batch.frames.data(), std::exchange(batch.size, 0)});
+}
+
+void Lcore::transmit(PortId id, std::span<rte_mbuf*> frames) {
   const OpenPort& port = generation_->ports[index_of(id)];
   if (port.tx_queues == 0) return drop(Drop::kPortDown, frames);
   if (index_ >= port.tx_queues)
     return hand_off(index_ % port.tx_queues, Errand::kTransmit, id, frames);
 
-  if (port.is_udp) {
-    const size_t failed = udp_.send(frames, generation_->tables);
+  if (port.kind != OpenPort::Kind::kDevice) {
+    const size_t failed = port.kind == OpenPort::Kind::kUdpSocket
+                              ? udp_.send(port.socket, frames, generation_->tables)
+                              : packets_.send(port.socket, frames, generation_->tables);
     counters_[index_of(id)].sent.add(frames.size() - failed);
     datapath_.drops().count(Drop::kTxFull, failed);
     return rte_pktmbuf_free_bulk(frames.data(), frames.size());

@@ -8,8 +8,9 @@
 
 #include "dataplane/datapath.h"
 #include "dataplane/dpdk/host_tap.h"
+#include "dataplane/dpdk/packet_io.h"
 #include "dataplane/dpdk/sleeper.h"
-#include "dataplane/dpdk/udp_port.h"
+#include "dataplane/dpdk/udp_io.h"
 
 struct rte_mbuf;
 
@@ -35,9 +36,9 @@ class Lcore : private Outlet {
 
   struct RxQueue {
     Ingress ingress;
-    uint16_t device;
+    OpenPort port;
     uint16_t queue;
-    bool is_udp;
+    bool was_busy = false;
   };
 
   struct Batch {
@@ -53,7 +54,11 @@ class Lcore : private Outlet {
   void take_queues();
 
   unsigned poll(const RxQueue& queue);
-  unsigned poll_udp(Ingress ingress);
+  unsigned poll_packets(const RxQueue& queue);
+  unsigned poll_udp(const RxQueue& queue);
+  void take_in(const RxQueue& queue, std::span<rte_mbuf*> frames);
+  void spread(std::span<rte_mbuf*> frames, const Ingress& ingress);
+  void receive(std::span<rte_mbuf*> frames, const Ingress& ingress);
   void receive_slowly(rte_mbuf* mbuf, const Ingress& ingress);
   unsigned poll_tap();
   unsigned poll_twins();
@@ -65,6 +70,7 @@ class Lcore : private Outlet {
   void enqueue(PortId port, std::span<rte_mbuf*> frames);
   void enqueue(PortId port, rte_mbuf* mbuf) { enqueue(port, {&mbuf, 1}); }
   void transmit(PortId port);
+  void transmit(PortId port, std::span<rte_mbuf*> frames);
   void flush();
   void hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames);
   void drop(Drop reason, std::span<rte_mbuf*> frames);
@@ -79,7 +85,8 @@ class Lcore : private Outlet {
   Datapath datapath_;
   Sleeper sleeper_;
   HostTap tap_;
-  UdpPort udp_;
+  UdpIo udp_;
+  PacketIo packets_;
   const Generation* generation_ = nullptr;
   uint64_t ports_version_ = UINT64_MAX;
   Time now_;

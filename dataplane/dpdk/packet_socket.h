@@ -1,20 +1,23 @@
-// The socket behind an af_packet device. The driver has no receive interrupt and does not show
-// its socket, but an lcore that knows it can sleep on it.
+// The socket through which a kernel interface serves as a port. DPDK's af_packet driver cannot be
+// slept on, and has no offloads with which to carry trains.
 #pragma once
 
-#include <set>
-
+#include "dataplane/descriptor.h"
 #include "proto/status.h"
 
 namespace hopstack {
 
-// Those that this process has open.
-std::set<int> packet_sockets();
+class PacketSocket {
+ public:
+  static absl::StatusOr<PacketSocket> open(const std::string& interface);
 
-// Keeps the host's other traffic, and all that the host sends, from waking an lcore.
-absl::Status hear_only_mesh_frames(int socket);
+  int fd() const { return socket_.get(); }
+  // How many frames have found its queue full.
+  uint64_t missed() const;
 
-// How many frames found the socket's ring full since the last call.
-uint64_t take_drop_count(int socket);
+ private:
+  Descriptor socket_;
+  mutable uint64_t missed_ = 0;
+};
 
 }  // namespace hopstack

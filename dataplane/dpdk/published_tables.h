@@ -16,13 +16,17 @@ namespace hopstack {
 
 // What lcores know of a port. One that is not open has no queues.
 struct OpenPort {
+  enum class Kind : uint8_t { kDevice, kPacketSocket, kUdpSocket };
+
+  Kind kind = Kind::kDevice;
   uint16_t device = 0;
+  int socket = -1;
   uint16_t rx_queues = 0;
   uint16_t tx_queues = 0;
-  int doorbell = -1;
   MacAddress mac{};
-  bool is_udp = false;  // and no device
-  int twin = -1;        // the TAP for the frames that are not Hopstack's
+  bool spreads = false;  // its flows over the lcores
+  bool arrives_cold = false;
+  int twin = -1;  // the TAP for the frames that are not Hopstack's
 };
 
 struct Generation {

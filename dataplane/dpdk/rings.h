@@ -52,7 +52,7 @@ class MessageRing {
     if (bytes.size() > message.room.size()) return false;
     message.header = header;
     message.size = static_cast<uint16_t>(bytes.size());
-    std::ranges::copy(bytes, message.room.begin());
+    copy_bytes(bytes, message.room.data());
     return rte_ring_sp_enqueue_bulk_elem(ring_.get(), &message, kLine, lines_for(message),
                                          nullptr) != 0;
   }

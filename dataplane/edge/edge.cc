@@ -9,7 +9,7 @@ namespace {
 constexpr Duration kUseReportInterval = 500ms;
 
 // The largest plaintext that fits into one frame on `route`.
-size_t room_on(const Route& route, size_t payload_limit) {
+size_t room_on(const RouteEntry& route, size_t payload_limit) {
   const size_t payload =
       route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.labels.size() * sizeof(Label);
   return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
@@ -37,7 +37,7 @@ bool Edge::encapsulate(Time now, const Tables& tables, Buffer& packet,
     return false;
   }
 
-  const Route* route = tables.route(to.peer);
+  const RouteEntry* route = tables.route(to.peer);
   Session* session = tables.session_to(to.peer);
   if (route == nullptr || session == nullptr) {
     reporter_.report(now, {.kind = Report::Kind::kPacketMiss, .peer = to.peer}, packet.bytes());

@@ -61,7 +61,7 @@ size_t write_icmp_error(Drop reason, size_t mtu, const IpAddress& from, const Ip
   }
   auto& icmp = *reinterpret_cast<IcmpHeader*>(out + header_size) =
       icmp_header_for(reason, mtu, ip.is_ipv4);
-  std::ranges::copy(packet.first(size - headers), out + headers);
+  copy_bytes(packet.first(size - headers), out + headers);
   icmp.checksum = checksum.add({out + header_size, size - header_size}).value();
   return size;
 }

@@ -3,6 +3,7 @@
 #include <netinet/in.h>
 
 #include "dataplane/edge/icmp.h"
+#include "dataplane/tuned.h"
 
 namespace hopstack {
 namespace {
@@ -73,7 +74,7 @@ Checksum Checksum::of_pseudo_header(const IpPacket& ip) {
 }
 
 // The sum is the same in either byte order, so it is made in the machine's, many words at a time.
-Checksum& Checksum::add(ByteView bytes) {
+HOPSTACK_TUNED Checksum& Checksum::add(ByteView bytes) {
   using Words = uint64_t __attribute__((vector_size(32)));
   Words sums{};
   size_t at = 0;

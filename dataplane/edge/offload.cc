@@ -135,7 +135,7 @@ void Coalescer::add(ByteSpan packet, Deliver deliver) {
   const bool is_pushed = tcp != nullptr && (tcp->flags & TcpHeader::kPush) != 0;
   if (tcp != nullptr && continues(*ip, packet)) {
     const ByteView more = packet.subspan(headers_size_);
-    std::ranges::copy(more, held() + ip_.size);
+    copy_bytes(more, held() + ip_.size);
     ip_.size += more.size();
     reinterpret_cast<TcpHeader*>(held() + ip_.header_size)->flags = tcp->flags;
     if (is_pushed || more.size() < segment_size_) flush(deliver);
@@ -147,7 +147,7 @@ void Coalescer::add(ByteSpan packet, Deliver deliver) {
   ip_ = *ip;
   headers_size_ = ip->header_size + tcp->size();
   segment_size_ = ip->size - headers_size_;
-  std::ranges::copy(packet, held());
+  copy_bytes(packet, held());
 }
 
 void Coalescer::flush(Deliver deliver) {

@@ -12,7 +12,7 @@ namespace hopstack {
 // Virtio's header, which comes before each frame on the TAP, in the machine's byte order.
 struct OffloadHeader {
   static constexpr uint8_t kNeedsChecksum = 1;
-  enum class Kind : uint8_t { kWhole = 0, kTcp4 = 1, kTcp6 = 4 };
+  enum class Kind : uint8_t { kWhole = 0, kTcp4 = 1, kTcp6 = 4, kUdp = 5 };
 
   uint8_t flags = 0;
   Kind kind = Kind::kWhole;

@@ -23,7 +23,7 @@ ByteSpan Reassembly::add(SessionId session, uint64_t counter, ByteView fragment)
   // The replay window has let each counter through once, so counting is enough.
   Slot& slot = slot_for(session, counter - header.index);
   uint8_t* packet = &slot.bytes[kEthernetHeaderSize];
-  std::ranges::copy(part, packet + header.offset.get());
+  copy_bytes(part, packet + header.offset.get());
   slot.size = std::max(slot.size, end);
   if (++slot.fragments < header.count) return {};
   slot.session = SessionId::kNone;

@@ -14,8 +14,10 @@ struct Step : Crossroads {
   }
 
   std::optional<Drop> drop_of(const Bytes& bytes, const Ingress& ingress = kFromWest) {
-    Bytes copy = bytes;
-    CHECK(try_transit(copy.data(), copy.size(), tables.links(), ingress) == nullptr);
+    Buffer copy = storage.fill(bytes);
+    const RouteEntry* route = nullptr;
+    CHECK(try_transit(copy.data, copy.size, tables.links(), ingress) == nullptr);
+    CHECK(try_route(copy, tables, ingress, route) == nullptr);
     const Verdict verdict = forward(bytes, ingress);
     return verdict.action == Action::kDrop ? std::optional(verdict.reason) : std::nullopt;
   }

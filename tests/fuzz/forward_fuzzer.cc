@@ -12,6 +12,9 @@ void fuzz(ByteView input) {
   node.tables.apply(update::SetTunnel{Label{5}, {Label{5}, Label{5}}});
   node.tables.apply(update::SetRoute{Crossroads::kElsewhere, {{Label{3}}, 1000, false}});
 
+  node.tables.apply(update::SetRoute{Prefix(Crossroads::kElsewhere, 48),
+                                     {Labels(5, Crossroads::kEast), 1000, false}});
+
   // The input is laid over a good frame, which gets it past the first checks.
   Bytes bytes = Crossroads::frame_from_west({Crossroads::kEast});
   bytes.resize(std::min(input.size(), BufferStorage::kCapacity));
@@ -22,9 +25,12 @@ void fuzz(ByteView input) {
   const Verdict verdict = forward_received(frame, node.tables, Crossroads::kFromWest);
   const bool sent = verdict.action == Verdict::Action::kSend;
   if (sent) expect(header_of(frame.bytes()) != nullptr, "a frame that is sent is whole");
-  if (try_transit(bytes.data(), bytes.size(), node.tables.links(), Crossroads::kFromWest) !=
-      nullptr) {
-    expect(sent && std::ranges::equal(frame.bytes(), ByteView(bytes).first(frame.size)),
+  const auto other_storage = std::make_unique<BufferStorage>();
+  Buffer other = other_storage->fill(bytes);
+  const RouteEntry* route = nullptr;
+  if (try_transit(other.data, other.size, node.tables.links(), Crossroads::kFromWest) != nullptr ||
+      try_route(other, node.tables, Crossroads::kFromWest, route) != nullptr) {
+    expect(sent && std::ranges::equal(frame.bytes(), other.bytes().first(frame.size)),
            "both paths agree");
   }
 }

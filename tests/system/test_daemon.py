@@ -146,9 +146,3 @@ def test_the_cli_prints_tables_and_says_when_no_daemon_answers(pair):
     for question, expected in (("status", r"neighbours +1\n"), ("routes", f"{address} +{address}"),
                                ("neighbours", f"b +{address} +eth1 +1 +up")):
         assert re.search(expected, run(HOPSTACK, question, "--socket", a.socket_path).stdout)
-
-
-def test_the_transit_benchmark_checks_its_frames_and_measures_both_programs():
-    report = hopstack_json("bench", "transit", "--repeats", 1, "--seconds", 0.2)
-    assert report["mpps"] > 0 and report["testpmd_mpps"] > 0
-    assert report["runs"][1]["memory"] == report["runs"][2]["memory"]

@@ -98,3 +98,26 @@ def test_a_narrow_link_is_no_black_hole(make_lab, protocol, mtu, hidden):
     wait_for(the_size_that_was_told_gets_through, "the sender is told the usable size")
     # A frame takes 54 bytes, and 2 for each of its labels.
     assert max(1280, mtu - 54 - 2 * 8) <= sizes[-1] <= max(1280, mtu - 54 - 2)
+
+
+def test_trains_are_used_only_while_they_get_through(make_daemon):
+    a, b = make_daemon("a"), make_daemon("b")
+    a.cable_to(b, "eth1")
+    a.configure(["eth1"])
+    b.configure([{"interface": "eth1", "trains": False}])
+    a.start().wait_to_reach(b.start())
+    with b.background("iperf3", "--server"):
+        b.wait_until_listening()
+        with a.background("iperf3", "--client", b.status()["address"], "--time", 0, "--bidir"):
+            def carries_traffic():
+                before = b.status()["ports"][0]["rx_frames"]
+                wait_for(lambda: b.status()["ports"][0]["rx_frames"] > before + 20_000, "it flows")
+
+            wait_for(lambda: a.links()[0]["trains"], "a sends trains")
+            carries_traffic()
+            assert not b.links()[0]["trains"]
+            assert b.drops("malformed") == b.drops("bad_ciphertext") == 0
+            a.run("nft", "-f", "-", input="""table netdev wall { chain out {
+                type filter hook egress device eth1 priority 0; ether type ip drop; }; }""")
+            wait_for(lambda: not a.links()[0]["trains"], "a gives them up")
+            carries_traffic()

@@ -1,10 +1,8 @@
-// The mesh benchmark, on real daemons in a lab: how soon all pairs answer, what an idle node
-// costs, and how long a cut interrupts a ping.
+// The mesh benchmark, on real routers in a lab: how soon all pairs answer, what an idle node costs,
+// and how long a cut interrupts a ping.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
-#include "proto/status.h"
+#include "tools/bench/figures.h"
 
 namespace hopstack {
 
@@ -13,6 +11,9 @@ struct MeshOptions {
   uint64_t pairs = 0;  // all if zero
   double idle_seconds = 60;
   std::vector<std::string> only;
+  std::vector<std::string> peers;
+  uint64_t repeats = 5;
+  std::string keep;
 };
 
 absl::StatusOr<nlohmann::ordered_json> bench_mesh(const MeshOptions& options);

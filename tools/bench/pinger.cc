@@ -7,10 +7,11 @@
 
 namespace hopstack {
 
-absl::StatusOr<Pinger> Pinger::open(const Lab& lab) {
+absl::StatusOr<Pinger> Pinger::open(const RoutedLab& mesh) {
+  const Lab& lab = *mesh.lab;
   Pinger pinger;
+  pinger.addresses_ = mesh.addresses;
   for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node) {
-    ASSIGN_OR_RETURN(pinger.addresses_.emplace_back(), lab.address_of(node));
     RETURN_IF_ERROR(within_namespace(lab.wiring().namespace_of(node), [&] {
       const Descriptor& made = pinger.sockets_.emplace_back(
           socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_ICMPV6));
@@ -25,7 +26,7 @@ absl::StatusOr<Pinger> Pinger::open(const Lab& lab) {
 void Pinger::send(NodeIndex from, NodeIndex to, uint32_t number) const {
   const icmp6_hdr echo{.icmp6_type = ICMP6_ECHO_REQUEST, .icmp6_dataun = {{number}}};
   const sockaddr_in6 address{.sin6_family = AF_INET6,
-                             .sin6_addr = load<in6_addr>(addresses_[to].host().data())};
+                             .sin6_addr = load<in6_addr>(addresses_[to].data())};
   sendto(sockets_[from].get(), &echo, sizeof echo, 0, reinterpret_cast<const sockaddr*>(&address),
          sizeof address);
 }
@@ -41,6 +42,22 @@ void Pinger::receive_until(Time deadline, const std::function<bool(uint32_t)>& o
       }
     }
   }
+}
+
+size_t Pinger::wait_for_answers(const std::vector<std::pair<NodeIndex, NodeIndex>>& pairs,
+                                Duration limit) {
+  constexpr Duration kPingAgainAfter = 250ms;
+  std::set<uint32_t> silent;
+  for (uint32_t number = 0; number < pairs.size(); ++number) silent.insert(number);
+  for (const Time end = std::chrono::steady_clock::now() + limit;
+       !silent.empty() && std::chrono::steady_clock::now() < end;) {
+    for (const uint32_t number : silent) send(pairs[number].first, pairs[number].second, number);
+    receive_until(std::chrono::steady_clock::now() + kPingAgainAfter, [&](uint32_t number) {
+      silent.erase(number);
+      return !silent.empty();
+    });
+  }
+  return pairs.size() - silent.size();
 }
 
 }  // namespace hopstack

@@ -1,14 +1,22 @@
-// The transit benchmark: the real daemon and dpdk-testpmd take turns on one lcore, between two
-// net_pcap ports that replay 64-byte frames for ever.
+// The transit benchmark: the real daemon and its peers take turns between two net_pcap ports that
+// replay frames for ever.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
-#include "proto/status.h"
+#include "tools/bench/figures.h"
 
 namespace hopstack {
 
 struct TransitOptions {
+  std::string size = "64";
+  uint64_t neighbours = 2;
+  uint64_t labels = 2;
+  std::string protocol = "ssr";
+  uint64_t destinations = 10000;
+  uint64_t lcores = 1;
+  bool updates = false;
+  bool all = false;  // a fixed series of cases, in place of the above
+
+  std::vector<std::string> peers;
   double seconds = 1;
   uint64_t repeats = 5;
   std::string keep;

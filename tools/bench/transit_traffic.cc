@@ -1,98 +1,192 @@
 #include "tools/bench/transit_traffic.h"
 
-#include <pcap/pcap.h>
+#include <netinet/in.h>
+
+#include <random>
+
+#include "dataplane/edge/ip_packet.h"
+#include "proto/prefix_map.h"
+#include "proto/table_update.h"
 
 namespace hopstack {
 namespace {
 
-constexpr uint8_t kLabels = 4;
-constexpr uint8_t kCursor = 2;
+using enum TransitCase::Forwarding;
+
+constexpr size_t kLeastFramesPerPort = 64;
 constexpr Label kOwnLabelAtNeighbours{7};
+// Seven small frames, four of the middle size and one large.
+constexpr std::array<size_t, 12> kImixSizes{64, 594, 64, 64, 594, 64, 1514, 64, 594, 64, 64, 594};
+// A node of a mesh of 10,000 has about so many levels of 4-bit digits, and tunnels of a few hops.
+constexpr int kLevels = 4;
+constexpr size_t kTunnelHops = 3;
+constexpr uint64_t kOwnDigits = 0x5555'5555'5555'55;
 
-MacAddress neighbour_on(size_t port) {
-  return {0x02, 0xbe, 0, 0, 0, static_cast<uint8_t>(port + 1)};
+Label label_of(size_t port, size_t neighbour) {
+  return static_cast<Label>(1 + port + 2 * neighbour);
 }
-Label label_of(size_t port) { return static_cast<Label>(port + 1); }
 
-std::vector<Bytes> frames_with(const LinkHeader& link, uint8_t hops_done, Label third_label) {
-  std::vector<Bytes> frames;
-  for (size_t number = 0; number < kTransitFrames; ++number) {
-    Bytes& frame = frames.emplace_back(kTransitFrameSize, static_cast<uint8_t>(number));
-    auto& header = *reinterpret_cast<FrameHeader*>(frame.data());
-    header = make_header(FrameKind::kData, Address(0x1000 + number), Address(0x2000 + number),
-                         kTransitFrameSize - sizeof header - kLabels * sizeof(Label));
-    header.link = link;
-    header.hop_limit = kInitialHopLimit - hops_done;
-    header.cursor = hops_done;
-    header.label_count = kLabels;
-    header.mark_whole_path();
-    header.flow_hash = static_cast<uint16_t>(number);
-    std::ranges::copy(std::array{Label::kNone, Label{3}, third_label, Label{9}}, header.labels());
-  }
-  return frames;
+MacAddress mac_at(Label label) {
+  return {
+      0x02, 0xbe, 0, 0, static_cast<uint8_t>(index_of(label) >> 8), static_cast<uint8_t>(label)};
+}
+
+Bytes transit_frame(const LinkHeader& link, Address destination, size_t payload, size_t number,
+                    const Labels& labels, size_t cursor, size_t hops_done, bool whole_path) {
+  FrameHeader header =
+      make_header(FrameKind::kData, Address(0x1000 + number), destination, payload);
+  header.link = link;
+  header.hop_limit = static_cast<uint16_t>(kInitialHopLimit - hops_done);
+  header.cursor = static_cast<uint8_t>(cursor);
+  header.label_count = static_cast<uint8_t>(labels.size());
+  header.flow_hash = static_cast<uint16_t>(number);
+  if (whole_path) header.mark_whole_path();
+  Bytes frame = copy_of(bytes_of(header));
+  for (const Label label : labels) append(frame, bytes_of(BigEndian<Label>(label)));
+  frame.resize(header.frame_size(), static_cast<uint8_t>(number));
+  return frame;
+}
+
+Bytes udp_packet(size_t port, uint32_t destination, size_t frame_size) {
+  Bytes frame =
+      copy_of(bytes_of(LinkHeader{transit_port_mac(port), mac_at(label_of(port, 0)), 0x0800}));
+  frame.resize(frame_size);
+  set_checksum(*reinterpret_cast<Ipv4Header*>(&frame[kEthernetHeaderSize]) = {
+                   .version_and_words = 0x45,
+                   .total_size = static_cast<uint16_t>(frame_size - kEthernetHeaderSize),
+                   .time_to_live = 64,
+                   .protocol = IPPROTO_UDP,
+                   .source = 0xc6120001,
+                   .destination = destination});
+  return frame;
+}
+
+// As tunnel-vector has them: the digits that are shared with this node, and the next two.
+Prefix prefix_towards(Address destination) {
+  int shared = 0;
+  while (shared < kLevels - 1 && Prefix(Address(kOwnDigits), 4 * (shared + 1)).holds(destination))
+    ++shared;
+  return {destination, 4 * (shared + 2)};
+}
+
+Yaml route_to(Prefix destinations, const Labels& labels) {
+  Yaml list;
+  for (const Label label : labels) list.push(Yaml(std::to_string(index_of(label))));
+  Yaml route;
+  route.set("to",
+            Yaml(IpPrefix(destinations.first().host(), 8 + destinations.length()).to_string()));
+  route.set("labels", std::move(list));
+  return route;
 }
 
 }  // namespace
 
-std::vector<Bytes> frames_arriving_on(size_t port, const TransitMacs& macs) {
-  return frames_with({macs[port], neighbour_on(port), kEtherType, label_of(port)}, kCursor,
-                     label_of(1 - port));
+std::string TransitCase::name() const {
+  std::string text =
+      frame_size == kImix
+          ? "IMIX"
+          : fmt::format("{} B", std::max(frame_size, sizeof(FrameHeader) + 2 * labels));
+  if (neighbours != TransitCase().neighbours)
+    text += fmt::format(", {} neighbours", 2 * neighbours);
+  if (labels != TransitCase().labels) text += fmt::format(", {} labels", labels);
+  if (forwarding != kPath)
+    text += fmt::format(", {}, {} destinations",
+                        forwarding == kNextHop ? "cluster" : "tunnel-vector", destinations);
+  if (lcores > 1) text += fmt::format(", {} lcores", lcores);
+  return churn ? text + ", updates" : text;
 }
 
-std::vector<Bytes> frames_leaving_by(size_t port, const TransitMacs& macs) {
-  return frames_with({neighbour_on(port), macs[port], kEtherType, kOwnLabelAtNeighbours},
-                     kCursor + 1, label_of(1 - port));
+TransitTraffic::TransitTraffic(const TransitCase& setting) : setting_(setting) {
+  const size_t count =
+      std::max({kLeastFramesPerPort, setting.neighbours, setting.destinations / 2});
+  std::mt19937_64 random(1);
+  std::vector<size_t> onward(setting.neighbours);
+  std::iota(onward.begin(), onward.end(), 0);
+  std::ranges::shuffle(onward, random);
+  std::map<Prefix, Label> routes;
+  std::array<std::vector<Address>, 2> destinations;
+
+  for (size_t number = 0; number < 2 * count; ++number) {
+    const size_t port = number % 2;
+    const size_t turn = number / 2;
+    // Those that are reached by either port differ in their last digit that counts.
+    Address destination(random());
+    const Prefix block = setting.forwarding == kPrefix ? prefix_towards(destination) : destination;
+    const uint64_t bit = uint64_t{1} << (Prefix::kWholeAddress - block.length());
+    destination = Address((destination.bits() & ~bit) | (port * bit));
+    if (setting.forwarding != kPath && turn >= std::max<size_t>(setting.destinations / 2, 1)) {
+      destination = destinations[port][turn % destinations[port].size()];
+    } else {
+      destinations[port].push_back(destination);
+    }
+
+    const Label from = label_of(port, turn % setting.neighbours);
+    Label to = label_of(1 - port, onward[turn % setting.neighbours]);
+    // The node replaces a used-up path with its route's, and on a whole path only moves on.
+    Labels before{Label{3}};
+    Labels after{from};
+    size_t cursor = 1;
+    if (setting.forwarding == kPath) {
+      cursor = setting.labels / 2;
+      before = after = Labels(setting.labels, Label{9});
+      before[cursor] = to;
+      after[cursor] = from;
+    } else {
+      const Prefix key = setting.forwarding == kPrefix ? prefix_towards(destination) : destination;
+      const auto [route, is_new] = routes.try_emplace(key, to);
+      to = route->second;
+      after.resize(setting.forwarding == kPrefix ? kTunnelHops : 1, Label{9});
+      Labels pushed = after;
+      pushed.front() = to;
+      if (is_new) routes_.push(route_to(key, pushed));
+    }
+
+    const size_t headers = sizeof(FrameHeader) + before.size() * sizeof(Label);
+    const size_t wanted = setting.frame_size == TransitCase::kImix
+                              ? kImixSizes[turn % kImixSizes.size()]
+                              : setting.frame_size;
+    const size_t size =
+        std::clamp(wanted, headers, 1514 - (after.size() - before.size()) * sizeof(Label));
+    const bool whole = setting.forwarding == kPath;
+    arriving[port].push_back(transit_frame({transit_port_mac(port), mac_at(from), kEtherType, from},
+                                           destination, size - headers, number, before, cursor,
+                                           cursor, whole));
+    leaving[1 - port].push_back(transit_frame(
+        {mac_at(to), transit_port_mac(1 - port), kEtherType, kOwnLabelAtNeighbours}, destination,
+        size - headers, number, after, whole ? cursor + 1 : 1, cursor + 1, whole));
+
+    // A /24 for each destination, spread over the table as the mesh's addresses are.
+    const size_t network = number % std::max<size_t>(setting.destinations / 2 * 2, 2);
+    const auto address = static_cast<uint32_t>(0x0b000000 + (network * 769 << 8));
+    packets[port].push_back(udp_packet(port, address + 1, size));
+    if (network == number)
+      ipv4_routes += fmt::format("R{} {}\n", IpPrefix::ipv4(address, 24).to_string(), 1 - port);
+  }
 }
 
-Yaml transit_config(const std::array<std::string, 2>& vdevs, int cpu, std::string_view memory) {
+Yaml TransitTraffic::config_with(const std::array<std::string, 2>& vdevs, size_t queues,
+                                 bool spread) const {
   Yaml ports;
   for (const size_t number : {0, 1}) {
-    Yaml neighbour;
-    neighbour.set("mac", Yaml(to_string(neighbour_on(number))));
-    neighbour.set("label", Yaml(std::to_string(index_of(label_of(number)))));
-    neighbour.set("remote_label", Yaml(std::to_string(index_of(kOwnLabelAtNeighbours))));
+    Yaml neighbours;
+    for (size_t index = 0; index < setting_.neighbours; ++index) {
+      Yaml neighbour;
+      neighbour.set("mac", Yaml(to_string(mac_at(label_of(number, index)))));
+      neighbour.set("label", Yaml(std::to_string(index_of(label_of(number, index)))));
+      neighbour.set("remote_label", Yaml(std::to_string(index_of(kOwnLabelAtNeighbours))));
+      neighbours.push(std::move(neighbour));
+    }
     Yaml port;
     port.set("vdev", Yaml(vdevs[number]));
-    port.set("neighbours", std::move(neighbour));
+    port.set("queues", Yaml(std::to_string(queues)));
+    if (spread) port.set("spread", Yaml("true"));
+    port.set("neighbours", std::move(neighbours));
     ports.push(std::move(port));
   }
   Yaml config;
-  config.set("network_key", Yaml("the key of the transit benchmark"));
   config.set("ports", std::move(ports));
-  config.set("lcores", Yaml(std::to_string(cpu)));
-  config.set("memory", Yaml(std::string(memory)));
-  config.set("state_dir", Yaml("."));
-  config.set("control_socket", Yaml("control.sock"));
+  if (routes_.is_list()) config.set("static_routes", routes_);
   return config;
-}
-
-absl::Status write_pcap(const fs::path& path, const std::vector<Bytes>& frames) {
-  const std::unique_ptr<pcap_t, decltype(&pcap_close)> pcap(pcap_open_dead(DLT_EN10MB, UINT16_MAX),
-                                                            pcap_close);
-  const std::unique_ptr<pcap_dumper_t, decltype(&pcap_dump_close)> file(
-      pcap_dump_open(pcap.get(), path.c_str()), pcap_dump_close);
-  if (file == nullptr) return failure("cannot write {}", pcap_geterr(pcap.get()));
-  for (const Bytes& frame : frames) {
-    const auto size = static_cast<uint32_t>(frame.size());
-    const pcap_pkthdr record{.caplen = size, .len = size};
-    pcap_dump(reinterpret_cast<u_char*>(file.get()), &record, frame.data());
-  }
-  return absl::OkStatus();
-}
-
-absl::StatusOr<std::vector<Bytes>> read_transit_frames(const fs::path& path) {
-  std::array<char, PCAP_ERRBUF_SIZE> error{};
-  const std::unique_ptr<pcap_t, decltype(&pcap_close)> pcap(
-      pcap_open_offline(path.c_str(), error.data()), pcap_close);
-  if (pcap == nullptr) return failure("cannot read {}", error.data());
-  std::vector<Bytes> frames;
-  pcap_pkthdr record{};
-  while (const uint8_t* data = pcap_next(pcap.get(), &record)) {
-    const FrameHeader* header = header_of({data, record.caplen});
-    if (header == nullptr || header->kind() != FrameKind::kControl)
-      frames.emplace_back(data, data + record.caplen);
-  }
-  return frames;
 }
 
 }  // namespace hopstack

@@ -1,27 +1,58 @@
-// The frames of the transit benchmark, as a pcap file holds them, and the daemon's config for them.
+// The frames of the transit benchmark, and the daemon's config for them.
 //
-// The node has a fixed neighbour on each of two ports. Each sends frames that are in the middle of
-// their path, and whose next label names the other.
+// The node has fixed neighbours on each of two ports. They send frames that are in the middle of
+// their way, and that have to go on to a neighbour on the other port.
 #pragma once
 
-#include "tools/host/files.h"
+#include "controlplane/config/yaml.h"
+#include "proto/frame.h"
 
 namespace hopstack {
 
-inline constexpr size_t kTransitFrameSize = 64;
-inline constexpr size_t kTransitFrames = 64;
+struct TransitCase {
+  enum class Forwarding : uint8_t {
+    kPath,     // ssr and hybrid: pop a label
+    kNextHop,  // cluster: look the destination up, and take one label
+    kPrefix,   // tunnel-vector: match its digits, and push a tunnel's labels
+  };
+  static constexpr size_t kImix = 0;
 
-using TransitMacs = std::array<MacAddress, 2>;
+  size_t frame_size = 64;  // more, if the labels need it
+  size_t neighbours = 1;   // on each port
+  size_t labels = 2;
+  Forwarding forwarding = Forwarding::kPath;
+  size_t destinations = 0;  // of the two kinds that look up
+  size_t lcores = 1;
+  bool churn = false;  // routes change and statistics are polled meanwhile
 
-std::vector<Bytes> frames_arriving_on(size_t port, const TransitMacs& macs);
-// What a node must make of them, worked out without its code.
-std::vector<Bytes> frames_leaving_by(size_t port, const TransitMacs& macs);
+  std::string name() const;
+  bool operator==(const TransitCase&) const = default;
+};
 
-// `vdevs` are the two ports. The other files go beside the config.
-Yaml transit_config(const std::array<std::string, 2>& vdevs, int cpu, std::string_view memory);
+// For each of the two ports.
+using PortFrames = std::array<std::vector<Bytes>, 2>;
 
-absl::Status write_pcap(const fs::path& path, const std::vector<Bytes>& frames);
-// The frames that are not control frames.
-absl::StatusOr<std::vector<Bytes>> read_transit_frames(const fs::path& path);
+struct TransitTraffic {
+  explicit TransitTraffic(const TransitCase& setting);
+
+  // All but the lcores and the memory.
+  Yaml config_with(const std::array<std::string, 2>& vdevs, size_t queues,
+                   bool spread = false) const;
+
+  PortFrames arriving;
+  PortFrames leaving;  // what a node must make of them, worked out without its code
+  // For l3fwd: as many packets of the same sizes, and routes that take each to the other port.
+  PortFrames packets;
+  std::string ipv4_routes;
+
+ private:
+  const TransitCase setting_;
+  Yaml routes_;
+};
+
+// With this address, net_pcap's first two ports start, and so does the daemon under the generator.
+inline MacAddress transit_port_mac(size_t port) {
+  return {0x02, 'p', 'c', 'a', 'p', static_cast<uint8_t>(port)};
+}
 
 }  // namespace hopstack

@@ -1,5 +1,7 @@
+#include "tools/bench/edge.h"
 #include "tools/bench/mesh.h"
 #include "tools/bench/overhead.h"
+#include "tools/bench/traffic.h"
 #include "tools/bench/transit.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
@@ -7,20 +9,16 @@
 namespace hopstack {
 namespace {
 
-void print_transit(const Json& report) {
-  print_table(report["runs"], {"program", "memory", "mpps", "min_mpps", "max_mpps"});
-  fmt::print("\n");
-  print_fields(report, {"mpps", "testpmd_mpps", "ratio_on_same_memory", "skipped"});
+void print_figures(const Json& report) {
+  print_table(report["figures"], {"measure", "program", "median", "min", "max", "unit", "ratio"});
+  fmt::print("\nThe ratio is Hopstack's median over that of the row.\n");
+  for (const Json& line : report["skipped"]) fmt::print("Skipped: {}\n", to_text(line));
 }
 
-void print_mesh(const Json& report) {
-  Json rows;
-  for (const auto& [measure, figures] : report.items()) {
-    for (const auto& [figure, value] : figures.items()) {
-      rows.push_back({{"measure", measure}, {"figure", figure}, {"value", value}});
-    }
-  }
-  print_table(rows, {"measure", "figure", "value"});
+void print_traffic(const Json& report) {
+  print_table(report["trials"], {"offered_mpps", "sent_mpps", "received_mpps", "lost", "reordered",
+                                 "damaged", "p50_us", "p99_us", "p999_us", "max_us"});
+  print_fields(report, {"zero_loss_mpps"});
 }
 
 void print_overhead(const Json& report) {
@@ -29,51 +27,112 @@ void print_overhead(const Json& report) {
   if (!report["skipped"].empty()) print_fields(report, {"skipped"});
 }
 
+// Gives the benchmark its options, which outlive it, and the flags that all have.
+template <typename Options>
+std::pair<Command, Options&> add_benchmark(Command& family, const std::string& name,
+                                           const std::string& help,
+                                           absl::StatusOr<Json> (*run)(const Options&),
+                                           void (*print)(const Json&)) {
+  const auto options = std::make_shared<Options>();
+  const auto as_json = std::make_shared<bool>();
+  Command command = family.subcommand(name, help);
+  command.flag("--json", *as_json, "Print JSON").runs([=] {
+    ASSIGN_OR_RETURN(const Json report, run(*options));
+    *as_json ? print_json(report) : print(report);
+    return absl::OkStatus();
+  });
+  if constexpr (requires { options->keep; })
+    command.option("--keep", options->keep,
+                   "Leave the inputs in this new folder, to repeat a run by hand");
+  if constexpr (requires { options->repeats; })
+    command.option("--repeats", options->repeats, 1, 100, "How often each program takes its turn");
+  return {command, *options};
+}
+
+void add_transit(Command& family) {
+  auto [command, options] =
+      add_benchmark(family, "transit", "Frames forwarded a second, beside testpmd and l3fwd",
+                    bench_transit, print_figures);
+  command.option("--size", options.size, "Of a frame, in bytes, or imix")
+      .option("--neighbours", options.neighbours, 1, 4000,
+              "How many there are on the two ports together; each port has one at least")
+      .option("--labels", options.labels, 2, 250, "How many a frame's path has")
+      .option("--protocol", options.protocol, "Forward as this protocol does")
+      .option("--destinations", options.destinations, 2, 10000,
+              "How many there are, under cluster and tunnel-vector")
+      .option("--lcores", options.lcores, 1, 8, "How many forward, each with its own queues")
+      .flag("--updates", options.updates,
+            "Change 10,000 routes a second meanwhile, and poll the statistics")
+      .flag("--all", options.all, "Run a series that varies each of the above")
+      .option("--peers", options.peers, "Some of testpmd-mac, testpmd-io and l3fwd, or none")
+      .option("--seconds", options.seconds, 0.1, 600, "How long each turn is measured");
+}
+
+void add_traffic(Command& family) {
+  auto [command, options] =
+      add_benchmark(family, "traffic",
+                    "Send and take frames on DPDK ports; without ports, through a daemon on memif",
+                    bench_traffic, print_traffic);
+  command
+      .option("--tx", options.tx,
+              "The port that sends: a PCI address, a vdev, an interface, or {...} as in the config")
+      .option("--rx", options.rx, "The port that receives; it may be the same")
+      .option("--to-mac", options.to_mac, "The MAC of the node's port")
+      .option("--link-label", options.link_label, 1, 4095,
+              "The node's label for the link that the frames come by")
+      .option("--next-label", options.next_label, 1, UINT16_MAX,
+              "Its label for the link that they are to leave by")
+      .option("--lcores", options.lcores, 1, 8, "How many the daemon on memif has")
+      .option("--rate", options.rate, 1, 1e9, "Frames a second; otherwise as many as it can send")
+      .option("--size", options.size, 64, 1514, "Of a frame, in bytes")
+      .option("--flows", options.flows, 1, 65536, "How many flow hashes take turns")
+      .option("--seconds", options.seconds, 0.1, 86400,
+              "How long it runs, or each trial of the search")
+      .flag("--rfc2544", options.rfc2544, "Search for the highest rate without loss, up to --rate");
+}
+
+void add_edge(Command& family) {
+  auto [command, options] = add_benchmark(
+      family, "edge",
+      "TCP, UDP and ping across three nodes, beside Yggdrasil, wireguard-go and the kernel",
+      bench_edge, print_figures);
+  command.option("--only", options.only, "Some of tcp, udp and ping")
+      .option("--peers", options.peers, "Some of yggdrasil, wireguard-go and kernel, or none")
+      .option("--seconds", options.seconds, 1, 600, "How long each transfer takes")
+      .flag("--no-trains", options.no_trains, "Hopstack sends each frame on its own");
+}
+
+void add_mesh(Command& family) {
+  auto [command, options] = add_benchmark(
+      family, "mesh", "Convergence, idle cost and outage, beside Yggdrasil and babeld", bench_mesh,
+      print_figures);
+  command.option("--only", options.only, "Some of convergence, idle and outage")
+      .option("--peers", options.peers, "Some of yggdrasil and babeld, or none")
+      .option("--rig", options.rig, "The mesh for convergence and idle cost; otherwise a 6x6 grid")
+      .option("--pairs", options.pairs, 1, 1'000'000,
+              "How many random pairs must answer; otherwise all")
+      .option("--idle-seconds", options.idle_seconds, 1, 3600,
+              "How long the idle cost is measured");
+}
+
+void add_overhead(Command& family) {
+  auto [command, options] =
+      add_benchmark(family, "overhead",
+                    "Control messages' share among moving nodes, simulated, beside AODV and DSDV",
+                    bench_overhead, print_overhead);
+  command.option("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
+      .option("--only", options.only, "Some of Hopstack's protocols, aodv and dsdv")
+      .option("--nodes", options.nodes, 4, 2000, "How many nodes there are")
+      .option("--seconds", options.seconds, 5, 3600, "How long they move and talk")
+      .option("--top-speed", options.top_speed, 1, 100, "In metres a second")
+      .option("--seed", options.seed, 0, UINT64_MAX, "Draws the movement and the pairs");
+}
+
 }  // namespace
 
 void add_bench_commands(Command& program) {
-  struct BenchArguments {
-    TransitOptions transit;
-    MeshOptions mesh;
-    OverheadOptions overhead;
-    bool json = false;
-  };
-  auto given = std::make_shared<BenchArguments>();
-  const auto show = [given](const absl::StatusOr<Json>& report, void (*print)(const Json&)) {
-    if (report.ok()) given->json ? print_json(*report) : print(*report);
-    return report.status();
-  };
-
   Command family = program.subcommand("bench", "Measure Hopstack, beside its peers");
-  family.subcommand("transit", "Frames forwarded on one lcore, beside dpdk-testpmd in mac mode")
-      .option("--seconds", given->transit.seconds, 0.1, 600, "How long each run is measured")
-      .option("--repeats", given->transit.repeats, 1, 100, "How often each program runs")
-      .option("--keep", given->transit.keep,
-              "Leave the inputs in this new folder, to repeat a run by hand")
-      .flag("--json", given->json, "Print JSON")
-      .runs([=] { return show(bench_transit(given->transit), print_transit); });
-  family.subcommand("mesh", "Convergence, idle cost and outage, in a lab named \"bench\"")
-      .option("--only", given->mesh.only, "Some of convergence, idle and outage")
-      .option("--rig", given->mesh.rig,
-              "The mesh for convergence and idle cost; otherwise a 6x6 grid")
-      .option("--pairs", given->mesh.pairs, 1, 1'000'000,
-              "How many random pairs must answer; otherwise all")
-      .option("--idle-seconds", given->mesh.idle_seconds, 1, 3600,
-              "How long the idle cost is measured")
-      .flag("--json", given->json, "Print JSON")
-      .runs([=] { return show(bench_mesh(given->mesh), print_mesh); });
-  family
-      .subcommand("overhead",
-                  "Control messages' share among moving nodes, simulated, beside AODV and DSDV")
-      .option("--pairs", given->overhead.pairs,
-              "How many pairs talk; otherwise 10, 20 and so on to 70")
-      .option("--only", given->overhead.only, "Some of Hopstack's protocols, aodv and dsdv")
-      .option("--nodes", given->overhead.nodes, 4, 2000, "How many nodes there are")
-      .option("--seconds", given->overhead.seconds, 5, 3600, "How long they move and talk")
-      .option("--top-speed", given->overhead.top_speed, 1, 100, "In metres a second")
-      .option("--seed", given->overhead.seed, 0, UINT64_MAX, "Draws the movement and the pairs")
-      .flag("--json", given->json, "Print JSON")
-      .runs([=] { return show(bench_overhead(given->overhead), print_overhead); });
+  for (const auto add : {add_transit, add_traffic, add_edge, add_mesh, add_overhead}) add(family);
 }
 
 }  // namespace hopstack

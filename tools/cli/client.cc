@@ -112,6 +112,37 @@ absl::Status follow(const std::string& socket,
   return failure_of(stream->Finish(), socket);
 }
 
+class OpenConnection : public Connection {
+ public:
+  OpenConnection(Stub stub, std::string socket)
+      : stub_(std::move(stub)), socket_(std::move(socket)) {}
+
+  absl::Status poll_status() override { return call(&Stub::GetStatus, {}); }
+
+  absl::Status set_routes(const std::vector<std::pair<Address, Label>>& next_hops) override {
+    api::v1::SetRoutesRequest request;
+    for (const auto& [destination, label] : next_hops) {
+      api::v1::SetRoutesRequest::Route& route = *request.add_routes();
+      route.set_to(destination.to_string());
+      route.add_labels(index_of(label));
+    }
+    return call(&Stub::SetRoutes, request);
+  }
+
+ private:
+  template <typename Request, typename Reply>
+  absl::Status call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
+                    const Request& request) {
+    grpc::ClientContext context;
+    Reply reply;
+    const grpc::Status status = (stub_.*method)(&context, request, &reply);
+    return status.ok() ? absl::OkStatus() : failure_of(status, socket_);
+  }
+
+  Stub stub_;
+  const std::string socket_;
+};
+
 // Protobuf would refuse a string that is not UTF-8 without saying why.
 absl::Status check_name(std::string_view what, const std::string& name) {
   if (is_valid_name(name)) return absl::OkStatus();
@@ -119,6 +150,11 @@ absl::Status check_name(std::string_view what, const std::string& name) {
 }
 
 }  // namespace
+
+absl::StatusOr<std::unique_ptr<Connection>> Connection::open(const std::string& socket) {
+  ASSIGN_OR_RETURN(Stub stub, connect(socket));
+  return std::make_unique<OpenConnection>(std::move(stub), socket);
+}
 
 absl::StatusOr<Json> fetch_status(const std::string& socket) {
   return fetch(socket, &Stub::GetStatus);

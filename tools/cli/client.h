@@ -4,7 +4,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include <memory>
 #include "controlplane/motion.h"
+#include "proto/address.h"
 #include "proto/status.h"
 
 namespace hopstack {
@@ -29,5 +31,15 @@ absl::StatusOr<nlohmann::ordered_json> publish(const std::string& socket, const 
 using TakeFromStream = std::function<bool(nlohmann::ordered_json)>;
 absl::Status subscribe(const std::string& socket, const std::string& topic,
                        const TakeFromStream& take);
+
+// For many calls in a row, where a connection for each would cost more than the calls.
+class Connection {
+ public:
+  static absl::StatusOr<std::unique_ptr<Connection>> open(const std::string& socket);
+  virtual ~Connection() = default;
+
+  virtual absl::Status poll_status() = 0;
+  virtual absl::Status set_routes(const std::vector<std::pair<Address, Label>>& next_hops) = 0;
+};
 
 }  // namespace hopstack

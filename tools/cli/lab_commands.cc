@@ -14,7 +14,7 @@ struct LabArguments {
   std::string node;
   std::string other;
   std::vector<std::string> words;
-  bool link_qualities = false;
+  Lab::Options options;
   bool silent = false;
   bool kill = false;
   bool json = false;
@@ -23,7 +23,7 @@ struct LabArguments {
 using Action = std::function<absl::Status(const Lab&)>;
 
 absl::Status up(const LabArguments& arguments) {
-  ASSIGN_OR_RETURN(const auto lab, Lab::up(arguments.lab, arguments.rig, arguments.link_qualities));
+  ASSIGN_OR_RETURN(const auto lab, Lab::up(arguments.lab, arguments.rig, arguments.options));
   for (const std::string& remark : lab->rig().remarks)
     fmt::print(stderr, "{}: {}\n", arguments.rig, remark);
   fmt::print("the lab \"{}\" is up, with {} nodes and {} links\n", arguments.lab,
@@ -137,8 +137,9 @@ void add_lab_commands(Command& program) {
 
   command("up", "Build a rig and start its daemons")
       .required("rig", given->rig, "A rig, node-link JSON or an edge list")
-      .flag("--link-qualities", given->link_qualities,
+      .flag("--link-qualities", given->options.link_qualities,
             "Use the costs and losses in a JSON file or edge list")
+      .flag("--stopped", given->options.stopped, "Start no daemon yet")
       .runs([given] { return up(*given); });
   command("status", "List the nodes and the cut links")
       .flag("--json", given->json, "Print JSON")

@@ -47,6 +47,7 @@ Dataplane::Options dataplane_options(const Config& config, Address self, const T
   Dataplane::Options options{.self = self,
                              .cpus = config.lcores,
                              .pages = pages_for(config.memory),
+                             .mbufs = config.buffers,
                              .host = {tap.fd(), tap.mac(), tap.index(), udp.get()}};
   for (const PortConfig& port : config.ports) options.ports.push_back(device_spec_for(port));
   return options;

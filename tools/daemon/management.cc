@@ -90,6 +90,26 @@ class Server final : public Management, public v1::Management::Service {
     });
   }
 
+  grpc::Status SetRoutes(grpc::ServerContext* /*context*/, const v1::SetRoutesRequest* request,
+                         v1::SetRoutesReply* /*reply*/) override {
+    std::vector<StaticRoute> routes;
+    for (const v1::SetRoutesRequest::Route& given : request->routes()) {
+      const std::optional<Prefix> destinations = parse_nodes(given.to());
+      const auto is_label = [](uint32_t label) { return label >= 1 && label <= UINT16_MAX; };
+      if (!destinations || std::cmp_greater(given.labels_size(), kMaxHops) ||
+          !std::ranges::all_of(given.labels(), is_label)) {
+        return {grpc::INVALID_ARGUMENT,
+                "a route is to a prefix within fd00::/8, and has up to 250 labels from 1 to 65535"};
+      }
+      routes.push_back({*destinations});
+      for (const uint32_t label : given.labels())
+        routes.back().labels.push_back(static_cast<Label>(label));
+    }
+    return ask([&](Node& node, Time now) {
+      for (const StaticRoute& route : routes) node.set_static_route(now, route);
+    });
+  }
+
   grpc::Status GetClusters(grpc::ServerContext* /*context*/,
                            const v1::GetClustersRequest* /*request*/,
                            v1::Clusters* reply) override {

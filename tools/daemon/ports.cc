@@ -26,8 +26,12 @@ absl::Status about(const PortConfig& port, const absl::Status& status) {
 
 // The two planes do not know each other's types, but list the same things in the same order.
 DeviceSpec device_spec_for(const PortConfig& port) {
-  return {static_cast<DeviceSpec::Kind>(port.kind), port.device, port.queues, port.mtu,
-          !port.twin.empty()};
+  return {static_cast<DeviceSpec::Kind>(port.kind),
+          port.device,
+          port.queues,
+          port.mtu,
+          !port.twin.empty(),
+          port.spread};
 }
 Pages pages_for(MemoryKind memory) { return static_cast<Pages>(memory); }
 std::string_view name_of(Pages pages) { return kMemoryKindNames[static_cast<size_t>(pages)]; }
@@ -68,7 +72,7 @@ absl::Status Ports::open_port(Port& port, Time now) {
 absl::Status Ports::expect_some_port() const {
   const auto will_do = [this](const Port& port) {
     return port.config.optional || port.is_udp() || dials(port.config) ||
-           dataplane_.device(port.id) != nullptr;
+           dataplane_.is_open(port.id);
   };
   if (std::ranges::any_of(ports_, will_do)) return absl::OkStatus();
   return about(ports_.front().config, failure("{}", ports_.front().trouble));
@@ -139,7 +143,8 @@ void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier)
   const PortState state{.mac = mac,
                         .mtu = static_cast<uint16_t>(
                             std::clamp<int>(mtu, kMinMtu, port.config.mtu.value_or(kMaxMtu))),
-                        .up = has_carrier && mtu >= kMinMtu};
+                        .up = has_carrier && mtu >= kMinMtu,
+                        .sends_trains = port.is_interface() && port.config.trains};
   if (state.up != port.state.up)
     log_info(fmt::format("port {} is {}", port.config.name(), state.up ? "up" : "down"));
   if (state.up != port.state.up && port.twin.is_open()) set_tap_carrier(port.twin, state.up);

@@ -31,17 +31,17 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
   status.set_memory(std::string(name_of(dataplane.pages())));
   for (size_t index = 0; index < ports.size(); ++index) {
     const auto id = static_cast<PortId>(index);
-    const Device* device = dataplane.device(id);
+    const Dataplane::PortTraffic traffic = dataplane.traffic(id);
     api::v1::Port& port = *status.add_ports();
     port.set_name(node.config().ports[index].name());
-    port.set_state(ports.state(id).up ? "up" : device == nullptr ? "absent" : "down");
+    port.set_state(ports.state(id).up ? "up" : !dataplane.is_open(id) ? "absent" : "down");
     if (id == node.config().udp_port()) port.set_mtu(ports.state(id).mtu);
-    port.set_rx_frames(dataplane.traffic(id).received);
-    port.set_tx_frames(dataplane.traffic(id).sent);
-    if (device == nullptr) continue;
+    port.set_rx_frames(traffic.received);
+    port.set_tx_frames(traffic.sent);
+    if (!dataplane.is_open(id)) continue;
     port.set_mac(to_string(ports.state(id).mac));
     port.set_mtu(ports.state(id).mtu);
-    port.set_rx_missed(device->missed());
+    port.set_rx_missed(traffic.missed);
   }
   for (const std::string& warning : ports.warnings()) status.add_warnings(warning);
 
@@ -72,6 +72,7 @@ void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
     neighbour.set_cost(in_hops(link->cost()));
     neighbour.set_loss(link->quality().loss());
     neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));
+    neighbour.set_trains(link->takes_trains());
     neighbour.set_mtu(link->is_up() ? link->mtu() : 0);
   }
 }

@@ -60,10 +60,10 @@ Lab::Lab(const std::string& name, Rig rig)
     : folder_(fs::path(kLabsFolder) / name), rig_(std::move(rig)), wiring_(rig_, name) {}
 
 absl::StatusOr<std::unique_ptr<Lab>> Lab::up(const std::string& name, const std::string& rig_file,
-                                             bool link_qualities) {
+                                             const Options& options) {
   ASSIGN_OR_RETURN(const fs::path folder, folder_for(name));
   StoredRig stored;
-  ASSIGN_OR_RETURN(Rig rig, stored.take(rig_file, link_qualities));
+  ASSIGN_OR_RETURN(Rig rig, stored.take(rig_file, options.link_qualities));
   ASSIGN_OR_RETURN(const std::vector<Yaml> configs, configs_for(rig, rig_file));
 
   RETURN_IF_ERROR(make_folder(kLabsFolder));
@@ -76,7 +76,7 @@ absl::StatusOr<std::unique_ptr<Lab>> Lab::up(const std::string& name, const std:
   }
   std::unique_ptr<Lab> lab(new Lab(name, std::move(rig)));
   absl::Status status = stored.save(folder);
-  if (status.ok()) status = lab->build(configs);
+  if (status.ok()) status = lab->build(configs, options.stopped);
   if (status.ok()) return lab;
   down(name).IgnoreError();
   return status;
@@ -106,13 +106,13 @@ absl::StatusOr<bool> Lab::down(const std::string& name) {
   return had_folder || !spaces.empty();
 }
 
-absl::Status Lab::build(const std::vector<Yaml>& configs) const {
+absl::Status Lab::build(const std::vector<Yaml>& configs, bool stopped) const {
   RETURN_IF_ERROR(make_folder(folder_ / "cut"));
   std::vector<NodeIndex> started;
   for (NodeIndex node = 0; node < configs.size(); ++node) {
     RETURN_IF_ERROR(load_or_make_identity(folder_of(node)).status());
     RETURN_IF_ERROR(write_file(folder_of(node) / "hopstack.yaml", configs[node].to_string()));
-    if (rig_.nodes[node].started) started.push_back(node);
+    if (rig_.nodes[node].started && !stopped) started.push_back(node);
   }
   RETURN_IF_ERROR(write_hosts_file());
   RETURN_IF_ERROR(wiring_.make_ports());

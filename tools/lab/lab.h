@@ -11,9 +11,15 @@ class Lab {
  public:
   static constexpr size_t kMaxNodes = 1000;
 
+  struct Options {
+    bool link_qualities = false;
+    bool stopped = false;  // no daemon is started
+  };
+
   // Builds the lab and returns when every daemon is up. On failure nothing is left.
   static absl::StatusOr<std::unique_ptr<Lab>> up(const std::string& name,
-                                                 const std::string& rig_file, bool link_qualities);
+                                                 const std::string& rig_file,
+                                                 const Options& options);
   static absl::StatusOr<std::unique_ptr<Lab>> open(const std::string& name);
   // Needs nothing but the name, so it copes with whatever a crash left. False if nothing was there.
   static absl::StatusOr<bool> down(const std::string& name);
@@ -36,7 +42,7 @@ class Lab {
  private:
   Lab(const std::string& name, Rig rig);
 
-  absl::Status build(const std::vector<Yaml>& configs) const;
+  absl::Status build(const std::vector<Yaml>& configs, bool stopped) const;
   absl::Status write_hosts_file() const;
   absl::Status start(const std::vector<NodeIndex>& nodes) const;
   absl::StatusOr<pid_t> launch(NodeIndex node) const;

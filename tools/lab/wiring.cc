@@ -86,8 +86,9 @@ std::string Wiring::rule_for(size_t link, size_t side) const {
 
   std::string rule = "add rule netdev wires " + wire_of(wire.ends[side]);
   if (!is_cable) {
-    rule += fmt::format(" ether daddr {{ {}, ff:ff:ff:ff:ff:ff }}",
-                        to_string(port_mac(far.node, far.port)));
+    rule +=
+        fmt::format(" ether daddr {{ {}, ff:ff:ff:ff:ff:ff, 33:33:00:00:00:00-33:33:ff:ff:ff:ff }}",
+                    to_string(port_mac(far.node, far.port)));
   }
   if (wire.properties.mtu) rule += fmt::format(" meta length <= {}", *wire.properties.mtu);
   if (lost > 0) rule += fmt::format(" numgen random mod {} >= {}", kLossScale, lost);

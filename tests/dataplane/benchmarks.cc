@@ -1,0 +1,67 @@
+// Google Benchmark for the forwarding step and the edge's work on each packet.
+#include <benchmark/benchmark.h>
+
+#include "dataplane/edge/ip_packet.h"
+#include "dataplane/forward.h"
+#include "proto/aead.h"
+#include "tests/dataplane/crossroads.h"
+
+namespace hopstack {
+namespace {
+
+constexpr size_t kFrames = 64;
+
+// Frames are restored a batch at a time, as a port would bring them, and that is in the time too.
+void step(benchmark::State& state, const Crossroads& node, const Bytes& model) {
+  std::vector<BufferStorage> storage(kFrames);
+  std::array<Buffer, kFrames> frames;
+  while (state.KeepRunningBatch(kFrames)) {
+    for (size_t i = 0; i < kFrames; ++i) frames[i] = storage[i].fill(model);
+    for (Buffer& frame : frames) {
+      const bool sent = try_transit(frame.data, frame.size, node.tables.links(),
+                                    Crossroads::kFromWest) != nullptr ||
+                        forward_received(frame, node.tables, Crossroads::kFromWest).action ==
+                            Verdict::Action::kSend;
+      if (!sent) return state.SkipWithError("the frame was not forwarded");
+    }
+    benchmark::ClobberMemory();
+  }
+}
+
+void pop_a_label(benchmark::State& state) {
+  step(state, Crossroads(), Crossroads::frame_from_west({Crossroads::kEast}));
+}
+BENCHMARK(pop_a_label);
+
+void look_up_a_route(benchmark::State& state) {
+  Crossroads node;
+  for (uint64_t other = 1; other <= 10'000; ++other)
+    node.tables.apply(update::SetRoute{Address(other << 20), {{Crossroads::kWest}}});
+  node.tables.apply(update::SetRoute{Crossroads::kElsewhere,
+                                     {Labels(state.range(0), Crossroads::kEast), 1000, false}});
+  step(state, node, Crossroads::frame_from_west({}, Crossroads::kElsewhere, 20, false));
+}
+BENCHMARK(look_up_a_route)->Arg(1)->Arg(8);
+
+void seal(benchmark::State& state) {
+  Bytes text(state.range(0) + kAeadTagSize);
+  for (uint64_t counter = 0; state.KeepRunning(); ++counter)
+    aead_seal(SecretKey(), counter, ByteView(text).first(16), text);
+  state.SetBytesProcessed(state.iterations() * state.range(0));
+}
+BENCHMARK(seal)->Arg(64)->Arg(512)->Arg(1400);
+
+void checksum(benchmark::State& state) {
+  const Bytes packet(1400, 7);
+  while (state.KeepRunning()) benchmark::DoNotOptimize(Checksum().add(packet).value());
+}
+BENCHMARK(checksum);
+
+}  // namespace
+}  // namespace hopstack
+
+int main(int argc, char** argv) {
+  if (sodium_init() < 0) return 1;
+  benchmark::Initialize(&argc, argv);
+  return benchmark::RunSpecifiedBenchmarks() > 0 ? 0 : 1;
+}

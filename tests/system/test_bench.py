@@ -1,0 +1,45 @@
+"""The benchmarks run, and check their own frames. Their figures are not judged here."""
+
+import os
+
+import pytest
+from harness import hopstack_json
+
+
+def programs_in(report):
+    assert all(row["median"] > 0 for row in report["figures"])
+    return {row["program"] for row in report["figures"]}
+
+
+def test_transit_is_measured_beside_testpmd():
+    report = hopstack_json("bench", "transit", "--repeats", 1, "--seconds", 0.2,
+                           "--peers", "testpmd-mac")
+    assert report["mpps"] > 0 and {"hopstackd", "testpmd mac"} <= programs_in(report)
+
+
+@pytest.mark.parametrize("case", [
+    "--size imix --neighbours 1000 --labels 32",
+    "--protocol cluster",
+    "--protocol tunnel-vector --size 1514",
+    f"--lcores {min(2, os.cpu_count())}",
+])
+def test_each_kind_of_forwarding_gets_every_frame_right(case):
+    assert hopstack_json("bench", "transit", "--repeats", 1, "--seconds", 0.1, "--peers", "none",
+                         *case.split())["mpps"] > 0
+
+
+def test_the_generator_gets_its_frames_back_whole_and_in_order():
+    trial, = hopstack_json("bench", "traffic", "--rate", 2000, "--seconds", 0.5)["trials"]
+    assert (trial["lost"], trial["reordered"], trial["damaged"]) == (0, 0, 0)
+    assert trial["received_mpps"] > 0 and 0 < trial["p50_us"] <= trial["p99_us"]
+
+
+@pytest.mark.skipif(os.cpu_count() < 2, reason="it takes two CPUs")
+def test_flows_that_are_spread_over_lcores_stay_in_order():
+    trial, = hopstack_json("bench", "traffic", "--lcores", 2, "--seconds", 0.5)["trials"]
+    assert trial["received_mpps"] > 0 and (trial["reordered"], trial["damaged"]) == (0, 0)
+
+
+def test_the_edge_is_measured_beside_the_kernel():
+    report = hopstack_json("bench", "edge", "--repeats", 1, "--seconds", 1, "--peers", "kernel")
+    assert programs_in(report) == {"hopstack", "kernel"} and len(report["figures"]) == 6

@@ -1,0 +1,19 @@
+// The edge benchmark: TCP, small UDP packets and ping between the ends of a line of three nodes.
+#pragma once
+
+#include "tools/bench/figures.h"
+
+namespace hopstack {
+
+struct EdgeOptions {
+  std::vector<std::string> peers;
+  std::vector<std::string> only;
+  uint64_t seconds = 2;
+  uint64_t repeats = 5;
+  bool no_trains = false;
+  std::string keep;
+};
+
+absl::StatusOr<nlohmann::ordered_json> bench_edge(const EdgeOptions& options);
+
+}  // namespace hopstack

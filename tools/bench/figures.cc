@@ -1,0 +1,61 @@
+#include "tools/bench/figures.h"
+
+#include <numeric>
+
+#include "controlplane/config/text.h"
+
+namespace hopstack {
+
+double median_of(std::vector<double> values) {
+  std::ranges::sort(values);
+  return std::midpoint(values[(values.size() - 1) / 2], values[values.size() / 2]);
+}
+
+void Figures::add(const std::string& measure, const std::string& unit, const std::string& program,
+                  double value) {
+  auto place = series_.end();
+  for (auto one = series_.begin(); one != series_.end(); ++one) {
+    if (one->measure != measure) continue;
+    if (one->program == program) return one->values.push_back(value);
+    place = one + 1;
+  }
+  series_.insert(place, {measure, unit, program, {value}});
+}
+
+void Figures::skip(const std::string& program, const std::string& package) {
+  skipped_.push_back(fmt::format("{} is not installed; Debian has it in {}", program, package));
+}
+
+double Figures::median(const std::string& measure, const std::string& program) const {
+  for (const Series& one : series_) {
+    if (one.measure == measure && one.program == program) return median_of(one.values);
+  }
+  return NAN;
+}
+
+nlohmann::ordered_json Figures::to_json() const {
+  auto rows = nlohmann::ordered_json::array();
+  for (const Series& one : series_) {
+    const Series& first = *std::ranges::find(series_, one.measure, &Series::measure);
+    rows.push_back({{"measure", one.measure},
+                    {"program", one.program},
+                    {"unit", one.unit},
+                    {"median", median_of(one.values)},
+                    {"min", std::ranges::min(one.values)},
+                    {"max", std::ranges::max(one.values)},
+                    {"ratio", median_of(first.values) / median_of(one.values)},
+                    {"runs", one.values}});
+  }
+  return {{"figures", rows}, {"skipped", skipped_}};
+}
+
+absl::Status check_choices(std::string_view flag, const std::vector<std::string>& given,
+                           const std::vector<std::string_view>& known) {
+  for (const std::string& name : given) {
+    if (std::ranges::count(known, name) == 0)
+      return failure("{} cannot be \"{}\"; {}", flag, name, suggest(name, known));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace hopstack

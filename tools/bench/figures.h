@@ -1,0 +1,44 @@
+// The repeats of each figure that a benchmark takes, and the rows of its report.
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "proto/status.h"
+
+namespace hopstack {
+
+double median_of(std::vector<double> values);
+
+class Figures {
+ public:
+  // The first program that is added for a measure is the one that the others are compared with.
+  void add(const std::string& measure, const std::string& unit, const std::string& program,
+           double value);
+  void skip(const std::string& program, const std::string& package);
+
+  // Not a number if there is no such figure.
+  double median(const std::string& measure, const std::string& program) const;
+  // "figures" has a row for each measure and program, and "skipped" a line for each absent peer.
+  nlohmann::ordered_json to_json() const;
+
+ private:
+  struct Series {
+    std::string measure;
+    std::string unit;
+    std::string program;
+    std::vector<double> values;
+  };
+
+  std::vector<Series> series_;
+  std::vector<std::string> skipped_;
+};
+
+// Fails unless each of `given` is one of `known`.
+absl::Status check_choices(std::string_view flag, const std::vector<std::string>& given,
+                           const std::vector<std::string_view>& known);
+// An empty list of wishes stands for all.
+inline bool is_wanted(const std::vector<std::string>& wishes, std::string_view name) {
+  return wishes.empty() || std::ranges::count(wishes, name) > 0;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,199 @@
+#include "tools/bench/routers.h"
+
+#include "controlplane/config/text.h"
+#include "controlplane/identity.h"
+#include "tools/host/identity_store.h"
+#include "tools/host/interfaces.h"
+#include "tools/host/namespaces.h"
+
+namespace hopstack {
+namespace {
+
+std::vector<std::string> port_names(const RoutedLab& mesh, NodeIndex node) {
+  std::vector<std::string> names(mesh.lab->rig().nodes[node].ports.size());
+  for (size_t port = 0; port < names.size(); ++port)
+    names[port] = port_name(static_cast<PortId>(port));
+  return names;
+}
+
+// The peers need link-local addresses from their first moment, so there is no wait for duplicates.
+absl::Status turn_on_ipv6(const RoutedLab& mesh, NodeIndex node) {
+  return within_namespace(mesh.lab->wiring().namespace_of(node), [&] {
+    set_ipv6_option("all", "forwarding", 1);
+    for (const std::string& port : port_names(mesh, node)) {
+      set_ipv6_option(port, "accept_dad", 0);
+      set_ipv6_option(port, "disable_ipv6", 0);
+    }
+    return absl::OkStatus();
+  });
+}
+
+absl::Status run_ip(const RoutedLab& mesh, NodeIndex node, const std::string& script) {
+  std::istringstream lines(script);
+  for (std::string line; std::getline(lines, line);) {
+    std::istringstream words(line);
+    Arguments command{"ip", "-netns", mesh.lab->wiring().namespace_of(node)};
+    command.insert(command.end(), std::istream_iterator<std::string>(words), {});
+    RETURN_IF_ERROR(show_and_run(command).status());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status launch(RoutedLab& mesh, NodeIndex node, const fs::path& folder,
+                    const Arguments& command) {
+  ASSIGN_OR_RETURN(mesh.peers.emplace_back(), Contender::start(folder, mesh.on(node, command)));
+  mesh.processes.push_back(mesh.peers.back()->process());
+  return absl::OkStatus();
+}
+
+absl::Status start_yggdrasil(RoutedLab& mesh, const fs::path& folder) {
+  const size_t nodes = mesh.lab->rig().nodes.size();
+  const auto file_of = [&](NodeIndex node) {
+    return (folder / fmt::format("yggdrasil{}.json", node)).string();
+  };
+  for (NodeIndex node = 0; node < nodes; ++node) {
+    ASSIGN_OR_RETURN(const std::string text, run_program({"yggdrasil", "-genconf", "-json"}));
+    auto config = nlohmann::json::parse(text, nullptr, false);
+    if (!config.is_object()) return failure("yggdrasil -genconf -json has printed no config");
+    config["AdminListen"] = "none";
+    RETURN_IF_ERROR(write_file(file_of(node), config.dump(2)));
+    ASSIGN_OR_RETURN(const std::string address,
+                     run_program({"yggdrasil", "-useconffile", file_of(node), "-address"}));
+    mesh.addresses.push_back(parse_ip(std::string(trimmed(address))).value_or(IpAddress{}));
+  }
+  for (NodeIndex node = 0; node < nodes; ++node)
+    RETURN_IF_ERROR(launch(mesh, node, folder, {"yggdrasil", "-useconffile", file_of(node)}));
+  return absl::OkStatus();
+}
+
+absl::Status start_babeld(RoutedLab& mesh, const fs::path& folder) {
+  const size_t nodes = mesh.lab->rig().nodes.size();
+  for (NodeIndex node = 0; node < nodes; ++node) {
+    mesh.addresses.push_back(*parse_ip(fmt::format("2001:db8::{:x}", node + 1)));
+    RETURN_IF_ERROR(
+        run_ip(mesh, node, fmt::format("address add {} dev lo", to_string(mesh.addresses.back()))));
+  }
+  for (NodeIndex node = 0; node < nodes; ++node) {
+    Arguments command{
+        "babeld", "-c", "/dev/null", "-I", "", "-S", fmt::format("babeld{}.state", node)};
+    std::ranges::move(port_names(mesh, node), std::back_inserter(command));
+    RETURN_IF_ERROR(launch(mesh, node, folder, command));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status route_in_kernel(RoutedLab& mesh) {
+  for (const char* address : {"2001:db8:a::2", "2001:db8:a::1", "2001:db8:b::2"})
+    mesh.addresses.push_back(*parse_ip(address));
+  RETURN_IF_ERROR(
+      run_ip(mesh, 1,
+             fmt::format("address add 2001:db8:a::1/64 dev {}\naddress add 2001:db8:b::1/64 dev {}",
+                         port_name(PortId{0}), port_name(PortId{1}))));
+  for (const auto& [node, side] : {std::pair(0, 'a'), {2, 'b'}}) {
+    RETURN_IF_ERROR(run_ip(
+        mesh, node,
+        fmt::format(
+            "address add 2001:db8:{0}::2/64 dev {1}\nroute add 2001:db8::/32 via 2001:db8:{0}::1",
+            side, port_name(PortId{0}))));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status start_wireguard(RoutedLab& mesh, const fs::path& folder) {
+  RETURN_IF_ERROR(route_in_kernel(mesh));
+  const std::vector<IpAddress> outside = mesh.addresses;
+  const std::array<KeyPair, 2> keys{KeyPair::from_secret(random_secret()),
+                                    KeyPair::from_secret(random_secret())};
+  for (const NodeIndex node : {0, 2}) {
+    // Its control socket is named after the interface, and is the machine's and not the
+    // namespace's.
+    const std::string name = fmt::format("hopbench{}", node);
+    RETURN_IF_ERROR(write_file(
+        folder / (name + ".conf"),
+        fmt::format("[Interface]\nPrivateKey = {}\nListenPort = 51820\n[Peer]\nPublicKey = {}\n"
+                    "AllowedIPs = 2001:db8:c::/64\nEndpoint = [{}]:51820\n",
+                    key_to_string(keys[node / 2].secret),
+                    key_to_string(keys[1 - node / 2].public_key), to_string(outside[2 - node]))));
+    RETURN_IF_ERROR(launch(mesh, node, folder, {"wireguard-go", "--foreground", name}));
+    RETURN_IF_ERROR(mesh.peers.back()->wait_until(
+        [&] { return run_program(mesh.on(node, {"wg", "show", name})).ok(); }));
+    RETURN_IF_ERROR(
+        show_and_run(mesh.on(node, {"wg", "setconf", name, folder / (name + ".conf")})).status());
+    mesh.addresses[node] = *parse_ip(fmt::format("2001:db8:c::{}", node + 1));
+    RETURN_IF_ERROR(run_ip(mesh, node,
+                           fmt::format("link set {0} up\naddress add {1}/64 dev {0}", name,
+                                       to_string(mesh.addresses[node]))));
+  }
+  return absl::OkStatus();
+}
+
+std::string lab_name_for(const std::string& router) { return "bench-" + router; }
+
+}  // namespace
+
+RoutedLab::~RoutedLab() {
+  if (lab != nullptr) Lab::down(lab_name_for(router)).IgnoreError();
+}
+
+Arguments RoutedLab::on(NodeIndex node, Arguments command) const {
+  command.insert(command.begin(), {"ip", "netns", "exec", lab->wiring().namespace_of(node)});
+  return command;
+}
+
+absl::StatusOr<std::vector<std::string>> choose_routers(
+    const std::vector<std::string_view>& routers, const std::vector<std::string>& wanted,
+    Figures& figures) {
+  std::vector<std::string_view> known = routers;
+  known.emplace_back("none");
+  RETURN_IF_ERROR(check_choices("--peers", wanted, known));
+  std::vector<std::string> chosen{"hopstack"};
+  for (const std::string_view name : routers) {
+    const std::string router(name);
+    if (!is_wanted(wanted, router)) continue;
+    if (router == "kernel" ||
+        (is_installed(router) && (router != "wireguard-go" || is_installed("wg")))) {
+      chosen.push_back(router);
+    } else {
+      figures.skip(router, router == "wireguard-go" ? "wireguard-go and wireguard-tools" : router);
+    }
+  }
+  return chosen;
+}
+
+absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& router,
+                                                         const std::string& rig_file,
+                                                         const fs::path& folder) {
+  const bool is_own = router == "hopstack";
+  Arguments up{"hopstack", "lab", "up", "--lab", lab_name_for(router), rig_file};
+  if (!is_own) up.emplace_back("--stopped");
+  show_command(up);
+  auto mesh = std::make_unique<RoutedLab>();
+  mesh->router = router;
+  ASSIGN_OR_RETURN(mesh->lab, Lab::up(lab_name_for(router), rig_file, {.stopped = !is_own}));
+
+  for (NodeIndex node = 0; node < mesh->lab->rig().nodes.size(); ++node) {
+    if (!is_own) {
+      RETURN_IF_ERROR(turn_on_ipv6(*mesh, node));
+      continue;
+    }
+    ASSIGN_OR_RETURN(const Address address, mesh->lab->address_of(node));
+    mesh->addresses.push_back(address.host());
+    if (const std::optional<pid_t> process = mesh->lab->process_of(node))
+      mesh->processes.push_back(*process);
+  }
+  if (router == "yggdrasil") RETURN_IF_ERROR(start_yggdrasil(*mesh, folder));
+  if (router == "babeld") RETURN_IF_ERROR(start_babeld(*mesh, folder));
+  if (router == "wireguard-go") RETURN_IF_ERROR(start_wireguard(*mesh, folder));
+  if (router == "kernel") RETURN_IF_ERROR(route_in_kernel(*mesh));
+  return mesh;
+}
+
+absl::StatusOr<std::string> write_generated_rig(const fs::path& folder, std::string_view shape,
+                                                size_t nodes, std::string_view more) {
+  const fs::path file = folder / fmt::format("{}.yaml", shape);
+  RETURN_IF_ERROR(
+      write_file(file, fmt::format("generate: {{shape: {}, nodes: {}}}\n{}", shape, nodes, more)));
+  return file.string();
+}
+
+}  // namespace hopstack
