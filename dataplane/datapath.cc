@@ -7,8 +7,10 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
     note_busy(*link);
     return link->port;
   }
-  const RouteEntry* route = nullptr;
-  if (const LinkEntry* link = try_route(frame, *tables_, ingress, route)) {
+  const RouteEntry* route =
+      frame.header().has_whole_path() ? nullptr : route_for(frame.header(), *tables_);
+  if (const LinkEntry* link =
+          route != nullptr ? try_route(frame, *route, tables_->links(), ingress) : nullptr) {
     note_busy(*link);
     note_busy(*route, frame.header());
     return link->port;

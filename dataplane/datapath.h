@@ -60,7 +60,7 @@ class Datapath {
     return act_on(forward(frame, *tables_), frame);
   }
   void deliver(Buffer& frame);
-  void report_busy(const RouteEntry& route, Address destination);
+  [[gnu::noinline]] void report_busy(const RouteEntry& route, Address destination);
   void report_busy(const LinkEntry& link);
 
   Outlet& outlet_;

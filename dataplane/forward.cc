@@ -28,6 +28,16 @@ constexpr int kMaxExpansions = 64;
   return true;
 }
 
+// Uses up the next label, which names `link`. Its slot gets the label that leads back.
+void pop_label(FrameHeader& header, const LinkEntry& link) {
+  const uint8_t cursor = header.cursor;
+  const uint16_t hop_limit = header.hop_limit.get();
+  header.labels()[cursor] = header.link.label;
+  header.link = link.header;
+  header.hop_limit = hop_limit - 1;
+  header.cursor = cursor + 1;
+}
+
 Verdict send_on(Buffer& frame, Label label, const LinkEntry& link, const RouteEntry* route) {
   if (frame.header().hop_limit.get() == 0) return Verdict::drop(Drop::kHopLimit);
   if (frame.size > link.max_frame_size) return Verdict::drop(Drop::kTooBig, label);

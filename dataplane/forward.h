@@ -52,23 +52,20 @@ inline bool is_admitted(const FrameHeader& header, size_t size, std::span<const 
          is_from_neighbour(header, links, ingress.port);
 }
 
-// Uses up the next label, which names `link`. Its slot gets the label that leads back.
-inline void pop_label(FrameHeader& header, const LinkEntry& link) {
-  const uint8_t cursor = header.cursor;
-  const uint16_t hop_limit = header.hop_limit.get();
-  header.labels()[cursor] = header.link.label;
-  header.link = link.header;
-  header.hop_limit = hop_limit - 1;
-  header.cursor = cursor + 1;
-}
+// The low byte of the hop limit and the cursor lie side by side. As a little-endian word, one
+// addition counts both on, unless that byte is zero. Such frames are left to the whole step.
+inline constexpr size_t kCountersOffset = offsetof(FrameHeader, cursor) - 1;
+static_assert(std::endian::native == std::endian::little &&
+              kCountersOffset == offsetof(FrameHeader, hop_limit) + 1);
 
-// The link that `label` names, if a frame of this size and hop limit may take it.
-inline const LinkEntry* link_to_take(BigEndian<Label> label, const FrameHeader& header, size_t size,
+// The link that `label` names, if the hot path can send a frame of this size on it.
+inline const LinkEntry* link_to_take(BigEndian<Label> label, const uint8_t* frame, size_t size,
                                      std::span<const LinkEntry> links) {
   const size_t next = index_of(label.get());
-  return next < links.size() && size <= links[next].max_frame_size && header.hop_limit.get() != 0
-             ? &links[next]
-             : nullptr;
+  if (next >= links.size() || size > links[next].max_frame_size || frame[kCountersOffset] == 0)
+      [[unlikely]]
+    return nullptr;
+  return &links[next];
 }
 
 // The hot path: a neighbour's frame whose next label names a link. Returns that link, with the
@@ -76,41 +73,57 @@ inline const LinkEntry* link_to_take(BigEndian<Label> label, const FrameHeader& 
 inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const LinkEntry> links,
                                     const Ingress& ingress) {
   auto& header = *reinterpret_cast<FrameHeader*>(frame);
-  if (header.cursor >= header.label_count || !is_admitted(header, size, links, ingress))
-      [[unlikely]]
+  const size_t cursor = header.cursor;
+  if (cursor >= header.label_count || !is_admitted(header, size, links, ingress)) [[unlikely]]
     return nullptr;
-  const LinkEntry* link = link_to_take(header.labels()[header.cursor], header, size, links);
-  if (link != nullptr) [[likely]]
-    pop_label(header, *link);
+  const LinkEntry* link = link_to_take(header.labels()[cursor], frame, size, links);
+  if (link == nullptr) [[unlikely]]
+    return nullptr;
+
+  header.labels()[cursor] = header.link.label;
+  header.link = link->header;
+  const auto counters = static_cast<uint16_t>(load<uint16_t>(frame + kCountersOffset) + 0x100 - 1);
+  std::memcpy(frame + kCountersOffset, &counters, sizeof counters);
   return link;
 }
 
+// The route that try_route() is to be given for this frame, or null. It reads a header's worth.
+inline const RouteEntry* route_for(const FrameHeader& header, const Tables& tables) {
+  const RouteEntry* route =
+      header.destination() != tables.self() ? tables.route(header.destination()) : nullptr;
+  return route != nullptr && !route->whole_path && !route->labels.empty() ? route : nullptr;
+}
+
 // The hot path of the table-driven protocols: a neighbour's frame whose labels are used up, and
-// whose destination's route begins with a link. It is sent as above, and `route` is set.
-inline const LinkEntry* try_route(Buffer& frame, const Tables& tables, const Ingress& ingress,
-                                  const RouteEntry*& route) {
-  const FrameHeader header = frame.header();
+// whose route begins with a link. The route's labels take the place of the used ones.
+inline const LinkEntry* try_route(Buffer& frame, const RouteEntry& route,
+                                  std::span<const LinkEntry> links, const Ingress& ingress) {
+  const FrameHeader& header = frame.header();
   if (header.cursor != header.label_count || header.has_whole_path() ||
-      header.kind() == FrameKind::kControl ||
-      !is_admitted(header, frame.size, tables.links(), ingress) ||
-      header.destination() == tables.self()) {
+      header.kind() == FrameKind::kControl || !is_admitted(header, frame.size, links, ingress))
+      [[unlikely]] {
     return nullptr;
   }
-  route = tables.route(header.destination());
-  if (route == nullptr || route->whole_path || route->labels.empty()) return nullptr;
-  const std::span labels(route->labels.data(), route->labels.size());
+  const std::span labels(route.labels.data(), route.labels.size());
   const ptrdiff_t growth = (std::ssize(labels) - header.label_count) * ptrdiff_t{sizeof(Label)};
-  const LinkEntry* link =
-      link_to_take(labels[0], header, header.frame_size() + growth, tables.links());
-  if (link == nullptr || growth > frame.data - frame.room_begin) return nullptr;
+  const size_t size = header.frame_size() + growth;
+  const LinkEntry* link = link_to_take(labels[0], frame.data, size, links);
+  if (link == nullptr || growth > frame.data - frame.room_begin) [[unlikely]]
+    return nullptr;
 
+  const BigEndian<Label> way_back = header.link.label;
+  const auto rest = load<std::array<uint8_t, sizeof header - sizeof(LinkHeader)>>(
+      frame.data + sizeof(LinkHeader));
   frame.data -= growth;
-  frame.size = header.frame_size() + growth;
-  FrameHeader& moved = frame.header() = header;
-  moved.cursor = 0;
+  frame.size = size;
+  FrameHeader& moved = frame.header();
+  moved.link = link->header;
+  std::memcpy(frame.data + sizeof(LinkHeader), &rest, sizeof rest);
+  frame.data[kCountersOffset] = rest[kCountersOffset - sizeof(LinkHeader)] - 1;
+  moved.cursor = 1;
   moved.label_count = static_cast<uint8_t>(labels.size());
+  moved.labels()[0] = way_back;
   for (size_t i = 1; i < labels.size(); ++i) moved.labels()[i] = labels[i];
-  pop_label(moved, *link);
   return link;
 }
 

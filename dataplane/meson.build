@@ -17,6 +17,7 @@ datapath_dep = declare_dependency(
 dpdk = dependency('libdpdk', include_type: 'system')
 dataplane_dep = declare_dependency(
   link_with: static_library('dataplane',
+    'dpdk/burst.cc',
     'dpdk/dataplane.cc',
     'dpdk/device.cc',
     'dpdk/eal.cc',

@@ -50,6 +50,7 @@ class Tables {
 
   const std::vector<BigEndian<Label>>* tunnel(Label label) const { return find(tunnels_, label); }
   const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
+  const PrefixMap<RouteEntry>& routes() const { return routes_; }
   size_t payload_limit(Address peer) const {
     const uint16_t* found = payload_limits_.empty() ? nullptr : find(payload_limits_, peer);
     return found != nullptr ? *found : kMaxMtu;

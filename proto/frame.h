@@ -55,7 +55,10 @@ struct FrameHeader {
   void mark_whole_path() { flags_and_kind |= 0x10; }
 
   Address source() const { return Address(source_bits.get()); }
-  Address destination() const { return Address(destination_bits.get()); }
+  // With the byte before it, which Address drops, this is one load.
+  Address destination() const {
+    return Address(load<BigEndian<uint64_t>>(bytes_of(*this).last(8).data()).get());
+  }
 
   // The path vector follows the header, and the payload follows that.
   BigEndian<Label>* labels() { return reinterpret_cast<BigEndian<Label>*>(this + 1); }

@@ -1,10 +1,11 @@
 // Blocks of addresses, and a table that finds the smallest block that holds an address.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
+#include <absl/hash/hash.h>
 
 #include <bit>
 
+#include <utility>
 #include <vector>
 #include "proto/address.h"
 
@@ -26,63 +27,119 @@ class Prefix {
 
   auto operator<=>(const Prefix&) const = default;
 
-  template <typename Hash>
-  friend Hash AbslHashValue(Hash hash, Prefix prefix) {  // NOLINT(readability-identifier-naming)
-    return Hash::combine(std::move(hash), prefix.key_);
-  }
-
  private:
+  template <typename>
+  friend class PrefixMap;
+
   uint64_t key_;
 };
 
 // A lookup costs one probe for each length that is in use among the prefixes that cover the
 // address's first byte: one where all are whole addresses, and mostly one under tunnel-vector too.
+// It is an open hash table of its own, so that a burst can ask for the very line that it will need.
 template <typename Value>
 class PrefixMap {
  public:
   const Value* longest_match(Address address) const {
-    uint64_t left = lengths_;
-    if (!lengths_by_byte_.empty()) left &= lengths_by_byte_[first_byte(address)];
-    while (left != 0) {
-      const int length = 63 - std::countl_zero(left);
-      if (const auto found = values_.find(Prefix(address, length)); found != values_.end()) {
-        return &found->second;
-      }
-      left ^= uint64_t{1} << length;
+    for (uint64_t left = lengths_for(address); left != 0; left ^= std::bit_floor(left)) {
+      const Slot& slot = slots_[place_of(Prefix(address, longest_of(left)).key_)];
+      if (slot.key != kEmpty) return &slot.value;
     }
     return nullptr;
   }
 
+  // Too large to stay in the processor's nearest cache.
+  bool is_large() const { return size_ > 512; }
+  void prefetch(Address address) const {
+    const auto* home = reinterpret_cast<const char*>(
+        &slots_[home_of(Prefix(address, longest_of(lengths_for(address) | 2)).key_)]);
+    __builtin_prefetch(home);
+    __builtin_prefetch(home + 64);
+  }
+
   void set(Prefix prefix, Value value) {
-    if (values_.insert_or_assign(prefix, std::move(value)).second) ++counts_[prefix.length()];
+    if (2 * size_ >= slots_.size()) grow();
+    Slot& slot = slots_[place_of(prefix.key_)];
+    if (slot.key == kEmpty) {
+      ++size_;
+      ++counts_[prefix.length()];
+    }
+    slot = {prefix.key_, std::move(value)};
     lengths_ |= uint64_t{1} << prefix.length();
-    if (!lengths_by_byte_.empty()) return note(prefix);
+
+    if (!lengths_by_byte_.empty()) return note(prefix.key_);
     if (prefix.is_one_address()) return;
     lengths_by_byte_.resize(256);
-    for (const auto& [known, unused] : values_) note(known);
+    for (const Slot& known : slots_) {
+      if (known.key != kEmpty) note(known.key);
+    }
   }
 
   // False if it was not there.
   bool erase(Prefix prefix) {
-    if (values_.erase(prefix) == 0) return false;
+    if (size_ == 0) return false;
+    size_t hole = place_of(prefix.key_);
+    if (slots_[hole].key == kEmpty) return false;
+    // Each that the hole would cut off from its home moves into it.
+    for (size_t next = (hole + 1) & mask_; slots_[next].key != kEmpty; next = (next + 1) & mask_) {
+      if (((next - home_of(slots_[next].key)) & mask_) < ((next - hole) & mask_)) continue;
+      slots_[hole] = std::move(slots_[next]);
+      hole = next;
+    }
+    slots_[hole] = {};
+    --size_;
     if (--counts_[prefix.length()] == 0) lengths_ ^= uint64_t{1} << prefix.length();
     return true;
   }
 
-  size_t size() const { return values_.size(); }
+  size_t size() const { return size_; }
 
  private:
-  static size_t first_byte(Address address) {
-    return address.bits() >> (Prefix::kWholeAddress - 8);
+  static constexpr uint64_t kEmpty = 0;
+
+  struct Slot {
+    uint64_t key = kEmpty;
+    Value value{};
+  };
+
+  static int longest_of(uint64_t lengths) { return 63 - std::countl_zero(lengths); }
+  uint64_t lengths_for(Address address) const {
+    return lengths_by_byte_.empty()
+               ? lengths_
+               : lengths_ & lengths_by_byte_[address.bits() >> (Prefix::kWholeAddress - 8)];
   }
 
-  void note(Prefix prefix) {
-    const size_t bytes = size_t{1} << std::max(8 - prefix.length(), 0);
-    for (size_t i = 0; i < bytes; ++i)
-      lengths_by_byte_[first_byte(prefix.first()) + i] |= uint64_t{1} << prefix.length();
+  size_t home_of(uint64_t key) const { return key * multiplier_ >> shift_; }
+  // Where the key is, or else the empty slot where it belongs.
+  size_t place_of(uint64_t key) const {
+    size_t place = home_of(key);
+    while (slots_[place].key != key && slots_[place].key != kEmpty) place = (place + 1) & mask_;
+    return place;
   }
 
-  absl::flat_hash_map<Prefix, Value> values_;
+  void grow() {
+    std::vector<Slot> old =
+        std::exchange(slots_, std::vector<Slot>(std::max<size_t>(2 * slots_.size(), 4)));
+    mask_ = slots_.size() - 1;
+    shift_ = std::countl_zero(mask_);
+    // Nobody can choose addresses that collide, since this differs from process to process.
+    multiplier_ = absl::HashOf(mask_) | 1;
+    for (Slot& slot : old) {
+      if (slot.key != kEmpty) slots_[place_of(slot.key)] = std::move(slot);
+    }
+  }
+
+  void note(uint64_t key) {
+    const int length = static_cast<uint8_t>(key);
+    for (size_t i = 0; i < size_t{1} << std::max(8 - length, 0); ++i)
+      lengths_by_byte_[(key >> 56) + i] |= uint64_t{1} << length;
+  }
+
+  std::vector<Slot> slots_;  // a power of two, of which at most half are in use
+  size_t mask_ = 0;
+  uint64_t multiplier_ = 1;
+  int shift_ = 0;
+  size_t size_ = 0;
   uint64_t lengths_ = 0;  // a bit for each that is in use
   // The same for each first byte, once there are several lengths. A stale bit only costs a probe.
   std::vector<uint64_t> lengths_by_byte_;

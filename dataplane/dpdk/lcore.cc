@@ -4,7 +4,7 @@
 #include <rte_lcore.h>
 
 #include <bit>
-#include "dataplane/tuned.h"
+#include "dataplane/dpdk/burst.h"
 #include "proto/aead.h"
 
 namespace hopstack {
@@ -16,16 +16,6 @@ constexpr size_t kMaxQueues = kMaxPorts * 64;
 
 // Under load, the clock, idle sockets and an idle TAP are looked at only every so many rounds.
 constexpr unsigned kRoundsPerLook = 32;
-
-Buffer buffer_of(rte_mbuf* mbuf) {
-  auto* room = static_cast<uint8_t*>(mbuf->buf_addr);
-  return {room + mbuf->data_off, mbuf->data_len, room, room + mbuf->buf_len};
-}
-
-void fit(rte_mbuf* mbuf, const Buffer& buffer) {
-  mbuf->data_off = buffer.data - buffer.room_begin;
-  mbuf->pkt_len = mbuf->data_len = buffer.size;
-}
 
 }  // namespace
 
@@ -64,7 +54,7 @@ void Lcore::run(const std::stop_token& stop) {
   unsigned from_host = 0;
   // The last orders are the node's goodbyes.
   for (unsigned round = 0; !stop.stop_requested() || !mailbox_.orders.is_empty(); ++round) {
-    const bool look = work < kBurst || from_host > 0 || round % kRoundsPerLook == 0;
+    const bool look = work < kBurst / 2 || from_host > 0 || round % kRoundsPerLook == 0;
     if (look) now_ = std::chrono::steady_clock::now();
     refresh();
 
@@ -193,41 +183,35 @@ void Lcore::spread(std::span<rte_mbuf*> frames, const Ingress& ingress) {
 }
 
 // Frames for one port tend to come together, and such a run is queued together.
-HOPSTACK_TUNED void Lcore::receive(std::span<rte_mbuf*> frames, const Ingress& arrival) {
-  const Ingress ingress = arrival;
+void Lcore::receive(std::span<rte_mbuf*> frames, const Ingress& ingress) {
   const Tables& tables = generation_->tables;
-  const std::span<const LinkEntry> links = tables.links();
-  auto run = frames.begin();
-  PortId run_port{};
-  uint32_t run_mark = datapath_.busy_mark(run_port);
+  rte_mbuf** const end = frames.data() + frames.size();
+  PortId& port = last_exits_[index_of(ingress.port)];
+  std::array<const RouteEntry*, kBurst> routes;
+  bool has_routes = false;
 
-  for (auto next = frames.begin(); next != frames.end(); ++next) {
-    rte_mbuf* mbuf = *next;
-    const LinkEntry* link =
-        try_transit(rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len, links, ingress);
-    if (link == nullptr) [[unlikely]] {
-      Buffer frame = buffer_of(mbuf);
-      const RouteEntry* route = nullptr;
-      if ((link = try_route(frame, tables, ingress, route)) != nullptr) {
-        datapath_.note_busy(*route, frame.header());
-        fit(mbuf, frame);
-      }
+  for (rte_mbuf **run = frames.data(), **next = run; run != end;) {
+    RunEnd stop = run_by_labels({next, end}, tables, ingress, datapath_.busy_mark(port));
+    if (stop.frame != end && stop.link == nullptr &&
+        !rte_pktmbuf_mtod(*stop.frame, FrameHeader*)->has_whole_path()) {
+      const RouteEntry** from_here = &routes[stop.frame - frames.data()];
+      if (!std::exchange(has_routes, true)) find_routes({stop.frame, end}, tables, from_here);
+      stop = run_by_routes({stop.frame, end}, from_here, tables, ingress, datapath_.busy_mark(port),
+                           datapath_);
     }
-    if (link != nullptr && __atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) == run_mark)
-        [[likely]]
-      continue;
+    if (stop.link != nullptr) datapath_.note_busy(*stop.link);
+    next = stop.frame + (stop.frame != end ? 1 : 0);
+    if (stop.link != nullptr && stop.link->port == port) continue;
 
-    enqueue(run_port, {run, next});
-    run = next;
-    if (link == nullptr) {
-      receive_slowly(*run++, arrival);
-      continue;
+    enqueue(port, {run, stop.frame});
+    if (stop.link != nullptr) {
+      port = stop.link->port;
+      run = stop.frame;
+    } else {
+      if (stop.frame != end) receive_slowly(*stop.frame, ingress);
+      run = next;
     }
-    datapath_.note_busy(*link);
-    run_port = link->port;
-    run_mark = datapath_.busy_mark(run_port);
   }
-  enqueue(run_port, {run, frames.end()});
 }
 
 void Lcore::receive_slowly(rte_mbuf* mbuf, const Ingress& ingress) {
@@ -255,7 +239,7 @@ unsigned Lcore::poll_tap() {
     Buffer packet = buffer_of(mbuf);
     finish(mbuf, packet, datapath_.from_host(packet));
   };
-  for (unsigned reads = 0; reads < kBurst && count < kBurst && tap_.read(take);) ++reads;
+  for (unsigned reads = 0; reads < kBurst && count < kBurst / 2 && tap_.read(take);) ++reads;
   return count;
 }
 

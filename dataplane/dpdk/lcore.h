@@ -32,7 +32,7 @@ class Lcore : private Outlet {
   const PortCounters& counters(PortId port) const { return counters_[index_of(port)]; }
 
  private:
-  static constexpr uint16_t kBurst = 32;
+  static constexpr uint16_t kBurst = 64;
 
   struct RxQueue {
     Ingress ingress;
@@ -96,6 +96,7 @@ class Lcore : private Outlet {
   uint32_t waiting_ports_ = 0;  // a bit for each port whose batch is not empty
   bool has_reported_ = false;
   std::array<Batch, kMaxPorts> batches_;
+  std::array<PortId, kMaxPorts> last_exits_{};  // where each port's last frame went
   std::array<PortCounters, kMaxPorts> counters_;
   std::jthread thread_;
 };

@@ -24,8 +24,9 @@ size_t train_length(std::span<rte_mbuf*> frames, const Tables& tables) {
   const ByteView first = frame_in(frames[0]);
   const auto to = load<MacAddress>(first.data());
   if (frames.size() < kShortestTrain || first.size() > tables.largest_frame_in_train(to)) return 0;
+  const size_t most = std::min(frames.size(), kLargestOffloadedPacket / first.size());
   size_t length = 1;
-  while (length < frames.size() && frames[length]->data_len == first.size() &&
+  while (length < most && frames[length]->data_len == first.size() &&
          load<MacAddress>(frame_in(frames[length]).data()) == to) {
     ++length;
   }
@@ -35,13 +36,13 @@ size_t train_length(std::span<rte_mbuf*> frames, const Tables& tables) {
 }  // namespace
 
 size_t PacketIo::receive(int socket, absl::FunctionRef<void(ByteView, ByteView)> take) {
-  std::array<iovec, kBurst> parts;
-  std::array<mmsghdr, kBurst> messages;
-  for (size_t i = 0; i < kBurst; ++i) {
+  std::array<iovec, kMostArrivals> parts;
+  std::array<mmsghdr, kMostArrivals> messages;
+  for (size_t i = 0; i < kMostArrivals; ++i) {
     parts[i] = {&(*arrivals_)[i], sizeof(Arrival)};
     messages[i].msg_hdr = {.msg_iov = &parts[i], .msg_iovlen = 1};
   }
-  const int count = recvmmsg(socket, messages.data(), kBurst, MSG_DONTWAIT, nullptr);
+  const int count = recvmmsg(socket, messages.data(), kMostArrivals, MSG_DONTWAIT, nullptr);
 
   size_t frames = 0;
   for (int i = 0; i < count; ++i) {

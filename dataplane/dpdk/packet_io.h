@@ -16,7 +16,7 @@ namespace hopstack {
 
 class PacketIo {
  public:
-  static constexpr size_t kBurst = 32;
+  static constexpr size_t kBurst = 64;
 
   // Gives `take` each frame that waits, as its MACs and the rest. Returns how many there were.
   size_t receive(int socket, absl::FunctionRef<void(ByteView macs, ByteView rest)> take);
@@ -27,6 +27,8 @@ class PacketIo {
   void send_as_train(int socket, ByteView frame);
 
  private:
+  static constexpr size_t kMostArrivals = 16;
+
   struct UdpHeader {
     BigEndian<uint16_t> source_port;
     BigEndian<uint16_t> destination_port;
@@ -48,7 +50,7 @@ class PacketIo {
     OffloadHeader offload;
     std::array<uint8_t, kEthernetHeaderSize + kLargestOffloadedPacket> bytes;
   };
-  using Arrivals = std::array<Arrival, kBurst>;
+  using Arrivals = std::array<Arrival, kMostArrivals>;
 
   static Locomotive locomotive_for(ByteView first_frame, size_t payload_size);
 

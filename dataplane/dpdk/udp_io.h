@@ -16,7 +16,7 @@ size_t send_messages(int socket, std::span<mmsghdr> messages);
 
 class UdpIo {
  public:
-  static constexpr size_t kBurst = 32;
+  static constexpr size_t kBurst = 64;
 
   // Datagrams that arrive through the interface `mesh_index` are dropped, since no link may rest on
   // the mesh itself.

@@ -1,5 +1,6 @@
 // Google Benchmark for the forwarding step and the edge's work on each packet.
 #include <benchmark/benchmark.h>
+#include <sodium.h>
 
 #include "dataplane/edge/ip_packet.h"
 #include "dataplane/forward.h"
@@ -18,10 +19,11 @@ void step(benchmark::State& state, const Crossroads& node, const Bytes& model) {
   while (state.KeepRunningBatch(kFrames)) {
     for (size_t i = 0; i < kFrames; ++i) frames[i] = storage[i].fill(model);
     for (Buffer& frame : frames) {
-      const bool sent = try_transit(frame.data, frame.size, node.tables.links(),
-                                    Crossroads::kFromWest) != nullptr ||
-                        forward_received(frame, node.tables, Crossroads::kFromWest).action ==
-                            Verdict::Action::kSend;
+      const auto links = node.tables.links();
+      const bool sent =
+          try_transit(frame.data, frame.size, links, Crossroads::kFromWest) != nullptr ||
+          try_route(frame, *route_for(frame.header(), node.tables), links, Crossroads::kFromWest) !=
+              nullptr;
       if (!sent) return state.SkipWithError("the frame was not forwarded");
     }
     benchmark::ClobberMemory();

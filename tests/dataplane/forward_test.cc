@@ -15,9 +15,10 @@ struct Step : Crossroads {
 
   std::optional<Drop> drop_of(const Bytes& bytes, const Ingress& ingress = kFromWest) {
     Buffer copy = storage.fill(bytes);
-    const RouteEntry* route = nullptr;
+    const RouteEntry route{{kEast}};
     CHECK(try_transit(copy.data, copy.size, tables.links(), ingress) == nullptr);
-    CHECK(try_route(copy, tables, ingress, route) == nullptr);
+    if (copy.header().has_whole_path() || copy.size < sizeof(FrameHeader))
+      CHECK(try_route(copy, route, tables.links(), ingress) == nullptr);
     const Verdict verdict = forward(bytes, ingress);
     return verdict.action == Action::kDrop ? std::optional(verdict.reason) : std::nullopt;
   }
@@ -49,6 +50,27 @@ TEST_CASE_METHOD(Step, "a hop pops a label in place, and leaves the way back in 
   REQUIRE(link != nullptr);
   CHECK(link->port == PortId{1});
   CHECK(bytes == copy_of(frame.bytes()));
+}
+
+TEST_CASE_METHOD(Step, "the hot paths make of a frame what the whole step does, at any hop limit") {
+  const Labels pushed =
+      GENERATE(Labels{kEast}, Labels{kEast, Label{8}, Label{9}}, Labels(20, kEast));
+  tables.apply(update::SetRoute{kElsewhere, {pushed, 1000, false}});
+  int taken = 0;
+  for (Bytes bytes : {frame_from_west({kEast}), frame_from_west({}, kElsewhere, 20, false)}) {
+    for (const uint16_t hop_limit : {1, 255, 256, 257}) {
+      header_in(bytes).hop_limit = hop_limit;
+      REQUIRE(forward(bytes).action == Action::kSend);
+      BufferStorage room;
+      Buffer fast = room.fill(bytes);
+      const bool is_taken =
+          try_transit(fast.data, fast.size, tables.links(), kFromWest) != nullptr ||
+          try_route(fast, *route_for(fast.header(), tables), tables.links(), kFromWest) != nullptr;
+      CHECK(copy_of(fast.bytes()) == (is_taken ? copy_of(frame.bytes()) : bytes));
+      taken += is_taken ? 1 : 0;
+    }
+  }
+  CHECK(taken == 6);
 }
 
 TEST_CASE_METHOD(Step, "a frame whose labels have run out ends here, or nowhere") {

@@ -30,8 +30,10 @@ Bytes changed(ByteView original, ByteView& input) {
 
 void fuzz(ByteView input) {
   const Names protocols = protocol_names();
-  Mesh mesh("links: [[hostile, target], [target, c], [c, hostile], [c, d]]",
-            protocols[take_byte(input) % protocols.size()]);
+  Mesh mesh(
+      "links: [[hostile, target], [target, c], [c, hostile], [c, d]]\n"
+      "config: {publish_name: true, announce: 10.0.0.0/8, accept_routes: true}",
+      protocols[take_byte(input) % protocols.size()]);
   const auto& captured = mesh.capture();
   mesh.network().start_all();
   mesh.network().run_for(600ms);

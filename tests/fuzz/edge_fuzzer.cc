@@ -1,9 +1,11 @@
 // Packets from the host, and authentic frames with any plaintext, into the edge.
 
 #include "dataplane/datapath.h"
+#include "dataplane/edge/offload.h"
 #include "proto/aead.h"
 #include "tests/dataplane/crossroads.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/packets.h"
 
 using namespace hopstack;
 
@@ -11,6 +13,7 @@ namespace {
 
 constexpr Address kPeer{1};
 constexpr uint16_t kMtu = 700;
+constexpr const char* kPeersGuestAddress = "198.19.0.3";
 
 struct CheckingOutlet : Outlet {
   void to_port(PortId /*port*/, ByteView frame) override {
@@ -18,19 +21,27 @@ struct CheckingOutlet : Outlet {
            "frames are whole and fit");
   }
   void to_host(ByteSpan packet) override {
-    const Ipv6Header* ip = ipv6_header_of(packet);
-    expect(ip != nullptr, "the host gets whole packets");
-    expect(Address::owning(ip->source) == kPeer || ip->source == Crossroads::kSelf.host(),
+    const std::optional<IpPacket> ip = IpPacket::of(packet);
+    expect(ip.has_value(), "the host gets whole packets");
+    expect(Address::owning(ip->source) == kPeer || ip->source == Crossroads::kSelf.host() ||
+               ip->source == parse_ip("198.19.0.2") || ip->source == parse_ip(kPeersGuestAddress),
            "no source is forged");
+    coalescer->add(packet, [](const OffloadHeader& offload, ByteSpan joined) {
+      expect(segment(offload, joined, [](ByteView, ByteView) {}),
+             "what is joined can be segmented");
+    });
   }
   void to_control(Lane /*lane*/, const Report& /*report*/, ByteView /*bytes*/) override {}
+
+  std::unique_ptr<Coalescer> coalescer = std::make_unique<Coalescer>();
 };
 
-// `noise` laid over a good packet of `size` bytes.
+// `noise` laid over a good packet with `size` bytes of data, in IPv4 if that is odd.
 Bytes packet_like(Address from, Address to, size_t size, ByteView noise) {
-  Bytes packet =
-      copy_of(bytes_of(make_ipv6_header(from.host(), to.host(), 6, size - sizeof(Ipv6Header))));
-  packet.resize(size);
+  const TcpSegment tcp{.size = size};
+  Bytes packet = size % 2 == 0   ? tcp_packet(from.to_string(), to.to_string(), tcp)
+                 : from == kPeer ? tcp_packet("0.0.0.1", "0.0.0.2", tcp)
+                                 : tcp_packet("198.19.0.1", kPeersGuestAddress, tcp);
   std::ranges::transform(packet, noise, packet.begin(), std::bit_xor());
   return packet;
 }
@@ -51,7 +62,11 @@ Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
 
 void fuzz(ByteView input) {
   Crossroads node;
-  const auto session = std::make_shared<Session>(Session{.peer = kPeer, .local_id = SessionId{1}});
+  const auto session = std::make_shared<Session>(
+      Session{.peer = kPeer, .local_id = SessionId{1}, .guest = Guest::kFirstPeer});
+  const auto networks = std::make_shared<Networks>();
+  networks->guests = IpPrefix::parse("198.19.0.0/16");
+  node.tables.apply(update::SetNetworks{networks});
   node.tables.apply(update::AddSession{session});
   node.tables.apply(update::SendWithSession{kPeer, session->local_id});
   node.tables.apply(
@@ -64,7 +79,7 @@ void fuzz(ByteView input) {
   while (!input.empty()) {
     const uint8_t kind = take_byte(input) % 3;
     const uint8_t counter = take_byte(input);
-    const size_t size = sizeof(Ipv6Header) + size_t{7} * take_byte(input);
+    const size_t size = size_t{7} * take_byte(input);
     const ByteView noise = take(input, take_byte(input));
     if (kind == 0) {
       Buffer packet = storage->fill(packet_like(Crossroads::kSelf, kPeer, size, noise));

@@ -2,11 +2,35 @@
 #include <random>
 #include <set>
 
+#include <map>
 #include "proto/frame.h"
+#include "proto/prefix_map.h"
 #include "proto/replay_window.h"
 #include "proto/token_bucket.h"
 
 namespace hopstack {
+
+TEST_CASE("a prefix map finds the longest match after any history of changes") {
+  std::mt19937_64 random(1);
+  const auto draw = [&] { return Address(random() & 0xc3'00'03'00'00'00'07); };
+  PrefixMap<int> map;
+  std::map<Prefix, int> plain;
+  for (int step = 0; step < 4000; ++step) {
+    const Prefix prefix(draw(), std::array{2, 8, 24, 56, 56, 56}[random() % 6]);
+    if (random() % 2 == 0) {
+      map.set(prefix, plain[prefix] = step);
+    } else {
+      REQUIRE(map.erase(prefix) == (plain.erase(prefix) == 1));
+    }
+    const Address address = draw();
+    int expected = -1;
+    for (const int length : {2, 8, 24, 56}) {
+      if (plain.contains({address, length})) expected = plain[{address, length}];
+    }
+    const int* found = map.longest_match(address);
+    REQUIRE((found != nullptr ? *found : -1) == expected);
+  }
+}
 
 TEST_CASE("an address is the /64 behind fd, and its host is ::1") {
   const Address address(0x0123456789abcd);

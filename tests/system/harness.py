@@ -33,7 +33,7 @@ def hopstack_json(*arguments):
     return json.loads(run(HOPSTACK, *arguments, "--json").stdout)
 
 
-def wait_for(condition, what, limit=int(os.environ.get("LIMIT", 60))):
+def wait_for(condition, what, limit=60):
     """Returns the first true result. The limit only ends a test that has failed."""
     deadline = time.monotonic() + limit
     while not (result := condition()):

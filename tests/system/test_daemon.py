@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
-from harness import EXAMPLES, HOPSTACK, HOPSTACKD, hopstack_json, run, wait_for
+from harness import EXAMPLES, HOPSTACK, HOPSTACKD, run, wait_for
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Home gateways: LANs, announced prefixes, uplinks, links over UDP, and what is left on the host."""
+"""Home gateways: LANs, prefixes, uplinks, links over UDP, and what stays on the host."""
 
 import itertools
 import json
@@ -189,7 +189,7 @@ def test_a_twin_gives_the_host_the_other_frames_of_a_dpdk_port(make_daemon):
     twin = json.loads(a.run("ip", "-json", "link", "show", "wire0").stdout)[0]
     assert twin["address"] == a.status()["ports"][0]["mac"]
     b.stop()
-    wait_for(lambda: "NO-CARRIER" in a.run("ip", "link", "show", "wire0").stdout, "it shows the loss")
+    wait_for(lambda: "NO-CARRIER" in a.run("ip", "link", "show", "wire0").stdout, "it is down")
 
 
 def test_a_lan_may_appear_later_and_radvd_is_started_again(make_daemon):

@@ -1,4 +1,4 @@
-"""From a package or a fresh clone to traffic: installing, `init`, `doctor` and systemd's protocol."""
+"""From a package or a fresh clone to traffic: `init`, `doctor` and systemd's protocol."""
 
 import json
 import os
@@ -75,7 +75,8 @@ def test_what_is_installed_carries_traffic(built_copy, make_daemon, install):
             daemon.terminate()
         assert [daemon.wait() for daemon in daemons] == [0, 0]
 
-    for page, word in (("hopstack", "subscribe"), ("hopstackd", "SIGHUP"), ("hopstack.yaml", "uplink")):
+    for page, word in (("hopstack", "subscribe"), ("hopstackd", "SIGHUP"),
+                       ("hopstack.yaml", "uplink")):
         assert word in machines[0].sh(f"zcat -f /usr/share/man/man?/{page}.[158]*").stdout
     assert machines[0].sh("""source /usr/share/bash-completion/completions/hopstack
         COMP_WORDS=(hopstack lab cut --si); COMP_CWORD=3; _hopstack; echo "${COMPREPLY[@]}"
@@ -110,7 +111,8 @@ def test_init_loses_no_config_and_no_key(tmp_path):
     init = [HOPSTACK, "init", "--config", config, "--port", "eth1"]
     assert "is not a prefix" in run(*init, "--announce", "10.0.0.0/40", check=False).stderr
     assert not config.parent.exists()
-    printed = run(*init, "--name", "a: b # c", "--offer-uplink", "eth0", "--check-uplink", "::2").stdout
+    printed = run(*init, "--name", "a: b # c", "--offer-uplink", "eth0",
+                  "--check-uplink", "::2").stdout
     run(HOPSTACKD, "--config", config, "--check")
     key, first = (config.parent / "network.key").read_text(), config.read_text()
     assert key.strip() not in printed + first
@@ -127,14 +129,16 @@ def test_the_doctor_says_what_to_do(make_daemon):
     box.run("ip", "link", "set", "eth1", "mtu", 1300)
     box.configure(["eth1", {"pci": "0000:03:00.0"}], lan="eth1")
     sysfs = box.folder / "sys"
-    device, pages = sysfs / "bus/pci/devices/0000:03:00.0", sysfs / "kernel/mm/hugepages/hugepages-2048kB"
+    device = sysfs / "bus/pci/devices/0000:03:00.0"
+    pages = sysfs / "kernel/mm/hugepages/hugepages-2048kB"
     for folder in (device, pages):
         folder.mkdir(parents=True)
     (device / "class").write_text("0x020000\n")
     (device / "driver").symlink_to("../../drivers/igb")
 
     def examine():
-        done = box.run("unshare", "--mount", "sh", "-c", f'mount --bind {sysfs} /sys && exec "$@"', "-",
+        done = box.run("unshare", "--mount", "sh", "-c",
+                       f'mount --bind {sysfs} /sys && exec "$@"', "-",
                        HOPSTACK, "doctor", "--config", box.config, "--json", check=False)
         return done.returncode, {row["check"]: row["remedy"]
                                  for row in json.loads(done.stdout)["findings"] if row["remedy"]}

@@ -36,7 +36,8 @@ def test_wind_sensors_close_the_awnings_even_when_the_topics_holder_dies(make_la
         awnings.pop(holder, None)
         wait_to_publish(lab["steeple" if holder in ("mast", "ash") else "mast"], len(awnings),
                         "wind", "12")
-        assert {awning.stdout.readline() for awning in awnings.values()} == {"opening, at 12 km/h\n"}
+        assert {awning.stdout.readline() for awning in awnings.values()} \
+            == {"opening, at 12 km/h\n"}
 
 
 def test_messages_stay_text_and_failures_say_why(make_lab):
@@ -44,10 +45,10 @@ def test_messages_stay_text_and_failures_say_why(make_lab):
     assert 'nobody subscribes to "x"' in publish(a, "x", "hello", check=False).stderr
     assert "1024 bytes at most" in publish(a, "x", "y" * 1025, check=False).stderr
     a.wait_to_reach(b)
-    with b.background(HOPSTACK, "subscribe", "x", "--count", 1, "--socket", b.socket_path) as reader:
-        reader.stdout.readline()
+    with b.background(HOPSTACK, "subscribe", "x", "--count", 1, "--socket", b.socket_path) as one:
+        one.stdout.readline()
         wait_to_publish(a, 1, "--any", "x", "one\n\x1b[2Jtwo")
-        assert reader.stdout.read() == "one??[2Jtwo\n"
+        assert one.stdout.read() == "one??[2Jtwo\n"
 
 
 def test_commands_take_names_and_only_ssr_has_topics(make_lab, protocol):

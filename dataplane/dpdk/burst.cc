@@ -1,0 +1,51 @@
+#include "dataplane/dpdk/burst.h"
+
+#include "dataplane/tuned.h"
+
+namespace hopstack {
+
+HOPSTACK_TUNED RunEnd run_by_labels(std::span<rte_mbuf*> frames, const Tables& tables,
+                                    const Ingress& arrival, uint32_t busy_mark) {
+  // Copies, which the compiler knows that no frame can overwrite.
+  const Ingress ingress = arrival;
+  const std::span<const LinkEntry> links = tables.links();
+  for (rte_mbuf*& mbuf : frames) {
+    const LinkEntry* link =
+        try_transit(rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len, links, ingress);
+    if (link == nullptr || __atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark)
+        [[unlikely]]
+      return {&mbuf, link};
+  }
+  return {frames.data() + frames.size(), nullptr};
+}
+
+HOPSTACK_TUNED RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteEntry* const* routes,
+                                    const Tables& tables, const Ingress& arrival,
+                                    uint32_t busy_mark, Datapath& datapath) {
+  const Ingress ingress = arrival;
+  const std::span<const LinkEntry> links = tables.links();
+  for (rte_mbuf*& mbuf : frames) {
+    Buffer frame = buffer_of(mbuf);
+    const RouteEntry* route = *routes++;
+    const LinkEntry* link = route != nullptr ? try_route(frame, *route, links, ingress) : nullptr;
+    if (link == nullptr) [[unlikely]]
+      return {&mbuf, nullptr};
+    fit(mbuf, frame);
+    datapath.note_busy(*route, frame.header());
+    if (__atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark) [[unlikely]]
+      return {&mbuf, link};
+  }
+  return {frames.data() + frames.size(), nullptr};
+}
+
+HOPSTACK_TUNED void find_routes(std::span<rte_mbuf*> frames, const Tables& tables,
+                                const RouteEntry** __restrict routes) {
+  if (tables.routes().is_large()) {
+    for (const rte_mbuf* mbuf : frames)
+      tables.routes().prefetch(rte_pktmbuf_mtod(mbuf, FrameHeader*)->destination());
+  }
+  for (const rte_mbuf* mbuf : frames)
+    *routes++ = route_for(*rte_pktmbuf_mtod(mbuf, FrameHeader*), tables);
+}
+
+}  // namespace hopstack
