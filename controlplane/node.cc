@@ -116,9 +116,9 @@ void Node::find_route(Time now, Address destination) {
   if (!has_route(destination)) protocol_->on_route_wanted(destination);
 }
 
-void Node::trace(Time now, Address destination, Tracer::Done done) {
+void Node::trace(Time now, Address destination, Tracer::Done done, bool end_only) {
   runtime_.now = now;
-  tracer_.trace(destination, std::move(done));
+  tracer_.trace(destination, std::move(done), end_only);
 }
 
 void Node::on_control_frame(const Report& report, ByteView frame) {

@@ -37,7 +37,7 @@ class Node : private RouteSink, private Sessions::Listener {
   void find_route(Time now, Address destination);
 
   // `done` is called from within a later call.
-  void trace(Time now, Address destination, Tracer::Done done);
+  void trace(Time now, Address destination, Tracer::Done done, bool end_only = false);
 
   // The parts that the host and the API speak to, ready for a call at `now`.
   directory::Directory& directory(Time now) { return at(now).directory_; }

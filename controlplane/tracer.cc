@@ -9,11 +9,16 @@ constexpr int kMostSilentHops = 3;
 
 }  // namespace
 
-void Tracer::trace(Address destination, Done done) {
-  if (destination == runtime_.self.address()) return done({.arrived = true});
+void Tracer::trace(Address destination, Done done, bool end_only) {
+  if (destination == runtime_.self.address()) {
+    return done(
+        {.hops = std::vector<TraceResult::Hop>(end_only ? 1 : 0, {runtime_.self, runtime_.name}),
+         .arrived = true});
+  }
   const auto run = runs_.emplace(runs_.end());
   run->destination = destination;
   run->done = std::move(done);
+  run->end_only = end_only;
   run->timer.emplace(runtime_.timers, [this, run] { on_silence(run); });
   send(run);
 }
@@ -31,6 +36,11 @@ void Tracer::on_answer(const PathError& answer) {
   const auto token = load<uint64_t>(&answer.quote[sizeof(Subject)]);
   const auto run = std::ranges::find(runs_, token, &Run::token);
   if (run == runs_.end()) return;
+  if (run->end_only) {
+    run->found = {{{answer.near, answer.name, runtime_.now - run->sent}},
+                  answer.reason == PathError::Reason::kArrived};
+    return finish(run);
+  }
   if (!std::exchange(run->has_route, true)) return send(run);
   run->silent = 0;
   run->found.arrived = answer.reason == PathError::Reason::kArrived;
@@ -45,6 +55,7 @@ void Tracer::on_answer(const PathError& answer) {
 }
 
 void Tracer::on_silence(Place run) {
+  if (run->end_only) return finish(run);
   if (std::exchange(run->has_route, true)) {
     run->found.hops.emplace_back();
     if (++run->silent == kMostSilentHops) return finish(run);

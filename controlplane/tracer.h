@@ -24,7 +24,8 @@ class Tracer {
 
   Tracer(Runtime& runtime, Letters& letters) : runtime_(runtime), letters_(letters) {}
 
-  void trace(Address destination, Done done);
+  // With `end_only` it sends one letter all the way, and finds only the node that answers that.
+  void trace(Address destination, Done done, bool end_only);
   void on_answer(const PathError& answer);
 
  private:
@@ -32,6 +33,7 @@ class Tracer {
     Address destination;
     Done done;
     TraceResult found;
+    bool end_only = false;
     // A first letter goes all the way, so that no hop's time includes the search for a route.
     bool has_route = false;
     int silent = 0;  // letters in a row

@@ -18,6 +18,7 @@ dpdk = dependency('libdpdk', include_type: 'system')
 dataplane_dep = declare_dependency(
   link_with: static_library('dataplane',
     'dpdk/burst.cc',
+    'dpdk/capture.cc',
     'dpdk/dataplane.cc',
     'dpdk/device.cc',
     'dpdk/eal.cc',

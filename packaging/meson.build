@@ -20,3 +20,8 @@ if lowdown.found()
       '-M', 'date=', '-M', 'source=Hopstack ' + meson.project_version(), '@INPUT@'],
     capture: true, install: true, install_dir: get_option('mandir') / 'man5')
 endif
+
+install_data('hopstack.lua', install_dir: get_option('datadir') / 'hopstack')
+foreach name : wire_protos + ['management']
+  install_data('../proto' / name + '.proto', install_dir: get_option('datadir') / 'hopstack/proto')
+endforeach

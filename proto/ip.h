@@ -50,8 +50,8 @@ class IpPrefix {
   auto operator<=>(const IpPrefix&) const = default;
 
   template <typename Hash>
-  friend Hash AbslHashValue(Hash hash,
-                            const IpPrefix& prefix) {  // NOLINT(readability-identifier-naming)
+  // NOLINTNEXTLINE(readability-identifier-naming)
+  friend Hash AbslHashValue(Hash hash, const IpPrefix& prefix) {
     return Hash::combine(std::move(hash), load<uint64_t>(prefix.first_.data()),
                          load<uint64_t>(&prefix.first_[8]), prefix.length_);
   }

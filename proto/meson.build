@@ -3,7 +3,8 @@ protoc_command = [protoc, '--proto_path', meson.project_source_root(), '--cpp_ou
 
 wire_sources = []
 wire_headers = []
-foreach name : ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid', 'directory']
+wire_protos = ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid', 'directory']
+foreach name : wire_protos
   generated = custom_target(input: name + '.proto', output: [name + '.pb.cc', name + '.pb.h'],
     command: protoc_command + [meson.current_source_dir() / name + '.proto'])
   wire_sources += generated[0]

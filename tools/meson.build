@@ -15,6 +15,7 @@ host_dep = declare_dependency(
 rig_dep = declare_dependency(
   link_with: static_library('rig',
     'rig/edge_list.cc',
+    'rig/export.cc',
     'rig/flow_log.cc',
     'rig/generators.cc',
     'rig/node_link.cc',
@@ -72,9 +73,11 @@ cli_main = files(
   'cli/main.cc',
   'cli/node_commands.cc',
   'cli/output.cc',
+  'cli/pcapng.cc',
   'cli/protocol_commands.cc',
   'cli/question.cc',
-  'cli/sim_command.cc',
+  'cli/sim_commands.cc',
+  'cli/watch_commands.cc',
   'doctor/hardware.cc',
   'doctor/network.cc',
   'lab/delay_line.cc',
@@ -92,10 +95,12 @@ daemon_main = files(
   'daemon/log.cc',
   'daemon/main.cc',
   'daemon/management.cc',
+  'daemon/metrics.cc',
   'daemon/peer_names.cc',
   'daemon/ports.cc',
   'daemon/privileges.cc',
   'daemon/protocol_views.cc',
+  'daemon/streams.cc',
   'daemon/tap.cc',
   'daemon/udp_socket.cc',
   'daemon/views.cc',
@@ -106,4 +111,5 @@ daemon_main = files(
   'gateway/uplink_check.cc',
 )
 daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog'),
-  dependency('libnftables'), dependency('libsystemd')]
+  dependency('libnftables'), dependency('libsystemd'), dependency('prometheus-cpp-core'),
+  dependency('prometheus-cpp-pull')]

@@ -164,6 +164,12 @@ absl::Status read_host(const Yaml& document, Config& config) {
   }
   RETURN_IF_ERROR(document.read("mtu", config.mtu, 1280, 1800));
   RETURN_IF_ERROR(document.read("buffers", config.buffers, 1024, 1 << 22));
+  if (const Yaml* metrics = document.find("metrics");
+      metrics != nullptr && metrics->boolean().value_or(true)) {
+    ASSIGN_OR_RETURN(
+        config.metrics,
+        read_own_endpoint(metrics->boolean().ok() ? Yaml("9467") : *metrics, "127.0.0.1"));
+  }
   if (const Yaml* lcores = document.find("lcores"))
     RETURN_IF_ERROR(read_lcores(*lcores, config.lcores));
   if (const Yaml* memory = document.find("memory")) {
@@ -192,6 +198,7 @@ absl::Status expect_config_keys(const Yaml& document) {
                                "lcores",
                                "memory",
                                "buffers",
+                               "metrics",
                                "static_routes",
                                "publish_name",
                                "lan",

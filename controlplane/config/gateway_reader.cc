@@ -73,18 +73,6 @@ absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
   return uplink;
 }
 
-absl::StatusOr<UdpEndpoint> read_listen(const Yaml& value) {
-  ASSIGN_OR_RETURN(std::string text, value.text());
-  if (parse_number(text)) text.insert(0, ":");
-  if (text.starts_with(':') && text.rfind(':') == 0) text.insert(0, "[::]");
-  const std::optional<HostPort> where = parse_host_port(text);
-  const std::optional<IpAddress> address = where ? parse_ip(where->host) : std::nullopt;
-  if (address) return UdpEndpoint{*address, where->port};
-  return value.error(
-      "\"listen\" must be a port from 1 to 65535, or an address with one, as in \"[::]:{}\"",
-      kDefaultUdpPort);
-}
-
 }  // namespace
 
 std::optional<HostPort> parse_host_port(std::string_view text) {
@@ -110,6 +98,18 @@ std::optional<HostPort> parse_host_port(std::string_view text) {
   return !host.empty() && host.size() < 254 && std::ranges::all_of(host, is_plain)
              ? std::optional(result)
              : std::nullopt;
+}
+
+absl::StatusOr<UdpEndpoint> read_own_endpoint(const Yaml& value, const std::string& usual_address) {
+  ASSIGN_OR_RETURN(std::string text, value.text());
+  if (parse_number(text)) text.insert(0, ":");
+  if (text.starts_with(':') && text.rfind(':') == 0) text.insert(0, usual_address);
+  const std::optional<HostPort> where = parse_host_port(text);
+  const std::optional<IpAddress> address = where ? parse_ip(where->host) : std::nullopt;
+  if (address) return UdpEndpoint{*address, where->port};
+  return value.error(
+      "\"{}\" must be a port from 1 to 65535, or an address with one, as in \"[::]:4000\"",
+      printable_name(value.key()));
 }
 
 absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
@@ -139,7 +139,7 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
 absl::Status read_udp(const Yaml& document, Config& config) {
   const Yaml* listen = document.find("listen");
   if (listen != nullptr) {
-    ASSIGN_OR_RETURN(config.listen, read_listen(*listen));
+    ASSIGN_OR_RETURN(config.listen, read_own_endpoint(*listen, "[::]"));
   }
   for (const Yaml& item : document.items_of("peers")) {
     const std::optional<HostPort> peer = parse_host_port(item.text().value_or(""));

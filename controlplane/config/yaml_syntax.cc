@@ -172,8 +172,15 @@ class YamlBuilder : public YAML::EventHandler {
 
 namespace {
 
+// Whether a space at `place` would be indentation, or the one after a key or a list's dash.
+bool is_syntax_before(std::string_view line, size_t place) {
+  const std::string_view before = trimmed(line.substr(0, place));
+  return before.empty() || before == "-" ||
+         (before.ends_with(':') && before.find_first_of("\"'#") == std::string::npos);
+}
+
 // YAML forbids tabs in indentation, but a file that indents with nothing else is not ambiguous.
-absl::StatusOr<std::string> without_tab_indents(const std::string& text, const std::string& file) {
+absl::StatusOr<std::string> tidied(const std::string& text, const std::string& file) {
   std::string result;
   std::istringstream lines(text);
   int first_with_tab = 0;
@@ -181,6 +188,13 @@ absl::StatusOr<std::string> without_tab_indents(const std::string& text, const s
   int number = 0;
   for (std::string line; std::getline(lines, line);) {
     ++number;
+    if (line.starts_with("```")) line.clear();  // it has been copied out of Markdown
+    if (const size_t hard = line.find("\xc2\xa0");
+        hard != std::string::npos && is_syntax_before(line, hard)) {
+      return failure(
+          "{}:{}: there is a no-break space here, as web pages have them; type a plain one", file,
+          number);
+    }
     const size_t tabs = std::min(line.find_first_not_of('\t'), line.size());
     if (!trimmed(line).empty() && !trimmed(line).starts_with('#')) {
       const bool has_tab = line.find('\t') < line.find_first_not_of(" \t");
@@ -215,7 +229,7 @@ void emit(const Yaml& value, YAML::Emitter& out) {
 
 absl::StatusOr<Yaml> Yaml::parse(std::string_view bytes, const std::string& file) {
   ASSIGN_OR_RETURN(const std::string decoded, decode_text(bytes, file));
-  ASSIGN_OR_RETURN(const std::string text, without_tab_indents(decoded, file));
+  ASSIGN_OR_RETURN(const std::string text, tidied(decoded, file));
   std::istringstream stream(text);
   YamlBuilder builder(file);
   try {

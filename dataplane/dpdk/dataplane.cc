@@ -165,6 +165,10 @@ bool Dataplane::take_reports(absl::FunctionRef<void(const Report&, ByteView)> ta
 
 int Dataplane::report_fd() const { return board_->control_doorbell.fd(); }
 
+std::unique_ptr<Capture> Dataplane::capture(uint32_t ports) const {
+  return board_->is_capturing.exchange(true) ? nullptr : std::make_unique<Capture>(*board_, ports);
+}
+
 DropCounters Dataplane::drops() const {
   DropCounters sum = drops_;
   for (const auto& lcore : lcores_) sum += lcore->drops();

@@ -5,6 +5,7 @@
 
 #include <deque>
 
+#include "dataplane/dpdk/capture.h"
 #include "dataplane/dpdk/device.h"
 #include "dataplane/dpdk/eal.h"
 #include "dataplane/dpdk/host_descriptors.h"
@@ -66,6 +67,9 @@ class Dataplane {
   // when the next one comes.
   [[nodiscard]] bool take_reports(absl::FunctionRef<void(const Report&, ByteView)> take);
   int report_fd() const;
+
+  // Any thread. Null while there is another.
+  std::unique_ptr<Capture> capture(uint32_t ports) const;
 
   DropCounters drops() const;
   PortTraffic traffic(PortId port) const;

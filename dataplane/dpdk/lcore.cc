@@ -146,6 +146,7 @@ unsigned Lcore::poll_udp(const RxQueue& queue) {
   const size_t count = udp_.receive(queue.port.socket, frames, queue.ingress.mac);
   rte_pktmbuf_free_bulk(frames.data() + count, kBurst - count);
   counters_[index_of(queue.ingress.port)].received.add(count);
+  capture(queue.ingress.port, false, {frames.data(), count});
   for (size_t i = 0; i < count; ++i)
     receive_slowly(frames[i], {queue.ingress.port, queue.ingress.mac, &udp_.way_back(i)});
   return count;
@@ -153,6 +154,7 @@ unsigned Lcore::poll_udp(const RxQueue& queue) {
 
 void Lcore::take_in(const RxQueue& queue, std::span<rte_mbuf*> frames) {
   counters_[index_of(queue.ingress.port)].received.add(frames.size());
+  capture(queue.ingress.port, false, frames);
   if (queue.port.arrives_cold) {
     for (const rte_mbuf* mbuf : frames) rte_prefetch0(rte_pktmbuf_mtod(mbuf, void*));
   }
@@ -334,6 +336,7 @@ void Lcore::transmit(PortId id, std::span<rte_mbuf*> frames) {
   if (index_ >= port.tx_queues)
     return hand_off(index_ % port.tx_queues, Errand::kTransmit, id, frames);
 
+  capture(id, true, frames);
   if (port.kind != OpenPort::Kind::kDevice) {
     const size_t failed = port.kind == OpenPort::Kind::kUdpSocket
                               ? udp_.send(port.socket, frames, generation_->tables)
@@ -352,6 +355,15 @@ void Lcore::flush() {
     transmit(static_cast<PortId>(std::countr_zero(waiting_ports_)));
   }
   if (std::exchange(has_reported_, false)) board_.control_doorbell.ring();
+}
+
+void Lcore::capture(PortId port, bool is_sent, std::span<rte_mbuf*> frames) {
+  if ((board_.captured_ports.load(std::memory_order_relaxed) >> index_of(port) & 1) == 0) [[likely]]
+    return;
+  const CapturedFrame seen{std::chrono::steady_clock::now(), port, is_sent};
+  for (rte_mbuf* mbuf : frames) {
+    if (!mailbox_.captured.push(seen, buffer_of(mbuf).bytes())) mailbox_.not_captured.add();
+  }
 }
 
 void Lcore::hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames) {

@@ -72,6 +72,7 @@ class Lcore : private Outlet {
   void transmit(PortId port);
   void transmit(PortId port, std::span<rte_mbuf*> frames);
   void flush();
+  void capture(PortId port, bool is_sent, std::span<rte_mbuf*> frames);
   void hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames);
   void drop(Drop reason, std::span<rte_mbuf*> frames);
 

@@ -1,6 +1,7 @@
 // All the ways into and out of one lcore that do not go through a port.
 #pragma once
 
+#include "dataplane/dpdk/capture.h"
 #include "dataplane/dpdk/doorbell.h"
 #include "dataplane/dpdk/host_descriptors.h"
 #include "dataplane/dpdk/published_tables.h"
@@ -25,6 +26,8 @@ struct Mailbox {
   std::array<MessageRing<Report>, 2> reports;  // by Lane
   MessageRing<Order> orders;
   std::vector<Ring> handoffs;  // mbufs from each of the other lcores
+  MessageRing<CapturedFrame> captured;
+  Counter not_captured;
   Doorbell doorbell;
 };
 
@@ -38,6 +41,8 @@ struct Switchboard {
   PublishedTables tables;
   std::vector<std::unique_ptr<Mailbox>> mailboxes;
   Doorbell control_doorbell;
+  std::atomic<bool> is_capturing = false;
+  std::atomic<uint32_t> captured_ports = 0;  // a bit for each
   rte_mempool* const pool;
   const HostDescriptors host;
 };

@@ -72,6 +72,8 @@ TEST_CASE("a mistake is refused with its file, its line and the fix") {
       {"ports: [eth1]\nrouting: ssr",
        "node.yaml:3: \"routing\" must be keys with values, such as \"protocol: ...\""},
       {"ports:\nname: x", "node.yaml:2: \"ports\" names no port"},
+      {"ports:\u00a0[eth1]", "node.yaml:2: there is a no-break space here"},
+      {"```yaml\nports: [eth1, eth1]\n```", "node.yaml:3: port eth1 is listed twice"},
       {"ports: [eth1, eth1]", "node.yaml:2: port eth1 is listed twice"},
       {"ports: [{pci: 3}]", "node.yaml:2: \"3\" is not a PCI address"},
       {"ports: eth1, eth2", "list several as [eth1, eth2]"},

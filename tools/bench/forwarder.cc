@@ -102,6 +102,10 @@ ForwarderType daemon_forwarder(const std::string& name, const std::string& memor
     ASSIGN_OR_RETURN(
         auto daemon,
         start_daemon(run.folder, (run.once_through ? "once" : memory) + ".yaml", config));
+    RETURN_IF_ERROR(daemon->wait_until([&] {
+      const auto status = fetch_status(run.folder / "control.sock");
+      return status.ok() && (*status)["ports"][0]["rx_frames"] > 0;
+    }));
     return std::make_unique<DaemonForwarder>(std::move(daemon), run);
   };
   const auto verify = [](const TransitTraffic& traffic, size_t port, std::vector<Bytes> frames) {

@@ -185,10 +185,12 @@ absl::StatusOr<Json> set_position(const std::string& socket, const Motion& motio
   return fetch(socket, &Stub::SetPosition, request);
 }
 
-absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination) {
+absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination,
+                                 bool end_only) {
   RETURN_IF_ERROR(check_name("a node's name", destination));
   api::v1::TracePathRequest request;
   request.set_destination(destination);
+  request.set_end_only(end_only);
   return fetch(socket, &Stub::TracePath, request, 300s);
 }
 
@@ -220,6 +222,25 @@ absl::Status subscribe(const std::string& socket, const std::string& topic,
   request.set_topic(topic);
   return follow(socket, &Stub::Subscribe, request,
                 [&](const api::v1::Delivery& delivery) { return take(json_of(delivery)); });
+}
+
+absl::Status watch_events(const std::string& socket, uint32_t earlier, const TakeFromStream& take) {
+  api::v1::WatchEventsRequest request;
+  request.set_earlier(earlier);
+  return follow(socket, &Stub::WatchEvents, request,
+                [&](const api::v1::Event& event) { return take(json_of(event)); });
+}
+
+absl::Status capture(const std::string& socket, const std::vector<std::string>& ports,
+                     const std::function<bool(const CaptureBatch&)>& take) {
+  api::v1::CaptureRequest request;
+  for (const std::string& port : ports) request.add_ports(printable_name(port));
+  return follow(socket, &Stub::Capture, request, [&](const api::v1::Captured& captured) {
+    CaptureBatch batch{{captured.ports().begin(), captured.ports().end()}, {}, captured.missed()};
+    for (const auto& frame : captured.frames())
+      batch.frames.push_back({frame.port(), frame.sent(), frame.time_ns(), frame.data()});
+    return take(batch);
+  });
 }
 
 }  // namespace hopstack

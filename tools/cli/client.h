@@ -20,7 +20,8 @@ absl::StatusOr<nlohmann::ordered_json> fetch_topology(const std::string& socket)
 absl::StatusOr<nlohmann::ordered_json> set_position(const std::string& socket,
                                                     const Motion& motion);
 absl::StatusOr<nlohmann::ordered_json> fetch_trace(const std::string& socket,
-                                                   const std::string& destination);
+                                                   const std::string& destination,
+                                                   bool end_only = false);
 
 absl::StatusOr<nlohmann::ordered_json> resolve(const std::string& socket, const std::string& node);
 absl::StatusOr<nlohmann::ordered_json> fetch_directory(const std::string& socket);
@@ -31,6 +32,24 @@ absl::StatusOr<nlohmann::ordered_json> publish(const std::string& socket, const 
 using TakeFromStream = std::function<bool(nlohmann::ordered_json)>;
 absl::Status subscribe(const std::string& socket, const std::string& topic,
                        const TakeFromStream& take);
+
+absl::Status watch_events(const std::string& socket, uint32_t earlier, const TakeFromStream& take);
+
+// As Captured in the API, and good only within the call.
+struct CaptureBatch {
+  struct Frame {
+    uint32_t port;
+    bool sent;
+    uint64_t time_ns;
+    std::string_view data;
+  };
+
+  std::vector<std::string> ports;
+  std::vector<Frame> frames;
+  uint64_t missed;
+};
+absl::Status capture(const std::string& socket, const std::vector<std::string>& ports,
+                     const std::function<bool(const CaptureBatch&)>& take);
 
 // For many calls in a row, where a connection for each would cost more than the calls.
 class Connection {

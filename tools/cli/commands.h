@@ -9,9 +9,10 @@ void add_init_command(Command& program);
 void add_doctor_command(Command& program);
 void add_directory_commands(Command& program);
 void add_node_commands(Command& program);
+void add_watch_commands(Command& program);
 void add_protocol_commands(Command& program);
 void add_lab_commands(Command& program);
-void add_sim_command(Command& program);
+void add_sim_commands(Command& program);
 void add_bench_commands(Command& program);
 
 }  // namespace hopstack

@@ -20,10 +20,11 @@ int main(int argc, char** argv) {
   hopstack::add_init_command(program);
   hopstack::add_doctor_command(program);
   hopstack::add_node_commands(program);
+  hopstack::add_watch_commands(program);
   hopstack::add_directory_commands(program);
   hopstack::add_protocol_commands(program);
   hopstack::add_lab_commands(program);
-  hopstack::add_sim_command(program);
+  hopstack::add_sim_commands(program);
   hopstack::add_bench_commands(program);
   return program.main(argc, argv);
 }

@@ -107,7 +107,7 @@ grpc::Status Call::trace(const api::v1::TracePathRequest& request, api::v1::Trac
     return status;
   TraceResult result;
   grpc::Status status = await<TraceResult>(result, [&](Node& node, Time now, const auto& done) {
-    node.trace(now, destination, done);
+    node.trace(now, destination, done, request.end_only());
     return absl::OkStatus();
   });
   describe_trace(result, reply);

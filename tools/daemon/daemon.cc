@@ -11,6 +11,7 @@
 #include <systemd/sd-daemon.h>
 #include "tools/daemon/log.h"
 #include "tools/daemon/management.h"
+#include "tools/daemon/metrics.h"
 #include "tools/daemon/peer_names.h"
 #include "tools/daemon/privileges.h"
 #include "tools/daemon/tap.h"
@@ -190,8 +191,10 @@ absl::Status run_daemon(const std::string& config_path) {
     std::ranges::move(peers.warnings(), std::back_inserter(all));
     return all;
   };
-  ASSIGN_OR_RETURN(const auto management,
-                   Management::serve(config.control_socket, {loop, *dataplane, ports, warnings}));
+  const Management::Parts parts{loop, *dataplane, ports, warnings};
+  ASSIGN_OR_RETURN(const auto metrics, config.metrics ? Metrics::serve(*config.metrics, parts)
+                                                      : std::unique_ptr<Metrics>());
+  ASSIGN_OR_RETURN(const auto management, Management::serve(config.control_socket, parts));
   report_to_systemd(loop);
 
   log_info(fmt::format("\"{}\" is up as {} on {}", config.name, self.to_string(), config.tap));

@@ -9,6 +9,7 @@
 #include "proto/management.grpc.pb.h"
 #include "tools/daemon/calls.h"
 #include "tools/daemon/protocol_views.h"
+#include "tools/daemon/streams.h"
 #include "tools/daemon/views.h"
 #include "tools/host/control_socket.h"
 #include "tools/host/files.h"
@@ -41,9 +42,7 @@ class Server final : public Management, public v1::Management::Service {
   grpc::Status GetStatus(grpc::ServerContext* /*context*/, const v1::GetStatusRequest* /*request*/,
                          v1::Status* reply) override {
     return ask([&](const Node& node, Time now) {
-      describe_node(node, now, *reply);
-      describe_dataplane(node, parts_.dataplane, parts_.ports, *reply);
-      for (const std::string& warning : parts_.warnings()) reply->add_warnings(warning);
+      describe_status(node, now, parts_, *reply);
       reply->set_uptime_seconds(in_seconds(now - started_));
     });
   }
@@ -108,6 +107,16 @@ class Server final : public Management, public v1::Management::Service {
     return ask([&](Node& node, Time now) {
       for (const StaticRoute& route : routes) node.set_static_route(now, route);
     });
+  }
+
+  grpc::Status WatchEvents(grpc::ServerContext* context, const v1::WatchEventsRequest* request,
+                           grpc::ServerWriter<v1::Event>* stream) override {
+    return stream_events(*request, *context, *stream);
+  }
+
+  grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                       grpc::ServerWriter<v1::Captured>* stream) override {
+    return stream_capture(*request, parts_, *context, *stream);
   }
 
   grpc::Status GetClusters(grpc::ServerContext* /*context*/,

@@ -7,8 +7,6 @@ void list_hops(const Path& path, google::protobuf::RepeatedPtrField<std::string>
   for (size_t i = 1; i < path.size(); ++i) addresses.Add(path[i].address().to_string());
 }
 
-}  // namespace
-
 void describe_node(const Node& node, Time now, api::v1::Status& status) {
   status.set_name(node.config().name);
   status.set_address(node.id().address().to_string());
@@ -50,6 +48,15 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
   for (size_t reason = 0; reason < kDropNames.size(); ++reason) {
     (*status.mutable_drops())[std::string(kDropNames[reason])] = drops[static_cast<Drop>(reason)];
   }
+}
+
+}  // namespace
+
+void describe_status(const Node& node, Time now, const Management::Parts& parts,
+                     api::v1::Status& status) {
+  describe_node(node, now, status);
+  describe_dataplane(node, parts.dataplane, parts.ports, status);
+  for (const std::string& warning : parts.warnings()) status.add_warnings(warning);
 }
 
 void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {

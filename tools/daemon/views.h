@@ -3,13 +3,14 @@
 
 #include "controlplane/node.h"
 #include "proto/management.pb.h"
+#include "tools/daemon/management.h"
 #include "tools/daemon/ports.h"
 
 namespace hopstack {
 
-void describe_node(const Node& node, Time now, api::v1::Status& status);
-void describe_dataplane(const Node& node, const Dataplane& dataplane, const Ports& ports,
-                        api::v1::Status& status);
+// All but the uptime.
+void describe_status(const Node& node, Time now, const Management::Parts& parts,
+                     api::v1::Status& status);
 void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours);
 void describe_routes(const Node& node, api::v1::Routes& routes);
 void describe_directory(const Node& node, Time now, api::v1::Directory& directory);

@@ -2,9 +2,12 @@
 
 #include <fstream>
 
+#include "controlplane/config/text.h"
+#include "controlplane/routing/protocol.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
 #include "tools/host/files.h"
+#include "tools/rig/export.h"
 #include "tools/rig/generators.h"
 #include "tools/rig/rig_reader.h"
 #include "tools/sim/simulation.h"
@@ -26,11 +29,12 @@ struct SimArguments {
   uint64_t warm_up = 0;
   bool json = false;
   std::string paths;
+  std::string format = "netjson";
 };
 
 absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
   if (arguments.topology.empty() == arguments.shape.empty()) {
-    return failure("give either --topology FILE, or --generate SHAPE with --nodes N");
+    return failure("give either a rig or topology file, or --generate SHAPE with --nodes N");
   }
   if (!arguments.topology.empty())
     return load_rig(arguments.topology, {.link_qualities = arguments.link_qualities});
@@ -103,7 +107,7 @@ void print_report(const Json& report) {
   }
 }
 
-absl::Status run(const SimArguments& arguments) {
+absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(Rig rig, make_rig(arguments));
   for (const std::string& remark : rig.remarks)
     fmt::print(stderr, "{}: {}\n", arguments.topology, remark);
@@ -111,6 +115,57 @@ absl::Status run(const SimArguments& arguments) {
     RETURN_IF_ERROR(apply_setting("protocol=" + arguments.protocol, rig));
   for (const std::string& setting : arguments.settings)
     RETURN_IF_ERROR(apply_setting(setting, rig));
+  return rig;
+}
+
+absl::StatusOr<SimulationResult> simulate_as_asked(Rig rig, const SimArguments& arguments) {
+  const SimulationOptions options{arguments.pairs, arguments.seed,
+                                  static_cast<int>(arguments.warm_up)};
+  return simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines());
+}
+
+Json comparison_row(Json report) {
+  Json row{{"protocol", report["protocol"]},
+           {"delivery", report["delivery"]},
+           {"stretch", report["stretch"]["mean"]},
+           {"convergence_seconds", report["convergence_seconds"]},
+           {"setup_ms", report["setup_ms"]["mean"]},
+           {"messages_per_node", report["control_messages_per_node"]["mean"]},
+           {"known_nodes", report["known_nodes_per_node"]["mean"]},
+           {"header_bytes", report["header_bytes"]["mean"]}};
+  for (const Json& flow : report["flows"])
+    row["longest_gap_ms"] = std::max(row["longest_gap_ms"], flow["longest_gap_ms"]);
+  return row;
+}
+
+absl::Status compare(const SimArguments& arguments) {
+  ASSIGN_OR_RETURN(const Rig rig, prepare_rig(arguments));
+  Json runs;
+  Json rows;
+  for (const ProtocolType& type : protocol_types()) {
+    Rig own = rig;
+    RETURN_IF_ERROR(apply_setting(fmt::format("protocol={}", type.name), own));
+    ASSIGN_OR_RETURN(const SimulationResult result, simulate_as_asked(std::move(own), arguments));
+    runs.push_back(result.report);
+    rows.push_back(comparison_row(result.report));
+  }
+  arguments.json
+      ? print_json({{"runs", runs}})
+      : print_table(rows, {"protocol", "delivery", "stretch", "convergence_seconds", "setup_ms",
+                           "messages_per_node", "known_nodes", "header_bytes", "longest_gap_ms"});
+  return absl::OkStatus();
+}
+
+absl::Status export_rig(const SimArguments& arguments) {
+  const std::string format = folded(arguments.format);
+  if (format != "netjson" && format != "dot") return failure("--format must be netjson or dot");
+  ASSIGN_OR_RETURN(const Rig rig, prepare_rig(arguments));
+  fmt::print("{}", format == "dot" ? to_dot(rig) : to_netjson(rig));
+  return absl::OkStatus();
+}
+
+absl::Status run(const SimArguments& arguments) {
+  ASSIGN_OR_RETURN(Rig rig, prepare_rig(arguments));
 
   // Tried now, and without harm to what it holds, so that a long run is not in vain.
   const auto save_paths = [&](const std::string& text, std::ios::openmode mode) {
@@ -124,41 +179,57 @@ absl::Status run(const SimArguments& arguments) {
     return failure("--paths would overwrite the topology");
   RETURN_IF_ERROR(save_paths("", std::ios::app));
 
-  const SimulationOptions options{arguments.pairs, arguments.seed,
-                                  static_cast<int>(arguments.warm_up)};
-  ASSIGN_OR_RETURN(
-      const SimulationResult result,
-      simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines()));
+  ASSIGN_OR_RETURN(const SimulationResult result, simulate_as_asked(std::move(rig), arguments));
   arguments.json ? print_json(result.report) : print_report(result.report);
   return save_paths(result.paths, std::ios::trunc);
 }
 
+// `file` is the option or the argument that names the mesh's file.
+Command with_mesh_options(Command command, const std::string& file, SimArguments& arguments) {
+  return command.option(file, arguments.topology, "A rig, node-link JSON or an edge list")
+      .option("--generate", arguments.shape,
+              "line, ring, grid, tree, power-law, unit-disk or erdos-renyi")
+      .option("--nodes", arguments.nodes, 2, Rig::kMaxNodes, "How many nodes to generate")
+      .option("--width", arguments.width, 1, Rig::kMaxNodes,
+              "A grid's width; it is square otherwise")
+      .option("--degree", arguments.degree, 1, 1000,
+              "The mean degree, or a tree's children per node")
+      .flag("--link-qualities", arguments.link_qualities,
+            "Use the costs and losses in a JSON file or edge list")
+      .option("--seed", arguments.seed, 0, UINT64_MAX, "The same seed gives the same output");
+}
+
+Command with_run_options(Command command, SimArguments& arguments) {
+  return command
+      .option("--set", arguments.settings, "A protocol's setting, as in ssr.cache_size=511")
+      .option("--pairs", arguments.pairs, 0, 10'000'000, "How many random pairs send a packet")
+      .option("--warm-up", arguments.warm_up, 0, 1000,
+              "Routes that each node looks for before the pairs send")
+      .flag("--json", arguments.json, "Print JSON");
+}
+
 }  // namespace
 
-void add_sim_command(Command& program) {
-  auto arguments = std::make_shared<SimArguments>();
-  program.subcommand("sim", "Run a mesh in virtual time and measure its routing")
-      .option("--topology", arguments->topology, "A rig, node-link JSON or an edge list")
-      .option("--generate", arguments->shape,
-              "line, ring, grid, tree, power-law, unit-disk or erdos-renyi")
-      .option("--nodes", arguments->nodes, 2, Rig::kMaxNodes, "How many nodes to generate")
-      .option("--width", arguments->width, 1, Rig::kMaxNodes,
-              "A grid's width; it is square otherwise")
-      .option("--degree", arguments->degree, 1, 1000,
-              "The mean degree, or a tree's children per node")
-      .flag("--link-qualities", arguments->link_qualities,
-            "Use the costs and losses in a JSON file or edge list")
-      .option("--protocol", arguments->protocol,
-              "The routing protocol; otherwise the rig's, or ssr")
-      .option("--set", arguments->settings, "A protocol's setting, as in ssr.cache_size=511")
-      .option("--pairs", arguments->pairs, 0, 10'000'000, "How many random pairs send a packet")
-      .option("--seed", arguments->seed, 0, UINT64_MAX, "The same seed gives the same output")
-      .option("--warm-up", arguments->warm_up, 0, 1000,
-              "Routes that each node looks for before the pairs send")
-      .flag("--json", arguments->json, "Print the report as JSON")
-      .option("--paths", arguments->paths,
-              "Write each pair's path to this file, a line of JSON each")
-      .runs([arguments] { return run(*arguments); });
+void add_sim_commands(Command& program) {
+  const auto given = std::make_shared<SimArguments>();
+  with_run_options(
+      with_mesh_options(
+          program.subcommand("sim", "Run a mesh in virtual time and measure its routing"),
+          "--topology", *given),
+      *given)
+      .option("--protocol", given->protocol, "The routing protocol; otherwise the rig's, or ssr")
+      .option("--paths", given->paths, "Write each pair's path to this file, a line of JSON each")
+      .runs([given] { return run(*given); });
+  with_run_options(with_mesh_options(
+                       program.subcommand(
+                           "compare", "Simulate one mesh under each protocol, and print one table"),
+                       "rig", *given),
+                   *given)
+      .runs([given] { return compare(*given); });
+  with_mesh_options(program.subcommand("export", "Print a mesh's nodes and links for other tools"),
+                    "rig", *given)
+      .option("--format", given->format, "netjson or dot")
+      .runs([given] { return export_rig(*given); });
 }
 
 }  // namespace hopstack
