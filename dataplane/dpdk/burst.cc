@@ -1,5 +1,6 @@
 #include "dataplane/dpdk/burst.h"
 
+#include "dataplane/precedent.h"
 #include "dataplane/tuned.h"
 
 namespace hopstack {
@@ -9,14 +10,30 @@ HOPSTACK_TUNED RunEnd run_by_labels(std::span<rte_mbuf*> frames, const Tables& t
   // Copies, which the compiler knows that no frame can overwrite.
   const Ingress ingress = arrival;
   const std::span<const LinkEntry> links = tables.links();
-  for (rte_mbuf*& mbuf : frames) {
-    const LinkEntry* link =
-        try_transit(rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len, links, ingress);
-    if (link == nullptr || __atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark)
-        [[unlikely]]
-      return {&mbuf, link};
+  rte_mbuf** next = frames.data();
+  rte_mbuf** const end = next + frames.size();
+  const auto data_of = [](rte_mbuf** mbuf) { return rte_pktmbuf_mtod(*mbuf, uint8_t*); };
+  const auto goes_on = [busy_mark](const LinkEntry* link) {
+    return link != nullptr && __atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) == busy_mark;
+  };
+
+  // A precedent that no frame follows shows that the burst is a mixed one.
+  for (bool is_followed = true; is_followed && next != end;) {
+    Precedent precedent(data_of(next), (*next)->data_len);
+    const LinkEntry* link = try_transit(data_of(next), (*next)->data_len, links, ingress);
+    if (!goes_on(link)) [[unlikely]]
+      return {next, link};
+    precedent.note_outcome(data_of(next), static_cast<Label>(link - links.data()));
+    rte_mbuf** const first = ++next;
+    while (next != end && precedent.repeat_on(data_of(next), (*next)->data_len)) ++next;
+    is_followed = next != first;
   }
-  return {frames.data() + frames.size(), nullptr};
+  for (; next != end; ++next) {
+    const LinkEntry* link = try_transit(data_of(next), (*next)->data_len, links, ingress);
+    if (!goes_on(link)) [[unlikely]]
+      return {next, link};
+  }
+  return {end, nullptr};
 }
 
 HOPSTACK_TUNED RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteEntry* const* routes,

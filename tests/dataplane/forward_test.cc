@@ -1,5 +1,6 @@
 #include <catch2/catch.hpp>
 
+#include "dataplane/precedent.h"
 #include "tests/dataplane/crossroads.h"
 
 namespace hopstack {
@@ -71,6 +72,26 @@ TEST_CASE_METHOD(Step, "the hot paths make of a frame what the whole step does, 
     }
   }
   CHECK(taken == 6);
+}
+
+TEST_CASE_METHOD(Step, "a precedent is followed only where the whole step would do the same") {
+  const Bytes model = frame_from_west({kEast, Label{9}});
+  Bytes first = model;
+  Precedent precedent(first.data(), first.size());
+  REQUIRE(try_transit(first.data(), first.size(), tables.links(), kFromWest) != nullptr);
+  precedent.note_outcome(first.data(), kEast);
+
+  size_t followed = 0;
+  for (size_t place = 0; place < model.size(); ++place) {
+    Bytes next = model;
+    next[place] ^= 3;
+    forward(next);
+    if (!precedent.repeat_on(next.data(), next.size())) continue;
+    CHECK(next == copy_of(frame.bytes()));
+    ++followed;
+  }
+  CHECK(followed == model.size() - offsetof(FrameHeader, flow_hash) - sizeof(Label));
+  CHECK_FALSE(precedent.repeat_on(Bytes(model).data(), model.size() - 1));
 }
 
 TEST_CASE_METHOD(Step, "a frame whose labels have run out ends here, or nowhere") {

@@ -195,7 +195,7 @@ absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
     rig.config = *config;
   }
   if (const Yaml* ports = document.find("port_config")) {
-    RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses"}));
+    RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses", "trains"}));
     rig.port_config = *ports;
   }
   ASSIGN_OR_RETURN(rig.scenario, read_scenario(document, rig));
