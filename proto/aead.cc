@@ -24,20 +24,18 @@ enum class Direction : uint8_t { kSeal, kOpen };
 #ifdef HOPSTACK_IPSEC_MB
 
 // Intel's library picks its code for the processor, and is a third faster on whole packets.
-IMB_MGR* multi_buffer_manager() {
-  thread_local const auto manager = [] {
-    std::unique_ptr<IMB_MGR, decltype(&free_mb_mgr)> made(alloc_mb_mgr(0), free_mb_mgr);
-    IMB_ARCH code = IMB_ARCH_NONE;
-    if (made != nullptr) init_mb_mgr_auto(made.get(), &code);
-    if (code < IMB_ARCH_SSE) made.reset();
-    return made;
-  }();
-  return manager.get();
+thread_local std::unique_ptr<IMB_MGR, decltype(&free_mb_mgr)> thread_manager(nullptr, free_mb_mgr);
+
+void prepare_tuned_cipher() {
+  thread_manager.reset(alloc_mb_mgr(0));
+  IMB_ARCH code = IMB_ARCH_NONE;
+  if (thread_manager != nullptr) init_mb_mgr_auto(thread_manager.get(), &code);
+  if (code < IMB_ARCH_SSE) thread_manager.reset();
 }
 
 bool run_tuned_cipher(Direction direction, const SecretKey& key, ByteView nonce,
                       ByteView associated, ByteSpan text, uint8_t* tag) {
-  IMB_MGR* manager = multi_buffer_manager();
+  IMB_MGR* manager = thread_manager.get();
   if (manager == nullptr || text.empty()) return false;
   IMB_JOB& job = *IMB_GET_NEXT_JOB(manager);
   job.cipher_mode = IMB_CIPHER_CHACHA20_POLY1305;
@@ -63,6 +61,8 @@ bool run_tuned_cipher(Direction direction, const SecretKey& key, ByteView nonce,
 
 #else
 
+void prepare_tuned_cipher() {}
+
 bool run_tuned_cipher(Direction, const SecretKey&, ByteView, ByteView, ByteSpan, uint8_t*) {
   return false;
 }
@@ -71,7 +71,7 @@ bool run_tuned_cipher(Direction, const SecretKey&, ByteView, ByteView, ByteSpan,
 
 }  // namespace
 
-void prepare_aead() { run_tuned_cipher(Direction::kSeal, {}, {}, {}, {}, nullptr); }
+void prepare_aead() { prepare_tuned_cipher(); }
 
 void aead_seal(const SecretKey& key, uint64_t counter, ByteView associated, ByteSpan text) {
   const auto nonce = nonce_for(counter);

@@ -5,7 +5,7 @@
 
 namespace hopstack {
 
-// A thread's first call takes memory from the heap, unless it has made this one before.
+// Gives the calling thread a faster implementation, where there is one. That takes some memory.
 void prepare_aead();
 
 // Encrypts all of `text` but its last kAeadTagSize bytes, which take the tag.

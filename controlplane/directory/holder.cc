@@ -78,7 +78,10 @@ void Holder::hand_over() {
     const std::array<Address, 2> keys = keys_of(record);
     const bool stays = held.holds(keys[0]) || held.holds(keys[1]);
     for (const Address key : keys) {
-      if (!held.holds(key) && (!stays || was_held_.holds(key))) put_under(key, record);
+      // The node puts its own records again in any case.
+      if (!held.holds(key) && (!stays || was_held_.holds(key)) &&
+          record.owner != runtime_.self.address())
+        put_under(key, record);
     }
     if (!stays) store_.erase(record);
   }

@@ -7,14 +7,16 @@ namespace hopstack::directory {
 namespace {
 
 constexpr Duration kWatchEvery = Holder::kWatchLifetime * 3 / 10;
-// When the ring changes here, the node acts soon, and once more when other parts have followed.
+// When the ring changes here, a gateway acts soon, since traffic waits for it. All else waits until
+// the ring has been quiet for a moment, lest a mesh that is forming be kept from it.
 constexpr Duration kActOnMoveAfter = 100ms;
-constexpr Duration kActAgainAfter = 2s;
+constexpr Duration kQuietRing = 1s;
+constexpr Duration kLongestWaitForQuiet = 10s;
 
 }  // namespace
 
 RingSpread::Request::Request(RingSpread& spread, std::function<void(Message&)> send)
-    : retry(spread.runtime_, 300ms, 20s, [this, &spread, send = std::move(send)](int attempts) {
+    : retry(spread.runtime_, 600ms, 20s, [this, &spread, send = std::move(send)](int attempts) {
         if (attempts == 0) id = spread.runtime_.random.next() | 1;
         Message message;
         message.set_id(id);
@@ -31,7 +33,7 @@ RingSpread::RingSpread(Runtime& runtime, KeyRouter& router, Listener& listener)
                    [this] {
                      for (const Arrival& arrival : std::exchange(inbox_, {})) handle(arrival);
                    }),
-      moved_timer_(runtime.timers, [this] { adjust_to_ring(); }),
+      moved_timer_(runtime.timers, [this] { ask_again(/*offers_only=*/true); }),
       settled_timer_(runtime.timers, [this] { adjust_to_ring(); }) {}
 
 void RingSpread::put(const Record& record) {
@@ -82,14 +84,21 @@ void RingSpread::query(const Message& query, const Records& claimants) {
 void RingSpread::on_keys_moved() {
   if (puts_.empty() && watches_.empty() && holder_.size() == 0) return;
   moved_timer_.set_at_latest(runtime_.after(kActOnMoveAfter));
-  settled_timer_.set(runtime_.after(kActAgainAfter));
+  if (!settled_timer_.is_set()) settle_by_ = runtime_.after(kLongestWaitForQuiet);
+  settled_timer_.set(std::min(runtime_.after(kQuietRing), settle_by_));
 }
 
-// The node may have joined another ring, whose holders have never heard of it.
 void RingSpread::adjust_to_ring() {
   holder_.hand_over();
   holder_.recall();
-  for (auto& [place, request] : puts_) request.retry.start();
+  ask_again(/*offers_only=*/false);
+}
+
+// The node may have joined another ring, whose holders have never heard of it.
+void RingSpread::ask_again(bool offers_only) {
+  for (auto& [place, request] : puts_) {
+    if (!offers_only || place.second.kind != Kind::kName) request.retry.start();
+  }
   for (auto& [key, request] : watches_) request.retry.start();
 }
 

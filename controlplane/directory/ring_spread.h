@@ -44,6 +44,7 @@ class RingSpread : public Spread {
   void on_answer(Address from, const Message& message);
   void send_put(const Heading& heading, Address key, Message& message);
   void adjust_to_ring();
+  void ask_again(bool offers_only);
 
   Runtime& runtime_;
   KeyRouter& router_;
@@ -56,6 +57,7 @@ class RingSpread : public Spread {
   Timer inbox_timer_;
   Timer moved_timer_;
   Timer settled_timer_;
+  Time settle_by_;
 };
 
 }  // namespace hopstack::directory

@@ -2,13 +2,36 @@
 #include <random>
 #include <set>
 
+#include <future>
 #include <map>
+#include "proto/aead.h"
 #include "proto/frame.h"
 #include "proto/prefix_map.h"
 #include "proto/replay_window.h"
 #include "proto/token_bucket.h"
 
 namespace hopstack {
+
+TEST_CASE("the cipher of a prepared thread is the same as libsodium's") {
+  const auto on_prepared_thread = [](const std::function<bool()>& work) {
+    return std::async(std::launch::async,
+                      [&] {
+                        prepare_aead();
+                        return work();
+                      })
+        .get();
+  };
+  SecretKey key;
+  key.fill(7);
+  Bytes plain(GENERATE(0, 1, 64, 257, 1400) + kAeadTagSize, 0x5a);
+  Bytes tuned = plain;
+  aead_seal(key, 9, as_bytes("header"), plain);
+  CHECK(on_prepared_thread([&] {
+    aead_seal(key, 9, as_bytes("header"), tuned);
+    return tuned == plain && aead_open(key, 9, as_bytes("header"), tuned) &&
+           !aead_open(key, 9, as_bytes("Header"), plain);
+  }));
+}
 
 TEST_CASE("a prefix map finds the longest match after any history of changes") {
   std::mt19937_64 random(1);
