@@ -107,7 +107,7 @@ inline const LinkEntry* try_route(Buffer& frame, const RouteEntry& route,
   const std::span labels(route.labels.data(), route.labels.size());
   const ptrdiff_t growth = (std::ssize(labels) - header.label_count) * ptrdiff_t{sizeof(Label)};
   const size_t size = header.frame_size() + growth;
-  const LinkEntry* link = link_to_take(labels[0], frame.data, size, links);
+  const LinkEntry* link = link_to_take(labels[0], frame.data, frame.size + growth, links);
   if (link == nullptr || growth > frame.data - frame.room_begin) [[unlikely]]
     return nullptr;
 
