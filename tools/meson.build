@@ -9,6 +9,7 @@ host_dep = declare_dependency(
     'host/namespaces.cc',
     'host/netlink.cc',
     'host/process.cc',
+    'host/process_cost.cc',
     dependencies: [controlplane_dep, mnl]),
   dependencies: [controlplane_dep, mnl])
 
@@ -18,10 +19,12 @@ rig_dep = declare_dependency(
     'rig/export.cc',
     'rig/flow_log.cc',
     'rig/generators.cc',
+    'rig/ground_truth.cc',
     'rig/node_link.cc',
     'rig/rig.cc',
     'rig/rig_reader.cc',
     'rig/scenario_reader.cc',
+    'rig/survey.cc',
     'rig/topology_builder.cc',
     dependencies: [host_dep, json]),
   dependencies: [host_dep, json])
@@ -30,7 +33,6 @@ sim_dep = declare_dependency(
   link_with: static_library('sim',
     'sim/box.cc',
     'sim/experiment.cc',
-    'sim/ground_truth.cc',
     'sim/mobility.cc',
     'sim/network.cc',
     'sim/simulation.cc',
@@ -49,7 +51,9 @@ generator_dep = declare_dependency(
   link_with: static_library('generator', 'bench/generator.cc', dependencies: [dataplane_dep, dpdk]),
   dependencies: dataplane_dep)
 
-cli_main = files(
+subdir('report')
+cli_main = report_sources + files(
+  'api/client.cc',
   'bench/contender.cc',
   'bench/dpdk_peers.cc',
   'bench/edge.cc',
@@ -58,21 +62,24 @@ cli_main = files(
   'bench/mesh.cc',
   'bench/overhead.cc',
   'bench/pcap_file.cc',
-  'bench/pinger.cc',
-  'bench/process_cost.cc',
   'bench/routers.cc',
   'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',
+  'chaos/drill.cc',
+  'chaos/faults.cc',
+  'chaos/holdings.cc',
+  'chaos/streams.cc',
   'cli/bench_commands.cc',
-  'cli/client.cc',
   'cli/directory_commands.cc',
   'cli/doctor_command.cc',
   'cli/init_command.cc',
   'cli/lab_commands.cc',
+  'cli/lab_runs.cc',
   'cli/main.cc',
   'cli/node_commands.cc',
   'cli/output.cc',
+  'cli/output_file.cc',
   'cli/pcapng.cc',
   'cli/protocol_commands.cc',
   'cli/question.cc',
@@ -82,8 +89,10 @@ cli_main = files(
   'doctor/network.cc',
   'lab/delay_line.cc',
   'lab/lab.cc',
+  'lab/pinger.cc',
   'lab/player.cc',
   'lab/stored_rig.cc',
+  'lab/surveyor.cc',
   'lab/wiring.cc',
 )
 cli_dep = [command_dep, sim_dep, generator_dep, api_dep, dependency('libpcap')]

@@ -1,5 +1,7 @@
 #include "dataplane/dpdk/dataplane.h"
 
+#include <rte_mempool.h>
+
 #include "dataplane/dpdk/lcore.h"
 
 namespace hopstack {
@@ -136,6 +138,12 @@ bool Dataplane::submit(std::vector<TableUpdate> updates,
   board_->tables.catch_up();
 
   Mailbox& mailbox = *board_->mailboxes.front();
+  for (const auto& [order, frame] : orders) {
+    if (order.kind != Order::Kind::kTransmit && order.kind != Order::Kind::kTransmitAsTrain)
+      continue;
+    ++control_traffic_.frames;
+    control_traffic_.bytes += frame.size();
+  }
   std::ranges::move(orders, std::back_inserter(backlog_));
   if (backlog_.empty()) return true;
   while (!backlog_.empty() &&
@@ -174,6 +182,10 @@ DropCounters Dataplane::drops() const {
   for (const auto& lcore : lcores_) sum += lcore->drops();
   return sum;
 }
+
+unsigned Dataplane::buffers() const { return eal_->pool()->size; }
+
+unsigned Dataplane::buffers_in_use() const { return rte_mempool_in_use_count(eal_->pool()); }
 
 Dataplane::PortTraffic Dataplane::traffic(PortId port) const {
   PortTraffic sum;

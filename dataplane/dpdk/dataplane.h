@@ -37,6 +37,11 @@ class Dataplane {
     uint64_t missed = 0;
   };
 
+  struct ControlTraffic {
+    uint64_t frames = 0;
+    uint64_t bytes = 0;
+  };
+
   // No port is open yet, and no lcore runs.
   static absl::StatusOr<std::unique_ptr<Dataplane>> create(Options options);
   Dataplane(const Dataplane&) = delete;
@@ -73,6 +78,10 @@ class Dataplane {
 
   DropCounters drops() const;
   PortTraffic traffic(PortId port) const;
+  // The frames that orders have put on a port as they were.
+  ControlTraffic control_traffic() const { return control_traffic_; }
+  unsigned buffers() const;
+  unsigned buffers_in_use() const;
   size_t lcores() const { return std::max<size_t>(options_.cpus.size(), 1); }
   Pages pages() const { return eal_->pages(); }
 
@@ -89,6 +98,7 @@ class Dataplane {
   std::vector<std::unique_ptr<Lcore>> lcores_;
   std::deque<std::pair<Order, Bytes>> backlog_;
   DropCounters drops_;
+  ControlTraffic control_traffic_;
 };
 
 }  // namespace hopstack

@@ -114,7 +114,7 @@ TEST_CASE("pairs are drawn evenly among connected nodes") {
   Mesh mesh("nodes: [a, b, c, d, e, alone]\nlinks: [[a, b], [b, c], [d, e]]");
   std::map<NodePair, int> times;
   for (const NodePair& pair :
-       GroundTruth(mesh.start().network()).draw_pairs(4000, mesh.network().random()))
+       mesh.start().network().ground_truth().draw_pairs(4000, mesh.network().random()))
     ++times[pair];
   CHECK(times.size() == 8);
   for (const auto& [pair, count] : times) CHECK(count == Approx(500).margin(80));

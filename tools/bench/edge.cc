@@ -1,7 +1,7 @@
 #include "tools/bench/edge.h"
 
-#include "tools/bench/pinger.h"
 #include "tools/bench/routers.h"
+#include "tools/lab/pinger.h"
 
 namespace hopstack {
 namespace {
@@ -50,8 +50,8 @@ absl::StatusOr<double> median_ping_ms(Pinger& pinger, const std::string& router)
 
 absl::Status measure_edge(const RoutedLab& mesh, const fs::path& folder, const EdgeOptions& options,
                           Figures& figures) {
-  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(mesh));
-  if (pinger.wait_for_answers({{0, kFarEnd}}, 60s) == 0)
+  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(*mesh.lab, mesh.addresses));
+  if (!pinger.find_silent({{0, kFarEnd}}, 60s).empty())
     return failure("nothing gets through {}", mesh.router);
   const std::string seconds = std::to_string(options.seconds);
   if (is_wanted(options.only, "ping")) {
@@ -75,7 +75,7 @@ absl::Status measure_edge(const RoutedLab& mesh, const fs::path& folder, const E
 
 }  // namespace
 
-absl::StatusOr<nlohmann::ordered_json> bench_edge(const EdgeOptions& options) {
+absl::StatusOr<Json> bench_edge(const EdgeOptions& options) {
   RETURN_IF_ERROR(check_choices("--only", options.only, {"tcp", "udp", "ping"}));
   if (!is_installed("iperf3")) return failure("this needs iperf3");
   Figures figures;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "tools/bench/figures.h"
+#include "tools/json.h"
 
 namespace hopstack {
 
@@ -14,6 +15,6 @@ struct EdgeOptions {
   std::string keep;
 };
 
-absl::StatusOr<nlohmann::ordered_json> bench_edge(const EdgeOptions& options);
+absl::StatusOr<Json> bench_edge(const EdgeOptions& options);
 
 }  // namespace hopstack

@@ -33,8 +33,8 @@ double Figures::median(const std::string& measure, const std::string& program) c
   return NAN;
 }
 
-nlohmann::ordered_json Figures::to_json() const {
-  auto rows = nlohmann::ordered_json::array();
+Json Figures::to_json() const {
+  auto rows = Json::array();
   for (const Series& one : series_) {
     const Series& first = *std::ranges::find(series_, one.measure, &Series::measure);
     rows.push_back({{"measure", one.measure},

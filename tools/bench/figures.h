@@ -1,9 +1,8 @@
 // The repeats of each figure that a benchmark takes, and the rows of its report.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
 #include "proto/status.h"
+#include "tools/json.h"
 
 namespace hopstack {
 
@@ -19,7 +18,7 @@ class Figures {
   // Not a number if there is no such figure.
   double median(const std::string& measure, const std::string& program) const;
   // "figures" has a row for each measure and program, and "skipped" a line for each absent peer.
-  nlohmann::ordered_json to_json() const;
+  Json to_json() const;
 
  private:
   struct Series {

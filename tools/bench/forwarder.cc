@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "proto/table_update.h"
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 
 namespace hopstack {
 namespace {

@@ -5,9 +5,9 @@
 #include <thread>
 
 #include "controlplane/links/link.h"
-#include "tools/bench/pinger.h"
-#include "tools/bench/process_cost.h"
 #include "tools/bench/routers.h"
+#include "tools/host/process_cost.h"
+#include "tools/lab/pinger.h"
 
 namespace hopstack {
 namespace {
@@ -40,15 +40,15 @@ absl::StatusOr<Meshes> start_each(const std::vector<std::string>& routers, const
 // From the moment when the last router has been started.
 absl::StatusOr<Duration> converge(const RoutedLab& mesh, size_t wanted) {
   const Time began = Clock::now();
-  std::vector<std::pair<NodeIndex, NodeIndex>> pairs;
+  std::vector<NodePair> pairs;
   for (NodeIndex from = 0; from < mesh.addresses.size(); ++from) {
     for (NodeIndex to = 0; to < from; ++to) pairs.insert(pairs.end(), {{from, to}, {to, from}});
   }
   std::ranges::shuffle(pairs, std::mt19937(1));
   if (wanted != 0) pairs.resize(std::min(wanted, pairs.size()));
 
-  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(mesh));
-  const size_t answered = pinger.wait_for_answers(pairs, kLongestConvergence);
+  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(*mesh.lab, mesh.addresses));
+  const size_t answered = pairs.size() - pinger.find_silent(pairs, kLongestConvergence).size();
   if (answered < pairs.size())
     return failure("under {}, only {} of {} pairs have answered", mesh.router, answered,
                    pairs.size());
@@ -79,7 +79,7 @@ void measure_idle(const Meshes& meshes, Duration span, Figures& figures) {
 // The longest time without a reply, while node 0 pings the node opposite and the link at `place`
 // on the way that the pings take is cut.
 absl::StatusOr<Duration> outage_by(const RoutedLab& mesh, NodeIndex place, bool silent) {
-  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(mesh));
+  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(*mesh.lab, mesh.addresses));
   const auto sent_by = [&](NodeIndex node) { return cost_of(mesh.processes[node]).bytes_sent; };
   const double lead_before = sent_by(1) - sent_by(kRingSize - 1);
   Event cut{.kind = Event::Kind::kCut, .silent = silent};
@@ -133,7 +133,7 @@ absl::Status measure_outages(const Meshes& meshes, size_t repeats, Figures& figu
 
 }  // namespace
 
-absl::StatusOr<nlohmann::ordered_json> bench_mesh(const MeshOptions& options) {
+absl::StatusOr<Json> bench_mesh(const MeshOptions& options) {
   RETURN_IF_ERROR(check_choices("--only", options.only, {"convergence", "idle", "outage"}));
   Figures figures;
   ASSIGN_OR_RETURN(const auto routers,

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "tools/bench/figures.h"
+#include "tools/json.h"
 
 namespace hopstack {
 
@@ -16,6 +17,6 @@ struct MeshOptions {
   std::string keep;
 };
 
-absl::StatusOr<nlohmann::ordered_json> bench_mesh(const MeshOptions& options);
+absl::StatusOr<Json> bench_mesh(const MeshOptions& options);
 
 }  // namespace hopstack

@@ -14,8 +14,6 @@
 namespace hopstack {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
 constexpr double kRange = 250;
 // 1,500 m square for 128 nodes, which gives each about ten neighbours.
 constexpr double kAreaPerNode = 1500.0 * 1500 / 128;

@@ -3,9 +3,8 @@
 // and traffic. docs/hybrid.md has the set-up.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
 #include "proto/status.h"
+#include "tools/json.h"
 
 namespace hopstack {
 
@@ -18,6 +17,6 @@ struct OverheadOptions {
   std::vector<std::string> only;   // protocols
 };
 
-absl::StatusOr<nlohmann::ordered_json> bench_overhead(const OverheadOptions& options);
+absl::StatusOr<Json> bench_overhead(const OverheadOptions& options);
 
 }  // namespace hopstack

@@ -64,26 +64,23 @@ uint64_t lost_in(const TrafficGenerator::Tally& tally) {
                             : tally.offered - std::min(tally.received, tally.offered);
 }
 
-nlohmann::ordered_json trial_report(const TrafficGenerator::Load& load,
-                                    const TrafficGenerator::Tally& tally) {
+Json trial_report(const TrafficGenerator::Load& load, const TrafficGenerator::Tally& tally) {
   const double seconds = in_seconds(load.span);
-  nlohmann::ordered_json report{
-      {"offered_mpps", static_cast<double>(tally.offered) / seconds / 1e6},
-      {"sent_mpps", static_cast<double>(tally.sent) / seconds / 1e6},
-      {"received_mpps", static_cast<double>(tally.received) / seconds / 1e6},
-      {"lost", lost_in(tally)},
-      {"reordered", tally.reordered},
-      {"damaged", tally.damaged}};
+  Json report{{"offered_mpps", static_cast<double>(tally.offered) / seconds / 1e6},
+              {"sent_mpps", static_cast<double>(tally.sent) / seconds / 1e6},
+              {"received_mpps", static_cast<double>(tally.received) / seconds / 1e6},
+              {"lost", lost_in(tally)},
+              {"reordered", tally.reordered},
+              {"damaged", tally.damaged}};
   for (const auto& [name, share] :
        {std::pair("p50_us", 0.5), {"p99_us", 0.99}, {"p999_us", 0.999}, {"max_us", 1.0}}) {
     const Duration time = tally.latencies.percentile(share);
-    report[name] = time > 0s ? nlohmann::ordered_json(in_seconds(time) * 1e6) : nullptr;
+    report[name] = time > 0s ? Json(in_seconds(time) * 1e6) : nullptr;
   }
   return report;
 }
 
-nlohmann::ordered_json run_and_show(TrafficGenerator& generator,
-                                    const TrafficGenerator::Load& load) {
+Json run_and_show(TrafficGenerator& generator, const TrafficGenerator::Load& load) {
   TrafficGenerator::Tally last;
   const TrafficGenerator::Tally tally =
       generator.run(load, [&](const TrafficGenerator::Tally& now) {
@@ -94,9 +91,8 @@ nlohmann::ordered_json run_and_show(TrafficGenerator& generator,
   return trial_report(load, tally);
 }
 
-nlohmann::ordered_json search_for_zero_loss(TrafficGenerator& generator,
-                                            TrafficGenerator::Load load) {
-  auto trials = nlohmann::ordered_json::array();
+Json search_for_zero_loss(TrafficGenerator& generator, TrafficGenerator::Load load) {
+  auto trials = Json::array();
   double passed = 0;
   double failed = 0;
   for (int trial = 0; trial < kMostTrials; ++trial) {
@@ -114,7 +110,7 @@ nlohmann::ordered_json search_for_zero_loss(TrafficGenerator& generator,
 
 }  // namespace
 
-absl::StatusOr<nlohmann::ordered_json> bench_traffic(const TrafficOptions& options) {
+absl::StatusOr<Json> bench_traffic(const TrafficOptions& options) {
   TrafficGenerator::Load load{options.rate,
                               options.size,
                               options.flows,
@@ -151,9 +147,9 @@ absl::StatusOr<nlohmann::ordered_json> bench_traffic(const TrafficOptions& optio
     RETURN_IF_ERROR(daemon->wait_until([&] { return lost_in(generator->run(trickle)) == 0; }));
   }
   if (options.rfc2544) return search_for_zero_loss(*generator, load);
-  nlohmann::ordered_json report = run_and_show(*generator, load);
+  Json report = run_and_show(*generator, load);
   if (!ports.rx) report["lost"] = nullptr;
-  return nlohmann::ordered_json{{"trials", nlohmann::ordered_json::array({report})}};
+  return Json{{"trials", Json::array({report})}};
 }
 
 }  // namespace hopstack

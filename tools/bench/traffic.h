@@ -3,6 +3,7 @@
 #pragma once
 
 #include "tools/bench/figures.h"
+#include "tools/json.h"
 
 namespace hopstack {
 
@@ -22,6 +23,6 @@ struct TrafficOptions {
   std::string keep;
 };
 
-absl::StatusOr<nlohmann::ordered_json> bench_traffic(const TrafficOptions& options);
+absl::StatusOr<Json> bench_traffic(const TrafficOptions& options);
 
 }  // namespace hopstack

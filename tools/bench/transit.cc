@@ -127,7 +127,7 @@ absl::StatusOr<double> measure_mpps(const ForwarderType& type, const TransitRun&
 
 }  // namespace
 
-absl::StatusOr<nlohmann::ordered_json> bench_transit(const TransitOptions& options) {
+absl::StatusOr<Json> bench_transit(const TransitOptions& options) {
   ASSIGN_OR_RETURN(std::vector<TransitCase> cases, cases_for(options));
   const std::vector<int> cpus = usable_cpus();
   std::erase_if(cases, [&](const TransitCase& setting) { return setting.lcores > cpus.size(); });
@@ -165,8 +165,7 @@ absl::StatusOr<nlohmann::ordered_json> bench_transit(const TransitOptions& optio
     }
   }
 
-  nlohmann::ordered_json report{{"mpps", figures.median(cases.front().name(), kDaemon)},
-                                {"hugepages", hugepages}};
+  Json report{{"mpps", figures.median(cases.front().name(), kDaemon)}, {"hugepages", hugepages}};
   report.update(figures.to_json());
   return report;
 }

@@ -5,26 +5,56 @@
 #include "tools/bench/transit.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
+#include "tools/cli/output_file.h"
+#include "tools/report/bench_page.h"
 
 namespace hopstack {
 namespace {
 
-void print_figures(const Json& report) {
-  print_table(report["figures"], {"measure", "program", "median", "min", "max", "unit", "ratio"});
-  fmt::print("\nThe ratio is Hopstack's median over that of the row.\n");
-  for (const Json& line : report["skipped"]) fmt::print("Skipped: {}\n", to_text(line));
+// How one shape of report is shown: the table that it holds, and its charts.
+struct ReportShape {
+  std::string table;
+  std::vector<std::string> columns;
+  void (*chart)(const Json&, Page&);
+};
+
+const ReportShape kFigures{
+    "figures", {"measure", "program", "median", "min", "max", "unit", "ratio"}, chart_figures};
+const ReportShape kTrials{"trials",
+                          {"offered_mpps", "sent_mpps", "received_mpps", "lost", "reordered",
+                           "damaged", "p50_us", "p99_us", "p999_us", "max_us"},
+                          chart_traffic};
+const ReportShape kRuns{"runs",
+                        {"protocol", "pairs", "control_percent", "control_messages",
+                         "control_bytes", "data_messages", "delivered_percent"},
+                        chart_overhead};
+
+std::vector<std::string> notes_on(const Json& report) {
+  std::vector<std::string> notes;
+  if (report.contains("figures"))
+    notes.emplace_back("The ratio is Hopstack's median over that of the row.");
+  if (report.contains("zero_loss_mpps"))
+    notes.push_back(
+        fmt::format("Nothing is lost up to {} Mpps.", to_text(report["zero_loss_mpps"])));
+  for (const Json& line : report.value("skipped", Json()))
+    notes.push_back("Skipped: " + to_text(line));
+  return notes;
 }
 
-void print_traffic(const Json& report) {
-  print_table(report["trials"], {"offered_mpps", "sent_mpps", "received_mpps", "lost", "reordered",
-                                 "damaged", "p50_us", "p99_us", "p999_us", "max_us"});
-  print_fields(report, {"zero_loss_mpps"});
+void print_benchmark(const Json& report, const ReportShape& shape) {
+  print_table(report[shape.table], shape.columns);
+  if (const std::vector<std::string> notes = notes_on(report); !notes.empty())
+    fmt::print("\n{}\n", fmt::join(notes, "\n"));
 }
 
-void print_overhead(const Json& report) {
-  print_table(report["runs"], {"protocol", "pairs", "control_percent", "control_messages",
-                               "control_bytes", "data_messages", "delivered_percent"});
-  if (!report["skipped"].empty()) print_fields(report, {"skipped"});
+std::string page_of_benchmark(const std::string& name, const std::string& help, const Json& report,
+                              const ReportShape& shape) {
+  Page page("hopstack bench " + name);
+  page.add_note(help + ".");
+  for (const std::string& note : notes_on(report)) page.add_note(note);
+  page.add_table("Results", report[shape.table], shape.columns);
+  shape.chart(report, page);
+  return page.to_html();
 }
 
 // Gives the benchmark its options, which outlive it, and the flags that all have.
@@ -32,14 +62,19 @@ template <typename Options>
 std::pair<Command, Options&> add_benchmark(Command& family, const std::string& name,
                                            const std::string& help,
                                            absl::StatusOr<Json> (*run)(const Options&),
-                                           void (*print)(const Json&)) {
+                                           const ReportShape& shape) {
   const auto options = std::make_shared<Options>();
   const auto as_json = std::make_shared<bool>();
   Command command = family.subcommand(name, help);
+  const auto page = std::make_shared<OutputFile>();
+  page->add_report_flag(command);
   command.flag("--json", *as_json, "Print JSON").runs([=] {
+    std::vector<std::string> inputs;
+    if constexpr (requires { options->rig; }) inputs.push_back(options->rig);
+    RETURN_IF_ERROR(page->check(inputs));
     ASSIGN_OR_RETURN(const Json report, run(*options));
-    *as_json ? print_json(report) : print(report);
-    return absl::OkStatus();
+    *as_json ? print_json(report) : print_benchmark(report, shape);
+    return page->write(page_of_benchmark(name, help, report, shape));
   });
   if constexpr (requires { options->keep; })
     command.option("--keep", options->keep,
@@ -52,7 +87,7 @@ std::pair<Command, Options&> add_benchmark(Command& family, const std::string& n
 void add_transit(Command& family) {
   auto [command, options] =
       add_benchmark(family, "transit", "Frames forwarded a second, beside testpmd and l3fwd",
-                    bench_transit, print_figures);
+                    bench_transit, kFigures);
   command.option("--size", options.size, "Of a frame, in bytes, or imix")
       .option("--neighbours", options.neighbours, 1, 4000,
               "How many there are on the two ports together; each port has one at least")
@@ -72,7 +107,7 @@ void add_traffic(Command& family) {
   auto [command, options] =
       add_benchmark(family, "traffic",
                     "Send and take frames on DPDK ports; without ports, through a daemon on memif",
-                    bench_traffic, print_traffic);
+                    bench_traffic, kTrials);
   command
       .option("--tx", options.tx,
               "The port that sends: a PCI address, a vdev, an interface, or {...} as in the config")
@@ -95,7 +130,7 @@ void add_edge(Command& family) {
   auto [command, options] = add_benchmark(
       family, "edge",
       "TCP, UDP and ping across three nodes, beside Yggdrasil, wireguard-go and the kernel",
-      bench_edge, print_figures);
+      bench_edge, kFigures);
   command.option("--only", options.only, "Some of tcp, udp and ping")
       .option("--peers", options.peers, "Some of yggdrasil, wireguard-go and kernel, or none")
       .option("--seconds", options.seconds, 1, 600, "How long each transfer takes")
@@ -105,7 +140,7 @@ void add_edge(Command& family) {
 void add_mesh(Command& family) {
   auto [command, options] = add_benchmark(
       family, "mesh", "Convergence, idle cost and outage, beside Yggdrasil and babeld", bench_mesh,
-      print_figures);
+      kFigures);
   command.option("--only", options.only, "Some of convergence, idle and outage")
       .option("--peers", options.peers, "Some of yggdrasil and babeld, or none")
       .option("--rig", options.rig, "The mesh for convergence and idle cost; otherwise a 6x6 grid")
@@ -119,7 +154,7 @@ void add_overhead(Command& family) {
   auto [command, options] =
       add_benchmark(family, "overhead",
                     "Control messages' share among moving nodes, simulated, beside AODV and DSDV",
-                    bench_overhead, print_overhead);
+                    bench_overhead, kRuns);
   command.option("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
       .option("--only", options.only, "Some of Hopstack's protocols, aodv and dsdv")
       .option("--nodes", options.nodes, 4, 2000, "How many nodes there are")

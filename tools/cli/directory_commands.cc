@@ -2,7 +2,7 @@
 #include <fmt/core.h>
 
 #include "controlplane/topics.h"
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/question.h"
 #include "tools/host/files.h"

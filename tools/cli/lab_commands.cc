@@ -1,15 +1,14 @@
 #include <fmt/format.h>
 
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 #include "tools/cli/commands.h"
+#include "tools/cli/lab_runs.h"
 #include "tools/cli/output.h"
-#include "tools/lab/player.h"
 
 namespace hopstack {
 namespace {
 
-struct LabArguments {
-  std::string lab = "default";
+struct LabArguments : LabOutput {
   std::string rig;
   std::string node;
   std::string other;
@@ -17,18 +16,19 @@ struct LabArguments {
   Lab::Options options;
   bool silent = false;
   bool kill = false;
-  bool json = false;
+  DrillOptions drill;
 };
 
 using Action = std::function<absl::Status(const Lab&)>;
 
 absl::Status up(const LabArguments& arguments) {
+  RETURN_IF_ERROR(arguments.report.check({arguments.rig}));
   ASSIGN_OR_RETURN(const auto lab, Lab::up(arguments.lab, arguments.rig, arguments.options));
   for (const std::string& remark : lab->rig().remarks)
     fmt::print(stderr, "{}: {}\n", arguments.rig, remark);
   fmt::print("the lab \"{}\" is up, with {} nodes and {} links\n", arguments.lab,
              lab->rig().nodes.size(), lab->rig().links.size());
-  return absl::OkStatus();
+  return write_lab_page(*lab, arguments);
 }
 
 absl::Status down(const LabArguments& arguments) {
@@ -39,7 +39,7 @@ absl::Status down(const LabArguments& arguments) {
 
 absl::Status show_status(const Lab& lab, bool as_json) {
   const Rig& rig = lab.rig();
-  Json status{{"nodes", Json::array()}, {"cut", Json::array()}};
+  Json status{{"nodes", Json::array()}, {"cut", Json::array()}, {"spoilt", Json::array()}};
   for (NodeIndex node = 0; node < rig.nodes.size(); ++node) {
     ASSIGN_OR_RETURN(const Address address, lab.address_of(node));
     const std::optional<pid_t> process = lab.process_of(node);
@@ -58,16 +58,19 @@ absl::Status show_status(const Lab& lab, bool as_json) {
     for (const char* key : {"neighbours", "routes", "settled"})
       row[key] = answer.value(key, Json());
   }
-  for (const size_t link : lab.cut_links()) {
+  for (const auto& [link, loss] : lab.losses()) {
     const auto& [one, other] = rig.links.at(link).ends;
-    status["cut"].push_back(Json::array({rig.nodes[one.node].name, rig.nodes[other.node].name}));
+    status[loss == 1 ? "cut" : "spoilt"].push_back(
+        Json::array({rig.nodes[one.node].name, rig.nodes[other.node].name}));
   }
   if (as_json) {
     print_json(status);
   } else {
     print_table(status["nodes"],
                 {"name", "state", "address", "neighbours", "routes", "settled", "folder"});
-    for (const Json& cut : status["cut"]) fmt::print("cut: {}\n", to_text(cut));
+    for (const char* state : {"cut", "spoilt"}) {
+      for (const Json& ends : status[state]) fmt::print("{}: {}\n", state, to_text(ends));
+    }
   }
   return absl::OkStatus();
 }
@@ -99,17 +102,6 @@ absl::Status show_path(const Lab& lab, const std::string& from, const std::strin
   return absl::OkStatus();
 }
 
-absl::Status play(const Lab& lab, bool as_json) {
-  FlowLog flows(lab.rig());
-  RETURN_IF_ERROR(play_scenario(lab, flows));
-  if (as_json) {
-    print_json({{"flows", flows.to_json()}});
-  } else {
-    print_table(flows.to_json(), {"from", "to", "sent", "delivered", "longest_gap_ms"});
-  }
-  return absl::OkStatus();
-}
-
 absl::Status apply(const Lab& lab, Event event, const std::vector<std::string>& names) {
   for (const std::string& name : names) {
     ASSIGN_OR_RETURN(event.nodes.emplace_back(), lab.rig().lookup(name));
@@ -122,28 +114,38 @@ absl::Status apply(const Lab& lab, Event event, const std::vector<std::string>& 
 void add_lab_commands(Command& program) {
   using enum Event::Kind;
   auto given = std::make_shared<LabArguments>();
-  if (const char* lab = getenv("HOPSTACK_LAB")) given->lab = lab;  // NOLINT(concurrency-mt-unsafe)
+  const char* usual = getenv("HOPSTACK_LAB");  // NOLINT(concurrency-mt-unsafe)
+  given->lab = usual != nullptr ? usual : "default";
   Command family = program.subcommand("lab", "Run a rig of real daemons in network namespaces");
   const auto command = [&](const std::string& name, const std::string& help) {
     return family.subcommand(name, help)
         .option("--lab", given->lab, "Which lab; HOPSTACK_LAB sets the default");
   };
+  const auto reporting = [&](const std::string& name, const std::string& help) {
+    Command made = command(name, help);
+    given->report.add_report_flag(made);
+    return made;
+  };
   const auto on_lab = [given](const Action& action) {
     return [given, action] {
+      RETURN_IF_ERROR(given->report.check());
       ASSIGN_OR_RETURN(const auto lab, Lab::open(given->lab));
       return action(*lab);
     };
   };
 
-  command("up", "Build a rig and start its daemons")
+  reporting("up", "Build a rig and start its daemons")
       .required("rig", given->rig, "A rig, node-link JSON or an edge list")
       .flag("--link-qualities", given->options.link_qualities,
             "Use the costs and losses in a JSON file or edge list")
       .flag("--stopped", given->options.stopped, "Start no daemon yet")
       .runs([given] { return up(*given); });
-  command("status", "List the nodes and the cut links")
+  reporting("status", "List the nodes and the cut links")
       .flag("--json", given->json, "Print JSON")
-      .runs(on_lab([given](const Lab& lab) { return show_status(lab, given->json); }));
+      .runs(on_lab([given](const Lab& lab) {
+        RETURN_IF_ERROR(show_status(lab, given->json));
+        return write_lab_page(lab, *given);
+      }));
   command("exec", "Run a command on a node: exec NODE -- COMMAND")
       .required("node", given->node, "Where")
       .required("command", given->words, "The command; other nodes' names work as host names in it")
@@ -188,9 +190,18 @@ void add_lab_commands(Command& program) {
   command("start", "Start nodes' daemons")
       .required("nodes", given->words, "Which")
       .runs(on_lab([given](const Lab& lab) { return apply(lab, {.kind = kStart}, given->words); }));
-  command("play", "Run the rig's flows and events, and report on the flows")
+  reporting("play", "Run the rig's flows and events, and report on the flows")
       .flag("--json", given->json, "Print JSON")
-      .runs(on_lab([given](const Lab& lab) { return play(lab, given->json); }));
+      .runs(on_lab([given](const Lab& lab) { return play(lab, *given); }));
+  DrillOptions& drill = given->drill;
+  reporting("chaos", "Break the mesh at random under traffic, and check that it mends")
+      .option("--seed", drill.seed, 0, UINT64_MAX, "The same seed gives the same faults")
+      .option("--faults", drill.faults, 1, 1'000'000, "How many there are")
+      .option("--minutes", drill.minutes, 0.01, 10'000, "Go on for this long instead")
+      .option("--streams", drill.streams, 1, 100, "How many TCP streams run meanwhile")
+      .option("--limit", drill.limit_seconds, 1, 3600, "Seconds that a recovery may take")
+      .flag("--json", given->json, "Print JSON")
+      .runs(on_lab([given](const Lab& lab) { return chaos(lab, given->drill, *given); }));
   command("down", "Stop the daemons and remove all that the lab made").runs([given] {
     return down(*given);
   });

@@ -1,4 +1,4 @@
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/question.h"
 #include "tools/host/identity_store.h"

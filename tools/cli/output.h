@@ -1,11 +1,9 @@
-// Every command makes its result as JSON. These print it, as it is or for people.
+// Prints a command's result, as it is or for people.
 #pragma once
 
-#include <nlohmann/json.hpp>
+#include "tools/json.h"
 
 namespace hopstack {
-
-using Json = nlohmann::ordered_json;
 
 void print_json(const Json& value);
 // For streams: JSON on one line, and a line that goes out at once. False if nobody reads any more.

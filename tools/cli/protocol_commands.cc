@@ -1,6 +1,6 @@
 // The commands that show one routing protocol's own tables.
 
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/question.h"
 

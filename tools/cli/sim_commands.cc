@@ -1,12 +1,12 @@
 #include <absl/strings/str_split.h>
 
-#include <fstream>
-
 #include "controlplane/config/text.h"
 #include "controlplane/routing/protocol.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
+#include "tools/cli/output_file.h"
 #include "tools/host/files.h"
+#include "tools/report/mesh_page.h"
 #include "tools/rig/export.h"
 #include "tools/rig/generators.h"
 #include "tools/rig/rig_reader.h"
@@ -28,7 +28,8 @@ struct SimArguments {
   uint64_t seed = 1;
   uint64_t warm_up = 0;
   bool json = false;
-  std::string paths;
+  OutputFile paths;
+  OutputFile report;
   std::string format = "netjson";
 };
 
@@ -103,12 +104,17 @@ void print_report(const Json& report) {
   }
   if (report.contains("flows") && !report["flows"].empty()) {
     fmt::print("\n");
-    print_table(report["flows"], {"from", "to", "sent", "delivered", "longest_gap_ms"});
+    print_table(report["flows"], FlowLog::kColumns);
   }
 }
 
 absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(Rig rig, make_rig(arguments));
+  std::vector<std::string> inputs{arguments.topology};
+  if (!rig.topology_file.empty()) inputs.push_back(beside(arguments.topology, rig.topology_file));
+  RETURN_IF_ERROR(arguments.paths.check(inputs));
+  inputs.push_back(arguments.paths.path());
+  RETURN_IF_ERROR(arguments.report.check(inputs));
   for (const std::string& remark : rig.remarks)
     fmt::print(stderr, "{}: {}\n", arguments.topology, remark);
   if (!arguments.protocol.empty())
@@ -120,7 +126,8 @@ absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
 
 absl::StatusOr<SimulationResult> simulate_as_asked(Rig rig, const SimArguments& arguments) {
   const SimulationOptions options{arguments.pairs, arguments.seed,
-                                  static_cast<int>(arguments.warm_up)};
+                                  static_cast<int>(arguments.warm_up),
+                                  arguments.report.is_wanted()};
   return simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines());
 }
 
@@ -138,22 +145,56 @@ Json comparison_row(Json report) {
   return row;
 }
 
+const std::vector<std::string> kComparisonColumns{
+    "protocol",          "delivery",    "stretch",      "convergence_seconds", "setup_ms",
+    "messages_per_node", "known_nodes", "header_bytes", "longest_gap_ms"};
+
+absl::Status write_sim_page(const SimArguments& arguments,
+                            const std::vector<SimulationResult>& results) {
+  if (!arguments.report.is_wanted()) return absl::OkStatus();
+  const Json& first = results.front().report;
+  Page page(arguments.shape.empty() ? fs::path(arguments.topology).filename().string()
+                                    : fmt::format("A generated mesh: {}", arguments.shape));
+  page.add_note(fmt::format(
+      "{} nodes and {} links, simulated with seed {}. {} pairs have each sent a packet.",
+      to_text(first["nodes"]), to_text(first["links"]), arguments.seed, to_text(first["pairs"])));
+  if (first["pairs"] > Survey::kMaxPairs)
+    page.add_note(
+        fmt::format("The map and the chart of stretch show the first {}.", Survey::kMaxPairs));
+  if (first.value("flows", Json()).empty())
+    page.add_note("There is no chart of throughput, since the rig has no flows.");
+
+  Json rows;
+  Json flows;
+  std::vector<Survey> surveys;
+  for (const SimulationResult& result : results) {
+    rows.push_back(comparison_row(result.report));
+    for (const Json& flow : result.report.value("flows", Json()))
+      flows.emplace_back(flow)["protocol"] = result.report["protocol"];
+    surveys.push_back(*result.survey);
+  }
+  page.add_table("Means", rows, kComparisonColumns);
+  std::vector<std::string> flow_columns = FlowLog::kColumns;
+  flow_columns.insert(flow_columns.begin(), "protocol");
+  page.add_table("Flows", flows, flow_columns);
+  add_surveys(surveys, page);
+  return arguments.report.write(page.to_html());
+}
+
 absl::Status compare(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(const Rig rig, prepare_rig(arguments));
+  std::vector<SimulationResult> results;
   Json runs;
   Json rows;
   for (const ProtocolType& type : protocol_types()) {
     Rig own = rig;
     RETURN_IF_ERROR(apply_setting(fmt::format("protocol={}", type.name), own));
-    ASSIGN_OR_RETURN(const SimulationResult result, simulate_as_asked(std::move(own), arguments));
-    runs.push_back(result.report);
-    rows.push_back(comparison_row(result.report));
+    ASSIGN_OR_RETURN(results.emplace_back(), simulate_as_asked(std::move(own), arguments));
+    runs.push_back(results.back().report);
+    rows.push_back(comparison_row(results.back().report));
   }
-  arguments.json
-      ? print_json({{"runs", runs}})
-      : print_table(rows, {"protocol", "delivery", "stretch", "convergence_seconds", "setup_ms",
-                           "messages_per_node", "known_nodes", "header_bytes", "longest_gap_ms"});
-  return absl::OkStatus();
+  arguments.json ? print_json({{"runs", runs}}) : print_table(rows, kComparisonColumns);
+  return write_sim_page(arguments, results);
 }
 
 absl::Status export_rig(const SimArguments& arguments) {
@@ -167,21 +208,10 @@ absl::Status export_rig(const SimArguments& arguments) {
 absl::Status run(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(Rig rig, prepare_rig(arguments));
 
-  // Tried now, and without harm to what it holds, so that a long run is not in vain.
-  const auto save_paths = [&](const std::string& text, std::ios::openmode mode) {
-    if (arguments.paths.empty() || (std::ofstream(arguments.paths, mode) << text << std::flush)) {
-      return absl::OkStatus();
-    }
-    return system_failure("cannot write {}", arguments.paths);
-  };
-  std::error_code absent;
-  if (fs::equivalent(arguments.paths, arguments.topology, absent))
-    return failure("--paths would overwrite the topology");
-  RETURN_IF_ERROR(save_paths("", std::ios::app));
-
   ASSIGN_OR_RETURN(const SimulationResult result, simulate_as_asked(std::move(rig), arguments));
   arguments.json ? print_json(result.report) : print_report(result.report);
-  return save_paths(result.paths, std::ios::trunc);
+  RETURN_IF_ERROR(arguments.paths.write(result.paths));
+  return write_sim_page(arguments, {result});
 }
 
 // `file` is the option or the argument that names the mesh's file.
@@ -200,6 +230,7 @@ Command with_mesh_options(Command command, const std::string& file, SimArguments
 }
 
 Command with_run_options(Command command, SimArguments& arguments) {
+  arguments.report.add_report_flag(command);
   return command
       .option("--set", arguments.settings, "A protocol's setting, as in ssr.cache_size=511")
       .option("--pairs", arguments.pairs, 0, 10'000'000, "How many random pairs send a packet")
@@ -212,14 +243,11 @@ Command with_run_options(Command command, SimArguments& arguments) {
 
 void add_sim_commands(Command& program) {
   const auto given = std::make_shared<SimArguments>();
-  with_run_options(
-      with_mesh_options(
-          program.subcommand("sim", "Run a mesh in virtual time and measure its routing"),
-          "--topology", *given),
-      *given)
+  Command sim = program.subcommand("sim", "Run a mesh in virtual time and measure its routing");
+  with_run_options(with_mesh_options(sim, "--topology", *given), *given)
       .option("--protocol", given->protocol, "The routing protocol; otherwise the rig's, or ssr")
-      .option("--paths", given->paths, "Write each pair's path to this file, a line of JSON each")
       .runs([given] { return run(*given); });
+  given->paths.add_flag(sim, "--paths", "Write each pair's path to this file, a line of JSON each");
   with_run_options(with_mesh_options(
                        program.subcommand(
                            "compare", "Simulate one mesh under each protocol, and print one table"),

@@ -6,7 +6,7 @@
 
 #include "dataplane/descriptor.h"
 #include "proto/clock.h"
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/pcapng.h"
 #include "tools/cli/question.h"

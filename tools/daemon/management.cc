@@ -44,6 +44,7 @@ class Server final : public Management, public v1::Management::Service {
     return ask([&](const Node& node, Time now) {
       describe_status(node, now, parts_, *reply);
       reply->set_uptime_seconds(in_seconds(now - started_));
+      reply->set_unchanged_seconds(std::min(reply->unchanged_seconds(), reply->uptime_seconds()));
     });
   }
 

@@ -43,6 +43,11 @@ void add_status(const api::v1::Status& status, Families& to) {
   to.add("sessions", "Peers with a session", status.sessions());
   to.add("links_lost_total", "Links that were up and went down",
          static_cast<double>(status.links_lost()));
+  to.add("control_sent_bytes_total", "Bytes of control frames sent to neighbours",
+         static_cast<double>(status.control_bytes()));
+  to.add("buffers", "Packet buffers", status.buffers());
+  to.add("buffers_in_use", "Packet buffers that are not free", status.buffers_in_use());
+  to.add("heap_bytes", "Memory that is allocated", static_cast<double>(status.heap_bytes()));
   for (const auto& [reason, count] :
        std::map<std::string, uint64_t>(status.drops().begin(), status.drops().end())) {
     to.add("drops_total", "What was dropped, by the reason", static_cast<double>(count),

@@ -1,5 +1,7 @@
 #include "tools/daemon/views.h"
 
+#include <malloc.h>
+
 namespace hopstack {
 namespace {
 
@@ -14,6 +16,7 @@ void describe_node(const Node& node, Time now, api::v1::Status& status) {
   status.set_version(HOPSTACK_VERSION);
   status.set_protocol(node.config().routing.protocol);
   status.set_settled(node.protocol().is_settled());
+  status.set_unchanged_seconds(in_seconds(now - std::max(node.protocol().last_change(), kLongAgo)));
   for (const auto& [fact, value] : node.protocol().facts())
     (*status.mutable_routing())[fact] = value;
   status.set_neighbours(node.links().degree());
@@ -26,6 +29,10 @@ void describe_node(const Node& node, Time now, api::v1::Status& status) {
 void describe_dataplane(const Node& node, const Dataplane& dataplane, const Ports& ports,
                         api::v1::Status& status) {
   status.set_lcores(dataplane.lcores());
+  status.set_control_frames(dataplane.control_traffic().frames);
+  status.set_control_bytes(dataplane.control_traffic().bytes);
+  status.set_buffers(dataplane.buffers());
+  status.set_buffers_in_use(dataplane.buffers_in_use());
   status.set_memory(std::string(name_of(dataplane.pages())));
   for (size_t index = 0; index < ports.size(); ++index) {
     const auto id = static_cast<PortId>(index);
@@ -56,6 +63,8 @@ void describe_status(const Node& node, Time now, const Management::Parts& parts,
                      api::v1::Status& status) {
   describe_node(node, now, status);
   describe_dataplane(node, parts.dataplane, parts.ports, status);
+  const struct mallinfo2 heap = mallinfo2();
+  status.set_heap_bytes(heap.uordblks + heap.hblkhd);
   for (const std::string& warning : parts.warnings()) status.add_warnings(warning);
 }
 

@@ -107,7 +107,7 @@ absl::StatusOr<bool> Lab::down(const std::string& name) {
 }
 
 absl::Status Lab::build(const std::vector<Yaml>& configs, bool stopped) const {
-  RETURN_IF_ERROR(make_folder(folder_ / "cut"));
+  RETURN_IF_ERROR(make_folder(folder_ / "losses"));
   std::vector<NodeIndex> started;
   for (NodeIndex node = 0; node < configs.size(); ++node) {
     RETURN_IF_ERROR(load_or_make_identity(folder_of(node)).status());
@@ -195,15 +195,25 @@ absl::Status Lab::change_links(const Event& event) const {
     return failure("there is no link between \"{}\" and \"{}\"", rig_.nodes[event.nodes[0]].name,
                    rig_.nodes[event.nodes[1]].name);
   }
-  for (const size_t link : links) {
-    const fs::path mark = folder_ / "cut" / std::to_string(link);
-    if (!mends) RETURN_IF_ERROR(write_file(mark, ""));
-    if (mends) unlink(mark.c_str());
-  }
-  const bool has_carrier = mends || event.silent;
-  if (!has_carrier) RETURN_IF_ERROR(wiring_.set_carriers(links, false));
-  RETURN_IF_ERROR(wiring_.rewrite_rules(links, cut_links()));
-  return has_carrier ? wiring_.set_carriers(links, true) : absl::OkStatus();
+  return mends ? mend(links) : cut(links, event.silent);
+}
+
+absl::Status Lab::cut(const std::vector<size_t>& links, bool silent) const {
+  if (!silent) RETURN_IF_ERROR(wiring_.set_carriers(links, false));
+  RETURN_IF_ERROR(spoil(links, 1));
+  return silent ? wiring_.set_carriers(links, true) : absl::OkStatus();
+}
+
+absl::Status Lab::spoil(const std::vector<size_t>& links, double loss) const {
+  for (const size_t link : links)
+    RETURN_IF_ERROR(write_file(folder_ / "losses" / std::to_string(link), std::to_string(loss)));
+  return wiring_.rewrite_rules(links, losses());
+}
+
+absl::Status Lab::mend(const std::vector<size_t>& links) const {
+  for (const size_t link : links) unlink((folder_ / "losses" / std::to_string(link)).c_str());
+  RETURN_IF_ERROR(wiring_.rewrite_rules(links, losses()));
+  return wiring_.set_carriers(links, true);
 }
 
 absl::Status Lab::execute(NodeIndex node, const Arguments& command) const {
@@ -225,6 +235,14 @@ absl::StatusOr<Address> Lab::address_of(NodeIndex node) const {
   return hopstack::address_of(identity.public_key);
 }
 
+absl::StatusOr<std::vector<Address>> Lab::addresses() const {
+  std::vector<Address> all(rig_.nodes.size());
+  for (NodeIndex node = 0; node < all.size(); ++node) {
+    ASSIGN_OR_RETURN(all[node], address_of(node));
+  }
+  return all;
+}
+
 std::optional<pid_t> Lab::process_of(NodeIndex node) const {
   const auto process = static_cast<pid_t>(
       parse_number(read_file(folder_of(node) / "pid", 32).value_or("")).value_or(0));
@@ -232,14 +250,28 @@ std::optional<pid_t> Lab::process_of(NodeIndex node) const {
                                                               : std::nullopt;
 }
 
-std::set<size_t> Lab::cut_links() const {
-  std::set<size_t> links;
+Wiring::Losses Lab::losses() const {
+  Wiring::Losses losses;
   std::error_code ignored;
-  for (const auto& entry : fs::directory_iterator(folder_ / "cut", ignored)) {
-    if (const auto link = parse_number(entry.path().filename().string()))
-      links.insert(static_cast<size_t>(*link));
+  for (const auto& entry : fs::directory_iterator(folder_ / "losses", ignored)) {
+    const auto link = parse_number(entry.path().filename().string());
+    const auto loss = parse_number(read_file(entry.path(), 32).value_or(""));
+    if (link && loss) losses[static_cast<size_t>(*link)] = *loss;
   }
-  return links;
+  return losses;
+}
+
+std::vector<bool> Lab::usable_links() const {
+  std::vector<bool> runs;
+  for (NodeIndex node = 0; node < rig_.nodes.size(); ++node)
+    runs.push_back(process_of(node).has_value());
+  Wiring::Losses added = losses();
+  std::vector<bool> usable;
+  for (const RigLink& link : rig_.links) {
+    usable.push_back(rig_.carries_data(link) && added[usable.size()] < 1 &&
+                     runs[link.ends[0].node] && runs[link.ends[1].node]);
+  }
+  return usable;
 }
 
 }  // namespace hopstack

@@ -26,6 +26,11 @@ class Lab {
 
   // Any event but a move.
   absl::Status apply(const Event& event) const;
+  // A cable loses its carrier unless the cut is silent.
+  absl::Status cut(const std::vector<size_t>& links, bool silent) const;
+  // They lose this share of their frames, in each direction.
+  absl::Status spoil(const std::vector<size_t>& links, double loss) const;
+  absl::Status mend(const std::vector<size_t>& links) const;
 
   // Does not return unless it fails.
   absl::Status execute(NodeIndex node, const Arguments& command) const;
@@ -35,9 +40,12 @@ class Lab {
   fs::path folder_of(NodeIndex node) const { return folder_ / std::to_string(node); }
   std::string socket_of(NodeIndex node) const { return folder_of(node) / "control.sock"; }
   absl::StatusOr<Address> address_of(NodeIndex node) const;
+  absl::StatusOr<std::vector<Address>> addresses() const;
   // Nothing while its daemon does not run.
   std::optional<pid_t> process_of(NodeIndex node) const;
-  std::set<size_t> cut_links() const;
+  Wiring::Losses losses() const;
+  // By link: both ends run, and data can cross both ways.
+  std::vector<bool> usable_links() const;
 
  private:
   Lab(const std::string& name, Rig rig);

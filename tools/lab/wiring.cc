@@ -77,11 +77,12 @@ absl::Status Wiring::make_links() const {
   return run_nft(script);
 }
 
-std::string Wiring::rule_for(size_t link, size_t side) const {
+std::string Wiring::rule_for(size_t link, size_t side, double added_loss) const {
   const RigLink& wire = rig_.links[link];
   const RigLink::End far = wire.ends[1 - side];
   const bool is_cable = rig_.is_cable(wire);
-  const long lost = std::lround(wire.properties.loss[side] * kLossScale);
+  const long lost =
+      std::lround((1 - (1 - wire.properties.loss[side]) * (1 - added_loss)) * kLossScale);
   if (lost == kLossScale) return "";
 
   std::string rule = "add rule netdev wires " + wire_of(wire.ends[side]);
@@ -96,8 +97,7 @@ std::string Wiring::rule_for(size_t link, size_t side) const {
                      wire.properties.delay ? delay_tap(link, side) : wire_of(far));
 }
 
-absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links,
-                                   const std::set<size_t>& cut) const {
+absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links, const Losses& losses) const {
   std::set<std::string> chains;
   for (const size_t link : links) {
     for (const RigLink::End end : rig_.links[link].ends) chains.insert(wire_of(end));
@@ -107,8 +107,8 @@ absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links,
     script += fmt::format("flush chain netdev wires {}\n", chain);
   for (size_t link = 0; link < rig_.links.size(); ++link) {
     for (const size_t side : {0, 1}) {
-      if (!cut.contains(link) && chains.contains(wire_of(rig_.links[link].ends[side])))
-        script += rule_for(link, side);
+      if (chains.contains(wire_of(rig_.links[link].ends[side])))
+        script += rule_for(link, side, losses.contains(link) ? losses.at(link) : 0);
     }
   }
   return run_nft(script);

@@ -11,6 +11,9 @@ namespace hopstack {
 
 class Wiring {
  public:
+  // The share of frames that links lose beyond the rig's word. A cut link loses all.
+  using Losses = std::map<size_t, double>;
+
   Wiring(const Rig& rig, const std::string& lab) : rig_(rig), prefix_(namespace_prefix(lab)) {}
 
   // Begins the name of each of a lab's namespaces, and of no other lab's.
@@ -26,8 +29,8 @@ class Wiring {
   // The delays' TAPs must exist.
   absl::Status make_links() const;
 
-  // Makes the rules of `links` agree with `cut`, which lists every link that is cut.
-  absl::Status rewrite_rules(const std::vector<size_t>& links, const std::set<size_t>& cut) const;
+  // Makes the rules of `links` agree with `losses`, which are those of the whole lab.
+  absl::Status rewrite_rules(const std::vector<size_t>& links, const Losses& losses) const;
   // Both ends of each cable among `links` lose their carrier or get it back.
   absl::Status set_carriers(const std::vector<size_t>& links, bool up) const;
 
@@ -35,7 +38,7 @@ class Wiring {
   static std::string wire_of(RigLink::End end) {
     return fmt::format("n{}p{}", end.node, index_of(end.port));
   }
-  std::string rule_for(size_t link, size_t side) const;
+  std::string rule_for(size_t link, size_t side, double added_loss = 0) const;
   absl::Status run_nft(const std::string& script) const;
 
   const Rig& rig_;

@@ -1,8 +1,7 @@
 #include "tools/rig/export.h"
 
 #include <absl/strings/str_replace.h>
-
-#include <nlohmann/json.hpp>
+#include "tools/json.h"
 
 namespace hopstack {
 namespace {
@@ -12,11 +11,10 @@ Cost dearer_cost(const RigLink& link) { return std::ranges::max(link.properties.
 }  // namespace
 
 std::string to_netjson(const Rig& rig) {
-  using Object = nlohmann::ordered_json;
-  Object graph{{"type", "NetworkGraph"}, {"protocol", "hopstack"},   {"version", HOPSTACK_VERSION},
-               {"metric", "hops"},       {"nodes", Object::array()}, {"links", Object::array()}};
+  Json graph{{"type", "NetworkGraph"}, {"protocol", "hopstack"}, {"version", HOPSTACK_VERSION},
+             {"metric", "hops"},       {"nodes", Json::array()}, {"links", Json::array()}};
   for (const RigNode& node : rig.nodes) {
-    Object& added = graph["nodes"].emplace_back(Object{{"id", node.name}});
+    Json& added = graph["nodes"].emplace_back(Json{{"id", node.name}});
     if (node.position) added["properties"] = {{"x", node.position->x}, {"y", node.position->y}};
   }
   for (const RigLink& link : rig.links) {

@@ -1,7 +1,5 @@
 #include "tools/rig/flow_log.h"
 
-#include <nlohmann/json.hpp>
-
 namespace hopstack {
 namespace {
 
@@ -43,9 +41,21 @@ void FlowLog::on_arrival(ByteView payload, Duration now) {
   if (stamp.sequence.get() < arrivals.size()) arrivals[stamp.sequence.get()] = now;
 }
 
+Throughput FlowLog::throughput() const {
+  Throughput throughput;
+  for (size_t index = 0; index < records_.size(); ++index) {
+    throughput.add(rig_.scenario.duration, 0);
+    for (const Duration arrival : records_[index].arrivals) {
+      if (arrival < rig_.scenario.duration)
+        throughput.add(arrival, rig_.scenario.flows[index].size);
+    }
+  }
+  return throughput;
+}
+
 // An outage is the longest time without an arrival, from the first one to the end of the flow.
-nlohmann::ordered_json FlowLog::to_json() const {
-  auto flows = nlohmann::ordered_json::array();
+Json FlowLog::to_json() const {
+  auto flows = Json::array();
   for (size_t index = 0; index < records_.size(); ++index) {
     const Flow& flow = rig_.scenario.flows[index];
     std::vector<Duration> times = records_[index].arrivals;

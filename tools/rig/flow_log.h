@@ -2,9 +2,9 @@
 // so their figures mean the same.
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
-
+#include "tools/json.h"
 #include "tools/rig/rig.h"
+#include "tools/rig/throughput.h"
 
 namespace hopstack {
 
@@ -24,7 +24,12 @@ class FlowLog {
   void send_due(Duration now, const std::function<void(const Flow&, ByteView)>& send);
   void on_arrival(ByteView payload, Duration now);
 
-  nlohmann::ordered_json to_json() const;
+  // A row for each flow.
+  static inline const std::vector<std::string> kColumns{"from", "to", "sent", "delivered",
+                                                        "longest_gap_ms"};
+  Json to_json() const;
+  // Of the payloads of all flows together.
+  Throughput throughput() const;
 
  private:
   struct Record {

@@ -6,33 +6,33 @@
 namespace hopstack {
 namespace {
 
-using Json = nlohmann::json;
+using Document = nlohmann::json;
 
-const Json* member(const Json& object, std::initializer_list<std::string_view> names) {
+const Document* member(const Document& object, std::initializer_list<std::string_view> names) {
   if (!object.is_object()) return nullptr;
   for (const std::string_view name : names) {
-    for (const auto& [key, value] : object.get_ref<const Json::object_t&>()) {
+    for (const auto& [key, value] : object.get_ref<const Document::object_t&>()) {
       if (!value.is_null() && folded(key) == name) return &value;
     }
   }
   return nullptr;
 }
 
-std::optional<double> number_of(const Json* value) {
+std::optional<double> number_of(const Document* value) {
   if (value == nullptr) return std::nullopt;
   if (value->is_string()) return parse_number(value->get<std::string>());
   return value->is_number() ? std::optional(value->get<double>()) : std::nullopt;
 }
 
 // 7, 7.0 and "7" are one node. D3 puts the whole node where its id belongs.
-std::optional<std::string> id_of(const Json* value) {
+std::optional<std::string> id_of(const Document* value) {
   if (value == nullptr) return std::nullopt;
   if (value->is_object()) return id_of(member(*value, {"id", "name"}));
   if (value->is_string()) return std::string(trimmed(value->get_ref<const std::string&>()));
   return value->is_number_float() ? fmt::format("{}", value->get<double>()) : value->dump();
 }
 
-LinkProperties properties_of(const Json& link, LinkProperties properties) {
+LinkProperties properties_of(const Document& link, LinkProperties properties) {
   if (const auto weight = number_of(member(link, {"cost", "weight"}))) {
     properties.cost.fill(TopologyBuilder::cost_of_weight(*weight));
   }
@@ -60,23 +60,23 @@ bool nests_too_deep(std::string_view text) {
   return depth > static_cast<int>(Yaml::kMaxDepth);
 }
 
-absl::StatusOr<Json> parse(const std::string& text, const std::string& file) {
+absl::StatusOr<Document> parse(const std::string& text, const std::string& file) {
   if (nests_too_deep(text)) return failure("{}: it nests deeper than {}", file, Yaml::kMaxDepth);
   try {
-    return Json::parse(text);
-  } catch (const Json::exception& error) {
+    return Document::parse(text);
+  } catch (const Document::exception& error) {
     const std::string_view message = error.what();
     return failure("{}: {}", file, printable_name(message.substr(message.find(']') + 2), 200));
   }
 }
 
-absl::Status read_graph(const Json& graph, TopologyBuilder& builder,
+absl::Status read_graph(const Document& graph, TopologyBuilder& builder,
                         const LinkProperties& defaults) {
-  const Json* links = member(graph, {"links", "edges"});
+  const Document* links = member(graph, {"links", "edges"});
   if (links == nullptr || !links->is_array())
     return failure("it has no list called \"links\" or \"edges\"");
   std::map<std::string, bool> is_quoted;
-  const auto name_of = [&](const Json* id) {
+  const auto name_of = [&](const Document* id) {
     std::optional<std::string> name = id_of(id);
     if (name && is_quoted.try_emplace(*name, id->is_string()).first->second != id->is_string()) {
       builder.count("ids written both as number and as text, taken as the same");
@@ -84,16 +84,16 @@ absl::Status read_graph(const Json& graph, TopologyBuilder& builder,
     return name;
   };
 
-  if (const Json* nodes = member(graph, {"nodes"}); nodes != nullptr && nodes->is_array()) {
+  if (const Document* nodes = member(graph, {"nodes"}); nodes != nullptr && nodes->is_array()) {
     for (size_t i = 0; i < nodes->size(); ++i) {
-      const Json& node = (*nodes)[i];
+      const Document& node = (*nodes)[i];
       const auto name = name_of(node.is_object() ? member(node, {"id", "name"}) : &node);
       if (!name) return failure("node {} of the list has no \"id\"", i + 1);
       RETURN_IF_ERROR(builder.list_node(*name));
     }
   }
   for (size_t i = 0; i < links->size(); ++i) {
-    const Json& link = (*links)[i];
+    const Document& link = (*links)[i];
     const bool is_pair = link.is_array() && link.size() >= 2;
     const auto source = name_of(is_pair ? &link[0] : member(link, {"source", "from"}));
     const auto target = name_of(is_pair ? &link[1] : member(link, {"target", "to"}));
@@ -108,7 +108,7 @@ absl::Status read_graph(const Json& graph, TopologyBuilder& builder,
 
 absl::Status read_node_link(const std::string& text, const std::string& file,
                             const TopologyOptions& options, Rig& rig) {
-  ASSIGN_OR_RETURN(const Json graph, parse(text, file));
+  ASSIGN_OR_RETURN(const Document graph, parse(text, file));
   TopologyBuilder builder(options, rig);
   const absl::Status status = read_graph(graph, builder, rig.defaults);
   return status.ok() ? builder.finish(file) : failure("{}: {}", file, message_of(status));

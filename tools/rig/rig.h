@@ -124,6 +124,10 @@ class Rig {
     return nodes[link.ends[0].node].ports[index_of(link.ends[0].port)];
   }
   bool is_cable(const RigLink& link) const { return medium_of(link) == Medium::kCable; }
+  // Both ways, while nothing is wrong with it.
+  bool carries_data(const RigLink& link) const {
+    return medium_of(link) != Medium::kSignalling && std::ranges::max(link.properties.loss) < 1;
+  }
 
   // Each node's config, as a daemon could read it.
   std::vector<Yaml> config_documents() const;
@@ -135,6 +139,7 @@ class Rig {
   Yaml config;
   Yaml port_config;  // for each port that carries data
   Scenario scenario;
+  std::string topology_file;  // as the rig names it
   // What the reader made of oddities in the file.
   std::vector<std::string> remarks;
 

@@ -150,6 +150,7 @@ absl::Status read_base(const Yaml& document, std::optional<Medium> medium, Topol
   if (topology == nullptr) return absl::OkStatus();
 
   ASSIGN_OR_RETURN(const std::string name, topology->text());
+  rig.topology_file = name;
   const absl::StatusOr<std::string> bytes = read_file(name);
   RETURN_IF_ERROR(topology->locate(bytes.status()));
   ASSIGN_OR_RETURN(const std::string text, decode_text(*bytes, name));

@@ -86,7 +86,7 @@ void warm_up(Network& network, int rounds, const std::vector<NodePair>& spared,
              const Progress& progress) {
   std::set<NodePair> strangers;
   for (const auto& [from, to] : spared) strangers.insert(std::minmax(from, to));
-  const GroundTruth truth(network);
+  const GroundTruth truth = network.ground_truth();
   const Duration pause = kWarmUpRound / network.size();
   for (int round = 0; round < rounds; ++round) {
     for (const std::vector<NodeIndex>& members : truth.components()) {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "tools/rig/flow_log.h"
-#include "tools/sim/ground_truth.h"
+#include "tools/sim/network.h"
 
 namespace hopstack {
 

@@ -52,6 +52,7 @@ void Mobility::step() {
 }
 
 void Mobility::halt() {
+  for (NodeIndex node = 0; node < trips_.size(); ++node) network_.position(node) = positions_[node];
   for (NodeIndex node = 0; node < trips_.size() && network_.rig().range; ++node) {
     trips_[node] = {};
     tell_position(node);

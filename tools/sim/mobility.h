@@ -2,7 +2,7 @@
 // out of range.
 #pragma once
 
-#include "tools/sim/ground_truth.h"
+#include "tools/sim/network.h"
 
 namespace hopstack {
 

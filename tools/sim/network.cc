@@ -215,8 +215,7 @@ DropCounters Network::drops() const {
 
 bool Network::is_usable(size_t link) const {
   const RigLink& wire = rig_.links[link];
-  return link_states_[link].works && rig_.medium_of(wire) != Medium::kSignalling &&
-         std::ranges::max(wire.properties.loss) < 1 && box(wire.ends[0].node) != nullptr &&
+  return link_states_[link].works && rig_.carries_data(wire) && box(wire.ends[0].node) != nullptr &&
          box(wire.ends[1].node) != nullptr;
 }
 

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "controlplane/config/config_reader.h"
+#include "tools/rig/ground_truth.h"
 #include "tools/rig/rig.h"
 #include "tools/sim/box.h"
 
@@ -43,6 +44,7 @@ class Network {
   void set_link(size_t link, bool works, bool has_carrier = true);
   size_t add_radio_link(NodeIndex a, NodeIndex b);
   LinkProperties& properties(size_t link) { return rig_.links[link].properties; }
+  std::optional<Point>& position(NodeIndex node) { return rig_.nodes[node].position; }
   // Each frame is delayed by up to this much more, so that frames overtake each other.
   void set_jitter(Duration jitter) { jitter_ = jitter; }
 
@@ -60,6 +62,9 @@ class Network {
   KeyPair& identity(NodeIndex node) { return sites_[node].identity; }
   // Both ends run, and data can cross both ways.
   bool is_usable(size_t link) const;
+  GroundTruth ground_truth() const {
+    return {rig_, [this](size_t link) { return is_usable(link); }};
+  }
   const Traffic& traffic(NodeIndex node) const { return sites_[node].traffic; }
   // Of all that run.
   DropCounters drops() const;

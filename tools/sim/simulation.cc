@@ -5,8 +5,6 @@
 namespace hopstack {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
 constexpr int kReportVersion = 1;
 // Long enough for every node to notice a silent cut on an idle link, and to mend what lay on it.
 constexpr Duration kQuietAfterChurn = 20s;
@@ -99,6 +97,9 @@ void report_pairs(const Network& network, const GroundTruth& truth,
       figures["header_bytes"].push_back(static_cast<double>(delivery->trace.header_size));
     }
     result.paths += line.dump() + "\n";
+    if (result.survey)
+      result.survey->add_pair(
+          truth, pairs[i], deliveries[i] ? deliveries[i]->trace.nodes : std::vector<NodeIndex>());
   }
   Json& report = result.report;
   const size_t delivered = figures["hops"].size();
@@ -111,6 +112,31 @@ void report_pairs(const Network& network, const GroundTruth& truth,
     report[key] = summary_of(figures[key]);
   report["transit_pairs_per_node"] =
       summary_per_node(network, [&](NodeIndex node) { return load[node]; });
+}
+
+std::vector<Duration> last_changes(const Network& network) {
+  std::vector<Duration> times(network.size());
+  for (NodeIndex node = 0; node < network.size(); ++node) {
+    if (const Box* box = network.box(node))
+      times[node] = std::max(box->node().protocol().last_change(), Time()) - Time();
+  }
+  return times;
+}
+
+void survey_nodes(const Network& network, const std::vector<Duration>& converged, Survey& survey) {
+  std::map<std::string, NodeIndex> by_address;
+  for (NodeIndex node = 0; node < network.size(); ++node)
+    by_address[network.address(node).to_string()] = node;
+  for (NodeIndex index = 0; index < network.size(); ++index) {
+    if (network.box(index) == nullptr) continue;
+    Survey::Node& node = survey.nodes[index];
+    node.runs = true;
+    node.last_change = converged[index];
+    node.data_frames = network.traffic(index).data_frames;
+    node.control_bytes = network.traffic(index).control_bytes;
+    const auto head = by_address.find(network.box(index)->node().protocol().facts()["head"]);
+    if (head != by_address.end()) node.head = head->second;
+  }
 }
 
 void report_nodes(const Network& network, Json& report) {
@@ -152,9 +178,10 @@ absl::StatusOr<SimulationResult> simulate(Rig rig, const SimulationOptions& opti
   network.start_all();
   report["convergence_seconds"] = seconds_until(settle(network, 1s, 120s, progress), Time());
   control["bootstrap"] = meter.take_reading();
+  const std::vector<Duration> converged = last_changes(network);
 
-  if (const Scenario& scenario = network.rig().scenario; scenario.duration > 0s) {
-    FlowLog flows(network.rig());
+  FlowLog flows(network.rig());
+  if (network.rig().scenario.duration > 0s) {
     play_scenario(network, flows, progress);
     report["flows"] = flows.to_json();
     control["scenario"] = meter.take_reading();
@@ -165,16 +192,22 @@ absl::StatusOr<SimulationResult> simulate(Rig rig, const SimulationOptions& opti
   }
 
   // The pairs depend on the seed and the mesh alone, so every protocol gets the same ones.
-  const GroundTruth truth(network);
+  const GroundTruth truth = network.ground_truth();
   std::mt19937_64 random(options.seed);
   const std::vector<NodePair> pairs = truth.draw_pairs(options.pairs, random);
   if (options.warm_up_rounds > 0) {
     warm_up(network, options.warm_up_rounds, pairs, progress);
     control["warm_up"] = meter.take_reading();
   }
+  if (options.surveys) {
+    result.survey.emplace(network.rig(), [&](size_t link) { return network.is_usable(link); });
+    result.survey->protocol = report["protocol"];
+    result.survey->throughput = flows.throughput();
+  }
   report_pairs(network, truth, pairs, send_between(network, pairs, progress), result);
   control["pairs"] = meter.take_reading();
   report_nodes(network, report);
+  if (result.survey) survey_nodes(network, converged, *result.survey);
   report["control"] = control;
   return result;
 }

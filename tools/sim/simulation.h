@@ -1,8 +1,8 @@
 // One run of `hopstack sim`, from a rig to its report. docs/simulator.md explains each figure.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
+#include "tools/json.h"
+#include "tools/rig/survey.h"
 #include "tools/sim/experiment.h"
 
 namespace hopstack {
@@ -11,11 +11,13 @@ struct SimulationOptions {
   size_t pairs = 1000;
   uint64_t seed = 1;
   int warm_up_rounds = 0;
+  bool surveys = false;
 };
 
 struct SimulationResult {
-  nlohmann::ordered_json report;
+  Json report;
   std::string paths;  // a line of JSON for each pair
+  std::optional<Survey> survey;
 };
 
 absl::StatusOr<SimulationResult> simulate(Rig rig, const SimulationOptions& options,

@@ -23,7 +23,7 @@ class History {
     for (size_t faults = 5 + below(40); faults > 0; --faults) {
       network_.run_for(below(3) == 0 ? below(8000) * 1ms : below(100) * 1ms);
       strike();
-      for (const auto& [from, to] : GroundTruth(network_).draw_pairs(below(4), random_)) {
+      for (const auto& [from, to] : network_.ground_truth().draw_pairs(below(4), random_)) {
         network_.send_packet(from, make_packet(network_.address(from), network_.address(to), {}));
       }
     }
@@ -35,7 +35,7 @@ class History {
 
   void check() {
     REQUIRE(settle(network_, kQuiet, 600s));
-    const auto pairs = GroundTruth(network_).draw_pairs(300, random_);
+    const auto pairs = network_.ground_truth().draw_pairs(300, random_);
     const DropCounters before = network_.drops();
     const auto deliveries = send_between(network_, pairs);
     const DropCounters after = network_.drops();

@@ -12,7 +12,7 @@ using enum Event::Kind;
 std::string each_protocol() { return GENERATE(from_range(protocol_names())); }
 
 size_t undelivered(Mesh& mesh, size_t pairs) {
-  const auto drawn = GroundTruth(mesh.network()).draw_pairs(pairs, mesh.network().random());
+  const auto drawn = mesh.network().ground_truth().draw_pairs(pairs, mesh.network().random());
   return std::ranges::count(send_between(mesh.network(), drawn), false,
                             &std::optional<Delivery>::has_value);
 }

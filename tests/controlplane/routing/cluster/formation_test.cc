@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "tests/controlplane/routing/cluster/cluster_mesh.h"
-#include "tools/sim/ground_truth.h"
+#include "tools/rig/ground_truth.h"
 
 namespace hopstack {
 namespace {
@@ -108,7 +108,7 @@ TEST_CASE("a node that is pinned as a member says so when it finds no head") {
 
 TEST_CASE("a discovery takes under half of flooding's transmissions in a dense mesh", "[large]") {
   ClusterMesh mesh("generate: {shape: unit-disk, nodes: 300, degree: 30}");
-  const auto pairs = GroundTruth(mesh.network()).draw_pairs(50, mesh.network().random());
+  const auto pairs = mesh.network().ground_truth().draw_pairs(50, mesh.network().random());
   for (const auto& delivery : send_between(mesh.network(), pairs)) CHECK(delivery);
   uint64_t requests = 0;
   for (const RigNode& node : mesh.network().rig().nodes) requests += mesh.sent(node.name, "c_rreq");

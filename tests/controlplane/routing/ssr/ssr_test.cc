@@ -10,7 +10,7 @@ using enum Event::Kind;
 
 // Whether, in each connected part, every node's successor and predecessor are the true ones.
 bool has_one_ring(Mesh& mesh) {
-  const GroundTruth truth(mesh.network());
+  const GroundTruth truth = mesh.network().ground_truth();
   for (std::vector<NodeIndex> ring : truth.components()) {
     const auto node = [&](size_t place) -> const Node& {
       return mesh.network().box(ring[place % ring.size()])->node();
@@ -138,7 +138,7 @@ TEST_CASE("state stays within the cache, and landmarks beat the paper's rules", 
         fmt::format("generate: {{shape: power-law, nodes: 600}}\n"
                     "config: {{routing: {{ssr: {{rules: {}, cache_size: 64}}}}}}",
                     rules));
-    const GroundTruth truth(mesh.start().network());
+    const GroundTruth truth = mesh.start().network().ground_truth();
     const auto pairs = truth.draw_pairs(200, mesh.network().random());
     const auto deliveries = send_between(mesh.network(), pairs);
     double sum = 0;

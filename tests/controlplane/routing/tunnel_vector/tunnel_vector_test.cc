@@ -6,7 +6,7 @@
 
 #include "controlplane/routing/tunnel_vector/digits.h"
 #include "tests/mesh.h"
-#include "tools/sim/ground_truth.h"
+#include "tools/rig/ground_truth.h"
 
 namespace hopstack {
 namespace {
@@ -47,7 +47,7 @@ std::string stack_of(Mesh& mesh, const FrameHeader& header, std::string at) {
 
 // Whether each node has a tunnel for just those digits that a node of its group has.
 bool tables_are_exact(Mesh& mesh) {
-  const GroundTruth truth(mesh.network());
+  const GroundTruth truth = mesh.network().ground_truth();
   for (const std::vector<NodeIndex>& members : truth.components()) {
     for (const NodeIndex member : members) {
       const Node& node = mesh.network().box(member)->node();

@@ -1,8 +1,9 @@
-#include "tools/bench/process_cost.h"
+#include "tools/host/process_cost.h"
 
 #include <fmt/core.h>
 
 #include <ctime>
+#include <filesystem>
 #include <fstream>
 
 namespace hopstack {
@@ -18,7 +19,12 @@ ProcessCost cost_of(pid_t process) {
   std::ifstream memory(fmt::format("/proc/{}/smaps_rollup", process));
   for (std::string word; memory >> word;) {
     if (word == "Pss:" && memory >> cost.pss_bytes) cost.pss_bytes *= 1024;
+    if (word == "Anonymous:" && memory >> cost.anonymous_bytes) cost.anonymous_bytes *= 1024;
   }
+
+  std::error_code gone;
+  cost.descriptors = static_cast<int>(std::ranges::distance(
+      std::filesystem::directory_iterator(fmt::format("/proc/{}/fd", process), gone)));
 
   constexpr int kBytesSentColumn = 9;
   std::ifstream interfaces(fmt::format("/proc/{}/net/dev", process));

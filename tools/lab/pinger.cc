@@ -1,4 +1,4 @@
-#include "tools/bench/pinger.h"
+#include "tools/lab/pinger.h"
 
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
@@ -7,10 +7,9 @@
 
 namespace hopstack {
 
-absl::StatusOr<Pinger> Pinger::open(const RoutedLab& mesh) {
-  const Lab& lab = *mesh.lab;
+absl::StatusOr<Pinger> Pinger::open(const Lab& lab, std::vector<IpAddress> addresses) {
   Pinger pinger;
-  pinger.addresses_ = mesh.addresses;
+  pinger.addresses_ = std::move(addresses);
   for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node) {
     RETURN_IF_ERROR(within_namespace(lab.wiring().namespace_of(node), [&] {
       const Descriptor& made = pinger.sockets_.emplace_back(
@@ -44,20 +43,21 @@ void Pinger::receive_until(Time deadline, const std::function<bool(uint32_t)>& o
   }
 }
 
-size_t Pinger::wait_for_answers(const std::vector<std::pair<NodeIndex, NodeIndex>>& pairs,
-                                Duration limit) {
-  constexpr Duration kPingAgainAfter = 250ms;
-  std::set<uint32_t> silent;
-  for (uint32_t number = 0; number < pairs.size(); ++number) silent.insert(number);
+std::vector<NodePair> Pinger::find_silent(const std::vector<NodePair>& pairs, Duration limit,
+                                          Duration again_after) {
+  std::map<uint32_t, NodePair> silent;
+  for (const NodePair& pair : pairs) silent[next_number_++] = pair;
   for (const Time end = std::chrono::steady_clock::now() + limit;
        !silent.empty() && std::chrono::steady_clock::now() < end;) {
-    for (const uint32_t number : silent) send(pairs[number].first, pairs[number].second, number);
-    receive_until(std::chrono::steady_clock::now() + kPingAgainAfter, [&](uint32_t number) {
+    for (const auto& [number, pair] : silent) send(pair.first, pair.second, number);
+    receive_until(std::chrono::steady_clock::now() + again_after, [&](uint32_t number) {
       silent.erase(number);
       return !silent.empty();
     });
   }
-  return pairs.size() - silent.size();
+  std::vector<NodePair> left;
+  for (const auto& [number, pair] : silent) left.push_back(pair);
+  return left;
 }
 
 }  // namespace hopstack

@@ -1,4 +1,4 @@
-#include "tools/cli/client.h"
+#include "tools/api/client.h"
 
 #include <grpcpp/create_channel.h>
 
@@ -10,7 +10,6 @@
 namespace hopstack {
 namespace {
 
-using Json = nlohmann::ordered_json;
 using Stub = api::v1::Management::Stub;
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;

@@ -3,26 +3,29 @@
 
 #include <poll.h>
 
-#include "tools/bench/routers.h"
+#include "tools/lab/lab.h"
+#include "tools/rig/ground_truth.h"
 
 namespace hopstack {
 
 class Pinger {
  public:
-  static absl::StatusOr<Pinger> open(const RoutedLab& mesh);
+  static absl::StatusOr<Pinger> open(const Lab& lab, std::vector<IpAddress> addresses);
 
   void send(NodeIndex from, NodeIndex to, uint32_t number) const;
   // Passes on the number of each reply, until `deadline` or until `on_reply` returns false.
   void receive_until(Time deadline, const std::function<bool(uint32_t)>& on_reply);
 
-  // Pings until each pair has had an answer, and returns how many have had one by `limit`.
-  size_t wait_for_answers(const std::vector<std::pair<NodeIndex, NodeIndex>>& pairs,
-                          Duration limit);
+  // Pings until each pair has had an answer, and returns those that have had none by `limit`.
+  // Answers to the pings of an earlier call do not count.
+  std::vector<NodePair> find_silent(const std::vector<NodePair>& pairs, Duration limit,
+                                    Duration again_after = 250ms);
 
  private:
   std::vector<Descriptor> sockets_;
   std::vector<pollfd> watched_;
   std::vector<IpAddress> addresses_;
+  uint32_t next_number_ = 0;
 };
 
 }  // namespace hopstack

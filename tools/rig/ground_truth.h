@@ -1,7 +1,11 @@
 // The mesh as it really is at one moment, to judge the nodes by. No node ever sees it.
 #pragma once
 
-#include "tools/sim/network.h"
+#include <absl/functional/function_ref.h>
+
+#include <random>
+
+#include "tools/rig/rig.h"
 
 namespace hopstack {
 
@@ -9,7 +13,9 @@ using NodePair = std::pair<NodeIndex, NodeIndex>;
 
 class GroundTruth {
  public:
-  explicit GroundTruth(const Network& network);
+  GroundTruth(const Rig& rig, absl::FunctionRef<bool(size_t link)> is_usable);
+
+  size_t connected_pairs() const;
 
   // Drawn uniformly among the connected ones. Two nodes come up again, either way round, only when
   // all others have had their turn.
@@ -17,7 +23,9 @@ class GroundTruth {
   // Sets of two or more nodes that are connected to each other.
   const std::vector<std::vector<NodeIndex>>& components() const { return components_; }
 
-  Cost shortest(NodePair pair) const;
+  // These two are for a pair that is connected.
+  std::vector<NodeIndex> shortest_path(NodePair pair) const;
+  Cost shortest(NodePair pair) const { return cost_of(shortest_path(pair)); }
   // By the cheapest link between each node and the next.
   Cost cost_of(const std::vector<NodeIndex>& path) const;
 
@@ -26,6 +34,8 @@ class GroundTruth {
     NodeIndex to;
     Cost cost;
   };
+
+  std::vector<size_t> pairs_by_component() const;
 
   std::vector<std::vector<Edge>> edges_;
   std::vector<std::vector<NodeIndex>> components_;

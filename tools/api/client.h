@@ -2,34 +2,31 @@
 // proto/management.proto, all of them present and numbers as numbers.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
 #include <memory>
 #include "controlplane/motion.h"
 #include "proto/address.h"
 #include "proto/status.h"
+#include "tools/json.h"
 
 namespace hopstack {
 
-absl::StatusOr<nlohmann::ordered_json> fetch_status(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> fetch_neighbours(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> fetch_routes(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> fetch_clusters(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> fetch_tunnels(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> fetch_topology(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> set_position(const std::string& socket,
-                                                    const Motion& motion);
-absl::StatusOr<nlohmann::ordered_json> fetch_trace(const std::string& socket,
-                                                   const std::string& destination,
-                                                   bool end_only = false);
+absl::StatusOr<Json> fetch_status(const std::string& socket);
+absl::StatusOr<Json> fetch_neighbours(const std::string& socket);
+absl::StatusOr<Json> fetch_routes(const std::string& socket);
+absl::StatusOr<Json> fetch_clusters(const std::string& socket);
+absl::StatusOr<Json> fetch_tunnels(const std::string& socket);
+absl::StatusOr<Json> fetch_topology(const std::string& socket);
+absl::StatusOr<Json> set_position(const std::string& socket, const Motion& motion);
+absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination,
+                                 bool end_only = false);
 
-absl::StatusOr<nlohmann::ordered_json> resolve(const std::string& socket, const std::string& node);
-absl::StatusOr<nlohmann::ordered_json> fetch_directory(const std::string& socket);
-absl::StatusOr<nlohmann::ordered_json> publish(const std::string& socket, const std::string& topic,
-                                               const std::string& data, bool any);
+absl::StatusOr<Json> resolve(const std::string& socket, const std::string& node);
+absl::StatusOr<Json> fetch_directory(const std::string& socket);
+absl::StatusOr<Json> publish(const std::string& socket, const std::string& topic,
+                             const std::string& data, bool any);
 
 // These go on until `take` returns false.
-using TakeFromStream = std::function<bool(nlohmann::ordered_json)>;
+using TakeFromStream = std::function<bool(Json)>;
 absl::Status subscribe(const std::string& socket, const std::string& topic,
                        const TakeFromStream& take);
 

@@ -1,0 +1,73 @@
+// The faults of a drill: which comes next, and how each is made and undone. The sequence depends on
+// the seed and the rig alone.
+#pragma once
+
+#include <random>
+
+#include "tools/lab/lab.h"
+
+namespace hopstack {
+
+struct Fault {
+  enum class Kind : uint8_t {
+    kKill,
+    kRestart,
+    kReload,
+    kCut,
+    kSilentCut,
+    kFlap,
+    kLoss,
+    kPartition
+  };
+  static constexpr std::array<std::string_view, 8> kNames{
+      "kill", "restart", "reload", "cut", "silent-cut", "flap", "loss", "partition"};
+
+  std::string_view name() const { return kNames[static_cast<size_t>(kind)]; }
+  // The others are over once they have been made.
+  bool lasts() const {
+    return kind != Kind::kRestart && kind != Kind::kReload && kind != Kind::kFlap;
+  }
+
+  Kind kind;
+  std::vector<NodeIndex> nodes;  // one, the ends of a link, or one side of a partition
+  std::vector<size_t> links;
+  double loss = 0;
+  std::vector<Duration> flaps;  // how long the link stays down, up, down and so on
+};
+
+struct FaultStep {
+  Fault fault;
+  bool undoes = false;
+};
+
+class FaultPlan {
+ public:
+  // How many faults stand at once.
+  static constexpr size_t kMostStanding = 3;
+
+  // The rig must have a link that carries data.
+  FaultPlan(const Rig& rig, uint64_t seed);
+
+  // A new fault, or the end of one that stands. Each kind comes once before any comes again.
+  FaultStep next();
+  // Nothing if none stands.
+  std::optional<FaultStep> undo_one();
+
+ private:
+  std::optional<Fault> draw(Fault::Kind kind);
+  std::optional<NodeIndex> draw_node(bool ends_daemon);
+  std::vector<NodeIndex> draw_region();
+  bool is_free(size_t link) const;
+  size_t below(size_t count) { return random_() % count; }
+
+  const Rig& rig_;
+  std::mt19937_64 random_;
+  // A third of the daemons run from start to end, so that what leaks in them can add up.
+  std::vector<bool> is_spared_;
+  std::vector<Fault::Kind> deck_;
+  std::vector<Fault> standing_;
+};
+
+absl::Status carry_out(const FaultStep& step, const Lab& lab);
+
+}  // namespace hopstack
