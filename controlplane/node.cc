@@ -88,7 +88,7 @@ void Node::reconfigure(Time now, const Config& config) {
   gateway_.reconsider();
 }
 
-void Node::handle_peers(Time now, const std::vector<UdpEndpoint>& peers) {
+void Node::handle_peers(Time now, const std::vector<SocketAddress>& peers) {
   runtime_.now = now;
   links_.set_peers(peers);
 }

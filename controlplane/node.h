@@ -27,7 +27,7 @@ class Node : private RouteSink, private Sessions::Listener {
   // Takes what Config::reload() does.
   void reconfigure(Time now, const Config& config);
   // Where the config's peers are at present.
-  void handle_peers(Time now, const std::vector<UdpEndpoint>& peers);
+  void handle_peers(Time now, const std::vector<SocketAddress>& peers);
   // Tells the neighbours not to wait for this node.
   void leave(Time now);
 

@@ -21,10 +21,15 @@ using Job = std::function<Completion()>;
 
 // What a node wants done. The updates must take effect before the orders are carried out.
 struct Outbox {
+  struct Line {
+    std::string text;
+    bool is_warning = false;
+  };
+
   std::vector<TableUpdate> updates;
   std::vector<std::pair<Order, Bytes>> orders;
   std::vector<Job> jobs;
-  std::vector<std::string> log;
+  std::vector<Line> log;
   std::optional<HostRoutes> host_routes;  // if they have changed
 };
 
@@ -36,11 +41,11 @@ struct Runtime {
   void order(const Order& what, Bytes bytes = {}) {
     outbox.orders.emplace_back(what, std::move(bytes));
   }
-  void log(std::string line) { outbox.log.push_back(std::move(line)); }
+  void log(std::string line) { outbox.log.push_back({std::move(line)}); }
 
   // Shows `text` in the status for a while, and logs it if the topic is new.
   void warn(const std::string& topic, const std::string& text) {
-    if (warnings.raise(now, topic, text)) log(text);
+    if (warnings.raise(now, topic, text)) outbox.log.push_back({text, true});
   }
   void warn_of_clone(std::string_view other_name);
 

@@ -3,7 +3,7 @@
 # run `systemctl enable --now hopstack`.
 
 # The mesh's secret, the same on every box. `hopstack keygen` makes one.
-#network_key: "replace this with the output of hopstack keygen"
+#network_key: "${KEY}"
 
 # The interfaces that are cabled to other boxes.
 #ports: [eth1, eth2]

@@ -59,13 +59,13 @@ std::string IpPrefix::to_string() const {
   return fmt::format("{}/{}", hopstack::to_string(first_), family_length());
 }
 
-std::string UdpEndpoint::to_string() const {
+std::string SocketAddress::to_string() const {
   const std::string host = hopstack::to_string(address);
   return is_ipv4(address) ? fmt::format("{}:{}", host, port) : fmt::format("[{}]:{}", host, port);
 }
 
 // Abseil's hash differs from process to process, which is fine: these addresses never leave one.
-MacAddress mac_of(const UdpEndpoint& endpoint) {
+MacAddress mac_of(const SocketAddress& endpoint) {
   const uint64_t hash = absl::HashOf(endpoint.address, endpoint.port);
   auto mac = load<MacAddress>(&hash);
   mac[0] = (mac[0] & 0xfc) | 0x02;

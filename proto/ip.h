@@ -70,16 +70,16 @@ std::optional<Prefix> parse_nodes(const std::string& text);
 // All of IPv4, and the global addresses of IPv6.
 inline IpPrefix internet(bool ipv4) { return ipv4 ? IpPrefix::ipv4(0, 0) : IpPrefix({0x20}, 3); }
 
-// The far end of a link over UDP.
-struct UdpEndpoint {
+// Such as the far end of a link over UDP.
+struct SocketAddress {
   IpAddress address{};
   uint16_t port = 0;
 
   std::string to_string() const;
-  auto operator<=>(const UdpEndpoint&) const = default;
+  auto operator<=>(const SocketAddress&) const = default;
 };
 
 // To the rest of the node, the UDP port is a segment on which each endpoint has this address.
-MacAddress mac_of(const UdpEndpoint& endpoint);
+MacAddress mac_of(const SocketAddress& endpoint);
 
 }  // namespace hopstack

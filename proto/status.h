@@ -14,7 +14,13 @@ absl::Status failure(fmt::format_string<Args...> format, Args&&... args) {
   return absl::UnknownError(fmt::format(format, std::forward<Args>(args)...));
 }
 
-// The same, followed by what errno says.
+// The same for a wrong use of a command's flags, which has an exit code of its own.
+template <typename... Args>
+absl::Status usage_failure(fmt::format_string<Args...> format, Args&&... args) {
+  return absl::InvalidArgumentError(fmt::format(format, std::forward<Args>(args)...));
+}
+
+// A failure, followed by what errno says.
 template <typename... Args>
 absl::Status system_failure(fmt::format_string<Args...> format, Args&&... args) {
   const int error = errno;

@@ -28,7 +28,7 @@ struct Route {
 
 // How datagrams get to one far end of the UDP port.
 struct UdpPath {
-  UdpEndpoint to;
+  SocketAddress to;
   IpAddress from{};  // if this is zero, the kernel chooses
 };
 

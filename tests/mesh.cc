@@ -9,16 +9,6 @@
 #include "tools/rig/rig_reader.h"
 
 namespace hopstack {
-namespace {
-
-template <typename T>
-T value_of(absl::StatusOr<T> result) {
-  if (!result.ok()) throw std::runtime_error(message_of(result.status()));
-  return *std::move(result);
-}
-
-}  // namespace
-
 absl::StatusOr<std::string> no_files(const std::string& path) {
   return failure("cannot read {}", path);
 }
@@ -35,8 +25,13 @@ Names protocol_names() {
   return names;
 }
 
-std::string example(const std::string& file) {
-  return value_of(read_file(HOPSTACK_EXAMPLES "/" + file, kMaxRigSize));
+Names protocols_under_test() {
+  const char* only = getenv("HOPSTACK_PROTOCOL");  // NOLINT(concurrency-mt-unsafe): nothing sets it
+  return only != nullptr ? Names{only} : protocol_names();
+}
+
+std::string source_file(const std::string& path) {
+  return value_of(read_file(HOPSTACK_SOURCES "/" + path, kMaxRigSize));
 }
 
 Mesh::Mesh(Rig rig, uint64_t seed)

@@ -7,6 +7,13 @@ namespace hopstack {
 
 using Names = std::vector<std::string>;
 
+// Throws if there is none, which fails the test.
+template <typename T>
+T value_of(absl::StatusOr<T> result) {
+  if (!result.ok()) throw std::runtime_error(message_of(result.status()));
+  return *std::move(result);
+}
+
 // For configs and rigs that name no other file.
 absl::StatusOr<std::string> no_files(const std::string& path);
 
@@ -14,8 +21,11 @@ absl::StatusOr<std::string> no_files(const std::string& path);
 Rig rig_from(std::string_view yaml, const std::string& protocol = "ssr");
 
 Names protocol_names();
-// The text of a file in docs/examples.
-std::string example(const std::string& file);
+// The same, or only the one that HOPSTACK_PROTOCOL names.
+Names protocols_under_test();
+// The text of a file of the project.
+std::string source_file(const std::string& path);
+inline std::string example(const std::string& file) { return source_file("docs/examples/" + file); }
 
 class Mesh {
  public:

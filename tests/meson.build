@@ -1,10 +1,12 @@
 mesh_dep = declare_dependency(
   link_with: static_library('mesh', 'mesh.cc', dependencies: sim_dep, build_by_default: false,
-    cpp_args: '-DHOPSTACK_EXAMPLES="@0@"'.format(meson.project_source_root() / 'docs/examples')),
+    cpp_args: '-DHOPSTACK_SOURCES="@0@"'.format(meson.project_source_root())),
   dependencies: sim_dep)
 
 # Tests take far longer to optimise than to run.
 unit_tests = executable('unit_tests',
+  'compatibility/files_test.cc',
+  'compatibility/frames_test.cc',
   'controlplane/config_test.cc',
   'controlplane/directory/directory_test.cc',
   'controlplane/gateway/gateway_test.cc',
@@ -15,6 +17,7 @@ unit_tests = executable('unit_tests',
   'controlplane/routing/cluster/paper_test.cc',
   'controlplane/routing/hybrid/equations_test.cc',
   'controlplane/routing/hybrid/hybrid_test.cc',
+  'controlplane/routing/recovery_test.cc',
   'controlplane/routing/routing_test.cc',
   'controlplane/routing/ssr/route_cache_test.cc',
   'controlplane/routing/ssr/ssr_test.cc',

@@ -10,16 +10,20 @@ host_dep = declare_dependency(
     'host/netlink.cc',
     'host/process.cc',
     'host/process_cost.cc',
+    'host/sysctl.cc',
     dependencies: [controlplane_dep, mnl]),
   dependencies: [controlplane_dep, mnl])
 
 rig_dep = declare_dependency(
   link_with: static_library('rig',
+    'json.cc',
     'rig/edge_list.cc',
     'rig/export.cc',
+    'rig/fault_plan.cc',
     'rig/flow_log.cc',
     'rig/generators.cc',
     'rig/ground_truth.cc',
+    'rig/node_configs.cc',
     'rig/node_link.cc',
     'rig/rig.cc',
     'rig/rig_reader.cc',
@@ -67,7 +71,6 @@ cli_main = report_sources + files(
   'bench/transit.cc',
   'bench/transit_traffic.cc',
   'chaos/drill.cc',
-  'chaos/faults.cc',
   'chaos/holdings.cc',
   'chaos/streams.cc',
   'cli/bench_commands.cc',

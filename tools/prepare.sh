@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Installing and building, for tools/demo, tools/test and .ci/run. Source it from the project's root.
+# Installing and building, for the scripts beside it. Source it from the project's root.
 
 readonly BUILD_PACKAGES=(
   g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc

@@ -122,9 +122,9 @@ struct Config {
   SecurityConfig security;
   GatewayConfig gateway;
   bool publish_name = true;
-  UdpEndpoint listen;  // where the UDP port is bound, if `ports` has one
+  SocketAddress listen;  // where the UDP port is bound, if `ports` has one
   std::vector<HostPort> peers;
-  std::optional<UdpEndpoint> metrics;  // though it is one of TCP
+  std::optional<SocketAddress> metrics;
   std::string state_dir = "/var/lib/hopstack";
   std::string control_socket{kDefaultControlSocket};
   std::string tap = "hop0";

@@ -166,9 +166,9 @@ absl::Status read_host(const Yaml& document, Config& config) {
   RETURN_IF_ERROR(document.read("buffers", config.buffers, 1024, 1 << 22));
   if (const Yaml* metrics = document.find("metrics");
       metrics != nullptr && metrics->boolean().value_or(true)) {
-    ASSIGN_OR_RETURN(
-        config.metrics,
-        read_own_endpoint(metrics->boolean().ok() ? Yaml("9467") : *metrics, "127.0.0.1"));
+    ASSIGN_OR_RETURN(config.metrics,
+                     read_own_endpoint(metrics->boolean().ok() ? Yaml("127.0.0.1") : *metrics,
+                                       {"127.0.0.1", 9467}));
   }
   if (const Yaml* lcores = document.find("lcores"))
     RETURN_IF_ERROR(read_lcores(*lcores, config.lcores));

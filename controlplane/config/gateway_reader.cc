@@ -75,10 +75,10 @@ absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
 
 }  // namespace
 
-std::optional<HostPort> parse_host_port(std::string_view text) {
+std::optional<HostPort> parse_host_port(std::string_view text, uint16_t usual_port) {
   text = trimmed(text);
   if (folded(text).starts_with("udp://")) text.remove_prefix(6);
-  HostPort result{std::string(text)};
+  HostPort result{std::string(text), usual_port};
   if (parse_ip(result.host)) return result;
 
   if (const size_t colon = text.rfind(':');
@@ -100,13 +100,13 @@ std::optional<HostPort> parse_host_port(std::string_view text) {
              : std::nullopt;
 }
 
-absl::StatusOr<UdpEndpoint> read_own_endpoint(const Yaml& value, const std::string& usual_address) {
+absl::StatusOr<SocketAddress> read_own_endpoint(const Yaml& value, const HostPort& usual) {
   ASSIGN_OR_RETURN(std::string text, value.text());
   if (parse_number(text)) text.insert(0, ":");
-  if (text.starts_with(':') && text.rfind(':') == 0) text.insert(0, usual_address);
-  const std::optional<HostPort> where = parse_host_port(text);
+  if (text.starts_with(':') && text.rfind(':') == 0) text.insert(0, usual.host);
+  const std::optional<HostPort> where = parse_host_port(text, usual.port);
   const std::optional<IpAddress> address = where ? parse_ip(where->host) : std::nullopt;
-  if (address) return UdpEndpoint{*address, where->port};
+  if (address) return SocketAddress{*address, where->port};
   return value.error(
       "\"{}\" must be a port from 1 to 65535, or an address with one, as in \"[::]:4000\"",
       printable_name(value.key()));
@@ -139,7 +139,7 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
 absl::Status read_udp(const Yaml& document, Config& config) {
   const Yaml* listen = document.find("listen");
   if (listen != nullptr) {
-    ASSIGN_OR_RETURN(config.listen, read_own_endpoint(*listen, "[::]"));
+    ASSIGN_OR_RETURN(config.listen, read_own_endpoint(*listen, {"[::]"}));
   }
   for (const Yaml& item : document.items_of("peers")) {
     const std::optional<HostPort> peer = parse_host_port(item.text().value_or(""));

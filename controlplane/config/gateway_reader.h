@@ -10,9 +10,10 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document);
 // Adds the UDP port to the config's ports, if the document asks for one.
 absl::Status read_udp(const Yaml& document, Config& config);
 
-// Where to listen: a port on `usual_address`, or an address with a port.
-absl::StatusOr<UdpEndpoint> read_own_endpoint(const Yaml& value, const std::string& usual_address);
+// Where to listen: a port, an address or both. `usual` has what is left out.
+absl::StatusOr<SocketAddress> read_own_endpoint(const Yaml& value, const HostPort& usual);
 // From "host", "host:port" or "[address]:port".
-std::optional<HostPort> parse_host_port(std::string_view text);
+std::optional<HostPort> parse_host_port(std::string_view text,
+                                        uint16_t usual_port = kDefaultUdpPort);
 
 }  // namespace hopstack

@@ -55,7 +55,7 @@ void Links::set_port(PortId id, const PortState& state) {
   port.hello_timer.set(state.up && !port.config.signalling ? runtime_.now : kNever);
 }
 
-void Links::set_peers(const std::vector<UdpEndpoint>& peers) {
+void Links::set_peers(const std::vector<SocketAddress>& peers) {
   if (!udp_port_ || !underlay_.set_peers(peers)) return;
   Port& port = *ports_[index_of(*udp_port_)];
   port.hellos_since_up = 0;

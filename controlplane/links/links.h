@@ -71,7 +71,7 @@ class Links : private Link::Owner {
   // Besides the listener, this is told of each new neighbour.
   std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
   // The endpoints that the UDP port says hello to unasked.
-  void set_peers(const std::vector<UdpEndpoint>& peers);
+  void set_peers(const std::vector<SocketAddress>& peers);
   const Underlay& underlay() const { return underlay_; }
   // `way_back` counts on the UDP port alone.
   std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);

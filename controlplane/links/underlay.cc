@@ -2,7 +2,7 @@
 
 namespace hopstack {
 
-bool Underlay::set_peers(const std::vector<UdpEndpoint>& peers) {
+bool Underlay::set_peers(const std::vector<SocketAddress>& peers) {
   std::vector<MacAddress> changed;
   for (auto& [mac, known] : known_) {
     if (known.is_peer && std::ranges::count(peers, known.endpoint) == 0) {
@@ -11,7 +11,7 @@ bool Underlay::set_peers(const std::vector<UdpEndpoint>& peers) {
     }
   }
   const size_t removed = changed.size();
-  for (const UdpEndpoint& peer : peers) {
+  for (const SocketAddress& peer : peers) {
     Known& known = known_[mac_of(peer)];
     known.endpoint = peer;
     if (!std::exchange(known.is_peer, true)) changed.push_back(mac_of(peer));
@@ -37,7 +37,7 @@ void Underlay::on_link_expired(const MacAddress& mac) {
   publish(mac);
 }
 
-const UdpEndpoint* Underlay::endpoint(const MacAddress& mac) const {
+const SocketAddress* Underlay::endpoint(const MacAddress& mac) const {
   const auto found = known_.find(mac);
   return found != known_.end() ? &found->second.endpoint : nullptr;
 }

@@ -18,7 +18,7 @@ class Underlay {
   explicit Underlay(Runtime& runtime) : runtime_(runtime) {}
 
   // True if any of them is new.
-  bool set_peers(const std::vector<UdpEndpoint>& peers);
+  bool set_peers(const std::vector<SocketAddress>& peers);
   bool has_room_for(const MacAddress& mac) const {
     return known_.size() < kMaxEndpoints || known_.contains(mac);
   }
@@ -28,11 +28,11 @@ class Underlay {
   void on_link_expired(const MacAddress& mac);
 
   // Null if there is no such endpoint.
-  const UdpEndpoint* endpoint(const MacAddress& mac) const;
+  const SocketAddress* endpoint(const MacAddress& mac) const;
 
  private:
   struct Known {
-    UdpEndpoint endpoint;
+    SocketAddress endpoint;
     IpAddress local{};  // at which it reached this node
     bool is_peer = false;
     int links = 0;

@@ -2,7 +2,7 @@
 #
 #   hopstack lab up docs/examples/hybrid.yaml
 #   hopstack lab exec farm hopstack topology
-#   hopstack lab cut-signal farm
+#   hopstack lab cut-signalling farm
 config: {routing: {protocol: hybrid}}
 nodes:
   - {name: tower, config: {routing: {hybrid: {priority: 200}}}}

@@ -14,7 +14,7 @@ def programs_in(report):
 def test_transit_is_measured_beside_testpmd():
     report = hopstack_json("bench", "transit", "--repeats", 1, "--seconds", 0.2,
                            "--peers", "testpmd-mac")
-    assert report["mpps"] > 0 and {"hopstackd", "testpmd mac"} <= programs_in(report)
+    assert report["mpps"] > 0 and {"hopstack", "testpmd-mac"} <= programs_in(report)
 
 
 @pytest.mark.parametrize("case", [

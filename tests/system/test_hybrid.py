@@ -64,11 +64,11 @@ def test_a_ping_survives_the_loss_of_signalling_and_of_the_topology_node(make_la
             return condition()
         return check
 
-    lab.command("cut-signal", "farm")
+    lab.command("cut-signalling", "farm")
     wait_for(while_pinging(lambda: sees(lab, "farm", "tower", "data", 5)), "the farm has a relay")
     lab.command("stop", "--kill", "tower")
     wait_for(while_pinging(lambda: sees(lab, "farm", "depot", "data", 3)), "the depot takes over")
-    lab.command("mend-signal", "farm")
+    lab.command("mend-signalling", "farm")
     wait_for(while_pinging(lambda: sees(lab, "farm", "depot", "signalling", 3)), "the farm is back")
 
 

@@ -1,5 +1,6 @@
 #include "tools/api/client.h"
 
+#include <absl/strings/escaping.h>
 #include <grpcpp/create_channel.h>
 
 #include "controlplane/names.h"
@@ -219,8 +220,12 @@ absl::Status subscribe(const std::string& socket, const std::string& topic,
   RETURN_IF_ERROR(check_name("a topic", topic));
   api::v1::SubscribeRequest request;
   request.set_topic(topic);
-  return follow(socket, &Stub::Subscribe, request,
-                [&](const api::v1::Delivery& delivery) { return take(json_of(delivery)); });
+  return follow(socket, &Stub::Subscribe, request, [&](const api::v1::Delivery& delivery) {
+    // JSON's strings cannot hold bytes that are not UTF-8.
+    Json fields = json_of(delivery);
+    fields["data_base64"] = absl::Base64Escape(delivery.data());
+    return take(fields);
+  });
 }
 
 absl::Status watch_events(const std::string& socket, uint32_t earlier, const TakeFromStream& take) {

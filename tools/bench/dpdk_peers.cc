@@ -140,7 +140,7 @@ ForwarderType testpmd_forwarder(const std::string& mode) {
          fmt::format("--nb-cores={}", run.queues()), fmt::format("--rxq={}", run.queues()),
          fmt::format("--txq={}", run.queues())});
   };
-  return {"testpmd " + mode, start,
+  return {"testpmd-" + mode, start,
           [](const TransitTraffic& traffic, size_t port, const std::vector<Bytes>& frames) {
             return have_crossed_over(traffic.arriving[1 - port], frames, 2 * sizeof(MacAddress));
           }};

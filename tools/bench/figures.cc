@@ -1,15 +1,8 @@
 #include "tools/bench/figures.h"
 
-#include <numeric>
-
 #include "controlplane/config/text.h"
 
 namespace hopstack {
-
-double median_of(std::vector<double> values) {
-  std::ranges::sort(values);
-  return std::midpoint(values[(values.size() - 1) / 2], values[values.size() / 2]);
-}
 
 void Figures::add(const std::string& measure, const std::string& unit, const std::string& program,
                   double value) {
@@ -44,7 +37,7 @@ Json Figures::to_json() const {
                     {"min", std::ranges::min(one.values)},
                     {"max", std::ranges::max(one.values)},
                     {"ratio", median_of(first.values) / median_of(one.values)},
-                    {"runs", one.values}});
+                    {"values", one.values}});
   }
   return {{"figures", rows}, {"skipped", skipped_}};
 }
@@ -53,7 +46,7 @@ absl::Status check_choices(std::string_view flag, const std::vector<std::string>
                            const std::vector<std::string_view>& known) {
   for (const std::string& name : given) {
     if (std::ranges::count(known, name) == 0)
-      return failure("{} cannot be \"{}\"; {}", flag, name, suggest(name, known));
+      return usage_failure("{} cannot be \"{}\"; {}", flag, name, suggest(name, known));
   }
   return absl::OkStatus();
 }

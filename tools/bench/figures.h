@@ -3,10 +3,9 @@
 
 #include "proto/status.h"
 #include "tools/json.h"
+#include "tools/median.h"
 
 namespace hopstack {
-
-double median_of(std::vector<double> values);
 
 class Figures {
  public:

@@ -7,6 +7,7 @@
 #include <random>
 
 #include "controlplane/routing/protocol.h"
+#include "tools/bench/figures.h"
 #include "tools/host/process.h"
 #include "tools/rig/rig_reader.h"
 #include "tools/sim/simulation.h"
@@ -100,7 +101,7 @@ absl::StatusOr<std::vector<size_t>> read_pairs(const std::vector<std::string>& g
   for (const std::string& text : given) {
     if (!absl::SimpleAtoi(text, &counts.emplace_back()) || counts.back() == 0 ||
         counts.back() > 10'000) {
-      return failure("--pairs takes numbers from 1 to 10000");
+      return usage_failure("--pairs takes numbers from 1 to 10000");
     }
   }
   return counts;
@@ -110,27 +111,22 @@ absl::StatusOr<std::vector<size_t>> read_pairs(const std::vector<std::string>& g
 
 absl::StatusOr<Json> bench_overhead(const OverheadOptions& options) {
   ASSIGN_OR_RETURN(const std::vector<size_t> pair_counts, read_pairs(options.pairs));
-  std::vector<std::string> protocols;
-  for (const ProtocolType& type : protocol_types()) protocols.emplace_back(type.name);
+  std::vector<std::string_view> protocols;
+  for (const ProtocolType& type : protocol_types()) protocols.push_back(type.name);
   const size_t own_protocols = protocols.size();
   protocols.insert(protocols.end(), {"aodv", "dsdv"});
-  for (const std::string& name : options.only) {
-    if (std::ranges::find(protocols, name) == protocols.end())
-      return failure("--only takes some of {}", fmt::join(protocols, ", "));
-  }
+  RETURN_IF_ERROR(check_choices("--protocols", options.protocols, protocols));
 
   Json report{{"runs", Json::array()}, {"skipped", Json::array()}};
   for (size_t index = 0; index < protocols.size(); ++index) {
-    const std::string& protocol = protocols[index];
-    if (!options.only.empty() && std::ranges::find(options.only, protocol) == options.only.end())
-      continue;
+    const std::string protocol(protocols[index]);
+    if (!is_wanted(options.protocols, protocol)) continue;
     const bool is_own = index < own_protocols;
     if (!is_own && !is_installed(own_program("hopstack-ns3"))) {
       report["skipped"].push_back(protocol + " (tools/overhead builds it)");
       continue;
     }
     for (const size_t pairs : pair_counts) {
-      fmt::print(stderr, "{}, {} pairs\n", protocol, pairs);
       ASSIGN_OR_RETURN(Json run, (is_own ? run_own : run_peer)(make_rig(options, pairs), protocol,
                                                                options.seed));
       run["protocol"] = protocol;
@@ -139,6 +135,7 @@ absl::StatusOr<Json> bench_overhead(const OverheadOptions& options) {
           percent(run["control_messages"],
                   run["control_messages"].get<double>() + run["data_messages"].get<double>());
       run["delivered_percent"] = percent(run["delivered"], run["sent"]);
+      fmt::print(stderr, "{}\n", to_text(run));  // all of them take most of an hour
       report["runs"].push_back(std::move(run));
     }
   }

@@ -13,8 +13,8 @@ struct OverheadOptions {
   double seconds = 60;
   double top_speed = 10;
   uint64_t seed = 1;
-  std::vector<std::string> pairs;  // 10, 20 ... 70 if empty
-  std::vector<std::string> only;   // protocols
+  std::vector<std::string> pairs;      // 10, 20 ... 70 if empty
+  std::vector<std::string> protocols;  // all if empty
 };
 
 absl::StatusOr<Json> bench_overhead(const OverheadOptions& options);

@@ -122,9 +122,10 @@ absl::StatusOr<Json> bench_traffic(const TrafficOptions& options) {
   ASSIGN_OR_RETURN(ports.rx, device_named("--rx", options.rx));
   const std::optional<MacAddress> to = parse_mac(options.to_mac);
   if (ports.tx && !to)
-    return failure("--tx needs --to-mac, the MAC of the node's port, as in 02:00:00:00:00:01");
+    return usage_failure(
+        "--tx needs --to-mac, the MAC of the node's port, as in 02:00:00:00:00:01");
   if (options.rfc2544 && ports.tx.has_value() != ports.rx.has_value())
-    return failure("--rfc2544 needs both --tx and --rx");
+    return usage_failure("--rfc2544 needs both --tx and --rx");
 
   std::unique_ptr<Workspace> workspace;
   std::unique_ptr<Contender> daemon;

@@ -13,8 +13,8 @@ using enum TransitCase::Forwarding;
 
 constexpr Duration kTransitWarmUp = 200ms;
 constexpr int kHugepageMegabytes = 384;  // l3fwd's tables take most of it
-constexpr const char* kDaemon = "hopstackd";
-constexpr const char* kDaemonOnSmallPages = "hopstackd, small pages";
+constexpr const char* kDaemon = "hopstack";
+constexpr const char* kDaemonOnSmallPages = "hopstack, small pages";
 
 absl::StatusOr<std::vector<TransitCase>> cases_for(const TransitOptions& options) {
   if (options.all) {
@@ -34,7 +34,7 @@ absl::StatusOr<std::vector<TransitCase>> cases_for(const TransitOptions& options
   const bool is_imix = folded(options.size) == "imix";
   const double size = parse_number(options.size).value_or(0);
   if (!is_imix && (size < 64 || size > 1514))
-    return failure("--size must be from 64 to 1514, or imix");
+    return usage_failure("--size must be from 64 to 1514, or imix");
   RETURN_IF_ERROR(check_choices("--protocol", {options.protocol},
                                 {"ssr", "cluster", "tunnel-vector", "hybrid"}));
   const auto forwarding = options.protocol == "cluster"         ? kNextHop
@@ -63,7 +63,7 @@ absl::StatusOr<std::vector<ForwarderType>> forwarders_for(const TransitOptions& 
   for (const std::string mode : {"mac", "io"}) {
     if (!is_wanted(options.peers, "testpmd-" + mode)) continue;
     is_installed("dpdk-testpmd") ? types.push_back(testpmd_forwarder(mode))
-                                 : figures.skip("testpmd " + mode, "dpdk-dev");
+                                 : figures.skip("testpmd-" + mode, "dpdk-dev");
   }
   if (!is_wanted(options.peers, "l3fwd")) return types;
   const absl::StatusOr<ForwarderType> l3fwd = l3fwd_forwarder();
@@ -77,7 +77,7 @@ absl::StatusOr<std::vector<ForwarderType>> forwarders_for(const TransitOptions& 
 bool takes_part(const ForwarderType& type, const TransitCase& setting, bool in_series) {
   if (type.name == kDaemon || !in_series || setting == TransitCase()) return true;
   if (setting.forwarding != kPath) return type.name == "l3fwd";
-  return type.name == "testpmd mac" && !setting.churn;
+  return type.name == "testpmd-mac" && !setting.churn;
 }
 
 absl::Status write_inputs(const TransitRun& run) {

@@ -5,21 +5,49 @@
 
 #include <numeric>
 
-#include "tools/bench/figures.h"
-#include "tools/chaos/faults.h"
+#include <csignal>
 #include "tools/chaos/holdings.h"
 #include "tools/chaos/streams.h"
 #include "tools/lab/pinger.h"
+#include "tools/median.h"
+#include "tools/rig/fault_plan.h"
 
 namespace hopstack {
 namespace {
 
-constexpr int kDrillVersion = 1;
 // Those of 64 nodes.
 constexpr size_t kMostCheckedPairs = 2016;
 constexpr Duration kAskAgainAfter = 100ms;
 // TCP waits up to this long before it tries again.
 constexpr Duration kLongestBackOff = 120s;
+
+absl::Status carry_out(const FaultStep& step, const Lab& lab) {
+  using enum Fault::Kind;
+  const Fault& fault = step.fault;
+  if (step.undoes) {
+    return fault.kind == kKill ? lab.apply({.kind = Event::Kind::kStart, .nodes = fault.nodes})
+                               : lab.mend(fault.links);
+  }
+
+  switch (fault.kind) {
+    case kKill: return lab.apply({.kind = Event::Kind::kKill, .nodes = fault.nodes});
+    case kRestart: return lab.apply({.kind = Event::Kind::kRestart, .nodes = fault.nodes});
+    case kReload:
+      if (const std::optional<pid_t> process = lab.process_of(fault.nodes[0]))
+        kill(*process, SIGHUP);
+      return absl::OkStatus();
+    case kCut:
+    case kSilentCut:
+    case kPartition: return lab.cut(fault.links, fault.kind != kCut);
+    case kLoss: return lab.spoil(fault.links, fault.loss);
+    case kFlap: break;
+  }
+  for (size_t i = 0; i < fault.flaps.size(); ++i) {
+    RETURN_IF_ERROR(i % 2 == 0 ? lab.cut(fault.links, false) : lab.mend(fault.links));
+    std::this_thread::sleep_for(fault.flaps[i]);
+  }
+  return lab.mend(fault.links);
+}
 
 Json recoveries_by_kind(const Json& steps) {
   Json rows = Json::array();
@@ -45,7 +73,7 @@ class Drill {
   Drill(const Lab& lab, const DrillOptions& options, Pinger pinger)
       : lab_(lab),
         options_(options),
-        limit_(from_seconds(options.limit_seconds)),
+        limit_(from_seconds(options.recovery_seconds)),
         pinger_(std::move(pinger)),
         random_(options.seed),
         runs_(lab.rig().nodes.size(), true) {}
@@ -54,21 +82,28 @@ class Drill {
     RETURN_IF_ERROR(prepare());
     FaultPlan plan(lab_.rig(), options_.seed);
     for (bool goes_on = true; goes_on && failures_.empty() && !has_had_enough();) {
-      RETURN_IF_ERROR(take(plan.next()));
+      const FaultStep step = plan.next();
+      take(step);
       goes_on = on_step(steps_.back());
+      std::this_thread::sleep_for(step.pause);
     }
     for (std::optional<FaultStep> step; failures_.empty() && (step = plan.undo_one());) {
-      RETURN_IF_ERROR(take(*step));
+      take(*step);
       on_step(steps_.back());
     }
     if (failures_.empty()) drain_streams();
-    if (failures_.empty()) RETURN_IF_ERROR(compare_holdings());
+    if (failures_.empty()) note(compare_holdings());
     return DrillResult{report(), streams_->throughput()};
   }
 
  private:
   static Time now() { return std::chrono::steady_clock::now(); }
   const std::string& name_of(NodeIndex node) const { return lab_.rig().nodes[node].name; }
+
+  // What has been learnt up to an error is still reported.
+  void note(const absl::Status& status) {
+    if (!status.ok()) failures_.push_back(message_of(status));
+  }
 
   GroundTruth truth() const {
     const std::vector<bool> usable = lab_.usable_links();
@@ -104,7 +139,7 @@ class Drill {
                                 : faults_ >= options_.faults;
   }
 
-  absl::Status take(const FaultStep& step) {
+  void take(const FaultStep& step) {
     const Fault& fault = step.fault;
     Json row{{"at_seconds", in_seconds(now() - began_)},
              {"fault", fault.name()},
@@ -115,7 +150,7 @@ class Drill {
 
     // A restart must not hide a crash.
     check_daemons();
-    if (failures_.empty()) RETURN_IF_ERROR(carry_out(step, lab_));
+    if (failures_.empty()) note(carry_out(step, lab_));
     if (fault.kind == Fault::Kind::kKill) runs_[fault.nodes[0]] = step.undoes;
     faults_ += step.undoes ? 0 : 1;
     const Time made = now();
@@ -126,7 +161,6 @@ class Drill {
     }
     if (!failures_.empty()) row["recovery_ms"] = nullptr;
     steps_.push_back(std::move(row));
-    return absl::OkStatus();
   }
 
   // Returns how many there are.
@@ -136,7 +170,7 @@ class Drill {
     if (!silent.empty()) {
       failures_.push_back(
           fmt::format("{}, {} of {} pairs have not answered in {} s, such as \"{}\" and \"{}\"",
-                      when, silent.size(), pairs.size(), options_.limit_seconds,
+                      when, silent.size(), pairs.size(), options_.recovery_seconds,
                       name_of(silent[0].first), name_of(silent[0].second)));
     }
     return pairs.size();
@@ -197,8 +231,7 @@ class Drill {
   }
 
   Json report() const {
-    Json report{{"version", kDrillVersion},
-                {"seed", options_.seed},
+    Json report{{"seed", options_.seed},
                 {"nodes", runs_.size()},
                 {"seconds", in_seconds(now() - began_)},
                 {"faults", faults_},

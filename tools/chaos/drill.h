@@ -13,7 +13,7 @@ struct DrillOptions {
   uint64_t faults = 16;
   double minutes = 0;  // if set, faults come for this long, however many that makes
   uint64_t streams = 4;
-  double limit_seconds = 60;  // for each recovery
+  double recovery_seconds = 60;  // the most that each may take
 };
 
 struct DrillResult {

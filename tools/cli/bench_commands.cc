@@ -7,6 +7,7 @@
 #include "tools/cli/output.h"
 #include "tools/cli/output_file.h"
 #include "tools/report/bench_page.h"
+#include "tools/rig/rig_reader.h"
 
 namespace hopstack {
 namespace {
@@ -70,10 +71,10 @@ std::pair<Command, Options&> add_benchmark(Command& family, const std::string& n
   page->add_report_flag(command);
   command.flag("--json", *as_json, "Print JSON").runs([=] {
     std::vector<std::string> inputs;
-    if constexpr (requires { options->rig; }) inputs.push_back(options->rig);
+    if constexpr (requires { options->rig; }) inputs = files_of_rig(options->rig);
     RETURN_IF_ERROR(page->check(inputs));
     ASSIGN_OR_RETURN(const Json report, run(*options));
-    *as_json ? print_json(report) : print_benchmark(report, shape);
+    *as_json ? print_versioned(report) : print_benchmark(report, shape);
     return page->write(page_of_benchmark(name, help, report, shape));
   });
   if constexpr (requires { options->keep; })
@@ -143,7 +144,8 @@ void add_mesh(Command& family) {
       kFigures);
   command.option("--only", options.only, "Some of convergence, idle and outage")
       .option("--peers", options.peers, "Some of yggdrasil and babeld, or none")
-      .option("--rig", options.rig, "The mesh for convergence and idle cost; otherwise a 6x6 grid")
+      .option("--topology", options.rig,
+              "The mesh for convergence and idle cost; otherwise a 6x6 grid")
       .option("--pairs", options.pairs, 1, 1'000'000,
               "How many random pairs must answer; otherwise all")
       .option("--idle-seconds", options.idle_seconds, 1, 3600,
@@ -156,7 +158,7 @@ void add_overhead(Command& family) {
                     "Control messages' share among moving nodes, simulated, beside AODV and DSDV",
                     bench_overhead, kRuns);
   command.option("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
-      .option("--only", options.only, "Some of Hopstack's protocols, aodv and dsdv")
+      .option("--protocols", options.protocols, "Some of Hopstack's protocols, aodv and dsdv")
       .option("--nodes", options.nodes, 4, 2000, "How many nodes there are")
       .option("--seconds", options.seconds, 5, 3600, "How long they move and talk")
       .option("--top-speed", options.top_speed, 1, 100, "In metres a second")

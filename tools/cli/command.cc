@@ -33,6 +33,17 @@ Synopsis synopsis_of(const CLI::App& app) {
   return synopsis;
 }
 
+// Output that has not reached its file, as on a full disk, is a failure.
+absl::Status run_and_flush(const std::function<absl::Status()>& action) {
+  try {
+    RETURN_IF_ERROR(action());
+  } catch (const std::system_error& error) {
+    return failure("{}", error.what());
+  }
+  if (std::fflush(stdout) != 0) return system_failure("cannot write the output");
+  return std::ferror(stdout) != 0 ? failure("cannot write the output") : absl::OkStatus();
+}
+
 }  // namespace
 
 struct Command::Program {
@@ -116,9 +127,10 @@ int Command::main(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     return app_->exit(error) == 0 ? 0 : kUsageError;
   }
-  const absl::Status status = program_->chosen();
-  if (!status.ok()) fmt::print(stderr, "{}: {}\n", app_->get_name(), message_of(status));
-  return status.ok() ? 0 : 1;
+  const absl::Status status = run_and_flush(program_->chosen);
+  if (status.ok()) return 0;
+  fmt::print(stderr, "{}: {}\n", app_->get_name(), message_of(status));
+  return absl::IsInvalidArgument(status) ? kUsageError : 1;
 }
 
 }  // namespace hopstack

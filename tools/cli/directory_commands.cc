@@ -1,6 +1,7 @@
 // The commands that go through the directory: names, prefixes, uplinks and topics.
 #include <fmt/core.h>
 
+#include "controlplane/names.h"
 #include "controlplane/topics.h"
 #include "tools/api/client.h"
 #include "tools/cli/commands.h"
@@ -63,7 +64,9 @@ void add_subscribe_command(Command& program) {
             return true;
           }
           delivery.erase("ready");
-          return print_line(node.json ? to_line(delivery) : to_text(delivery["data"])) &&
+          return print_line(node.json
+                                ? to_line(delivery)
+                                : printable_name(delivery["data"].get<std::string>(), SIZE_MAX)) &&
                  ++taken != given->count;
         });
       })

@@ -31,7 +31,7 @@ absl::Status report_findings(const Findings& findings, bool as_json) {
                     {"remedy", finding.remedy}});
   }
   if (as_json) {
-    print_json({{"findings", rows}});
+    print_versioned({{"findings", rows}});
   } else {
     print_table(rows, {"check", "subject", "verdict", "found"});
     Json to_do;

@@ -4,6 +4,7 @@
 #include "tools/cli/commands.h"
 #include "tools/cli/lab_runs.h"
 #include "tools/cli/output.h"
+#include "tools/rig/rig_reader.h"
 
 namespace hopstack {
 namespace {
@@ -22,7 +23,7 @@ struct LabArguments : LabOutput {
 using Action = std::function<absl::Status(const Lab&)>;
 
 absl::Status up(const LabArguments& arguments) {
-  RETURN_IF_ERROR(arguments.report.check({arguments.rig}));
+  RETURN_IF_ERROR(arguments.report.check(files_of_rig(arguments.rig)));
   ASSIGN_OR_RETURN(const auto lab, Lab::up(arguments.lab, arguments.rig, arguments.options));
   for (const std::string& remark : lab->rig().remarks)
     fmt::print(stderr, "{}: {}\n", arguments.rig, remark);
@@ -39,7 +40,7 @@ absl::Status down(const LabArguments& arguments) {
 
 absl::Status show_status(const Lab& lab, bool as_json) {
   const Rig& rig = lab.rig();
-  Json status{{"nodes", Json::array()}, {"cut", Json::array()}, {"spoilt", Json::array()}};
+  Json status{{"nodes", Json::array()}, {"cut", Json::array()}, {"lossy", Json::array()}};
   for (NodeIndex node = 0; node < rig.nodes.size(); ++node) {
     ASSIGN_OR_RETURN(const Address address, lab.address_of(node));
     const std::optional<pid_t> process = lab.process_of(node);
@@ -60,15 +61,15 @@ absl::Status show_status(const Lab& lab, bool as_json) {
   }
   for (const auto& [link, loss] : lab.losses()) {
     const auto& [one, other] = rig.links.at(link).ends;
-    status[loss == 1 ? "cut" : "spoilt"].push_back(
+    status[loss == 1 ? "cut" : "lossy"].push_back(
         Json::array({rig.nodes[one.node].name, rig.nodes[other.node].name}));
   }
   if (as_json) {
-    print_json(status);
+    print_versioned(status);
   } else {
     print_table(status["nodes"],
                 {"name", "state", "address", "neighbours", "routes", "settled", "folder"});
-    for (const char* state : {"cut", "spoilt"}) {
+    for (const char* state : {"cut", "lossy"}) {
       for (const Json& ends : status[state]) fmt::print("{}: {}\n", state, to_text(ends));
     }
   }
@@ -128,8 +129,8 @@ void add_lab_commands(Command& program) {
   };
   const auto on_lab = [given](const Action& action) {
     return [given, action] {
-      RETURN_IF_ERROR(given->report.check());
       ASSIGN_OR_RETURN(const auto lab, Lab::open(given->lab));
+      RETURN_IF_ERROR(given->report.check(lab->rig().files));
       return action(*lab);
     };
   };
@@ -171,12 +172,12 @@ void add_lab_commands(Command& program) {
       .runs(on_lab([given](const Lab& lab) {
         return apply(lab, {.kind = kMend}, {given->node, given->other});
       }));
-  command("cut-signal", "Silence nodes' signalling links")
+  command("cut-signalling", "Silence nodes' signalling links")
       .required("nodes", given->words, "Which")
       .runs(on_lab([given](const Lab& lab) {
         return apply(lab, {.kind = kCut, .signalling = true}, given->words);
       }));
-  command("mend-signal", "Undo that")
+  command("mend-signalling", "Undo that")
       .required("nodes", given->words, "Which")
       .runs(on_lab([given](const Lab& lab) {
         return apply(lab, {.kind = kMend, .signalling = true}, given->words);
@@ -198,8 +199,9 @@ void add_lab_commands(Command& program) {
       .option("--seed", drill.seed, 0, UINT64_MAX, "The same seed gives the same faults")
       .option("--faults", drill.faults, 1, 1'000'000, "How many there are")
       .option("--minutes", drill.minutes, 0.01, 10'000, "Go on for this long instead")
-      .option("--streams", drill.streams, 1, 100, "How many TCP streams run meanwhile")
-      .option("--limit", drill.limit_seconds, 1, 3600, "Seconds that a recovery may take")
+      .option("--streams", drill.streams, 0, 100, "How many TCP streams run meanwhile")
+      .option("--recovery-seconds", drill.recovery_seconds, 1, 3600,
+              "How long each recovery may take")
       .flag("--json", given->json, "Print JSON")
       .runs(on_lab([given](const Lab& lab) { return chaos(lab, given->drill, *given); }));
   command("down", "Stop the daemons and remove all that the lab made").runs([given] {

@@ -1,21 +1,17 @@
 #include "tools/cli/lab_runs.h"
 
+#include <fmt/ranges.h>
+
 #include <csignal>
 
 #include "tools/cli/output.h"
 #include "tools/lab/player.h"
 #include "tools/lab/surveyor.h"
+#include "tools/report/drill_page.h"
 #include "tools/report/mesh_page.h"
 
 namespace hopstack {
 namespace {
-
-const std::map<std::string, std::vector<std::string>> kDrillColumns{
-    {"by_kind", {"fault", "survived", "median_recovery_ms", "worst_recovery_ms"}},
-    {"streams", {"from", "to", "sent_bytes", "received_bytes", "wrong_bytes"}},
-    {"resources", {"resource", "before", "after", "most_growth", "at", "allowance"}}};
-const std::vector<std::string> kDrillFields{
-    "seed", "nodes", "seconds", "faults", "survived", "worst_recovery_ms", "passed"};
 
 volatile std::sig_atomic_t is_interrupted = 0;
 
@@ -60,34 +56,12 @@ void print_drill(const Json& report) {
                 kDrillColumns.at("resources"));
 }
 
-Page page_of_drill(const Json& report, const std::string& lab) {
-  Page page(fmt::format("A drill in the lab \"{}\"", lab));
-  for (const Json& text : report["failures"]) page.add_note("Failed: " + text.get<std::string>());
-  page.add_table("Outcome", Json::array({report}), kDrillFields);
-  page.add_table("Recovery", report["by_kind"], kDrillColumns.at("by_kind"));
-  page.add_table("Streams", report["streams"], kDrillColumns.at("streams"));
-  page.add_table("Resources", report["resources"], kDrillColumns.at("resources"));
-  page.add_table("Steps", report["steps"],
-                 {"at_seconds", "fault", "undone", "nodes", "loss", "pairs", "recovery_ms"});
-
-  Chart chart{Chart::Kind::kDots, "Recovery", "Seconds", "ms until every pair answers"};
-  for (const Json& kind : report["by_kind"]) {
-    Json& points = chart.series.emplace_back(Chart::Series{kind["fault"]}).points;
-    for (const Json& step : report["steps"]) {
-      if (step["fault"] == kind["fault"] && !step["recovery_ms"].is_null())
-        points.push_back({step["at_seconds"], step["recovery_ms"]});
-    }
-  }
-  page.add_chart(chart);
-  return page;
-}
-
 }  // namespace
 
 absl::Status play(const Lab& lab, const LabOutput& output) {
   FlowLog flows(lab.rig());
   RETURN_IF_ERROR(play_scenario(lab, flows));
-  output.json ? print_json({{"flows", flows.to_json()}})
+  output.json ? print_versioned({{"flows", flows.to_json()}})
               : print_table(flows.to_json(), FlowLog::kColumns);
   Page page(fmt::format("The scenario in the lab \"{}\"", output.lab));
   page.add_table("Flows", flows.to_json(), FlowLog::kColumns);
@@ -98,7 +72,7 @@ absl::Status chaos(const Lab& lab, const DrillOptions& options, const LabOutput&
   catch_interruption();
   ASSIGN_OR_RETURN(const DrillResult result, run_drill(lab, options, print_step));
   const Json& report = result.report;
-  output.json ? print_json(report) : print_drill(report);
+  output.json ? print_versioned(report) : print_drill(report);
   RETURN_IF_ERROR(
       write_with_survey(page_of_drill(report, output.lab), lab, result.throughput, output));
   if (report["passed"]) return absl::OkStatus();

@@ -1,3 +1,5 @@
+#include <sys/resource.h>
+
 #include "tools/cli/commands.h"
 
 namespace {
@@ -13,6 +15,12 @@ and the manual in /usr/share/doc/hopstack
 }  // namespace
 
 int main(int argc, char** argv) {
+  // A lab takes several descriptors for each node, far more than the usual 1,024 in all.
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = std::max(files.rlim_cur, std::min<rlim_t>(files.rlim_max, 65536));
+  setrlimit(RLIMIT_NOFILE, &files);
+
   hopstack::Command program(
       "hopstack",
       "Sets up and looks into a Hopstack node, and runs labs, simulations and benchmarks",

@@ -3,10 +3,6 @@
 #include <absl/strings/ascii.h>
 #include <fmt/format.h>
 
-#include <cmath>
-
-#include "controlplane/names.h"
-
 namespace hopstack {
 namespace {
 
@@ -42,21 +38,10 @@ void print_json(const Json& value) {
   fmt::print("{}\n", value.dump(2, ' ', false, Json::error_handler_t::replace));
 }
 
-std::string to_text(const Json& value) {
-  if (value.empty() || value == "") return "-";
-  if (value.is_string()) return printable_name(value.get<std::string>(), SIZE_MAX);
-  if (value.is_boolean()) return value ? "yes" : "no";
-  if (value.is_number_float()) {
-    const double number = value;
-    return std::abs(number) < 1000 ? fmt::format("{:.4g}", std::round(number * 1e3) / 1e3)
-                                   : fmt::format("{:.0f}", number);
-  }
-  if (value.is_number()) return value.dump();
-  std::vector<std::string> parts;
-  for (const auto& [key, part] : value.items()) {
-    parts.push_back(value.is_object() ? printable_name(key) + " " + to_text(part) : to_text(part));
-  }
-  return fmt::format("{}", fmt::join(parts, value.is_object() ? ", " : " "));
+void print_versioned(const Json& report) {
+  Json whole{{"version", 1}};
+  whole.update(report);
+  print_json(whole);
 }
 
 void print_table(const Json& rows, const std::vector<std::string>& keys) {
@@ -73,10 +58,6 @@ void print_section(std::string_view title, const Json& rows, const std::vector<s
   if (rows.empty()) return;
   fmt::print("\n{}\n", title);
   print_table(rows, keys);
-}
-
-std::string to_line(const Json& value) {
-  return value.dump(-1, ' ', false, Json::error_handler_t::replace);
 }
 
 bool print_line(const std::string& line) {

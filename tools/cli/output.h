@@ -6,12 +6,10 @@
 namespace hopstack {
 
 void print_json(const Json& value);
-// For streams: JSON on one line, and a line that goes out at once. False if nobody reads any more.
-std::string to_line(const Json& value);
+// The same for a result of the command's own, which unlike the API's bears its version.
+void print_versioned(const Json& report);
+// For streams: a line that goes out at once. False if nobody reads any more.
 bool print_line(const std::string& line);
-
-// One value in a line. Control characters are replaced.
-std::string to_text(const Json& value);
 
 // A column for each of `keys`, and a row for each object in `rows`.
 void print_table(const Json& rows, const std::vector<std::string>& keys);

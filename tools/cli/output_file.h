@@ -14,7 +14,7 @@ class OutputFile {
   bool is_wanted() const { return !path_.empty(); }
   const std::string& path() const { return path_; }
   // So that a long run is not in vain, and none of `others` is lost. It changes nothing.
-  absl::Status check(const std::vector<std::string>& others = {}) const;
+  absl::Status check(const std::vector<std::string>& others) const;
   absl::Status write(const std::string& content) const;
 
  private:

@@ -6,7 +6,7 @@
 #include "tools/cli/output.h"
 #include "tools/cli/output_file.h"
 #include "tools/host/files.h"
-#include "tools/report/mesh_page.h"
+#include "tools/report/sim_page.h"
 #include "tools/rig/export.h"
 #include "tools/rig/generators.h"
 #include "tools/rig/rig_reader.h"
@@ -35,17 +35,21 @@ struct SimArguments {
 
 absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
   if (arguments.topology.empty() == arguments.shape.empty()) {
-    return failure("give either a rig or topology file, or --generate SHAPE with --nodes N");
+    return usage_failure("give either a rig or topology file, or --generate SHAPE with --nodes N");
   }
+  if (!arguments.topology.empty() &&
+      (arguments.nodes + arguments.width != 0 || arguments.degree != 0))
+    return usage_failure("--nodes, --width and --degree are for --generate");
   if (!arguments.topology.empty())
     return load_rig(arguments.topology, {.link_qualities = arguments.link_qualities});
 
   Yaml flags;
   flags.set("--generate", Yaml(arguments.shape));
-  ASSIGN_OR_RETURN(const size_t shape, flags.children()[0].choice(kShapeNames));
-  if (arguments.nodes == 0) return failure("--generate needs --nodes N");
+  const absl::StatusOr<size_t> shape = flags.children()[0].choice(kShapeNames);
+  if (!shape.ok()) return usage_failure("{}", message_of(shape.status()));
+  if (arguments.nodes == 0) return usage_failure("--generate needs --nodes N");
   Rig rig;
-  RETURN_IF_ERROR(generate({static_cast<Shape>(shape), arguments.nodes, arguments.width,
+  RETURN_IF_ERROR(generate({static_cast<Shape>(*shape), arguments.nodes, arguments.width,
                             arguments.degree, arguments.seed},
                            rig));
   rig.give_each_node_a_port();
@@ -56,7 +60,7 @@ absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
 absl::Status apply_setting(const std::string& setting, Rig& rig) {
   const size_t equals = setting.find('=');
   if (equals == std::string::npos)
-    return failure("--set takes PROTOCOL.KEY=VALUE, as in ssr.cache_size=511");
+    return usage_failure("--set takes PROTOCOL.KEY=VALUE, as in ssr.cache_size=511");
   std::vector<std::string> keys = absl::StrSplit("routing." + setting.substr(0, equals), '.');
   Yaml config(setting.substr(equals + 1));
   for (; !keys.empty(); keys.pop_back()) config.set(keys.back(), std::exchange(config, Yaml()));
@@ -110,8 +114,7 @@ void print_report(const Json& report) {
 
 absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(Rig rig, make_rig(arguments));
-  std::vector<std::string> inputs{arguments.topology};
-  if (!rig.topology_file.empty()) inputs.push_back(beside(arguments.topology, rig.topology_file));
+  std::vector<std::string> inputs = rig.files;
   RETURN_IF_ERROR(arguments.paths.check(inputs));
   inputs.push_back(arguments.paths.path());
   RETURN_IF_ERROR(arguments.report.check(inputs));
@@ -131,54 +134,13 @@ absl::StatusOr<SimulationResult> simulate_as_asked(Rig rig, const SimArguments& 
   return simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines());
 }
 
-Json comparison_row(Json report) {
-  Json row{{"protocol", report["protocol"]},
-           {"delivery", report["delivery"]},
-           {"stretch", report["stretch"]["mean"]},
-           {"convergence_seconds", report["convergence_seconds"]},
-           {"setup_ms", report["setup_ms"]["mean"]},
-           {"messages_per_node", report["control_messages_per_node"]["mean"]},
-           {"known_nodes", report["known_nodes_per_node"]["mean"]},
-           {"header_bytes", report["header_bytes"]["mean"]}};
-  for (const Json& flow : report["flows"])
-    row["longest_gap_ms"] = std::max(row["longest_gap_ms"], flow["longest_gap_ms"]);
-  return row;
-}
-
-const std::vector<std::string> kComparisonColumns{
-    "protocol",          "delivery",    "stretch",      "convergence_seconds", "setup_ms",
-    "messages_per_node", "known_nodes", "header_bytes", "longest_gap_ms"};
-
 absl::Status write_sim_page(const SimArguments& arguments,
                             const std::vector<SimulationResult>& results) {
   if (!arguments.report.is_wanted()) return absl::OkStatus();
-  const Json& first = results.front().report;
-  Page page(arguments.shape.empty() ? fs::path(arguments.topology).filename().string()
-                                    : fmt::format("A generated mesh: {}", arguments.shape));
-  page.add_note(fmt::format(
-      "{} nodes and {} links, simulated with seed {}. {} pairs have each sent a packet.",
-      to_text(first["nodes"]), to_text(first["links"]), arguments.seed, to_text(first["pairs"])));
-  if (first["pairs"] > Survey::kMaxPairs)
-    page.add_note(
-        fmt::format("The map and the chart of stretch show the first {}.", Survey::kMaxPairs));
-  if (first.value("flows", Json()).empty())
-    page.add_note("There is no chart of throughput, since the rig has no flows.");
-
-  Json rows;
-  Json flows;
-  std::vector<Survey> surveys;
-  for (const SimulationResult& result : results) {
-    rows.push_back(comparison_row(result.report));
-    for (const Json& flow : result.report.value("flows", Json()))
-      flows.emplace_back(flow)["protocol"] = result.report["protocol"];
-    surveys.push_back(*result.survey);
-  }
-  page.add_table("Means", rows, kComparisonColumns);
-  std::vector<std::string> flow_columns = FlowLog::kColumns;
-  flow_columns.insert(flow_columns.begin(), "protocol");
-  page.add_table("Flows", flows, flow_columns);
-  add_surveys(surveys, page);
-  return arguments.report.write(page.to_html());
+  const std::string title = arguments.shape.empty()
+                                ? fs::path(arguments.topology).filename().string()
+                                : fmt::format("A generated mesh: {}", arguments.shape);
+  return arguments.report.write(page_of_simulations(title, results).to_html());
 }
 
 absl::Status compare(const SimArguments& arguments) {
@@ -193,13 +155,14 @@ absl::Status compare(const SimArguments& arguments) {
     runs.push_back(results.back().report);
     rows.push_back(comparison_row(results.back().report));
   }
-  arguments.json ? print_json({{"runs", runs}}) : print_table(rows, kComparisonColumns);
+  arguments.json ? print_versioned({{"runs", runs}}) : print_table(rows, kComparisonColumns);
   return write_sim_page(arguments, results);
 }
 
 absl::Status export_rig(const SimArguments& arguments) {
   const std::string format = folded(arguments.format);
-  if (format != "netjson" && format != "dot") return failure("--format must be netjson or dot");
+  if (format != "netjson" && format != "dot")
+    return usage_failure("--format must be netjson or dot");
   ASSIGN_OR_RETURN(const Rig rig, prepare_rig(arguments));
   fmt::print("{}", format == "dot" ? to_dot(rig) : to_netjson(rig));
   return absl::OkStatus();
@@ -209,14 +172,14 @@ absl::Status run(const SimArguments& arguments) {
   ASSIGN_OR_RETURN(Rig rig, prepare_rig(arguments));
 
   ASSIGN_OR_RETURN(const SimulationResult result, simulate_as_asked(std::move(rig), arguments));
-  arguments.json ? print_json(result.report) : print_report(result.report);
+  arguments.json ? print_versioned(result.report) : print_report(result.report);
   RETURN_IF_ERROR(arguments.paths.write(result.paths));
   return write_sim_page(arguments, {result});
 }
 
-// `file` is the option or the argument that names the mesh's file.
-Command with_mesh_options(Command command, const std::string& file, SimArguments& arguments) {
-  return command.option(file, arguments.topology, "A rig, node-link JSON or an edge list")
+Command with_mesh_options(Command command, SimArguments& arguments) {
+  return command
+      .option("rig,--topology", arguments.topology, "A rig, node-link JSON or an edge list")
       .option("--generate", arguments.shape,
               "line, ring, grid, tree, power-law, unit-disk or erdos-renyi")
       .option("--nodes", arguments.nodes, 2, Rig::kMaxNodes, "How many nodes to generate")
@@ -244,18 +207,18 @@ Command with_run_options(Command command, SimArguments& arguments) {
 void add_sim_commands(Command& program) {
   const auto given = std::make_shared<SimArguments>();
   Command sim = program.subcommand("sim", "Run a mesh in virtual time and measure its routing");
-  with_run_options(with_mesh_options(sim, "--topology", *given), *given)
+  with_run_options(with_mesh_options(sim, *given), *given)
       .option("--protocol", given->protocol, "The routing protocol; otherwise the rig's, or ssr")
       .runs([given] { return run(*given); });
   given->paths.add_flag(sim, "--paths", "Write each pair's path to this file, a line of JSON each");
   with_run_options(with_mesh_options(
                        program.subcommand(
                            "compare", "Simulate one mesh under each protocol, and print one table"),
-                       "rig", *given),
+                       *given),
                    *given)
       .runs([given] { return compare(*given); });
   with_mesh_options(program.subcommand("export", "Print a mesh's nodes and links for other tools"),
-                    "rig", *given)
+                    *given)
       .option("--format", given->format, "netjson or dot")
       .runs([given] { return export_rig(*given); });
 }

@@ -59,7 +59,7 @@ Json rates_between(const Json& before, const Json& now) {
     Json& row = rates["ports"].emplace_back(Json{{"name", port["name"]}, {"state", port["state"]}});
     for (const auto& [counter, key] : {std::pair("rx_frames", "rx_per_second"),
                                        {"tx_frames", "tx_per_second"},
-                                       {"rx_missed", "missed_per_second"}}) {
+                                       {"rx_missed", "rx_missed_per_second"}}) {
       row[key] = rate(before["ports"][i][counter], port[counter]);
     }
   }
@@ -82,7 +82,7 @@ void print_top(const Json& status, const Json& rates) {
              to_text(status["address"]), to_text(status["neighbours"]), to_text(status["routes"]),
              to_text(status["sessions"]));
   print_table(rates["ports"],
-              {"name", "state", "rx_per_second", "tx_per_second", "missed_per_second"});
+              {"name", "state", "rx_per_second", "tx_per_second", "rx_missed_per_second"});
   print_section("Drops", rates["drops"], {"reason", "per_second", "total"});
   for (const Json& warning : status["warnings"]) fmt::print("\nwarning: {}\n", to_text(warning));
 }
@@ -108,7 +108,7 @@ absl::Status top(const NodeOptions& node, const WatchArguments& given) {
 absl::Status events(const NodeOptions& node, const WatchArguments& given) {
   uint64_t shown = 0;
   return watch_events(node.socket, given.earlier, [&](const Json& event) {
-    const double time = event["time"];
+    const double time = event["time_seconds"];
     const std::string line =
         fmt::format("{:%H:%M:%S}.{:03} {}{}", fmt::localtime(static_cast<time_t>(time)),
                     static_cast<int>(std::fmod(time, 1) * 1000),

@@ -85,7 +85,8 @@ class ControlLoop::Pool {
     node_.handle_deadline(now);
 
     Outbox outbox = std::exchange(node_.outbox(), {});
-    for (const std::string& line : outbox.log) log_info(line);
+    for (const auto& [text, is_warning] : outbox.log)
+      is_warning ? log_warning(text) : log_info(text);
     if (outbox.host_routes) take_host_routes(*std::move(outbox.host_routes));
     for (Job& job : outbox.jobs) {
       asio::post(workers_, [this, job = std::move(job)] {
@@ -96,7 +97,7 @@ class ControlLoop::Pool {
     wake_by(std::min(node_.next_deadline(), all_taken ? kNever : now + 1ms));
   }
 
-  // Waking too early does no harm, so the timer is only ever moved forward.
+  // Waking too early does no harm, so the timer is only ever moved earlier.
   void wake_by(Time deadline) {
     if (deadline >= wakes_) return;
     timer_.expires_at(wakes_ = deadline);

@@ -140,7 +140,7 @@ absl::Status check_config(const std::string& path) {
 }
 
 absl::Status clean_up(const std::string& config_path) {
-  ASSIGN_OR_RETURN(const Config config, load_config(config_path));
+  const Config config{.control_socket = control_socket_in(config_path)};
   RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
   GatewayHost::clean_up(config);
   unlink(config.control_socket.c_str());

@@ -43,7 +43,9 @@ void add_status(const api::v1::Status& status, Families& to) {
   to.add("sessions", "Peers with a session", status.sessions());
   to.add("links_lost_total", "Links that were up and went down",
          static_cast<double>(status.links_lost()));
-  to.add("control_sent_bytes_total", "Bytes of control frames sent to neighbours",
+  to.add("control_frames_total", "Control frames sent to neighbours",
+         static_cast<double>(status.control_frames()));
+  to.add("control_bytes_total", "Bytes of control frames sent to neighbours",
          static_cast<double>(status.control_bytes()));
   to.add("buffers", "Packet buffers", status.buffers());
   to.add("buffers_in_use", "Packet buffers that are not free", status.buffers_in_use());
@@ -56,11 +58,11 @@ void add_status(const api::v1::Status& status, Families& to) {
   for (const api::v1::Port& port : status.ports()) {
     const Families::Labels labels{{"port", port.name()}};
     to.add("port_up", "Whether the port has a carrier", port.state() == "up" ? 1 : 0, labels);
-    to.add("port_received_frames_total", "Frames taken from the port",
+    to.add("port_rx_frames_total", "Frames taken from the port",
            static_cast<double>(port.rx_frames()), labels);
-    to.add("port_sent_frames_total", "Frames given to the port",
+    to.add("port_tx_frames_total", "Frames given to the port",
            static_cast<double>(port.tx_frames()), labels);
-    to.add("port_missed_frames_total", "Frames that found the port's queue full",
+    to.add("port_rx_missed_total", "Frames that found the port's queue full",
            static_cast<double>(port.rx_missed()), labels);
   }
 }
@@ -113,7 +115,7 @@ class MetricsServer : public Metrics {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Metrics>> Metrics::serve(const UdpEndpoint& address,
+absl::StatusOr<std::unique_ptr<Metrics>> Metrics::serve(const SocketAddress& address,
                                                         const Management::Parts& parts) try {
   return std::make_unique<MetricsServer>(address.to_string(), parts);
 } catch (const std::exception&) {

@@ -7,7 +7,7 @@ namespace hopstack {
 
 class Metrics {
  public:
-  static absl::StatusOr<std::unique_ptr<Metrics>> serve(const UdpEndpoint& address,
+  static absl::StatusOr<std::unique_ptr<Metrics>> serve(const SocketAddress& address,
                                                         const Management::Parts& parts);
   virtual ~Metrics() = default;
 };

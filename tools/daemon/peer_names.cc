@@ -16,7 +16,7 @@ constexpr Duration kAskLinkedEvery = 60s;
 constexpr Duration kAskUnlinkedEvery = 2s;
 constexpr size_t kMaxAddressesOfName = 4;
 
-absl::StatusOr<std::vector<UdpEndpoint>> resolve(const HostPort& name) {
+absl::StatusOr<std::vector<SocketAddress>> resolve(const HostPort& name) {
   const addrinfo hints{
       .ai_flags = AI_V4MAPPED | AI_ALL, .ai_family = AF_INET6, .ai_socktype = SOCK_DGRAM};
   addrinfo* list = nullptr;
@@ -24,7 +24,7 @@ absl::StatusOr<std::vector<UdpEndpoint>> resolve(const HostPort& name) {
     return failure("the peer {} is not found: {}", name.host, gai_strerror(error));
   }
   // A few of each family, so that neither crowds the other out.
-  std::vector<UdpEndpoint> endpoints;
+  std::vector<SocketAddress> endpoints;
   std::array<size_t, 2> taken{};
   for (const addrinfo* one = list; one != nullptr; one = one->ai_next) {
     const auto address =
@@ -40,7 +40,7 @@ absl::StatusOr<std::vector<UdpEndpoint>> resolve(const HostPort& name) {
 
 struct PeerNames::Answers {
   std::mutex mutex;
-  std::map<HostPort, absl::StatusOr<std::vector<UdpEndpoint>>> by_name;
+  std::map<HostPort, absl::StatusOr<std::vector<SocketAddress>>> by_name;
   Doorbell doorbell;
 };
 
@@ -65,9 +65,9 @@ void PeerNames::follow(Node& node, Time now) {
 }
 
 void PeerNames::tick(Node& node, Time now) {
-  std::set<UdpEndpoint> linked;
+  std::set<SocketAddress> linked;
   for (const Link* link : node.links().all()) {
-    const UdpEndpoint* endpoint = node.links().underlay().endpoint(link->ends().mac);
+    const SocketAddress* endpoint = node.links().underlay().endpoint(link->ends().mac);
     if (endpoint != nullptr && link->is_up()) linked.insert(*endpoint);
   }
   for (auto& [name, peer] : peers_) {
@@ -106,7 +106,7 @@ void PeerNames::take_answers(Node& node, Time now) {
     if (std::exchange(peer.trouble, trouble) != trouble && !answer.ok()) log_warning(trouble);
   }
 
-  std::vector<UdpEndpoint> all;
+  std::vector<SocketAddress> all;
   for (const auto& [name, peer] : peers_)
     all.insert(all.end(), peer.endpoints.begin(), peer.endpoints.end());
   node.handle_peers(now, all);

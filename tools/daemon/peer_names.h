@@ -18,7 +18,7 @@ class PeerNames {
 
  private:
   struct Peer {
-    std::vector<UdpEndpoint> endpoints;  // they stay while the name does not resolve
+    std::vector<SocketAddress> endpoints;  // they stay while the name does not resolve
     std::string trouble;
     Time asked = kLongAgo;
     bool is_asking = false;

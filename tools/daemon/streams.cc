@@ -19,7 +19,7 @@ grpc::Status stream_events(const api::v1::WatchEventsRequest& request, grpc::Ser
     for (const LogLine& line : log_lines_after(last, 100ms)) {
       api::v1::Event event;
       event.set_number(last = line.number);
-      event.set_time(in_seconds(line.time.time_since_epoch()));
+      event.set_time_seconds(in_seconds(line.time.time_since_epoch()));
       event.set_level(line.is_warning ? "warning" : "info");
       event.set_text(printable_name(line.text, SIZE_MAX));
       if (!stream.Write(event)) return grpc::Status::OK;

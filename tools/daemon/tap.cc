@@ -2,6 +2,7 @@
 
 #include <net/if.h>
 #include "tools/host/netlink.h"
+#include "tools/host/sysctl.h"
 
 namespace hopstack {
 namespace {

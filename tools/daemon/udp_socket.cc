@@ -6,7 +6,7 @@
 
 namespace hopstack {
 
-absl::StatusOr<Descriptor> open_udp_socket(const UdpEndpoint& listen) {
+absl::StatusOr<Descriptor> open_udp_socket(const SocketAddress& listen) {
   Descriptor udp(socket(AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   const auto set = [&](int level, int option, int value) {
     return setsockopt(udp.get(), level, option, &value, sizeof value) == 0;

@@ -8,6 +8,6 @@
 namespace hopstack {
 
 // A port of zero is one that the kernel chooses.
-absl::StatusOr<Descriptor> open_udp_socket(const UdpEndpoint& listen);
+absl::StatusOr<Descriptor> open_udp_socket(const SocketAddress& listen);
 
 }  // namespace hopstack

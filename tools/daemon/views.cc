@@ -77,7 +77,7 @@ void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
     neighbour.set_name(link->name());
     neighbour.set_address(ends.neighbour.address().to_string());
     neighbour.set_port(node.config().ports[index_of(ends.port)].name());
-    const UdpEndpoint* endpoint = node.links().underlay().endpoint(ends.mac);
+    const SocketAddress* endpoint = node.links().underlay().endpoint(ends.mac);
     endpoint != nullptr ? neighbour.set_endpoint(endpoint->to_string())
                         : neighbour.set_mac(to_string(ends.mac));
     neighbour.set_label(index_of(link->label()));

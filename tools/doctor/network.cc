@@ -5,6 +5,7 @@
 #include "tools/doctor/doctor.h"
 #include "tools/host/interfaces.h"
 #include "tools/host/process.h"
+#include "tools/host/sysctl.h"
 
 namespace hopstack {
 namespace {

@@ -8,6 +8,7 @@
 #include "controlplane/config/text.h"
 #include "tools/gateway/policy.h"
 #include "tools/host/interfaces.h"
+#include "tools/host/sysctl.h"
 
 namespace hopstack {
 namespace {
@@ -21,12 +22,6 @@ std::string journal_heading() {
   return fmt::format("hopstack-changes 1 {} {}",
                      trimmed(read_file("/proc/sys/kernel/random/boot_id", 64).value_or("")),
                      space.st_ino);
-}
-
-absl::Status write_sysctl(const std::string& path, const std::string& value) {
-  if (read_sysctl(path) == value || std::ofstream("/proc/sys/net/" + path) << value << std::flush)
-    return absl::OkStatus();
-  return system_failure("cannot set /proc/sys/net/{} to {}", path, value);
 }
 
 // `before` is what a removal puts back.

@@ -28,4 +28,12 @@ absl::StatusOr<Config> load_config(const std::string& path, std::vector<fs::path
   return config;
 }
 
+std::string control_socket_in(const std::string& path) {
+  const absl::StatusOr<Yaml> document =
+      Yaml::parse(read_file(path, kMaxConfigSize).value_or(""), path);
+  std::string socket(kDefaultControlSocket);
+  if (document.ok()) document->read("control_socket", socket).IgnoreError();
+  return beside(path, socket);
+}
+
 }  // namespace hopstack

@@ -12,4 +12,8 @@ inline constexpr std::string_view kDefaultConfigFile = "/etc/hopstack/hopstack.y
 absl::StatusOr<Config> load_config(const std::string& path,
                                    std::vector<fs::path>* files_read = nullptr);
 
+// What the file says or else the default, whatever mistakes it has: an edit that was refused must
+// not keep a crash from being cleaned up.
+std::string control_socket_in(const std::string& path);
+
 }  // namespace hopstack

@@ -11,8 +11,6 @@
 #include <linux/if_tun.h>
 #include <linux/sockios.h>
 
-#include <fstream>
-
 #include "controlplane/config/text.h"
 #include "proto/bytes.h"
 #include "tools/host/files.h"
@@ -119,14 +117,6 @@ InterfaceOffloads interface_offloads(const std::string& name) {
   return {.gro = is_on("rx-gro"),
           .lro = is_on("rx-lro"),
           .keeps_fcs = is_on("rx-fcs") || is_on("rx-all")};
-}
-
-std::string read_sysctl(const std::string& path) {
-  return std::string(trimmed(read_file("/proc/sys/net/" + path, 64).value_or("")));
-}
-
-void set_ipv6_option(const std::string& name, const std::string& option, int value) {
-  std::ofstream(fmt::format("/proc/sys/net/ipv6/conf/{}/{}", name, option)) << value;
 }
 
 absl::StatusOr<Descriptor> make_tap(const std::string& name, bool offloads) {

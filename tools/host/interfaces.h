@@ -35,11 +35,6 @@ struct InterfaceOffloads {
 };
 InterfaceOffloads interface_offloads(const std::string& name);
 
-// `path` lies under /proc/sys/net. Empty if there is no such setting.
-std::string read_sysctl(const std::string& path);
-// Best effort, since containers often forbid it. "default" stands for interfaces yet to be made.
-void set_ipv6_option(const std::string& name, const std::string& option, int value);
-
 // The TAP does not block, and goes when its descriptor is closed.
 // With `offloads`, a virtio header comes before each frame, and TCP comes unsegmented.
 absl::StatusOr<Descriptor> make_tap(const std::string& name, bool offloads = false);

@@ -39,11 +39,9 @@ std::vector<std::string> namespaces_starting_with(const std::string& prefix) {
   return names;
 }
 
-absl::Status enter_namespace(const std::string& name) { return enter(fs::path(kFolder) / name); }
-
 absl::Status within_namespace(const std::string& name, absl::FunctionRef<absl::Status()> action) {
   const Descriptor home(open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
-  RETURN_IF_ERROR(enter_namespace(name));
+  RETURN_IF_ERROR(enter(fs::path(kFolder) / name));
   absl::Status status = action();
   return setns(home.get(), CLONE_NEWNET) == 0
              ? status

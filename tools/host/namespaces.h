@@ -9,10 +9,7 @@ namespace hopstack {
 
 std::vector<std::string> namespaces_starting_with(const std::string& prefix);
 
-// Moves the calling thread there for good.
-absl::Status enter_namespace(const std::string& name);
-
-// Moves it there for the time of `action`. Sockets that are made there stay there.
+// Moves the calling thread there for the time of `action`. Sockets that are made there stay there.
 absl::Status within_namespace(const std::string& name, absl::FunctionRef<absl::Status()> action);
 
 bool is_in_namespace(pid_t process, const std::string& name);

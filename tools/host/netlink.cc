@@ -74,7 +74,7 @@ std::optional<KernelRoute> route_in(const nlmsghdr& message) {
     return std::nullopt;
   }
   IpAddress destination = ipv4 ? mapped(0) : IpAddress{};
-  KernelRoute route{.table = body.rtm_table, .is_own_address = body.rtm_type == RTN_LOCAL};
+  KernelRoute route{.table = body.rtm_table};
   const auto* end = static_cast<const char*>(mnl_nlmsg_get_payload_tail(&message));
   for (const auto* field =
            static_cast<const nlattr*>(mnl_nlmsg_get_payload_offset(&message, sizeof body));

@@ -14,7 +14,6 @@ struct KernelRoute {
   IpPrefix destination;
   uint32_t table;
   int interface;  // zero if it has none, or several
-  bool is_own_address = false;
 };
 
 struct RoutingRule {

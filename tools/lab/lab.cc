@@ -70,8 +70,8 @@ absl::StatusOr<std::unique_ptr<Lab>> Lab::up(const std::string& name, const std:
   if (!namespaces_starting_with(Wiring::namespace_prefix(name)).empty() ||
       mkdir(folder.c_str(), 0700) != 0) {
     return failure(
-        "the lab \"{}\" exists; take it away with `hopstack lab down`, or choose another with "
-        "--lab",
+        "the lab \"{0}\" exists; take it away with `hopstack lab down --lab {0}`, or choose "
+        "another name",
         name);
   }
   std::unique_ptr<Lab> lab(new Lab(name, std::move(rig)));
@@ -85,7 +85,8 @@ absl::StatusOr<std::unique_ptr<Lab>> Lab::up(const std::string& name, const std:
 absl::StatusOr<std::unique_ptr<Lab>> Lab::open(const std::string& name) {
   ASSIGN_OR_RETURN(const fs::path folder, folder_for(name));
   if (access(folder.c_str(), F_OK) != 0)
-    return failure("the lab \"{}\" is not up; start it with `hopstack lab up RIG`", name);
+    return failure("the lab \"{0}\" is not up; start it with `hopstack lab up --lab {0} RIG`",
+                   name);
   ASSIGN_OR_RETURN(Rig rig, StoredRig::load(folder));
   return std::unique_ptr<Lab>(new Lab(name, std::move(rig)));
 }

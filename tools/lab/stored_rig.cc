@@ -5,7 +5,7 @@
 namespace hopstack {
 
 absl::StatusOr<Rig> StoredRig::take(const std::string& path, bool link_qualities) {
-  files_["rig-name"] = path;
+  files_["rig-name"] = fs::absolute(path);
   files_["link-qualities"] = link_qualities ? "yes" : "no";
   ASSIGN_OR_RETURN(files_["rig"], read_file(path, kMaxRigSize));
   return parse_rig(files_["rig"], path, {.link_qualities = link_qualities},

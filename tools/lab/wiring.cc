@@ -5,6 +5,7 @@
 #include "tools/host/interfaces.h"
 #include "tools/host/namespaces.h"
 #include "tools/host/process.h"
+#include "tools/host/sysctl.h"
 
 namespace hopstack {
 namespace {

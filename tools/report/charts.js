@@ -66,7 +66,7 @@ function pointChart({kind, series, x_title, y_title}) {
         }),
         y: axis(y_title, {min: 0, max: isShare ? 100 : undefined}),
       },
-      plugins: {legend: {display: series.length > 1, labels: {boxHeight: 4, boxWidth: 22}}},
+      plugins: {legend: {display: series.length > 1, labels: {boxHeight: 0, boxWidth: 22}}},
     },
   };
 }

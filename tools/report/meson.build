@@ -5,4 +5,4 @@ foreach file : ['page.html', 'page.css', 'page.js', 'charts.js', 'layout.js', 'm
   page_parts += custom_target(input: file, output: '@PLAINNAME@.inc', capture: true,
     command: ['sh', '-c', 'printf \'R"part(\' && cat "$1" && printf \')part"\'', '-', '@INPUT@'])
 endforeach
-report_sources = [files('bench_page.cc', 'mesh_page.cc', 'page.cc'), page_parts]
+report_sources = [files('bench_page.cc', 'drill_page.cc', 'mesh_page.cc', 'page.cc', 'sim_page.cc'), page_parts]

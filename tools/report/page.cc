@@ -2,8 +2,6 @@
 
 #include <absl/strings/str_replace.h>
 
-#include "tools/cli/output.h"
-
 namespace hopstack {
 namespace {
 
@@ -19,11 +17,15 @@ constexpr char kScripts[] =
     "\n"
 #include "tools/report/chart.min.js.inc"
     "\n"
-#include "tools/report/charts.js.inc"
 #include "tools/report/layout.js.inc"
-#include "tools/report/map.js.inc"
-#include "tools/report/page.js.inc"
+    "\n"
 #include "tools/report/painter.js.inc"
+    "\n"
+#include "tools/report/map.js.inc"
+    "\n"
+#include "tools/report/charts.js.inc"
+    "\n"
+#include "tools/report/page.js.inc"
     ;
 
 constexpr std::array kChartKinds{"lines", "steps", "dots", "bars"};

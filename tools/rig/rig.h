@@ -139,7 +139,7 @@ class Rig {
   Yaml config;
   Yaml port_config;  // for each port that carries data
   Scenario scenario;
-  std::string topology_file;  // as the rig names it
+  std::vector<std::string> files;  // that it was read from
   // What the reader made of oddities in the file.
   std::vector<std::string> remarks;
 

@@ -72,6 +72,8 @@ absl::Status read_generator(const Yaml& map, std::optional<Medium> medium, Rig& 
   RETURN_IF_ERROR(map.read("nodes", generator.nodes, 2, Rig::kMaxNodes));
   RETURN_IF_ERROR(map.read("degree", generator.degree, 1, 1000));
   RETURN_IF_ERROR(map.read("seed", generator.seed, 0, INT32_MAX));
+  if (height != 0 && generator.nodes != generator.width * height)
+    return map.error("\"height\" needs a \"width\", and then \"nodes\" is their product");
   if (generator.nodes == 0)
     return map.error("\"generate\" needs \"nodes\", or \"width\" and \"height\"");
   return map.locate(generate(generator, rig));
@@ -150,7 +152,7 @@ absl::Status read_base(const Yaml& document, std::optional<Medium> medium, Topol
   if (topology == nullptr) return absl::OkStatus();
 
   ASSIGN_OR_RETURN(const std::string name, topology->text());
-  rig.topology_file = name;
+  rig.files.push_back(beside(rig.files.front(), name));
   const absl::StatusOr<std::string> bytes = read_file(name);
   RETURN_IF_ERROR(topology->locate(bytes.status()));
   ASSIGN_OR_RETURN(const std::string text, decode_text(*bytes, name));
@@ -222,6 +224,7 @@ absl::StatusOr<Rig> parse_rig(std::string_view bytes, const std::string& file,
                               const TopologyOptions& options, const FileReader& read_file) {
   ASSIGN_OR_RETURN(const std::string text, decode_text(bytes, file));
   Rig rig;
+  rig.files = {file};
   if (is_rig(text, file)) {
     ASSIGN_OR_RETURN(const Yaml document, Yaml::parse(text, file));
     RETURN_IF_ERROR(read_rig(document, options, read_file, rig));
@@ -237,6 +240,13 @@ absl::StatusOr<Rig> load_rig(const std::string& path, const TopologyOptions& opt
   return parse_rig(bytes, path, options, [&](const std::string& name) {
     return read_file(beside(path, name), kMaxRigSize);
   });
+}
+
+std::vector<std::string> files_of_rig(const std::string& path) {
+  // A pipe can be read only once.
+  std::error_code absent;
+  const absl::StatusOr<Rig> rig = fs::is_regular_file(path, absent) ? load_rig(path) : Rig();
+  return rig.ok() ? rig->files : std::vector{path};
 }
 
 }  // namespace hopstack

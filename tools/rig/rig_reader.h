@@ -13,5 +13,7 @@ absl::StatusOr<Rig> parse_rig(std::string_view bytes, const std::string& file,
                               const TopologyOptions& options, const FileReader& read_file);
 
 absl::StatusOr<Rig> load_rig(const std::string& path, const TopologyOptions& options = {});
+// Those that it is read from, as far as that can be told.
+std::vector<std::string> files_of_rig(const std::string& path);
 
 }  // namespace hopstack

@@ -1,5 +1,6 @@
 #include "tools/rig/scenario_reader.h"
 
+#include "controlplane/config/text.h"
 #include "tools/rig/flow_log.h"
 
 namespace hopstack {
@@ -13,6 +14,8 @@ constexpr auto kEventNames = std::to_array<std::string_view>(
 
 // How long a scenario that does not say goes on after the last thing in it.
 constexpr Duration kAftermath = 5s;
+// The time of each arrival is kept.
+constexpr int64_t kMaxPackets = 100'000'000;
 
 absl::StatusOr<Flow> read_flow(const Yaml& item, const Rig& rig) {
   RETURN_IF_ERROR(item.expect_keys({"from", "to", "start", "stop", "every", "size"}));
@@ -36,7 +39,11 @@ absl::StatusOr<Flow> read_flow(const Yaml& item, const Rig& rig) {
 }
 
 absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig, Event& event) {
-  if (event.kind == Kind::kHeal) return absl::OkStatus();
+  if (event.kind == Kind::kHeal) {
+    return folded(subject.text().value_or("")) == "all" || subject.boolean().value_or(false)
+               ? absl::OkStatus()
+               : subject.error("write \"heal: all\", or \"mend: [a, b]\" for one link");
+  }
   ASSIGN_OR_RETURN(event.nodes, read_node_names(subject, rig));
   if (event.nodes.empty()) return subject.error("\"{}\" names no node", subject.key());
   const bool is_for_links = event.kind == Kind::kCut || event.kind == Kind::kMend;
@@ -69,6 +76,10 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
   }
   const auto* name = std::ranges::find_if(kEventNames, is_given);
   Event event{.kind = static_cast<Kind>(name - kEventNames.begin())};
+  if (is_given("silent") && event.kind != Kind::kCut && event.kind != Kind::kPartition)
+    return item.error("\"silent\" is for a cut or a partition");
+  if ((is_given("to") || is_given("speed")) && event.kind != Kind::kMove)
+    return item.error("\"to\" and \"speed\" are for a move");
   RETURN_IF_ERROR(item.read("at", event.at));
   RETURN_IF_ERROR(item.read("silent", event.silent));
   RETURN_IF_ERROR(item.read("signalling", event.signalling));
@@ -113,6 +124,13 @@ absl::StatusOr<Scenario> read_scenario(const Yaml& document, const Rig& rig) {
     return document.find("duration")
         ->error("\"duration\" ends before an event or a flow at {} s", in_seconds(last_start));
   }
+
+  int64_t packets = 0;
+  for (const Flow& flow : scenario.flows)
+    packets += (std::min(flow.stop, scenario.duration) - flow.start) / flow.every;
+  if (packets > kMaxPackets)
+    return document.find("flows")->error("the flows have {} packets, and the limit is {}", packets,
+                                         kMaxPackets);
   return scenario;
 }
 

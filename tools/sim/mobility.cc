@@ -78,9 +78,9 @@ void Mobility::relink() {
   for (const NodePair& pair : pairs) {
     if (before.erase(pair) != 0) continue;
     if (!links_.contains(pair)) links_[pair] = network_.add_radio_link(pair.first, pair.second);
-    network_.set_link(links_[pair], true);
+    network_.set_in_range(links_[pair], true);
   }
-  for (const NodePair& pair : before) network_.set_link(links_[pair], false);
+  for (const NodePair& pair : before) network_.set_in_range(links_[pair], false);
 }
 
 }  // namespace hopstack

@@ -193,7 +193,8 @@ void Network::apply(const Event& event) {
 }
 
 void Network::set_link(size_t link, bool works, bool has_carrier) {
-  link_states_[link] = {works, has_carrier || !rig_.is_cable(rig_.links[link])};
+  link_states_[link].works = works;
+  link_states_[link].has_carrier = has_carrier || !rig_.is_cable(rig_.links[link]);
   for (const auto [node, port] : rig_.links[link].ends) tell_port(node, port);
 }
 
@@ -215,8 +216,8 @@ DropCounters Network::drops() const {
 
 bool Network::is_usable(size_t link) const {
   const RigLink& wire = rig_.links[link];
-  return link_states_[link].works && rig_.carries_data(wire) && box(wire.ends[0].node) != nullptr &&
-         box(wire.ends[1].node) != nullptr;
+  return link_states_[link].carries() && rig_.carries_data(wire) &&
+         box(wire.ends[0].node) != nullptr && box(wire.ends[1].node) != nullptr;
 }
 
 void Network::Site::on_frame(PortId port, ByteView frame) {
@@ -250,7 +251,7 @@ void Network::transmit(const Site& site, PortId port,
   for (const auto& [link, side, far, far_mac] : site.ports[index_of(port)]) {
     if (!broadcast && std::memcmp(&frame->destination, &far_mac, sizeof far_mac) != 0) continue;
     const LinkProperties& wire = rig_.links[link].properties;
-    if (!link_states_[link].works ||
+    if (!link_states_[link].carries() ||
         (wire.mtu && frame->bytes.size() > *wire.mtu + kEthernetHeaderSize) ||
         (wire.loss[side] > 0 && std::bernoulli_distribution(wire.loss[side])(random_))) {
       continue;

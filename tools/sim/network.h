@@ -42,6 +42,8 @@ class Network {
   // All events but moves.
   void apply(const Event& event);
   void set_link(size_t link, bool works, bool has_carrier = true);
+  // A link needs both: a mend does not bring its ends closer, and a move does not undo a cut.
+  void set_in_range(size_t link, bool is_in_range) { link_states_[link].is_in_range = is_in_range; }
   size_t add_radio_link(NodeIndex a, NodeIndex b);
   LinkProperties& properties(size_t link) { return rig_.links[link].properties; }
   std::optional<Point>& position(NodeIndex node) { return rig_.nodes[node].position; }
@@ -123,6 +125,9 @@ class Network {
   struct LinkState {
     bool works = true;
     bool has_carrier = true;
+    bool is_in_range = true;
+
+    bool carries() const { return works && is_in_range; }
   };
 
   Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed) {}

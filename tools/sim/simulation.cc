@@ -5,7 +5,6 @@
 namespace hopstack {
 namespace {
 
-constexpr int kReportVersion = 1;
 // Long enough for every node to notice a silent cut on an idle link, and to mend what lay on it.
 constexpr Duration kQuietAfterChurn = 20s;
 
@@ -166,8 +165,7 @@ absl::StatusOr<SimulationResult> simulate(Rig rig, const SimulationOptions& opti
                    Network::build(std::move(rig), options.seed, read_file));
   Network& network = *built;
   SimulationResult result;
-  Json& report = result.report = {{"version", kReportVersion},
-                                  {"protocol", network.config(0).routing.protocol},
+  Json& report = result.report = {{"protocol", network.config(0).routing.protocol},
                                   {"seed", options.seed},
                                   {"nodes", network.size()},
                                   {"links", network.rig().links.size()},

@@ -28,14 +28,18 @@ void encode(const Heads& ids, google::protobuf::RepeatedField<uint64_t>& to) {
 }
 
 void Post::send(const std::vector<NodeId>& to, const wire::cluster::Message& message) {
-  if (!to.empty()) counters_[name_of(message)] += links_.multicast(to, message.SerializeAsString());
+  if (to.empty()) return;
+  counters_[name_of(message)] += links_.multicast(to, message.SerializeAsString());
+  if (!message.has_walk() && !message.request().thorough()) return;
+  for (const NodeId id : to) {
+    if (const Neighbour* neighbour = links_.neighbour(id)) links_.check(neighbour->label);
+  }
 }
 
 void Post::send(NodeId to, const wire::cluster::Walk& walk) {
   wire::cluster::Message message;
   *message.mutable_walk() = walk;
   send(std::vector{to}, message);
-  if (const Neighbour* neighbour = links_.neighbour(to)) links_.check(neighbour->label);
 }
 
 void Post::broadcast(const wire::cluster::Message& message) {

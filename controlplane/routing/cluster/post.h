@@ -19,8 +19,8 @@ class Post {
  public:
   explicit Post(Links& links) : links_(links) {}
 
+  // A link may have gone silent while idle, so a walk and a repeated request test theirs too.
   void send(const std::vector<NodeId>& to, const wire::cluster::Message& message);
-  // A walk is lost on a link that has gone silent while idle, so the link is tested too.
   void send(NodeId to, const wire::cluster::Walk& walk);
   void broadcast(const wire::cluster::Message& message);
 

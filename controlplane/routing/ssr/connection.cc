@@ -118,7 +118,8 @@ void Connection::seek() {
   Envelope envelope =
       seeking(destination_, paper ? Seek::kFromBelow : kSides[tries_ % kSides.size()]);
   envelope.pruning = paper ? Pruning::kNever : Pruning::kByCache;
-  envelope.avoid = context_.courier.recently_broken();
+  // A refusal may be due to the list itself, if the links on it have come back.
+  if (refusals_ == 0) envelope.avoid = context_.courier.recently_broken();
   request(std::move(envelope), !paper);
 }
 

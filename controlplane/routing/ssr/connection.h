@@ -1,10 +1,9 @@
 // The route to one destination, from the first connection request until it falls out of use.
 //
-//   seek      a request travels the ring; the answer brings a path and the far end's surroundings
-//   set up    a second request tries the best path that both ends' knowledge gives
-//   spare     if the route stays in use, a third tries one that shares as few links with that as
-//   can be check     while the route is in use, its labels, cost and MTU are fetched again now and
-//   then
+// - Seek: a request travels the ring. The answer brings a path and the far end's surroundings.
+// - Set up: a second request tries the best path that both ends' knowledge gives.
+// - Spare: if the route stays in use, a third tries one that shares few links with that.
+// - Check: while the route is in use, its labels, cost and MTU are fetched again now and then.
 //
 // Each answer gathers its labels on the way back, so a route is only ever a path that just worked.
 #pragma once

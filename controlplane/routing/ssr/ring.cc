@@ -131,7 +131,7 @@ void Ring::on_notification(const Envelope& envelope,
   }
   const NodeId better = nearest_to(sender, true)[0];
   if (better == runtime_.self) {
-    notifier_ = sender;
+    notifier_ = envelope.trail.reversed();
     update.set_accepted(true);
   }
   encode(cache_.path_to(update.accepted() ? successor_ : better), *update.mutable_path());
@@ -164,14 +164,17 @@ void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate&
 }
 
 // Either a nearer predecessor has turned up, which is a better successor for the former one, or
-// the path to the former one is lost. Then whoever is next below is asked to speak up.
-void Ring::tell_former_predecessor(NodeId former) {
+// the path to the former one is lost. Then whoever is next below is asked to speak up. So is the
+// former one itself, by its old path: a report of a broken link may be older than the link's
+// return, and then no other node need know of it.
+void Ring::tell_former_predecessor(const Path& former) {
   wire::ssr::Body body;
   auto& update = *body.mutable_successor_update();
-  if (cache_.contains(former)) {
+  if (cache_.contains(former.back())) {
     encode(cache_.path_to(predecessor_), *update.mutable_path());
-    courier_.send({.leg = cache_.path_to(former)}, body);
+    courier_.send({.leg = cache_.path_to(former.back())}, body);
   } else if (!rules_.paper) {
+    courier_.send({.leg = former}, body);
     courier_.send({.seek = Seek::kFromBelow,
                    .target = NodeId(runtime_.self.bits() - 1),
                    .pruning = Envelope::Pruning::kByCache,

@@ -34,7 +34,7 @@ class Ring {
   std::array<NodeId, 2> nearest_to(NodeId id, bool above) const;
   void doubt(Duration delay);
   void notify();
-  void tell_former_predecessor(NodeId former);
+  void tell_former_predecessor(const Path& former);
 
   Runtime& runtime_;
   const Rules& rules_;
@@ -44,7 +44,8 @@ class Ring {
 
   NodeId successor_;
   NodeId predecessor_;
-  std::optional<NodeId> notifier_;  // who takes this node for its successor, and is right
+  // The way back to the node that takes this one for its successor, and is right.
+  std::optional<Path> notifier_;
   std::optional<NodeId> anchor_;
   uint64_t cache_generation_ = 0;
   bool joined_ = false;

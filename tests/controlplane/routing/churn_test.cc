@@ -94,9 +94,7 @@ class History {
 };
 
 void check_histories(uint64_t count, size_t most_nodes) {
-  const std::string protocol = GENERATE(from_range(protocol_names()));
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): no other thread runs
-  if (const char* only = getenv("HOPSTACK_PROTOCOL"); only != nullptr && protocol != only) return;
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const uint64_t seed = Catch::rngSeed() + GENERATE_COPY(range(uint64_t{0}, count));
   CAPTURE(protocol, seed);
   History history(protocol, seed, most_nodes);

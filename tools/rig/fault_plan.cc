@@ -1,7 +1,4 @@
-#include "tools/chaos/faults.h"
-
-#include <csignal>
-#include <thread>
+#include "tools/rig/fault_plan.h"
 
 namespace hopstack {
 
@@ -22,13 +19,13 @@ FaultStep FaultPlan::next() {
   if (!fault) return undo_one().value();  // those that stand have taken all the room
   deck_.pop_back();
   if (fault->lasts()) standing_.push_back(*fault);
-  return {*fault};
+  return {*fault, false, draw_pause()};
 }
 
 std::optional<FaultStep> FaultPlan::undo_one() {
   if (standing_.empty()) return std::nullopt;
   std::swap(standing_[below(standing_.size())], standing_.back());
-  FaultStep step{std::move(standing_.back()), true};
+  FaultStep step{std::move(standing_.back()), true, draw_pause()};
   standing_.pop_back();
   return step;
 }
@@ -96,34 +93,6 @@ std::vector<NodeIndex> FaultPlan::draw_region() {
 bool FaultPlan::is_free(size_t link) const {
   return std::ranges::none_of(
       standing_, [link](const Fault& fault) { return std::ranges::count(fault.links, link) > 0; });
-}
-
-absl::Status carry_out(const FaultStep& step, const Lab& lab) {
-  using enum Fault::Kind;
-  const Fault& fault = step.fault;
-  if (step.undoes) {
-    return fault.kind == kKill ? lab.apply({.kind = Event::Kind::kStart, .nodes = fault.nodes})
-                               : lab.mend(fault.links);
-  }
-
-  switch (fault.kind) {
-    case kKill: return lab.apply({.kind = Event::Kind::kKill, .nodes = fault.nodes});
-    case kRestart: return lab.apply({.kind = Event::Kind::kRestart, .nodes = fault.nodes});
-    case kReload:
-      if (const std::optional<pid_t> process = lab.process_of(fault.nodes[0]))
-        kill(*process, SIGHUP);
-      return absl::OkStatus();
-    case kCut:
-    case kSilentCut:
-    case kPartition: return lab.cut(fault.links, fault.kind != kCut);
-    case kLoss: return lab.spoil(fault.links, fault.loss);
-    case kFlap: break;
-  }
-  for (size_t i = 0; i < fault.flaps.size(); ++i) {
-    RETURN_IF_ERROR(i % 2 == 0 ? lab.cut(fault.links, false) : lab.mend(fault.links));
-    std::this_thread::sleep_for(fault.flaps[i]);
-  }
-  return lab.mend(fault.links);
 }
 
 }  // namespace hopstack

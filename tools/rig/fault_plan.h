@@ -1,10 +1,9 @@
-// The faults of a drill: which comes next, and how each is made and undone. The sequence depends on
-// the seed and the rig alone.
+// The faults of a drill, one after the other. The sequence depends on the seed and the rig alone.
 #pragma once
 
 #include <random>
 
-#include "tools/lab/lab.h"
+#include "tools/rig/rig.h"
 
 namespace hopstack {
 
@@ -38,6 +37,7 @@ struct Fault {
 struct FaultStep {
   Fault fault;
   bool undoes = false;
+  Duration pause{};  // between the recovery and the next step
 };
 
 class FaultPlan {
@@ -54,6 +54,7 @@ class FaultPlan {
   std::optional<FaultStep> undo_one();
 
  private:
+  Duration draw_pause() { return 1ms * below(1000); }
   std::optional<Fault> draw(Fault::Kind kind);
   std::optional<NodeIndex> draw_node(bool ends_daemon);
   std::vector<NodeIndex> draw_region();
@@ -67,7 +68,5 @@ class FaultPlan {
   std::vector<Fault::Kind> deck_;
   std::vector<Fault> standing_;
 };
-
-absl::Status carry_out(const FaultStep& step, const Lab& lab);
 
 }  // namespace hopstack

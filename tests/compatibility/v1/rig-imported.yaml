@@ -1,0 +1,2 @@
+topology: edges.txt
+link_qualities: true

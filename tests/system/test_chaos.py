@@ -1,0 +1,70 @@
+"""`hopstack lab chaos` passes on a sound mesh, and each of its checks can fail."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+from contextlib import contextmanager
+
+from harness import HOPSTACK
+
+LADDER = "generate: {shape: grid, nodes: 6, width: 3}"
+
+
+@contextmanager
+def drill(lab, *options):
+    """A drill that has taken its first step, and so has measured the daemons."""
+    process = subprocess.Popen(
+        [HOPSTACK, "lab", "chaos", "--lab", lab.name, "--json", *map(str, options)],
+        stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    try:
+        assert "pairs answer" in process.stderr.readline()
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def failures_of(process):
+    report = json.loads(process.communicate(timeout=300)[0])
+    assert process.returncode == 1 and not report["passed"]
+    return "\n".join(report["failures"])
+
+
+def test_each_kind_of_fault_is_survived(make_lab, protocol):
+    lab = make_lab(LADDER)
+    report = json.loads(lab.command("chaos", "--faults", 8, "--json", timeout=600).stdout)
+    assert report["passed"] and report["survived"] == 8
+    assert {row["fault"] for row in report["by_kind"]} == {
+        "kill", "restart", "reload", "cut", "silent-cut", "flap", "loss", "partition"}
+    assert len(report["streams"]) == 4
+    assert all(row["sent_bytes"] == row["received_bytes"] > 0 for row in report["streams"])
+    assert {row["resource"] for row in report["resources"]} >= {"mbufs", "descriptors", "heap_kb"}
+
+
+def test_a_pair_that_stays_silent_fails_the_drill(make_lab):
+    lab = make_lab(LADDER)
+    with drill(lab, "--minutes", 5, "--recovery-seconds", 8, "--streams", 0) as process:
+        for node in lab:
+            node.run("sysctl", "net.ipv6.icmp.echo_ignore_all=1")
+        assert "have not answered in 8 s" in failures_of(process)
+
+
+def test_a_wrong_byte_fails_the_drill(make_lab):
+    lab = make_lab(LADDER)
+    with drill(lab, "--faults", 3, "--streams", 1) as process:
+        for node in lab:
+            node.run("nft", "add table ip6 t; add chain ip6 t c { type filter hook output priority"
+                     " 0; }; add rule ip6 t c meta l4proto tcp ip6 length > 200 @th,800,16 set 0")
+        assert "wrong bytes" in failures_of(process)
+
+
+def test_a_descriptor_that_is_kept_fails_the_drill(make_lab):
+    lab = make_lab(LADDER)
+    with drill(lab, "--minutes", 5, "--recovery-seconds", 8, "--streams", 0) as process:
+        callers = [socket.socket(socket.AF_UNIX) for _ in lab]
+        for caller, node in zip(callers, lab):
+            caller.connect_ex(node.socket_path)
+        os.kill(process.pid, signal.SIGINT)
+        assert "descriptors, and began with" in failures_of(process)
