@@ -1,5 +1,7 @@
 #include "controlplane/node.h"
 
+#include "controlplane/routing/protocols.h"
+
 namespace hopstack {
 
 using Held = WaitingRoom::Kind;

@@ -36,7 +36,7 @@ class Node : private RouteSink, private Sessions::Listener {
   // Looks for a route as a packet would, but opens no session.
   void find_route(Time now, Address destination);
 
-  // `done` is called from within a later call.
+  // `done` is called from within a later call, or at once for this node's own address.
   void trace(Time now, Address destination, Tracer::Done done, bool end_only = false);
 
   // The parts that the host and the API speak to, ready for a call at `now`.

@@ -31,6 +31,7 @@ class NodeId {
 using Cost = uint32_t;
 inline constexpr Cost kHopCost = 10;  // of a perfect link
 inline constexpr Cost kMaxLinkCost = 60000;
+inline constexpr Cost kMaxPathCost = UINT32_MAX / 2;  // so that two can be added
 
 inline double in_hops(Cost cost) { return static_cast<double>(cost) / kHopCost; }
 

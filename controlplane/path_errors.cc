@@ -2,6 +2,7 @@
 
 #include "controlplane/names.h"
 #include "proto/link.pb.h"
+#include "proto/messages.h"
 
 namespace hopstack {
 namespace {

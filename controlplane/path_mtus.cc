@@ -9,7 +9,8 @@ constexpr uint16_t kLeastPayloadRoom = 40;
 }  // namespace
 
 void PathMtus::lower(Address peer, uint16_t payload_room) {
-  if (limits_.size() >= kMaxPeers) return runtime_.drops.count(Drop::kTableFull);
+  if (limits_.size() >= kMaxPeers && !limits_.contains(peer))
+    return runtime_.drops.count(Drop::kTableFull);
   const auto expire = [this, peer] {
     runtime_.update(update::LimitPayload{peer, std::nullopt});
     limits_.erase(peer);

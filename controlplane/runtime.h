@@ -43,9 +43,9 @@ struct Runtime {
   }
   void log(std::string line) { outbox.log.push_back({std::move(line)}); }
 
-  // Shows `text` in the status for a while, and logs it if the topic is new.
-  void warn(const std::string& topic, const std::string& text) {
-    if (warnings.raise(now, topic, text)) outbox.log.push_back({text, true});
+  // Shows `text` in the status for a while, and logs it if the key is new.
+  void warn(const std::string& key, const std::string& text) {
+    if (warnings.raise(now, key, text)) outbox.log.push_back({text, true});
   }
   void warn_of_clone(std::string_view other_name);
 

@@ -3,6 +3,7 @@
 #include "controlplane/names.h"
 #include "proto/directory.pb.h"
 #include "proto/ipv6.h"
+#include "proto/messages.h"
 
 namespace hopstack {
 namespace {

@@ -5,7 +5,7 @@ namespace {
 
 constexpr Duration kWaitForRoute = 2s;
 constexpr Duration kWaitForHop = 1s;
-constexpr int kMostSilentHops = 3;
+constexpr int kMaxSilentHops = 3;
 
 }  // namespace
 
@@ -51,14 +51,15 @@ void Tracer::on_answer(const PathError& answer) {
   if (answer.near != last) {
     run->found.hops.push_back({answer.near, answer.name, runtime_.now - run->sent});
   }
-  goes_on&& answer.near != last ? send(run) : finish(run);
+  if (!goes_on || answer.near == last) return finish(run);
+  send(run);
 }
 
 void Tracer::on_silence(Place run) {
   if (run->end_only) return finish(run);
   if (std::exchange(run->has_route, true)) {
     run->found.hops.emplace_back();
-    if (++run->silent == kMostSilentHops) return finish(run);
+    if (++run->silent == kMaxSilentHops) return finish(run);
   }
   send(run);
 }

@@ -11,10 +11,10 @@ namespace hopstack {
 
 class Warnings {
  public:
-  // True if the topic was not already raised. The network must not choose topics: they bound the
+  // True if the key was not already raised. The network must not choose topics: they bound the
   // table.
-  bool raise(Time now, const std::string& topic, const std::string& text) {
-    Warning& warning = warnings_[topic];
+  bool raise(Time now, const std::string& key, const std::string& text) {
+    Warning& warning = warnings_[key];
     const bool is_new = warning.until <= now;
     warning = {text, now + kLifetime};
     return is_new;
@@ -22,7 +22,7 @@ class Warnings {
 
   std::vector<std::string> current(Time now) const {
     std::vector<std::string> texts;
-    for (const auto& [topic, warning] : warnings_) {
+    for (const auto& [key, warning] : warnings_) {
       if (now < warning.until) texts.push_back(warning.text);
     }
     return texts;

@@ -5,9 +5,6 @@ namespace {
 
 using Action = Verdict::Action;
 
-// Bounds the work that tunnels within tunnels can ask of one node.
-constexpr int kMaxExpansions = 64;
-
 // Puts `labels` in the place of the next `replaced` ones. The used labels stay only on a whole
 // path, where they lead back to the source.
 [[nodiscard]] bool push_labels(Buffer& frame, std::span<const BigEndian<Label>> labels,

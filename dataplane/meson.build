@@ -22,6 +22,7 @@ dataplane_dep = declare_dependency(
     'dpdk/dataplane.cc',
     'dpdk/device.cc',
     'dpdk/eal.cc',
+    'dpdk/egress.cc',
     'dpdk/host_tap.cc',
     'dpdk/lcore.cc',
     'dpdk/packet_io.cc',

@@ -1,4 +1,5 @@
 #include "dataplane/tables.h"
+
 #include "proto/train.h"
 
 namespace hopstack {
@@ -26,7 +27,8 @@ Networks::Owner Tables::owner_of(const IpAddress& address) const {
 void Tables::change(const update::SetLink& link) {
   change(update::ClearLabel{link.label});
   if (link.takes_trains)
-    train_limits_[link.header.destination] = link.mtu + kEthernetHeaderSize - kTrainOverhead;
+    train_limits_[{link.port, link.header.destination}] =
+        link.mtu + kEthernetHeaderSize - kTrainOverhead;
   if (links_.size() <= index_of(link.label)) links_.resize(index_of(link.label) + 1);
 
   LinkHeader incoming = link.header;
@@ -46,7 +48,8 @@ void Tables::change(const update::SetTunnel& tunnel) {
 void Tables::change(const update::ClearLabel& clear) {
   tunnels_.erase(clear.label);
   if (index_of(clear.label) >= links_.size()) return;
-  train_limits_.erase(std::exchange(links_[index_of(clear.label)], {}).header.destination);
+  const LinkEntry link = std::exchange(links_[index_of(clear.label)], {});
+  train_limits_.erase({link.port, link.header.destination});
 }
 
 void Tables::change(const update::SetRoute& set) {

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
-
 #include <absl/container/inlined_vector.h>
+
 #include "proto/table_update.h"
 
 namespace hopstack {
@@ -67,8 +67,8 @@ class Tables {
   }
 
   // Zero unless trains get to that neighbour.
-  size_t largest_frame_in_train(const MacAddress& to) const {
-    const uint16_t* found = find(train_limits_, to);
+  size_t largest_frame_in_train(PortId port, const MacAddress& to) const {
+    const uint16_t* found = find(train_limits_, {port, to});
     return found != nullptr ? *found : 0;
   }
 
@@ -106,7 +106,7 @@ class Tables {
   std::shared_ptr<const Networks> networks_ = std::make_shared<Networks>();
   absl::flat_hash_map<Guest, Address> guests_;  // they outlast their sessions
   absl::flat_hash_map<MacAddress, UdpPath> endpoints_;
-  absl::flat_hash_map<MacAddress, uint16_t> train_limits_;
+  absl::flat_hash_map<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
 };
 
 }  // namespace hopstack

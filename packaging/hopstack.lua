@@ -1,5 +1,5 @@
--- A Wireshark dissector for Hopstack's frames, as docs/wire-format.md lays them out. Wireshark's own
--- protobuf dissector takes the control messages apart, if it finds the .proto files.
+-- A Wireshark dissector for Hopstack's frames, as docs/wire-format.md lays them out. Wireshark's
+-- own protobuf dissector takes the control messages apart, if it finds the .proto files.
 
 local hopstack = Proto("hopstack", "Hopstack")
 
@@ -10,14 +10,17 @@ local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check"}
 local SUBJECT_MESSAGES = {"PathError", false, "directory.Message", "directory.UplinkCheck"}
 local STEPS = {"Initiation", "Response"}
 local PROTOCOLS = {"ssr", "cluster", "tunnel-vector", "hybrid"}
-local PROTOCOL_MESSAGES = {"ssr.Message", "cluster.Message", "tunnel_vector.Envelope", "hybrid.Message"}
+local PROTOCOL_MESSAGES = {
+  "ssr.Message", "cluster.Message", "tunnel_vector.Envelope", "hybrid.Message",
+}
 local TAG_SIZE = 16
 local HEADER_SIZE = 26 -- after the EtherType
 
 local fields = {
   link_label = ProtoField.uint16("hopstack.link_label", "The receiver's label for the link"),
   version = ProtoField.uint8("hopstack.version", "Version"),
-  whole_path = ProtoField.bool("hopstack.whole_path", "The source wrote the whole path", 8, nil, 0x10),
+  whole_path = ProtoField.bool("hopstack.whole_path", "The source wrote the whole path",
+    8, nil, 0x10),
   kind = ProtoField.uint8("hopstack.kind", "Kind", base.DEC, KINDS, 0x0f),
   hop_limit = ProtoField.uint16("hopstack.hop_limit", "Hop limit"),
   cursor = ProtoField.uint8("hopstack.cursor", "Labels used"),
@@ -42,7 +45,8 @@ hopstack.fields = fields
 
 local choices = {}
 for index, name in ipairs(PROTOCOLS) do choices[index] = {index, name, index} end
-hopstack.prefs.routing = Pref.enum("Routing protocol", 1, "The mesh's routing.protocol", choices, false)
+hopstack.prefs.routing = Pref.enum("Routing protocol", 1, "The mesh's routing.protocol",
+  choices, false)
 
 local protobuf = Dissector.get("protobuf")
 
@@ -69,7 +73,9 @@ local PAYLOADS = {
     tree:add(fields.incarnation, head(2, 8))
     tree:add(fields.counter, head(10, 8))
     local routing = PROTOCOL_MESSAGES[hopstack.prefs.routing]
-    if body then add_message(tree, pinfo, body, channel == 5 and routing or CHANNEL_MESSAGES[channel]) end
+    if body then
+      add_message(tree, pinfo, body, channel == 5 and routing or CHANNEL_MESSAGES[channel])
+    end
     return CHANNELS[channel]
   end},
   {5, function(tree, pinfo, head, body)

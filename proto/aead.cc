@@ -20,7 +20,6 @@ std::array<uint8_t, 12> nonce_for(uint64_t counter) {
 
 enum class Direction : uint8_t { kSeal, kOpen };
 
-// Works on `text` in place, and writes its tag. False if libsodium has to do it.
 #ifdef HOPSTACK_IPSEC_MB
 
 // Intel's library picks its code for the processor, and is a third faster on whole packets.
@@ -33,6 +32,7 @@ void prepare_tuned_cipher() {
   if (code < IMB_ARCH_SSE) thread_manager.reset();
 }
 
+// Works on `text` in place, and writes its tag. False if libsodium has to do it.
 bool run_tuned_cipher(Direction direction, const SecretKey& key, ByteView nonce,
                       ByteView associated, ByteSpan text, uint8_t* tag) {
   IMB_MGR* manager = thread_manager.get();

@@ -1,6 +1,7 @@
 // The mesh frame, as docs/wire-format.md lays it out.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "proto/address.h"
@@ -22,8 +23,16 @@ inline constexpr uint16_t kInitialHopLimit = 1000;
 inline constexpr uint16_t kMinMtu = 576;
 inline constexpr uint16_t kMaxMtu = 1900;
 
+// Of one that a message states.
+inline uint16_t clamped_mtu(uint32_t mtu) {
+  return static_cast<uint16_t>(std::clamp<uint32_t>(mtu, kMinMtu, kMaxMtu));
+}
+
+// Bounds the work that tunnels within tunnels can ask of one node.
+inline constexpr int kMaxExpansions = 64;
+
 enum class FrameKind : uint8_t {
-  kControl = 1,    // from one control plane to its neighbour's; never forwarded
+  kControl = 1,    // from one control plane to its neighbour's, without labels
   kHandshake = 2,  // between the control planes at the two ends of a session
   kData = 3,       // between their edges
   kLetter = 4,     // between any two control planes

@@ -4,9 +4,9 @@
 #include <absl/hash/hash.h>
 
 #include <bit>
-
 #include <utility>
 #include <vector>
+
 #include "proto/address.h"
 
 namespace hopstack {

@@ -1,9 +1,9 @@
 #include "tests/mesh.h"
 
 #include <fmt/format.h>
-
 #include <nlohmann/json.hpp>
 
+#include "controlplane/routing/protocols.h"
 #include "proto/ipv6.h"
 #include "tools/host/files.h"
 #include "tools/rig/rig_reader.h"

@@ -9,9 +9,14 @@ readonly BUILD_PACKAGES=(
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
 readonly RUN_PACKAGES=(iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
+readonly TEST_PACKAGES=(
+  chromium chromium-driver curl debhelper dpkg-dev ethtool git procps python3-pytest
+  python3-selenium systemd tcpdump tshark
+)
 
-# Several files to a compiler run. A first build, and the lint, then take a third of the time.
-readonly UNITY=(-Dunity=on -Dunity_size=8)
+# One compiler run for each library, which reads the headers once. A first build and the lint then
+# take a fraction of the time.
+readonly UNITY=(-Dunity=on -Dunity_size=100)
 
 require_root() {
   if ((EUID != 0)); then

@@ -37,7 +37,8 @@ struct PortConfig {
   bool trains = true;          // of a kernel interface
   std::optional<bool> spread;  // flows over the lcores, in software
   bool optional = false;
-  bool signalling = false;          // it carries control messages and never data
+  bool signalling = false;  // it carries control messages and never data
+  // With these, a busy link that goes silent is down after half a second.
   Duration probe_interval = 100ms;  // of a link that carries traffic
   int probe_misses = 8;
   std::vector<NeighbourConfig> neighbours;
@@ -53,7 +54,7 @@ using SettingValue = std::variant<int, std::string>;
 
 struct RoutingConfig {
   std::string protocol = "ssr";
-  // By "protocol.setting"; see Setting in routing/protocol.h.
+  // By "protocol.setting"; see Setting in routing/protocols.h.
   std::map<std::string, SettingValue> settings;
 
   bool operator==(const RoutingConfig&) const = default;

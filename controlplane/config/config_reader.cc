@@ -5,8 +5,9 @@
 
 #include "controlplane/config/gateway_reader.h"
 #include "controlplane/config/port_reader.h"
+#include "controlplane/config/socket_reader.h"
 #include "controlplane/names.h"
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 
 namespace hopstack {
 namespace {

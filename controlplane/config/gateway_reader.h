@@ -1,4 +1,4 @@
-// The config's keys for a home gateway: the LAN, prefixes, the uplink, and links over UDP.
+// The config's keys for a home gateway: the LAN, prefixes and the uplink.
 #pragma once
 
 #include "controlplane/config/config.h"
@@ -7,13 +7,5 @@
 namespace hopstack {
 
 absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document);
-// Adds the UDP port to the config's ports, if the document asks for one.
-absl::Status read_udp(const Yaml& document, Config& config);
-
-// Where to listen: a port, an address or both. `usual` has what is left out.
-absl::StatusOr<SocketAddress> read_own_endpoint(const Yaml& value, const HostPort& usual);
-// From "host", "host:port" or "[address]:port".
-std::optional<HostPort> parse_host_port(std::string_view text,
-                                        uint16_t usual_port = kDefaultUdpPort);
 
 }  // namespace hopstack

@@ -1,6 +1,7 @@
 #include "controlplane/directory/flood_spread.h"
 
 #include "proto/directory.pb.h"
+#include "proto/messages.h"
 
 namespace hopstack::directory {
 namespace {

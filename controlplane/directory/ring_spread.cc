@@ -2,6 +2,7 @@
 
 #include "controlplane/directory/ring_keys.h"
 #include "proto/directory.pb.h"
+#include "proto/messages.h"
 
 namespace hopstack::directory {
 namespace {

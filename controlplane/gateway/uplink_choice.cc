@@ -1,10 +1,11 @@
 #include "controlplane/gateway/uplink_choice.h"
 
+#include <fmt/core.h>
+
 #include <set>
 
-#include <fmt/core.h>
-#include "controlplane/links/transmitter.h"
 #include "proto/directory.pb.h"
+#include "proto/messages.h"
 
 namespace hopstack {
 namespace {
@@ -12,7 +13,7 @@ namespace {
 // The uplink in use is asked at every beat, and given up after about three seconds of silence. The
 // next best is asked often enough to have a route ready, and the others seldom.
 constexpr Duration kBeat = 500ms;
-constexpr int kMostUnanswered = 5;
+constexpr int kMaxUnanswered = 5;
 // A first answer has waited for its routes, so it says little of the distance.
 constexpr int kAnswersToCompare = 3;
 constexpr Duration kAskSpareEvery = 3s;
@@ -45,13 +46,13 @@ void UplinkChoice::ask() {
 
   for (auto& [address, uplink] : uplinks_) {
     const bool is_urgent = std::ranges::count(chosen_, address) > 0 ||
-                           (uplink.unanswered > 0 && uplink.unanswered <= kMostUnanswered);
+                           (uplink.unanswered > 0 && uplink.unanswered <= kMaxUnanswered);
     const Duration interval = is_urgent                              ? kBeat
                               : has_none || spares.contains(address) ? kAskSpareEvery
                                                                      : kAskOthersEvery;
     if (runtime_.now - uplink.asked < interval) continue;
-    if (uplink.unanswered >= kMostUnanswered) uplink.health = {};
-    uplink.unanswered = std::min(uplink.unanswered + 1, kMostUnanswered + 1);
+    if (uplink.unanswered >= kMaxUnanswered) uplink.health = {};
+    uplink.unanswered = std::min(uplink.unanswered + 1, kMaxUnanswered + 1);
     // The count of the checks in the low bits lets a late answer count, though not for its time.
     uplink.check = uplink.unanswered == 1 ? runtime_.random.next() << 32 : uplink.check + 1;
     uplink.asked = runtime_.now;

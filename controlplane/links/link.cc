@@ -9,7 +9,6 @@
 namespace hopstack {
 namespace {
 
-// By default, a busy link that goes silent is down after 100 ms and eight retries: half a second.
 constexpr Duration kBusyFor = 750ms;
 constexpr Duration kConfirmRetry = 50ms;
 // Probes must not add to an overload, so they slow down as their round trip grows.
@@ -140,7 +139,7 @@ void Link::learn(const wire::Probe& probe) {
   remote_label_ = static_cast<Label>(probe.label());
   remote_cost_ = std::min(probe.cost(), kMaxLinkCost);
   remote_penalty_ = std::min(probe.penalty(), kMaxLinkCost);
-  remote_mtu_ = static_cast<uint16_t>(std::clamp<uint32_t>(probe.mtu(), kMinMtu, kMaxMtu));
+  remote_mtu_ = clamped_mtu(probe.mtu());
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
   if (probe.passed_train() && std::exchange(awaiting_train_test_, std::nullopt))

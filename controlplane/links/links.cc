@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "proto/link.pb.h"
+#include "proto/messages.h"
 
 namespace hopstack {
 namespace {
@@ -206,6 +207,7 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
 
 void Links::on_link_changed(Link& link, bool was_up) {
   if (link.is_up() != was_up) {
+    pieces_.forget(link.label());
     links_lost_ += was_up && !link.is_for_signalling() ? 1 : 0;
     runtime_.log(fmt::format("link to \"{}\" on {}: {}", link.name(),
                              ports_[index_of(link.ends().port)]->config.name(), link.state_name()));

@@ -1,7 +1,7 @@
 #include "controlplane/links/pieces.h"
 
-#include "controlplane/links/transmitter.h"
 #include "proto/link.pb.h"
+#include "proto/messages.h"
 
 namespace hopstack {
 namespace {

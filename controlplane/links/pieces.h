@@ -22,6 +22,10 @@ class Pieces {
 
   // The message that `piece` completes, if it does.
   std::optional<Message> add(Label from, ByteView piece, DropCounters& drops);
+  // A neighbour that restarts counts its messages anew.
+  void forget(Label from) {
+    std::erase_if(unfinished_, [from](const Unfinished& message) { return message.from == from; });
+  }
 
  private:
   struct Unfinished {

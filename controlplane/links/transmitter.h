@@ -37,12 +37,4 @@ class Transmitter {
   uint64_t counter_ = 0;
 };
 
-// Parses a protobuf message, and counts a drop if that fails.
-template <typename Message>
-[[nodiscard]] bool parse_message(ByteView bytes, Message& message, DropCounters& drops) {
-  if (message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return true;
-  drops.count(Drop::kBadMessage);
-  return false;
-}
-
 }  // namespace hopstack

@@ -1,5 +1,4 @@
-// What a routing protocol is to the node, and what the node offers it. A new protocol is a folder
-// beside this file and a line in protocols.cc.
+// What a routing protocol is to the node, and what the node offers it.
 #pragma once
 
 #include <map>
@@ -7,6 +6,7 @@
 
 #include "controlplane/motion.h"
 #include "controlplane/path_errors.h"
+#include "controlplane/routing/key_router.h"
 #include "controlplane/routing/path.h"
 
 namespace hopstack {
@@ -25,27 +25,6 @@ class RouteSink {
   // These two are for a protocol that has a KeyRouter.
   virtual void on_keyed_message(Address from, Address key, ByteView message) = 0;
   virtual void on_keys_moved() = 0;
-};
-
-// From `first` up to `last`, round the top of the ring if need be.
-struct KeyRange {
-  Address first;
-  Address last{Address::kMask};
-
-  bool holds(Address key) const {
-    return Address(key.bits() - first.bits()) <= Address(last.bits() - first.bits());
-  }
-  bool operator==(const KeyRange&) const = default;
-};
-
-// Takes a message to the node whose address is nearest to a key, which may be this one.
-class KeyRouter {
- public:
-  virtual ~KeyRouter() = default;
-  // `again` says that an earlier try was lost, so that the links on the way are in doubt.
-  virtual void send_to_key(Address key, ByteView message, bool again) = 0;
-  // Those that are nearest to this node.
-  virtual KeyRange held_keys() const = 0;
 };
 
 struct Services {
@@ -112,33 +91,5 @@ class Protocol : public NeighbourListener {
   // How many messages it has sent, by their kind.
   virtual std::map<std::string, uint64_t> counters() const { return {}; }
 };
-
-// A key of the config under routing.PROTOCOL: a whole number, one of a few words, or a name.
-struct Setting {
-  std::string_view name;
-  SettingValue fallback;
-  int least = 0;
-  int most = 0;
-  std::vector<std::string_view> choices;  // if there are any, the value is an index into them
-};
-
-// Every one of a protocol's settings.
-struct Settings {
-  int number(std::string_view name) const { return std::get<int>(values.at(name)); }
-  std::string text(std::string_view name) const { return std::get<std::string>(values.at(name)); }
-
-  std::map<std::string_view, SettingValue> values;
-};
-
-struct ProtocolType {
-  std::string_view name;
-  std::vector<Setting> settings;
-  std::unique_ptr<Protocol> (*make)(const Services&, const Settings&);
-};
-
-const std::vector<ProtocolType>& protocol_types();
-
-// For a config that has been read without error.
-std::unique_ptr<Protocol> make_protocol(const RoutingConfig& config, const Services& services);
 
 }  // namespace hopstack

@@ -1,8 +1,9 @@
+#include "controlplane/routing/protocols.h"
+
 #include <fmt/core.h>
 
 #include "controlplane/routing/cluster/cluster.h"
 #include "controlplane/routing/hybrid/hybrid.h"
-#include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/ssr.h"
 #include "controlplane/routing/tunnel_vector/tunnel_vector.h"
 

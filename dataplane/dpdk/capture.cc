@@ -1,6 +1,6 @@
 #include "dataplane/dpdk/capture.h"
 
-#include "dataplane/dpdk/mailbox.h"
+#include "dataplane/dpdk/switchboard.h"
 
 namespace hopstack {
 
@@ -18,10 +18,10 @@ Capture::~Capture() {
 }
 
 void Capture::take(absl::FunctionRef<void(const CapturedFrame&, ByteView)> take) {
-  constexpr int kMostAtOnce = 512;
+  constexpr int kMaxAtOnce = 512;
   MessageRing<CapturedFrame>::Message copy;
   for (const auto& mailbox : board_.mailboxes) {
-    for (int i = 0; i < kMostAtOnce && mailbox->captured.pop(copy); ++i)
+    for (int i = 0; i < kMaxAtOnce && mailbox->captured.pop(copy); ++i)
       take(copy.header, copy.bytes());
   }
 }

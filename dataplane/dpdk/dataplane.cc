@@ -3,6 +3,7 @@
 #include <rte_mempool.h>
 
 #include "dataplane/dpdk/lcore.h"
+#include "dataplane/dpdk/switchboard.h"
 
 namespace hopstack {
 namespace {
@@ -192,8 +193,8 @@ Dataplane::PortTraffic Dataplane::traffic(PortId port) const {
   if (device(port) != nullptr) sum.missed = device(port)->missed();
   if (sockets_[index_of(port)]) sum.missed = sockets_[index_of(port)]->missed();
   for (const auto& lcore : lcores_) {
-    sum.received += lcore->counters(port).received.get();
-    sum.sent += lcore->counters(port).sent.get();
+    sum.received += lcore->received(port).get();
+    sum.sent += lcore->sent(port).get();
   }
   return sum;
 }

@@ -4,6 +4,7 @@
 #include <rte_lcore.h>
 
 #include <bit>
+
 #include "dataplane/dpdk/burst.h"
 #include "proto/aead.h"
 
@@ -26,7 +27,8 @@ Lcore::Lcore(Switchboard& board, unsigned index, std::optional<int> cpu)
       datapath_(*this, index == 0 ? kReassemblySlots : 0),
       sleeper_(mailbox_, cpu.has_value()),
       tap_(board.host.tap, board.host.tap_mac, datapath_.drops()),
-      udp_(board.host.tap_index) {
+      udp_(board.host.tap_index),
+      egress_(board, index, datapath_.drops(), udp_, packets_) {
   queues_.reserve(kMaxQueues);
   thread_ = std::jthread([this, cpu](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "lcore");
@@ -70,8 +72,7 @@ void Lcore::run(const std::stop_token& stop) {
       }
       flush();  // while the frames are still in the processor's cache
     }
-    // While packets for the host come several at a time, more of the same stream are likely to
-    // wait.
+    // While packets for the host come several at a time, more of their stream are likely to wait.
     if (std::exchange(to_host_, 0) < kFewFrames) tap_.flush();
     from_host = look && index_ == 0 ? poll_tap() + poll_twins() : 0;
     work += from_host;
@@ -96,6 +97,7 @@ void Lcore::run(const std::stop_token& stop) {
 void Lcore::refresh() {
   generation_ = &board_.tables.current();
   datapath_.begin(generation_->tables, now_);
+  egress_.begin(*generation_);
   if (generation_->ports_version != ports_version_) take_queues();
 }
 
@@ -145,16 +147,20 @@ unsigned Lcore::poll_udp(const RxQueue& queue) {
   if (rte_pktmbuf_alloc_bulk(board_.pool, frames.data(), kBurst) != 0) return 0;
   const size_t count = udp_.receive(queue.port.socket, frames, queue.ingress.mac);
   rte_pktmbuf_free_bulk(frames.data() + count, kBurst - count);
-  counters_[index_of(queue.ingress.port)].received.add(count);
-  capture(queue.ingress.port, false, {frames.data(), count});
-  for (size_t i = 0; i < count; ++i)
-    receive_slowly(frames[i], {queue.ingress.port, queue.ingress.mac, &udp_.way_back(i)});
+  received_[index_of(queue.ingress.port)].add(count);
+  egress_.capture(queue.ingress.port, false, {frames.data(), count});
+  for (size_t i = 0; i < count; ++i) {
+    // One that has come through the mesh itself is left empty.
+    frames[i]->data_len == 0
+        ? egress_.drop(Drop::kForeignFrame, {&frames[i], 1})
+        : receive_slowly(frames[i], {queue.ingress.port, queue.ingress.mac, &udp_.way_back(i)});
+  }
   return count;
 }
 
 void Lcore::take_in(const RxQueue& queue, std::span<rte_mbuf*> frames) {
-  counters_[index_of(queue.ingress.port)].received.add(frames.size());
-  capture(queue.ingress.port, false, frames);
+  received_[index_of(queue.ingress.port)].add(frames.size());
+  egress_.capture(queue.ingress.port, false, frames);
   if (queue.port.arrives_cold) {
     for (const rte_mbuf* mbuf : frames) rte_prefetch0(rte_pktmbuf_mtod(mbuf, void*));
   }
@@ -180,7 +186,7 @@ void Lcore::spread(std::span<rte_mbuf*> frames, const Ingress& ingress) {
     const std::span its(share.frames.data(), share.size);
     if (!its.empty())
       lcore == index_ ? receive(its, ingress)
-                      : hand_off(lcore, Errand::kReceive, ingress.port, its);
+                      : egress_.hand_off(lcore, Handoff::kReceive, ingress.port, its);
   }
 }
 
@@ -205,7 +211,7 @@ void Lcore::receive(std::span<rte_mbuf*> frames, const Ingress& ingress) {
     next = stop.frame + (stop.frame != end ? 1 : 0);
     if (stop.link != nullptr && stop.link->port == port) continue;
 
-    enqueue(port, {run, stop.frame});
+    egress_.enqueue(port, {run, stop.frame});
     if (stop.link != nullptr) {
       port = stop.link->port;
       run = stop.frame;
@@ -227,7 +233,7 @@ void Lcore::receive_slowly(rte_mbuf* mbuf, const Ingress& ingress) {
   if (index_ != 0 && frame.size >= sizeof(FrameHeader) &&
       frame.header().kind() != FrameKind::kControl &&
       frame.header().destination() == generation_->tables.self()) {
-    return hand_off(0, Errand::kReceive, ingress.port, {&mbuf, 1});
+    return egress_.hand_off(0, Handoff::kReceive, ingress.port, {&mbuf, 1});
   }
   finish(mbuf, frame, datapath_.from_port(frame, ingress));
 }
@@ -285,8 +291,8 @@ unsigned Lcore::poll_handoffs() {
     total += count;
     for (rte_mbuf* mbuf : std::span(frames).first(count)) {
       const auto port = static_cast<PortId>(mbuf->port);
-      if (static_cast<Errand>(mbuf->hash.usr) == Errand::kTransmit) {
-        enqueue(port, mbuf);
+      if (static_cast<Handoff>(mbuf->hash.usr) == Handoff::kTransmit) {
+        egress_.enqueue(port, mbuf);
       } else {
         receive({&mbuf, 1}, {port, generation_->ports[index_of(port)].mac});
       }
@@ -312,79 +318,16 @@ rte_mbuf* Lcore::allocate(ByteView content, ByteView more) {
 void Lcore::finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port) {
   if (!port) return rte_pktmbuf_free(mbuf);
   fit(mbuf, buffer);
-  enqueue(*port, mbuf);
-}
-
-void Lcore::enqueue(PortId port, std::span<rte_mbuf*> frames) {
-  if (frames.empty()) return;
-  Batch& batch = batches_[index_of(port)];
-  if (batch.size == 0 && frames.size() == kBurst) return transmit(port, frames);
-  if (batch.size + frames.size() > kBurst) transmit(port);
-  std::copy_n(frames.data(), frames.size(), &batch.frames[batch.size]);
-  batch.size += frames.size();
-  waiting_ports_ |= 1U << index_of(port);
-}
-
-void Lcore::transmit(PortId id) {
-  Batch& batch = batches_[index_of(id)];
-  if (batch.size > 0) transmit(id, {batch.frames.data(), std::exchange(batch.size, 0)});
-}
-
-void Lcore::transmit(PortId id, std::span<rte_mbuf*> frames) {
-  const OpenPort& port = generation_->ports[index_of(id)];
-  if (port.tx_queues == 0) return drop(Drop::kPortDown, frames);
-  if (index_ >= port.tx_queues)
-    return hand_off(index_ % port.tx_queues, Errand::kTransmit, id, frames);
-
-  capture(id, true, frames);
-  if (port.kind != OpenPort::Kind::kDevice) {
-    const size_t failed = port.kind == OpenPort::Kind::kUdpSocket
-                              ? udp_.send(port.socket, frames, generation_->tables)
-                              : packets_.send(port.socket, frames, generation_->tables);
-    counters_[index_of(id)].sent.add(frames.size() - failed);
-    datapath_.drops().count(Drop::kTxFull, failed);
-    return rte_pktmbuf_free_bulk(frames.data(), frames.size());
-  }
-  const uint16_t sent = rte_eth_tx_burst(port.device, index_, frames.data(), frames.size());
-  counters_[index_of(id)].sent.add(sent);
-  if (sent < frames.size()) drop(Drop::kTxFull, frames.subspan(sent));
+  egress_.enqueue(*port, mbuf);
 }
 
 void Lcore::flush() {
-  for (; waiting_ports_ != 0; waiting_ports_ &= waiting_ports_ - 1) {
-    transmit(static_cast<PortId>(std::countr_zero(waiting_ports_)));
-  }
+  egress_.flush();
   if (std::exchange(has_reported_, false)) board_.control_doorbell.ring();
 }
 
-void Lcore::capture(PortId port, bool is_sent, std::span<rte_mbuf*> frames) {
-  if ((board_.captured_ports.load(std::memory_order_relaxed) >> index_of(port) & 1) == 0) [[likely]]
-    return;
-  const CapturedFrame seen{std::chrono::steady_clock::now(), port, is_sent};
-  for (rte_mbuf* mbuf : frames) {
-    if (!mailbox_.captured.push(seen, buffer_of(mbuf).bytes())) mailbox_.not_captured.add();
-  }
-}
-
-void Lcore::hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames) {
-  for (rte_mbuf* mbuf : frames) {
-    mbuf->port = index_of(port);
-    mbuf->hash.usr = static_cast<uint32_t>(errand);
-  }
-  Mailbox& to = *board_.mailboxes[lcore];
-  const unsigned taken = rte_ring_sp_enqueue_burst(
-      to.handoffs[index_].get(), reinterpret_cast<void**>(frames.data()), frames.size(), nullptr);
-  to.doorbell.ring();
-  drop(Drop::kRingFull, frames.subspan(taken));
-}
-
-void Lcore::drop(Drop reason, std::span<rte_mbuf*> frames) {
-  datapath_.drops().count(reason, frames.size());
-  rte_pktmbuf_free_bulk(frames.data(), frames.size());
-}
-
 void Lcore::to_port(PortId port, ByteView frame) {
-  if (rte_mbuf* mbuf = allocate(frame)) enqueue(port, mbuf);
+  if (rte_mbuf* mbuf = allocate(frame)) egress_.enqueue(port, mbuf);
 }
 
 void Lcore::to_host(ByteSpan packet) {

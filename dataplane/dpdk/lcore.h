@@ -7,9 +7,11 @@
 #include <thread>
 
 #include "dataplane/datapath.h"
+#include "dataplane/dpdk/egress.h"
 #include "dataplane/dpdk/host_tap.h"
 #include "dataplane/dpdk/packet_io.h"
 #include "dataplane/dpdk/sleeper.h"
+#include "dataplane/dpdk/switchboard.h"
 #include "dataplane/dpdk/udp_io.h"
 
 struct rte_mbuf;
@@ -18,36 +20,22 @@ namespace hopstack {
 
 class Lcore : private Outlet {
  public:
-  struct PortCounters {
-    Counter received;
-    Counter sent;
-  };
-
   // The thread starts at once, and is stopped when the object goes.
   Lcore(Switchboard& board, unsigned index, std::optional<int> cpu);
   ~Lcore() override;
 
   // Any thread may read these.
   const DropCounters& drops() const { return datapath_.drops(); }
-  const PortCounters& counters(PortId port) const { return counters_[index_of(port)]; }
+  const Counter& received(PortId port) const { return received_[index_of(port)]; }
+  const Counter& sent(PortId port) const { return egress_.sent(port); }
 
  private:
-  static constexpr uint16_t kBurst = 64;
-
   struct RxQueue {
     Ingress ingress;
     OpenPort port;
     uint16_t queue;
     bool was_busy = false;
   };
-
-  struct Batch {
-    unsigned size = 0;
-    std::array<rte_mbuf*, kBurst> frames;
-  };
-
-  // What the lcore that is handed an mbuf is to do with it.
-  enum class Errand : uint8_t { kTransmit, kReceive };
 
   void run(const std::stop_token& stop);
   void refresh();
@@ -67,14 +55,7 @@ class Lcore : private Outlet {
 
   rte_mbuf* allocate(ByteView content, ByteView more = {});
   void finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port);
-  void enqueue(PortId port, std::span<rte_mbuf*> frames);
-  void enqueue(PortId port, rte_mbuf* mbuf) { enqueue(port, {&mbuf, 1}); }
-  void transmit(PortId port);
-  void transmit(PortId port, std::span<rte_mbuf*> frames);
   void flush();
-  void capture(PortId port, bool is_sent, std::span<rte_mbuf*> frames);
-  void hand_off(unsigned lcore, Errand errand, PortId port, std::span<rte_mbuf*> frames);
-  void drop(Drop reason, std::span<rte_mbuf*> frames);
 
   void to_port(PortId port, ByteView frame) override;
   void to_host(ByteSpan packet) override;
@@ -88,17 +69,16 @@ class Lcore : private Outlet {
   HostTap tap_;
   UdpIo udp_;
   PacketIo packets_;
+  Egress egress_;
   const Generation* generation_ = nullptr;
   uint64_t ports_version_ = UINT64_MAX;
   Time now_;
   std::vector<RxQueue> queues_;
-  uint32_t twins_ = 0;          // a bit for each port whose twin this lcore reads
-  unsigned to_host_ = 0;        // packets in this round
-  uint32_t waiting_ports_ = 0;  // a bit for each port whose batch is not empty
+  uint32_t twins_ = 0;    // a bit for each port whose twin this lcore reads
+  unsigned to_host_ = 0;  // packets in this round
   bool has_reported_ = false;
-  std::array<Batch, kMaxPorts> batches_;
   std::array<PortId, kMaxPorts> last_exits_{};  // where each port's last frame went
-  std::array<PortCounters, kMaxPorts> counters_;
+  std::array<Counter, kMaxPorts> received_;
   std::jthread thread_;
 };
 

@@ -20,10 +20,11 @@ ByteView frame_in(const rte_mbuf* mbuf) {
 iovec part_of(ByteView bytes) { return {const_cast<uint8_t*>(bytes.data()), bytes.size()}; }
 
 // How many of the first frames can go as one train: all for one neighbour, and of one size.
-size_t train_length(std::span<rte_mbuf*> frames, const Tables& tables) {
+size_t train_length(PortId port, std::span<rte_mbuf*> frames, const Tables& tables) {
   const ByteView first = frame_in(frames[0]);
   const auto to = load<MacAddress>(first.data());
-  if (frames.size() < kShortestTrain || first.size() > tables.largest_frame_in_train(to)) return 0;
+  if (frames.size() < kShortestTrain || first.size() > tables.largest_frame_in_train(port, to))
+    return 0;
   const size_t most = std::min(frames.size(), kLargestOffloadedPacket / first.size());
   size_t length = 1;
   while (length < most && frames[length]->data_len == first.size() &&
@@ -36,13 +37,13 @@ size_t train_length(std::span<rte_mbuf*> frames, const Tables& tables) {
 }  // namespace
 
 size_t PacketIo::receive(int socket, absl::FunctionRef<void(ByteView, ByteView)> take) {
-  std::array<iovec, kMostArrivals> parts;
-  std::array<mmsghdr, kMostArrivals> messages;
-  for (size_t i = 0; i < kMostArrivals; ++i) {
+  std::array<iovec, kMaxArrivals> parts;
+  std::array<mmsghdr, kMaxArrivals> messages;
+  for (size_t i = 0; i < kMaxArrivals; ++i) {
     parts[i] = {&(*arrivals_)[i], sizeof(Arrival)};
     messages[i].msg_hdr = {.msg_iov = &parts[i], .msg_iovlen = 1};
   }
-  const int count = recvmmsg(socket, messages.data(), kMostArrivals, MSG_DONTWAIT, nullptr);
+  const int count = recvmmsg(socket, messages.data(), kMaxArrivals, MSG_DONTWAIT, nullptr);
 
   size_t frames = 0;
   for (int i = 0; i < count; ++i) {
@@ -93,13 +94,13 @@ PacketIo::Locomotive PacketIo::locomotive_for(ByteView first_frame, size_t paylo
   return front;
 }
 
-size_t PacketIo::send(int socket, std::span<rte_mbuf*> frames, const Tables& tables) {
+size_t PacketIo::send(PortId port, int socket, std::span<rte_mbuf*> frames, const Tables& tables) {
   size_t count = 0;
   iovec* part = parts_.data();
   for (std::span<rte_mbuf*> left = frames; !left.empty(); ++count) {
     iovec* const first_part = part;
     const ByteView first = frame_in(left[0]);
-    if (const size_t length = train_length(left, tables); length >= kShortestTrain) {
+    if (const size_t length = train_length(port, left, tables); length >= kShortestTrain) {
       locomotives_[count] = locomotive_for(first, length * (first.size() - kMacsSize));
       *part++ = part_of(bytes_of(locomotives_[count]));
       for (const rte_mbuf* frame : left.first(length))

@@ -7,6 +7,7 @@
 
 #include <memory>
 
+#include "dataplane/dpdk/batch.h"
 #include "dataplane/edge/offload.h"
 #include "dataplane/tables.h"
 
@@ -16,18 +17,16 @@ namespace hopstack {
 
 class PacketIo {
  public:
-  static constexpr size_t kBurst = 64;
-
   // Gives `take` each frame that waits, as its MACs and the rest. Returns how many there were.
   size_t receive(int socket, absl::FunctionRef<void(ByteView macs, ByteView rest)> take);
 
   // Returns how many of the frames could not be sent, and frees none.
-  size_t send(int socket, std::span<rte_mbuf*> frames, const Tables& tables);
+  size_t send(PortId port, int socket, std::span<rte_mbuf*> frames, const Tables& tables);
   // Sends the frame with a filler behind it, to find out whether trains get through.
   void send_as_train(int socket, ByteView frame);
 
  private:
-  static constexpr size_t kMostArrivals = 16;
+  static constexpr size_t kMaxArrivals = 16;
 
   struct UdpHeader {
     BigEndian<uint16_t> source_port;
@@ -50,7 +49,7 @@ class PacketIo {
     OffloadHeader offload;
     std::array<uint8_t, kEthernetHeaderSize + kLargestOffloadedPacket> bytes;
   };
-  using Arrivals = std::array<Arrival, kMostArrivals>;
+  using Arrivals = std::array<Arrival, kMaxArrivals>;
 
   static Locomotive locomotive_for(ByteView first_frame, size_t payload_size);
 

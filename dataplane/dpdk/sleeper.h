@@ -13,8 +13,8 @@ class Sleeper {
   // A pinned lcore has its core to itself, so it can afford to poll on for longer.
   Sleeper(Mailbox& mailbox, bool pinned) : mailbox_(mailbox), spin_for_(pinned ? 2ms : 0us) {}
 
-  // What is to wake the lcore besides its mailbox. -1 stands for a queue that can only be polled.
   void watch_nothing();
+  // What is to wake the lcore besides its mailbox. -1 stands for a queue that can only be polled.
   void watch(int fd);
 
   bool is_due(Duration idle) const {

@@ -5,6 +5,7 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include "dataplane/dpdk/batch.h"
 #include "dataplane/tables.h"
 
 struct rte_mbuf;
@@ -16,8 +17,6 @@ size_t send_messages(int socket, std::span<mmsghdr> messages);
 
 class UdpIo {
  public:
-  static constexpr size_t kBurst = 64;
-
   // Datagrams that arrive through the interface `mesh_index` are dropped, since no link may rest on
   // the mesh itself.
   explicit UdpIo(int mesh_index) : mesh_index_(mesh_index) {}

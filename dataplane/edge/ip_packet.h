@@ -67,9 +67,9 @@ class Checksum {
 
 void set_checksum(Ipv4Header& header);
 
+using Renumbering = std::array<std::pair<uint32_t, uint32_t>, 2>;
 // Changes each address that is the first of a pair into the second, with the checksums, and in the
 // packet that an ICMP error quotes too. `packet` is a whole one of IPv4.
-using Renumbering = std::array<std::pair<uint32_t, uint32_t>, 2>;
 void renumber(ByteSpan packet, const Renumbering& pairs);
 
 }  // namespace hopstack

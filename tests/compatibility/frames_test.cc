@@ -1,7 +1,7 @@
 // Today's code has to make the stored frames byte for byte, and to read them.
 #include <absl/strings/escaping.h>
-
 #include <catch2/catch.hpp>
+
 #include <sstream>
 
 #include "controlplane/directory/ring_keys.h"

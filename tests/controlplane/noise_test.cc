@@ -1,10 +1,10 @@
 #include "controlplane/sessions/noise.h"
 
 #include <absl/strings/escaping.h>
-
 #include <catch2/catch.hpp>
-#include <fstream>
 #include <nlohmann/json.hpp>
+
+#include <fstream>
 
 #include "proto/aead.h"
 

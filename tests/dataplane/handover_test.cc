@@ -1,8 +1,8 @@
 // Real lcores and a control plane that hammers them, on ring devices that loop frames back.
 
+#include <catch2/catch.hpp>
 #include <fcntl.h>
 
-#include <catch2/catch.hpp>
 #include <random>
 #include <thread>
 
@@ -16,7 +16,7 @@ constexpr Address kSelf{1};
 constexpr MacAddress kMac{2, 0, 0, 0, 0, 1};
 constexpr size_t kPorts = 3;
 constexpr uint32_t kFrames = 60'000;
-constexpr uint32_t kMostInFlight = 200;
+constexpr uint32_t kMaxInFlight = 200;
 
 // The node is its own neighbour on each port.
 update::SetLink loop_on(size_t port) {
@@ -94,13 +94,13 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
       Labels labels(1 + random() % 12);
       std::ranges::generate(labels, [&] { return static_cast<Label>(1 + random() % kPorts); });
       updates.emplace_back(update::SetRoute{Address(2 + number), {labels}});
-      updates.emplace_back(update::ClearRoute{Address(2 + number - 100 * kMostInFlight)});
+      updates.emplace_back(update::ClearRoute{Address(2 + number - 100 * kMaxInFlight)});
       updates.emplace_back(
           update::SetLink{static_cast<Label>(10 + number % 4000), PortId{0}, {}, 1500});
       orders.emplace_back(Order{Order::Kind::kForward}, numbered_frame(number));
     }
     std::ignore = dataplane.submit(std::move(updates), std::move(orders));
-    wait_for(number - std::min(number, kMostInFlight));
+    wait_for(number - std::min(number, kMaxInFlight));
   }
   wait_for(kFrames);
 

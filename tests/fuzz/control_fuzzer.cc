@@ -9,7 +9,7 @@ using namespace hopstack;
 namespace {
 
 // Building the mesh costs more than any message, so one input brings many.
-constexpr uint64_t kMostMessages = 200;
+constexpr uint64_t kMaxMessages = 200;
 
 Bytes changed(ByteView original, ByteView& input) {
   Bytes bytes = copy_of(original);
@@ -49,7 +49,7 @@ void fuzz(ByteView input) {
   const NetworkKeys keys(mesh.node("target").config().security.network_keys);
   const LinkHeader link = mesh.link("hostile", "target")->target().header;
   const uint64_t incarnation = mesh.link("target", "hostile")->incarnation();
-  for (uint64_t counter = 1 << 20; !input.empty() && counter < (1 << 20) + kMostMessages;
+  for (uint64_t counter = 1 << 20; !input.empty() && counter < (1 << 20) + kMaxMessages;
        ++counter) {
     const size_t choice = take_byte(input) << 8 | take_byte(input);
     const Bytes& model = captured[choice % captured.size()].frame;

@@ -1,9 +1,10 @@
 #include <catch2/catch.hpp>
-#include <random>
-#include <set>
 
 #include <future>
 #include <map>
+#include <random>
+#include <set>
+
 #include "proto/aead.h"
 #include "proto/frame.h"
 #include "proto/prefix_map.h"

@@ -1,6 +1,5 @@
-#include <fmt/format.h>
-
 #include <catch2/catch.hpp>
+#include <fmt/format.h>
 
 #include "tests/mesh.h"
 #include "tools/rig/rig_reader.h"

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+
 #include "controlplane/motion.h"
 #include "proto/address.h"
 #include "proto/status.h"

@@ -1,9 +1,8 @@
 // testpmd and l3fwd as forwarders. Both are asked for their counts through DPDK's telemetry.
 #include <absl/strings/str_replace.h>
+#include <nlohmann/json.hpp>
 #include <sys/socket.h>
 #include <sys/un.h>
-
-#include <nlohmann/json.hpp>
 
 #include "controlplane/config/text.h"
 #include "dataplane/edge/ip_packet.h"

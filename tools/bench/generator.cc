@@ -5,6 +5,7 @@
 #include <bit>
 #include <numeric>
 #include <thread>
+
 #include "dataplane/buffer.h"
 
 namespace hopstack {

@@ -3,6 +3,7 @@
 // `hopstack bench overhead` calls it.
 
 #include <netinet/in.h>
+#include <nlohmann/json.hpp>
 #include <ns3/aodv-helper.h>
 #include <ns3/core-module.h>
 #include <ns3/dsdv-helper.h>
@@ -18,7 +19,6 @@
 #include <ns3/yans-wifi-helper.h>
 
 #include <iostream>
-#include <nlohmann/json.hpp>
 
 namespace {
 

@@ -1,12 +1,11 @@
 #include "tools/bench/overhead.h"
 
 #include <absl/strings/numbers.h>
-
 #include <fmt/format.h>
 
 #include <random>
 
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 #include "tools/bench/figures.h"
 #include "tools/host/process.h"
 #include "tools/rig/rig_reader.h"

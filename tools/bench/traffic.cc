@@ -12,7 +12,7 @@ namespace {
 
 // The search ends when the rates that pass and fail are this close.
 constexpr double kResolution = 0.02;
-constexpr int kMostTrials = 16;
+constexpr int kMaxTrials = 16;
 
 // A port is written as in the config, or as a bare PCI address, vdev or interface.
 absl::StatusOr<std::optional<DeviceSpec>> device_named(const std::string& flag,
@@ -95,7 +95,7 @@ Json search_for_zero_loss(TrafficGenerator& generator, TrafficGenerator::Load lo
   auto trials = Json::array();
   double passed = 0;
   double failed = 0;
-  for (int trial = 0; trial < kMostTrials; ++trial) {
+  for (int trial = 0; trial < kMaxTrials; ++trial) {
     const TrafficGenerator::Tally tally = generator.run(load);
     trials.push_back(trial_report(load, tally));
     const double offered = static_cast<double>(tally.offered) / in_seconds(load.span);

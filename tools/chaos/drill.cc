@@ -3,9 +3,9 @@
 #include <fmt/ranges.h>
 #include <sys/wait.h>
 
+#include <csignal>
 #include <numeric>
 
-#include <csignal>
 #include "tools/chaos/holdings.h"
 #include "tools/chaos/streams.h"
 #include "tools/lab/pinger.h"
@@ -16,7 +16,7 @@ namespace hopstack {
 namespace {
 
 // Those of 64 nodes.
-constexpr size_t kMostCheckedPairs = 2016;
+constexpr size_t kMaxCheckedPairs = 2016;
 constexpr Duration kAskAgainAfter = 100ms;
 // TCP waits up to this long before it tries again.
 constexpr Duration kLongestBackOff = 120s;
@@ -165,7 +165,7 @@ class Drill {
 
   // Returns how many there are.
   size_t wait_for_pairs(std::string_view when) {
-    const std::vector<NodePair> pairs = draw_pairs(kMostCheckedPairs);
+    const std::vector<NodePair> pairs = draw_pairs(kMaxCheckedPairs);
     const std::vector<NodePair> silent = pinger_.find_silent(pairs, limit_, kAskAgainAfter);
     if (!silent.empty()) {
       failures_.push_back(

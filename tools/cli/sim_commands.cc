@@ -1,7 +1,7 @@
 #include <absl/strings/str_split.h>
 
 #include "controlplane/config/text.h"
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
 #include "tools/cli/output_file.h"

@@ -1,14 +1,14 @@
 #include "tools/daemon/daemon.h"
 
 #include <fcntl.h>
+#include <linux/rtnetlink.h>
 #include <sys/file.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
+#include <systemd/sd-daemon.h>
 
 #include <csignal>
 
-#include <linux/rtnetlink.h>
-#include <systemd/sd-daemon.h>
 #include "tools/daemon/log.h"
 #include "tools/daemon/management.h"
 #include "tools/daemon/metrics.h"

@@ -2,13 +2,13 @@
 
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <condition_variable>
 #include <deque>
 #include <mutex>
 
-#include <sys/stat.h>
-#include <unistd.h>
 #include "proto/token_bucket.h"
 
 namespace hopstack {

@@ -25,6 +25,12 @@ absl::Status about(const PortConfig& port, const absl::Status& status) {
 }  // namespace
 
 // The two planes do not know each other's types, but list the same things in the same order.
+static_assert(static_cast<int>(DeviceSpec::Kind::kUdp) ==
+                  static_cast<int>(PortConfig::Kind::kUdp) &&
+              static_cast<int>(DeviceSpec::Kind::kPci) == static_cast<int>(PortConfig::Kind::kPci));
+static_assert(static_cast<int>(Pages::kSmall) == static_cast<int>(MemoryKind::kSmallPages) &&
+              static_cast<int>(Pages::kHuge) == static_cast<int>(MemoryKind::kHugepages));
+
 DeviceSpec device_spec_for(const PortConfig& port) {
   return {static_cast<DeviceSpec::Kind>(port.kind),
           port.device,

@@ -1,6 +1,7 @@
 #include "tools/daemon/tap.h"
 
 #include <net/if.h>
+
 #include "tools/host/netlink.h"
 #include "tools/host/sysctl.h"
 

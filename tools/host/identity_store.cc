@@ -2,6 +2,7 @@
 
 #include <sodium.h>
 #include <sys/stat.h>
+
 #include "controlplane/gateway/address_space.h"
 
 namespace hopstack {

@@ -91,16 +91,16 @@ std::vector<std::string> interface_names() {
 
 // The kernel lists the features' names in one call, and which of them are on in another.
 InterfaceOffloads interface_offloads(const std::string& name) {
-  constexpr uint32_t kMostFeatures = 256;
-  std::vector<uint32_t> names(3 + kMostFeatures * ETH_GSTRING_LEN / sizeof(uint32_t));
-  std::vector<uint32_t> states(2 + kMostFeatures / 32 * sizeof(ethtool_get_features_block) /
+  constexpr uint32_t kMaxFeatures = 256;
+  std::vector<uint32_t> names(3 + kMaxFeatures * ETH_GSTRING_LEN / sizeof(uint32_t));
+  std::vector<uint32_t> states(2 + kMaxFeatures / 32 * sizeof(ethtool_get_features_block) /
                                        sizeof(uint32_t));
   auto& strings = *reinterpret_cast<ethtool_gstrings*>(names.data());
   auto& features = *reinterpret_cast<ethtool_gfeatures*>(states.data());
   strings.cmd = ETHTOOL_GSTRINGS;
   strings.string_set = ETH_SS_FEATURES;
   features.cmd = ETHTOOL_GFEATURES;
-  features.size = kMostFeatures / 32;
+  features.size = kMaxFeatures / 32;
   for (std::vector<uint32_t>* call : {&names, &states}) {
     ifreq request = request_for(name);
     request.ifr_data = reinterpret_cast<char*>(call->data());
@@ -108,7 +108,7 @@ InterfaceOffloads interface_offloads(const std::string& name) {
   }
 
   const auto is_on = [&](std::string_view feature) {
-    for (size_t i = 0; i < std::min(strings.len, kMostFeatures); ++i) {
+    for (size_t i = 0; i < std::min(strings.len, kMaxFeatures); ++i) {
       if (reinterpret_cast<const char*>(strings.data) + i * ETH_GSTRING_LEN == feature)
         return (features.features[i / 32].active >> i % 32 & 1) != 0;
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <vector>
+
 #include "dataplane/descriptor.h"
 #include "proto/address.h"
 #include "proto/status.h"

@@ -5,10 +5,10 @@
 #include <poll.h>
 #include <spawn.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-#include <sys/prctl.h>
 #include <csignal>
 
 namespace hopstack {

@@ -3,8 +3,8 @@
 #pragma once
 
 #include <functional>
-
 #include <memory>
+
 #include "dataplane/descriptor.h"
 #include "tools/host/files.h"
 

@@ -66,7 +66,12 @@ function pointChart({kind, series, x_title, y_title}) {
         }),
         y: axis(y_title, {min: 0, max: isShare ? 100 : undefined}),
       },
-      plugins: {legend: {display: series.length > 1, labels: {boxHeight: 0, boxWidth: 22}}},
+      plugins: {
+        legend: {
+          display: series.length > 1,
+          labels: {boxHeight: kind === 'dots' ? 8 : 0, boxWidth: kind === 'dots' ? 8 : 22}
+        }
+      },
     },
   };
 }

@@ -1,6 +1,7 @@
 #include "tools/rig/export.h"
 
 #include <absl/strings/str_replace.h>
+
 #include "tools/json.h"
 
 namespace hopstack {

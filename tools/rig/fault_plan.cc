@@ -8,7 +8,7 @@ FaultPlan::FaultPlan(const Rig& rig, uint64_t seed)
 }
 
 FaultStep FaultPlan::next() {
-  if (below(kMostStanding) < standing_.size()) return *undo_one();
+  if (below(kMaxStanding) < standing_.size()) return *undo_one();
   if (deck_.empty()) {
     while (deck_.size() < Fault::kNames.size())
       deck_.push_back(static_cast<Fault::Kind>(deck_.size()));

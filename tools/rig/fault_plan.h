@@ -43,7 +43,7 @@ struct FaultStep {
 class FaultPlan {
  public:
   // How many faults stand at once.
-  static constexpr size_t kMostStanding = 3;
+  static constexpr size_t kMaxStanding = 3;
 
   // The rig must have a link that carries data.
   FaultPlan(const Rig& rig, uint64_t seed);

@@ -4,6 +4,7 @@
 #include "controlplane/routing/cluster/formation.h"
 #include "controlplane/routing/cluster/searches.h"
 #include "controlplane/routing/grace.h"
+#include "proto/messages.h"
 
 namespace hopstack::cluster {
 namespace {
@@ -125,7 +126,7 @@ class Cluster : public Protocol, private Requests::Listener {
     }
     for (const auto& [cluster, ways] : around_.gateways()) {
       std::set<NodeId> gateways;
-      for (const Gateway& way : ways)
+      for (const Crossing& way : ways)
         gateways.insert(around_.is_head() && way.is_own_link ? runtime_.self : way.via);
       view.gateways[cluster] = {gateways.begin(), gateways.end()};
     }

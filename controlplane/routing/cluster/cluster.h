@@ -7,10 +7,11 @@
 //   route_table    the next hop to each active destination; C_RUNREACH
 //   route_cache    the cluster routes that a head keeps for its members
 //   searches       a source's tries, until it has a route or gives up
+//   post           sends messages, and counts them
 //   clone_search   asks the mesh for this node's own address
 #pragma once
 
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 
 namespace hopstack::cluster {
 

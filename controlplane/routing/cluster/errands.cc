@@ -23,17 +23,17 @@ Errands plan_errands(const Neighbourhood& around, const std::set<NodeId>& done, 
   std::set<NodeId> open;
   std::map<NodeId, Offer> offers;
   for (const auto& [cluster, ways] : around.gateways()) {
-    const Cost least = std::ranges::min(ways, {}, &Gateway::cost).cost;
+    const Cost least = std::ranges::min(ways, {}, &Crossing::cost).cost;
     if (is_good(least) && errands.covered.size() < kMaxCovered) errands.covered.push_back(cluster);
     if (done.contains(cluster)) continue;
-    const auto will_do = [least](const Gateway& way) { return way.cost <= least + kHopCost; };
+    const auto will_do = [least](const Crossing& way) { return way.cost <= least + kHopCost; };
     if (std::ranges::any_of(ways,
-                            [&](const Gateway& way) { return way.is_own_link && will_do(way); })) {
+                            [&](const Crossing& way) { return way.is_own_link && will_do(way); })) {
       errands.own.push_back(cluster);
       continue;
     }
     open.insert(cluster);
-    for (const Gateway& way : ways) {
+    for (const Crossing& way : ways) {
       if (will_do(way)) offers[way.via].emplace_back(cluster, way.hears_head);
     }
   }
@@ -56,7 +56,7 @@ Errands plan_errands(const Neighbourhood& around, const std::set<NodeId>& done, 
 const Peer* door_to(const Neighbourhood& around, NodeId cluster) {
   const auto ways = around.gateways().find(cluster);
   if (ways == around.gateways().end()) return nullptr;
-  const Gateway best = std::ranges::min(ways->second, {}, [](const Gateway& way) {
+  const Crossing best = std::ranges::min(ways->second, {}, [](const Crossing& way) {
     return std::pair(!way.is_own_link, way.cost + (way.hears_head ? 0 : kHopCost));
   });
   return best.is_own_link ? around.peer(best.via) : nullptr;

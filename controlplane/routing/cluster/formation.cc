@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "controlplane/routing/serial.h"
+
 namespace hopstack::cluster {
 namespace {
 
@@ -41,14 +43,14 @@ void Formation::on_neighbour_up(const Neighbour& neighbour) {
 }
 
 void Formation::on_version(const Neighbour& from, uint32_t version) {
-  if (static_cast<int32_t>(version - around_.peer(from.id)->version) > 0) {
+  if (steps_ahead(version, around_.peer(from.id)->version) > 0) {
     post_.send({from.id}, presence(true));
   }
 }
 
 void Formation::on_presence(const Neighbour& from, const Presence& heard) {
   if (heard.ask()) post_.send({from.id}, presence(false));
-  if (static_cast<int32_t>(heard.version() - around_.peer(from.id)->version) <= 0) return;
+  if (steps_ahead(heard.version(), around_.peer(from.id)->version) <= 0) return;
   around_.hear(from.id, heard);
   reconsider();
 }

@@ -5,12 +5,12 @@ namespace {
 
 struct Choice {
   NodeId cluster;
-  Gateway gateway;
+  Crossing gateway;
 };
 
 // What it costs to get into the cluster at `place` and, as far as this node can tell, out again.
 Cost cost_through(const Neighbourhood& around, const Journey& journey, size_t place,
-                  const Gateway& gateway) {
+                  const Crossing& gateway) {
   if (!gateway.is_own_link) return gateway.cost + (gateway.hears_head ? 2 : 3) * kHopCost;
   const Peer& peer = *around.peer(gateway.via);
   const Reach* onward =
@@ -27,7 +27,7 @@ std::optional<Choice> best_gateway(const Neighbourhood& around, const Journey& j
   for (size_t place = 0; place < journey.ahead.size(); ++place) {
     const auto ways = around.gateways().find(journey.ahead[place]);
     if (ways == around.gateways().end()) continue;
-    for (const Gateway& gateway : ways->second) {
+    for (const Crossing& gateway : ways->second) {
       // The request came from the hint, so that is likely to be the near side of its cluster.
       const bool is_hint = gateway.via == journey.hint;
       const Cost through = std::min(cost_through(around, journey, place, gateway),

@@ -62,7 +62,7 @@ const Peer* Neighbourhood::direct_to(Address address) const {
   return is_good(peer.cost) || is_member(peer) || peer.id == head_ ? &peer : nullptr;
 }
 
-const std::map<NodeId, std::vector<Gateway>>& Neighbourhood::gateways() const {
+const std::map<NodeId, std::vector<Crossing>>& Neighbourhood::gateways() const {
   if (gateways_) return *gateways_;
   auto& table = gateways_.emplace();
   for (const auto& [id, peer] : peers_) {
@@ -83,7 +83,7 @@ std::vector<Reach> Neighbourhood::reach() const {
   for (const auto& [cluster, ways] : gateways()) {
     if (all.size() == kMaxReach) break;
     all.push_back(
-        {cluster, std::ranges::min(ways, {}, &Gateway::cost).cost, peers_.contains(cluster)});
+        {cluster, std::ranges::min(ways, {}, &Crossing::cost).cost, peers_.contains(cluster)});
   }
   return all;
 }

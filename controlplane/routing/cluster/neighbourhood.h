@@ -34,7 +34,7 @@ struct Peer {
 };
 
 // A way from this node into a neighbouring cluster: a neighbour in it or, at a head, a member.
-struct Gateway {
+struct Crossing {
   NodeId via;
   Cost cost;
   bool is_own_link;
@@ -63,14 +63,14 @@ class Neighbourhood {
   const Peer* direct_to(Address address) const;
 
   // By neighbouring cluster.
-  const std::map<NodeId, std::vector<Gateway>>& gateways() const;
+  const std::map<NodeId, std::vector<Crossing>>& gateways() const;
   std::vector<Reach> reach() const;
 
  private:
   const NodeId self_;
   std::optional<NodeId> head_;
   absl::btree_map<NodeId, Peer> peers_;
-  mutable std::optional<std::map<NodeId, std::vector<Gateway>>> gateways_;  // made on demand
+  mutable std::optional<std::map<NodeId, std::vector<Crossing>>> gateways_;  // made on demand
 };
 
 }  // namespace hopstack::cluster

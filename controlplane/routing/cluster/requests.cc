@@ -36,7 +36,7 @@ void Requests::start(Request request) {
 }
 
 void Requests::receive(const Neighbour& from, Request request) {
-  if (request.heads_size() >= kMaxClusters || request.cost() > UINT32_MAX / 2) {
+  if (request.heads_size() >= kMaxClusters || request.cost() > kMaxPathCost) {
     return runtime_.drops.count(Drop::kHopLimit);
   }
   request.set_cost(request.cost() + from.cost);

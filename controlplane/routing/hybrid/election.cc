@@ -1,5 +1,7 @@
 #include "controlplane/routing/hybrid/election.h"
 
+#include "controlplane/routing/turn.h"
+
 namespace hopstack::hybrid {
 namespace {
 
@@ -11,7 +13,9 @@ constexpr Duration kSilentAfter = 13 * kLongestRound / 4;
 constexpr Duration kChannelSilentAfter = 9 * kLongestRound / 4;
 constexpr size_t kMaxUplinks = 8;
 constexpr size_t kMaxDeposed = 16;
-constexpr Cost kMaxDepth = UINT32_MAX / 2;
+// By then nobody offers its old rounds. After a restart, its new ones may happen to lie behind
+// them.
+constexpr Duration kDeposedFor = 60s;
 constexpr Duration kRelayAboutToBreak = 3s;
 
 }  // namespace
@@ -40,8 +44,7 @@ Election::Election(const Services& services, const Lifetimes& lifetimes, uint32_
 
 // The likeliest winners stand first, so that most nodes hear of a better one before their turn.
 Time Election::turn_to_stand() const {
-  const int leading_ones = std::min(std::countl_one(runtime_.self.bits()), 12);
-  return runtime_.now + (255 - priority_) * 500us + (14 - leading_ones) * 10ms;
+  return runtime_.now + (255 - priority_) * 500us + turn_of(runtime_.self, 12);
 }
 
 void Election::on_neighbour_down(NodeId neighbour) {
@@ -53,7 +56,7 @@ void Election::on_hello(NodeId from, const Hello& hello) {
   Offer offer{
       .leader = hello.has_leader() ? std::optional(Rank::from(hello.leader())) : std::nullopt,
       .round = hello.round(),
-      .depth = std::min(hello.depth(), kMaxDepth),
+      .depth = std::min(hello.depth(), kMaxPathCost),
       .relay = NodeId(hello.relay())};
   for (const Hello::Uplink& uplink : hello.uplinks()) {
     if (offer.uplinks.size() == kMaxUplinks) break;
@@ -121,7 +124,7 @@ void Election::claim() {
   if (is_needless || is_outranked) return;
   wire::hybrid::Message message;
   own_rank().write(*message.mutable_claim()->mutable_rank());
-  links_.signalling().broadcast(message.SerializeAsString());
+  claims_ += links_.signalling().broadcast(message.SerializeAsString());
 }
 
 bool Election::signalling_works() const {
@@ -165,9 +168,9 @@ void Election::decide() {
 
 void Election::give_up_on_silent_leader() {
   if (way_ == Way::kLeading || leader_ == Rank() || runtime_.now - heard_at_ < kSilentAfter) return;
-  std::erase_if(deposed_, [this](const auto& one) { return one.first == leader_.node; });
+  std::erase_if(deposed_, [this](const auto& one) { return one.node == leader_.node; });
   if (deposed_.size() == kMaxDeposed) deposed_.erase(deposed_.begin());
-  deposed_.emplace_back(leader_.node, round_);
+  deposed_.push_back({leader_.node, round_, runtime_.now + kDeposedFor});
   detach();
   leader_ = {};
   may_stand_ = turn_to_stand();
@@ -177,8 +180,9 @@ void Election::give_up_on_silent_leader() {
 bool Election::is_usable(NodeId neighbour, const Offer& offer) const {
   if (!offer.leader || offer.leader->node == runtime_.self || offer.relay == runtime_.self)
     return false;
-  for (const auto& [node, last_round] : deposed_) {
-    if (node == offer.leader->node && !is_later(offer.round, last_round)) return false;
+  for (const auto& [node, last_round, until] : deposed_) {
+    if (node == offer.leader->node && runtime_.now < until && !is_later(offer.round, last_round))
+      return false;
   }
   if (offer.leader->node != leader_.node || is_later(offer.round, round_) || offer.depth < depth_)
     return true;

@@ -9,6 +9,7 @@
 #include "controlplane/routing/hybrid/lifetimes.h"
 #include "controlplane/routing/hybrid/relays.h"
 #include "controlplane/routing/protocol.h"
+#include "controlplane/routing/serial.h"
 #include "proto/hybrid.pb.h"
 
 namespace hopstack::hybrid {
@@ -27,9 +28,6 @@ struct Rank {
   uint32_t priority = 0;
   NodeId node;
 };
-
-// Rounds start at random, so one that is far behind is from after a restart.
-inline bool is_later(uint32_t round, uint32_t than) { return than - round > (1U << 20); }
 
 class Election {
  public:
@@ -65,12 +63,20 @@ class Election {
   const std::vector<NodeId>& relays() const { return relays_; }
   // The neighbours that use this node as their relay.
   std::vector<NodeId> followers() const;
+  uint64_t claims_sent() const { return claims_; }
   bool is_settled() const;
 
  private:
   static constexpr Duration kGatherFor = 8ms;
 
   // What a neighbour, or a topology node on the signalling channel, last said.
+  // A topology node that has gone silent. Only a later round shows that it is back.
+  struct Deposed {
+    NodeId node;
+    uint32_t last_round;
+    Time until;
+  };
+
   struct Offer {
     std::optional<Rank> leader;
     uint32_t round = 0;
@@ -109,8 +115,9 @@ class Election {
   uint32_t round_ = 0;
   Cost depth_ = 0;
   std::vector<NodeId> relays_;
-  Time heard_at_ = kLongAgo;                          // when `round_` last rose
-  std::vector<std::pair<NodeId, uint32_t>> deposed_;  // each with its last round
+  Time heard_at_ = kLongAgo;  // when `round_` last rose
+  std::vector<Deposed> deposed_;
+  uint64_t claims_ = 0;
   bool greets_next_round_ = false;
   Time may_stand_;
 

@@ -4,6 +4,7 @@
 
 #include "controlplane/routing/hybrid/routes.h"
 #include "controlplane/routing/hybrid/uploads.h"
+#include "proto/messages.h"
 
 namespace hopstack::hybrid {
 namespace {
@@ -113,7 +114,11 @@ class Hybrid : public Protocol {
   Time last_change() const override { return rounds_.last_change(); }
   std::vector<RouteView> routes() const override { return routes_.views(); }
   StateSize state_size() const override { return {topology_.tables().size(), topology_.entries()}; }
-  std::map<std::string, uint64_t> counters() const override { return post_.counters(); }
+  std::map<std::string, uint64_t> counters() const override {
+    std::map<std::string, uint64_t> sent = post_.counters();
+    if (election_.claims_sent() > 0) sent["claim_signalled"] = election_.claims_sent();
+    return sent;
+  }
 
   std::map<std::string, std::string> facts() const override {
     return {{"topology_node",
@@ -141,8 +146,8 @@ class Hybrid : public Protocol {
 
  private:
   void receive(NodeId from, bool by_signalling, ByteView bytes) {
-    google::protobuf::Arena arena;
-    auto& message = *google::protobuf::Arena::CreateMessage<wire::hybrid::Message>(&arena);
+    Scratch<wire::hybrid::Message> scratch;
+    auto& message = *scratch;
     if (!parse_message(bytes, message, runtime_.drops)) return;
     using enum wire::hybrid::Message::KindCase;
     switch (message.kind_case()) {

@@ -1,5 +1,4 @@
-// Hybrid-signalling routing. docs/hybrid.md describes it and its departures from the paper. The
-// parts:
+// Hybrid-signalling routing. docs/hybrid.md has it and its departures from the paper. The parts:
 //
 //   lifetimes        how long each link is expected to last; equation 6
 //   relays           the paper's choice of relays; equations 3 and 4
@@ -10,9 +9,10 @@
 //   rounds           TC, down from it, and the repair of a lost one
 //   paths            equation 5, for the thread pool
 //   routes           keeps the routes in use on the best paths
+//   post             sends messages by the channel in use, and counts them
 #pragma once
 
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 
 namespace hopstack::hybrid {
 

@@ -44,9 +44,10 @@ Duration next_hello_interval(Duration interval, Duration shortest_lifetime) {
 }
 
 void Lifetimes::on_up(Time now, NodeId neighbour) {
-  if (histories_.size() >= kMaxHistories) {
-    std::erase_if(histories_, [](const auto& entry) { return !entry.second.is_up; });
-  }
+  const bool is_full = histories_.size() >= kMaxHistories;
+  std::erase_if(histories_, [=](const auto& entry) {
+    return !entry.second.is_up && (is_full || now - entry.second.since > kProbation);
+  });
   History& history = histories_[neighbour];
   if (now - history.since > kProbation) history.usual = kLongestLife;
   history.is_up = true;

@@ -26,7 +26,7 @@ Entry entry_from(Time now, const Change::Entry& from) {
   Entry entry{.neighbour = NodeId(from.neighbour()),
               .cost = static_cast<uint16_t>(std::clamp<int64_t>(from.weight(), 1, kMaxLinkCost)),
               .label = static_cast<Label>(from.label()),
-              .mtu = static_cast<uint16_t>(std::clamp<uint32_t>(from.mtu(), kMinMtu, kMaxMtu))};
+              .mtu = clamped_mtu(from.mtu())};
   if (from.usual_life_seconds() != 0)
     entry.lifetime.usual = std::min<Duration>(from.usual_life_seconds() * 1s, kLongestLife);
   if (from.expires_in_ms() != 0) entry.lifetime.expiry = now + from.expires_in_ms() * 1ms;
@@ -65,8 +65,8 @@ std::optional<Change> difference(Time now, NodeId node, const NeighbourTable* be
   std::vector<NodeId> failed;
   for (const Entry& entry : after.entries) {
     const Entry* old = before->find(entry.neighbour);
-    old != nullptr&& are_alike(now, *old, entry) ? kept.push_back(entry.neighbour)
-                                                 : add_entry(now, entry, change);
+    const bool is_kept = old != nullptr && are_alike(now, *old, entry);
+    is_kept ? kept.push_back(entry.neighbour) : add_entry(now, entry, change);
   }
   for (const Entry& old : before->entries) {
     if (after.find(old.neighbour) == nullptr) failed.push_back(old.neighbour);

@@ -26,7 +26,7 @@ void Post::send_down(const wire::hybrid::Message& message, const std::vector<Nod
 }
 
 void Post::count(const wire::hybrid::Message& message, bool on_channel, size_t frames) {
-  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot", "claim"};
+  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot"};
   if (frames > 0)
     counters_[kKinds.at(message.kind_case()) +
               std::string(on_channel ? "_signalled" : "_relayed")] += frames;

@@ -7,9 +7,6 @@ constexpr size_t kMaxDestinations = 4096;
 // The destination is not in the topology, but a round may be about to bring it.
 constexpr Duration kGiveUpAfter = 2s;
 constexpr Duration kCloseAfter = 30s;
-// By then the topology node has told of the break, or the link is back.
-constexpr Duration kShunFor = 3s;
-constexpr size_t kMaxBroken = 64;
 constexpr Duration kReviewAtMostEvery = 250ms;
 
 }  // namespace
@@ -48,9 +45,7 @@ void Routes::on_used(Address destination) {
 }
 
 void Routes::on_broken(LinkId link) {
-  std::erase_if(broken_, [link](const auto& shunned) { return shunned.first == link; });
-  if (broken_.size() == kMaxBroken) broken_.erase(broken_.begin());
-  broken_.emplace_back(link, runtime_.now + kShunFor);
+  broken_.note(runtime_.now, link);
   for (auto& [destination, known] : destinations_) {
     if (!known.found || !known.found->path.crosses(link)) continue;
     known.found.reset();
@@ -69,8 +64,7 @@ void Routes::compute() {
   auto query =
       std::make_shared<PathQuery>(PathQuery{runtime_.self, runtime_.now, topology_.tables()});
   query->tables[runtime_.self] = std::make_shared<const NeighbourTable>(own_table_());
-  std::erase_if(broken_, [this](const auto& shunned) { return shunned.second <= runtime_.now; });
-  for (const auto& [link, until] : broken_) {
+  for (const LinkId link : broken_.shunned(runtime_.now)) {
     if (link.low != runtime_.self && link.high != runtime_.self) query->broken.push_back(link);
   }
   for (const auto& [destination, known] : destinations_) {
@@ -85,22 +79,21 @@ void Routes::compute() {
 // behind, as it is while another node takes it over.
 void Routes::adopt(const PathQuery& query, std::map<Address, FoundPath> paths) {
   is_computing_ = false;
+  const std::vector<LinkId> broken_since = broken_.since(query.now);
   for (auto& [destination, found] : paths) {
     const auto known = destinations_.find(destination);
-    const auto has_broken_since = [&, &path = found.path](const auto& shunned) {
-      return shunned.second - kShunFor > query.now && path.crosses(shunned.first);
-    };
-    if (known == destinations_.end() || std::ranges::any_of(broken_, has_broken_since)) continue;
+    const auto is_crossed = [&path = found.path](LinkId link) { return path.crosses(link); };
+    if (known == destinations_.end() || std::ranges::any_of(broken_since, is_crossed)) continue;
     const bool is_same = known->second.found && known->second.found->route == found.route;
     if (!is_same) services_.routes.set_route(destination, found.route);
     known->second.found = std::move(found);
   }
   if (is_stale_) on_change();
-  plan_review();
+  plan_review(query.now);
 }
 
-void Routes::plan_review() {
-  Time next = broken_.empty() ? kNever : broken_.front().second;
+void Routes::plan_review(Time query_time) {
+  Time next = broken_.next_pardon(query_time);
   for (const auto& [destination, known] : destinations_) {
     next = std::min(next, known.last_use + kCloseAfter);
     if (known.found && known.found->expiry != kNever)

@@ -2,6 +2,7 @@
 // broken link goes round it at once, and does not wait for the topology node to say so.
 #pragma once
 
+#include "controlplane/routing/broken_links.h"
 #include "controlplane/routing/grace.h"
 #include "controlplane/routing/hybrid/paths.h"
 
@@ -29,7 +30,7 @@ class Routes {
 
   void compute();
   void adopt(const PathQuery& query, std::map<Address, FoundPath> paths);
-  void plan_review();
+  void plan_review(Time query_time);
   void review();
 
   const Services& services_;
@@ -37,7 +38,7 @@ class Routes {
   const Topology& topology_;
   const std::function<NeighbourTable()> own_table_;
   std::map<Address, Destination> destinations_;
-  std::vector<std::pair<LinkId, Time>> broken_;  // each until when
+  BrokenLinks broken_{64};
   bool is_computing_ = false;
   bool is_stale_ = false;
   Grace grace_;

@@ -7,9 +7,9 @@ constexpr Duration kGatherFor = 25ms;
 constexpr Duration kGatherUnderChurn = 1s;
 // How long a relay waits for other tables to merge with.
 constexpr Duration kMergeFor = 5ms;
-constexpr Duration kFirstRetry = 1200ms;
+constexpr Duration kFirstResend = 1200ms;
 constexpr Duration kRetryPerHop = 10ms;
-constexpr Duration kLongestRetry = 8s;
+constexpr Duration kLongestResend = 8s;
 
 uint64_t version_of(const NeighbourTable* table) { return table != nullptr ? table->version : 0; }
 
@@ -58,8 +58,8 @@ void Uploads::compare() {
   if (!change) return awaited_.reset();
   awaited_ = awaited_.value_or(0) + 1;
   const Duration patience =
-      kFirstRetry + std::min<Cost>(election_.depth() / kHopCost, 500) * kRetryPerHop;
-  compare_timer_.set(runtime_.after(backed_off(patience, *awaited_ - 1, kLongestRetry)));
+      kFirstResend + std::min<Cost>(election_.depth() / kHopCost, 500) * kRetryPerHop;
+  compare_timer_.set(runtime_.after(backed_off(patience, *awaited_ - 1, kLongestResend)));
   queue(*change);
 }
 

@@ -2,7 +2,10 @@
 
 #include <bit>
 
+#include "controlplane/routing/serial.h"
 #include "controlplane/routing/ssr/rules.h"
+#include "controlplane/routing/turn.h"
+#include "proto/messages.h"
 
 namespace hopstack::ssr {
 namespace {
@@ -54,12 +57,12 @@ void Beacons::on_neighbour_down(NodeId neighbour) {
 }
 
 void Beacons::on_version(const Neighbour& from, uint32_t version) {
-  if (static_cast<int32_t>(version - heard_versions_[from.id]) > 0) announce_all(&from, true);
+  if (steps_ahead(version, heard_versions_[from.id]) > 0) announce_all(&from, true);
 }
 
 void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) {
   uint32_t& heard = heard_versions_[from.id];
-  const auto step = static_cast<int32_t>(beacon.version() - heard);
+  const auto step = steps_ahead(beacon.version(), heard);
   const bool missed_one = !beacon.complete() && step > 1;
   if (step >= (beacon.complete() ? 0 : 1)) {
     if (!missed_one) heard = beacon.version();
@@ -161,9 +164,8 @@ std::vector<Candidate> Beacons::own_candidacies() const {
 // Ties go to the highest id, so nodes stand in that order and most hear of a better one first. A
 // seat that was just lost is likely to be filled again, so that is waited for too.
 void Beacons::plan_to_stand() {
-  const int leading_ones = std::min(std::countl_one(runtime_.self.bits()), 16);
   const Time earliest = losses_.empty() ? runtime_.now : losses_.back().until + kHoldDown;
-  stand_timer_.set_at_latest(std::max(earliest, runtime_.now) + (18 - leading_ones) * kGatherFor);
+  stand_timer_.set_at_latest(std::max(earliest, runtime_.now) + turn_of(runtime_.self, 16));
 }
 
 void Beacons::stand() {
@@ -179,7 +181,7 @@ void Beacons::stand() {
 }
 
 void Beacons::announce_changes() {
-  ScratchMessage message;
+  Scratch<wire::ssr::Message> message;
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
   // New holders go first. They displace the old ones, whose withdrawal is then no loss.
   for (Seat& seat : landmarks_.seats()) {
@@ -193,7 +195,7 @@ void Beacons::announce_changes() {
 }
 
 void Beacons::announce_all(const Neighbour* to, bool ask) {
-  ScratchMessage message;
+  Scratch<wire::ssr::Message> message;
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
   for (const Seat& seat : landmarks_.seats()) add_offer(beacon, seat.holder, &seat.path);
   beacon.set_version(version_);

@@ -1,6 +1,7 @@
 #include "controlplane/routing/ssr/codec.h"
 
 #include "controlplane/routing/ssr/rules.h"
+#include "proto/messages.h"
 
 namespace hopstack::ssr {
 
@@ -36,7 +37,7 @@ std::optional<Path> decode(const wire::ssr::Path& from, NodeId start) {
 }
 
 std::string encode(const Envelope& envelope) {
-  ScratchMessage message;
+  Scratch<wire::ssr::Message> message;
   WireEnvelope& to = *message->mutable_envelope();
   encode(envelope.trail, *to.mutable_trail());
   encode(envelope.leg, *to.mutable_leg());
@@ -87,7 +88,7 @@ std::optional<Envelope> decode(const WireEnvelope& from) {
   for (const auto& link : from.avoid())
     envelope.avoid.emplace_back(NodeId(link.a()), NodeId(link.b()));
   for (int i = 0; i < from.labels_size(); ++i) {
-    const auto mtu = static_cast<uint16_t>(std::clamp<uint32_t>(from.mtus(i), kMinMtu, kMaxMtu));
+    const auto mtu = clamped_mtu(from.mtus(i));
     envelope.ways_back.push_back({static_cast<Label>(from.labels(i)), mtu});
   }
   return envelope;

@@ -16,17 +16,4 @@ std::optional<Path> decode(const wire::ssr::Path& from, NodeId start);
 std::string encode(const Envelope& envelope);
 std::optional<Envelope> decode(const wire::ssr::Envelope& from);
 
-// A message that lives on the stack unless it is large. Every hop parses and builds one.
-class ScratchMessage {
- public:
-  wire::ssr::Message& operator*() { return *message_; }
-  wire::ssr::Message* operator->() { return message_; }
-
- private:
-  alignas(8) std::array<char, 4096> room_;
-  google::protobuf::Arena arena_{room_.data(), room_.size()};
-  wire::ssr::Message* message_ =
-      google::protobuf::Arena::CreateMessage<wire::ssr::Message>(&arena_);
-};
-
 }  // namespace hopstack::ssr

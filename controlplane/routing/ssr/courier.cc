@@ -1,6 +1,7 @@
 #include "controlplane/routing/ssr/courier.h"
 
 #include "controlplane/routing/ssr/pruning.h"
+#include "proto/messages.h"
 
 namespace hopstack::ssr {
 namespace {
@@ -9,10 +10,6 @@ using Seek = Envelope::Seek;
 
 // Caches that disagree could pass an envelope round for ever.
 constexpr uint32_t kMaxHopsTravelled = 8 * kMaxPathSize;
-
-// Long enough for a few tries. A link that comes back is shunned for this long.
-constexpr Duration kRememberBrokenFor = 3s;
-constexpr size_t kMaxRememberedBroken = Envelope::kMaxAvoided / 2;
 
 }  // namespace
 
@@ -163,18 +160,8 @@ bool Courier::salvage(Envelope& envelope) {
 
 void Courier::note_broken(LinkId link) {
   forget(link);
-  std::erase_if(broken_, [link](const Broken& broken) { return broken.link == link; });
-  if (broken_.size() == kMaxRememberedBroken) broken_.erase(broken_.begin());
-  broken_.push_back({link, runtime_.now});
+  broken_.note(runtime_.now, link);
   recipient_.on_link_broken(link);
-}
-
-std::vector<LinkId> Courier::recently_broken() const {
-  std::vector<LinkId> links;
-  for (const Broken& broken : broken_) {
-    if (runtime_.now - broken.at < kRememberBrokenFor) links.push_back(broken.link);
-  }
-  return links;
 }
 
 // Beacons say within moments whether a link on a landmark's path is gone, and hearsay may be old.

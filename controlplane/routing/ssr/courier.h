@@ -2,6 +2,7 @@
 // appends the next leg from the cache. It also reports the links that it finds broken.
 #pragma once
 
+#include "controlplane/routing/broken_links.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/codec.h"
 #include "controlplane/routing/ssr/landmarks.h"
@@ -30,7 +31,7 @@ class Courier {
 
   // This node has reason of its own to hold the link broken.
   void note_broken(LinkId link);
-  std::vector<LinkId> recently_broken() const;
+  std::vector<LinkId> recently_broken() const { return broken_.shunned(runtime_.now); }
 
  private:
   void advance(Envelope& envelope);
@@ -42,18 +43,13 @@ class Courier {
   bool salvage(Envelope& envelope);
   void forget(LinkId link);
 
-  struct Broken {
-    LinkId link;
-    Time at;
-  };
-
   Runtime& runtime_;
   Links& links_;
   const Rules& rules_;
   RouteCache& cache_;
   const Landmarks& landmarks_;
   Recipient& recipient_;
-  std::vector<Broken> broken_;
+  BrokenLinks broken_{Envelope::kMaxAvoided / 2};
 };
 
 }  // namespace hopstack::ssr

@@ -5,7 +5,7 @@
 
 #include <span>
 
-#include "controlplane/routing/graph.h"
+#include "controlplane/routing/ssr/graph.h"
 #include "proto/clock.h"
 
 namespace hopstack::ssr {

@@ -9,8 +9,8 @@ struct Rules {
   // Keep to the paper: forward round the ring only, the nearest node first; prune only where a
   // route is appended; no landmarks and no spare path.
   bool paper = false;
-  size_t cache_size = 255;
-  size_t landmarks = 8;
+  size_t cache_size;
+  size_t landmarks;
 };
 
 // Control messages may go further than data can, so that a source learns that its path is too long

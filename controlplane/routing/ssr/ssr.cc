@@ -3,6 +3,7 @@
 #include "controlplane/routing/ssr/beacons.h"
 #include "controlplane/routing/ssr/connection.h"
 #include "controlplane/routing/ssr/ring.h"
+#include "proto/messages.h"
 
 namespace hopstack::ssr {
 namespace {
@@ -52,7 +53,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   }
 
   void on_message(const Neighbour& from, ByteView bytes) override {
-    ScratchMessage message;
+    Scratch<wire::ssr::Message> message;
     if (!parse_message(bytes, *message, runtime_.drops)) return;
     if (message->has_beacon()) return beacons_.on_beacon(from, message->beacon());
     std::optional<Envelope> envelope = decode(message->envelope());
@@ -130,12 +131,12 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
     }
   }
 
-  void send_to_key(Address key, ByteView message, bool again) override {
+  void send_to_key(Address key, ByteView message, bool is_repeat) override {
     wire::ssr::Body body;
     body.set_keyed(std::string(as_text(message)));
     courier_.send({.seek = Envelope::Seek::kNearest,
                    .target = NodeId(key, 0x80),
-                   .careful = again,
+                   .careful = is_repeat,
                    .avoid = courier_.recently_broken()},
                   body);
   }
@@ -232,7 +233,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
   return std::make_unique<Ssr>(
-      services, Rules{.paper = settings.number("rules") == 1,
+      services, Rules{.paper = settings.keeps_to_paper(),
                       .cache_size = static_cast<size_t>(settings.number("cache_size")),
                       .landmarks = static_cast<size_t>(settings.number("landmarks"))});
 }
@@ -241,7 +242,7 @@ std::unique_ptr<Protocol> make(const Services& services, const Settings& setting
 
 ProtocolType protocol_type() {
   return {.name = "ssr",
-          .settings = {{.name = "rules", .fallback = 0, .choices = {"hopstack", "paper"}},
+          .settings = {rules_setting(),
                        {.name = "cache_size", .fallback = 255, .least = 16, .most = 16384},
                        {.name = "landmarks", .fallback = 8, .least = 0, .most = 32}},
           .make = make};

@@ -5,9 +5,11 @@
 //   courier      moves envelopes, which pruning shortens and codec encodes
 //   connection   finds, keeps and repairs the route to one destination
 //   beacons      elects the landmarks and spreads the paths to them
+//   landmarks    who holds each seat, and the path there
+//   rules        where this node keeps to the paper
 #pragma once
 
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 
 namespace hopstack::ssr {
 

@@ -32,7 +32,8 @@ bool Carrier::pass_on(Envelope& envelope) {
   auto& stack = *envelope.mutable_labels();
   // A tunnel opens into those of a lower level, so this ends, unless labels are stale.
   for (int expansions = 0; !stack.empty(); ++expansions) {
-    if (envelope.hops() >= kInitialHopLimit || expansions > 64) return drop(Drop::kHopLimit);
+    if (envelope.hops() >= kInitialHopLimit || expansions > kMaxExpansions)
+      return drop(Drop::kHopLimit);
     const auto label = static_cast<Label>(*stack.rbegin());
     stack.RemoveLast();
     if (const auto tunnel = tunnels_.find(label); tunnel != tunnels_.end()) {

@@ -11,7 +11,7 @@ namespace hopstack::tunnel_vector {
 using DigitSet = uint64_t;
 
 struct Digits {
-  static constexpr int kMostBits = 6;
+  static constexpr int kMaxBits = 6;
 
   int values() const { return 1 << bits; }
   int levels() const { return (64 + bits - 1) / bits; }

@@ -1,12 +1,12 @@
 #include "controlplane/routing/tunnel_vector/exchange.h"
 
+#include "controlplane/routing/serial.h"
+
 namespace hopstack::tunnel_vector {
 namespace {
 
 constexpr Duration kLongestPatience = 4s;
 constexpr size_t kMaxReceipts = 64;
-// A node's tokens count up from a random start. One further behind than this is from a restart.
-constexpr Token kTokensInFlight = 1 << 20;
 
 }  // namespace
 
@@ -35,16 +35,16 @@ void Exchange::on_sent(Time now, uint32_t sequence, DigitSet digits, Duration pa
   repeat_at_ = std::min(repeat_at_, now + backed_off(patience, repeats_, kLongestPatience));
 }
 
-Exchange::Peer Exchange::recognise(Time now, Token token) {
-  if (peer_token_ == token) return Peer::kSame;
-  if (peer_token_ && *peer_token_ - token < kTokensInFlight) return Peer::kFormer;
+Exchange::Life Exchange::recognise(Time now, Token token) {
+  if (peer_token_ == token) return Life::kSame;
+  if (peer_token_ && !is_later(token, *peer_token_)) return Life::kFormer;
   const bool is_first = !std::exchange(peer_token_, token);
   heard_.clear();
   quiet_until_ = kLongAgo;
   repeats_ = 0;
   // What was sent before the far end had the link is lost.
   if (repeat_at_ != kNever) repeat_at_ = std::min(repeat_at_, now + patience_ / 2);
-  return is_first ? Peer::kFirst : Peer::kReborn;
+  return is_first ? Life::kFirst : Life::kReborn;
 }
 
 void Exchange::on_acknowledged(uint32_t sequence) {
@@ -60,7 +60,7 @@ void Exchange::acknowledge(uint32_t sequence) {
 
 bool Exchange::hear(uint32_t sequence, int digit, News news) {
   const auto [entry, is_new] = heard_.try_emplace(digit);
-  if (!is_new && static_cast<int32_t>(sequence - entry->second.sequence) <= 0) return false;
+  if (!is_new && steps_ahead(sequence, entry->second.sequence) <= 0) return false;
   entry->second = {std::move(news), sequence};
   return true;
 }

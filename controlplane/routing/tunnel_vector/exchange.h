@@ -15,7 +15,7 @@ class Exchange {
   struct Heard : News {
     uint32_t sequence = 0;
   };
-  enum class Peer : uint8_t { kSame, kFirst, kReborn, kFormer };
+  enum class Life : uint8_t { kSame, kFirst, kReborn, kFormer };
 
   explicit Exchange(Time first_word) : quiet_until_(first_word) {}
 
@@ -30,7 +30,7 @@ class Exchange {
   void on_sent(Time now, uint32_t sequence, DigitSet digits, Duration patience);
 
   // Each update goes through this first. What a reborn peer said before is forgotten.
-  Peer recognise(Time now, Token token);
+  Life recognise(Time now, Token token);
   void on_acknowledged(uint32_t sequence);
   void acknowledge(uint32_t sequence);
   // False if later news has overtaken it.

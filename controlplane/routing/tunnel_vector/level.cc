@@ -1,5 +1,7 @@
 #include "controlplane/routing/tunnel_vector/level.h"
 
+#include "proto/messages.h"
+
 namespace hopstack::tunnel_vector {
 namespace {
 
@@ -110,9 +112,9 @@ void Level::on_update(NodeId from, const Update& update) {
   const auto link = links_.find(from);
   if (link == links_.end()) return;  // the far end has been acquainted first, and will try again
   Exchange& exchange = link->second.exchange;
-  const Exchange::Peer peer = exchange.recognise(runtime_.now, update.token());
-  if (peer == Exchange::Peer::kFormer) return;
-  if (peer == Exchange::Peer::kReborn) {
+  const Exchange::Life peer = exchange.recognise(runtime_.now, update.token());
+  if (peer == Exchange::Life::kFormer) return;
+  if (peer == Exchange::Life::kReborn) {
     for (const auto& [digit, news] : table_) exchange.tell(only(digit));
     unsure_ = kAllDigits;
   }
@@ -280,8 +282,8 @@ void Level::speak(NodeId to, Link& link) {
   bool is_repeat = false;
   DigitSet due = link.exchange.take_due(runtime_.now, is_repeat);
   do {
-    google::protobuf::Arena arena;
-    Update& update = *google::protobuf::Arena::CreateMessage<Update>(&arena);
+    Scratch<Update> scratch;
+    Update& update = *scratch;
     update.set_token(link.way.hops[0].token);
     update.set_sequence(++context_.last_number);
     update.set_digit_bits(context_.digits.bits);

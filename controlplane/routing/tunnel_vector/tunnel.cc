@@ -1,12 +1,6 @@
 #include "controlplane/routing/tunnel_vector/tunnel.h"
 
 namespace hopstack::tunnel_vector {
-namespace {
-
-// Two such costs still add up without overflow.
-constexpr Cost kMostCost = UINT32_MAX / 2;
-
-}  // namespace
 
 Labels Tunnel::labels() const {
   Labels all;
@@ -16,7 +10,7 @@ Labels Tunnel::labels() const {
 }
 
 Tunnel Tunnel::followed_by(const Tunnel& rest) const {
-  Tunnel whole{.cost = std::min(cost + rest.cost, kMostCost), .mtu = std::min(mtu, rest.mtu)};
+  Tunnel whole{.cost = std::min(cost + rest.cost, kMaxPathCost), .mtu = std::min(mtu, rest.mtu)};
   whole.hops.reserve(hops.size() + rest.hops.size());
   whole.hops.insert(whole.hops.end(), hops.begin(), hops.end());
   whole.hops.insert(whole.hops.end(), rest.hops.begin(), rest.hops.end());
@@ -36,11 +30,10 @@ void encode(const Tunnel& tunnel, wire::tunnel_vector::Tunnel& to) {
 std::optional<Tunnel> decode(const wire::tunnel_vector::Tunnel& from) {
   const int size = from.nodes_size();
   if (size != from.labels_size() || size != from.tokens_size() ||
-      static_cast<size_t>(size) > kMaxHops || from.cost() > kMostCost) {
+      static_cast<size_t>(size) > kMaxHops || from.cost() > kMaxPathCost) {
     return std::nullopt;
   }
-  Tunnel tunnel{.cost = from.cost(),
-                .mtu = static_cast<uint16_t>(std::clamp<uint32_t>(from.mtu(), kMinMtu, kMaxMtu))};
+  Tunnel tunnel{.cost = from.cost(), .mtu = clamped_mtu(from.mtu())};
   tunnel.hops.reserve(size);
   for (int i = 0; i < size; ++i) {
     tunnel.hops.push_back(

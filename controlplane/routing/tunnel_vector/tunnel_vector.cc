@@ -7,6 +7,7 @@
 #include "controlplane/names.h"
 #include "controlplane/routing/grace.h"
 #include "controlplane/routing/tunnel_vector/level.h"
+#include "proto/messages.h"
 
 namespace hopstack::tunnel_vector {
 namespace {
@@ -51,8 +52,8 @@ class TunnelVector : public Protocol {
   void on_message(const Neighbour& /*from*/, ByteView bytes) override {
     Envelope envelope;
     if (!parse_message(bytes, envelope, runtime_.drops) || !carrier_.pass_on(envelope)) return;
-    google::protobuf::Arena arena;
-    auto& update = *google::protobuf::Arena::CreateMessage<wire::tunnel_vector::Update>(&arena);
+    Scratch<wire::tunnel_vector::Update> scratch;
+    auto& update = *scratch;
     if (!parse_message(as_bytes(envelope.update()), update, runtime_.drops)) return;
     const NodeId sender(envelope.sender());
     if (update.digit_bits() != static_cast<uint32_t>(context_.digits.bits)) {
@@ -160,17 +161,16 @@ class TunnelVector : public Protocol {
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
   return std::make_unique<TunnelVector>(services, Digits{settings.number("digit_bits")},
-                                        settings.number("rules") == 0);
+                                        !settings.keeps_to_paper());
 }
 
 }  // namespace
 
 ProtocolType protocol_type() {
-  return {
-      .name = "tunnel-vector",
-      .settings = {{.name = "rules", .fallback = 0, .choices = {"hopstack", "paper"}},
-                   {.name = "digit_bits", .fallback = 4, .least = 1, .most = Digits::kMostBits}},
-      .make = make};
+  return {.name = "tunnel-vector",
+          .settings = {rules_setting(),
+                       {.name = "digit_bits", .fallback = 4, .least = 1, .most = Digits::kMaxBits}},
+          .make = make};
 }
 
 std::optional<View> view_of(const Protocol& protocol) {

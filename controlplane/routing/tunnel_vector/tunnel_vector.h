@@ -9,7 +9,7 @@
 //   forwarding  turns tunnels into routes for the data plane
 #pragma once
 
-#include "controlplane/routing/protocol.h"
+#include "controlplane/routing/protocols.h"
 
 namespace hopstack::tunnel_vector {
 

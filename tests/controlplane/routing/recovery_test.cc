@@ -1,7 +1,6 @@
 // The faults of `hopstack lab chaos` in virtual time, where it can be said how soon is soon enough.
-#include <fmt/ranges.h>
-
 #include <catch2/catch.hpp>
+#include <fmt/ranges.h>
 
 #include "proto/ipv6.h"
 #include "tests/mesh.h"

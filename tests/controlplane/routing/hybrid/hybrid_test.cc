@@ -1,8 +1,7 @@
 #include "controlplane/routing/hybrid/hybrid.h"
 
-#include <fmt/format.h>
-
 #include <catch2/catch.hpp>
+#include <fmt/format.h>
 
 #include "tests/mesh.h"
 

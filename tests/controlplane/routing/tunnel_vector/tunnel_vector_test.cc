@@ -1,8 +1,7 @@
 #include "controlplane/routing/tunnel_vector/tunnel_vector.h"
 
-#include <fmt/format.h>
-
 #include <catch2/catch.hpp>
+#include <fmt/format.h>
 
 #include "controlplane/routing/tunnel_vector/digits.h"
 #include "tests/mesh.h"

@@ -1,8 +1,8 @@
-#include "controlplane/routing/graph.h"
+#include "controlplane/routing/ssr/graph.h"
 
 #include <queue>
 
-namespace hopstack {
+namespace hopstack::ssr {
 namespace {
 
 constexpr uint64_t kShunnedLinkWeight = uint64_t{1} << 32;
@@ -97,4 +97,4 @@ std::optional<Path> Graph::path_to(NodeId destination) const {
   return back.reversed();
 }
 
-}  // namespace hopstack
+}  // namespace hopstack::ssr

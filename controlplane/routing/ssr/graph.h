@@ -5,7 +5,7 @@
 
 #include "controlplane/routing/path.h"
 
-namespace hopstack {
+namespace hopstack::ssr {
 
 class Graph {
  public:
@@ -56,4 +56,4 @@ class Graph {
   std::vector<Edge> edges_;
 };
 
-}  // namespace hopstack
+}  // namespace hopstack::ssr
