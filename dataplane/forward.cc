@@ -85,7 +85,7 @@ Verdict forward(Buffer& frame, const Tables& tables) {
 
     route = tables.route(header.destination());
     if (route == nullptr) return {Action::kMiss};
-    if (!push_labels(frame, route->labels, 0)) return Verdict::drop(Drop::kPathTooLong);
+    if (!push_labels(frame, route->labels(), 0)) return Verdict::drop(Drop::kPathTooLong);
     if (route->whole_path) frame.header().mark_whole_path();
   }
   return Verdict::drop(Drop::kHopLimit);

@@ -89,9 +89,7 @@ inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const
 
 // The route that try_route() is to be given for this frame, or null. It reads a header's worth.
 inline const RouteEntry* route_for(const FrameHeader& header, const Tables& tables) {
-  const RouteEntry* route =
-      header.destination() != tables.self() ? tables.route(header.destination()) : nullptr;
-  return route != nullptr && !route->whole_path && !route->labels.empty() ? route : nullptr;
+  return header.destination() != tables.self() ? tables.route(header.destination()) : nullptr;
 }
 
 // The hot path of the table-driven protocols: a neighbour's frame whose labels are used up, and
@@ -104,7 +102,9 @@ inline const LinkEntry* try_route(Buffer& frame, const RouteEntry& route,
       [[unlikely]] {
     return nullptr;
   }
-  const std::span labels(route.labels.data(), route.labels.size());
+  const std::span labels = route.labels();
+  if (route.whole_path || labels.empty()) [[unlikely]]
+    return nullptr;
   const ptrdiff_t growth = (std::ssize(labels) - header.label_count) * ptrdiff_t{sizeof(Label)};
   const size_t size = header.frame_size() + growth;
   const LinkEntry* link = link_to_take(labels[0], frame.data, frame.size + growth, links);

@@ -4,6 +4,15 @@
 
 namespace hopstack {
 
+RouteEntry::RouteEntry(const Route& route)
+    : mtu(route.mtu),
+      whole_path(route.whole_path),
+      report_use(route.report_use),
+      count_(static_cast<uint16_t>(route.labels.size())) {
+  if (count_ > few_.size()) many_ = std::make_unique<BigEndian<Label>[]>(count_);
+  std::ranges::copy(route.labels, many_ != nullptr ? many_.get() : few_.data());
+}
+
 void Tables::apply(const TableUpdate& update) {
   std::visit([this](const auto& one) { change(one); }, update);
 }
@@ -53,10 +62,7 @@ void Tables::change(const update::ClearLabel& clear) {
 }
 
 void Tables::change(const update::SetRoute& set) {
-  const Route& route = set.route;
-  routes_.set(
-      set.destinations,
-      {{route.labels.begin(), route.labels.end()}, route.mtu, route.whole_path, route.report_use});
+  routes_.set(set.destinations, RouteEntry(set.route));
 }
 
 void Tables::change(const update::ClearRoute& clear) { routes_.erase(clear.destinations); }

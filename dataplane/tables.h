@@ -2,7 +2,6 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
-#include <absl/container/inlined_vector.h>
 
 #include "proto/table_update.h"
 
@@ -28,14 +27,27 @@ inline uint64_t sender_of(const LinkHeader& header) {
   return load<uint64_t>(bytes_of(header).data() + sizeof(MacAddress));
 }
 
-// A Route as frames need it, with a short path in the same cache line.
-struct RouteEntry {
-  absl::InlinedVector<BigEndian<Label>, 8> labels;
-  uint16_t mtu;
-  bool whole_path;
-  bool report_use;
+// A Route as frames need it. With its key and a short path, it takes half a cache line.
+class RouteEntry {
+ public:
+  RouteEntry() = default;
+  explicit RouteEntry(const Route& route);
+
+  std::span<const BigEndian<Label>> labels() const {
+    return {many_ != nullptr ? many_.get() : few_.data(), count_};
+  }
+
+  uint16_t mtu = 0;
+  bool whole_path = false;
+  bool report_use = false;
   mutable uint32_t busy_in = 0;  // the last period in which the route was reported busy
+
+ private:
+  uint16_t count_ = 0;
+  std::array<BigEndian<Label>, 3> few_{};
+  std::unique_ptr<BigEndian<Label>[]> many_;
 };
+static_assert(sizeof(RouteEntry) == 24);
 
 class Tables {
  public:

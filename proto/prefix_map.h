@@ -39,7 +39,14 @@ class Prefix {
 // It is an open hash table of its own, so that a burst can ask for the very line that it will need.
 template <typename Value>
 class PrefixMap {
+  struct Slot;
+
  public:
+  struct Lookup {
+    uint64_t key;
+    const Slot* home;
+  };
+
   const Value* longest_match(Address address) const {
     for (uint64_t left = lengths_for(address); left != 0; left ^= std::bit_floor(left)) {
       const Slot& slot = slots_[place_of(Prefix(address, longest_of(left)).key_)];
@@ -48,17 +55,22 @@ class PrefixMap {
     return nullptr;
   }
 
-  // Too large to stay in the processor's nearest cache.
-  bool is_large() const { return size_ > 512; }
-  void prefetch(Address address) const {
-    const auto* home = reinterpret_cast<const char*>(
-        &slots_[home_of(Prefix(address, longest_of(lengths_for(address) | 2)).key_)]);
+  // The same in two steps, between which memory has time to answer. The table must not be empty.
+  Lookup begin_lookup(Address address) const {
+    const uint64_t key = Prefix(address, longest_of(lengths_for(address) | 2)).key_;
+    const Slot* home = &slots_[home_of(key)];
     __builtin_prefetch(home);
-    __builtin_prefetch(home + 64);
+    __builtin_prefetch(home + 1);
+    return {key, home};
+  }
+  const Value* longest_match(Address address, Lookup begun) const {
+    // Nearly all keys lie at home or just behind, and which it is cannot be foreseen.
+    const Slot* slot = begun.home + (begun.home->key != begun.key ? 1 : 0);
+    return slot->key == begun.key ? &slot->value : longest_match(address);
   }
 
   void set(Prefix prefix, Value value) {
-    if (2 * size_ >= slots_.size()) grow();
+    if (2 * size_ >= mask_) grow();
     Slot& slot = slots_[place_of(prefix.key_)];
     if (slot.key == kEmpty) {
       ++size_;
@@ -97,7 +109,7 @@ class PrefixMap {
  private:
   static constexpr uint64_t kEmpty = 0;
 
-  struct Slot {
+  struct alignas(32) Slot {
     uint64_t key = kEmpty;
     Value value{};
   };
@@ -118,9 +130,8 @@ class PrefixMap {
   }
 
   void grow() {
-    std::vector<Slot> old =
-        std::exchange(slots_, std::vector<Slot>(std::max<size_t>(2 * slots_.size(), 4)));
-    mask_ = slots_.size() - 1;
+    mask_ = 2 * mask_ | 3;
+    std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(mask_ + 2));
     shift_ = std::countl_zero(mask_);
     // Nobody can choose addresses that collide, since this differs from process to process.
     multiplier_ = absl::HashOf(mask_) | 1;
@@ -135,7 +146,8 @@ class PrefixMap {
       lengths_by_byte_[(key >> 56) + i] |= uint64_t{1} << length;
   }
 
-  std::vector<Slot> slots_;  // a power of two, of which at most half are in use
+  // A power of two, of which at most half are in use, and then one that stays empty.
+  std::vector<Slot> slots_;
   size_t mask_ = 0;
   uint64_t multiplier_ = 1;
   int shift_ = 0;

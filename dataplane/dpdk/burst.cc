@@ -36,14 +36,18 @@ HOPSTACK_TUNED RunEnd run_by_labels(std::span<rte_mbuf*> frames, const Tables& t
   return {end, nullptr};
 }
 
-HOPSTACK_TUNED RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteEntry* const* routes,
+HOPSTACK_TUNED RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteLookup* lookups,
                                     const Tables& tables, const Ingress& arrival,
                                     uint32_t busy_mark, Datapath& datapath) {
   const Ingress ingress = arrival;
   const std::span<const LinkEntry> links = tables.links();
+  const Address self = tables.self();
   for (rte_mbuf*& mbuf : frames) {
     Buffer frame = buffer_of(mbuf);
-    const RouteEntry* route = *routes++;
+    const Address destination = frame.header().destination();
+    if (destination == self) [[unlikely]]
+      return {&mbuf, nullptr};
+    const RouteEntry* route = tables.routes().longest_match(destination, *lookups++);
     const LinkEntry* link = route != nullptr ? try_route(frame, *route, links, ingress) : nullptr;
     if (link == nullptr) [[unlikely]]
       return {&mbuf, nullptr};
@@ -55,14 +59,10 @@ HOPSTACK_TUNED RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteEntr
   return {frames.data() + frames.size(), nullptr};
 }
 
-HOPSTACK_TUNED void find_routes(std::span<rte_mbuf*> frames, const Tables& tables,
-                                const RouteEntry** __restrict routes) {
-  if (tables.routes().is_large()) {
-    for (const rte_mbuf* mbuf : frames)
-      tables.routes().prefetch(rte_pktmbuf_mtod(mbuf, FrameHeader*)->destination());
-  }
+HOPSTACK_TUNED void begin_lookups(std::span<rte_mbuf*> frames, const Tables& tables,
+                                  RouteLookup* __restrict lookups) {
   for (const rte_mbuf* mbuf : frames)
-    *routes++ = route_for(*rte_pktmbuf_mtod(mbuf, FrameHeader*), tables);
+    *lookups++ = tables.routes().begin_lookup(rte_pktmbuf_mtod(mbuf, FrameHeader*)->destination());
 }
 
 }  // namespace hopstack

@@ -18,6 +18,8 @@ inline void fit(rte_mbuf* mbuf, const Buffer& buffer) {
   mbuf->pkt_len = mbuf->data_len = buffer.size;
 }
 
+using RouteLookup = PrefixMap<RouteEntry>::Lookup;
+
 struct RunEnd {
   rte_mbuf** frame;       // the first that is not of the run
   const LinkEntry* link;  // for which it is ready; or null, and it is as it came
@@ -27,11 +29,11 @@ struct RunEnd {
 // the second by their routes.
 RunEnd run_by_labels(std::span<rte_mbuf*> frames, const Tables& tables, const Ingress& ingress,
                      uint32_t busy_mark);
-RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteEntry* const* routes,
-                     const Tables& tables, const Ingress& ingress, uint32_t busy_mark,
-                     Datapath& datapath);
+RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteLookup* lookups, const Tables& tables,
+                     const Ingress& ingress, uint32_t busy_mark, Datapath& datapath);
 
-// Fills in route_for() of each frame. Memory is asked for all of them before it is waited for.
-void find_routes(std::span<rte_mbuf*> frames, const Tables& tables, const RouteEntry** routes);
+// Memory is asked for the routes of all the frames before it is waited for. There has to be a
+// route.
+void begin_lookups(std::span<rte_mbuf*> frames, const Tables& tables, RouteLookup* lookups);
 
 }  // namespace hopstack

@@ -195,15 +195,15 @@ void Lcore::receive(std::span<rte_mbuf*> frames, const Ingress& ingress) {
   const Tables& tables = generation_->tables;
   rte_mbuf** const end = frames.data() + frames.size();
   PortId& port = last_exits_[index_of(ingress.port)];
-  std::array<const RouteEntry*, kBurst> routes;
-  bool has_routes = false;
+  std::array<RouteLookup, kBurst> lookups;
+  bool has_lookups = false;
 
   for (rte_mbuf **run = frames.data(), **next = run; run != end;) {
     RunEnd stop = run_by_labels({next, end}, tables, ingress, datapath_.busy_mark(port));
-    if (stop.frame != end && stop.link == nullptr &&
+    if (stop.frame != end && stop.link == nullptr && tables.routes().size() > 0 &&
         !rte_pktmbuf_mtod(*stop.frame, FrameHeader*)->has_whole_path()) {
-      const RouteEntry** from_here = &routes[stop.frame - frames.data()];
-      if (!std::exchange(has_routes, true)) find_routes({stop.frame, end}, tables, from_here);
+      RouteLookup* from_here = &lookups[stop.frame - frames.data()];
+      if (!std::exchange(has_lookups, true)) begin_lookups({stop.frame, end}, tables, from_here);
       stop = run_by_routes({stop.frame, end}, from_here, tables, ingress, datapath_.busy_mark(port),
                            datapath_);
     }

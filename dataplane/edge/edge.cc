@@ -11,7 +11,7 @@ constexpr Duration kUseReportInterval = 500ms;
 // The largest plaintext that fits into one frame on `route`.
 size_t room_on(const RouteEntry& route, size_t payload_limit) {
   const size_t payload =
-      route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.labels.size() * sizeof(Label);
+      route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.labels().size() * sizeof(Label);
   return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
 }
 

@@ -16,7 +16,7 @@ struct Step : Crossroads {
 
   std::optional<Drop> drop_of(const Bytes& bytes, const Ingress& ingress = kFromWest) {
     Buffer copy = storage.fill(bytes);
-    const RouteEntry route{{kEast}};
+    const RouteEntry route(Route{.labels = {kEast}, .whole_path = false});
     CHECK(try_transit(copy.data, copy.size, tables.links(), ingress) == nullptr);
     if (copy.header().has_whole_path() || copy.size < sizeof(FrameHeader))
       CHECK(try_route(copy, route, tables.links(), ingress) == nullptr);

@@ -53,6 +53,7 @@ TEST_CASE("a prefix map finds the longest match after any history of changes") {
     }
     const int* found = map.longest_match(address);
     REQUIRE((found != nullptr ? *found : -1) == expected);
+    if (map.size() > 0) REQUIRE(map.longest_match(address, map.begin_lookup(address)) == found);
   }
 }
 
