@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034  # each script uses only some of the lists
 # Installing and building, for the scripts beside it. Source it from the project's root.
 
 readonly BUILD_PACKAGES=(
@@ -13,6 +13,8 @@ readonly TEST_PACKAGES=(
   chromium chromium-driver curl debhelper dpkg-dev ethtool git procps python3-pytest
   python3-selenium systemd tcpdump tshark
 )
+readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check shellcheck)
+readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 
 # One compiler run for each library, which reads the headers once. A first build and the lint then
 # take a fraction of the time.

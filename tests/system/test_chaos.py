@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+import struct
 import subprocess
 from contextlib import contextmanager
 
@@ -68,3 +69,12 @@ def test_a_descriptor_that_is_kept_fails_the_drill(make_lab):
             caller.connect_ex(node.socket_path)
         os.kill(process.pid, signal.SIGINT)
         assert "descriptors, and began with" in failures_of(process)
+
+
+def test_buffers_that_are_kept_are_counted(make_daemon):
+    """A port that replays a file holds on to a buffer for each of its frames."""
+    daemon = make_daemon("a")
+    (daemon.folder / "in.pcap").write_bytes(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 999, 1)
+                                            + 100 * (struct.pack("<4I", 0, 0, 64, 64) + bytes(64)))
+    daemon.configure([{"vdev": f"net_pcap0,rx_pcap={daemon.folder}/in.pcap,infinite_rx=1"}])
+    assert daemon.start().status()["buffers_in_use"] >= 100

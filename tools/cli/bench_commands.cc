@@ -1,3 +1,5 @@
+#include <fmt/ranges.h>
+
 #include "tools/bench/edge.h"
 #include "tools/bench/mesh.h"
 #include "tools/bench/overhead.h"
