@@ -5,7 +5,7 @@ namespace hopstack {
 void chart_figures(const Json& report, Page& page) {
   std::vector<Chart> charts;
   for (const Json& row : report["figures"]) {
-    if (charts.empty() || charts.back().title != row["measure"]) {
+    if (charts.empty() || row["measure"] != charts.back().title) {
       charts.push_back({Chart::Kind::kBars, row["measure"],
                         row["unit"].get<std::string>() + ": median and range"});
     }
@@ -35,7 +35,7 @@ void chart_overhead(const Json& report, Page& page) {
   const auto add = [&](const char* title, const char* unit, const char* key) {
     Chart chart{Chart::Kind::kLines, title, "Pairs that talk", unit};
     for (const Json& run : report["runs"]) {
-      if (chart.series.empty() || chart.series.back().name != run["protocol"])
+      if (chart.series.empty() || run["protocol"] != chart.series.back().name)
         chart.series.push_back({run["protocol"]});
       chart.series.back().points.push_back({run["pairs"], run[key]});
     }

@@ -5,9 +5,6 @@
 namespace hopstack::ssr {
 namespace {
 
-using Pruning = Envelope::Pruning;
-using Seek = Envelope::Seek;
-
 constexpr Duration kFirstTimeout = 300ms;
 constexpr Duration kLongestTimeout = 2s;
 constexpr Duration kGiveUpAfter = 10s;

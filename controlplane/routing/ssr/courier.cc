@@ -6,8 +6,6 @@
 namespace hopstack::ssr {
 namespace {
 
-using Seek = Envelope::Seek;
-
 // Caches that disagree could pass an envelope round for ever.
 constexpr uint32_t kMaxHopsTravelled = 8 * kMaxPathSize;
 

@@ -47,4 +47,7 @@ struct Envelope {
   std::string body;
 };
 
+using Seek = Envelope::Seek;
+using Pruning = Envelope::Pruning;
+
 }  // namespace hopstack::ssr

@@ -2,8 +2,6 @@
 
 namespace hopstack::ssr {
 
-using Pruning = Envelope::Pruning;
-
 void extend_trail(Envelope& envelope, NodeId self, const Neighbour& from, const Links& links) {
   Path& trail = envelope.trail;
   if (const auto earlier = trail.find(self)) {

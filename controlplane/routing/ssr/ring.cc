@@ -3,8 +3,6 @@
 namespace hopstack::ssr {
 namespace {
 
-using Seek = Envelope::Seek;
-
 // Joining is cheapest once the landmarks stand, since their paths fill the cache.
 constexpr Duration kQuietBeforeJoining = 150ms;
 constexpr Duration kLongestWaitToJoin = 2s;
