@@ -10,7 +10,7 @@ readonly BUILD_PACKAGES=(
 # For the lab and the benchmarks; dpdk-dev has testpmd.
 readonly RUN_PACKAGES=(iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
 readonly TEST_PACKAGES=(
-  chromium chromium-driver curl debhelper dpkg-dev ethtool git procps python3-pytest
+  build-essential chromium chromium-driver curl debhelper ethtool git procps python3-pytest
   python3-selenium systemd tcpdump tshark
 )
 readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check shellcheck)

@@ -16,7 +16,7 @@ def test_a_cut_is_routed_round_and_a_mend_is_used(make_lab, protocol, options, s
     wait_for(lambda: takes(["0", "1", "2"]), "the short way is used")
     lab.command("cut", 1, 2, *options)
     wait_for(lambda: takes(["0", "5", "4", "3", "2"]), "the long way is used")
-    assert lab[1].link_states()["2"] == state
+    wait_for(lambda: lab[1].link_states()["2"] == state, "this end has noticed too")
     assert lab.status()["cut"] == [["1", "2"]]
     lab.command("mend", 1, 2)
     wait_for(lambda: takes(["0", "1", "2"]), "the short way is used again")
