@@ -76,10 +76,9 @@ absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
   return eal;
 }
 
-Eal::~Eal() {
-  rte_mempool_free(pool_);
-  rte_eal_cleanup();
-}
+// rte_eal_cleanup() would unmap EAL's memory under its interrupt thread, which may still be seeing
+// a closed memif port off. EAL has made no files, so the process's exit frees all the rest.
+Eal::~Eal() { rte_mempool_free(pool_); }
 
 // Virtual ports need no physical addresses, so their pool can lie in memory that EAL does not
 // know. That is what gives them the speed of hugepages on a machine that has reserved none.
