@@ -3,7 +3,7 @@
 #include <absl/strings/str_split.h>
 #include <sodium.h>
 
-#include "controlplane/random.h"
+#include "controlplane/derive_key.h"
 
 namespace hopstack {
 namespace {

@@ -19,6 +19,7 @@ controlplane_sources = files(
   'gateway/announcements.cc',
   'gateway/gateway.cc',
   'gateway/uplink_choice.cc',
+  'derive_key.cc',
   'identity.cc',
   'letters.cc',
   'links/control_frame.cc',

@@ -2,7 +2,7 @@
 
 #include <sodium.h>
 
-#include "controlplane/random.h"
+#include "controlplane/derive_key.h"
 
 namespace hopstack {
 

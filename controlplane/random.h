@@ -24,7 +24,4 @@ class Random {
   uint64_t counter_ = 0;
 };
 
-// BLAKE2b-256 of a purpose and some material.
-SecretKey derive_key(std::string_view purpose, ByteView material);
-
 }  // namespace hopstack

@@ -2,6 +2,7 @@
 datapath_dep = declare_dependency(
   link_with: static_library('datapath',
     'datapath.cc',
+    'edge/checksum.cc',
     'edge/edge.cc',
     'edge/icmp.cc',
     'edge/ip_packet.cc',

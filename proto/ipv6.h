@@ -8,6 +8,8 @@ namespace hopstack {
 
 // Every IPv6 link must carry a packet of this size.
 inline constexpr size_t kIpv6MinMtu = 1280;
+// The most that the host's interface to the mesh can be set to carry.
+inline constexpr size_t kMaxPacketSize = 1800;
 
 struct Ipv6Header {
   BigEndian<uint32_t> version_class_label;

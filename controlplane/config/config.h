@@ -10,6 +10,7 @@
 #include "controlplane/identity.h"
 #include "controlplane/node_id.h"
 #include "proto/frame.h"
+#include "proto/hardware.h"
 #include "proto/ip.h"
 #include "proto/table_update.h"
 
@@ -27,9 +28,7 @@ struct NeighbourConfig {
 };
 
 struct PortConfig {
-  enum class Kind : uint8_t { kInterface, kPci, kVdev, kUdp };
-
-  Kind kind = Kind::kInterface;
+  PortKind kind = PortKind::kInterface;
   std::string device;
   uint16_t queues = 1;
   Cost cost = kHopCost;
@@ -110,10 +109,6 @@ struct StaticRoute {
   bool operator==(const StaticRoute&) const = default;
 };
 
-enum class MemoryKind : uint8_t { kAuto, kHugepages, kTransparentHugepages, kSmallPages };
-inline constexpr std::array<std::string_view, 4> kMemoryKindNames{
-    "auto", "hugepages", "transparent-hugepages", "small-pages"};
-
 inline constexpr std::string_view kDefaultControlSocket = "/run/hopstack/control.sock";
 
 struct Config {
@@ -136,7 +131,7 @@ struct Config {
   std::vector<StaticRoute> static_routes;
 
   std::optional<PortId> udp_port() const {
-    if (ports.empty() || ports.back().kind != PortConfig::Kind::kUdp) return std::nullopt;
+    if (ports.empty() || ports.back().kind != PortKind::kUdp) return std::nullopt;
     return static_cast<PortId>(ports.size() - 1);
   }
 

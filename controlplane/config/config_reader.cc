@@ -8,6 +8,7 @@
 #include "controlplane/config/socket_reader.h"
 #include "controlplane/names.h"
 #include "controlplane/routing/protocols.h"
+#include "proto/ipv6.h"
 
 namespace hopstack {
 namespace {
@@ -163,7 +164,7 @@ absl::Status read_host(const Yaml& document, Config& config) {
   if (const Yaml* tap = document.find("tap")) {
     ASSIGN_OR_RETURN(config.tap, read_interface_name(*tap));
   }
-  RETURN_IF_ERROR(document.read("mtu", config.mtu, 1280, 1800));
+  RETURN_IF_ERROR(document.read("mtu", config.mtu, kIpv6MinMtu, kMaxPacketSize));
   RETURN_IF_ERROR(document.read("buffers", config.buffers, 1024, 1 << 22));
   if (const Yaml* metrics = document.find("metrics");
       metrics != nullptr && metrics->boolean().value_or(true)) {

@@ -12,8 +12,6 @@
 namespace hopstack {
 namespace {
 
-constexpr int kMaxQueues = 64;
-
 absl::StatusOr<std::string> read_pci_address(const Yaml& value) {
   constexpr std::string_view kShape = "xxxx:xx:xx.x";
   ASSIGN_OR_RETURN(std::string device, value.text());
@@ -66,8 +64,8 @@ absl::Status read_device(const Yaml& item, PortConfig& port) {
   if (std::ranges::count(std::array{interface, pci, vdev}, nullptr) != 2) {
     return item.error("a port needs exactly one of \"interface\", \"pci\" and \"vdev\"");
   }
-  if (pci != nullptr) port.kind = PortConfig::Kind::kPci;
-  if (vdev != nullptr) port.kind = PortConfig::Kind::kVdev;
+  if (pci != nullptr) port.kind = PortKind::kPci;
+  if (vdev != nullptr) port.kind = PortKind::kVdev;
   ASSIGN_OR_RETURN(port.device, pci != nullptr    ? read_pci_address(*pci)
                                 : vdev != nullptr ? read_vdev(*vdev)
                                                   : read_interface_name(*interface));
@@ -82,7 +80,7 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
-  RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueues));
+  RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueuesPerPort));
   RETURN_IF_ERROR(item.read("optional", port.optional));
   RETURN_IF_ERROR(item.read("trains", port.trains));
   RETURN_IF_ERROR(item.read("signalling", port.signalling));
@@ -92,7 +90,7 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
     return item.error("\"probe_interval\" must be from 10ms to 10s");
   if (port.signalling && item.find("neighbours") != nullptr)
     return item.error("a signalling port carries no data; remove \"neighbours\"");
-  const bool is_interface = port.kind == PortConfig::Kind::kInterface;
+  const bool is_interface = port.kind == PortKind::kInterface;
   if (is_interface && port.queues > 1)
     return item.error("a kernel interface has one queue; remove \"queues\"");
   if (!is_interface && port.optional)

@@ -72,8 +72,7 @@ absl::Status read_udp(const Yaml& document, Config& config) {
     config.peers.push_back(*peer);
   }
 
-  PortConfig port{
-      .kind = PortConfig::Kind::kUdp, .device = "udp", .cost = kUdpCost, .mtu = kUdpMtu};
+  PortConfig port{.kind = PortKind::kUdp, .device = "udp", .cost = kUdpCost, .mtu = kUdpMtu};
   if (const Yaml* cost = document.find("peer_cost")) {
     ASSIGN_OR_RETURN(port.cost, read_cost(*cost));
   }

@@ -15,14 +15,14 @@ Holder::Message message_with(Holder::Message::Verb verb, Address key,
   message.set_verb(verb);
   message.set_key(key.bits());
   message.set_id(answered.id());
-  message.set_again(answered.again());
+  message.set_is_repeat(answered.is_repeat());
   return message;
 }
 
 }  // namespace
 
 void send_by_key(KeyRouter& router, Address to, const wire::directory::Message& message) {
-  router.send_to_key(to, as_bytes(message.SerializeAsString()), message.again());
+  router.send_to_key(to, as_bytes(message.SerializeAsString()), message.is_repeat());
 }
 
 void Holder::answer(Address to, const Message& message, const Records& records) {

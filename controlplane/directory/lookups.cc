@@ -34,7 +34,7 @@ void Lookups::go_on(Place lookup) {
     lookup->timer->set(runtime_.now + kTryEvery);
     wire::directory::Message query;
     query.set_verb(wire::directory::Message::QUERY);
-    query.set_again(lookup->tries > 0);
+    query.set_is_repeat(lookup->tries > 0);
     query.set_id(lookup->first_query + lookup->tries++);
     query.set_kind(static_cast<wire::directory::Kind>(lookup->heading.kind));
     query.set_subject(lookup->heading.subject);

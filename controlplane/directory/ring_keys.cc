@@ -1,6 +1,6 @@
 #include "controlplane/directory/ring_keys.h"
 
-#include "controlplane/random.h"
+#include "controlplane/derive_key.h"
 
 namespace hopstack::directory {
 namespace {

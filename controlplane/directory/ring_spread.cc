@@ -21,7 +21,7 @@ RingSpread::Request::Request(RingSpread& spread, std::function<void(Message&)> s
         if (attempts == 0) id = spread.runtime_.random.next() | 1;
         Message message;
         message.set_id(id);
-        message.set_again(attempts > 0);
+        message.set_is_repeat(attempts > 0);
         send(message);
       }) {}
 

@@ -16,7 +16,7 @@ constexpr std::array<int, 2> kReportsPerBatch{128, 16};
 unsigned mbufs_for(const std::vector<DeviceSpec>& ports, size_t lcores) {
   size_t mbufs = lcores * (800 + (lcores - 1) * Mailbox::kHandoffSize);
   for (const DeviceSpec& port : ports) {
-    if (port.kind == DeviceSpec::Kind::kInterface || port.kind == DeviceSpec::Kind::kUdp) continue;
+    if (port.kind == PortKind::kInterface || port.kind == PortKind::kUdp) continue;
     mbufs += (port.queues + std::max<size_t>(port.queues, lcores)) * Device::kDescriptors;
   }
   return mbufs;
@@ -44,7 +44,7 @@ bool spreads(const DeviceSpec& port, const Dataplane::Options& options) {
   size_t queues = 0;
   for (const DeviceSpec& any : options.ports) queues += any.queues;
   return options.cpus.size() > 1 &&
-         port.spread.value_or((port.kind == DeviceSpec::Kind::kPci && port.queues > 1) ||
+         port.spread.value_or((port.kind == PortKind::kPci && port.queues > 1) ||
                               queues < options.cpus.size());
 }
 
@@ -54,14 +54,14 @@ absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::create(Options options) {
   RETURN_IF_ERROR(check_cpus(options.cpus));
   keep_off(options.cpus);
   Eal::Options eal_options{
-      .pages = options.pages,
+      .memory = options.memory,
       .mbufs = options.mbufs != 0
                    ? options.mbufs
                    : mbufs_for(options.ports, std::max<size_t>(options.cpus.size(), 1))};
   for (const DeviceSpec& port : options.ports) {
-    if (port.kind != DeviceSpec::Kind::kPci) continue;
+    if (port.kind != PortKind::kPci) continue;
     eal_options.pci_devices.push_back(port.arguments);
-    eal_options.pages = Pages::kHuge;
+    eal_options.memory = MemoryKind::kHugepages;
   }
   absl::StatusOr<std::unique_ptr<Eal>> eal = Eal::start(eal_options);
   if (!eal.ok() && !eal_options.pci_devices.empty()) {
@@ -91,7 +91,7 @@ void Dataplane::stop_lcores() { lcores_.clear(); }
 
 absl::Status Dataplane::open_port(PortId port) {
   const DeviceSpec& spec = options_.ports[index_of(port)];
-  if (spec.kind == DeviceSpec::Kind::kInterface) {
+  if (spec.kind == PortKind::kInterface) {
     ASSIGN_OR_RETURN(sockets_[index_of(port)], PacketSocket::open(spec.arguments));
   } else {
     ASSIGN_OR_RETURN(devices_[index_of(port)], Device::open(spec, lcores(), eal_->pool()));

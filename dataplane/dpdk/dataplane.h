@@ -26,7 +26,7 @@ class Dataplane {
     Address self;
     std::vector<DeviceSpec> ports;
     std::vector<int> cpus;  // an lcore on each; if empty, one that is not pinned
-    Pages pages = Pages::kBest;
+    MemoryKind memory = MemoryKind::kAuto;
     unsigned mbufs = 0;  // as many as the ports and lcores need, if zero
     HostDescriptors host;
   };
@@ -83,7 +83,7 @@ class Dataplane {
   unsigned buffers() const;
   unsigned buffers_in_use() const;
   size_t lcores() const { return std::max<size_t>(options_.cpus.size(), 1); }
-  Pages pages() const { return eal_->pages(); }
+  MemoryKind memory() const { return eal_->memory(); }
 
  private:
   Dataplane(Options options, std::unique_ptr<Eal> eal);

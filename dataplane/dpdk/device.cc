@@ -14,8 +14,8 @@ absl::Status check(int result, std::string_view what) {
 
 absl::StatusOr<std::unique_ptr<Device>> Device::open(const DeviceSpec& spec, size_t lcores,
                                                      rte_mempool* pool) {
-  std::unique_ptr<Device> device(new Device(spec.arguments.substr(0, spec.arguments.find(',')),
-                                            spec.kind != DeviceSpec::Kind::kPci));
+  std::unique_ptr<Device> device(
+      new Device(spec.arguments.substr(0, spec.arguments.find(',')), spec.kind != PortKind::kPci));
   if (device->is_virtual_ && rte_dev_probe(spec.arguments.c_str()) != 0) {
     return failure("DPDK has no driver of that name, or the driver refuses its arguments");
   }

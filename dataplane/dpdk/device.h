@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "proto/address.h"
+#include "proto/hardware.h"
 #include "proto/status.h"
 
 struct rte_mempool;
@@ -11,9 +12,7 @@ struct rte_mempool;
 namespace hopstack {
 
 struct DeviceSpec {
-  enum class Kind : uint8_t { kInterface, kPci, kVdev, kUdp };
-
-  Kind kind;
+  PortKind kind;
   std::string arguments;  // the interface's name, or what DPDK calls the device
   uint16_t queues = 1;
   std::optional<uint16_t> mtu;

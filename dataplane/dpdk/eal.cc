@@ -36,7 +36,7 @@ std::vector<std::string> arguments_for(const Eal::Options& options) {
                                      "--log-level=error",
                                      "--log-level=pmd.net.memif:critical",
                                      fmt::format("--file-prefix=hopstack{}", getpid())};
-  if (options.pages == Pages::kHuge) {
+  if (options.memory == MemoryKind::kHugepages) {
     arguments.emplace_back("--in-memory");
   } else {
     const size_t megabytes = kHeapMegabytes + (size_t{options.mbufs} * kMbufSize >> 19);
@@ -66,11 +66,11 @@ absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
   const int error = rte_errno;
   rmdir(rte_eal_get_runtime_dir());  // which EAL makes though it has nothing to put there
 
-  const std::string advice = options.pages == Pages::kHuge
+  const std::string advice = options.memory == MemoryKind::kHugepages
                                  ? "; reserve hugepages, as with `sysctl vm.nr_hugepages=256`"
                                  : "";
   if (!started) return failure("DPDK cannot start: {}{}", rte_strerror(error), advice);
-  std::unique_ptr<Eal> eal(new Eal(options.pages));
+  std::unique_ptr<Eal> eal(new Eal(options.memory));
   const absl::Status status = eal->make_pool(options.mbufs);
   if (!status.ok()) return failure("{}{}", message_of(status), advice);
   return eal;
@@ -86,7 +86,7 @@ absl::Status Eal::make_pool(unsigned mbufs) {
   const auto no_pool = [&] {
     return failure("no memory for {} packet buffers: {}", mbufs, rte_strerror(rte_errno));
   };
-  if (pages_ == Pages::kHuge || pages_ == Pages::kSmall) {
+  if (memory_ == MemoryKind::kHugepages || memory_ == MemoryKind::kSmallPages) {
     pool_ = rte_pktmbuf_pool_create("mbufs", mbufs, kCacheSize, 0, RTE_MBUF_DEFAULT_BUF_SIZE,
                                     SOCKET_ID_ANY);
     return pool_ != nullptr ? absl::OkStatus() : no_pool();
@@ -120,8 +120,8 @@ void* Eal::map_pool_memory(size_t size) {
     return mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
                 0);
   };
-  if (pages_ == Pages::kBest) {
-    pages_ = Pages::kHuge;
+  if (memory_ == MemoryKind::kAuto) {
+    memory_ = MemoryKind::kHugepages;
     constexpr int kTwoMegabytes = 21 << MAP_HUGE_SHIFT;
     if (void* memory = map(size, MAP_HUGETLB | kTwoMegabytes | MAP_POPULATE); memory != MAP_FAILED)
       return memory;
@@ -131,7 +131,7 @@ void* Eal::map_pool_memory(size_t size) {
   size_t room = size + kHugepageSize;
   void* memory = std::align(kHugepageSize, size, unaligned, room);
   const bool advised = madvise(memory, size, MADV_HUGEPAGE) == 0 && has_transparent_hugepages();
-  pages_ = advised ? Pages::kTransparent : Pages::kSmall;
+  memory_ = advised ? MemoryKind::kTransparentHugepages : MemoryKind::kSmallPages;
   return memory;
 }
 

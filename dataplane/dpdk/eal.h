@@ -4,24 +4,18 @@
 #include <memory>
 #include <vector>
 
+#include "proto/hardware.h"
 #include "proto/status.h"
 
 struct rte_mempool;
 
 namespace hopstack {
 
-enum class Pages : uint8_t {
-  kBest,  // reserved hugepages if there are any, else transparent ones
-  kHuge,
-  kTransparent,
-  kSmall,
-};
-
 class Eal {
  public:
   struct Options {
-    std::vector<std::string> pci_devices;  // which need kHuge
-    Pages pages = Pages::kBest;
+    std::vector<std::string> pci_devices;  // which need kHugepages
+    MemoryKind memory = MemoryKind::kAuto;
     unsigned mbufs = 0;
   };
 
@@ -31,15 +25,15 @@ class Eal {
   ~Eal();
 
   rte_mempool* pool() const { return pool_; }
-  // Never kBest.
-  Pages pages() const { return pages_; }
+  // Never kAuto.
+  MemoryKind memory() const { return memory_; }
 
  private:
-  explicit Eal(Pages pages) : pages_(pages) {}
+  explicit Eal(MemoryKind memory) : memory_(memory) {}
   absl::Status make_pool(unsigned mbufs);
   void* map_pool_memory(size_t size);
 
-  Pages pages_;
+  MemoryKind memory_;
   rte_mempool* pool_ = nullptr;
 };
 

@@ -7,13 +7,13 @@
 
 #include "dataplane/dpdk/burst.h"
 #include "proto/aead.h"
+#include "proto/hardware.h"
 
 namespace hopstack {
 namespace {
 
 constexpr size_t kReassemblySlots = 64;
 constexpr size_t kFewFrames = 4;
-constexpr size_t kMaxQueues = kMaxPorts * 64;
 
 // Under load, the clock, idle sockets and an idle TAP are looked at only every so many rounds.
 constexpr unsigned kRoundsPerLook = 32;
@@ -29,7 +29,7 @@ Lcore::Lcore(Switchboard& board, unsigned index, std::optional<int> cpu)
       tap_(board.host.tap, board.host.tap_mac, datapath_.drops()),
       udp_(board.host.tap_index),
       egress_(board, index, datapath_.drops(), udp_, packets_) {
-  queues_.reserve(kMaxQueues);
+  queues_.reserve(kMaxPorts * kMaxQueuesPerPort);
   thread_ = std::jthread([this, cpu](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "lcore");
     if (cpu) {

@@ -3,7 +3,6 @@
 #include <netinet/in.h>
 
 #include "dataplane/edge/icmp.h"
-#include "dataplane/tuned.h"
 
 namespace hopstack {
 namespace {
@@ -64,35 +63,13 @@ uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed) {
   return static_cast<uint16_t>(hash);
 }
 
-Checksum Checksum::of_pseudo_header(const IpPacket& ip) {
+Checksum pseudo_header_sum(const IpPacket& ip) {
   // The ffff in front of a mapped address is a zero in this arithmetic.
   return Checksum()
       .add(ip.source)
       .add(ip.destination)
       .add(ip.protocol)
       .add(static_cast<uint16_t>(ip.size - ip.header_size));
-}
-
-// The sum is the same in either byte order, so it is made in the machine's, many words at a time.
-HOPSTACK_TUNED Checksum& Checksum::add(ByteView bytes) {
-  using Words = uint64_t __attribute__((vector_size(32)));
-  Words sums{};
-  size_t at = 0;
-  for (; at + sizeof(Words) <= bytes.size(); at += sizeof(Words)) {
-    Words words;
-    std::memcpy(&words, &bytes[at], sizeof words);
-    sums += (words & UINT32_MAX) + (words >> 32);
-  }
-  sum_ += sums[0] + sums[1] + sums[2] + sums[3];
-  for (; at + 2 <= bytes.size(); at += 2) sum_ += load<uint16_t>(&bytes[at]);
-  if (at < bytes.size()) sum_ += htons(bytes[at] << 8);
-  return *this;
-}
-
-uint16_t Checksum::sum() const {
-  uint64_t folded = sum_;
-  while (folded > UINT16_MAX) folded = (folded & UINT16_MAX) + (folded >> 16);
-  return ntohs(folded);
 }
 
 void set_checksum(Ipv4Header& header) {

@@ -1,13 +1,11 @@
 // The little of IP that the edge needs to read and change: addresses, flows and checksums.
 #pragma once
 
+#include "dataplane/edge/checksum.h"
 #include "proto/ip.h"
 #include "proto/ipv6.h"
 
 namespace hopstack {
-
-// The most that the host's interface to the mesh can be set to carry.
-inline constexpr size_t kMaxPacketSize = 1800;
 
 struct Ipv4Header {
   static constexpr uint16_t kDontFragment = 0x4000;
@@ -48,23 +46,8 @@ struct IpPacket {
 // The same for all packets of a TCP connection or a UDP flow.
 uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed);
 
-// The Internet checksum of RFC 1071, as it builds up.
-class Checksum {
- public:
-  // Of the addresses, the protocol and the size of what follows the IP header.
-  static Checksum of_pseudo_header(const IpPacket& ip);
-
-  // All but the last run of bytes must be of even size.
-  Checksum& add(ByteView bytes);
-  Checksum& add(uint16_t word) { return add(bytes_of(BigEndian<uint16_t>(word))); }
-  uint16_t sum() const;
-  // What belongs into the header. It is zero over bytes that have the right one in place.
-  uint16_t value() const { return ~sum(); }
-
- private:
-  uint64_t sum_ = 0;
-};
-
+// Of the addresses, the protocol and the size of what follows the IP header.
+Checksum pseudo_header_sum(const IpPacket& ip);
 void set_checksum(Ipv4Header& header);
 
 using Renumbering = std::array<std::pair<uint32_t, uint32_t>, 2>;

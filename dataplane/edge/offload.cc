@@ -62,7 +62,7 @@ const TcpHeader* joinable_header(const IpPacket& ip, ByteSpan packet) {
   const bool is_plain = tcp != nullptr &&
                         (tcp->flags & ~TcpHeader::kPush) == TcpHeader::kAcknowledge &&
                         ip.header_size + tcp->size() < ip.size;
-  return is_plain && Checksum::of_pseudo_header(ip).add(packet.subspan(ip.header_size)).value() == 0
+  return is_plain && pseudo_header_sum(ip).add(packet.subspan(ip.header_size)).value() == 0
              ? tcp
              : nullptr;
 }
@@ -98,7 +98,7 @@ bool segment(const OffloadHeader& offload, ByteSpan packet,
     tcp->flags = flags & ~(rest.empty() ? 0 : TcpHeader::kFinish | TcpHeader::kPush) &
                  ~(is_first ? 0 : TcpHeader::kWindowReduced);
     tcp->checksum = 0;
-    tcp->checksum = Checksum::of_pseudo_header(*ip).add(headers.subspan(start)).add(part).value();
+    tcp->checksum = pseudo_header_sum(*ip).add(headers.subspan(start)).add(part).value();
     take(headers, part);
 
     tcp->sequence = tcp->sequence.get() + static_cast<uint32_t>(part.size());
@@ -155,8 +155,7 @@ void Coalescer::flush(Deliver deliver) {
   OffloadHeader offload;
   if (ip_.size > headers_size_ + segment_size_) {
     set_size(ip_, held(), ip_.size);
-    reinterpret_cast<TcpHeader*>(held() + ip_.header_size)->checksum =
-        Checksum::of_pseudo_header(ip_).sum();
+    reinterpret_cast<TcpHeader*>(held() + ip_.header_size)->checksum = pseudo_header_sum(ip_).sum();
     offload = {.flags = OffloadHeader::kNeedsChecksum,
                .kind = ip_.is_ipv4 ? OffloadHeader::Kind::kTcp4 : OffloadHeader::Kind::kTcp6,
                .headers_size = static_cast<uint16_t>(kEthernetHeaderSize + headers_size_),

@@ -18,7 +18,7 @@ TEST_CASE("an identity of version 1 has the same address") {
 }
 
 TEST_CASE("a config of version 1 means the same") {
-  using enum PortConfig::Kind;
+  using enum PortKind;
   const Config config = sample_config();
   CHECK(config.security == SecurityConfig{{"the key of the samples", "the key that came before"},
                                           std::vector{sample_identity().public_key},

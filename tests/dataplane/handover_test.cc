@@ -50,11 +50,13 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
   REQUIRE(pipe2(tap.data(), O_NONBLOCK) == 0);
   const Descriptor reading(tap[0]);
   const Descriptor writing(tap[1]);
-  Dataplane::Options options{
-      .self = kSelf, .cpus = {0, 0}, .pages = Pages::kTransparent, .host = {.tap = reading.get()}};
+  Dataplane::Options options{.self = kSelf,
+                             .cpus = {0, 0},
+                             .memory = MemoryKind::kTransparentHugepages,
+                             .host = {.tap = reading.get()}};
   options.cpus[1] = static_cast<int>(std::thread::hardware_concurrency()) - 1;
   for (size_t port = 0; port < kPorts; ++port) {
-    options.ports.push_back({DeviceSpec::Kind::kVdev, fmt::format("net_ring{}", port)});
+    options.ports.push_back({PortKind::kVdev, fmt::format("net_ring{}", port)});
   }
   const auto created = Dataplane::create(options);
   REQUIRE(message_of(created.status()).empty());

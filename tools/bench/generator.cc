@@ -62,9 +62,9 @@ absl::StatusOr<std::unique_ptr<TrafficGenerator>> TrafficGenerator::open(const P
     specs.push_back(*ports.rx);
   Eal::Options options{.mbufs = 8 * Device::kDescriptors};
   for (const DeviceSpec& spec : specs) {
-    if (spec.kind != DeviceSpec::Kind::kPci) continue;
+    if (spec.kind != PortKind::kPci) continue;
     options.pci_devices.push_back(spec.arguments);
-    options.pages = Pages::kHuge;
+    options.memory = MemoryKind::kHugepages;
   }
 
   std::unique_ptr<TrafficGenerator> generator(new TrafficGenerator());

@@ -136,11 +136,6 @@ RoutedLab::~RoutedLab() {
   if (lab != nullptr) Lab::down(lab_name_for(router)).IgnoreError();
 }
 
-Arguments RoutedLab::on(NodeIndex node, Arguments command) const {
-  command.insert(command.begin(), {"ip", "netns", "exec", lab->wiring().namespace_of(node)});
-  return command;
-}
-
 absl::StatusOr<std::vector<std::string>> choose_routers(
     const std::vector<std::string_view>& routers, const std::vector<std::string>& wanted,
     Figures& figures) {

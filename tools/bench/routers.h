@@ -14,8 +14,9 @@ struct RoutedLab {
   RoutedLab& operator=(const RoutedLab&) = delete;
   ~RoutedLab();
 
-  // The command, as it is run on that node.
-  Arguments on(NodeIndex node, Arguments command) const;
+  Arguments on(NodeIndex node, const Arguments& command) const {
+    return lab->wiring().on(node, command);
+  }
 
   std::string router;
   std::unique_ptr<Lab> lab;

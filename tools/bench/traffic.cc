@@ -25,12 +25,10 @@ absl::StatusOr<std::optional<DeviceSpec>> device_named(const std::string& flag,
            Yaml(text));
   ASSIGN_OR_RETURN(const Yaml written, text.starts_with('{') ? Yaml::parse(text, flag) : port);
   ASSIGN_OR_RETURN(const std::vector<PortConfig> ports, read_ports(written));
-  if (ports[0].kind == PortConfig::Kind::kInterface) {
-    return DeviceSpec{DeviceSpec::Kind::kVdev,
-                      fmt::format("net_af_packet_{0},iface={0}", ports[0].device)};
+  if (ports[0].kind == PortKind::kInterface) {
+    return DeviceSpec{PortKind::kVdev, fmt::format("net_af_packet_{0},iface={0}", ports[0].device)};
   }
-  return DeviceSpec{static_cast<DeviceSpec::Kind>(ports[0].kind), ports[0].device, ports[0].queues,
-                    ports[0].mtu};
+  return DeviceSpec{ports[0].kind, ports[0].device, ports[0].queues, ports[0].mtu};
 }
 
 std::string memif(const fs::path& folder, size_t port, std::string_view role) {
@@ -134,8 +132,8 @@ absl::StatusOr<Json> bench_traffic(const TrafficOptions& options) {
   } else {
     ASSIGN_OR_RETURN(workspace, Workspace::make(options.keep));
     ASSIGN_OR_RETURN(daemon, start_daemon_on_memif(workspace->folder(), options.lcores));
-    ports = {DeviceSpec{DeviceSpec::Kind::kVdev, memif(workspace->folder(), 0, "client")},
-             DeviceSpec{DeviceSpec::Kind::kVdev, memif(workspace->folder(), 1, "client")}};
+    ports = {DeviceSpec{PortKind::kVdev, memif(workspace->folder(), 0, "client")},
+             DeviceSpec{PortKind::kVdev, memif(workspace->folder(), 1, "client")}};
     const Bytes sample = TransitTraffic({}).arriving[0][0];
     load.link = header_of(sample)->link;
   }

@@ -86,11 +86,10 @@ absl::Status show_path(const Lab& lab, const std::string& from, const std::strin
   if (!trace["arrived"])
     return failure("nothing gets from \"{}\" to \"{}\"; the way ends after {}", from, to, path);
 
+  ASSIGN_OR_RETURN(const std::vector<Address> addresses, lab.addresses());
   std::map<std::string, std::string> names;
-  for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node) {
-    ASSIGN_OR_RETURN(const Address address, lab.address_of(node));
-    names[address.to_string()] = lab.rig().nodes[node].name;
-  }
+  for (NodeIndex node = 0; node < addresses.size(); ++node)
+    names[addresses[node].to_string()] = lab.rig().nodes[node].name;
   Json paths{{"path", path}};
   ASSIGN_OR_RETURN(const Json reply, fetch_routes(lab.socket_of(source)));
   for (const Json& route : reply["routes"]) {

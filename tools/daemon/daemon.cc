@@ -9,6 +9,7 @@
 
 #include <csignal>
 
+#include "controlplane/derive_key.h"
 #include "tools/daemon/log.h"
 #include "tools/daemon/management.h"
 #include "tools/daemon/metrics.h"
@@ -47,7 +48,7 @@ Dataplane::Options dataplane_options(const Config& config, Address self, const T
                                      const Descriptor& udp) {
   Dataplane::Options options{.self = self,
                              .cpus = config.lcores,
-                             .pages = pages_for(config.memory),
+                             .memory = config.memory,
                              .mbufs = config.buffers,
                              .host = {tap.fd(), tap.mac(), tap.index(), udp.get()}};
   for (const PortConfig& port : config.ports) options.ports.push_back(device_spec_for(port));

@@ -24,23 +24,9 @@ absl::Status about(const PortConfig& port, const absl::Status& status) {
 
 }  // namespace
 
-// The two planes do not know each other's types, but list the same things in the same order.
-static_assert(static_cast<int>(DeviceSpec::Kind::kUdp) ==
-                  static_cast<int>(PortConfig::Kind::kUdp) &&
-              static_cast<int>(DeviceSpec::Kind::kPci) == static_cast<int>(PortConfig::Kind::kPci));
-static_assert(static_cast<int>(Pages::kSmall) == static_cast<int>(MemoryKind::kSmallPages) &&
-              static_cast<int>(Pages::kHuge) == static_cast<int>(MemoryKind::kHugepages));
-
 DeviceSpec device_spec_for(const PortConfig& port) {
-  return {static_cast<DeviceSpec::Kind>(port.kind),
-          port.device,
-          port.queues,
-          port.mtu,
-          !port.twin.empty(),
-          port.spread};
+  return {port.kind, port.device, port.queues, port.mtu, !port.twin.empty(), port.spread};
 }
-Pages pages_for(MemoryKind memory) { return static_cast<Pages>(memory); }
-std::string_view name_of(Pages pages) { return kMemoryKindNames[static_cast<size_t>(pages)]; }
 
 Ports::Ports(const std::vector<PortConfig>& configs, Dataplane& dataplane) : dataplane_(dataplane) {
   for (const PortConfig& config : configs)

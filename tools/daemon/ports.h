@@ -10,8 +10,6 @@
 namespace hopstack {
 
 DeviceSpec device_spec_for(const PortConfig& port);
-Pages pages_for(MemoryKind memory);
-std::string_view name_of(Pages pages);
 
 class Ports {
  public:
@@ -49,8 +47,8 @@ class Ports {
     std::string trouble;
     Descriptor twin;
 
-    bool is_interface() const { return config.kind == PortConfig::Kind::kInterface; }
-    bool is_udp() const { return config.kind == PortConfig::Kind::kUdp; }
+    bool is_interface() const { return config.kind == PortKind::kInterface; }
+    bool is_udp() const { return config.kind == PortKind::kUdp; }
     bool is_polled() const { return !is_interface() && !is_udp(); }
   };
 

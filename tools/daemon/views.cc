@@ -33,7 +33,7 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
   status.set_control_bytes(dataplane.control_traffic().bytes);
   status.set_buffers(dataplane.buffers());
   status.set_buffers_in_use(dataplane.buffers_in_use());
-  status.set_memory(std::string(name_of(dataplane.pages())));
+  status.set_memory(std::string(name_of(dataplane.memory())));
   for (size_t index = 0; index < ports.size(); ++index) {
     const auto id = static_cast<PortId>(index);
     const Dataplane::PortTraffic traffic = dataplane.traffic(id);

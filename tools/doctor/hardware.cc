@@ -100,11 +100,10 @@ Finding check_driver(const std::string& address) {
 }  // namespace
 
 Findings examine_hardware(const Config& config) {
-  const bool has_pci =
-      std::ranges::count(config.ports, PortConfig::Kind::kPci, &PortConfig::kind) > 0;
+  const bool has_pci = std::ranges::count(config.ports, PortKind::kPci, &PortConfig::kind) > 0;
   Findings findings{check_hugepages(config, has_pci), check_iommu(has_pci)};
   for (const PortConfig& port : config.ports) {
-    if (port.kind == PortConfig::Kind::kPci) findings.push_back(check_driver(port.name()));
+    if (port.kind == PortKind::kPci) findings.push_back(check_driver(port.name()));
   }
   if (!has_pci)
     findings.push_back({"driver", "", kOk, "no port is a PCI device, so none has to be bound"});

@@ -110,7 +110,7 @@ void check_gateway(const GatewayConfig& gateway, Findings& findings) {
 Findings examine_network(const Config& config) {
   Findings findings{check_tap()};
   for (const PortConfig& port : config.ports) {
-    if (port.kind == PortConfig::Kind::kInterface) check_port(config, port, findings);
+    if (port.kind == PortKind::kInterface) check_port(config, port, findings);
   }
   check_gateway(config.gateway, findings);
   return findings;

@@ -217,7 +217,7 @@ absl::Status Lab::mend(const std::vector<size_t>& links) const {
   return wiring_.set_carriers(links, true);
 }
 
-absl::Status Lab::execute(NodeIndex node, const Arguments& command) const {
+absl::Status Lab::execute(NodeIndex node, Arguments command) const {
   // The nodes' names are host names for this command alone.
   if (unshare(CLONE_NEWNS) != 0 || mount(nullptr, "/", nullptr, MS_REC | MS_SLAVE, nullptr) != 0 ||
       mount((folder_ / "hosts").c_str(), "/etc/hosts", nullptr, MS_BIND, nullptr) != 0) {
@@ -225,10 +225,8 @@ absl::Status Lab::execute(NodeIndex node, const Arguments& command) const {
   }
   // NOLINTNEXTLINE(concurrency-mt-unsafe): there is one thread
   setenv("HOPSTACK_SOCKET", socket_of(node).c_str(), 1);
-  Arguments whole{"ip", "netns", "exec", wiring_.namespace_of(node)};
-  whole.insert(whole.end(), command.begin(), command.end());
-  if (command.front() == "hopstack") whole[4] = own_program("hopstack");
-  return replace_process(whole);
+  if (command.front() == "hopstack") command.front() = own_program("hopstack");
+  return replace_process(wiring_.on(node, std::move(command)));
 }
 
 absl::StatusOr<Address> Lab::address_of(NodeIndex node) const {

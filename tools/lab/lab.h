@@ -33,7 +33,7 @@ class Lab {
   absl::Status mend(const std::vector<size_t>& links) const;
 
   // Does not return unless it fails.
-  absl::Status execute(NodeIndex node, const Arguments& command) const;
+  absl::Status execute(NodeIndex node, Arguments command) const;
 
   const Rig& rig() const { return rig_; }
   const Wiring& wiring() const { return wiring_; }

@@ -5,6 +5,7 @@
 
 #include <set>
 
+#include "tools/host/process.h"
 #include "tools/rig/rig.h"
 
 namespace hopstack {
@@ -20,6 +21,11 @@ class Wiring {
   static std::string namespace_prefix(const std::string& lab) { return "hopstack." + lab + "."; }
   std::string namespace_of(NodeIndex node) const { return prefix_ + std::to_string(node); }
   std::string wires_namespace() const { return prefix_ + "wires"; }
+  // The command, as it is run on that node.
+  Arguments on(NodeIndex node, Arguments command) const {
+    command.insert(command.begin(), {"ip", "netns", "exec", namespace_of(node)});
+    return command;
+  }
 
   absl::Status make_ports() const;
   // The TAP through which frames pass that leave one side of a link with a delay.

@@ -30,7 +30,7 @@ void encode(const Heads& ids, google::protobuf::RepeatedField<uint64_t>& to) {
 void Post::send(const std::vector<NodeId>& to, const wire::cluster::Message& message) {
   if (to.empty()) return;
   counters_[name_of(message)] += links_.multicast(to, message.SerializeAsString());
-  if (!message.has_walk() && !message.request().thorough()) return;
+  if (!message.has_walk() && !message.request().is_repeat()) return;
   for (const NodeId id : to) {
     if (const Neighbour* neighbour = links_.neighbour(id)) links_.check(neighbour->label);
   }

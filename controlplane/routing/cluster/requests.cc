@@ -65,7 +65,7 @@ void Requests::handle(NodeId from, Request& request) {
     const auto errand =
         std::ranges::find(request.errands(), runtime_.self.bits(), &Request::Errand::gateway);
     const bool is_listed = errand != request.errands().end();
-    if ((is_listed || request.thorough()) && !std::exchange(seen.passed_out, true)) {
+    if ((is_listed || request.is_repeat()) && !std::exchange(seen.passed_out, true)) {
       run_errand(seen, request, is_listed ? decode(errand->clusters()) : Heads());
     }
   } else if (!has(request.heads(), *head) &&
@@ -144,7 +144,7 @@ bool Requests::deliver(Seen& seen, const Request& request) {
 void Requests::spread(NodeId from, const Seen& seen, Request& request) {
   std::set<NodeId> done(seen.heard_in.begin(), seen.heard_in.end());
   for (const uint64_t id : request.heads()) done.emplace(id);
-  if (!request.thorough()) {
+  if (!request.is_repeat()) {
     for (const uint64_t id : request.covered()) done.emplace(id);
   }
   const Errands errands = plan_errands(around_, done, from);
@@ -153,10 +153,10 @@ void Requests::spread(NodeId from, const Seen& seen, Request& request) {
   request.clear_errands();
   std::vector<NodeId> to;
   for (const auto& [id, peer] : around_.peers()) {
-    if (request.thorough() && around_.is_member(peer)) to.push_back(id);
+    if (request.is_repeat() && around_.is_member(peer)) to.push_back(id);
   }
   for (const auto& [member, clusters] : errands.by_member) {
-    if (request.thorough()) break;
+    if (request.is_repeat()) break;
     Request::Errand& errand = *request.add_errands();
     errand.set_gateway(member.bits());
     if (clusters.size() <= kMaxListed) encode(clusters, *errand.mutable_clusters());

@@ -100,14 +100,14 @@ void Searches::try_again(Address destination, Search& search) {
   request(destination, search.distrusts_cache || !is_first, !is_first);
 }
 
-void Searches::request(Address destination, bool fresh, bool thorough) {
+void Searches::request(Address destination, bool fresh, bool is_repeat) {
   if (!request_limit_.take(runtime_.now)) return runtime_.drops.count(Drop::kRateLimited);
   Request request;
   request.set_source(runtime_.self.bits());
   request.set_destination(destination.bits());
   request.set_source_version(walks_.next_version());
   request.set_fresh(fresh);
-  request.set_thorough(thorough);
+  request.set_is_repeat(is_repeat);
   requests_.start(std::move(request));
 }
 

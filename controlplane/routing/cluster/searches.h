@@ -45,7 +45,7 @@ class Searches {
   void begin(Search& search);
   void on_timer(Address destination);
   void try_again(Address destination, Search& search);
-  void request(Address destination, bool fresh, bool thorough);
+  void request(Address destination, bool fresh, bool is_repeat);
 
   const Services& services_;
   Runtime& runtime_;

@@ -11,7 +11,7 @@ using wire::hybrid::Hello;
 constexpr Duration kSilentAfter = 13 * kLongestRound / 4;
 // The channel is left sooner, so that there is time to try the relays before all hope is given up.
 constexpr Duration kChannelSilentAfter = 9 * kLongestRound / 4;
-constexpr size_t kMaxUplinks = 8;
+constexpr size_t kMaxParents = 8;
 constexpr size_t kMaxDeposed = 16;
 // By then nobody offers its old rounds. After a restart, its new ones may happen to lie behind
 // them.
@@ -26,10 +26,11 @@ void Rank::write(wire::hybrid::Rank& to) const {
   to.set_node(node.bits());
 }
 
-Election::Election(const Services& services, const Lifetimes& lifetimes, uint32_t priority,
-                   std::function<void(bool)> on_change)
+Election::Election(const Services& services, Post& post, const Lifetimes& lifetimes,
+                   uint32_t priority, std::function<void(bool)> on_change)
     : runtime_(services.runtime),
       links_(services.links),
+      post_(post),
       lifetimes_(lifetimes),
       priority_(priority),
       on_change_(std::move(on_change)),
@@ -58,10 +59,10 @@ void Election::on_hello(NodeId from, const Hello& hello) {
       .round = hello.round(),
       .depth = std::min(hello.depth(), kMaxPathCost),
       .relay = NodeId(hello.relay())};
-  for (const Hello::Uplink& uplink : hello.uplinks()) {
-    if (offer.uplinks.size() == kMaxUplinks) break;
-    offer.uplinks.push_back(
-        {NodeId(uplink.node()), std::min<Duration>(uplink.lifetime_seconds() * 1s, kLongestLife)});
+  for (const Hello::Parent& parent : hello.parents()) {
+    if (offer.parents.size() == kMaxParents) break;
+    offer.parents.push_back(
+        {NodeId(parent.node()), std::min<Duration>(parent.lifetime_seconds() * 1s, kLongestLife)});
   }
   // A neighbour that has lost its way needs word of a round that it has not heard.
   const bool is_lost = hello.req_relay() && !offer.leader && way_ != Way::kNone;
@@ -124,7 +125,7 @@ void Election::claim() {
   if (is_needless || is_outranked) return;
   wire::hybrid::Message message;
   own_rank().write(*message.mutable_claim()->mutable_rank());
-  claims_ += links_.signalling().broadcast(message.SerializeAsString());
+  post_.send_on_channel(message);
 }
 
 bool Election::signalling_works() const {
@@ -215,7 +216,7 @@ void Election::choose_relays(Rank leader) {
         lifetimes_.of(runtime_.now, neighbour).expiry < runtime_.now + kRelayAboutToBreak;
     const std::pair<bool, Cost> rank(is_leaving, offer.depth + links_.neighbour(neighbour)->cost);
     if (rank < least) candidates.clear();
-    if (rank <= least) candidates.push_back({neighbour, lifetime, offer.uplinks});
+    if (rank <= least) candidates.push_back({neighbour, lifetime, offer.parents});
     least = std::min(least, rank);
   }
   // Neighbours that are on the channel themselves cover nobody, and any of them will do.
@@ -260,11 +261,11 @@ void Election::describe(Hello& hello) const {
   if (way_ != Way::kRelayed) return;
   hello.set_relay(relays_[0].bits());
   for (const auto& [neighbour, offer] : offers_) {
-    if (static_cast<size_t>(hello.uplinks_size()) == kMaxUplinks) break;
+    if (static_cast<size_t>(hello.parents_size()) == kMaxParents) break;
     if (!offer.leader || offer.leader->node != leader_.node || offer.depth >= depth_) continue;
-    Hello::Uplink& uplink = *hello.add_uplinks();
-    uplink.set_node(neighbour.bits());
-    uplink.set_lifetime_seconds(lifetimes_.of(runtime_.now, neighbour).left(runtime_.now) / 1s);
+    Hello::Parent& parent = *hello.add_parents();
+    parent.set_node(neighbour.bits());
+    parent.set_lifetime_seconds(lifetimes_.of(runtime_.now, neighbour).left(runtime_.now) / 1s);
   }
 }
 

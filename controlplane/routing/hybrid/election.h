@@ -7,6 +7,7 @@
 #pragma once
 
 #include "controlplane/routing/hybrid/lifetimes.h"
+#include "controlplane/routing/hybrid/post.h"
 #include "controlplane/routing/hybrid/relays.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/serial.h"
@@ -34,7 +35,7 @@ class Election {
   enum class Way : uint8_t { kNone, kLeading, kSignalling, kRelayed };
 
   // `on_change` is called when the topology node or the way to it is another, and is told which.
-  Election(const Services& services, const Lifetimes& lifetimes, uint32_t priority,
+  Election(const Services& services, Post& post, const Lifetimes& lifetimes, uint32_t priority,
            std::function<void(bool is_new_leader)> on_change);
 
   void on_neighbour_down(NodeId neighbour);
@@ -56,6 +57,10 @@ class Election {
   void describe(wire::hybrid::Hello& hello) const;
 
   Way way() const { return way_; }
+  std::optional<WayUp> way_up() const {
+    if (way_ == Way::kSignalling) return WayUp{leader_.node, true};
+    return relays_.empty() ? std::nullopt : std::optional(WayUp{relays_[0], false});
+  }
   Rank leader() const { return leader_; }
   uint32_t round() const { return round_; }
   Cost depth() const { return depth_; }
@@ -63,13 +68,11 @@ class Election {
   const std::vector<NodeId>& relays() const { return relays_; }
   // The neighbours that use this node as their relay.
   std::vector<NodeId> followers() const;
-  uint64_t claims_sent() const { return claims_; }
   bool is_settled() const;
 
  private:
   static constexpr Duration kGatherFor = 8ms;
 
-  // What a neighbour, or a topology node on the signalling channel, last said.
   // A topology node that has gone silent. Only a later round shows that it is back.
   struct Deposed {
     NodeId node;
@@ -77,12 +80,13 @@ class Election {
     Time until;
   };
 
+  // What a neighbour, or a topology node on the signalling channel, last said.
   struct Offer {
     std::optional<Rank> leader;
     uint32_t round = 0;
     Cost depth = 0;
     NodeId relay;
-    std::vector<Uplink> uplinks;
+    std::vector<Parent> parents;
     Time at;
   };
 
@@ -101,6 +105,7 @@ class Election {
 
   Runtime& runtime_;
   Links& links_;
+  Post& post_;
   const Lifetimes& lifetimes_;
   const uint32_t priority_;
   const std::function<void(bool)> on_change_;
@@ -117,7 +122,6 @@ class Election {
   std::vector<NodeId> relays_;
   Time heard_at_ = kLongAgo;  // when `round_` last rose
   std::vector<Deposed> deposed_;
-  uint64_t claims_ = 0;
   bool greets_next_round_ = false;
   Time may_stand_;
 

@@ -18,9 +18,9 @@ class Hybrid : public Protocol {
   Hybrid(const Services& services, uint32_t priority)
       : services_(services),
         runtime_(services.runtime),
-        election_(services_, lifetimes_, priority,
+        post_(services.links),
+        election_(services_, post_, lifetimes_, priority,
                   [this](bool is_new) { rounds_.on_way_changed(is_new); }),
-        post_(services.links, election_),
         rounds_(services_, election_, post_, topology_, [this] { on_news(); }),
         uploads_(runtime_, election_, post_, topology_, rounds_, [this] { return own_table(); }),
         routes_(services_, topology_, [this] { return own_table(); }) {}
@@ -114,11 +114,7 @@ class Hybrid : public Protocol {
   Time last_change() const override { return rounds_.last_change(); }
   std::vector<RouteView> routes() const override { return routes_.views(); }
   StateSize state_size() const override { return {topology_.tables().size(), topology_.entries()}; }
-  std::map<std::string, uint64_t> counters() const override {
-    std::map<std::string, uint64_t> sent = post_.counters();
-    if (election_.claims_sent() > 0) sent["claim_signalled"] = election_.claims_sent();
-    return sent;
-  }
+  std::map<std::string, uint64_t> counters() const override { return post_.counters(); }
 
   std::map<std::string, std::string> facts() const override {
     return {{"topology_node",
@@ -208,8 +204,8 @@ class Hybrid : public Protocol {
   Runtime& runtime_;
   Lifetimes lifetimes_;
   Topology topology_;
-  Election election_;
   Post post_;
+  Election election_;
   Rounds rounds_;
   Uploads uploads_;
   Routes routes_;

@@ -3,14 +3,14 @@
 namespace hopstack::hybrid {
 
 // A repeat tests its link, which may have gone silent while idle.
-void Post::send_up(const wire::hybrid::Message& message, bool is_repeat) {
-  if (election_.way() == Election::Way::kSignalling) {
-    links_.signalling().send(election_.leader().node, message.SerializeAsString());
-    if (is_repeat) links_.signalling().check(election_.leader().node);
+void Post::send_up(const wire::hybrid::Message& message, std::optional<WayUp> way, bool is_repeat) {
+  if (!way) return;
+  if (way->on_channel) {
+    links_.signalling().send(way->to, message.SerializeAsString());
+    if (is_repeat) links_.signalling().check(way->to);
     return count(message, true, 1);
   }
-  const Neighbour* relay =
-      election_.relays().empty() ? nullptr : links_.neighbour(election_.relays()[0]);
+  const Neighbour* relay = links_.neighbour(way->to);
   if (relay == nullptr) return;
   links_.send(relay->label, Channel::kRouting, message.SerializeAsString());
   if (is_repeat) links_.check(relay->label);
@@ -26,7 +26,7 @@ void Post::send_down(const wire::hybrid::Message& message, const std::vector<Nod
 }
 
 void Post::count(const wire::hybrid::Message& message, bool on_channel, size_t frames) {
-  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot"};
+  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot", "claim"};
   if (frames > 0)
     counters_[kKinds.at(message.kind_case()) +
               std::string(on_channel ? "_signalled" : "_relayed")] += frames;

@@ -1,19 +1,27 @@
-// Sends messages up to the topology node and down from it, by whichever channel is in use, and
-// counts them by kind.
+// Sends the protocol's messages over the links or the signalling channel, and counts them by kind.
 #pragma once
 
-#include "controlplane/routing/hybrid/election.h"
+#include "controlplane/routing/protocol.h"
+#include "proto/hybrid.pb.h"
 
 namespace hopstack::hybrid {
 
 // Larger updates are split. The links split each further, into frames.
 inline constexpr size_t kFullMessage = 16 << 10;
 
+// The next stop on the way to the topology node: a relay, or that node itself.
+struct WayUp {
+  NodeId to;
+  bool on_channel;
+};
+
 class Post {
  public:
-  Post(Links& links, const Election& election) : links_(links), election_(election) {}
+  explicit Post(Links& links) : links_(links) {}
 
-  void send_up(const wire::hybrid::Message& message, bool is_repeat);
+  // Without a way, the message is lost.
+  void send_up(const wire::hybrid::Message& message, std::optional<WayUp> way, bool is_repeat);
+  void send_on_channel(const wire::hybrid::Message& message) { send_down(message, {}, true); }
   void send_down(const wire::hybrid::Message& message, const std::vector<NodeId>& neighbours,
                  bool on_channel);
 
@@ -23,7 +31,6 @@ class Post {
   void count(const wire::hybrid::Message& message, bool on_channel, size_t frames);
 
   Links& links_;
-  const Election& election_;
   std::map<std::string, uint64_t> counters_;
 };
 

@@ -7,8 +7,8 @@ namespace hopstack::hybrid {
 
 Duration reliability(const RelayCandidate& candidate) {
   Duration sum = candidate.lifetime;
-  for (const Uplink& uplink : candidate.covers)
-    sum += std::min(uplink.lifetime, candidate.lifetime);
+  for (const Parent& parent : candidate.covers)
+    sum += std::min(parent.lifetime, candidate.lifetime);
   return sum / (std::ssize(candidate.covers) + 1);
 }
 
@@ -20,16 +20,16 @@ std::vector<NodeId> select_relays(std::vector<RelayCandidate> candidates) {
   });
   std::map<NodeId, int> covered_by;  // for the two-hop neighbours that have no relay yet
   for (const RelayCandidate& candidate : candidates) {
-    for (const Uplink& uplink : candidate.covers) ++covered_by[uplink.node];
+    for (const Parent& parent : candidate.covers) ++covered_by[parent.node];
   }
   std::vector<NodeId> relays;
   for (const RelayCandidate& candidate : candidates) {
-    const bool is_needed = std::ranges::any_of(candidate.covers, [&](const Uplink& uplink) {
-      return covered_by.contains(uplink.node) && covered_by[uplink.node] == 1;
+    const bool is_needed = std::ranges::any_of(candidate.covers, [&](const Parent& parent) {
+      return covered_by.contains(parent.node) && covered_by[parent.node] == 1;
     });
     if (is_needed) relays.push_back(candidate.id);
-    for (const Uplink& uplink : candidate.covers) {
-      const auto count = covered_by.find(uplink.node);
+    for (const Parent& parent : candidate.covers) {
+      const auto count = covered_by.find(parent.node);
       if (count != covered_by.end() && (is_needed || --count->second == 0)) covered_by.erase(count);
     }
   }

@@ -8,7 +8,8 @@
 
 namespace hopstack::hybrid {
 
-struct Uplink {
+// A neighbour with less depth, and how long the link to it is expected to last.
+struct Parent {
   NodeId node;
   Duration lifetime;
 };
@@ -16,7 +17,7 @@ struct Uplink {
 struct RelayCandidate {
   NodeId id;
   Duration lifetime;  // of the link to it
-  std::vector<Uplink> covers;
+  std::vector<Parent> covers;
 };
 
 // Equations 3 and 4.

@@ -168,7 +168,7 @@ void Rounds::take_stock(uint64_t digest_before) {
 void Rounds::ask() {
   wire::hybrid::Message message;
   message.mutable_resync()->set_digest(topology_.digest());
-  post_.send_up(message, asks_ > 1);
+  post_.send_up(message, election_.way_up(), asks_ > 1);
   ask_timer_.set(runtime_.after(backed_off(kFirstRetry, asks_++, kLongestRetry)));
 }
 

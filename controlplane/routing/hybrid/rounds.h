@@ -5,6 +5,7 @@
 #include <deque>
 #include <set>
 
+#include "controlplane/routing/hybrid/election.h"
 #include "controlplane/routing/hybrid/post.h"
 #include "controlplane/routing/hybrid/topology.h"
 

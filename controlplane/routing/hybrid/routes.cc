@@ -4,8 +4,6 @@ namespace hopstack::hybrid {
 namespace {
 
 constexpr size_t kMaxDestinations = 4096;
-// The destination is not in the topology, but a round may be about to bring it.
-constexpr Duration kGiveUpAfter = 2s;
 constexpr Duration kCloseAfter = 30s;
 constexpr Duration kReviewAtMostEvery = 250ms;
 
@@ -17,20 +15,15 @@ Routes::Routes(const Services& services, const Topology& topology,
       runtime_(services.runtime),
       topology_(topology),
       own_table_(std::move(own_table)),
-      grace_(runtime_, kGiveUpAfter,
-             [this](Address destination, const auto&) {
-               if (services_.routes.has_route(destination)) return;
-               destinations_.erase(destination);
-               services_.routes.give_up(destination, Drop::kNoRoute);
-             }),
+      awaited_(services, [this](Address destination) { destinations_.erase(destination); }),
       compute_timer_(runtime_.timers, [this] { compute(); }),
       review_timer_(runtime_.timers, [this] { review(); }) {}
 
 void Routes::on_wanted(Address destination) {
   const bool is_new = !destinations_.contains(destination);
-  if ((is_new && destinations_.size() == kMaxDestinations) || !grace_.grant(destination)) {
+  if (is_new && destinations_.size() == kMaxDestinations)
     return services_.routes.give_up(destination, Drop::kTableFull);
-  }
+  if (!awaited_.await(destination)) return;
   Destination& wanted = destinations_[destination];
   wanted.last_use = runtime_.now;
   // With a path but no route, the path is too long, and installing it says so.

@@ -2,8 +2,8 @@
 // broken link goes round it at once, and does not wait for the topology node to say so.
 #pragma once
 
+#include "controlplane/routing/awaited_routes.h"
 #include "controlplane/routing/broken_links.h"
-#include "controlplane/routing/grace.h"
 #include "controlplane/routing/hybrid/paths.h"
 
 namespace hopstack::hybrid {
@@ -41,7 +41,7 @@ class Routes {
   BrokenLinks broken_{64};
   bool is_computing_ = false;
   bool is_stale_ = false;
-  Grace grace_;
+  AwaitedRoutes awaited_;
   Timer compute_timer_;
   Timer review_timer_;
 };

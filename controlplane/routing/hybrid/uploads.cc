@@ -84,7 +84,7 @@ void Uploads::flush() {
                    std::move(queued_.extract(queued_.begin()).mapped()))
                   .ByteSizeLong();
     }
-    post_.send_up(message, awaited_ > 1);
+    post_.send_up(message, election_.way_up(), awaited_ > 1);
   }
 }
 

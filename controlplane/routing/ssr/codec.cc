@@ -47,7 +47,7 @@ std::string encode(const Envelope& envelope) {
   to.set_detour(envelope.detour);
   to.set_foreign(envelope.foreign);
   to.set_pruning(static_cast<WireEnvelope::Pruning>(envelope.pruning));
-  to.set_careful(envelope.careful);
+  to.set_is_repeat(envelope.is_repeat);
   for (const LinkId link : envelope.avoid) {
     wire::ssr::Link& avoided = *to.add_avoid();
     avoided.set_a(link.low.bits());
@@ -81,7 +81,7 @@ std::optional<Envelope> decode(const WireEnvelope& from) {
                     .detour = from.detour(),
                     .foreign = from.foreign(),
                     .pruning = static_cast<Envelope::Pruning>(from.pruning()),
-                    .careful = from.careful(),
+                    .is_repeat = from.is_repeat(),
                     .hops_travelled = from.hops_travelled(),
                     .labelled = from.labelled(),
                     .body = from.body()};

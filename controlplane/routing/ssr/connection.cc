@@ -121,7 +121,7 @@ void Connection::seek() {
 }
 
 void Connection::request(Envelope envelope, bool survey) {
-  envelope.careful = tries_ > refusals_;
+  envelope.is_repeat = tries_ > refusals_;
   timer_.set(runtime_.after(timeout()));
   ++tries_;
 

@@ -29,7 +29,7 @@ void Courier::send(Envelope envelope, const wire::ssr::Body& body) {
 
 void Courier::reply(const Envelope& to, const wire::ssr::Body& body, Envelope envelope) {
   envelope.leg = to.trail.reversed();
-  envelope.careful = to.careful;
+  envelope.is_repeat = to.is_repeat;
   envelope.avoid = to.avoid;
   send(std::move(envelope), body);
 }
@@ -53,7 +53,7 @@ void Courier::advance(Envelope& envelope) {
     if (next == nullptr && !salvage(envelope)) return runtime_.drops.count(Drop::kNoRoute);
   }
   if (envelope.hops_travelled++ >= kMaxHopsTravelled) return runtime_.drops.count(Drop::kHopLimit);
-  if (envelope.careful) links_.check(next->label);
+  if (envelope.is_repeat) links_.check(next->label);
   ++envelope.position;
   links_.send(next->label, Channel::kRouting, encode(envelope));
 }
@@ -117,7 +117,7 @@ void Courier::learn_trail(Envelope& envelope) {
   if (envelope.trail.size() < 2) return;
   cache_.insert(envelope.trail.reversed());
   // The paper prunes the trail with the cache. The cache can be stale, so a retry does not.
-  if (rules_.paper && !envelope.careful && !envelope.labelled &&
+  if (rules_.paper && !envelope.is_repeat && !envelope.labelled &&
       cache_.contains(envelope.origin())) {
     envelope.trail = cache_.path_to(envelope.origin()).reversed();
   }

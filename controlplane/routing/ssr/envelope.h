@@ -39,7 +39,7 @@ struct Envelope {
   bool detour = false;
   bool foreign = false;
   Pruning pruning = Pruning::kByNeighbours;
-  bool careful = false;
+  bool is_repeat = false;
   std::vector<LinkId> avoid;
   uint32_t hops_travelled = 0;
   bool labelled = false;

@@ -90,7 +90,7 @@ void Ring::notify() {
   if (unanswered_ > 0) confirmed_ = false;
   timer_.set(runtime_.after(backed_off(kFirstRetry, unanswered_, kLongestRetry)));
 
-  Envelope envelope{.careful = unanswered_ > 0, .avoid = courier_.recently_broken()};
+  Envelope envelope{.is_repeat = unanswered_ > 0, .avoid = courier_.recently_broken()};
   unanswered_ = std::min(unanswered_ + 1, 10);
   if (merging_ && anchor_ && cache_.contains(*anchor_)) {
     envelope.leg = cache_.path_to(*anchor_);
@@ -104,7 +104,7 @@ void Ring::notify() {
     envelope.seek = Seek::kFromAbove;
     envelope.target = NodeId(runtime_.self.bits() + 1);
     // A short cut would keep a retry from the very link that is broken in this node's own path.
-    envelope.pruning = envelope.careful ? Envelope::Pruning::kNever : Envelope::Pruning::kByCache;
+    envelope.pruning = envelope.is_repeat ? Envelope::Pruning::kNever : Envelope::Pruning::kByCache;
   }
   merging_ = false;
 

@@ -136,7 +136,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
     body.set_keyed(std::string(as_text(message)));
     courier_.send({.seek = Envelope::Seek::kNearest,
                    .target = NodeId(key, 0x80),
-                   .careful = is_repeat,
+                   .is_repeat = is_repeat,
                    .avoid = courier_.recently_broken()},
                   body);
   }

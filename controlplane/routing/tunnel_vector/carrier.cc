@@ -43,7 +43,7 @@ bool Carrier::pass_on(Envelope& envelope) {
     }
     const Neighbour* next = links_.neighbour_at(label);
     if (next == nullptr) return drop(Drop::kDeadLabel);
-    if (envelope.careful()) links_.check(next->label);
+    if (envelope.is_repeat()) links_.check(next->label);
     envelope.set_hops(envelope.hops() + 1);
     links_.send(next->label, Channel::kRouting, envelope.SerializeAsString());
     ++transmissions_;

@@ -55,7 +55,7 @@ Level::Level(Context& context, int number)
       number_(number),
       own_digit_(context.digits.at(runtime_.self, number)),
       timer_(runtime_.timers, [this] { on_timer(); }),
-      forget_timer_(runtime_.timers, [this] { dead_.clear(); }) {
+      forget_timer_(runtime_.timers, [this] { forget_dead(); }) {
   table_[own_digit_].advertised.emplace_back();
 }
 
@@ -156,7 +156,7 @@ std::optional<News> Level::read(NodeId from, const wire::tunnel_vector::Digit& d
 
 // Without this, nodes would try each other's stale tunnels one after another, as in BGP.
 void Level::bury(Token token) {
-  if (dead_.size() == kMaxDead || !dead_.insert(token).second) return;
+  if (dead_.size() == kMaxDead || !dead_.try_emplace(token, runtime_.now).second) return;
   forget_timer_.set_at_latest(runtime_.now + kRememberDeadFor);
   DigitSet affected = 0;
   for (const auto& [digit, news] : table_) {
@@ -167,6 +167,13 @@ void Level::bury(Token token) {
   }
   unsure_ |= affected;
   if (affected != 0 && dead_to_tell_.size() < kMaxDeadToTell) dead_to_tell_.push_back(token);
+}
+
+void Level::forget_dead() {
+  absl::erase_if(dead_, [this](const auto& buried) {
+    return runtime_.now - buried.second >= kRememberDeadFor;
+  });
+  if (!dead_.empty()) forget_timer_.set(runtime_.now + kRememberDeadFor);
 }
 
 bool Level::crosses_dead_link(const Tunnel& tunnel) const {
@@ -315,7 +322,7 @@ void Level::speak(NodeId to, Link& link) {
     envelope.set_receiver(to.bits());
     envelope.set_level(number_);
     envelope.add_labels(index_of(link.way.hops[0].label));
-    envelope.set_careful(is_repeat && link.exchange.is_unanswered());
+    envelope.set_is_repeat(is_repeat && link.exchange.is_unanswered());
     envelope.set_update(update.SerializeAsString());
     context_.carrier.pass_on(envelope);
   } while (due != 0);

@@ -7,7 +7,7 @@
 // link goes, whatever rested on it is withdrawn, level after level.
 #pragma once
 
-#include <absl/container/flat_hash_set.h>
+#include <absl/container/flat_hash_map.h>
 
 #include "controlplane/routing/tunnel_vector/carrier.h"
 #include "controlplane/routing/tunnel_vector/exchange.h"
@@ -51,6 +51,7 @@ class Level {
  private:
   std::optional<News> read(NodeId from, const wire::tunnel_vector::Digit& digit) const;
   void bury(Token token);
+  void forget_dead();
   bool crosses_dead_link(const Tunnel& tunnel) const;
   void note_change(DigitSet digits);
   void on_timer();
@@ -68,8 +69,8 @@ class Level {
   const int own_digit_;
   std::map<NodeId, Link> links_;
   absl::btree_map<int, News> table_;
-  DigitSet unsure_ = 0;  // the digits for which something has changed
-  absl::flat_hash_set<Token> dead_;
+  DigitSet unsure_ = 0;                    // the digits for which something has changed
+  absl::flat_hash_map<Token, Time> dead_;  // and since when
   std::vector<Token> dead_to_tell_;
   bool is_gathering_ = false;
   TokenBucket rounds_{20, 30};

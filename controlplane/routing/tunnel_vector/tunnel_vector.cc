@@ -5,15 +5,13 @@
 #include <deque>
 
 #include "controlplane/names.h"
-#include "controlplane/routing/grace.h"
+#include "controlplane/routing/awaited_routes.h"
 #include "controlplane/routing/tunnel_vector/level.h"
 #include "proto/messages.h"
 
 namespace hopstack::tunnel_vector {
 namespace {
 
-// No node with the next digit is known. The mesh may be forming or mending.
-constexpr Duration kGiveUpAfter = 2s;
 // With this many for each digit, a mesh of a few dozen nodes takes shortest paths.
 constexpr size_t kNearestWithShortCuts = 3;
 constexpr Duration kRepeatCloneWarning = 60s;
@@ -34,11 +32,7 @@ class TunnelVector : public Protocol {
                                          const auto& tunnels) { on_acquainted(below, tunnels); },
                  .last_number = static_cast<uint32_t>(runtime_.random.next()),
                  .last_change = runtime_.now},
-        grace_(runtime_, kGiveUpAfter,
-               [this](Address destination, const auto&) {
-                 if (!services_.routes.has_route(destination))
-                   services_.routes.give_up(destination, Drop::kNoRoute);
-               }),
+        awaited_(services_),
         clone_timer_(runtime_.timers, [this] { warn_of_clone(); }) {
     levels_.emplace_back(context_, 0);
   }
@@ -71,9 +65,7 @@ class TunnelVector : public Protocol {
     }
   }
 
-  void on_route_wanted(Address destination) override {
-    if (!grace_.grant(destination)) services_.routes.give_up(destination, Drop::kTableFull);
-  }
+  void on_route_wanted(Address destination) override { awaited_.await(destination); }
 
   Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,
                        Address /*destination*/) override {
@@ -154,7 +146,7 @@ class TunnelVector : public Protocol {
   Forwarding forwarding_;
   Level::Context context_;
   std::deque<Level> levels_;
-  Grace grace_;
+  AwaitedRoutes awaited_;
   std::pair<NodeId, std::string> clone_;
   Timer clone_timer_;
 };

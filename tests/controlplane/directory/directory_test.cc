@@ -1,5 +1,6 @@
 #include <catch2/catch.hpp>
 
+#include "controlplane/derive_key.h"
 #include "controlplane/directory/ring_keys.h"
 #include "controlplane/random.h"
 #include "proto/directory.pb.h"
