@@ -70,6 +70,8 @@ cli_main = report_sources + files(
   'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',
+  'bench/turns.cc',
+  'bench/update_load.cc',
   'chaos/drill.cc',
   'chaos/holdings.cc',
   'chaos/streams.cc',

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
+#include <rte_malloc.h>
 #include <rte_mbuf.h>
 #include <rte_mbuf_pool_ops.h>
 #include <sys/mman.h>
@@ -39,9 +40,8 @@ std::vector<std::string> arguments_for(const Eal::Options& options) {
   if (options.memory == MemoryKind::kHugepages) {
     arguments.emplace_back("--in-memory");
   } else {
-    const size_t megabytes = kHeapMegabytes + (size_t{options.mbufs} * kMbufSize >> 19);
     arguments.insert(arguments.end(),
-                     {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
+                     {"--no-huge", "--no-shconf", "-m", std::to_string(kHeapMegabytes)});
   }
   if (options.pci_devices.empty()) arguments.emplace_back("--no-pci");
   for (const std::string& device : options.pci_devices) arguments.push_back("--allow=" + device);
@@ -71,7 +71,7 @@ absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
                                  : "";
   if (!started) return failure("DPDK cannot start: {}{}", rte_strerror(error), advice);
   std::unique_ptr<Eal> eal(new Eal(options.memory));
-  const absl::Status status = eal->make_pool(options.mbufs);
+  const absl::Status status = eal->make_pool(options);
   if (!status.ok()) return failure("{}{}", message_of(status), advice);
   return eal;
 }
@@ -81,12 +81,14 @@ absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
 Eal::~Eal() { rte_mempool_free(pool_); }
 
 // Virtual ports need no physical addresses, so their pool can lie in memory that EAL does not
-// know. That is what gives them the speed of hugepages on a machine that has reserved none.
-absl::Status Eal::make_pool(unsigned mbufs) {
+// know. That is what gives them the speed of hugepages on a machine that has reserved none. It is
+// one run without gaps: AF_XDP loses the buffers that the gaps of DPDK's own pools push to the end.
+absl::Status Eal::make_pool(const Options& options) {
+  const unsigned mbufs = options.mbufs;
   const auto no_pool = [&] {
     return failure("no memory for {} packet buffers: {}", mbufs, rte_strerror(rte_errno));
   };
-  if (memory_ == MemoryKind::kHugepages || memory_ == MemoryKind::kSmallPages) {
+  if (!options.pci_devices.empty()) {
     pool_ = rte_pktmbuf_pool_create("mbufs", mbufs, kCacheSize, 0, RTE_MBUF_DEFAULT_BUF_SIZE,
                                     SOCKET_ID_ANY);
     return pool_ != nullptr ? absl::OkStatus() : no_pool();
@@ -102,20 +104,20 @@ absl::Status Eal::make_pool(unsigned mbufs) {
 
   const size_t each = pool_->header_size + pool_->elt_size + pool_->trailer_size;
   const size_t size = RTE_ALIGN_CEIL(each * (mbufs + 1), kHugepageSize);
-  void* memory = map_pool_memory(size);
-  if (memory == nullptr) return system_failure("no memory for {} packet buffers", mbufs);
-  const auto unmap = [](rte_mempool_memhdr* chunk, void* /*opaque*/) {
-    munmap(chunk->addr, chunk->len);
-  };
+  void* memory = take_pool_memory(size);
+  if (memory == nullptr) return failure("no memory for {} packet buffers", mbufs);
   if (rte_mempool_populate_iova(pool_, static_cast<char*>(memory),
-                                reinterpret_cast<uintptr_t>(memory), size, unmap, nullptr) < 0) {
+                                reinterpret_cast<uintptr_t>(memory), size, nullptr, nullptr) < 0) {
     return no_pool();
   }
   rte_mempool_obj_iter(pool_, rte_pktmbuf_init, nullptr);
   return absl::OkStatus();
 }
 
-void* Eal::map_pool_memory(size_t size) {
+void* Eal::take_pool_memory(size_t size) {
+  // Some drivers share the pool with another process, which takes hugepages that are EAL's.
+  if (memory_ == MemoryKind::kHugepages) return rte_malloc("mbufs", size, getpagesize());
+
   const auto map = [](size_t length, int flags) {
     return mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
                 0);
@@ -130,6 +132,10 @@ void* Eal::map_pool_memory(size_t size) {
   if (unaligned == MAP_FAILED) return nullptr;
   size_t room = size + kHugepageSize;
   void* memory = std::align(kHugepageSize, size, unaligned, room);
+  if (memory_ == MemoryKind::kSmallPages) {
+    madvise(memory, size, MADV_NOHUGEPAGE);
+    return memory;
+  }
   const bool advised = madvise(memory, size, MADV_HUGEPAGE) == 0 && has_transparent_hugepages();
   memory_ = advised ? MemoryKind::kTransparentHugepages : MemoryKind::kSmallPages;
   return memory;

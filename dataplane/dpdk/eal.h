@@ -30,8 +30,9 @@ class Eal {
 
  private:
   explicit Eal(MemoryKind memory) : memory_(memory) {}
-  absl::Status make_pool(unsigned mbufs);
-  void* map_pool_memory(size_t size);
+  absl::Status make_pool(const Options& options);
+  // It stays until the process exits.
+  void* take_pool_memory(size_t size);
 
   MemoryKind memory_;
   rte_mempool* pool_ = nullptr;

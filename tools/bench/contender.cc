@@ -56,13 +56,19 @@ std::vector<int> usable_cpus() {
   return cpus;
 }
 
+void pin_thread_to(int cpu) {
+  cpu_set_t set{};
+  CPU_SET(cpu, &set);
+  sched_setaffinity(0, sizeof set, &set);
+}
+
 absl::StatusOr<std::unique_ptr<Contender>> Contender::start(const fs::path& folder,
                                                             const Arguments& command) {
   show_command(command);
   std::string log = folder / "log.XXXXXX";
   const Descriptor made(mkstemp(log.data()));
   ASSIGN_OR_RETURN(const pid_t process, start_in_background(log, [&] {
-                     prctl(PR_SET_PDEATHSIG, SIGTERM);
+                     prctl(PR_SET_PDEATHSIG, SIGKILL);  // which also ends one that is paused
                      // The daemon's TAP is to stay off this machine's own network.
                      if (unshare(CLONE_NEWNET) != 0 || chdir(folder.c_str()) != 0) {
                        return system_failure("cannot make a network namespace, which takes root");
@@ -73,10 +79,19 @@ absl::StatusOr<std::unique_ptr<Contender>> Contender::start(const fs::path& fold
 }
 
 Contender::~Contender() {
+  resume();
   end_processes({process_});
   waitpid(process_, nullptr, 0);
   unlink(log_.c_str());
 }
+
+void Contender::pause() const {
+  kill(process_, SIGSTOP);
+  siginfo_t stopped{};
+  waitid(P_PID, process_, &stopped, WSTOPPED | WEXITED | WNOWAIT);
+}
+
+void Contender::resume() const { kill(process_, SIGCONT); }
 
 absl::Status Contender::wait_until(const std::function<bool()>& condition) const {
   const Time deadline = std::chrono::steady_clock::now() + 60s;

@@ -32,6 +32,7 @@ absl::StatusOr<std::string> show_and_run(const Arguments& command, std::string_v
 
 // The CPUs that this process may use.
 std::vector<int> usable_cpus();
+void pin_thread_to(int cpu);
 
 // A program under test, which does not outlive this one.
 class Contender {
@@ -46,6 +47,10 @@ class Contender {
   // Fails with the program's output if it ends first.
   absl::Status wait_until(const std::function<bool()>& condition) const;
   pid_t process() const { return process_; }
+
+  // pause() returns once all of its threads have stopped.
+  void pause() const;
+  void resume() const;
 
  private:
   Contender(pid_t process, fs::path log) : process_(process), log_(std::move(log)) {}

@@ -58,12 +58,14 @@ class DpdkPeer : public Forwarder {
       const nlohmann::json& stats = reply["/ethdev/stats"];
       if (!stats.is_object()) return failure("the peer has no such port");
       counts.seconds += in_seconds(std::chrono::steady_clock::now().time_since_epoch()) / 2;
-      counts.received += stats.value("ipackets", 0.0);
       counts.sent += stats.value("opackets", 0.0);
       counts.dropped += stats.value("oerrors", 0.0);
     }
     return counts;
   }
+
+  void pause() override { program_->pause(); }
+  void resume() override { program_->resume(); }
 
  private:
   absl::StatusOr<nlohmann::json> answer() const {

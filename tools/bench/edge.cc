@@ -79,8 +79,9 @@ absl::StatusOr<Json> bench_edge(const EdgeOptions& options) {
   RETURN_IF_ERROR(check_choices("--only", options.only, {"tcp", "udp", "ping"}));
   if (!is_installed("iperf3")) return failure("this needs iperf3");
   Figures figures;
-  ASSIGN_OR_RETURN(const auto routers,
-                   choose_routers({"yggdrasil", "wireguard-go", "kernel"}, options.peers, figures));
+  ASSIGN_OR_RETURN(
+      const auto routers,
+      choose_routers({"yggdrasil", "wireguard-go", "kernel", "af-xdp"}, options.peers, figures));
   ASSIGN_OR_RETURN(const auto workspace, Workspace::make(options.keep));
   ASSIGN_OR_RETURN(const std::string rig,
                    write_generated_rig(workspace->folder(), "line", 3,

@@ -26,6 +26,13 @@ double Figures::median(const std::string& measure, const std::string& program) c
   return NAN;
 }
 
+double Figures::ratio_of(const Series& first, const Series& other) const {
+  if (ratio_ == Ratio::kOfMedians) return median_of(first.values) / median_of(other.values);
+  std::vector<double> ratios;
+  std::ranges::transform(first.values, other.values, std::back_inserter(ratios), std::divides());
+  return median_of(ratios);
+}
+
 Json Figures::to_json() const {
   auto rows = Json::array();
   for (const Series& one : series_) {
@@ -36,7 +43,7 @@ Json Figures::to_json() const {
                     {"median", median_of(one.values)},
                     {"min", std::ranges::min(one.values)},
                     {"max", std::ranges::max(one.values)},
-                    {"ratio", median_of(first.values) / median_of(one.values)},
+                    {"ratio", ratio_of(first, one)},
                     {"values", one.values}});
   }
   return {{"figures", rows}, {"skipped", skipped_}};

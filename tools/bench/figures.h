@@ -9,6 +9,11 @@ namespace hopstack {
 
 class Figures {
  public:
+  // Where the programs share each repeat, its own ratio is rid of the machine's speed at the time.
+  enum class Ratio : uint8_t { kOfMedians, kWithinRepeats };
+
+  explicit Figures(Ratio ratio = Ratio::kOfMedians) : ratio_(ratio) {}
+
   // The first program that is added for a measure is the one that the others are compared with.
   void add(const std::string& measure, const std::string& unit, const std::string& program,
            double value);
@@ -27,6 +32,9 @@ class Figures {
     std::vector<double> values;
   };
 
+  double ratio_of(const Series& first, const Series& other) const;
+
+  const Ratio ratio_;
   std::vector<Series> series_;
   std::vector<std::string> skipped_;
 };

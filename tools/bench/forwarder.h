@@ -8,7 +8,7 @@ namespace hopstack {
 
 // One run's circumstances.
 struct TransitRun {
-  fs::path folder;
+  fs::path folder;  // the program's own; the inputs are in the one above
   const TransitCase& setting;
   const TransitTraffic& traffic;
   bool once_through;  // into out0.pcap and out1.pcap; otherwise the input is replayed for ever
@@ -27,14 +27,18 @@ class Forwarder {
  public:
   struct Counts {
     double seconds;  // on any clock
-    double received;
     double sent;
     double dropped;
+    double route_updates;
+    double polls;  // of the statistics
   };
 
   virtual ~Forwarder() = default;
   // Summed over both ports.
   virtual absl::StatusOr<Counts> counts() = 0;
+  // While it is paused it takes no CPU time, and cannot be asked.
+  virtual void pause() = 0;
+  virtual void resume() = 0;
 };
 
 struct ForwarderType {
@@ -42,6 +46,7 @@ struct ForwarderType {
   std::function<absl::StatusOr<std::unique_ptr<Forwarder>>(const TransitRun&)> start;
   // Whether the frames that left `port` in a run once through are the right ones.
   std::function<bool(const TransitTraffic&, size_t port, std::vector<Bytes>)> verify;
+  bool is_daemon = false;
 };
 
 // `memory` is a value of the config's key.

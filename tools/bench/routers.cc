@@ -2,6 +2,7 @@
 
 #include "controlplane/config/text.h"
 #include "controlplane/identity.h"
+#include "tools/host/control_socket.h"
 #include "tools/host/identity_store.h"
 #include "tools/host/interfaces.h"
 #include "tools/host/namespaces.h"
@@ -128,6 +129,31 @@ absl::Status start_wireguard(RoutedLab& mesh, const fs::path& folder) {
   return absl::OkStatus();
 }
 
+// The lab's own configs, but with each interface as an AF_XDP device.
+absl::Status start_on_af_xdp(RoutedLab& mesh) {
+  std::vector<Yaml> configs = mesh.lab->rig().config_documents();
+  for (NodeIndex node = 0; node < configs.size(); ++node) {
+    Yaml ports;
+    for (const std::string& name : port_names(mesh, node)) {
+      Yaml port;
+      port.set("vdev", Yaml(fmt::format("net_af_xdp_{0},iface={0}", name)));
+      ports.push(std::move(port));
+    }
+    configs[node].set("ports", std::move(ports));
+    configs[node].set("state_dir", Yaml("."));
+    configs[node].set("control_socket", Yaml("control.sock"));
+    const fs::path folder = mesh.lab->folder_of(node);
+    RETURN_IF_ERROR(write_file(folder / "af-xdp.yaml", configs[node].to_string()));
+    RETURN_IF_ERROR(
+        launch(mesh, node, folder, {own_program("hopstackd"), "--config", "af-xdp.yaml"}));
+    RETURN_IF_ERROR(
+        mesh.peers.back()->wait_until([&] { return knock_at(mesh.lab->socket_of(node)) == 0; }));
+    ASSIGN_OR_RETURN(const Address address, mesh.lab->address_of(node));
+    mesh.addresses.push_back(address.host());
+  }
+  return absl::OkStatus();
+}
+
 std::string lab_name_for(const std::string& router) { return "bench-" + router; }
 
 }  // namespace
@@ -146,7 +172,7 @@ absl::StatusOr<std::vector<std::string>> choose_routers(
   for (const std::string_view name : routers) {
     const std::string router(name);
     if (!is_wanted(wanted, router)) continue;
-    if (router == "kernel" ||
+    if (router == "kernel" || router == "af-xdp" ||
         (is_installed(router) && (router != "wireguard-go" || is_installed("wg")))) {
       chosen.push_back(router);
     } else {
@@ -177,6 +203,7 @@ absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& rout
     if (const std::optional<pid_t> process = mesh->lab->process_of(node))
       mesh->processes.push_back(*process);
   }
+  if (router == "af-xdp") RETURN_IF_ERROR(start_on_af_xdp(*mesh));
   if (router == "yggdrasil") RETURN_IF_ERROR(start_yggdrasil(*mesh, folder));
   if (router == "babeld") RETURN_IF_ERROR(start_babeld(*mesh, folder));
   if (router == "wireguard-go") RETURN_IF_ERROR(start_wireguard(*mesh, folder));

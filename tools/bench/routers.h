@@ -30,8 +30,9 @@ absl::StatusOr<std::vector<std::string>> choose_routers(
     const std::vector<std::string_view>& routers, const std::vector<std::string>& wanted,
     Figures& figures);
 
-// "hopstack", "yggdrasil" and "babeld" take any rig. "kernel", which is plain forwarding, and
-// "wireguard-go", which tunnels between the ends over that, need a line of three nodes.
+// "hopstack", "af-xdp" (the same on other ports), "yggdrasil" and "babeld" take any rig. "kernel",
+// which is plain forwarding, and "wireguard-go", which tunnels between the ends over that, need a
+// line of three nodes.
 absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& router,
                                                          const std::string& rig_file,
                                                          const fs::path& folder);

@@ -49,10 +49,7 @@ absl::StatusOr<std::unique_ptr<Contender>> start_daemon_on_memif(const fs::path&
   for (const int cpu : std::span(cpus).last(lcores)) pinned.push(Yaml(std::to_string(cpu)));
   config.set("lcores", std::move(pinned));
   ASSIGN_OR_RETURN(auto daemon, start_daemon(folder, "memif.yaml", config));
-
-  cpu_set_t own{};
-  CPU_SET(cpus.front(), &own);
-  sched_setaffinity(0, sizeof own, &own);
+  pin_thread_to(cpus.front());
   return daemon;
 }
 

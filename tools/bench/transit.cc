@@ -1,18 +1,21 @@
 #include "tools/bench/transit.h"
 
+#include <absl/strings/str_replace.h>
+
+#include <deque>
 #include <thread>
 
 #include "controlplane/config/text.h"
 #include "tools/bench/forwarder.h"
 #include "tools/bench/pcap_file.h"
+#include "tools/bench/turns.h"
 
 namespace hopstack {
 namespace {
 
 using enum TransitCase::Forwarding;
 
-constexpr Duration kTransitWarmUp = 200ms;
-constexpr int kHugepageMegabytes = 384;  // l3fwd's tables take most of it
+constexpr int kHugepageMegabytes = 512;  // for all at once; l3fwd's tables take most
 constexpr const char* kDaemon = "hopstack";
 constexpr const char* kDaemonOnSmallPages = "hopstack, small pages";
 
@@ -29,7 +32,7 @@ absl::StatusOr<std::vector<TransitCase>> cases_for(const TransitOptions& options
                                     {.forwarding = kNextHop, .destinations = 10000},
                                     {.forwarding = kPrefix, .destinations = 10000},
                                     {.lcores = 2},
-                                    {.churn = true}};
+                                    {.updates = true}};
   }
   const bool is_imix = folded(options.size) == "imix";
   const double size = parse_number(options.size).value_or(0);
@@ -77,21 +80,60 @@ absl::StatusOr<std::vector<ForwarderType>> forwarders_for(const TransitOptions& 
 bool takes_part(const ForwarderType& type, const TransitCase& setting, bool in_series) {
   if (type.name == kDaemon || !in_series || setting == TransitCase()) return true;
   if (setting.forwarding != kPath) return type.name == "l3fwd";
-  return type.name == "testpmd-mac" && !setting.churn;
+  return type.name == "testpmd-mac" && !setting.updates;
 }
 
-absl::Status write_inputs(const TransitRun& run) {
-  RETURN_IF_ERROR(make_folder(run.folder));
+// A case, with its inputs on disk.
+struct Stage {
+  TransitCase setting;
+  TransitTraffic traffic;
+  fs::path folder;
+};
+
+absl::Status write_inputs(const Stage& stage) {
+  RETURN_IF_ERROR(make_folder(stage.folder));
   for (const size_t port : {0, 1}) {
-    RETURN_IF_ERROR(
-        write_pcap(run.folder / fmt::format("frames{}.pcap", port), run.traffic.arriving[port]));
-    RETURN_IF_ERROR(
-        write_pcap(run.folder / fmt::format("packets{}.pcap", port), run.traffic.packets[port]));
+    RETURN_IF_ERROR(write_pcap(stage.folder / fmt::format("frames{}.pcap", port),
+                               stage.traffic.arriving[port]));
+    RETURN_IF_ERROR(write_pcap(stage.folder / fmt::format("packets{}.pcap", port),
+                               stage.traffic.packets[port]));
   }
   return absl::OkStatus();
 }
 
+Entrant entrant_for(const ForwarderType& type, const Stage& stage, bool hugepages) {
+  const std::vector<int> cpus = usable_cpus();
+  return {type.name,
+          type,
+          {stage.folder / absl::StrReplaceAll(type.name, {{",", ""}, {" ", "-"}}),
+           stage.setting,
+           stage.traffic,
+           false,
+           hugepages,
+           cpus.front(),
+           {cpus.end() - static_cast<ptrdiff_t>(stage.setting.lcores), cpus.end()}}};
+}
+
+// What a harder case costs shows beside the easiest one. What more lcores gain is also a matter of
+// the machine, which testpmd shows.
+std::vector<Entrant> entrants_for(const std::vector<ForwarderType>& types, const Stage& stage,
+                                  const Stage& easiest, bool in_series, bool hugepages) {
+  std::vector<Entrant> entrants;
+  for (const ForwarderType& type : types) {
+    if (takes_part(type, stage.setting, in_series))
+      entrants.push_back(entrant_for(type, stage, hugepages));
+  }
+  for (const ForwarderType& type : types) {
+    const bool shows_scaling = type.name == "testpmd-mac" && stage.setting.lcores > 1;
+    if (stage.setting != easiest.setting && (type.name == kDaemon || shows_scaling))
+      entrants.emplace_back(entrant_for(type, easiest, hugepages)).name += ", easiest case";
+  }
+  return entrants;
+}
+
 absl::Status verify(const ForwarderType& type, TransitRun run) {
+  RETURN_IF_ERROR(make_folder(run.folder));
+  show_command({"cd", run.folder});
   run.once_through = true;
   run.lcore_cpus.resize(1);
   ASSIGN_OR_RETURN(auto forwarder, type.start(run));
@@ -111,20 +153,6 @@ absl::Status verify(const ForwarderType& type, TransitRun run) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<double> measure_mpps(const ForwarderType& type, const TransitRun& run,
-                                    Duration span) {
-  ASSIGN_OR_RETURN(const auto forwarder, type.start(run));
-  std::this_thread::sleep_for(kTransitWarmUp);
-  ASSIGN_OR_RETURN(const Forwarder::Counts before, forwarder->counts());
-  std::this_thread::sleep_for(span);
-  ASSIGN_OR_RETURN(const Forwarder::Counts after, forwarder->counts());
-  if (after.dropped != before.dropped) {
-    return failure("{}: {} dropped {} frames", run.setting.name(), type.name,
-                   after.dropped - before.dropped);
-  }
-  return (after.sent - before.sent) / (after.seconds - before.seconds) / 1e6;
-}
-
 }  // namespace
 
 absl::StatusOr<Json> bench_transit(const TransitOptions& options) {
@@ -133,35 +161,28 @@ absl::StatusOr<Json> bench_transit(const TransitOptions& options) {
   std::erase_if(cases, [&](const TransitCase& setting) { return setting.lcores > cpus.size(); });
   if (cases.empty()) return failure("there are only {} CPUs for lcores", cpus.size());
 
-  Figures figures;
+  Figures figures(Figures::Ratio::kWithinRepeats);
   const bool hugepages = has_hugepages();
   ASSIGN_OR_RETURN(const std::vector<ForwarderType> types,
                    forwarders_for(options, hugepages, figures));
   ASSIGN_OR_RETURN(const auto workspace, Workspace::make(options.keep));
-  const std::vector<TransitTraffic> traffic(cases.begin(), cases.end());
-
-  std::vector<std::pair<const ForwarderType*, TransitRun>> turns;
-  for (size_t i = 0; i < cases.size(); ++i) {
-    const TransitRun run{
-        options.all ? workspace->folder() / std::to_string(i + 1) : workspace->folder(),
-        cases[i],
-        traffic[i],
-        false,
-        hugepages,
-        cpus.front(),
-        {cpus.end() - static_cast<ptrdiff_t>(cases[i].lcores), cpus.end()}};
-    RETURN_IF_ERROR(write_inputs(run));
-    for (const ForwarderType& type : types) {
-      if (!takes_part(type, cases[i], options.all)) continue;
-      RETURN_IF_ERROR(verify(type, run));
-      turns.emplace_back(&type, run);
-    }
+  const Stage easiest{{}, TransitTraffic({}), workspace->folder() / "easiest"};
+  RETURN_IF_ERROR(write_inputs(easiest));
+  std::deque<Stage> stages;
+  std::vector<std::vector<Entrant>> heats;
+  for (const TransitCase& setting : cases) {
+    stages.push_back({setting, TransitTraffic(setting),
+                      workspace->folder() / std::to_string(stages.size() + 1)});
+    RETURN_IF_ERROR(write_inputs(stages.back()));
+    heats.push_back(entrants_for(types, stages.back(), easiest, options.all, hugepages));
+    for (const Entrant& entrant : heats.back()) RETURN_IF_ERROR(verify(entrant.type, entrant.run));
   }
   for (uint64_t repeat = 0; repeat < options.repeats; ++repeat) {
-    for (const auto& [type, run] : turns) {
-      if (options.all) show_command({"cd", run.folder});
-      ASSIGN_OR_RETURN(const double mpps, measure_mpps(*type, run, from_seconds(options.seconds)));
-      figures.add(run.setting.name(), "Mpps", type->name, mpps);
+    for (const std::vector<Entrant>& heat : heats) {
+      ASSIGN_OR_RETURN(const std::vector<double> rates,
+                       measure_in_turns(heat, from_seconds(options.seconds)));
+      for (size_t i = 0; i < heat.size(); ++i)
+        figures.add(heat.front().run.setting.name(), "Mpps", heat[i].name, rates[i]);
     }
   }
 

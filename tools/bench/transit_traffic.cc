@@ -93,7 +93,7 @@ std::string TransitCase::name() const {
     text += fmt::format(", {}, {} destinations",
                         forwarding == kNextHop ? "cluster" : "tunnel-vector", destinations);
   if (lcores > 1) text += fmt::format(", {} lcores", lcores);
-  return churn ? text + ", updates" : text;
+  return updates ? text + ", updates" : text;
 }
 
 TransitTraffic::TransitTraffic(const TransitCase& setting) : setting_(setting) {

@@ -23,7 +23,7 @@ struct TransitCase {
   Forwarding forwarding = Forwarding::kPath;
   size_t destinations = 0;  // of the two kinds that look up
   size_t lcores = 1;
-  bool churn = false;  // routes change and statistics are polled meanwhile
+  bool updates = false;  // routes change and statistics are polled meanwhile
 
   std::string name() const;
   bool operator==(const TransitCase&) const = default;

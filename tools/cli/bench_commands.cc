@@ -35,7 +35,7 @@ const ReportShape kRuns{"runs",
 std::vector<std::string> notes_on(const Json& report) {
   std::vector<std::string> notes;
   if (report.contains("figures"))
-    notes.emplace_back("The ratio is Hopstack's median over that of the row.");
+    notes.emplace_back("The ratio is Hopstack's figure over that of the row.");
   if (report.contains("zero_loss_mpps"))
     notes.push_back(
         fmt::format("Nothing is lost up to {} Mpps.", to_text(report["zero_loss_mpps"])));
@@ -83,7 +83,7 @@ std::pair<Command, Options&> add_benchmark(Command& family, const std::string& n
     command.option("--keep", options->keep,
                    "Leave the inputs in this new folder, to repeat a run by hand");
   if constexpr (requires { options->repeats; })
-    command.option("--repeats", options->repeats, 1, 100, "How often each program takes its turn");
+    command.option("--repeats", options->repeats, 1, 100, "How often each figure is taken");
   return {command, *options};
 }
 
@@ -103,7 +103,8 @@ void add_transit(Command& family) {
             "Change 10,000 routes a second meanwhile, and poll the statistics")
       .flag("--all", options.all, "Run a series that varies each of the above")
       .option("--peers", options.peers, "Some of testpmd-mac, testpmd-io and l3fwd, or none")
-      .option("--seconds", options.seconds, 0.1, 600, "How long each turn is measured");
+      .option("--seconds", options.seconds, 0.1, 600,
+              "How long each program is measured in a repeat");
 }
 
 void add_traffic(Command& family) {
@@ -135,7 +136,9 @@ void add_edge(Command& family) {
       "TCP, UDP and ping across three nodes, beside Yggdrasil, wireguard-go and the kernel",
       bench_edge, kFigures);
   command.option("--only", options.only, "Some of tcp, udp and ping")
-      .option("--peers", options.peers, "Some of yggdrasil, wireguard-go and kernel, or none")
+      .option(
+          "--peers", options.peers,
+          "Some of yggdrasil, wireguard-go, kernel and af-xdp (Hopstack on such ports), or none")
       .option("--seconds", options.seconds, 1, 600, "How long each transfer takes")
       .flag("--no-trains", options.no_trains, "Hopstack sends each frame on its own");
 }
