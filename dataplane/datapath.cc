@@ -7,10 +7,9 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
     note_busy(*link);
     return link->port;
   }
-  const RouteEntry* route =
-      frame.header().has_whole_path() ? nullptr : route_for(frame.header(), *tables_);
+  const RouteEntry* route = route_for(frame, *tables_, ingress);
   if (const LinkEntry* link =
-          route != nullptr ? try_route(frame, *route, tables_->links(), ingress) : nullptr) {
+          route != nullptr ? try_route(frame, *route, tables_->links()) : nullptr) {
     note_busy(*link);
     note_busy(*route, frame.header());
     return link->port;
@@ -111,7 +110,7 @@ void Datapath::report_busy(const RouteEntry& route, Address destination) {
     next_route_report_ = now_ + 10ms;
     return;
   }
-  __atomic_store_n(&route.busy_in, period_, __ATOMIC_RELAXED);
+  __atomic_store_n(&route.busy_in, static_cast<uint16_t>(period_), __ATOMIC_RELAXED);
   reporter_.report(now_, {.kind = Report::Kind::kRouteBusy, .peer = destination});
 }
 

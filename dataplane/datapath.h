@@ -41,7 +41,7 @@ class Datapath {
   }
   void note_busy(const RouteEntry& route, const FrameHeader& frame) {
     if (route.report_use &&
-        period_ - __atomic_load_n(&route.busy_in, __ATOMIC_RELAXED) >=
+        static_cast<uint16_t>(period_ - __atomic_load_n(&route.busy_in, __ATOMIC_RELAXED)) >=
             kRouteBusyInterval / kBusyPeriod &&
         now_ >= next_route_report_) [[unlikely]] {
       report_busy(route, frame.destination());

@@ -59,9 +59,9 @@ static_assert(std::endian::native == std::endian::little &&
               kCountersOffset == offsetof(FrameHeader, hop_limit) + 1);
 
 // The link that `label` names, if the hot path can send a frame of this size on it.
-inline const LinkEntry* link_to_take(BigEndian<Label> label, const uint8_t* frame, size_t size,
+inline const LinkEntry* link_to_take(Label label, const uint8_t* frame, size_t size,
                                      std::span<const LinkEntry> links) {
-  const size_t next = index_of(label.get());
+  const size_t next = index_of(label);
   if (next >= links.size() || size > links[next].max_frame_size || frame[kCountersOffset] == 0)
       [[unlikely]]
     return nullptr;
@@ -76,55 +76,85 @@ inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const
   const size_t cursor = header.cursor;
   if (cursor >= header.label_count || !is_admitted(header, size, links, ingress)) [[unlikely]]
     return nullptr;
-  const LinkEntry* link = link_to_take(header.labels()[cursor], frame, size, links);
+  const LinkEntry* link = link_to_take(header.labels()[cursor].get(), frame, size, links);
   if (link == nullptr) [[unlikely]]
     return nullptr;
 
   header.labels()[cursor] = header.link.label;
   header.link = link->header;
-  const auto counters = static_cast<uint16_t>(load<uint16_t>(frame + kCountersOffset) + 0x100 - 1);
-  std::memcpy(frame + kCountersOffset, &counters, sizeof counters);
+  store<uint16_t>(frame + kCountersOffset, load<uint16_t>(frame + kCountersOffset) + 0x100 - 1);
   return link;
 }
 
-// The route that try_route() is to be given for this frame, or null. It reads a header's worth.
-inline const RouteEntry* route_for(const FrameHeader& header, const Tables& tables) {
-  return header.destination() != tables.self() ? tables.route(header.destination()) : nullptr;
+// A neighbour's frame whose labels are used up, and which is to go on by this node's route.
+inline bool needs_route(const FrameHeader& header, size_t size, std::span<const LinkEntry> links,
+                        const Ingress& ingress) {
+  return header.cursor == header.label_count && !header.has_whole_path() &&
+         header.kind() != FrameKind::kControl && is_admitted(header, size, links, ingress);
 }
 
-// The hot path of the table-driven protocols: a neighbour's frame whose labels are used up, and
-// whose route begins with a link. The route's labels take the place of the used ones.
-inline const LinkEntry* try_route(Buffer& frame, const RouteEntry& route,
-                                  std::span<const LinkEntry> links, const Ingress& ingress) {
+// The route of such a frame, or null. It reads a header's worth whatever the frame's size is.
+inline const RouteEntry* route_for(const Buffer& frame, const Tables& tables,
+                                   const Ingress& ingress) {
   const FrameHeader& header = frame.header();
-  if (header.cursor != header.label_count || header.has_whole_path() ||
-      header.kind() == FrameKind::kControl || !is_admitted(header, frame.size, links, ingress))
-      [[unlikely]] {
+  return needs_route(header, frame.size, tables.links(), ingress) &&
+                 header.destination() != tables.self()
+             ? tables.route(header.destination())
+             : nullptr;
+}
+
+// One label takes the place of one, as under `cluster`, so nothing has to move.
+inline const LinkEntry* try_next_hop(const Buffer& frame, Label label,
+                                     std::span<const LinkEntry> links) {
+  const LinkEntry* link = link_to_take(label, frame.data, frame.size, links);
+  if (link == nullptr) [[unlikely]]
     return nullptr;
-  }
-  const std::span labels = route.labels();
-  if (route.whole_path || labels.empty()) [[unlikely]]
-    return nullptr;
-  const ptrdiff_t growth = (std::ssize(labels) - header.label_count) * ptrdiff_t{sizeof(Label)};
-  const size_t size = header.frame_size() + growth;
-  const LinkEntry* link = link_to_take(labels[0], frame.data, frame.size + growth, links);
-  if (link == nullptr || growth > frame.data - frame.room_begin) [[unlikely]]
+  FrameHeader& header = frame.header();
+  header.labels()[0] = header.link.label;
+  header.link = link->header;
+  --frame.data[kCountersOffset];
+  return link;
+}
+
+// The route's labels take the place of the used ones. The header moves, and the payload does not.
+inline const LinkEntry* try_labels_of(const RouteEntry& route, Buffer& frame,
+                                      std::span<const LinkEntry> links) {
+  const FrameHeader& old = frame.header();
+  const size_t count = route.label_count();
+  uint8_t* const payload = frame.data + old.payload_offset();
+  const size_t headers = sizeof old + count * sizeof(Label);
+  const size_t size = headers + old.payload_size.get();
+  const LinkEntry* link = link_to_take(route.first_hop, frame.data, size, links);
+  if (link == nullptr || static_cast<size_t>(payload - frame.room_begin) < headers) [[unlikely]]
     return nullptr;
 
-  const BigEndian<Label> way_back = header.link.label;
-  const auto rest = load<std::array<uint8_t, sizeof header - sizeof(LinkHeader)>>(
-      frame.data + sizeof(LinkHeader));
-  frame.data -= growth;
+  // The header goes through registers. As a structure, GCC would copy it with `rep movs`.
+  using Sixteen = uint8_t __attribute__((vector_size(16)));
+  constexpr auto kOneHop = uint64_t{1} << 8 * (kCountersOffset - offsetof(FrameHeader, version));
+  const auto way_back = load<uint16_t>(&old.link.label);
+  const auto hop_fields = load<uint64_t>(&old.version);
+  const auto end_to_end_fields = load<Sixteen>(&old.flow_hash);
+  frame.data = payload - headers;
   frame.size = size;
-  FrameHeader& moved = frame.header();
-  moved.link = link->header;
-  std::memcpy(frame.data + sizeof(LinkHeader), &rest, sizeof rest);
-  frame.data[kCountersOffset] = rest[kCountersOffset - sizeof(LinkHeader)] - 1;
-  moved.cursor = 1;
-  moved.label_count = static_cast<uint8_t>(labels.size());
-  moved.labels()[0] = way_back;
-  for (size_t i = 1; i < labels.size(); ++i) moved.labels()[i] = labels[i];
+  FrameHeader& header = frame.header();
+  // The labels come first, since their padding falls on the header.
+  store(payload - sizeof(RouteEntry::LastLabels), load<uint64_t>(&route.last_labels()));
+  if (count > route.last_labels().size()) [[unlikely]]
+    std::ranges::copy(route.labels(), header.labels());
+  store(header.labels(), way_back);
+  store(&header.link, load<Sixteen>(&link->header));
+  store(&header.version, hop_fields - kOneHop);
+  store<uint16_t>(&header.cursor, count << 8 | 1);
+  store(&header.flow_hash, end_to_end_fields);
   return link;
+}
+
+// The hot path of the table-driven protocols, for such a frame and a route that begins with a link.
+inline const LinkEntry* try_route(Buffer& frame, const RouteEntry& route,
+                                  std::span<const LinkEntry> links) {
+  return route.label_count() == 1 && frame.header().label_count == 1
+             ? try_next_hop(frame, route.first_hop, links)
+             : try_labels_of(route, frame, links);
 }
 
 // The whole step, for any bytes that a port may bring.

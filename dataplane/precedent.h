@@ -6,10 +6,14 @@
 
 namespace hopstack {
 
+// All of a header up to its end-to-end fields.
+using HopFields = std::array<uint64_t, 3>;
+static_assert(sizeof(HopFields) == offsetof(FrameHeader, flow_hash));
+
 class Precedent {
  public:
   // Of a frame as it has arrived. It reads a header's worth whatever `size` is.
-  Precedent(const uint8_t* frame, size_t size) : before_(load<Words>(frame)), size_(size) {}
+  Precedent(const uint8_t* frame, size_t size) : before_(load<HopFields>(frame)), size_(size) {}
 
   // Once try_transit() has made that frame ready for the link at `label`.
   void note_outcome(const uint8_t* frame, Label label) {
@@ -17,7 +21,7 @@ class Precedent {
     slot_ = sizeof header + (header.cursor - 1) * sizeof(Label);
     label_ = load<uint16_t>(bytes_of(BigEndian<Label>(label)).data());
     way_back_ = load<uint16_t>(frame + slot_);
-    after_ = load<Words>(frame);
+    after_ = load<HopFields>(frame);
   }
 
   // False, with the frame as it was, unless it is like the first.
@@ -27,22 +31,39 @@ class Precedent {
         load<uint16_t>(frame + slot_) != label_) [[unlikely]] {
       return false;
     }
-    std::memcpy(frame, &after_, sizeof after_);
-    std::memcpy(frame + slot_, &way_back_, sizeof way_back_);
+    store(frame, after_);
+    store(frame + slot_, way_back_);
     return true;
   }
 
  private:
-  // All of the header up to its end-to-end fields.
-  using Words = std::array<uint64_t, 3>;
-  static_assert(sizeof(Words) == offsetof(FrameHeader, flow_hash));
-
-  const Words before_;
+  const HopFields before_;
   const size_t size_;
-  Words after_{};
+  HopFields after_{};
   size_t slot_ = 0;
   uint16_t label_ = 0;
   uint16_t way_back_ = 0;
+};
+
+// The same for needs_route(), where destinations, hop limits and sizes differ from frame to frame.
+class RoutePrecedent {
+ public:
+  // Of a frame that needs a route.
+  explicit RoutePrecedent(const Buffer& frame) : alike_(load<HopFields>(frame.data)) {
+    alike_[2] &= kAlikeInLastWord;
+  }
+
+  bool holds_for(const Buffer& frame) const {
+    return load<uint64_t>(frame.data) == alike_[0] && load<uint64_t>(frame.data + 8) == alike_[1] &&
+           (load<uint64_t>(frame.data + 16) & kAlikeInLastWord) == alike_[2] &&
+           frame.header().frame_size() <= frame.size;
+  }
+
+ private:
+  // The version, the flags and the kind; and the cursor and the label count.
+  static constexpr uint64_t kAlikeInLastWord = 0x0000'ffff'0000'ffff;
+
+  HopFields alike_;
 };
 
 }  // namespace hopstack

@@ -6,11 +6,15 @@ namespace hopstack {
 
 RouteEntry::RouteEntry(const Route& route)
     : mtu(route.mtu),
+      first_hop(route.whole_path || route.labels.empty() ? Label::kNone : route.labels.front()),
       whole_path(route.whole_path),
       report_use(route.report_use),
-      count_(static_cast<uint16_t>(route.labels.size())) {
-  if (count_ > few_.size()) many_ = std::make_unique<BigEndian<Label>[]>(count_);
-  std::ranges::copy(route.labels, many_ != nullptr ? many_.get() : few_.data());
+      count_(static_cast<uint8_t>(route.labels.size())) {
+  const size_t few = std::min<size_t>(count_, last_.size());
+  std::copy_n(route.labels.end() - static_cast<ptrdiff_t>(few), few, last_.end() - few);
+  if (count_ == few) return;
+  many_ = std::make_unique<BigEndian<Label>[]>(count_);
+  std::copy_n(route.labels.begin(), count_, many_.get());
 }
 
 void Tables::apply(const TableUpdate& update) {

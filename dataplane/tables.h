@@ -30,21 +30,27 @@ inline uint64_t sender_of(const LinkHeader& header) {
 // A Route as frames need it. With its key and a short path, it takes half a cache line.
 class RouteEntry {
  public:
+  using LastLabels = std::array<BigEndian<Label>, 4>;
+
   RouteEntry() = default;
   explicit RouteEntry(const Route& route);
 
+  size_t label_count() const { return count_; }
   std::span<const BigEndian<Label>> labels() const {
-    return {many_ != nullptr ? many_.get() : few_.data(), count_};
+    return {many_ != nullptr ? many_.get() : last_.end() - count_, count_};
   }
+  // With padding in front, so that one store writes all of a short route.
+  const LastLabels& last_labels() const { return last_; }
 
   uint16_t mtu = 0;
-  bool whole_path = false;
-  bool report_use = false;
-  mutable uint32_t busy_in = 0;  // the last period in which the route was reported busy
+  Label first_hop = Label::kNone;  // stays so on a whole path, which the hot path does not take
+  mutable uint16_t busy_in = 0;    // the last period in which the route was reported busy
+  bool whole_path : 1 = false;
+  bool report_use : 1 = false;
 
  private:
-  uint16_t count_ = 0;
-  std::array<BigEndian<Label>, 3> few_{};
+  uint8_t count_ = 0;
+  LastLabels last_{};
   std::unique_ptr<BigEndian<Label>[]> many_;
 };
 static_assert(sizeof(RouteEntry) == 24);

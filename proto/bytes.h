@@ -37,7 +37,12 @@ inline void append(Bytes& to, ByteView more) {
   std::copy_backward(more.begin(), more.end(), to.end());
 }
 
-// Reads a T as it lies in memory, at any alignment.
+// These write and read a T as it lies in memory, at any alignment.
+template <typename T>
+void store(void* to, const T& value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
 template <typename T>
 T load(const void* from) {
   T value;

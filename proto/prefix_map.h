@@ -39,17 +39,20 @@ class Prefix {
 // It is an open hash table of its own, so that a burst can ask for the very line that it will need.
 template <typename Value>
 class PrefixMap {
-  struct Slot;
+  struct Bucket;
 
  public:
   struct Lookup {
     uint64_t key;
-    const Slot* home;
+    const Bucket* home;
+
+    // No prefix has this key, so nothing matches.
+    void abandon() { key = UINT64_MAX; }
   };
 
   const Value* longest_match(Address address) const {
     for (uint64_t left = lengths_for(address); left != 0; left ^= std::bit_floor(left)) {
-      const Slot& slot = slots_[place_of(Prefix(address, longest_of(left)).key_)];
+      const Slot& slot = at(place_of(Prefix(address, longest_of(left)).key_));
       if (slot.key != kEmpty) return &slot.value;
     }
     return nullptr;
@@ -57,21 +60,24 @@ class PrefixMap {
 
   // The same in two steps, between which memory has time to answer. The table must not be empty.
   Lookup begin_lookup(Address address) const {
-    const uint64_t key = Prefix(address, longest_of(lengths_for(address) | 2)).key_;
-    const Slot* home = &slots_[home_of(key)];
+    const uint64_t key = Prefix(address).key_ | 0xff;
+    const uint64_t likely_key = key & kKeyMasks[std::countl_zero(lengths_for(address) | 2)];
+    const Bucket* home = &buckets_[home_of(likely_key) / 2];
     __builtin_prefetch(home);
-    __builtin_prefetch(home + 1);
-    return {key, home};
+    return {likely_key, home};
   }
-  const Value* longest_match(Address address, Lookup begun) const {
-    // Nearly all keys lie at home or just behind, and which it is cannot be foreseen.
-    const Slot* slot = begun.home + (begun.home->key != begun.key ? 1 : 0);
-    return slot->key == begun.key ? &slot->value : longest_match(address);
+  // It looks only for the longest prefix that there may be, and only at home, where nearly all lie.
+  // So null says no more than that longest_match() has to be asked.
+  static const Value* likely_match(Lookup begun) {
+    // Without a branch, since which of the two it is cannot be foreseen.
+    const auto& slots = begun.home->slots;
+    const Slot& slot = slots[static_cast<size_t>(slots[0].key != begun.key)];
+    return slot.key == begun.key ? &slot.value : nullptr;
   }
 
   void set(Prefix prefix, Value value) {
     if (2 * size_ >= mask_) grow();
-    Slot& slot = slots_[place_of(prefix.key_)];
+    Slot& slot = at(place_of(prefix.key_));
     if (slot.key == kEmpty) {
       ++size_;
       ++counts_[prefix.length()];
@@ -82,8 +88,8 @@ class PrefixMap {
     if (!lengths_by_byte_.empty()) return note(prefix.key_);
     if (prefix.is_one_address()) return;
     lengths_by_byte_.resize(256);
-    for (const Slot& known : slots_) {
-      if (known.key != kEmpty) note(known.key);
+    for (size_t place = 0; place <= mask_; ++place) {
+      if (at(place).key != kEmpty) note(at(place).key);
     }
   }
 
@@ -91,14 +97,14 @@ class PrefixMap {
   bool erase(Prefix prefix) {
     if (size_ == 0) return false;
     size_t hole = place_of(prefix.key_);
-    if (slots_[hole].key == kEmpty) return false;
+    if (at(hole).key == kEmpty) return false;
     // Each that the hole would cut off from its home moves into it.
-    for (size_t next = (hole + 1) & mask_; slots_[next].key != kEmpty; next = (next + 1) & mask_) {
-      if (((next - home_of(slots_[next].key)) & mask_) < ((next - hole) & mask_)) continue;
-      slots_[hole] = std::move(slots_[next]);
+    for (size_t next = (hole + 1) & mask_; at(next).key != kEmpty; next = (next + 1) & mask_) {
+      if (((next - home_of(at(next).key)) & mask_) < ((next - hole) & mask_)) continue;
+      at(hole) = std::move(at(next));
       hole = next;
     }
-    slots_[hole] = {};
+    at(hole) = {};
     --size_;
     if (--counts_[prefix.length()] == 0) lengths_ ^= uint64_t{1} << prefix.length();
     return true;
@@ -108,11 +114,24 @@ class PrefixMap {
 
  private:
   static constexpr uint64_t kEmpty = 0;
+  // What a key keeps of an address and a last byte of ones, by the leading zeros of a length's bit.
+  static constexpr auto kKeyMasks = [] {
+    std::array<uint64_t, 64> masks{};
+    for (int length = 1; length <= Prefix::kWholeAddress; ++length)
+      masks[63 - length] = Prefix(Address(UINT64_MAX), length).key_;
+    return masks;
+  }();
 
-  struct alignas(32) Slot {
+  struct Slot {
     uint64_t key = kEmpty;
     Value value{};
   };
+  struct alignas(64) Bucket {
+    std::array<Slot, 2> slots;
+  };
+
+  Slot& at(size_t place) { return buckets_[place / 2].slots[place % 2]; }
+  const Slot& at(size_t place) const { return buckets_[place / 2].slots[place % 2]; }
 
   static int longest_of(uint64_t lengths) { return 63 - std::countl_zero(lengths); }
   uint64_t lengths_for(Address address) const {
@@ -121,22 +140,25 @@ class PrefixMap {
                : lengths_ & lengths_by_byte_[address.bits() >> (Prefix::kWholeAddress - 8)];
   }
 
-  size_t home_of(uint64_t key) const { return key * multiplier_ >> shift_; }
+  // The first slot of the key's bucket.
+  size_t home_of(uint64_t key) const { return (key * multiplier_ >> shift_) & ~size_t{1}; }
   // Where the key is, or else the empty slot where it belongs.
   size_t place_of(uint64_t key) const {
     size_t place = home_of(key);
-    while (slots_[place].key != key && slots_[place].key != kEmpty) place = (place + 1) & mask_;
+    while (at(place).key != key && at(place).key != kEmpty) place = (place + 1) & mask_;
     return place;
   }
 
   void grow() {
     mask_ = 2 * mask_ | 3;
-    std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(mask_ + 2));
+    std::vector<Bucket> old = std::exchange(buckets_, std::vector<Bucket>(mask_ / 2 + 1));
     shift_ = std::countl_zero(mask_);
     // Nobody can choose addresses that collide, since this differs from process to process.
     multiplier_ = absl::HashOf(mask_) | 1;
-    for (Slot& slot : old) {
-      if (slot.key != kEmpty) slots_[place_of(slot.key)] = std::move(slot);
+    for (Bucket& bucket : old) {
+      for (Slot& slot : bucket.slots) {
+        if (slot.key != kEmpty) at(place_of(slot.key)) = std::move(slot);
+      }
     }
   }
 
@@ -146,8 +168,7 @@ class PrefixMap {
       lengths_by_byte_[(key >> 56) + i] |= uint64_t{1} << length;
   }
 
-  // A power of two, of which at most half are in use, and then one that stays empty.
-  std::vector<Slot> slots_;
+  std::vector<Bucket> buckets_;  // a power of two, with at most half of the slots in use
   size_t mask_ = 0;
   uint64_t multiplier_ = 1;
   int shift_ = 0;

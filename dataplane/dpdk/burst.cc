@@ -4,6 +4,15 @@
 #include "dataplane/tuned.h"
 
 namespace hopstack {
+namespace {
+
+// Out of line, so that the loop that seldom needs it keeps its registers.
+[[gnu::noinline, gnu::cold]] const RouteEntry* unlikely_route(Address destination,
+                                                              const Tables& tables) {
+  return destination != tables.self() ? tables.route(destination) : nullptr;
+}
+
+}  // namespace
 
 HOPSTACK_TUNED RunEnd run_by_labels(std::span<rte_mbuf*> frames, const Tables& tables,
                                     const Ingress& arrival, uint32_t busy_mark) {
@@ -39,30 +48,44 @@ HOPSTACK_TUNED RunEnd run_by_labels(std::span<rte_mbuf*> frames, const Tables& t
 HOPSTACK_TUNED RunEnd run_by_routes(std::span<rte_mbuf*> frames, const RouteLookup* lookups,
                                     const Tables& tables, const Ingress& arrival,
                                     uint32_t busy_mark, Datapath& datapath) {
-  const Ingress ingress = arrival;
   const std::span<const LinkEntry> links = tables.links();
-  const Address self = tables.self();
-  for (rte_mbuf*& mbuf : frames) {
-    Buffer frame = buffer_of(mbuf);
-    const Address destination = frame.header().destination();
-    if (destination == self) [[unlikely]]
-      return {&mbuf, nullptr};
-    const RouteEntry* route = tables.routes().longest_match(destination, *lookups++);
-    const LinkEntry* link = route != nullptr ? try_route(frame, *route, links, ingress) : nullptr;
-    if (link == nullptr) [[unlikely]]
-      return {&mbuf, nullptr};
-    fit(mbuf, frame);
-    datapath.note_busy(*route, frame.header());
-    if (__atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark) [[unlikely]]
-      return {&mbuf, link};
+  rte_mbuf** next = frames.data();
+  rte_mbuf** const end = next + frames.size();
+  while (next != end) {
+    Buffer frame = buffer_of(*next);
+    if (!needs_route(frame.header(), frame.size, links, arrival)) break;
+    const RoutePrecedent precedent(frame);
+    do {
+      const RouteEntry* route = PrefixMap<RouteEntry>::likely_match(*lookups++);
+      if (route == nullptr) [[unlikely]] {
+        route = unlikely_route(frame.header().destination(), tables);
+        if (route == nullptr) return {next, nullptr};
+      }
+      const Buffer arrived = frame;
+      const LinkEntry* link = try_route(frame, *route, links);
+      if (link == nullptr) [[unlikely]]
+        return {next, nullptr};
+      if (frame.data != arrived.data || frame.size != arrived.size) fit(*next, frame);
+      datapath.note_busy(*route, frame.header());
+      if (__atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark) [[unlikely]]
+        return {next, link};
+      if (++next == end) break;
+      frame = buffer_of(*next);
+    } while (__builtin_expect(precedent.holds_for(frame), true));
   }
-  return {frames.data() + frames.size(), nullptr};
+  return {next, nullptr};
 }
 
 HOPSTACK_TUNED void begin_lookups(std::span<rte_mbuf*> frames, const Tables& tables,
                                   RouteLookup* __restrict lookups) {
-  for (const rte_mbuf* mbuf : frames)
-    *lookups++ = tables.routes().begin_lookup(rte_pktmbuf_mtod(mbuf, FrameHeader*)->destination());
+  const Address self = tables.self();
+  for (const rte_mbuf* mbuf : frames) {
+    const Address destination = rte_pktmbuf_mtod(mbuf, FrameHeader*)->destination();
+    *lookups = tables.routes().begin_lookup(destination);
+    if (destination == self) [[unlikely]]
+      lookups->abandon();
+    ++lookups;
+  }
 }
 
 }  // namespace hopstack

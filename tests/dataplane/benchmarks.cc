@@ -19,12 +19,7 @@ void step(benchmark::State& state, const Crossroads& node, const Bytes& model) {
   while (state.KeepRunningBatch(kFrames)) {
     for (size_t i = 0; i < kFrames; ++i) frames[i] = storage[i].fill(model);
     for (Buffer& frame : frames) {
-      const auto links = node.tables.links();
-      const bool sent =
-          try_transit(frame.data, frame.size, links, Crossroads::kFromWest) != nullptr ||
-          try_route(frame, *route_for(frame.header(), node.tables), links, Crossroads::kFromWest) !=
-              nullptr;
-      if (!sent) return state.SkipWithError("the frame was not forwarded");
+      if (!node.try_hot_paths(frame)) return state.SkipWithError("the frame was not forwarded");
     }
     benchmark::ClobberMemory();
   }

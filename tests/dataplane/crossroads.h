@@ -35,6 +35,13 @@ struct Crossroads {
     return frame;
   }
 
+  // Whether either hot path has taken a frame from the west.
+  bool try_hot_paths(Buffer& frame) const {
+    if (try_transit(frame.data, frame.size, tables.links(), kFromWest) != nullptr) return true;
+    const RouteEntry* route = route_for(frame, tables, kFromWest);
+    return route != nullptr && try_route(frame, *route, tables.links()) != nullptr;
+  }
+
   Tables tables{kSelf};
 };
 

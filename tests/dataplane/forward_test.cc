@@ -16,10 +16,9 @@ struct Step : Crossroads {
 
   std::optional<Drop> drop_of(const Bytes& bytes, const Ingress& ingress = kFromWest) {
     Buffer copy = storage.fill(bytes);
-    const RouteEntry route(Route{.labels = {kEast}, .whole_path = false});
     CHECK(try_transit(copy.data, copy.size, tables.links(), ingress) == nullptr);
     if (copy.header().has_whole_path() || copy.size < sizeof(FrameHeader))
-      CHECK(try_route(copy, route, tables.links(), ingress) == nullptr);
+      CHECK_FALSE(needs_route(copy.header(), copy.size, tables.links(), ingress));
     const Verdict verdict = forward(bytes, ingress);
     return verdict.action == Action::kDrop ? std::optional(verdict.reason) : std::nullopt;
   }
@@ -54,8 +53,9 @@ TEST_CASE_METHOD(Step, "a hop pops a label in place, and leaves the way back in 
 }
 
 TEST_CASE_METHOD(Step, "the hot paths make of a frame what the whole step does, at any hop limit") {
-  const Labels pushed =
-      GENERATE(Labels{kEast}, Labels{kEast, Label{8}, Label{9}}, Labels(20, kEast));
+  const Labels pushed = GENERATE(
+      Labels{kEast}, Labels{kEast, Label{8}, Label{9}}, Labels{kEast, Label{7}, Label{8}, Label{9}},
+      Labels{kEast, Label{6}, Label{7}, Label{8}, Label{9}}, Labels(20, kEast));
   tables.apply(update::SetRoute{kElsewhere, {pushed, 1000, false}});
   int taken = 0;
   for (Bytes bytes : {frame_from_west({kEast}), frame_from_west({}, kElsewhere, 20, false)}) {
@@ -64,9 +64,7 @@ TEST_CASE_METHOD(Step, "the hot paths make of a frame what the whole step does, 
       REQUIRE(forward(bytes).action == Action::kSend);
       BufferStorage room;
       Buffer fast = room.fill(bytes);
-      const bool is_taken =
-          try_transit(fast.data, fast.size, tables.links(), kFromWest) != nullptr ||
-          try_route(fast, *route_for(fast.header(), tables), tables.links(), kFromWest) != nullptr;
+      const bool is_taken = try_hot_paths(fast);
       CHECK(copy_of(fast.bytes()) == (is_taken ? copy_of(frame.bytes()) : bytes));
       taken += is_taken ? 1 : 0;
     }
@@ -92,6 +90,22 @@ TEST_CASE_METHOD(Step, "a precedent is followed only where the whole step would 
   }
   CHECK(followed == model.size() - offsetof(FrameHeader, flow_hash) - sizeof(Label));
   CHECK_FALSE(precedent.repeat_on(Bytes(model).data(), model.size() - 1));
+}
+
+TEST_CASE_METHOD(Step, "a route's precedent holds only for frames that need a route too") {
+  const Bytes model = frame_from_west({}, kElsewhere, 20, false);
+  const RoutePrecedent precedent(storage.fill(model));
+  size_t held = 0;
+  for (size_t place = 0; place < model.size(); ++place) {
+    Bytes next = model;
+    next[place] ^= 0x13;
+    frame = storage.fill(next);
+    if (!precedent.holds_for(frame)) continue;
+    CHECK(needs_route(frame.header(), frame.size, tables.links(), kFromWest));
+    ++held;
+  }
+  // The hop limit may differ, and the payload may be shorter.
+  CHECK(held == model.size() - offsetof(FrameHeader, flow_hash) + 3);
 }
 
 TEST_CASE_METHOD(Step, "a frame whose labels have run out ends here, or nowhere") {

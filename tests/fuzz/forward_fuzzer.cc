@@ -27,10 +27,7 @@ void fuzz(ByteView input) {
   if (sent) expect(header_of(frame.bytes()) != nullptr, "a frame that is sent is whole");
   const auto other_storage = std::make_unique<BufferStorage>();
   Buffer other = other_storage->fill(bytes);
-  const RouteEntry* route = route_for(other.header(), node.tables);
-  if (try_transit(other.data, other.size, node.tables.links(), Crossroads::kFromWest) != nullptr ||
-      (route != nullptr &&
-       try_route(other, *route, node.tables.links(), Crossroads::kFromWest) != nullptr)) {
+  if (node.try_hot_paths(other)) {
     expect(sent && std::ranges::equal(frame.bytes(), other.bytes().first(frame.size)),
            "both paths agree");
   }

@@ -39,6 +39,7 @@ TEST_CASE("a prefix map finds the longest match after any history of changes") {
   const auto draw = [&] { return Address(random() & 0xc3'00'03'00'00'00'07); };
   PrefixMap<int> map;
   std::map<Prefix, int> plain;
+  int found_at_once = 0;
   for (int step = 0; step < 4000; ++step) {
     const Prefix prefix(draw(), std::array{2, 8, 24, 56, 56, 56}[random() % 6]);
     if (random() % 2 == 0) {
@@ -53,8 +54,16 @@ TEST_CASE("a prefix map finds the longest match after any history of changes") {
     }
     const int* found = map.longest_match(address);
     REQUIRE((found != nullptr ? *found : -1) == expected);
-    if (map.size() > 0) REQUIRE(map.longest_match(address, map.begin_lookup(address)) == found);
+    if (map.size() == 0) continue;
+    PrefixMap<int>::Lookup lookup = map.begin_lookup(address);
+    if (const int* likely = PrefixMap<int>::likely_match(lookup)) {
+      REQUIRE(likely == found);
+      ++found_at_once;
+    }
+    lookup.abandon();
+    REQUIRE(PrefixMap<int>::likely_match(lookup) == nullptr);
   }
+  CHECK(found_at_once > 400);
 }
 
 TEST_CASE("an address is the /64 behind fd, and its host is ::1") {

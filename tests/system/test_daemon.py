@@ -112,6 +112,18 @@ def test_memif_ports_carry_traffic_and_reconnect(make_daemon, restarted):
     daemons[0].wait_to_reach(daemons[1])
 
 
+@pytest.mark.parametrize("memory", ["auto", "small-pages"])
+def test_an_af_xdp_port_uses_every_buffer(pair, memory):
+    a, b = pair
+    a.configure([{"vdev": "net_af_xdp0,iface=eth1"}], memory=memory)
+    a.run("ip", "link", "set", "eth1", "up")
+    b.start()
+    a.start().wait_to_reach(b)
+    # Each of the pool's buffers comes round.
+    flood = a.run("ping", "-q", "-f", "-l", 16, "-c", 20000, "-W", 5, b.status()["address"])
+    assert " 20000 received" in flood.stdout
+
+
 def test_two_lcores_carry_transit_and_their_own_traffic(make_lab):
     cpus = sorted(os.sched_getaffinity(0))[:2]
     lab = make_lab(f"nodes: [a, {{name: b, config: {{lcores: {cpus}}}}}, c]\n"
