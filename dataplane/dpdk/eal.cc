@@ -40,8 +40,9 @@ std::vector<std::string> arguments_for(const Eal::Options& options) {
   if (options.memory == MemoryKind::kHugepages) {
     arguments.emplace_back("--in-memory");
   } else {
+    const size_t megabytes = kHeapMegabytes + (size_t{options.mbufs} * kMbufSize >> 19);
     arguments.insert(arguments.end(),
-                     {"--no-huge", "--no-shconf", "-m", std::to_string(kHeapMegabytes)});
+                     {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
   }
   if (options.pci_devices.empty()) arguments.emplace_back("--no-pci");
   for (const std::string& device : options.pci_devices) arguments.push_back("--allow=" + device);
@@ -80,9 +81,10 @@ absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
 // a closed memif port off. EAL has made no files, so the process's exit frees all the rest.
 Eal::~Eal() { rte_mempool_free(pool_); }
 
-// Virtual ports need no physical addresses, so their pool can lie in memory that EAL does not
-// know. That is what gives them the speed of hugepages on a machine that has reserved none. It is
-// one run without gaps: AF_XDP loses the buffers that the gaps of DPDK's own pools push to the end.
+// Virtual ports need no physical addresses, so their pool can be one run without gaps. That gives
+// them the speed of hugepages on a machine that has reserved none: on small pages, DPDK's own pool
+// has one mbuf to a page, and is a third slower. AF_XDP also
+// loses the buffers that gaps push to the end.
 absl::Status Eal::make_pool(const Options& options) {
   const unsigned mbufs = options.mbufs;
   const auto no_pool = [&] {
@@ -115,8 +117,9 @@ absl::Status Eal::make_pool(const Options& options) {
 }
 
 void* Eal::take_pool_memory(size_t size) {
-  // Some drivers share the pool with another process, which takes hugepages that are EAL's.
-  if (memory_ == MemoryKind::kHugepages) return rte_malloc("mbufs", size, getpagesize());
+  // Some drivers share the pool with another process, which takes memory that is EAL's.
+  if (memory_ == MemoryKind::kHugepages || memory_ == MemoryKind::kSmallPages)
+    return rte_malloc("mbufs", size, getpagesize());
 
   const auto map = [](size_t length, int flags) {
     return mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1,
@@ -132,10 +135,6 @@ void* Eal::take_pool_memory(size_t size) {
   if (unaligned == MAP_FAILED) return nullptr;
   size_t room = size + kHugepageSize;
   void* memory = std::align(kHugepageSize, size, unaligned, room);
-  if (memory_ == MemoryKind::kSmallPages) {
-    madvise(memory, size, MADV_NOHUGEPAGE);
-    return memory;
-  }
   const bool advised = madvise(memory, size, MADV_HUGEPAGE) == 0 && has_transparent_hugepages();
   memory_ = advised ? MemoryKind::kTransparentHugepages : MemoryKind::kSmallPages;
   return memory;

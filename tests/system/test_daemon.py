@@ -124,6 +124,15 @@ def test_an_af_xdp_port_uses_every_buffer(pair, memory):
     assert " 20000 received" in flood.stdout
 
 
+def test_a_virtio_port_shares_its_buffers_with_a_vhost_port(make_daemon):
+    host, guest = make_daemon("a"), make_daemon("b")
+    host.configure([{"vdev": f"net_vhost0,iface={host.folder}/vhost.sock"}])
+    guest.configure([{"vdev": f"net_virtio_user0,path={host.folder}/vhost.sock"}],
+                    memory="small-pages")
+    host.start()
+    guest.start().wait_to_reach(host)
+
+
 def test_two_lcores_carry_transit_and_their_own_traffic(make_lab):
     cpus = sorted(os.sched_getaffinity(0))[:2]
     lab = make_lab(f"nodes: [a, {{name: b, config: {{lcores: {cpus}}}}}, c]\n"

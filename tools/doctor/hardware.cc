@@ -49,15 +49,7 @@ Finding check_hugepages(const Config& config, bool has_pci) {
                         "run `sysctl --system`",
                         reserved / 2 + needed)};
   }
-  const std::string transparent = contents("/sys/kernel/mm/transparent_hugepage/enabled");
-  if (free > 0) return {"hugepages", "", kOk, found};
-  if (!transparent.empty() && transparent.find("[never]") == std::string::npos) {
-    return {"hugepages", "", kOk,
-            "none are reserved, and transparent ones will do for these ports"};
-  }
-  return {"hugepages", "", kAdvice,
-          "none are reserved and transparent ones are off, which slows transit",
-          "echo madvise > /sys/kernel/mm/transparent_hugepage/enabled"};
+  return {"hugepages", "", kOk, free > 0 ? found : "none are reserved, and these ports need none"};
 }
 
 Finding check_iommu(bool has_pci) {
