@@ -40,7 +40,7 @@ def test_flows_that_are_spread_over_lcores_stay_in_order():
     assert trial["received_mpps"] > 0 and (trial["reordered"], trial["damaged"]) == (0, 0)
 
 
-@pytest.mark.parametrize("peer", ["kernel", "af-xdp"])
-def test_the_edge_is_measured_beside_a_peer(peer):
-    report = hopstack_json("bench", "edge", "--repeats", 1, "--seconds", 1, "--peers", peer)
-    assert programs_in(report) == {"hopstack", peer} and len(report["figures"]) == 6
+def test_the_edge_is_measured_beside_its_peers():
+    report = hopstack_json("bench", "edge", "--repeats", 1, "--seconds", 1,
+                           "--peers", "kernel,af-xdp")
+    assert programs_in(report) == {"hopstack", "kernel", "af-xdp"} and len(report["figures"]) == 9

@@ -102,7 +102,7 @@ void add_transit(Command& family) {
       .flag("--updates", options.updates,
             "Change 10,000 routes a second meanwhile, and poll the statistics")
       .flag("--all", options.all, "Run a series that varies each of the above")
-      .option("--peers", options.peers, "Some of testpmd-mac, testpmd-io and l3fwd, or none")
+      .list("--peers", options.peers, "Some of testpmd-mac, testpmd-io and l3fwd, or none")
       .option("--seconds", options.seconds, 0.1, 600,
               "How long each program is measured in a repeat");
 }
@@ -135,10 +135,9 @@ void add_edge(Command& family) {
       family, "edge",
       "TCP, UDP and ping across three nodes, beside Yggdrasil, wireguard-go and the kernel",
       bench_edge, kFigures);
-  command.option("--only", options.only, "Some of tcp, udp and ping")
-      .option(
-          "--peers", options.peers,
-          "Some of yggdrasil, wireguard-go, kernel and af-xdp (Hopstack on such ports), or none")
+  command.list("--only", options.only, "Some of tcp, udp and ping")
+      .list("--peers", options.peers,
+            "Some of yggdrasil, wireguard-go, kernel and af-xdp (Hopstack on such ports), or none")
       .option("--seconds", options.seconds, 1, 600, "How long each transfer takes")
       .flag("--no-trains", options.no_trains, "Hopstack sends each frame on its own");
 }
@@ -147,8 +146,8 @@ void add_mesh(Command& family) {
   auto [command, options] = add_benchmark(
       family, "mesh", "Convergence, idle cost and outage, beside Yggdrasil and babeld", bench_mesh,
       kFigures);
-  command.option("--only", options.only, "Some of convergence, idle and outage")
-      .option("--peers", options.peers, "Some of yggdrasil and babeld, or none")
+  command.list("--only", options.only, "Some of convergence, idle and outage")
+      .list("--peers", options.peers, "Some of yggdrasil and babeld, or none")
       .option("--topology", options.rig,
               "The mesh for convergence and idle cost; otherwise a 6x6 grid")
       .option("--pairs", options.pairs, 1, 1'000'000,
@@ -162,8 +161,8 @@ void add_overhead(Command& family) {
       add_benchmark(family, "overhead",
                     "Control messages' share among moving nodes, simulated, beside AODV and DSDV",
                     bench_overhead, kRuns);
-  command.option("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
-      .option("--protocols", options.protocols, "Some of Hopstack's protocols, aodv and dsdv")
+  command.list("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
+      .list("--protocols", options.protocols, "Some of Hopstack's protocols, aodv and dsdv")
       .option("--nodes", options.nodes, 4, 2000, "How many nodes there are")
       .option("--seconds", options.seconds, 5, 3600, "How long they move and talk")
       .option("--top-speed", options.top_speed, 1, 100, "In metres a second")

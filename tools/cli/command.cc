@@ -96,6 +96,12 @@ Command& Command::option(const std::string& name, std::vector<std::string>& valu
   return *this;
 }
 
+Command& Command::list(const std::string& name, std::vector<std::string>& words,
+                       const std::string& help) {
+  app_->add_option(name, words, help)->delimiter(',');
+  return *this;
+}
+
 Command& Command::option(const std::string& name, uint64_t& value, uint64_t least, uint64_t most,
                          const std::string& help) {
   CLI::Option* option = app_->add_option(name, value, help);

@@ -34,6 +34,8 @@ class Command {
   Command& option(const std::string& name, std::string& value, const std::string& help);
   Command& option(const std::string& name, std::vector<std::string>& values,
                   const std::string& help);
+  // Words between which there may be commas as well as spaces.
+  Command& list(const std::string& name, std::vector<std::string>& words, const std::string& help);
   Command& option(const std::string& name, uint64_t& value, uint64_t least, uint64_t most,
                   const std::string& help);
   Command& option(const std::string& name, double& value, double least, double most,
