@@ -36,6 +36,8 @@ std::vector<std::string> notes_on(const Json& report) {
   std::vector<std::string> notes;
   if (report.contains("figures"))
     notes.emplace_back("The ratio is Hopstack's figure over that of the row.");
+  if (report.contains("mpps"))
+    notes.emplace_back("It is taken within each repeat, so it need not be that of the medians.");
   if (report.contains("zero_loss_mpps"))
     notes.push_back(
         fmt::format("Nothing is lost up to {} Mpps.", to_text(report["zero_loss_mpps"])));
