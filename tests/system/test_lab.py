@@ -44,6 +44,9 @@ def test_one_port_serves_more_neighbours_than_dpdk_has_ports(make_lab, tmp_path)
 def test_one_scenario_plays_in_the_lab_and_in_the_simulator(make_lab):
     rig = EXAMPLES / "healing.yaml"
     lab = make_lab(rig)
+    for node in lab:
+        wait_for(lambda: [link["round_trip_ms"] > 0 for link in node.links()] == [True, True],
+                 "both links of each node are measured")
     lab[0].wait_to_reach(lab[2])
     assert min(link["round_trip_ms"] for link in lab[0].links()) >= 2
     real = json.loads(lab.command("play", "--json").stdout)["flows"][0]
