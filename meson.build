@@ -11,6 +11,8 @@ add_project_arguments(
   # Designated initialisers leave out the fields that keep their defaults.
   '-Wno-missing-field-initializers',
   '-Wshadow',
+  # The libraries are static, so a call within one may be inlined.
+  '-fno-semantic-interposition',
   language: 'cpp')
 if cpp.get_id() == 'gcc'
   # GCC 12 sees ghosts in std::variant and std::optional.

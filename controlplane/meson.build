@@ -78,6 +78,7 @@ controlplane_sources = files(
   'runtime.cc',
   'sessions/handshake_frame.cc',
   'sessions/noise.cc',
+    'sessions/offer.cc',
   'sessions/session_table.cc',
   'sessions/sessions.cc',
   'signatures.cc',

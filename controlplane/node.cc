@@ -17,7 +17,7 @@ Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey&
       path_errors_(runtime_, links_, letters_),
       path_mtus_(runtime_),
       tracer_(runtime_, letters_),
-      sessions_(runtime_, identity_, keys_, config_.security, *this),
+      sessions_(runtime_, identity_, keys_, config_.security, config_.lcores.size(), *this),
       waiting_(runtime_),
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
       directory_(runtime_, identity_, links_, letters_, protocol_->key_router(),

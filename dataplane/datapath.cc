@@ -27,18 +27,30 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
 }
 
 std::optional<PortId> Datapath::from_host(Buffer& packet) {
+  return send_packet(accept(packet, [] {}), packet);
+}
+
+std::optional<Edge::Accepted> Datapath::accept(Buffer& packet,
+                                               absl::FunctionRef<void()> before_fragment) {
   const Ipv6Header* ip = ipv6_header_of(packet.bytes());
-  if (ip == nullptr || !is_parcel(*ip)) return send_packet(packet);
-  drops_.count(Drop::kForeignSource);
+  if (ip == nullptr || !is_parcel(*ip)) return accept_any(packet, before_fragment);
+  counters_.drops.count(Drop::kForeignSource);
   return std::nullopt;
 }
 
-std::optional<PortId> Datapath::send_packet(Buffer& packet) {
-  const auto send_fragment = [this](Buffer& frame) {
-    if (const auto port = forward_own(frame)) outlet_.to_port(*port, frame.bytes());
-  };
-  return edge_.encapsulate(now_, *tables_, packet, send_fragment) ? forward_own(packet)
-                                                                  : std::nullopt;
+std::optional<Edge::Accepted> Datapath::accept_any(Buffer& packet,
+                                                   absl::FunctionRef<void()> before_fragment) {
+  return edge_.accept(now_, *tables_, packet, [&](Buffer& fragment) {
+    before_fragment();
+    if (const auto port = forward_own(fragment)) sink_.to_port(*port, fragment.bytes());
+  });
+}
+
+std::optional<PortId> Datapath::send_packet(const std::optional<Edge::Accepted>& accepted,
+                                            Buffer& packet) {
+  if (!accepted || !encapsulate(*accepted, packet)) return std::nullopt;
+  seal(*accepted->outbound.session, packet);
+  return forward_own(packet);
 }
 
 std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) {
@@ -54,7 +66,7 @@ std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) 
                          bytes.bytes());
         break;
       }
-      return send_packet(bytes);
+      return send_packet(accept_any(bytes, [] {}), bytes);
     case kRejectPacket: edge_.reject(now_, *tables_, bytes.bytes(), order.reason); break;
     case kSendKeepalive:
       if (edge_.make_keepalive(*tables_, order.peer, bytes)) return forward_own(bytes);
@@ -76,7 +88,7 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
   } else if (verdict.action == kMiss) {
     reporter_.report(now_, {Report::Kind::kFrameMiss}, frame.bytes());
   } else {
-    drops_.count(verdict.reason);
+    counters_.drops.count(verdict.reason);
     const bool path_at_fault =
         verdict.reason == Drop::kDeadLabel || verdict.reason == Drop::kMisdelivered ||
         verdict.reason == Drop::kTooBig || verdict.reason == Drop::kHopLimit ||
@@ -94,13 +106,15 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
 void Datapath::deliver(Buffer& frame) {
   const FrameKind kind = frame.header().kind();
   if (kind == FrameKind::kData) {
-    edge_.decapsulate(now_, *tables_, frame);
+    const Session* session = decapsulate(frame);
+    if (session != nullptr && admit(session->peer, session->guest, frame.bytes()))
+      sink_.to_host(frame.bytes());
   } else if (kind == FrameKind::kHandshake) {
     reporter_.report(now_, {Report::Kind::kHandshakeFrame}, frame.bytes());
   } else if (kind == FrameKind::kLetter) {
     reporter_.report(now_, {Report::Kind::kLetterFrame}, frame.bytes());
   } else {
-    drops_.count(Drop::kMalformed);
+    counters_.drops.count(Drop::kMalformed);
   }
 }
 

@@ -8,17 +8,18 @@
 #include <optional>
 
 #include "dataplane/edge/edge.h"
-#include "dataplane/forward.h"
-#include "dataplane/reporter.h"
+#include "dataplane/forward/reporter.h"
+#include "dataplane/forward/step.h"
 
 namespace hopstack {
 
 class Datapath {
  public:
-  Datapath(Outlet& outlet, size_t reassembly_slots)
-      : outlet_(outlet),
-        reporter_(outlet, drops_),
-        edge_(outlet, reporter_, drops_, reassembly_slots) {}
+  Datapath(PacketSink& sink, Counters& counters, size_t reassembly_slots, LcoreRank lcore = {})
+      : sink_(sink),
+        counters_(counters),
+        reporter_(sink, counters),
+        edge_(sink, reporter_, counters, reassembly_slots, lcore) {}
 
   // Sets the tables and the time for the calls that follow.
   void begin(const Tables& tables, Time now) {
@@ -31,6 +32,28 @@ class Datapath {
   std::optional<PortId> from_port(Buffer& frame, const Ingress& ingress);
   std::optional<PortId> from_host(Buffer& packet);
   std::optional<PortId> from_control(const Order& order, Buffer& bytes);
+
+  // The steps of from_host(), for bursts: accept(), encapsulate(), seal() and forward_own().
+  // `before_fragment` is called before each fragment of a packet that has to be split is sent.
+  std::optional<Edge::Accepted> accept(Buffer& packet, absl::FunctionRef<void()> before_fragment);
+  bool encapsulate(const Edge::Accepted& accepted, Buffer& packet) {
+    if (!edge_.encapsulate(now_, tables_->self(), accepted, packet)) return false;
+    note_busy(*accepted.outbound.route, packet.header());
+    return true;
+  }
+  std::optional<PortId> forward_own(Buffer& frame) {
+    if (const LinkEntry* link = try_next_label(frame.data, frame.size, tables_->links())) {
+      note_busy(*link);
+      return link->port;
+    }
+    return act_on(forward(frame, *tables_), frame);
+  }
+
+  // The steps of from_port() for a data frame that ends here.
+  const Session* decapsulate(Buffer& frame) { return edge_.decapsulate(now_, *tables_, frame); }
+  bool admit(Address peer, Guest guest, ByteSpan packet) {
+    return edge_.admit(now_, *tables_, peer, guest, packet);
+  }
 
   // What LinkEntry::busy_mark is for a link on `port` that has been reported in this period.
   uint32_t busy_mark(PortId port) const { return period_ << 8 | index_of(port); }
@@ -48,28 +71,24 @@ class Datapath {
     }
   }
 
-  DropCounters& drops() { return drops_; }
-  const DropCounters& drops() const { return drops_; }
-
  private:
   static constexpr Duration kBusyPeriod = 250ms;
 
-  std::optional<PortId> send_packet(Buffer& packet);
+  std::optional<Edge::Accepted> accept_any(Buffer& packet,
+                                           absl::FunctionRef<void()> before_fragment);
+  std::optional<PortId> send_packet(const std::optional<Edge::Accepted>& accepted, Buffer& packet);
   std::optional<PortId> act_on(Verdict verdict, Buffer& frame);
-  std::optional<PortId> forward_own(Buffer& frame) {
-    return act_on(forward(frame, *tables_), frame);
-  }
   void deliver(Buffer& frame);
   [[gnu::noinline]] void report_busy(const RouteEntry& route, Address destination);
   void report_busy(const LinkEntry& link);
 
-  Outlet& outlet_;
+  PacketSink& sink_;
+  Counters& counters_;
   const Tables* tables_ = nullptr;
   Time now_;
   uint32_t period_ = 0;
   TokenBucket route_reports_{10'000, 256};
   Time next_route_report_ = kLongAgo;
-  DropCounters drops_;
   Reporter reporter_;
   Edge edge_;
 };

@@ -56,21 +56,36 @@ class BigEndian {
  public:
   BigEndian() = default;
   constexpr BigEndian(T value) {  // NOLINT(google-explicit-constructor): stands in for a T
-    for (size_t i = 0; i < Size; ++i) {
-      bytes_[i] = static_cast<uint8_t>(static_cast<uint64_t>(value) >> (8 * (Size - 1 - i)));
+    if constexpr (Size == sizeof(T)) {
+      bytes_ = std::bit_cast<decltype(bytes_)>(swapped(value));
+    } else {
+      for (size_t i = 0; i < Size; ++i)
+        bytes_[i] = static_cast<uint8_t>(value >> 8 * (Size - 1 - i));
     }
   }
 
   constexpr T get() const {
-    uint64_t value = 0;
-#pragma GCC unroll 8
-    for (size_t i = 0; i < Size; ++i) value = value << 8 | bytes_[i];
-    return static_cast<T>(value);
+    if constexpr (Size == sizeof(T)) {
+      return swapped(std::bit_cast<T>(bytes_));
+    } else {
+      T value = 0;
+      for (size_t i = 0; i < Size; ++i) value = value << 8 | bytes_[i];
+      return value;
+    }
   }
 
   bool operator==(const BigEndian&) const = default;
 
  private:
+  static constexpr T swapped(T value) {
+    static_assert(std::endian::native == std::endian::little);
+    if constexpr (sizeof(T) == 2)
+      return static_cast<T>(__builtin_bswap16(static_cast<uint16_t>(value)));
+    if constexpr (sizeof(T) == 4)
+      return static_cast<T>(__builtin_bswap32(static_cast<uint32_t>(value)));
+    return static_cast<T>(__builtin_bswap64(static_cast<uint64_t>(value)));
+  }
+
   std::array<uint8_t, Size> bytes_;
 };
 

@@ -33,6 +33,8 @@ enum class Drop : uint8_t {
   kForeignDestination,
   kReassembly,
   kHostRefused,
+  kExceptionFull,
+  kTapFull,
   // Between the planes.
   kRateLimited,
   kRingFull,
@@ -50,15 +52,15 @@ enum class Drop : uint8_t {
 };
 
 inline constexpr auto kDropNames = std::to_array<std::string_view>({
-    "foreign_frame",      "malformed",        "unknown_version", "oversized",
-    "not_from_neighbour", "dead_label",       "misdelivered",    "hop_limit",
-    "path_too_long",      "too_big",          "port_down",       "tx_full",
-    "no_buffer",          "not_for_mesh",     "foreign_source",  "unknown_session",
-    "bad_ciphertext",     "replayed",         "spoofed_source",  "foreign_destination",
-    "reassembly",         "host_refused",     "rate_limited",    "ring_full",
-    "wrong_key",          "own_frame",        "bad_message",     "bad_record",
-    "table_full",         "hold_full",        "no_route",        "no_session",
-    "bad_handshake",      "peer_not_allowed",
+    "foreign_frame",      "malformed",    "unknown_version", "oversized",
+    "not_from_neighbour", "dead_label",   "misdelivered",    "hop_limit",
+    "path_too_long",      "too_big",      "port_down",       "tx_full",
+    "no_buffer",          "not_for_mesh", "foreign_source",  "unknown_session",
+    "bad_ciphertext",     "replayed",     "spoofed_source",  "foreign_destination",
+    "reassembly",         "host_refused", "exception_full",  "tap_full",
+    "rate_limited",       "ring_full",    "wrong_key",       "own_frame",
+    "bad_message",        "bad_record",   "table_full",      "hold_full",
+    "no_route",           "no_session",   "bad_handshake",   "peer_not_allowed",
 });
 static_assert(kDropNames.size() == static_cast<size_t>(Drop::kPeerNotAllowed) + 1);
 
@@ -78,6 +80,12 @@ class DropCounters {
     counters_[static_cast<size_t>(reason)].add(amount);
   }
   uint64_t operator[](Drop reason) const { return counters_[static_cast<size_t>(reason)].get(); }
+
+  uint64_t total() const {
+    uint64_t sum = 0;
+    for (const Counter& counter : counters_) sum += counter.get();
+    return sum;
+  }
 
   DropCounters& operator+=(const DropCounters& other) {
     for (size_t i = 0; i < counters_.size(); ++i) counters_[i].add(other.counters_[i].get());

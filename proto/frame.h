@@ -63,8 +63,10 @@ struct FrameHeader {
   bool has_whole_path() const { return (flags_and_kind & 0x10) != 0; }
   void mark_whole_path() { flags_and_kind |= 0x10; }
 
-  Address source() const { return Address(source_bits.get()); }
-  // With the byte before it, which Address drops, this is one load.
+  // With the byte before it, which Address drops, each of these is one load.
+  Address source() const {
+    return Address(load<BigEndian<uint64_t>>(bytes_of(*this).last(15).data()).get());
+  }
   Address destination() const {
     return Address(load<BigEndian<uint64_t>>(bytes_of(*this).last(8).data()).get());
   }

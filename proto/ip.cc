@@ -8,14 +8,6 @@
 
 namespace hopstack {
 
-IpAddress mapped(uint32_t ipv4) {
-  IpAddress address{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff};
-  copy_bytes(bytes_of(BigEndian<uint32_t>(ipv4)), &address[12]);
-  return address;
-}
-
-bool is_ipv4(const IpAddress& address) { return address == mapped(ipv4_of(address)); }
-
 std::optional<IpAddress> parse_ip(const std::string& text) {
   IpAddress address = mapped(0);
   const bool parsed = inet_pton(AF_INET, text.c_str(), &address[12]) == 1 ||

@@ -14,8 +14,15 @@ namespace hopstack {
 // An IPv4 address stands as ::ffff:a.b.c.d, so that one table serves both families.
 using IpAddress = Ipv6Address;
 
-IpAddress mapped(uint32_t ipv4);
-bool is_ipv4(const IpAddress& address);
+inline IpAddress mapped(uint32_t ipv4) {
+  IpAddress address{};
+  store(&address[8], BigEndian<uint64_t>(uint64_t{0xffff} << 32 | ipv4));
+  return address;
+}
+inline bool is_ipv4(const IpAddress& address) {
+  return load<uint64_t>(address.data()) == 0 &&
+         load<BigEndian<uint32_t>>(&address[8]).get() == 0xffff;
+}
 inline uint32_t ipv4_of(const IpAddress& address) {
   return load<BigEndian<uint32_t>>(&address[12]).get();
 }

@@ -50,6 +50,19 @@ class Networks {
     return nullptr;
   }
 
+  // The prefixes whose addresses may have another owner there, or that only one of the two has.
+  IpPrefixes differences_from(const Networks& other) const {
+    if (guests != other.guests || is_uplink != other.is_uplink) return {IpPrefix()};
+    IpPrefixes prefixes;
+    for (const auto& [one, another] : {std::pair(this, &other), {&other, this}}) {
+      for (const auto& entry : one->owners_) {
+        const auto found = another->owners_.find(entry.first);
+        if (found == another->owners_.end() || *found != entry) prefixes.push_back(entry.first);
+      }
+    }
+    return prefixes;
+  }
+
   bool operator==(const Networks&) const = default;
 
   std::optional<IpPrefix> guests;  // unless the node carries no IPv4

@@ -30,6 +30,8 @@ struct Route {
 struct UdpPath {
   SocketAddress to;
   IpAddress from{};  // if this is zero, the kernel chooses
+
+  bool operator==(const UdpPath&) const = default;
 };
 
 namespace update {

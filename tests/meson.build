@@ -24,13 +24,16 @@ unit_tests = executable('unit_tests',
   'controlplane/routing/tunnel_vector/tunnel_vector_test.cc',
   'controlplane/sessions_test.cc',
   'dataplane/edge_test.cc',
+  'dataplane/flow_test.cc',
   'dataplane/forward_test.cc',
   'dataplane/handover_test.cc',
   'dataplane/offload_test.cc',
+  'dataplane/subspaces_test.cc',
+  'dataplane/trains_test.cc',
   'proto/proto_test.cc',
   'tools/rig_test.cc',
   link_with: static_library('main', 'main.cc', override_options: ['optimization=0'], build_by_default: false),
-  dependencies: [mesh_dep, dataplane_dep, dependency('catch2')],
+  dependencies: [mesh_dep, dataplane_dep, dpdk, dependency('catch2')],
   override_options: ['optimization=0'],
   build_by_default: false)
 test('unit', unit_tests, timeout: 600)
@@ -46,8 +49,8 @@ if get_option('programs')
 endif
 
 if get_option('fuzzers')
-  foreach target : ['config', 'control', 'edge', 'forward', 'topology']
+  foreach target : ['config', 'control', 'edge', 'flow', 'forward', 'topology']
     executable(target + '_fuzzer', 'fuzz' / target + '_fuzzer.cc',
-      dependencies: mesh_dep, link_args: '-fsanitize=fuzzer')
+      dependencies: [mesh_dep, dataplane_dep, dpdk], link_args: '-fsanitize=fuzzer')
   endforeach
 endif

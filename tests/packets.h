@@ -18,6 +18,9 @@ struct TcpSegment {
   size_t size = 10;
   uint8_t flags = 0x10;
   uint16_t ipv4_id = 0;
+  uint16_t source_port = 40000;
+  uint8_t time_to_live = 64;
+  Bytes options{};
 };
 
 inline Bytes tcp_packet(const std::string& source, const std::string& destination,
@@ -28,8 +31,11 @@ inline Bytes tcp_packet(const std::string& source, const std::string& destinatio
     std::ranges::copy(bytes_of(value), &bytes[at]);
   };
 
-  Bytes tcp{0x9c, 0x40, 0, 80, 0, 0, 0, 0, 0, 0, 0, 1, 0x50, segment.flags, 0xff, 0xff, 0, 0, 0, 0};
+  Bytes tcp{0, 0, 0, 80, 0, 0, 0, 0, 0, 0, 0, 1, 0, segment.flags, 0xff, 0xff, 0, 0, 0, 0};
   put(tcp, 4, BigEndian<uint32_t>(segment.sequence));
+  put(tcp, 0, BigEndian<uint16_t>(segment.source_port));
+  append(tcp, segment.options);
+  tcp[12] = static_cast<uint8_t>(tcp.size() / 4 << 4);
   for (size_t i = 0; i < segment.size; ++i)
     tcp.push_back(static_cast<uint8_t>((segment.sequence + i) % 251));
   Bytes summed{0, 6, static_cast<uint8_t>(tcp.size() >> 8), static_cast<uint8_t>(tcp.size())};
@@ -39,8 +45,9 @@ inline Bytes tcp_packet(const std::string& source, const std::string& destinatio
   put(tcp, 16, plain_checksum(summed));
 
   Bytes packet = copy_of(bytes_of(make_ipv6_header(from, to, 6, tcp.size())));
+  packet[offsetof(Ipv6Header, hop_limit)] = segment.time_to_live;
   if (is_ipv4(from)) {
-    packet = {0x45, 0, 0, 0, 0, 0, 0x40, 0, 64, 6, 0, 0};
+    packet = {0x45, 0, 0, 0, 0, 0, 0x40, 0, segment.time_to_live, 6, 0, 0};
     append(packet, ByteView(summed).subspan(4, 8));
     put(packet, 2, BigEndian<uint16_t>(static_cast<uint16_t>(packet.size() + tcp.size())));
     put(packet, 4, BigEndian<uint16_t>(segment.ipv4_id));

@@ -8,6 +8,7 @@ host_dep = declare_dependency(
     'host/interfaces.cc',
     'host/namespaces.cc',
     'host/netlink.cc',
+    'host/netlink_socket.cc',
     'host/process.cc',
     'host/process_cost.cc',
     'host/sysctl.cc',
@@ -52,7 +53,8 @@ command_dep = declare_dependency(
     dependencies: [controlplane_dep, dependency('CLI11')]))
 
 generator_dep = declare_dependency(
-  link_with: static_library('generator', 'bench/generator.cc', dependencies: [dataplane_dep, dpdk]),
+  link_with: static_library('generator', 'bench/feeder.cc', 'bench/generator.cc',
+    dependencies: [dataplane_dep, host_dep, dpdk]),
   dependencies: dataplane_dep)
 
 subdir('report')
@@ -60,9 +62,15 @@ cli_main = report_sources + files(
   'api/client.cc',
   'bench/contender.cc',
   'bench/dpdk_peers.cc',
+  'bench/dpdk_program.cc',
   'bench/edge.cc',
+  'bench/far_ends.cc',
   'bench/figures.cc',
   'bench/forwarder.cc',
+  'bench/gateway.cc',
+  'bench/gateway_daemon.cc',
+  'bench/gateway_peers.cc',
+  'bench/gateway_traffic.cc',
   'bench/mesh.cc',
   'bench/overhead.cc',
   'bench/pcap_file.cc',
@@ -106,6 +114,7 @@ daemon_main = files(
   'daemon/calls.cc',
   'daemon/control_loop.cc',
   'daemon/daemon.cc',
+  'daemon/flow_views.cc',
   'daemon/log.cc',
   'daemon/main.cc',
   'daemon/management.cc',
@@ -118,6 +127,11 @@ daemon_main = files(
   'daemon/tap.cc',
   'daemon/udp_socket.cc',
   'daemon/views.cc',
+  'fast_path/conntrack.cc',
+  'fast_path/fast_path.cc',
+  'fast_path/host_policy.cc',
+  'fast_path/neighbour_cache.cc',
+  'fast_path/offloaded_flows.cc',
   'gateway/advertiser.cc',
   'gateway/firewall.cc',
   'gateway/gateway_host.cc',

@@ -8,9 +8,9 @@ readonly BUILD_PACKAGES=(
   libyaml-cpp-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
-readonly RUN_PACKAGES=(iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
+readonly RUN_PACKAGES=(ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
 readonly TEST_PACKAGES=(
-  build-essential chromium chromium-driver curl debhelper ethtool git procps python3-pytest
+  build-essential chromium chromium-driver curl conntrack debhelper dpdk-doc git procps python3-pytest
   python3-selenium systemd tcpdump tshark
 )
 readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check shellcheck)

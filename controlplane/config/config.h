@@ -63,6 +63,7 @@ struct SecurityConfig {
   std::vector<std::string> network_keys;  // the first is for sending
   std::optional<std::vector<PublicKey>> allowed_peers;
   Duration rekey_after = 120s;
+  bool offers_aes = true;  // where the processor has the instructions; no config key changes it
 
   bool operator==(const SecurityConfig&) const = default;
 };
@@ -76,11 +77,14 @@ struct UplinkConfig {
   bool operator==(const UplinkConfig&) const = default;
 };
 
+enum class FastPathMode : uint8_t { kAuto, kOn, kOff };
+
 struct GatewayConfig {
   std::string lan;
   IpPrefixes announce;
   bool accept_routes = false;
   UplinkConfig uplink;
+  FastPathMode fast_path = FastPathMode::kAuto;
   IpPrefix guest_prefix =
       IpPrefix::ipv4(0xc6130000, 16);  // 198.19.0.0, which no network should use
 

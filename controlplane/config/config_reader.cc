@@ -184,33 +184,14 @@ absl::Status read_host(const Yaml& document, Config& config) {
 }  // namespace
 
 absl::Status expect_config_keys(const Yaml& document) {
-  return document.expect_keys({"network_key",
-                               "network_key_file",
-                               "also_accept_key",
-                               "also_accept_key_file",
-                               "allowed_peers",
-                               "rekey_after",
-                               "ports",
-                               "name",
-                               "state_dir",
-                               "control_socket",
-                               "routing",
-                               "tap",
-                               "mtu",
-                               "lcores",
-                               "memory",
-                               "buffers",
-                               "metrics",
-                               "static_routes",
-                               "publish_name",
-                               "lan",
-                               "announce",
-                               "accept_routes",
-                               "uplink",
-                               "guest_prefix",
-                               "listen",
-                               "peers",
-                               "peer_cost"});
+  return document.expect_keys(
+      {"network_key",   "network_key_file", "also_accept_key", "also_accept_key_file",
+       "allowed_peers", "rekey_after",      "ports",           "name",
+       "state_dir",     "control_socket",   "routing",         "tap",
+       "mtu",           "lcores",           "memory",          "buffers",
+       "metrics",       "static_routes",    "publish_name",    "lan",
+       "announce",      "accept_routes",    "uplink",          "guest_prefix",
+       "fast_path",     "listen",           "peers",           "peer_cost"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {

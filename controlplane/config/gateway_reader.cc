@@ -66,6 +66,13 @@ absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
   return uplink;
 }
 
+absl::StatusOr<FastPathMode> read_fast_path(const Yaml& value) {
+  if (const absl::StatusOr<bool> on = value.boolean(); on.ok())
+    return *on ? FastPathMode::kOn : FastPathMode::kOff;
+  RETURN_IF_ERROR(value.choice(std::array<std::string_view, 3>{"auto", "true", "false"}).status());
+  return FastPathMode::kAuto;
+}
+
 }  // namespace
 
 absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
@@ -83,6 +90,9 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
   if (const Yaml* announce = document.find("announce"))
     RETURN_IF_ERROR(read_announced(*announce, gateway));
   RETURN_IF_ERROR(document.read("accept_routes", gateway.accept_routes));
+  if (const Yaml* fast_path = document.find("fast_path")) {
+    ASSIGN_OR_RETURN(gateway.fast_path, read_fast_path(*fast_path));
+  }
   if (const Yaml* uplink = document.find("uplink")) {
     ASSIGN_OR_RETURN(gateway.uplink, read_uplink(*uplink));
     if (gateway.uplink.is_offered() && gateway.uplink.interface == gateway.lan) {

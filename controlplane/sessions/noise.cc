@@ -166,13 +166,13 @@ void NoiseHandshake::encrypt_and_hash(ByteView plaintext, Bytes& message) {
   append(message, plaintext);
   message.resize(message.size() + kAeadTagSize);
   const ByteSpan text = ByteSpan(message).subspan(start);
-  aead_seal(key_, nonce_++, hash_, text);
+  AeadKey(key_).seal(nonce_++, hash_, text);
   mix_hash(text);
 }
 
 std::optional<Bytes> NoiseHandshake::decrypt_and_hash(ByteView ciphertext) {
   Bytes text = copy_of(ciphertext);
-  if (!aead_open(key_, nonce_++, hash_, text)) return std::nullopt;
+  if (!AeadKey(key_).open(nonce_++, hash_, text)) return std::nullopt;
   mix_hash(ciphertext);
   text.resize(text.size() - kAeadTagSize);
   return text;

@@ -89,6 +89,11 @@ const SessionTable::Entry* SessionTable::sending_to(Address peer) const {
   return found != sending_.end() ? &entries_.at(found->second) : nullptr;
 }
 
+size_t SessionTable::peers_with(Cipher cipher) const {
+  return std::ranges::count(sending_, cipher,
+                            [this](const auto& peer) { return entries_.at(peer.second).cipher; });
+}
+
 const SessionTable::Entry* SessionTable::answering(Address peer, SessionId initiator_id) const {
   for (auto [it, end] = by_peer_.equal_range(peer); it != end; ++it) {
     const Entry& entry = entries_.at(it->second);

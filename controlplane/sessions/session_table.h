@@ -21,6 +21,8 @@ class SessionTable {
     SessionId remote_id;
     Time created;
     Time last_used;
+    uint64_t flow_seed;
+    Cipher cipher;
     bool initiated;
     bool confirmed = false;  // the peer is known to hold the keys
     Bytes response;          // until then, to send again if the initiation comes again
@@ -43,6 +45,7 @@ class SessionTable {
   const Entry* sending_to(Address peer) const;
   const Entry* answering(Address peer, SessionId initiator_id) const;
   size_t peers() const { return sending_.size(); }
+  size_t peers_with(Cipher cipher) const;
 
  private:
   void make_room(Address peer, bool confirmed);

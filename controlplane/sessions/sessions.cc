@@ -17,11 +17,12 @@ using Step = HandshakeFrame::Step;
 }  // namespace
 
 Sessions::Sessions(Runtime& runtime, const KeyPair& identity, const NetworkKeys& keys,
-                   const SecurityConfig& config, Listener& listener)
+                   const SecurityConfig& config, size_t lcores, Listener& listener)
     : runtime_(runtime),
       identity_(identity),
       keys_(keys),
       config_(config),
+      lcores_(std::max<size_t>(lcores, 1)),
       listener_(listener),
       table_(runtime) {}
 
@@ -30,6 +31,7 @@ void Sessions::open(Address peer) {
   if (opening_.size() >= kMaxOpening) return listener_.on_session_failed(peer, Drop::kTableFull);
 
   const SessionId id = table_.unused_id();
+  const SessionOffer offer = opening_[peer].offer = own_offer();
   opening_[peer].id = id;
   opening_[peer].timer =
       std::make_unique<Timer>(runtime_.timers, [this, peer] { send_initiation(peer); });
@@ -38,7 +40,7 @@ void Sessions::open(Address peer) {
   NoiseHandshake handshake(frame.prologue(), identity_, runtime_.random.secret(),
                            keys_.for_sending().preshared_key());
   run([=, this, key = keys_.for_sending()]() mutable -> Completion {
-    frame.noise = handshake.write_initiation({});
+    frame.noise = handshake.write_initiation(offer.encode());
     return [=, this, bytes = frame.encode(key)] {
       Opening* mine = opening(peer, id);
       if (mine == nullptr) return;
@@ -79,15 +81,18 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   }
   NoiseHandshake handshake(initiation.prologue(), identity_, runtime_.random.secret(),
                            key.preshared_key());
-  if (!handshake.read_initiation(initiation.noise))
-    return runtime_.drops.count(Drop::kBadHandshake);
+  const std::optional<Bytes> peers_offer = handshake.read_initiation(initiation.noise);
+  if (!peers_offer) return runtime_.drops.count(Drop::kBadHandshake);
   if (const auto reason = objection_to(peer, handshake)) return runtime_.drops.count(*reason);
 
   const SessionId id = table_.unused_id();
   HandshakeFrame response{
       Step::kResponse, runtime_.self.address(), peer, initiation.initiator_id, {}};
+  const SessionTerms terms(own_offer(), SessionOffer::decode(*peers_offer));
+  Bytes payload = copy_of(bytes_of(BigEndian<SessionId>(id)));
+  append(payload, own_offer().encode());
   run([=, this]() mutable -> Completion {
-    const auto noise = handshake.write_response(bytes_of(BigEndian<SessionId>(id)));
+    const auto noise = handshake.write_response(payload);
     if (!noise) return [this] { runtime_.drops.count(Drop::kBadHandshake); };
     response.noise = *noise;
     return [=, this, bytes = response.encode(key)] {
@@ -95,7 +100,7 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
       if (table_.answering(peer, response.initiator_id) != nullptr) {
         return runtime_.drops.count(Drop::kReplayed);
       }
-      add_session(handshake, id,
+      add_session(handshake, terms, id,
                   {.peer = peer,
                    .remote_id = response.initiator_id,
                    .initiated = false,
@@ -112,18 +117,20 @@ void Sessions::finish(HandshakeFrame response) {
   if (mine == nullptr || !mine->handshake) return runtime_.drops.count(Drop::kReplayed);
 
   // A copy reads the response, so a false one spoils nothing.
-  run([=, this, handshake = *mine->handshake]() mutable -> Completion {
+  run([=, this, handshake = *mine->handshake, offer = mine->offer]() mutable -> Completion {
     const std::optional<Bytes> payload = handshake.read_response(response.noise);
     if (!payload || payload->size() < sizeof(SessionId)) {
       return [this] { runtime_.drops.count(Drop::kBadHandshake); };
     }
+    const SessionTerms terms(offer,
+                             SessionOffer::decode(ByteView(*payload).subspan(sizeof(SessionId))));
     return [=, this, remote_id = load<BigEndian<SessionId>>(payload->data()).get()] {
       if (opening(peer, id) == nullptr) return runtime_.drops.count(Drop::kReplayed);
       if (const auto reason = objection_to(peer, handshake)) {
         return reason == Drop::kBadHandshake ? runtime_.drops.count(*reason) : fail(peer, *reason);
       }
       opening_.erase(peer);
-      add_session(handshake, id, {.peer = peer, .remote_id = remote_id, .initiated = true});
+      add_session(handshake, terms, id, {.peer = peer, .remote_id = remote_id, .initiated = true});
       table_.confirm(id);
       send_keepalive(peer);
       listener_.on_session_open(peer);
@@ -213,18 +220,29 @@ std::optional<Drop> Sessions::objection_to(Address peer, const NoiseHandshake& h
   return std::nullopt;
 }
 
-void Sessions::add_session(const NoiseHandshake& handshake, SessionId id,
+SessionOffer Sessions::own_offer() const {
+  return {.aes_gcm = config_.offers_aes && has_aes_instructions(), .subspaces = lcores_};
+}
+
+void Sessions::add_session(const NoiseHandshake& handshake, const SessionTerms& terms, SessionId id,
                            SessionTable::Entry entry) {
-  const NoiseHandshake::Keys keys = handshake.split();
+  // Nodes on the way choose an lcore by the flow hash, so a flow keeps its hash across a rekeying.
+  entry.flow_seed = runtime_.random.next();
+  if (const auto* renewed = table_.sending_to(entry.peer)) entry.flow_seed = renewed->flow_seed;
+  entry.cipher = terms.cipher;
+  entry.peer_key = handshake.remote_identity();
+
+  const auto [forth, back] = handshake.split();
   auto session = std::make_shared<Session>(Session{
       .peer = entry.peer,
       .local_id = id,
       .remote_id = entry.remote_id,
-      .send_key = entry.initiated ? keys.initiator_sends : keys.responder_sends,
-      .receive_key = entry.initiated ? keys.responder_sends : keys.initiator_sends,
-      .flow_seed = runtime_.random.next(),
-      .guest = guests_.number_for(entry.peer, [this](Address other) { return is_open(other); })});
-  entry.peer_key = handshake.remote_identity();
+      .send_key = AeadKey(entry.initiated ? forth : back, terms.cipher),
+      .receive_key = AeadKey(entry.initiated ? back : forth, terms.cipher),
+      .flow_seed = entry.flow_seed,
+      .guest = guests_.number_for(entry.peer, [this](Address other) { return is_open(other); }),
+      .senders = std::vector<Session::Sender>(terms.send_subspaces),
+      .receivers = std::vector<Session::Receiver>(terms.receive_subspaces * lcores_)});
   table_.add(std::move(session), std::move(entry), config_.rekey_after * 3 / 2);
 }
 

@@ -7,6 +7,7 @@
 #include "controlplane/sessions/guests.h"
 #include "controlplane/sessions/handshake_frame.h"
 #include "controlplane/sessions/noise.h"
+#include "controlplane/sessions/offer.h"
 #include "controlplane/sessions/session_table.h"
 
 namespace hopstack {
@@ -24,10 +25,11 @@ class Sessions {
   };
 
   Sessions(Runtime& runtime, const KeyPair& identity, const NetworkKeys& keys,
-           const SecurityConfig& config, Listener& listener);
+           const SecurityConfig& config, size_t lcores, Listener& listener);
 
   bool is_open(Address peer) const { return table_.sending_to(peer) != nullptr; }
   size_t peers() const { return table_.peers(); }
+  size_t peers_with(Cipher cipher) const { return table_.peers_with(cipher); }
 
   void open(Address peer);
   void stop_opening(Address peer) { opening_.erase(peer); }
@@ -48,6 +50,7 @@ class Sessions {
   struct Opening {
     SessionId id;
     std::optional<NoiseHandshake> handshake;
+    SessionOffer offer;
     Bytes frame;
     int tries = 0;
     int dead_ends = 0;
@@ -63,13 +66,16 @@ class Sessions {
   void run(Job job);
   bool is_allowed(const PublicKey& key) const;
   std::optional<Drop> objection_to(Address peer, const NoiseHandshake& handshake) const;
-  void add_session(const NoiseHandshake& handshake, SessionId id, SessionTable::Entry entry);
+  SessionOffer own_offer() const;
+  void add_session(const NoiseHandshake& handshake, const SessionTerms& terms, SessionId id,
+                   SessionTable::Entry entry);
   void send_keepalive(Address peer);
 
   Runtime& runtime_;
   const KeyPair& identity_;
   const NetworkKeys& keys_;
   const SecurityConfig& config_;
+  const size_t lcores_;
   Listener& listener_;
   SessionTable table_;
   Guests guests_;

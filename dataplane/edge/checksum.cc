@@ -2,7 +2,7 @@
 
 #include <netinet/in.h>
 
-#include "dataplane/tuned.h"
+#include "dataplane/forward/tuned.h"
 
 namespace hopstack {
 

@@ -1,18 +1,19 @@
 #include "dataplane/edge/edge.h"
 
+#include <atomic>
+
 #include "dataplane/edge/icmp.h"
-#include "proto/aead.h"
+#include "dataplane/edge/mss.h"
+#include "proto/train.h"
 
 namespace hopstack {
 namespace {
 
 constexpr Duration kUseReportInterval = 500ms;
 
-// The largest plaintext that fits into one frame on `route`.
-size_t room_on(const RouteEntry& route, size_t payload_limit) {
-  const size_t payload =
-      route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.labels().size() * sizeof(Label);
-  return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
+// TCP is asked for segments that fit into trains, however many labels the path takes.
+void fit_mss_to(size_t room, const IpPacket& ip, ByteSpan packet) {
+  clamp_mss(ip, packet, room - std::min<size_t>(room, kTrainOverhead));
 }
 
 using enum Networks::Owner::Kind;
@@ -21,76 +22,144 @@ using enum Networks::Owner::Kind;
 constexpr uint32_t kSendingNode = 1;
 constexpr uint32_t kReceivingNode = 2;
 
+Renumbering outward(const IpPrefix& guests, Guest peer) {
+  return {{{guest_address(guests, Guest::kHost), kSendingNode},
+           {guest_address(guests, peer), kReceivingNode}}};
+}
+
+Renumbering inward(const IpPrefix& guests, Guest peer) {
+  return {{{kSendingNode, guest_address(guests, peer)},
+           {kReceivingNode, guest_address(guests, Guest::kHost)}}};
+}
+
 }  // namespace
 
-bool Edge::encapsulate(Time now, const Tables& tables, Buffer& packet,
-                       absl::FunctionRef<void(Buffer&)> send_fragment) {
-  const Networks& networks = tables.networks();
+std::optional<Address> peer_for(const IpAddress& source, const IpAddress& destination,
+                                const Tables& tables) {
+  const Networks::Owner to = tables.owner_of(destination);
+  if (to.kind != kPeer || (!tables.networks().is_uplink && tables.owner_of(source).kind != kSelf))
+    return std::nullopt;
+  return to.peer;
+}
+
+FiveTuple on_the_wire(FiveTuple tuple, const Session& session, const Tables& tables) {
+  if (!tuple.is_ipv4()) return tuple;
+  const Renumbering pairs = outward(*tables.networks().guests, session.guest);
+  for (IpAddress* address : {&tuple.source, &tuple.destination}) {
+    const auto pair = std::ranges::find(pairs, ipv4_of(*address), &Renumbering::value_type::first);
+    if (pair != pairs.end()) *address = mapped(pair->second);
+  }
+  return tuple;
+}
+
+std::optional<Edge::Accepted> Edge::accept(Time now, const Tables& tables, Buffer& packet,
+                                           absl::FunctionRef<void(Buffer&)> send_fragment) {
   const std::optional<IpPacket> ip = IpPacket::of(packet.bytes());
-  const Networks::Owner to = ip ? tables.owner_of(ip->destination) : Networks::Owner{};
-  if (to.kind == kNobody) {
-    drops_.count(Drop::kNotForMesh);
-    return false;
+  const std::optional<Address> peer =
+      ip ? peer_for(ip->source, ip->destination, tables) : std::nullopt;
+  if (!peer) {
+    const Networks::Owner::Kind to = ip ? tables.owner_of(ip->destination).kind : kNobody;
+    to == kNobody
+        ? counters_.drops.count(Drop::kNotForMesh)
+        : reject(now, tables, packet.bytes(), to == kSelf ? Drop::kNoRoute : Drop::kForeignSource);
+    return std::nullopt;
   }
-  if (to.kind == kSelf || (tables.owner_of(ip->source).kind != kSelf && !networks.is_uplink)) {
-    reject(now, tables, packet.bytes(), to.kind == kSelf ? Drop::kNoRoute : Drop::kForeignSource);
-    return false;
+  const std::optional<Outbound> outbound = Outbound::to(*peer, tables);
+  if (!outbound) {
+    reporter_.report(now, {.kind = Report::Kind::kPacketMiss, .peer = *peer}, packet.bytes());
+    return std::nullopt;
   }
 
-  const RouteEntry* route = tables.route(to.peer);
-  Session* session = tables.session_to(to.peer);
-  if (route == nullptr || session == nullptr) {
-    reporter_.report(now, {.kind = Report::Kind::kPacketMiss, .peer = to.peer}, packet.bytes());
-    return false;
-  }
-  report_use(now, Report::Kind::kSending, *session, session->sending_reported);
-
-  const size_t room = room_on(*route, tables.payload_limit(to.peer));
+  Session& session = *outbound->session;
+  const size_t room = outbound->room;
   if (packet.size > room && (!ip->may_split || packet.size > kMaxPacketSize)) {
+    report_use(now, Report::Kind::kSending, session, sender_of(session).reported);
     reject(now, tables, packet.bytes(), Drop::kTooBig, std::max(room, kIpv6MinMtu));
+    return std::nullopt;
+  }
+  if (ip->is_ipv4) renumber(packet.bytes(), outward(*tables.networks().guests, session.guest));
+  fit_mss_to(room, *ip, packet.bytes());
+  const Accepted accepted{*outbound, flow_hash_of(*ip, packet.bytes(), session.flow_seed)};
+  if (packet.size <= room) return accepted;
+  fragment(now, tables.self(), accepted, packet.bytes(), send_fragment);
+  return std::nullopt;
+}
+
+bool Edge::encapsulate(Time now, Address self, const Accepted& accepted, Buffer& packet) {
+  const auto& [session, route, room] = accepted.outbound;
+  report_use(now, Report::Kind::kSending, *session, sender_of(*session).reported);
+  if (!add_headers(self, *session, take_counters(*session, 1), accepted.flow_hash, route->labels(),
+                   packet)) {
     return false;
   }
-  if (ip->is_ipv4) {
-    renumber(packet.bytes(), {{{guest_address(*networks.guests, Guest::kHost), kSendingNode},
-                               {guest_address(*networks.guests, session->guest), kReceivingNode}}});
-  }
-  const uint16_t flow_hash = flow_hash_of(*ip, packet.bytes(), session->flow_seed);
-  if (packet.size <= room) return seal(tables.self(), *session, flow_hash, packet);
-  fragment(tables.self(), *session, flow_hash, packet.bytes(), room, send_fragment);
-  return false;
+  if (route->whole_path) packet.header().mark_whole_path();
+  return true;
 }
 
 bool Edge::make_keepalive(const Tables& tables, Address peer, Buffer& empty) {
   Session* session = tables.session_to(peer);
-  return session != nullptr && seal(tables.self(), *session, 0, empty);
+  if (session == nullptr) {
+    counters_.to_node.add();
+    return false;
+  }
+  if (!add_headers(tables.self(), *session, take_counters(*session, 1), 0, {}, empty)) return false;
+  seal(*session, empty);
+  return true;
 }
 
-bool Edge::seal(Address self, Session& session, uint16_t flow_hash, Buffer& plaintext) {
-  constexpr size_t kHeaders = sizeof(FrameHeader) + sizeof(SessionHeader);
+// A peer that knows only one subspace makes the lcores share it, which takes a locked instruction.
+uint64_t Edge::take_counters(Session& session, size_t count) const {
+  Session::Sender& sender = sender_of(session);
+  const uint64_t first =
+      session.senders.size() < lcore_.count
+          ? std::atomic_ref(sender.frames).fetch_add(count, std::memory_order_relaxed)
+          : std::exchange(sender.frames, sender.frames + count);
+  return static_cast<uint64_t>(&sender - session.senders.data()) << kSubspaceShift | first;
+}
+
+bool Edge::add_headers(Address self, const Session& session, uint64_t counter, uint16_t flow_hash,
+                       PathLabels labels, Buffer& plaintext) {
+  const size_t payload_size = sizeof(SessionHeader) + plaintext.size + kAeadTagSize;
   Buffer& frame = plaintext;
-  if (!frame.resize_part(0, 0, kHeaders) ||
+  if (!frame.resize_part(0, 0, sizeof(FrameHeader) + labels.size_bytes() + sizeof(SessionHeader)) ||
       frame.data + frame.size + kAeadTagSize > frame.room_end) {
-    drops_.count(Drop::kOversized);
+    drop(Drop::kOversized);
     return false;
   }
   frame.size += kAeadTagSize;
 
+  // Each part is stored straight into its place. A copy of make_header() would take as long as all
+  // the rest, since the processor cannot read at once what it has written in small pieces.
   FrameHeader& header = frame.header();
-  header = make_header(FrameKind::kData, self, session.peer, frame.size - sizeof header);
-  header.flow_hash = flow_hash;
-  const uint64_t counter = session.next_counter++;
-  *reinterpret_cast<SessionHeader*>(frame.data + sizeof header) = {session.remote_id, counter};
-  aead_seal(session.send_key, counter, header.end_to_end_fields(), frame.bytes().subspan(kHeaders));
+  store(&header.link, std::array<BigEndian<uint64_t>, 2>{0, uint64_t{kEtherType} << 16});
+  header.version = kFrameVersion;
+  header.flags_and_kind = static_cast<uint8_t>(FrameKind::kData);
+  header.hop_limit = kInitialHopLimit;
+  header.cursor = 0;
+  header.label_count = static_cast<uint8_t>(labels.size());
+  header.payload_size = static_cast<uint16_t>(payload_size);
+  uint8_t* const end_to_end_fields = frame.data + offsetof(FrameHeader, flow_hash);
+  store(end_to_end_fields, htobe64(uint64_t{flow_hash} << 48 | self.bits() >> 8));
+  store(end_to_end_fields + 8, htobe64(self.bits() << 56 | session.peer.bits()));
+  BigEndian<Label>* end = header.labels();
+  for (const BigEndian<Label> label : labels) *end++ = label;
+  store(end, htobe32(static_cast<uint32_t>(session.remote_id)));
+  store(end + sizeof(SessionId) / sizeof *end, htobe64(counter));
   return true;
 }
 
-void Edge::fragment(Address self, Session& session, uint16_t flow_hash, ByteView packet,
-                    size_t room, absl::FunctionRef<void(Buffer&)> send) {
+void Edge::fragment(Time now, Address self, const Accepted& accepted, ByteView packet,
+                    absl::FunctionRef<void(Buffer&)> send) {
+  Session& session = *accepted.outbound.session;
+  report_use(now, Report::Kind::kSending, session, sender_of(session).reported);
   // Never so little that the count overflows, or nothing fits: the forwarding step says no then.
-  const size_t step =
-      std::max(room, kMaxPacketSize / FragmentHeader::kMaxCount + 1 + sizeof(FragmentHeader)) -
-      sizeof(FragmentHeader);
+  const size_t step = std::max(accepted.outbound.room, kMaxPacketSize / FragmentHeader::kMaxCount +
+                                                           1 + sizeof(FragmentHeader)) -
+                      sizeof(FragmentHeader);
   const auto count = static_cast<uint8_t>((packet.size() + step - 1) / step);
+  const uint64_t first_counter = take_counters(session, count);
+  counters_.to_node.add();
+  counters_.from_node.add(count);
   for (uint8_t index = 0; index < count; ++index) {
     const size_t offset = index * step;
     BufferStorage storage;
@@ -99,76 +168,96 @@ void Edge::fragment(Address self, Session& session, uint16_t flow_hash, ByteView
     frame.size += sizeof(FragmentHeader);
     *reinterpret_cast<FragmentHeader*>(frame.data) = {FragmentHeader::kMarker, index, count,
                                                       static_cast<uint16_t>(offset)};
-    if (seal(self, session, flow_hash, frame)) send(frame);
+    if (!add_headers(self, session, first_counter + index, accepted.flow_hash, {}, frame)) continue;
+    seal(session, frame);
+    send(frame);
   }
 }
 
-void Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) {
+const Session* Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) {
   const FrameHeader& header = frame.header();
-  if (header.payload_size.get() < sizeof(SessionHeader) + kAeadTagSize) {
-    return drops_.count(Drop::kMalformed);
-  }
-  const ByteSpan payload =
-      frame.bytes().subspan(header.payload_offset(), header.payload_size.get());
-  const auto session_header = load<SessionHeader>(payload.data());
+  if (header.payload_size.get() < sizeof(SessionHeader) + kAeadTagSize)
+    return drop(Drop::kMalformed);
+  const ByteSpan payload(frame.data + header.payload_offset(), header.payload_size.get());
+  const auto& session_header = *reinterpret_cast<const SessionHeader*>(payload.data());
   Session* session = tables.session(session_header.session.get());
   if (session == nullptr || session->peer != header.source()) {
-    drops_.count(Drop::kUnknownSession);
-    return reporter_.report(now, {.kind = Report::Kind::kUnknownSession, .peer = header.source()});
+    reporter_.report(now, {.kind = Report::Kind::kUnknownSession, .peer = header.source()});
+    return drop(Drop::kUnknownSession);
   }
 
+  if (lcore_.lcore_for(header) != lcore_.index) return drop(Drop::kMisdelivered);
+  const size_t place = session_header.subspace() * lcore_.count + lcore_.index;
+  if (place >= session->receivers.size()) return drop(Drop::kBadCiphertext);
+  Session::Receiver& receiver = session->receivers[place];
   const uint64_t counter = session_header.counter.get();
   const ByteSpan text = payload.subspan(sizeof session_header);
-  if (!session->received.is_fresh(counter)) return drops_.count(Drop::kReplayed);
-  if (!aead_open(session->receive_key, counter, header.end_to_end_fields(), text)) {
-    return drops_.count(Drop::kBadCiphertext);
-  }
-  session->received.mark(counter);
-  report_use(now, Report::Kind::kReceiving, *session, session->receiving_reported);
+  if (!receiver.window.is_fresh(counter)) return drop(Drop::kReplayed);
+  if (!session->receive_key.open(counter, header.end_to_end_fields(), text))
+    return drop(Drop::kBadCiphertext);
+  receiver.window.mark(counter);
+  report_use(now, Report::Kind::kReceiving, *session, receiver.reported);
 
-  ByteSpan packet = text.first(text.size() - kAeadTagSize);
-  if (!packet.empty() && packet[0] == FragmentHeader::kMarker) {
-    packet = reassembly_.add(session->local_id, counter, packet);
+  frame.data = text.data();
+  frame.size = text.size() - kAeadTagSize;
+  if (frame.size == 0) {
+    counters_.to_node.add();
+    return nullptr;
   }
-  if (!packet.empty()) deliver(now, tables, *session, packet);
+  const bool is_whole = frame.data[0] != FragmentHeader::kMarker ||
+                        reassembly_.add(session->local_id, counter, frame);
+  return is_whole ? session : nullptr;
 }
 
-void Edge::deliver(Time now, const Tables& tables, const Session& session, ByteSpan packet) {
+bool Edge::admit(Time now, const Tables& tables, Address peer, Guest guest, ByteSpan packet) {
   std::optional<IpPacket> ip = IpPacket::of(packet);
-  if (!ip) return drops_.count(Drop::kMalformed);
-  if (const std::optional<IpPrefix>& guests = tables.networks().guests; ip->is_ipv4 && guests) {
-    renumber(packet, {{{kSendingNode, guest_address(*guests, session.guest)},
-                       {kReceivingNode, guest_address(*guests, Guest::kHost)}}});
+  if (const std::optional<IpPrefix>& guests = tables.networks().guests;
+      ip && ip->is_ipv4 && guests) {
+    renumber(packet, inward(*guests, guest));
     ip = IpPacket::of(packet);
   }
-  if (tables.owner_of(ip->source) != Networks::Owner{kPeer, session.peer})
-    return drops_.count(Drop::kSpoofedSource);
-  if (tables.owner_of(ip->destination).kind != kSelf)
-    return drops_.count(Drop::kForeignDestination);
-  if (ip->protocol == kParcelProtocol && ip->source == parcel_address(session.peer)) {
-    return reporter_.report(now, {.kind = Report::Kind::kParcel, .peer = session.peer}, packet);
+  if (!ip) {
+    drop(Drop::kMalformed);
+  } else if (tables.owner_of(ip->source) != Networks::Owner{kPeer, peer}) {
+    drop(Drop::kSpoofedSource);
+  } else if (tables.owner_of(ip->destination).kind != kSelf) {
+    drop(Drop::kForeignDestination);
+  } else if (ip->protocol == kParcelProtocol && ip->source == parcel_address(peer)) {
+    reporter_.report(now, {.kind = Report::Kind::kParcel, .peer = peer}, packet);
+  } else {
+    if (const RouteEntry* back = is_syn(*ip, packet) ? tables.route(peer) : nullptr)
+      fit_mss_to(room_on(*back, tables.payload_limit(peer)), *ip, packet);
+    return true;
   }
-  outlet_.to_host(packet);
+  return false;
 }
 
 void Edge::reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu) {
-  drops_.count(reason);
+  drop(reason);
   const std::optional<IpPacket> ip = IpPacket::of(packet);
   const std::optional<IpPrefix>& guests = tables.networks().guests;
   if (!ip || (ip->is_ipv4 && !guests) || !icmp_errors_.take(now)) return;
   // Linux takes no IPv4 packet from one of its own addresses.
   const IpAddress from =
       ip->is_ipv4 ? mapped(guest_address(*guests, Guest::kEdge)) : tables.self().host();
-  std::array<uint8_t, kEthernetHeaderSize + kIpv6MinMtu> room;
-  uint8_t* error = &room[kEthernetHeaderSize];
-  const size_t size = write_icmp_error(reason, mtu, from, *ip, packet, error);
-  if (size != 0) outlet_.to_host({error, size});
+  std::array<uint8_t, kIpv6MinMtu> error;
+  const size_t size = write_icmp_error(reason, mtu, from, *ip, packet, error.data());
+  if (size == 0) return;
+  counters_.from_node.add();
+  sink_.to_host({error.data(), size});
 }
 
 void Edge::report_use(Time now, Report::Kind kind, const Session& session, Time& last_reported) {
-  if (now - last_reported < kUseReportInterval) return;
-  last_reported = now;
+  const std::atomic_ref last(last_reported);
+  if (now - last.load(std::memory_order_relaxed) < kUseReportInterval) [[likely]]
+    return;
+  last.store(now, std::memory_order_relaxed);
   reporter_.report(now, {.kind = kind, .session = session.local_id, .peer = session.peer});
+}
+
+std::nullptr_t Edge::drop(Drop reason) {
+  counters_.drops.count(reason);
+  return nullptr;
 }
 
 }  // namespace hopstack

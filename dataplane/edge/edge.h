@@ -1,45 +1,122 @@
-// Turns the host's IP packets into encrypted frames and back, in place. It owns the sessions'
-// counters, so only one lcore may use its edge.
+// Turns IP packets into encrypted frames and back, in place. Each lcore has one.
+//
+// The cipher is a step of its own on the way out, and the checks of addresses on the way in, so
+// that a burst can take each step together and the fast path can leave the checks out.
 #pragma once
 
 #include <absl/functional/function_ref.h>
 
-#include "dataplane/edge/ip_packet.h"
+#include "dataplane/edge/flow.h"
 #include "dataplane/edge/reassembly.h"
-#include "dataplane/reporter.h"
-#include "dataplane/tables.h"
+#include "dataplane/forward/reporter.h"
+#include "dataplane/forward/tables.h"
 
 namespace hopstack {
 
+// An lcore's place among all of them.
+struct LcoreRank {
+  unsigned index = 0;
+  unsigned count = 1;
+
+  // The one that a frame is dealt to, and that decrypts it. Its flow hash is authenticated, so a
+  // replay goes to the same lcore, and each can have replay windows of its own.
+  unsigned lcore_for(const FrameHeader& frame) const {
+    return count == 1 ? 0 : frame.flow_hash.get() % count;
+  }
+};
+
+// The largest plaintext that fits into one frame on `route`.
+inline size_t room_on(const RouteEntry& route, size_t payload_limit) {
+  const size_t payload =
+      route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.label_count() * sizeof(Label);
+  return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
+}
+
+// How packets get to a peer at present. It is good for as long as the tables are.
+struct Outbound {
+  // Nothing if the route or the session is missing.
+  static std::optional<Outbound> to(Address peer, const Tables& tables) {
+    const RouteEntry* route = tables.route(peer);
+    Session* session = tables.session_to(peer);
+    if (route == nullptr || session == nullptr) return std::nullopt;
+    return Outbound{session, route, room_on(*route, tables.payload_limit(peer))};
+  }
+
+  Session* session;
+  const RouteEntry* route;
+  size_t room;  // for a packet in one frame
+};
+
+// Encrypts a frame that Edge::encapsulate() has made.
+inline void seal(const Session& session, const Buffer& frame) {
+  const FrameHeader& header = frame.header();
+  const ByteSpan payload = frame.bytes().subspan(header.payload_offset());
+  const auto& fields = *reinterpret_cast<const SessionHeader*>(payload.data());
+  session.send_key.seal(fields.counter.get(), header.end_to_end_fields(),
+                        payload.subspan(sizeof(SessionHeader)));
+}
+
+// The peer to which the host may send such a packet, if there is one.
+std::optional<Address> peer_for(const IpAddress& source, const IpAddress& destination,
+                                const Tables& tables);
+// The tuple of a packet from the host, as it travels through the session.
+FiveTuple on_the_wire(FiveTuple tuple, const Session& session, const Tables& tables);
+
 class Edge {
  public:
-  Edge(Outlet& outlet, Reporter& reporter, DropCounters& drops, size_t reassembly_slots)
-      : outlet_(outlet), reporter_(reporter), drops_(drops), reassembly_(reassembly_slots, drops) {}
+  // A packet's way to a peer, once it has passed the checks.
+  struct Accepted {
+    Outbound outbound;
+    uint16_t flow_hash;
+  };
 
-  // True if the packet has become a frame, still without labels. A packet that must be split goes
-  // to `send_fragment` instead, frame by frame.
-  bool encapsulate(Time now, const Tables& tables, Buffer& packet,
-                   absl::FunctionRef<void(Buffer&)> send_fragment);
+  Edge(PacketSink& sink, Reporter& reporter, Counters& counters, size_t reassembly_slots,
+       LcoreRank lcore)
+      : sink_(sink),
+        reporter_(reporter),
+        counters_(counters),
+        reassembly_(reassembly_slots, counters),
+        lcore_(lcore) {}
 
-  // Makes `empty` a frame that carries nothing. False without a session.
+  // Checks a packet of the host's, and gets it ready for encapsulate(). A packet that must be split
+  // goes to `send_fragment` instead, in sealed frames.
+  std::optional<Accepted> accept(Time now, const Tables& tables, Buffer& packet,
+                                 absl::FunctionRef<void(Buffer&)> send_fragment);
+  // Makes the packet a frame with its route's labels, still in the clear. False if it is dropped.
+  bool encapsulate(Time now, Address self, const Accepted& accepted, Buffer& packet);
+  // Makes `empty` a sealed frame that carries nothing. False without a session.
   bool make_keepalive(const Tables& tables, Address peer, Buffer& empty);
 
-  void decapsulate(Time now, const Tables& tables, Buffer& frame);
+  // Leaves the packet of a data frame in the buffer, and returns its session. Null if that leaves
+  // nothing more to do.
+  const Session* decapsulate(Time now, const Tables& tables, Buffer& frame);
+  // True if such a packet may go to the host, for which it is then ready.
+  bool admit(Time now, const Tables& tables, Address peer, Guest guest, ByteSpan packet);
 
   // Drops the host's packet, and tells the host why.
   void reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu = 0);
 
  private:
-  bool seal(Address self, Session& session, uint16_t flow_hash, Buffer& plaintext);
-  void fragment(Address self, Session& session, uint16_t flow_hash, ByteView packet, size_t room,
-                absl::FunctionRef<void(Buffer&)> send);
-  void deliver(Time now, const Tables& tables, const Session& session, ByteSpan packet);
-  void report_use(Time now, Report::Kind kind, const Session& session, Time& last_reported);
+  using PathLabels = std::span<const BigEndian<Label>>;
 
-  Outlet& outlet_;
+  // Returns the first of `count` counters in a row, which no other frame gets.
+  uint64_t take_counters(Session& session, size_t count) const;
+  bool add_headers(Address self, const Session& session, uint64_t counter, uint16_t flow_hash,
+                   PathLabels labels, Buffer& plaintext);
+  void fragment(Time now, Address self, const Accepted& accepted, ByteView packet,
+                absl::FunctionRef<void(Buffer&)> send);
+  Session::Sender& sender_of(Session& session) const {
+    const size_t count = session.senders.size();
+    return session.senders[lcore_.index < count ? lcore_.index : lcore_.index % count];
+  }
+  void report_use(Time now, Report::Kind kind, const Session& session, Time& last_reported);
+  std::nullptr_t drop(Drop reason);
+
+  PacketSink& sink_;
   Reporter& reporter_;
-  DropCounters& drops_;
+  Counters& counters_;
   Reassembly reassembly_;
+  const LcoreRank lcore_;
   TokenBucket icmp_errors_{200, 200};
 };
 

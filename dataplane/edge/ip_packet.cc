@@ -53,10 +53,16 @@ std::optional<IpPacket> IpPacket::of(ByteView bytes) {
 uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed) {
   const bool has_ports = (ip.protocol == IPPROTO_TCP || ip.protocol == IPPROTO_UDP) &&
                          !ip.is_fragment && ip.size >= ip.header_size + sizeof(uint32_t);
+  return flow_hash_of(ip.source, ip.destination,
+                      has_ports ? load<uint32_t>(&packet[ip.header_size]) : 0, seed);
+}
+
+uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uint32_t ports,
+                      uint64_t seed) {
   uint64_t hash = seed;
   // The session stands for the upper halves of the addresses.
-  for (const uint64_t word : {load<uint64_t>(&ip.source[8]), load<uint64_t>(&ip.destination[8]),
-                              uint64_t{has_ports ? load<uint32_t>(&packet[ip.header_size]) : 0}}) {
+  for (const uint64_t word :
+       {load<uint64_t>(&source[8]), load<uint64_t>(&destination[8]), uint64_t{ports}}) {
     hash = (hash ^ word) * 0x9e3779b97f4a7c15;
     hash ^= hash >> 32;
   }

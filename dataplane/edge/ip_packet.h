@@ -45,6 +45,9 @@ struct IpPacket {
 
 // The same for all packets of a TCP connection or a UDP flow.
 uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed);
+// `ports` are as they lie in the packet.
+uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uint32_t ports,
+                      uint64_t seed);
 
 // Of the addresses, the protocol and the size of what follows the IP header.
 Checksum pseudo_header_sum(const IpPacket& ip);

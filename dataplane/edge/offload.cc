@@ -2,33 +2,10 @@
 
 #include <netinet/in.h>
 
+#include "dataplane/edge/transport.h"
+
 namespace hopstack {
 namespace {
-
-struct TcpHeader {
-  static constexpr uint8_t kFinish = 0x01;
-  static constexpr uint8_t kPush = 0x08;
-  static constexpr uint8_t kAcknowledge = 0x10;
-  static constexpr uint8_t kWindowReduced = 0x80;
-
-  BigEndian<uint32_t> ports;
-  BigEndian<uint32_t> sequence;
-  BigEndian<uint32_t> acknowledged;
-  uint8_t words;
-  uint8_t flags;
-  BigEndian<uint16_t> window;
-  BigEndian<uint16_t> checksum;
-  BigEndian<uint16_t> urgent;
-
-  size_t size() const { return (words >> 4) * size_t{4}; }
-};
-
-// Null unless all of it, options included, lies within the packet.
-TcpHeader* tcp_header_at(ByteSpan packet, size_t offset) {
-  if (packet.size() < offset + sizeof(TcpHeader)) return nullptr;
-  auto* tcp = reinterpret_cast<TcpHeader*>(&packet[offset]);
-  return tcp->size() >= sizeof *tcp && offset + tcp->size() <= packet.size() ? tcp : nullptr;
-}
 
 void set_size(IpPacket& ip, uint8_t* packet, size_t size) {
   ip.size = size;

@@ -32,22 +32,20 @@ inline constexpr size_t kLargestOffloadedPacket = UINT16_MAX;
 // Joins packets of one TCP stream that follow each other.
 class Coalescer {
  public:
-  // `deliver` gets a packet with kHeadroom bytes free in front of it.
   using Deliver = absl::FunctionRef<void(const OffloadHeader&, ByteSpan packet)>;
-  static constexpr size_t kHeadroom = kEthernetHeaderSize;
 
-  // Packets are delivered in the order in which they are added. `packet` has the same headroom.
+  // Packets are delivered in the order in which they are added.
   void add(ByteSpan packet, Deliver deliver);
   void flush(Deliver deliver);
 
  private:
-  uint8_t* held() { return &room_[kHeadroom]; }
+  uint8_t* held() { return room_.data(); }
   bool continues(const IpPacket& ip, ByteView packet);
 
   IpPacket ip_{};  // of what is held, whose size is zero if that is nothing
   size_t headers_size_ = 0;
   size_t segment_size_ = 0;
-  std::array<uint8_t, kHeadroom + kLargestOffloadedPacket> room_;
+  std::array<uint8_t, kLargestOffloadedPacket> room_;
 };
 
 }  // namespace hopstack

@@ -4,30 +4,29 @@
 
 namespace hopstack {
 
-Reassembly::Reassembly(size_t slots, DropCounters& drops) : slots_(slots), drops_(drops) {}
-
-ByteSpan Reassembly::add(SessionId session, uint64_t counter, ByteView fragment) {
-  if (fragment.size() <= sizeof(FragmentHeader)) {
-    drops_.count(Drop::kMalformed);
-    return {};
-  }
-  const auto header = load<FragmentHeader>(fragment.data());
-  const ByteView part = fragment.subspan(sizeof header);
-  const size_t end = header.offset.get() + part.size();
+bool Reassembly::add(SessionId session, uint64_t counter, Buffer& fragment) {
+  const auto header = fragment.size > sizeof(FragmentHeader) ? load<FragmentHeader>(fragment.data)
+                                                             : FragmentHeader{};
+  const size_t end = header.offset.get() + fragment.size - sizeof header;
   if (header.index >= header.count || header.count > FragmentHeader::kMaxCount ||
       end > kMaxPacketSize) {
-    drops_.count(Drop::kMalformed);
-    return {};
+    counters_.drops.count(Drop::kMalformed);
+    return false;
   }
 
   // The replay window has let each counter through once, so counting is enough.
   Slot& slot = slot_for(session, counter - header.index);
-  uint8_t* packet = &slot.bytes[kEthernetHeaderSize];
-  copy_bytes(part, packet + header.offset.get());
+  copy_bytes(fragment.bytes().subspan(sizeof header), &slot.bytes[header.offset.get()]);
   slot.size = std::max(slot.size, end);
-  if (++slot.fragments < header.count) return {};
+  if (++slot.fragments < header.count) {
+    counters_.to_node.add();
+    return false;
+  }
   slot.session = SessionId::kNone;
-  return {packet, slot.size};
+  fragment.data = fragment.room_begin + BufferStorage::kHeadroom;
+  fragment.size = slot.size;
+  copy_bytes(ByteView(slot.bytes).first(slot.size), fragment.data);
+  return true;
 }
 
 Reassembly::Slot& Reassembly::slot_for(SessionId session, uint64_t first_counter) {
@@ -37,7 +36,8 @@ Reassembly::Slot& Reassembly::slot_for(SessionId session, uint64_t first_counter
     if (slot.session == SessionId::kNone) chosen = &slot;
   }
   if (chosen == nullptr) {
-    drops_.count(Drop::kReassembly);
+    counters_.from_node.add();  // its fragments have been counted as used up
+    counters_.drops.count(Drop::kReassembly);
     chosen = &slots_[next_victim_++ % slots_.size()];
   }
   // Wiped, lest fragments that leave a gap fetch the bytes of another peer's packet.

@@ -2,11 +2,9 @@
 // It sees only authentic fragments, and allocates nothing after it is made.
 #pragma once
 
-#include <memory>
-
 #include "dataplane/edge/ip_packet.h"
-#include "proto/drop.h"
-#include "proto/frame.h"
+#include "dataplane/forward/buffer.h"
+#include "dataplane/forward/counters.h"
 #include "proto/session.h"
 
 namespace hopstack {
@@ -24,10 +22,10 @@ struct FragmentHeader {
 
 class Reassembly {
  public:
-  Reassembly(size_t slots, DropCounters& drops);
+  Reassembly(size_t slots, Counters& counters) : slots_(slots), counters_(counters) {}
 
-  // The packet, with headroom for an Ethernet header, if `fragment` completes it. Else empty.
-  ByteSpan add(SessionId session, uint64_t counter, ByteView fragment);
+  // True if `fragment` completes a packet, which then takes its place in the buffer.
+  bool add(SessionId session, uint64_t counter, Buffer& fragment);
 
  private:
   struct Slot {
@@ -35,14 +33,14 @@ class Reassembly {
     uint64_t first_counter = 0;
     size_t fragments = 0;
     size_t size = 0;
-    std::array<uint8_t, kEthernetHeaderSize + kMaxPacketSize> bytes{};
+    std::array<uint8_t, kMaxPacketSize> bytes{};
   };
 
   Slot& slot_for(SessionId session, uint64_t first_counter);
 
   std::vector<Slot> slots_;
   size_t next_victim_ = 0;
-  DropCounters& drops_;
+  Counters& counters_;
 };
 
 }  // namespace hopstack

@@ -74,6 +74,13 @@ TEST_CASE("a config of version 1 means the same") {
   CHECK(config.peers == std::vector<HostPort>{{"mill.example", 4677}, {"2001:db8::1", 4001}});
 }
 
+TEST_CASE("the keys that have been added to version 1 mean the same") {
+  const Yaml config = value_of(Yaml::parse(sample("hopstack-fast-path.yaml"), "hopstack.yaml"));
+  CHECK(value_of(read_config(config, no_files)).gateway.fast_path == FastPathMode::kOn);
+  CHECK(sample_config().gateway.fast_path == FastPathMode::kAuto);
+  CHECK(sample_rig("rig-wires.yaml").wires);
+}
+
 TEST_CASE("a rig of version 1 means the same") {
   using enum Event::Kind;
   const Rig rig = sample_rig("rig.yaml");

@@ -47,7 +47,7 @@ struct Correspondents {
 };
 
 // A datapath with a session and a link to its peer. What it gives out is kept.
-struct SessionEnd : Outlet {
+struct SessionEnd : PacketSink {
   SessionEnd(Address self, const Session& session, const LinkHeader& link) : tables(self) {
     tables.apply(update::SetLink{Label{3}, PortId{0}, link, 1000});
     tables.apply(update::SetRoute{session.peer, {{Label{3}}, 1000, true}});
@@ -66,11 +66,14 @@ struct SessionEnd : Outlet {
   }
 
   void to_port(PortId /*port*/, ByteView frame) override { given.push_back(copy_of(frame)); }
-  void to_host(ByteSpan packet) override { given.push_back(copy_of(packet)); }
-  void to_control(Lane /*lane*/, const Report& /*report*/, ByteView /*bytes*/) override {}
+  void to_host(ByteView packet) override { given.push_back(copy_of(packet)); }
+  bool to_control(Priority /*priority*/, const Report& /*report*/, ByteView /*bytes*/) override {
+    return true;
+  }
 
   Tables tables;
-  Datapath datapath{*this, 2};
+  Counters counters;
+  Datapath datapath{*this, counters, 2};
   BufferStorage storage;
   std::vector<Bytes> given;
 };
@@ -121,8 +124,8 @@ TEST_CASE_METHOD(Correspondents, "a session of version 1") {
   }
 
   const auto [forth, back] = initiator.split();
-  SessionEnd near(from, {to, SessionId{11}, SessionId{22}, forth, back, 1}, link);
-  SessionEnd far(to, {from, SessionId{22}, SessionId{11}, back, forth, 2},
+  SessionEnd near(from, {to, SessionId{11}, SessionId{22}, AeadKey(forth), AeadKey(back), 1}, link);
+  SessionEnd far(to, {from, SessionId{22}, SessionId{11}, AeadKey(back), AeadKey(forth), 2},
                  {link.source, link.destination, kEtherType, Label{3}});
   const std::vector packets{make_packet(from, to, Bytes(8, 'a')),
                             make_packet(from, to, Bytes(1000, 'b'))};
@@ -133,6 +136,19 @@ TEST_CASE_METHOD(Correspondents, "a session of version 1") {
   for (size_t i = 0; i < names.size(); ++i) check_stored(names[i], near.given[i]);
   for (const std::string& name : names) far.receive(stored(name));
   CHECK(far.given == packets);
+}
+
+TEST_CASE_METHOD(Correspondents, "a data frame with AES-256-GCM, in the second subspace") {
+  if (!has_aes_instructions()) {
+    WARN("skipped: the processor has no AES instructions");
+    return;
+  }
+  const AeadKey key(secret_of(5), Cipher::kAes256Gcm);
+  Session session{from, SessionId{22}, SessionId{11}, key, key};
+  session.receivers.resize(2);
+  SessionEnd far(to, session, {link.source, link.destination, kEtherType, Label{3}});
+  far.receive(stored("data-aes"));
+  CHECK(far.given == std::vector<Bytes>{make_packet(from, to, Bytes(8, 'a'))});
 }
 
 TEST_CASE_METHOD(Correspondents, "records of version 1") {

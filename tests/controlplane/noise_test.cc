@@ -60,9 +60,9 @@ TEST_CASE("the handshake and the transport give Cacophony's test vectors", "[.ve
                                 : &NoiseHandshake::Keys::responder_sends;
     Bytes text = payload(i);
     text.resize(text.size() + kAeadTagSize);
-    aead_seal(initiator.split().*key, i / 2 - 1, {}, text);
+    AeadKey(initiator.split().*key).seal(i / 2 - 1, {}, text);
     CHECK(text == ciphertext(i));
-    CHECK(aead_open(responder.split().*key, i / 2 - 1, {}, text));
+    CHECK(AeadKey(responder.split().*key).open(i / 2 - 1, {}, text));
   }
 }
 

@@ -69,6 +69,50 @@ TEST_CASE("what crosses a transit node is ciphertext that works once, and only a
   CHECK(delivered == 1);
 }
 
+TEST_CASE("a session has AES-256-GCM if both ends offer it, and a subspace for each lcore") {
+  const bool near_offers = GENERATE(false, true);
+  const bool far_offers = GENERATE(false, true);
+  Mesh mesh(kLine);
+  mesh.network().config(mesh.index("a")).security.offers_aes = near_offers;
+  mesh.network().config(mesh.index("c")).security.offers_aes = far_offers;
+  mesh.network().config(mesh.index("c")).lcores = {0, 1, 2};
+  REQUIRE(mesh.start().path("a", "c").size() == 3);
+  REQUIRE(mesh.path("c", "a").size() == 3);
+
+  const Tables& tables = mesh.network().box(mesh.index("a"))->tables();
+  const Session& session = *tables.session_to(mesh.node("c").id().address());
+  CHECK((session.send_key.cipher() == Cipher::kAes256Gcm) ==
+        (near_offers && far_offers && has_aes_instructions()));
+  CHECK((session.senders.size() == 1 && session.receivers.size() == 3));
+}
+
+TEST_CASE("an end without an offer gets version 1, and none gets more than 8 subspaces") {
+  const SessionOffer own{.aes_gcm = true, .subspaces = 4};
+  const SessionTerms with_old(own, SessionOffer::decode({}));
+  CHECK(with_old.cipher == Cipher::kChaCha20Poly1305);
+  CHECK((with_old.send_subspaces == 1 && with_old.receive_subspaces == 1));
+  const Bytes greedy = SessionOffer{.subspaces = 1'000'000}.encode();
+  CHECK(SessionTerms(own, SessionOffer::decode(greedy)).receive_subspaces == kMaxSubspaces);
+}
+
+// A member on the way can make the same initiation with another offer, since only public keys have
+// gone into it.
+TEST_CASE("a handshake in which the offer has been changed opens no session") {
+  const auto secret = [](uint8_t byte) {
+    SecretKey key;
+    key.fill(byte);
+    return key;
+  };
+  NoiseHandshake initiator({}, KeyPair::from_secret(secret(1)), secret(2), secret(3));
+  NoiseHandshake forger = initiator;
+  NoiseHandshake responder({}, KeyPair::from_secret(secret(4)), secret(5), secret(3));
+  initiator.write_initiation(SessionOffer{.aes_gcm = true}.encode());
+  const bool is_changed = GENERATE(false, true);
+  REQUIRE(responder.read_initiation(
+      forger.write_initiation(SessionOffer{.aes_gcm = !is_changed}.encode())));
+  CHECK(initiator.read_response(*responder.write_response({})).has_value() == !is_changed);
+}
+
 TEST_CASE("keys change under a flow without loss") {
   Mesh mesh(
       fmt::format("{}{}", kLine,

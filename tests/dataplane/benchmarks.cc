@@ -3,7 +3,7 @@
 #include <sodium.h>
 
 #include "dataplane/edge/ip_packet.h"
-#include "dataplane/forward.h"
+#include "dataplane/forward/step.h"
 #include "proto/aead.h"
 #include "tests/dataplane/crossroads.h"
 
@@ -40,13 +40,18 @@ void look_up_a_route(benchmark::State& state) {
 }
 BENCHMARK(look_up_a_route)->Arg(1)->Arg(8);
 
-void seal(benchmark::State& state) {
+void seal(benchmark::State& state, Cipher cipher) {
+  if (cipher == Cipher::kAes256Gcm && !has_aes_instructions())
+    return state.SkipWithError("the processor has no AES instructions");
+  prepare_aead();
+  const AeadKey key(SecretKey(), cipher);
   Bytes text(state.range(0) + kAeadTagSize);
   for (uint64_t counter = 0; state.KeepRunning(); ++counter)
-    aead_seal(SecretKey(), counter, ByteView(text).first(16), text);
+    key.seal(counter, ByteView(text).first(16), text);
   state.SetBytesProcessed(state.iterations() * state.range(0));
 }
-BENCHMARK(seal)->Arg(64)->Arg(512)->Arg(1400);
+BENCHMARK_CAPTURE(seal, chacha, Cipher::kChaCha20Poly1305)->Arg(64)->Arg(512)->Arg(1400);
+BENCHMARK_CAPTURE(seal, aes, Cipher::kAes256Gcm)->Arg(64)->Arg(512)->Arg(1400);
 
 void checksum(benchmark::State& state) {
   const Bytes packet(1400, 7);

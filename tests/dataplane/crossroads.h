@@ -1,7 +1,7 @@
 // The tables of a node with a neighbour to the west and one to the east, and frames from the west.
 #pragma once
 
-#include "dataplane/forward.h"
+#include "dataplane/forward/step.h"
 
 namespace hopstack {
 

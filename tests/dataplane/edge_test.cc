@@ -30,11 +30,11 @@ void send_as_member(Mesh& mesh, ByteView plaintext) {
                                    sizeof(SessionHeader) + plaintext.size() + kAeadTagSize);
   header.link = mesh.link("a", "b")->target().header;
   Bytes frame = copy_of(bytes_of(header));
-  append(frame, bytes_of(SessionHeader{session.remote_id, session.next_counter}));
+  append(frame, bytes_of(SessionHeader{session.remote_id, session.senders[0].frames}));
   append(frame, plaintext);
   frame.resize(header.frame_size());
-  aead_seal(session.send_key, session.next_counter++, header.end_to_end_fields(),
-            ByteSpan(frame).last(plaintext.size() + kAeadTagSize));
+  session.send_key.seal(session.senders[0].frames++, header.end_to_end_fields(),
+                        ByteSpan(frame).last(plaintext.size() + kAeadTagSize));
   mesh.network().inject_frame(mesh.index("b"), PortId{0}, frame);
 }
 

@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "dataplane/precedent.h"
+#include "dataplane/forward/header_prediction.h"
 #include "tests/dataplane/crossroads.h"
 
 namespace hopstack {
@@ -72,35 +72,35 @@ TEST_CASE_METHOD(Step, "the hot paths make of a frame what the whole step does, 
   CHECK(taken == 6);
 }
 
-TEST_CASE_METHOD(Step, "a precedent is followed only where the whole step would do the same") {
+TEST_CASE_METHOD(Step, "a prediction is followed only where the whole step would do the same") {
   const Bytes model = frame_from_west({kEast, Label{9}});
   Bytes first = model;
-  Precedent precedent(first.data(), first.size());
+  HeaderPrediction prediction(first.data(), first.size());
   REQUIRE(try_transit(first.data(), first.size(), tables.links(), kFromWest) != nullptr);
-  precedent.note_outcome(first.data(), kEast);
+  prediction.note_outcome(first.data(), kEast);
 
   size_t followed = 0;
   for (size_t place = 0; place < model.size(); ++place) {
     Bytes next = model;
     next[place] ^= 3;
     forward(next);
-    if (!precedent.repeat_on(next.data(), next.size())) continue;
+    if (!prediction.repeat_on(next.data(), next.size())) continue;
     CHECK(next == copy_of(frame.bytes()));
     ++followed;
   }
   CHECK(followed == model.size() - offsetof(FrameHeader, flow_hash) - sizeof(Label));
-  CHECK_FALSE(precedent.repeat_on(Bytes(model).data(), model.size() - 1));
+  CHECK_FALSE(prediction.repeat_on(Bytes(model).data(), model.size() - 1));
 }
 
-TEST_CASE_METHOD(Step, "a route's precedent holds only for frames that need a route too") {
+TEST_CASE_METHOD(Step, "a route's prediction holds only for frames that need a route too") {
   const Bytes model = frame_from_west({}, kElsewhere, 20, false);
-  const RoutePrecedent precedent(storage.fill(model));
+  const RoutePrediction prediction(storage.fill(model));
   size_t held = 0;
   for (size_t place = 0; place < model.size(); ++place) {
     Bytes next = model;
     next[place] ^= 0x13;
     frame = storage.fill(next);
-    if (!precedent.holds_for(frame)) continue;
+    if (!prediction.holds_for(frame)) continue;
     CHECK(needs_route(frame.header(), frame.size, tables.links(), kFromWest));
     ++held;
   }

@@ -6,8 +6,8 @@
 #include <random>
 #include <thread>
 
-#include "dataplane/descriptor.h"
-#include "dataplane/dpdk/dataplane.h"
+#include "dataplane/dataplane.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace hopstack {
 namespace {
@@ -32,13 +32,6 @@ Bytes numbered_frame(uint32_t number) {
   append(frame, bytes_of(number));
   frame.resize(header.frame_size(), static_cast<uint8_t>(number));
   return frame;
-}
-
-uint64_t all_of(const DropCounters& drops) {
-  uint64_t sum = 0;
-  for (size_t reason = 0; reason < kDropNames.size(); ++reason)
-    sum += drops[static_cast<Drop>(reason)];
-  return sum;
 }
 
 }  // namespace
@@ -81,7 +74,7 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
   };
   const auto wait_for = [&](uint64_t ended) {
     const Time deadline = std::chrono::steady_clock::now() + 60s;
-    while (dataplane.take_reports(take) || all_of(dataplane.drops()) < ended) {
+    while (dataplane.take_reports(take) || dataplane.drops().total() < ended) {
       if (std::chrono::steady_clock::now() > deadline) FAIL("frames are missing");
       if (dataplane.submit({}, {})) std::this_thread::sleep_for(20us);
     }
@@ -107,7 +100,7 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
   wait_for(kFrames);
 
   CHECK(dataplane.drops()[Drop::kMisdelivered] == kFrames);
-  CHECK(all_of(dataplane.drops()) == kFrames);
+  CHECK(dataplane.drops().total() == kFrames);
   CHECK(reported >= 256);
   CHECK(wrong == 0);
 }

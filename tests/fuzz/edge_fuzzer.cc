@@ -15,12 +15,13 @@ constexpr Address kPeer{1};
 constexpr uint16_t kMtu = 700;
 constexpr const char* kPeersGuestAddress = "198.19.0.3";
 
-struct CheckingOutlet : Outlet {
+struct CheckingSink : PacketSink {
   void to_port(PortId /*port*/, ByteView frame) override {
     expect(header_of(frame) != nullptr && frame.size() <= kMtu + kEthernetHeaderSize,
            "frames are whole and fit");
   }
-  void to_host(ByteSpan packet) override {
+  void to_host(ByteView given) override {
+    Bytes packet = copy_of(given);
     const std::optional<IpPacket> ip = IpPacket::of(packet);
     expect(ip.has_value(), "the host gets whole packets");
     expect(Address::owning(ip->source) == kPeer || ip->source == Crossroads::kSelf.host() ||
@@ -31,7 +32,9 @@ struct CheckingOutlet : Outlet {
              "what is joined can be segmented");
     });
   }
-  void to_control(Lane /*lane*/, const Report& /*report*/, ByteView /*bytes*/) override {}
+  bool to_control(Priority /*priority*/, const Report& /*report*/, ByteView /*bytes*/) override {
+    return true;
+  }
 
   std::unique_ptr<Coalescer> coalescer = std::make_unique<Coalescer>();
 };
@@ -54,7 +57,7 @@ Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
   *reinterpret_cast<SessionHeader*>(text.data() - sizeof(SessionHeader)) = {session.local_id,
                                                                             counter};
   std::ranges::copy(plaintext, text.begin());
-  aead_seal(session.receive_key, counter, header_of(frame)->end_to_end_fields(), text);
+  session.receive_key.seal(counter, header_of(frame)->end_to_end_fields(), text);
   return frame;
 }
 
@@ -71,8 +74,9 @@ void fuzz(ByteView input) {
   node.tables.apply(update::SendWithSession{kPeer, session->local_id});
   node.tables.apply(
       update::SetRoute{kPeer, {Labels(1 + take_byte(input) % kMaxHops, Crossroads::kEast), kMtu}});
-  CheckingOutlet outlet;
-  Datapath datapath(outlet, 2);
+  CheckingSink sink;
+  Counters counters;
+  Datapath datapath(sink, counters, 2);
   datapath.begin(node.tables, Time());
 
   const auto storage = std::make_unique<BufferStorage>();
@@ -83,7 +87,7 @@ void fuzz(ByteView input) {
     const ByteView noise = take(input, take_byte(input));
     if (kind == 0) {
       Buffer packet = storage->fill(packet_like(Crossroads::kSelf, kPeer, size, noise));
-      if (const auto port = datapath.from_host(packet)) outlet.to_port(*port, packet.bytes());
+      if (const auto port = datapath.from_host(packet)) sink.to_port(*port, packet.bytes());
     } else {
       const Bytes plaintext =
           kind == 1 ? packet_like(kPeer, Crossroads::kSelf, size, noise) : copy_of(noise);

@@ -176,6 +176,7 @@ class Daemon(Host):
         self.folder = folder
         self.config = folder / "hopstack.yaml"
         self.process = None
+        self.program = HOPSTACKD
         self.wrapper = []
 
     def configure(self, ports, **more):
@@ -200,7 +201,7 @@ class Daemon(Host):
     def start(self, **environment):
         self.process = subprocess.Popen(
             ["ip", "netns", "exec", self.namespace, *self.wrapper,
-             HOPSTACKD, "--config", self.config], env=os.environ | environment)
+             self.program, "--config", self.config], env=os.environ | environment)
         asking = [HOPSTACK, "status", "--socket", self.socket_path]
         wait_for(lambda: self.process.poll() is not None
                  or run(*asking, check=False).returncode == 0, "the daemon answers")

@@ -19,6 +19,7 @@ def test_transit_is_measured_beside_testpmd():
 
 @pytest.mark.parametrize("case", [
     "--size imix --neighbours 1000 --labels 32",
+    "--flows 1000",
     "--protocol cluster",
     "--protocol tunnel-vector --size 1514",
     f"--lcores {min(2, os.cpu_count())}",
@@ -43,4 +44,15 @@ def test_flows_that_are_spread_over_lcores_stay_in_order():
 def test_the_edge_is_measured_beside_its_peers():
     report = hopstack_json("bench", "edge", "--repeats", 1, "--seconds", 1,
                            "--peers", "kernel,af-xdp")
-    assert programs_in(report) == {"hopstack", "kernel", "af-xdp"} and len(report["figures"]) == 9
+    assert programs_in(report) == {"hopstack", "kernel", "af-xdp"}
+    assert set(report["versions"]) == programs_in(report) and all(report["versions"].values())
+    assert {row["measure"] for row in report["figures"] if row["program"] == "hopstack"} \
+        == {"ping from idle", "TCP", "UDP, 64 B", "TCP, ten hops", "TCP, UDP link"}
+
+
+def test_the_gateway_is_measured_beside_its_peers_and_gets_every_frame_right():
+    report = hopstack_json("bench", "gateway", "--repeats", 1, "--seconds", 0.02, "--size", "imix",
+                           "--only", "encrypt,decrypt,nat,lcores")
+    assert {"hopstack", "ipsec-secgw", "l3fwd"} <= programs_in(report)
+    assert {"encrypt, IMIX", "decrypt, IMIX", "NAT, IMIX"} \
+        <= {row["measure"] for row in report["figures"]}

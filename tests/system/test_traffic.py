@@ -8,6 +8,7 @@ import socket
 import sys
 
 import pytest
+from dpdk_homes import Datagrams
 from harness import wait_for
 
 LINE = "links: [[a, b], [b, c], [c, d]]"
@@ -121,3 +122,25 @@ def test_trains_are_used_only_while_they_get_through(make_daemon):
                 type filter hook egress device eth1 priority 0; ether type ip drop; }; }""")
             wait_for(lambda: not a.links()[0]["trains"], "a gives them up")
             carries_traffic()
+
+
+def test_tcp_goes_in_trains_on_a_long_path(make_lab, protocol):
+    lab = make_lab("generate: {shape: line, nodes: 15}\nwires: true")
+    lab[0].wait_to_reach(lab[14])
+    with lab[14].background("iperf3", "--server"):
+        lab[14].wait_until_listening()
+        with lab[0].background("iperf3", "--client", lab[14].address, "--time", 0):
+            lab[7].run("tcpdump", "-n", "-c", 200, "-Q", "in", "-i", "eth0",
+                       "udp port 4677 and greater 2800", timeout=60)
+
+
+@pytest.mark.parametrize("sizes", [(1200, 1200, 60), (1352, 900)])
+def test_a_flow_of_bursts_and_single_packets_stays_in_order_on_wires(make_lab, sizes):
+    """The larger of the second two is too large for trains on this path."""
+    lab = make_lab("generate: {shape: line, nodes: 11}\nwires: true")
+    lab[0].wait_to_reach(lab[10])
+    with Datagrams(lab[0], lab[10], lab[10].address, burst=7, sizes=sizes) as flow:
+        wait_for(lambda: all(any(link["trains"] for link in lab[node].links())
+                             for node in range(10)), "all links take trains")
+        flow.let_pass(5000)
+        assert flow.all_have_come_in_order()

@@ -165,6 +165,11 @@ absl::StatusOr<Json> fetch_neighbours(const std::string& socket) {
 absl::StatusOr<Json> fetch_routes(const std::string& socket) {
   return fetch(socket, &Stub::ListRoutes);
 }
+absl::StatusOr<Json> fetch_flows(const std::string& socket, uint32_t limit) {
+  api::v1::ListFlowsRequest request;
+  request.set_limit(limit);
+  return fetch(socket, &Stub::ListFlows, request);
+}
 absl::StatusOr<Json> fetch_clusters(const std::string& socket) {
   return fetch(socket, &Stub::GetClusters);
 }

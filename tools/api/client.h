@@ -14,6 +14,8 @@ namespace hopstack {
 absl::StatusOr<Json> fetch_status(const std::string& socket);
 absl::StatusOr<Json> fetch_neighbours(const std::string& socket);
 absl::StatusOr<Json> fetch_routes(const std::string& socket);
+// A limit of zero stands for all.
+absl::StatusOr<Json> fetch_flows(const std::string& socket, uint32_t limit);
 absl::StatusOr<Json> fetch_clusters(const std::string& socket);
 absl::StatusOr<Json> fetch_tunnels(const std::string& socket);
 absl::StatusOr<Json> fetch_topology(const std::string& socket);

@@ -108,7 +108,7 @@ absl::Status Contender::wait_until(const std::function<bool()>& condition) const
 
 absl::StatusOr<std::unique_ptr<Contender>> start_daemon(const fs::path& folder,
                                                         const std::string& file, Yaml config) {
-  config.set("network_key", Yaml("the key of the benchmarks"));
+  config.set("network_key", Yaml(kBenchmarkKey));
   config.set("state_dir", Yaml("."));
   config.set("control_socket", Yaml("control.sock"));
   RETURN_IF_ERROR(write_file(folder / file, config.to_string()));

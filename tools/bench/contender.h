@@ -59,6 +59,8 @@ class Contender {
   const fs::path log_;
 };
 
+inline constexpr const char* kBenchmarkKey = "the key of the benchmarks";
+
 // Writes the config to `folder` and starts the daemon on it, with its socket at control.sock.
 absl::StatusOr<std::unique_ptr<Contender>> start_daemon(const fs::path& folder,
                                                         const std::string& file, Yaml config);

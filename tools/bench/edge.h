@@ -1,4 +1,4 @@
-// The edge benchmark: TCP, small UDP packets and ping between the ends of a line of three nodes.
+// The edge benchmark: TCP, small UDP packets and ping between the ends of a line of nodes.
 #pragma once
 
 #include "tools/bench/figures.h"

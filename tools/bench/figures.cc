@@ -46,7 +46,7 @@ Json Figures::to_json() const {
                     {"ratio", ratio_of(first, one)},
                     {"values", one.values}});
   }
-  return {{"figures", rows}, {"skipped", skipped_}};
+  return {{"figures", rows}, {"skipped", skipped_}, {"versions", versions_}};
 }
 
 absl::Status check_choices(std::string_view flag, const std::vector<std::string>& given,

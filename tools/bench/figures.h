@@ -18,10 +18,14 @@ class Figures {
   void add(const std::string& measure, const std::string& unit, const std::string& program,
            double value);
   void skip(const std::string& program, const std::string& package);
+  void set_version(const std::string& program, const std::string& version) {
+    versions_[program] = version;
+  }
 
   // Not a number if there is no such figure.
   double median(const std::string& measure, const std::string& program) const;
-  // "figures" has a row for each measure and program, and "skipped" a line for each absent peer.
+  // "figures" has a row for each measure and program, "skipped" a line for each absent peer, and
+  // "versions" those of the programs that have told theirs.
   Json to_json() const;
 
  private:
@@ -37,6 +41,7 @@ class Figures {
   const Ratio ratio_;
   std::vector<Series> series_;
   std::vector<std::string> skipped_;
+  Json versions_ = Json::object();
 };
 
 // Fails unless each of `given` is one of `known`.

@@ -49,6 +49,11 @@ std::string TransitRun::vdev(size_t port, std::string_view input) const {
   return text + (once_through ? fmt::format(",tx_pcap=out{}.pcap", port) : ",infinite_rx=1");
 }
 
+std::unique_ptr<Forwarder> forwarder_of(std::unique_ptr<Contender> daemon,
+                                        const std::string& socket) {
+  return std::make_unique<DaemonForwarder>(std::move(daemon), socket, nullptr);
+}
+
 ForwarderType daemon_forwarder(const std::string& name, const std::string& memory) {
   const auto start = [memory](const TransitRun& run) -> absl::StatusOr<std::unique_ptr<Forwarder>> {
     Yaml config =

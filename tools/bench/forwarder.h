@@ -3,6 +3,7 @@
 
 #include "tools/bench/contender.h"
 #include "tools/bench/transit_traffic.h"
+#include "tools/bench/turns.h"
 
 namespace hopstack {
 
@@ -23,24 +24,6 @@ struct TransitRun {
   size_t buffers() const { return 4096 + 2 * queues() * (traffic.arriving[0].size() + 512); }
 };
 
-class Forwarder {
- public:
-  struct Counts {
-    double seconds;  // on any clock
-    double sent;
-    double dropped;
-    double route_updates;
-    double polls;  // of the statistics
-  };
-
-  virtual ~Forwarder() = default;
-  // Summed over both ports.
-  virtual absl::StatusOr<Counts> counts() = 0;
-  // While it is paused it takes no CPU time, and cannot be asked.
-  virtual void pause() = 0;
-  virtual void resume() = 0;
-};
-
 struct ForwarderType {
   std::string name;
   std::function<absl::StatusOr<std::unique_ptr<Forwarder>>(const TransitRun&)> start;
@@ -48,6 +31,10 @@ struct ForwarderType {
   std::function<bool(const TransitTraffic&, size_t port, std::vector<Bytes>)> verify;
   bool is_daemon = false;
 };
+
+// Of a daemon that runs, and answers at `socket`.
+std::unique_ptr<Forwarder> forwarder_of(std::unique_ptr<Contender> daemon,
+                                        const std::string& socket);
 
 // `memory` is a value of the config's key.
 ForwarderType daemon_forwarder(const std::string& name, const std::string& memory);

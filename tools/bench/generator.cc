@@ -6,7 +6,7 @@
 #include <numeric>
 #include <thread>
 
-#include "dataplane/buffer.h"
+#include "dataplane/forward/buffer.h"
 
 namespace hopstack {
 namespace {

@@ -5,8 +5,8 @@
 #include <functional>
 #include <memory>
 
-#include "dataplane/dpdk/device.h"
-#include "dataplane/dpdk/eal.h"
+#include "dataplane/ports/device.h"
+#include "dataplane/ports/eal.h"
 #include "proto/clock.h"
 #include "proto/frame.h"
 

@@ -1,5 +1,7 @@
 #include "tools/bench/routers.h"
 
+#include <thread>
+
 #include "controlplane/config/text.h"
 #include "controlplane/identity.h"
 #include "tools/host/control_socket.h"
@@ -84,19 +86,24 @@ absl::Status start_babeld(RoutedLab& mesh, const fs::path& folder) {
   return absl::OkStatus();
 }
 
+// Along a line, whose first link is 2001:db8:1::/64. Only its two ends need reach each other.
 absl::Status route_in_kernel(RoutedLab& mesh) {
-  for (const char* address : {"2001:db8:a::2", "2001:db8:a::1", "2001:db8:b::2"})
-    mesh.addresses.push_back(*parse_ip(address));
-  RETURN_IF_ERROR(
-      run_ip(mesh, 1,
-             fmt::format("address add 2001:db8:a::1/64 dev {}\naddress add 2001:db8:b::1/64 dev {}",
-                         port_name(PortId{0}), port_name(PortId{1}))));
-  for (const auto& [node, side] : {std::pair(0, 'a'), {2, 'b'}}) {
-    RETURN_IF_ERROR(run_ip(
-        mesh, node,
-        fmt::format(
-            "address add 2001:db8:{0}::2/64 dev {1}\nroute add 2001:db8::/32 via 2001:db8:{0}::1",
-            side, port_name(PortId{0}))));
+  const NodeIndex last = mesh.lab->rig().nodes.size() - 1;
+  for (NodeIndex node = 0; node <= last; ++node) {
+    std::string script;
+    if (node > 0) {
+      script += fmt::format(
+          "address add 2001:db8:{0}::2/64 dev {1}\nroute add 2001:db8:1::1 via 2001:db8:{0}::1\n",
+          node, port_name(PortId{0}));
+    }
+    if (node < last) {
+      script += fmt::format(
+          "address add 2001:db8:{0}::1/64 dev {1}\nroute add 2001:db8::/32 via 2001:db8:{0}::2\n",
+          node + 1, port_name(static_cast<PortId>(node > 0 ? 1 : 0)));
+    }
+    RETURN_IF_ERROR(run_ip(mesh, node, script));
+    mesh.addresses.push_back(
+        *parse_ip(node > 0 ? fmt::format("2001:db8:{}::2", node) : "2001:db8:1::1"));
   }
   return absl::OkStatus();
 }
@@ -106,7 +113,8 @@ absl::Status start_wireguard(RoutedLab& mesh, const fs::path& folder) {
   const std::vector<IpAddress> outside = mesh.addresses;
   const std::array<KeyPair, 2> keys{KeyPair::from_secret(random_secret()),
                                     KeyPair::from_secret(random_secret())};
-  for (const NodeIndex node : {0, 2}) {
+  const NodeIndex last = outside.size() - 1;
+  for (const NodeIndex node : {NodeIndex{0}, last}) {
     // Its control socket is named after the interface, and is the machine's and not the
     // namespace's.
     const std::string name = fmt::format("hopbench{}", node);
@@ -114,8 +122,9 @@ absl::Status start_wireguard(RoutedLab& mesh, const fs::path& folder) {
         folder / (name + ".conf"),
         fmt::format("[Interface]\nPrivateKey = {}\nListenPort = 51820\n[Peer]\nPublicKey = {}\n"
                     "AllowedIPs = 2001:db8:c::/64\nEndpoint = [{}]:51820\n",
-                    key_to_string(keys[node / 2].secret),
-                    key_to_string(keys[1 - node / 2].public_key), to_string(outside[2 - node]))));
+                    key_to_string(keys[node / last].secret),
+                    key_to_string(keys[1 - node / last].public_key),
+                    to_string(outside[last - node]))));
     RETURN_IF_ERROR(launch(mesh, node, folder, {"wireguard-go", "--foreground", name}));
     RETURN_IF_ERROR(mesh.peers.back()->wait_until(
         [&] { return run_program(mesh.on(node, {"wg", "show", name})).ok(); }));
@@ -129,29 +138,69 @@ absl::Status start_wireguard(RoutedLab& mesh, const fs::path& folder) {
   return absl::OkStatus();
 }
 
-// The lab's own configs, but with each interface as an AF_XDP device.
-absl::Status start_on_af_xdp(RoutedLab& mesh) {
+// The lab's own configs, as `change` leaves them.
+absl::Status start_changed(RoutedLab& mesh, const std::function<void(NodeIndex, Yaml&)>& change) {
   std::vector<Yaml> configs = mesh.lab->rig().config_documents();
   for (NodeIndex node = 0; node < configs.size(); ++node) {
-    Yaml ports;
-    for (const std::string& name : port_names(mesh, node)) {
-      Yaml port;
-      port.set("vdev", Yaml(fmt::format("net_af_xdp_{0},iface={0}", name)));
-      ports.push(std::move(port));
-    }
-    configs[node].set("ports", std::move(ports));
+    change(node, configs[node]);
     configs[node].set("state_dir", Yaml("."));
     configs[node].set("control_socket", Yaml("control.sock"));
     const fs::path folder = mesh.lab->folder_of(node);
-    RETURN_IF_ERROR(write_file(folder / "af-xdp.yaml", configs[node].to_string()));
+    RETURN_IF_ERROR(write_file(folder / "changed.yaml", configs[node].to_string()));
     RETURN_IF_ERROR(
-        launch(mesh, node, folder, {own_program("hopstackd"), "--config", "af-xdp.yaml"}));
+        launch(mesh, node, folder, {own_program("hopstackd"), "--config", "changed.yaml"}));
     RETURN_IF_ERROR(
         mesh.peers.back()->wait_until([&] { return knock_at(mesh.lab->socket_of(node)) == 0; }));
     ASSIGN_OR_RETURN(const Address address, mesh.lab->address_of(node));
     mesh.addresses.push_back(address.host());
   }
   return absl::OkStatus();
+}
+
+absl::Status start_on_af_xdp(RoutedLab& mesh) {
+  return start_changed(mesh, [&](NodeIndex node, Yaml& config) {
+    Yaml ports;
+    for (const std::string& name : port_names(mesh, node)) {
+      Yaml port;
+      port.set("vdev", Yaml(fmt::format("net_af_xdp_{0},iface={0}", name)));
+      ports.push(std::move(port));
+    }
+    config.set("ports", std::move(ports));
+  });
+}
+
+absl::Status start_over_udp(RoutedLab& mesh) {
+  RETURN_IF_ERROR(route_in_kernel(mesh));
+  const IpAddress first = std::exchange(mesh.addresses, {}).front();
+  return start_changed(mesh, [&](NodeIndex node, Yaml& config) {
+    config.set("ports", Yaml());
+    node == 0 ? config.set("listen", Yaml(std::to_string(kDefaultUdpPort)))
+              : config.set("peers", Yaml(SocketAddress{first, kDefaultUdpPort}.to_string()));
+  });
+}
+
+// Yggdrasil takes a minute to look again at an interface that had none.
+absl::Status wait_for_link_local_addresses(const RoutedLab& mesh, NodeIndex node) {
+  const Arguments list{"ip",        "-netns",   mesh.lab->wiring().namespace_of(node),
+                       "-6",        "-oneline", "address",
+                       "show",      "scope",    "link",
+                       "-tentative"};
+  for (int wait = 0; wait < 1000; ++wait, std::this_thread::sleep_for(10ms)) {
+    ASSIGN_OR_RETURN(const std::string lines, run_program(list));
+    if (std::cmp_greater_equal(std::ranges::count(lines, '\n'), port_names(mesh, node).size()))
+      return absl::OkStatus();
+  }
+  return failure("the lab's interfaces get no link-local addresses");
+}
+
+std::string version_of(const std::string& router) {
+  if (router == "hopstack" || router == "af-xdp") return HOPSTACK_VERSION;
+  const std::string text = run_program(router == "kernel"   ? Arguments{"uname", "--kernel-release"}
+                                       : router == "babeld" ? Arguments{router, "-V"}
+                                                            : Arguments{router, "--version"})
+                               .value_or("");
+  const size_t first = std::min(text.find_first_of("0123456789"), text.size());
+  return text.substr(first, text.find_first_of(" \n", first) - first);
 }
 
 std::string lab_name_for(const std::string& router) { return "bench-" + router; }
@@ -179,6 +228,7 @@ absl::StatusOr<std::vector<std::string>> choose_routers(
       figures.skip(router, router == "wireguard-go" ? "wireguard-go and wireguard-tools" : router);
     }
   }
+  for (const std::string& router : chosen) figures.set_version(router, version_of(router));
   return chosen;
 }
 
@@ -196,6 +246,7 @@ absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& rout
   for (NodeIndex node = 0; node < mesh->lab->rig().nodes.size(); ++node) {
     if (!is_own) {
       RETURN_IF_ERROR(turn_on_ipv6(*mesh, node));
+      RETURN_IF_ERROR(wait_for_link_local_addresses(*mesh, node));
       continue;
     }
     ASSIGN_OR_RETURN(const Address address, mesh->lab->address_of(node));
@@ -204,6 +255,7 @@ absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& rout
       mesh->processes.push_back(*process);
   }
   if (router == "af-xdp") RETURN_IF_ERROR(start_on_af_xdp(*mesh));
+  if (router == "udp-link") RETURN_IF_ERROR(start_over_udp(*mesh));
   if (router == "yggdrasil") RETURN_IF_ERROR(start_yggdrasil(*mesh, folder));
   if (router == "babeld") RETURN_IF_ERROR(start_babeld(*mesh, folder));
   if (router == "wireguard-go") RETURN_IF_ERROR(start_wireguard(*mesh, folder));
@@ -213,7 +265,7 @@ absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& rout
 
 absl::StatusOr<std::string> write_generated_rig(const fs::path& folder, std::string_view shape,
                                                 size_t nodes, std::string_view more) {
-  const fs::path file = folder / fmt::format("{}.yaml", shape);
+  const fs::path file = folder / fmt::format("{}-{}.yaml", shape, nodes);
   RETURN_IF_ERROR(
       write_file(file, fmt::format("generate: {{shape: {}, nodes: {}}}\n{}", shape, nodes, more)));
   return file.string();

@@ -32,7 +32,7 @@ absl::StatusOr<std::vector<std::string>> choose_routers(
 
 // "hopstack", "af-xdp" (the same on other ports), "yggdrasil" and "babeld" take any rig. "kernel",
 // which is plain forwarding, and "wireguard-go", which tunnels between the ends over that, need a
-// line of three nodes.
+// line. "udp-link" is Hopstack between the two nodes of a line, linked over the kernel's IPv6.
 absl::StatusOr<std::unique_ptr<RoutedLab>> start_routers(const std::string& router,
                                                          const std::string& rig_file,
                                                          const fs::path& folder);

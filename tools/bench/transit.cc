@@ -6,22 +6,23 @@
 #include <thread>
 
 #include "controlplane/config/text.h"
+#include "tools/bench/dpdk_program.h"
 #include "tools/bench/forwarder.h"
 #include "tools/bench/pcap_file.h"
-#include "tools/bench/turns.h"
+#include "tools/bench/update_load.h"
 
 namespace hopstack {
 namespace {
 
 using enum TransitCase::Forwarding;
 
-constexpr int kHugepageMegabytes = 512;  // for all at once; l3fwd's tables take most
 constexpr const char* kDaemon = "hopstack";
 constexpr const char* kDaemonOnSmallPages = "hopstack, small pages";
 
 absl::StatusOr<std::vector<TransitCase>> cases_for(const TransitOptions& options) {
   if (options.all) {
     return std::vector<TransitCase>{{},
+                                    {.flows = 1000},
                                     {.frame_size = 128},
                                     {.frame_size = 512},
                                     {.frame_size = 1500},
@@ -46,13 +47,7 @@ absl::StatusOr<std::vector<TransitCase>> cases_for(const TransitOptions& options
   return std::vector<TransitCase>{{is_imix ? TransitCase::kImix : static_cast<size_t>(size),
                                    (options.neighbours + 1) / 2, options.labels, forwarding,
                                    forwarding == kPath ? 0 : options.destinations, options.lcores,
-                                   options.updates}};
-}
-
-bool has_hugepages() {
-  const std::string free =
-      read_file("/sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages", 64).value_or("");
-  return parse_number(free).value_or(0) * 2 >= kHugepageMegabytes;
+                                   options.updates, options.flows}};
 }
 
 // The peers cannot use transparent huge pages, so the daemon also runs on what they can use.
@@ -71,14 +66,14 @@ absl::StatusOr<std::vector<ForwarderType>> forwarders_for(const TransitOptions& 
   if (!is_wanted(options.peers, "l3fwd")) return types;
   const absl::StatusOr<ForwarderType> l3fwd = l3fwd_forwarder();
   if (!absl::IsNotFound(l3fwd.status())) RETURN_IF_ERROR(l3fwd.status());
-  l3fwd.ok() ? types.push_back(*l3fwd)
-             : figures.skip("l3fwd", "dpdk-doc, and it needs gcc and libdpdk-dev");
+  l3fwd.ok() ? types.push_back(*l3fwd) : figures.skip("l3fwd", kExamplePackages);
   return types;
 }
 
 // In the whole series, a peer runs only where it has something to say.
 bool takes_part(const ForwarderType& type, const TransitCase& setting, bool in_series) {
-  if (type.name == kDaemon || !in_series || setting == TransitCase()) return true;
+  if (type.name == kDaemon || !in_series || setting == TransitCase{.flows = setting.flows})
+    return true;
   if (setting.forwarding != kPath) return type.name == "l3fwd";
   return type.name == "testpmd-mac" && !setting.updates;
 }
@@ -88,6 +83,13 @@ struct Stage {
   TransitCase setting;
   TransitTraffic traffic;
   fs::path folder;
+};
+
+// A program in one case.
+struct Entrant {
+  std::string name;
+  const ForwarderType& type;
+  TransitRun run;
 };
 
 absl::Status write_inputs(const Stage& stage) {
@@ -153,6 +155,33 @@ absl::Status verify(const ForwarderType& type, TransitRun run) {
   return absl::OkStatus();
 }
 
+absl::Status check_counts(const Entrant& entrant, const Forwarder::Counts& sum) {
+  const TransitCase& setting = entrant.run.setting;
+  if (sum.dropped > 0)
+    return failure("{}: {} dropped {} frames", setting.name(), entrant.type.name, sum.dropped);
+  const double due = sum.seconds * UpdateLoad::kUpdatesPerSecond;
+  if (setting.updates && entrant.type.is_daemon &&
+      (sum.route_updates < 0.9 * due || sum.polls == 0))
+    return failure("the machine has managed only {} of {:.0f} route updates, and {} polls",
+                   sum.route_updates, due, sum.polls);
+  return absl::OkStatus();
+}
+
+absl::Status measure_once(const std::vector<Entrant>& entrants, Duration span, Figures& figures) {
+  std::vector<std::unique_ptr<Forwarder>> forwarders;
+  for (const Entrant& entrant : entrants) {
+    show_command({"cd", entrant.run.folder});
+    ASSIGN_OR_RETURN(forwarders.emplace_back(), entrant.type.start(entrant.run));
+    forwarders.back()->pause();
+  }
+  ASSIGN_OR_RETURN(const auto sums, measure_in_turns(forwarders, span));
+  for (size_t i = 0; i < entrants.size(); ++i) {
+    RETURN_IF_ERROR(check_counts(entrants[i], sums[i]));
+    figures.add(entrants.front().run.setting.name(), "Mpps", entrants[i].name, sums[i].mpps());
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<Json> bench_transit(const TransitOptions& options) {
@@ -178,12 +207,8 @@ absl::StatusOr<Json> bench_transit(const TransitOptions& options) {
     for (const Entrant& entrant : heats.back()) RETURN_IF_ERROR(verify(entrant.type, entrant.run));
   }
   for (uint64_t repeat = 0; repeat < options.repeats; ++repeat) {
-    for (const std::vector<Entrant>& heat : heats) {
-      ASSIGN_OR_RETURN(const std::vector<double> rates,
-                       measure_in_turns(heat, from_seconds(options.seconds)));
-      for (size_t i = 0; i < heat.size(); ++i)
-        figures.add(heat.front().run.setting.name(), "Mpps", heat[i].name, rates[i]);
-    }
+    for (const std::vector<Entrant>& heat : heats)
+      RETURN_IF_ERROR(measure_once(heat, from_seconds(options.seconds), figures));
   }
 
   Json report{{"mpps", figures.median(cases.front().name(), kDaemon)}, {"hugepages", hugepages}};

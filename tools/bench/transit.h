@@ -11,6 +11,7 @@ struct TransitOptions {
   std::string size = "64";
   uint64_t neighbours = 2;
   uint64_t labels = 2;
+  uint64_t flows = 1;
   std::string protocol = "ssr";
   uint64_t destinations = 10000;
   uint64_t lcores = 1;

@@ -14,9 +14,8 @@ namespace {
 using enum TransitCase::Forwarding;
 
 constexpr size_t kLeastFramesPerPort = 64;
+constexpr size_t kMostLabelsIn64Bytes = 12;
 constexpr Label kOwnLabelAtNeighbours{7};
-// Seven small frames, four of the middle size and one large.
-constexpr std::array<size_t, 12> kImixSizes{64, 594, 64, 64, 594, 64, 1514, 64, 594, 64, 64, 594};
 // A node of a mesh of 10,000 has about so many levels of 4-bit digits, and tunnels of a few hops.
 constexpr int kLevels = 4;
 constexpr size_t kTunnelHops = 3;
@@ -92,15 +91,18 @@ std::string TransitCase::name() const {
   if (forwarding != kPath)
     text += fmt::format(", {}, {} destinations",
                         forwarding == kNextHop ? "cluster" : "tunnel-vector", destinations);
+  if (flows > 1) text += fmt::format(", {} flows and paths", flows);
   if (lcores > 1) text += fmt::format(", {} lcores", lcores);
   return updates ? text + ", updates" : text;
 }
 
 TransitTraffic::TransitTraffic(const TransitCase& setting) : setting_(setting) {
+  const size_t neighbours = setting.neighbours_per_port();
+  const bool is_mixed = setting.flows > 1;
   const size_t count =
-      std::max({kLeastFramesPerPort, setting.neighbours, setting.destinations / 2});
+      std::max({kLeastFramesPerPort, neighbours, setting.destinations / 2, setting.flows / 2});
   std::mt19937_64 random(1);
-  std::vector<size_t> onward(setting.neighbours);
+  std::vector<size_t> onward(neighbours);
   std::iota(onward.begin(), onward.end(), 0);
   std::ranges::shuffle(onward, random);
   std::map<Prefix, Label> routes;
@@ -120,15 +122,16 @@ TransitTraffic::TransitTraffic(const TransitCase& setting) : setting_(setting) {
       destinations[port].push_back(destination);
     }
 
-    const Label from = label_of(port, turn % setting.neighbours);
-    Label to = label_of(1 - port, onward[turn % setting.neighbours]);
+    const Label from = label_of(port, (is_mixed ? random() : turn) % neighbours);
+    Label to = label_of(1 - port, onward[(is_mixed ? random() : turn) % neighbours]);
     // The node replaces a used-up path with its route's, and on a whole path only moves on.
     Labels before{Label{3}};
     Labels after{from};
     size_t cursor = 1;
     if (setting.forwarding == kPath) {
-      cursor = setting.labels / 2;
-      before = after = Labels(setting.labels, Label{9});
+      const size_t labels = is_mixed ? 2 + random() % (kMostLabelsIn64Bytes - 1) : setting.labels;
+      cursor = is_mixed ? 1 + random() % (labels - 1) : labels / 2;
+      before = after = Labels(labels, Label{9});
       before[cursor] = to;
       after[cursor] = from;
     } else {
@@ -156,7 +159,8 @@ TransitTraffic::TransitTraffic(const TransitCase& setting) : setting_(setting) {
         size - headers, number, after, whole ? cursor + 1 : 1, cursor + 1, whole));
 
     // A /24 for each destination, spread over the table as the mesh's addresses are.
-    const size_t network = number % std::max<size_t>(setting.destinations / 2 * 2, 2);
+    const size_t network =
+        number % std::max<size_t>({setting.destinations / 2 * 2, setting.flows / 2 * 2, 2});
     const auto address = static_cast<uint32_t>(0x0b000000 + (network * 769 << 8));
     packets[port].push_back(udp_packet(port, address + 1, size));
     if (network == number)
@@ -169,7 +173,7 @@ Yaml TransitTraffic::config_with(const std::array<std::string, 2>& vdevs, size_t
   Yaml ports;
   for (const size_t number : {0, 1}) {
     Yaml neighbours;
-    for (size_t index = 0; index < setting_.neighbours; ++index) {
+    for (size_t index = 0; index < setting_.neighbours_per_port(); ++index) {
       Yaml neighbour;
       neighbour.set("mac", Yaml(to_string(mac_at(label_of(number, index)))));
       neighbour.set("label", Yaml(std::to_string(index_of(label_of(number, index)))));

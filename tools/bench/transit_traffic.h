@@ -9,6 +9,10 @@
 
 namespace hopstack {
 
+// Seven small frames, four of the middle size and one large.
+inline constexpr std::array<size_t, 12> kImixSizes{64,   594, 64,  64, 594, 64,
+                                                   1514, 64,  594, 64, 64,  594};
+
 struct TransitCase {
   enum class Forwarding : uint8_t {
     kPath,     // ssr and hybrid: pop a label
@@ -24,6 +28,13 @@ struct TransitCase {
   size_t destinations = 0;  // of the two kinds that look up
   size_t lcores = 1;
   bool updates = false;  // routes change and statistics are polled meanwhile
+  // If there are several, each has a path of its own: of 2 to 12 labels, at any point along it, and
+  // between any of 8 or more neighbours. Their frames come in no order.
+  size_t flows = 1;
+
+  size_t neighbours_per_port() const {
+    return flows > 1 ? std::max<size_t>(neighbours, 4) : neighbours;
+  }
 
   std::string name() const;
   bool operator==(const TransitCase&) const = default;

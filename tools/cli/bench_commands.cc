@@ -1,6 +1,7 @@
 #include <fmt/ranges.h>
 
 #include "tools/bench/edge.h"
+#include "tools/bench/gateway.h"
 #include "tools/bench/mesh.h"
 #include "tools/bench/overhead.h"
 #include "tools/bench/traffic.h"
@@ -36,11 +37,13 @@ std::vector<std::string> notes_on(const Json& report) {
   std::vector<std::string> notes;
   if (report.contains("figures"))
     notes.emplace_back("The ratio is Hopstack's figure over that of the row.");
-  if (report.contains("mpps"))
+  if (report.contains("hugepages"))
     notes.emplace_back("It is taken within each repeat, so it need not be that of the medians.");
   if (report.contains("zero_loss_mpps"))
     notes.push_back(
         fmt::format("Nothing is lost up to {} Mpps.", to_text(report["zero_loss_mpps"])));
+  if (const Json versions = report.value("versions", Json()); !versions.empty())
+    notes.push_back("Versions: " + to_text(versions));
   for (const Json& line : report.value("skipped", Json()))
     notes.push_back("Skipped: " + to_text(line));
   return notes;
@@ -97,6 +100,8 @@ void add_transit(Command& family) {
       .option("--neighbours", options.neighbours, 1, 4000,
               "How many there are on the two ports together; each port has one at least")
       .option("--labels", options.labels, 2, 250, "How many a frame's path has")
+      .option("--flows", options.flows, 1, 4000,
+              "How many take turns, each on a path of its own of 2 to 12 labels")
       .option("--protocol", options.protocol, "Forward as this protocol does")
       .option("--destinations", options.destinations, 2, 10000,
               "How many there are, under cluster and tunnel-vector")
@@ -106,6 +111,22 @@ void add_transit(Command& family) {
       .flag("--all", options.all, "Run a series that varies each of the above")
       .list("--peers", options.peers, "Some of testpmd-mac, testpmd-io and l3fwd, or none")
       .option("--seconds", options.seconds, 0.1, 600,
+              "How long each program is measured in a repeat");
+}
+
+void add_gateway(Command& family) {
+  auto [command, options] = add_benchmark(
+      family, "gateway",
+      "Packets encrypted, decrypted and translated a second, beside ipsec-secgw and l3fwd",
+      bench_gateway, kFigures);
+  command
+      .list("--only", options.only,
+            "Some of encrypt, decrypt, many (both with 50,000 flows), nat and lcores (two against "
+            "one)")
+      .list("--size", options.sizes,
+            "Of the LAN's frames, in bytes, or imix; otherwise 64, 1400 and imix")
+      .list("--peers", options.peers, "Some of ipsec-secgw and l3fwd, or none")
+      .option("--seconds", options.seconds, 0.02, 600,
               "How long each program is measured in a repeat");
 }
 
@@ -134,10 +155,11 @@ void add_traffic(Command& family) {
 
 void add_edge(Command& family) {
   auto [command, options] = add_benchmark(
-      family, "edge",
-      "TCP, UDP and ping across three nodes, beside Yggdrasil, wireguard-go and the kernel",
+      family, "edge", "TCP, UDP and ping over wires, beside Yggdrasil, wireguard-go and the kernel",
       bench_edge, kFigures);
-  command.list("--only", options.only, "Some of tcp, udp and ping")
+  command
+      .list("--only", options.only,
+            "Some of tcp, udp and ping, all over two wires, and of ten-hops and udp-link, for TCP")
       .list("--peers", options.peers,
             "Some of yggdrasil, wireguard-go, kernel and af-xdp (Hopstack on such ports), or none")
       .option("--seconds", options.seconds, 1, 600, "How long each transfer takes")
@@ -175,7 +197,8 @@ void add_overhead(Command& family) {
 
 void add_bench_commands(Command& program) {
   Command family = program.subcommand("bench", "Measure Hopstack, beside its peers");
-  for (const auto add : {add_transit, add_traffic, add_edge, add_mesh, add_overhead}) add(family);
+  for (const auto add : {add_transit, add_gateway, add_traffic, add_edge, add_mesh, add_overhead})
+    add(family);
 }
 
 }  // namespace hopstack

@@ -6,6 +6,29 @@
 namespace hopstack {
 namespace {
 
+std::string line_on_fast_path(const Json& fast_path) {
+  if (!fast_path["on"]) return "off: " + to_text(fast_path["reason"]);
+  return fmt::format("on: {} flows; {:.1f} % of the packets have stayed on the lcores",
+                     to_text(fast_path["flows"]), 100 * fast_path["share"].get<double>());
+}
+
+// A node that is no gateway has none of this to say.
+void add_ways_of_traffic(Json& status) {
+  const Json fast_path = std::exchange(status["fast_path"], Json());
+  if (fast_path["lan"] == "" && fast_path["uplink"] == "" && !fast_path["on"]) {
+    status.erase("fast_path");
+    return;
+  }
+  status["fast_path"] = line_on_fast_path(fast_path);
+  for (const char* side : {"lan", "uplink"}) {
+    if (fast_path[side] == "") continue;
+    status[fmt::format("  {}", side)] =
+        fast_path[side] == "lcores" ? "on the lcores"
+        : fast_path["on"]           ? "through Linux, since it is not the twin of a DPDK port"
+                                    : "through Linux";
+  }
+}
+
 void print_status(const Json& whole) {
   Json status = whole;
   status["drops"].clear();
@@ -18,8 +41,9 @@ void print_status(const Json& whole) {
     keys.push_back("  " + fact);
     status[keys.back()] = value;
   }
-  keys.insert(keys.end(),
-              {"neighbours", "routes", "sessions", "links_lost", "lcores", "memory", "drops"});
+  add_ways_of_traffic(status);
+  keys.insert(keys.end(), {"neighbours", "routes", "sessions", "links_lost", "lcores", "memory",
+                           "fast_path", "  lan", "  uplink", "drops"});
   print_fields(status, keys);
   fmt::print("\n");
   print_table(status["ports"],
@@ -58,6 +82,31 @@ void print_routes(const Json& reply) {
   print_table(routes, {"destination", "next_hop", "hops", "cost", "mtu", "spare_hops", "labels"});
 }
 
+absl::Status list_flows(const NodeOptions& node, uint64_t limit) {
+  ASSIGN_OR_RETURN(Json reply, fetch_flows(node.socket, limit));
+  if (node.json) {
+    print_json(reply);
+    return absl::OkStatus();
+  }
+  if (reply["total"] == 0) {
+    ASSIGN_OR_RETURN(const Json status, fetch_status(node.socket));
+    fmt::print("No flow is on the lcores. The fast path is {}.\n",
+               status["fast_path"]["on"] ? "on" : line_on_fast_path(status["fast_path"]));
+    return absl::OkStatus();
+  }
+  for (Json& flow : reply["flows"]) {
+    for (const std::string end : {"source", "destination"}) {
+      if (flow["new_" + end] != flow[end])
+        flow[end] = fmt::format("{} as {}", to_text(flow[end]), to_text(flow["new_" + end]));
+    }
+  }
+  print_table(reply["flows"],
+              {"protocol", "from", "to", "source", "destination", "packets", "bytes"});
+  if (reply["total"] != reply["flows"].size())
+    fmt::print("\nThese are the busiest of {}; --limit 0 shows all.\n", to_text(reply["total"]));
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 void add_node_commands(Command& program) {
@@ -67,6 +116,10 @@ void add_node_commands(Command& program) {
                print_neighbours);
   add_question(program, "routes", "Show the routes that a node has in use", fetch_routes,
                print_routes);
+  const auto limit = std::make_shared<uint64_t>(1000);
+  add_node_command(program, "flows", "Show the flows whose packets stay on the lcores",
+                   [limit](const NodeOptions& node) { return list_flows(node, *limit); })
+      .option("--limit", *limit, 0, UINT32_MAX, "Only so many of the busiest; 0 stands for all");
   const auto destination = std::make_shared<std::string>();
   add_node_command(program, "trace", "Show each node on the way to another, with its round trip",
                    [destination](const NodeOptions& node) { return trace(node, *destination); })

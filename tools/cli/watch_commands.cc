@@ -4,7 +4,7 @@
 
 #include <thread>
 
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 #include "proto/clock.h"
 #include "tools/api/client.h"
 #include "tools/cli/commands.h"
@@ -72,6 +72,14 @@ Json rates_between(const Json& before, const Json& now) {
   std::sort(rates["drops"].begin(), rates["drops"].end(), [](const Json& a, const Json& b) {
     return std::tie(a["per_second"], a["total"]) > std::tie(b["per_second"], b["total"]);
   });
+  const auto packets = [&](const char* key) {
+    return rate(before["fast_path"][key], now["fast_path"][key]);
+  };
+  const double all_packets = packets("lcore_packets") + packets("linux_packets");
+  rates["fast_path"] = {{"flows", now["fast_path"]["flows"]},
+                        {"lcore_per_second", packets("lcore_packets")},
+                        {"linux_per_second", packets("linux_packets")},
+                        {"share", all_packets > 0 ? packets("lcore_packets") / all_packets : 0}};
   return rates;
 }
 
@@ -83,6 +91,10 @@ void print_top(const Json& status, const Json& rates) {
              to_text(status["sessions"]));
   print_table(rates["ports"],
               {"name", "state", "rx_per_second", "tx_per_second", "rx_missed_per_second"});
+  if (status["fast_path"]["on"]) {
+    print_section("Fast path", Json::array({rates["fast_path"]}),
+                  {"flows", "lcore_per_second", "linux_per_second", "share"});
+  }
   print_section("Drops", rates["drops"], {"reason", "per_second", "total"});
   for (const Json& warning : status["warnings"]) fmt::print("\nwarning: {}\n", to_text(warning));
 }

@@ -52,6 +52,7 @@ class ControlLoop::Pool {
   bool has_stopped() const { return strand_.stopped(); }
 
   std::function<void(HostRoutes)> take_host_routes;
+  std::function<void(const Networks&)> notice_networks;
 
  private:
   static constexpr size_t kWorkers = 2;
@@ -94,7 +95,12 @@ class ControlLoop::Pool {
         post([completion = job()](Node& node, Time later) { node.complete(later, completion); });
       });
     }
+    std::shared_ptr<const Networks> networks;
+    for (const TableUpdate& one : outbox.updates) {
+      if (const auto* set = std::get_if<update::SetNetworks>(&one)) networks = set->networks;
+    }
     const bool all_taken = dataplane_.submit(std::move(outbox.updates), std::move(outbox.orders));
+    if (networks != nullptr) notice_networks(*networks);
     wake_by(std::min(node_.next_deadline(), all_taken ? kNever : now + 1ms));
   }
 
@@ -139,6 +145,10 @@ void ControlLoop::post(Action action) { pool_->post(std::move(action)); }
 
 void ControlLoop::on_host_routes(std::function<void(HostRoutes)> take) {
   pool_->take_host_routes = std::move(take);
+}
+
+void ControlLoop::on_networks_changed(std::function<void(const Networks&)> notice) {
+  pool_->notice_networks = std::move(notice);
 }
 
 bool ControlLoop::call(const Action& action) {

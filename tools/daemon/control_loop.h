@@ -3,7 +3,7 @@
 #pragma once
 
 #include "controlplane/node.h"
-#include "dataplane/dpdk/dataplane.h"
+#include "dataplane/dataplane.h"
 
 namespace hopstack {
 
@@ -29,6 +29,8 @@ class ControlLoop {
 
   // To be set before run(). It is called on the strand.
   void on_host_routes(std::function<void(HostRoutes)> take);
+  // The same, for when the edge has a new table of whose each address is.
+  void on_networks_changed(std::function<void(const Networks&)> notice);
 
   // Returns what stop() is given, once the node has said goodbye.
   absl::Status run();

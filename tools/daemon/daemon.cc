@@ -159,6 +159,7 @@ absl::Status run_daemon(const std::string& config_path) {
   const Address self = address_of(identity.public_key);
 
   ASSIGN_OR_RETURN(const NetlinkWatch changes, NetlinkWatch::open(RTMGRP_LINK));
+  const Descriptor for_trains = open_train_gro_socket();
   ASSIGN_OR_RETURN(const Descriptor udp,
                    config.udp_port() ? open_udp_socket(config.listen) : Descriptor());
   ASSIGN_OR_RETURN(const Tap tap, Tap::make(config.tap, config.mtu, self));
@@ -166,6 +167,7 @@ absl::Status run_daemon(const std::string& config_path) {
                    Dataplane::create(dataplane_options(config, self, tap, udp)));
   Ports ports(config.ports, *dataplane);
   RETURN_IF_ERROR(ports.open());
+  dataplane->prepare_fast_path();
 
   needs.folder_to_write = beside(config.control_socket, ".");
   needs.raw_sockets = ports.has_interfaces() || config.udp_port() || config.gateway.forwards();
@@ -175,10 +177,13 @@ absl::Status run_daemon(const std::string& config_path) {
             std::chrono::steady_clock::now());
   ControlLoop loop(node, *dataplane);
   ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, loop));
+  FastPath fast_path(config, dataplane->flows(), log_info);
+  loop.on_networks_changed([&](const Networks& networks) { fast_path.set_networks(networks); });
   PeerNames peers(loop);
   handle_signals(signals, loop, [&](Node&, Time now) {
     reload(config_path, node, now);
     gateway->set_config(node.config().gateway);
+    fast_path.set_config(node.config().gateway);
     peers.follow(node, now);
   });
   follow_host(changes, ports, tap, loop);
@@ -192,7 +197,7 @@ absl::Status run_daemon(const std::string& config_path) {
     std::ranges::move(peers.warnings(), std::back_inserter(all));
     return all;
   };
-  const Management::Parts parts{loop, *dataplane, ports, warnings};
+  const Management::Parts parts{loop, *dataplane, ports, fast_path, config, tap.index(), warnings};
   ASSIGN_OR_RETURN(const auto metrics, config.metrics ? Metrics::serve(*config.metrics, parts)
                                                       : std::unique_ptr<Metrics>());
   ASSIGN_OR_RETURN(const auto management, Management::serve(config.control_socket, parts));

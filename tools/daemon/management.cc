@@ -8,6 +8,7 @@
 
 #include "proto/management.grpc.pb.h"
 #include "tools/daemon/calls.h"
+#include "tools/daemon/flow_views.h"
 #include "tools/daemon/protocol_views.h"
 #include "tools/daemon/streams.h"
 #include "tools/daemon/views.h"
@@ -57,6 +58,12 @@ class Server final : public Management, public v1::Management::Service {
   grpc::Status ListRoutes(grpc::ServerContext* /*context*/,
                           const v1::ListRoutesRequest* /*request*/, v1::Routes* reply) override {
     return ask([&](const Node& node, Time) { describe_routes(node, *reply); });
+  }
+
+  grpc::Status ListFlows(grpc::ServerContext* /*context*/, const v1::ListFlowsRequest* request,
+                         v1::Flows* reply) override {
+    describe_flows(parts_.fast_path, parts_.config, request->limit(), *reply);
+    return grpc::Status::OK;
   }
 
   grpc::Status TracePath(grpc::ServerContext* context, const v1::TracePathRequest* request,

@@ -3,6 +3,7 @@
 
 #include "tools/daemon/control_loop.h"
 #include "tools/daemon/ports.h"
+#include "tools/fast_path/fast_path.h"
 
 namespace hopstack {
 
@@ -15,6 +16,9 @@ class Management {
     ControlLoop& loop;
     const Dataplane& dataplane;
     const Ports& ports;
+    const FastPath& fast_path;
+    const Config& config;  // as it was at the start
+    int tap_index;
     std::function<std::vector<std::string>()>
         warnings;  // of the daemon's other parts; for the strand
   };

@@ -67,6 +67,17 @@ void add_status(const api::v1::Status& status, Families& to) {
   }
 }
 
+void add_edge(const api::v1::Status& status, Families& to) {
+  const api::v1::FastPath& fast_path = status.fast_path();
+  to.add("fast_path_on", "Whether flows may stay on the lcores", fast_path.on() ? 1 : 0);
+  to.add("flows", "Flows whose packets stay on the lcores", fast_path.flows());
+  for (const auto& [path, count] :
+       {std::pair("lcores", fast_path.lcore_packets()), {"linux", fast_path.linux_packets()}}) {
+    to.add("edge_packets_total", "Packets forwarded on the lcores, and given to Linux",
+           static_cast<double>(count), {{"path", path}});
+  }
+}
+
 void add_links(const api::v1::Neighbours& neighbours, Families& to) {
   for (const api::v1::Neighbour& link : neighbours.neighbours()) {
     const Families::Labels labels{
@@ -91,7 +102,10 @@ class NodeCollectable : public prometheus::Collectable {
       describe_neighbours(node, neighbours);
     });
     Families families;
-    if (has_answered) add_status(status, families);
+    if (has_answered) {
+      add_status(status, families);
+      add_edge(status, families);
+    }
     add_links(neighbours, families);
     return families.take();
   }

@@ -6,7 +6,7 @@
 #include <set>
 #include <thread>
 
-#include "dataplane/dpdk/doorbell.h"
+#include "dataplane/lcore/doorbell.h"
 #include "tools/daemon/log.h"
 
 namespace hopstack {

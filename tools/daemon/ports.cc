@@ -1,7 +1,11 @@
 #include "tools/daemon/ports.h"
 
+#include <net/if.h>
+
+#include "dataplane/ports/udp_port.h"
 #include "tools/daemon/log.h"
 #include "tools/host/interfaces.h"
+#include "tools/host/netlink.h"
 
 namespace hopstack {
 namespace {
@@ -9,8 +13,6 @@ namespace {
 constexpr std::string_view kAbsent = "there is no such interface; `ip link` lists them";
 
 constexpr Duration kRedialEvery = 500ms;
-// It never leaves the node.
-constexpr MacAddress kUdpMac{0x02, 0, 0, 0, 0, 0x01};
 
 // A memif client tries to reach its server only when it starts, so it has to be started again.
 bool dials(const PortConfig& port) {
@@ -51,7 +53,10 @@ absl::Status Ports::open() {
 }
 
 absl::Status Ports::open_port(Port& port, Time now) {
-  if (port.is_udp()) update(port, kUdpMac, kMaxMtu, true);
+  if (port.is_udp()) {
+    RETURN_IF_ERROR(dataplane_.open_port(port.id));
+    update(port, UdpPort::kMac, kMaxMtu, true);
+  }
   if (!port.is_polled()) return absl::OkStatus();
   if (const std::string& twin = port.config.twin; !twin.empty()) {
     ASSIGN_OR_RETURN(port.twin, make_tap(twin));
@@ -145,6 +150,15 @@ void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier)
 
 bool Ports::has_interfaces() const { return std::ranges::any_of(ports_, &Port::is_interface); }
 bool Ports::has_devices_to_poll() const { return std::ranges::any_of(ports_, &Port::is_polled); }
+
+uint64_t Ports::twin_drops() const {
+  uint64_t sum = 0;
+  for (const Port& port : ports_) {
+    if (port.twin.is_open())
+      sum += transmit_drops(static_cast<int>(if_nametoindex(port.config.twin.c_str())));
+  }
+  return sum;
+}
 
 std::vector<std::string> Ports::warnings() const {
   std::vector<std::string> texts;

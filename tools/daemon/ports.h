@@ -4,8 +4,8 @@
 
 #include "controlplane/config/config.h"
 #include "controlplane/links/link.h"
-#include "dataplane/descriptor.h"
-#include "dataplane/dpdk/dataplane.h"
+#include "dataplane/dataplane.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace hopstack {
 
@@ -34,6 +34,8 @@ class Ports {
   size_t size() const { return ports_.size(); }
   const PortState& state(PortId id) const { return ports_[index_of(id)].state; }
   std::vector<std::string> warnings() const;
+  // How many frames from the host the twins have had no room for.
+  uint64_t twin_drops() const;
 
  private:
   struct Port {

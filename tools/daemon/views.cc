@@ -2,6 +2,9 @@
 
 #include <malloc.h>
 
+#include "tools/daemon/flow_views.h"
+#include "tools/host/netlink.h"
+
 namespace hopstack {
 namespace {
 
@@ -22,6 +25,8 @@ void describe_node(const Node& node, Time now, api::v1::Status& status) {
   status.set_neighbours(node.links().degree());
   status.set_routes(node.routes());
   status.set_sessions(node.sessions().peers());
+  for (const Cipher cipher : {Cipher::kAes256Gcm, Cipher::kChaCha20Poly1305})
+    (*status.mutable_ciphers())[std::string(name_of(cipher))] = node.sessions().peers_with(cipher);
   status.set_links_lost(node.links().links_lost());
   for (const std::string& warning : node.warnings(now)) status.add_warnings(warning);
 }
@@ -49,9 +54,31 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
     port.set_rx_missed(traffic.missed);
   }
   for (const std::string& warning : ports.warnings()) status.add_warnings(warning);
+}
 
-  DropCounters drops = dataplane.drops();
+void describe_frames(const Node& node, const Management::Parts& parts, api::v1::Status& status) {
+  const uint64_t lost_in_taps = transmit_drops(parts.tap_index) + parts.ports.twin_drops();
+  const Dataplane::FrameCounts counts = parts.dataplane.frames();
+  api::v1::Frames& frames = *status.mutable_frames();
+  frames.set_received(counts.received);
+  frames.set_from_host(counts.from_host + lost_in_taps);
+  frames.set_from_node(counts.from_node);
+  frames.set_sent(counts.sent);
+  frames.set_to_host(counts.to_host);
+  frames.set_to_node(counts.to_node);
+  frames.set_dropped(counts.dropped + lost_in_taps);
+
+  api::v1::FastPath& fast_path = *status.mutable_fast_path();
+  describe_fast_path(parts.fast_path, node.config().gateway, fast_path);
+  fast_path.set_lcore_packets(counts.offloaded);
+  fast_path.set_linux_packets(counts.to_host);
+  fast_path.set_share(
+      static_cast<double>(counts.offloaded) /
+      static_cast<double>(std::max<uint64_t>(counts.offloaded + counts.to_host, 1)));
+
+  DropCounters drops = parts.dataplane.drops();
   drops += node.drops();
+  drops.count(Drop::kTapFull, lost_in_taps);
   for (size_t reason = 0; reason < kDropNames.size(); ++reason) {
     (*status.mutable_drops())[std::string(kDropNames[reason])] = drops[static_cast<Drop>(reason)];
   }
@@ -63,6 +90,7 @@ void describe_status(const Node& node, Time now, const Management::Parts& parts,
                      api::v1::Status& status) {
   describe_node(node, now, status);
   describe_dataplane(node, parts.dataplane, parts.ports, status);
+  describe_frames(node, parts, status);
   const struct mallinfo2 heap = mallinfo2();
   status.set_heap_bytes(heap.uordblks + heap.hblkhd);
   for (const std::string& warning : parts.warnings()) status.add_warnings(warning);

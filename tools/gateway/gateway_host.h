@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "controlplane/gateway/host_routes.h"
-#include "dataplane/dpdk/doorbell.h"
+#include "dataplane/lcore/doorbell.h"
 #include "tools/gateway/advertiser.h"
 #include "tools/gateway/firewall.h"
 #include "tools/gateway/host_changes.h"

@@ -3,7 +3,7 @@
 
 #include "controlplane/config/config.h"
 #include "controlplane/gateway/uplink_choice.h"
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace hopstack {
 

@@ -6,7 +6,7 @@
 
 #include <cerrno>
 
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace hopstack {
 

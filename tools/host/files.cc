@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace hopstack {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 #include "proto/address.h"
 #include "proto/status.h"
 

@@ -6,7 +6,7 @@
 
 #include <set>
 
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 
 namespace hopstack {
 namespace {

@@ -2,9 +2,7 @@
 // Adding what is there, or removing what is not, is no failure.
 #pragma once
 
-#include "dataplane/descriptor.h"
-#include "proto/ip.h"
-#include "proto/status.h"
+#include "tools/host/netlink_socket.h"
 
 namespace hopstack {
 
@@ -29,8 +27,13 @@ absl::Status change_address(Change change, int interface, const IpAddress& addre
 absl::Status change_route(Change change, const KernelRoute& route);
 absl::Status change_rule(Change change, const RoutingRule& rule);
 
+// Nothing for a route of broadcast or multicast.
+std::optional<KernelRoute> route_in(NetlinkValue message);
 // Of all tables, but without broadcast and multicast. Fails if there are more than `most`.
 absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most);
+
+// How many packets the host has sent that the interface has had no room for.
+uint64_t transmit_drops(int interface);
 
 // Turns readable whenever something of the kinds that are asked for changes.
 class NetlinkWatch {

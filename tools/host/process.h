@@ -5,7 +5,7 @@
 #include <functional>
 #include <memory>
 
-#include "dataplane/descriptor.h"
+#include "dataplane/ports/descriptor.h"
 #include "tools/host/files.h"
 
 namespace hopstack {

@@ -51,12 +51,24 @@ absl::Status Wiring::make_ports() const {
       for (size_t number = 0; number < rig_.nodes[node].ports.size(); ++number) {
         const std::string name = port_name(static_cast<PortId>(number));
         set_ipv6_option(name, "disable_ipv6", 1);
+        if (rig_.wires) RETURN_IF_ERROR(make_wire_of({node, static_cast<PortId>(number)}));
         RETURN_IF_ERROR(set_interface_up(name, true));
       }
       return set_interface_up("lo", true);
     }));
   }
   return absl::OkStatus();
+}
+
+// A veth passes a packet of 64 KB on whole. This has it cut into frames before it gets to the port,
+// which joins them again as a NIC's driver would.
+absl::Status Wiring::make_wire_of(RigLink::End end) const {
+  if (!is_installed("ethtool")) return failure("\"wires\" needs ethtool");
+  RETURN_IF_ERROR(run_program({"ip", "netns", "exec", wires_namespace(), "ethtool", "-K",
+                               wire_of(end), "tso", "off", "gso", "off", "gro", "off",
+                               "tx-udp-segmentation", "off", "tx-gso-list", "off"})
+                      .status());
+  return run_program(on(end.node, {"ethtool", "-K", port_name(end.port), "gro", "on"})).status();
 }
 
 absl::Status Wiring::make_links() const {

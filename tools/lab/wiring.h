@@ -44,6 +44,7 @@ class Wiring {
   static std::string wire_of(RigLink::End end) {
     return fmt::format("n{}p{}", end.node, index_of(end.port));
   }
+  absl::Status make_wire_of(RigLink::End end) const;
   std::string rule_for(size_t link, size_t side, double added_loss = 0) const;
   absl::Status run_nft(const std::string& script) const;
 

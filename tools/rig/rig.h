@@ -137,7 +137,8 @@ class Rig {
   std::optional<double> range;
   LinkProperties defaults;
   Yaml config;
-  Yaml port_config;  // for each port that carries data
+  Yaml port_config;    // for each port that carries data
+  bool wires = false;  // in the lab, a link carries nothing larger than a frame
   Scenario scenario;
   std::vector<std::string> files;  // that it was read from
   // What the reader made of oddities in the file.

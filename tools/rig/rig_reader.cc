@@ -14,7 +14,7 @@ namespace {
 constexpr int kRigVersion = 1;
 constexpr auto kRigKeys = std::to_array<std::string_view>(
     {"nodes", "links", "generate", "topology", "link_qualities", "link_defaults", "medium", "range",
-     "config", "port_config", "flows", "events", "movement", "duration", "version"});
+     "config", "port_config", "flows", "events", "movement", "duration", "version", "wires"});
 
 absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
   if (const Yaml* value = map.find("medium")) {
@@ -197,6 +197,7 @@ absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
     RETURN_IF_ERROR(expect_config_keys(*config));
     rig.config = *config;
   }
+  RETURN_IF_ERROR(document.read("wires", rig.wires));
   if (const Yaml* ports = document.find("port_config")) {
     RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses", "trains"}));
     rig.port_config = *ports;

@@ -7,7 +7,7 @@ Box::Box(Surroundings& surroundings, Config config, const KeyPair& identity, uin
     : surroundings_(surroundings),
       node_(std::move(config), identity, box, seed, now),
       tables_(node_.id().address()),
-      datapath_(*this, /*reassembly_slots=*/2),
+      datapath_(*this, counters_, /*reassembly_slots=*/2),
       macs_(node_.config().ports.size()) {}
 
 void Box::set_port(Time now, PortId port, const PortState& state) {
@@ -36,16 +36,17 @@ void Box::drive(Time now, absl::FunctionRef<void(Node&)> action) {
 }
 
 DropCounters Box::drops() const {
-  DropCounters sum = datapath_.drops();
+  DropCounters sum = counters_.drops;
   return sum += node_.drops();
 }
 
-void Box::to_control(Lane /*lane*/, const Report& report, ByteView bytes) {
+bool Box::to_control(Priority /*priority*/, const Report& report, ByteView bytes) {
   reports_.emplace_back(report, copy_of(bytes));
+  return true;
 }
 
 void Box::process(ByteView bytes, absl::FunctionRef<std::optional<PortId>(Buffer&)> step) {
-  if (bytes.size() > BufferStorage::kCapacity) return datapath_.drops().count(Drop::kOversized);
+  if (bytes.size() > BufferStorage::kCapacity) return counters_.drops.count(Drop::kOversized);
   BufferStorage storage;
   Buffer buffer = storage.fill(bytes);
   if (const std::optional<PortId> port = step(buffer)) to_port(*port, buffer.bytes());

@@ -7,7 +7,7 @@
 
 namespace hopstack {
 
-class Box : private Outlet {
+class Box : private PacketSink {
  public:
   class Surroundings {
    public:
@@ -31,8 +31,8 @@ class Box : private Outlet {
 
  private:
   void to_port(PortId port, ByteView frame) override { surroundings_.on_frame(port, frame); }
-  void to_host(ByteSpan packet) override { surroundings_.on_packet(packet); }
-  void to_control(Lane lane, const Report& report, ByteView bytes) override;
+  void to_host(ByteView packet) override { surroundings_.on_packet(packet); }
+  bool to_control(Priority priority, const Report& report, ByteView bytes) override;
 
   void process(ByteView bytes, absl::FunctionRef<std::optional<PortId>(Buffer&)> step);
   void pump(Time now);
@@ -40,6 +40,7 @@ class Box : private Outlet {
   Surroundings& surroundings_;
   Node node_;
   Tables tables_;
+  Counters counters_;
   Datapath datapath_;
   std::vector<MacAddress> macs_;
   std::vector<std::pair<Report, Bytes>> reports_;

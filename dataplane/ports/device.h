@@ -1,0 +1,53 @@
+// One of DPDK's devices as a port, from probing to removal.
+#pragma once
+
+#include <memory>
+
+#include "dataplane/ports/port.h"
+#include "proto/hardware.h"
+#include "proto/status.h"
+
+namespace hopstack {
+
+struct DeviceSpec {
+  PortKind kind;
+  std::string arguments;  // the interface's name, or what DPDK calls the device
+  uint16_t queues = 1;
+  std::optional<uint16_t> mtu;
+  bool has_twin = false;
+  std::optional<bool> spread;
+};
+
+class Device final : public Port {
+ public:
+  static constexpr uint16_t kDescriptors = 1024;
+
+  // For a PCI or a virtual device. Fails as "unavailable" if the device is in order but does not
+  // start.
+  static absl::StatusOr<std::unique_ptr<Device>> open(const DeviceSpec& spec, size_t lcores,
+                                                      rte_mempool* pool);
+  ~Device() override;
+
+  Traits traits() const override;
+  uint64_t missed() const override;
+  unsigned receive(uint16_t queue, PortContext& context, Take take) override;
+  unsigned transmit(uint16_t queue, PortContext& context, Mbufs frames) override;
+
+  uint16_t id() const { return id_; }
+  uint16_t rx_queues() const { return rx_queues_; }
+  MacAddress mac() const;
+  uint16_t mtu() const;
+  bool has_carrier() const;
+
+ private:
+  Device(std::string name, bool is_virtual) : name_(std::move(name)), is_virtual_(is_virtual) {}
+  absl::Status start(const DeviceSpec& spec, size_t lcores, rte_mempool* pool);
+
+  const std::string name_;
+  const bool is_virtual_;
+  uint16_t id_ = UINT16_MAX;
+  uint16_t rx_queues_ = 0;
+  uint16_t tx_queues_ = 0;
+};
+
+}  // namespace hopstack

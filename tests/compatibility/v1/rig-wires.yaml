@@ -1,0 +1,3 @@
+version: 1
+links: [[a, b]]
+wires: true
