@@ -10,7 +10,10 @@ namespace hopstack {
 
 // Packets on their way from an lcore to Linux, whose TAPs the first lcore serves.
 struct ExceptionQueue {
-  static constexpr std::array<unsigned, 2> kSizes{256, 1024};  // by Priority
+  // By Priority. All packets of a flow take the second, so that they stay in order.
+  static constexpr std::array<unsigned, 2> kSizes{256, 2048};
+  // So many places in the second are only for the flows that have been running.
+  static constexpr unsigned kReserved = 1536;
 
   explicit ExceptionQueue(Priority priority) : ring(kSizes[index_of(priority)]) {}
 

@@ -91,6 +91,8 @@ CHANGES = {
     "a route": lambda homes: ip(homes.ash, "route add blackhole 192.168.2.2"),
     "a routing rule": lambda homes: ip(homes.ash, "rule add from 192.168.1.2 prohibit"),
     "forwarding": lambda homes: homes.birch.run("sysctl", "-w", "net.ipv4.conf.hop0.forwarding=0"),
+    "an IPsec policy": lambda homes: ip(
+        homes.ash, "xfrm policy add dst 192.168.2.0/24 dir fwd action block"),
     "a neighbour": lambda homes: ip(
         homes.birch, "neighbour replace 192.168.2.2 lladdr 02:00:00:00:00:99 dev lan"),
     "an address": lambda homes: ip(homes.birch, "address del 192.168.2.1/24 dev lan"),
@@ -122,6 +124,24 @@ def test_a_flow_that_is_still_allowed_comes_back_and_loses_nothing(make_homes):
             before = fast_path(homes.ash)["lcore_packets"]
             wait_for(lambda: fast_path(homes.ash)["lcore_packets"] > before + 1000, "it is back")
         assert flow.all_have_come_in_order()
+
+
+def test_flows_stay_in_order_however_often_they_change_over(make_homes):
+    homes = make_homes(fast_path=True)
+    with Datagrams(homes.ash_host, homes.birch_host, "192.168.2.2", burst=60,
+                   sizes=range(600, 1300, 5)) as flow:
+        for _ in range(60):
+            homes.ash.run("nft", "add table inet passing; delete table inet passing")
+            flow.let_pass(600)
+        flow.wait_until_on_lcores(homes.ash)
+    assert flow.numbers == sorted(flow.numbers)
+    assert homes.ash.drops("exception_full") == 0
+
+
+def test_it_stays_off_where_conntrack_would_not_tell_of_its_removals(make_homes):
+    ash = make_homes(fast_path=True).ash
+    ash.run("sysctl", "-w", "net.netfilter.nf_conntrack_events=0")
+    wait_for(lambda: "nf_conntrack_events" in fast_path(ash)["reason"], "it says why it is off")
 
 
 def test_a_device_that_has_gone_without_a_word_is_noticed(make_homes):
@@ -213,7 +233,7 @@ def test_tcp_that_has_outlasted_conntracks_timeouts_ends_cleanly(make_homes, fam
     state = " CLOSE " if resets else " TIME_WAIT "
     wait_for(lambda: state in ash.run("conntrack", "-L", "-f", f"ipv{family}", "-p", "tcp",
                                       "--dport", 7000).stdout, "conntrack has seen the end")
-    wait_for(lambda: not homes.internet.run("ss", "-Htn", "sport = 7000").stdout, "both have closed")
+    wait_for(lambda: not homes.internet.run("ss", "-Htn", "sport = 7000").stdout, "it is closed")
 
 
 def test_auto_leaves_the_traffic_to_a_host_that_wants_to_see_each_packet(make_homes):

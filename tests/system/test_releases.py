@@ -19,7 +19,8 @@ def test_old_and_new_daemons_carry_each_others_traffic(make_daemon, protocol):
     for near, far in itertools.pairwise((new1, old1, new2, old2)):
         join(near, "east", far, "west")
     connect(old3, new1, "underlay", 101)
-    settings = {"new1": dict(ports=["east"], listen=4677, lcores=list(range(min(2, os.cpu_count())))),
+    lcores = list(range(min(2, os.cpu_count())))
+    settings = {"new1": dict(ports=["east"], listen=4677, lcores=lcores),
                 "old1": dict(ports=["west", "east"]), "new2": dict(ports=["west", "east"]),
                 "old2": dict(ports=["west"]), "old3": dict(ports=[], peers=["198.51.101.1"])}
     for number, (name, node) in enumerate(nodes.items(), 1):

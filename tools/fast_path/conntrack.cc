@@ -50,7 +50,7 @@ Conntrack::Connection connection_in(NetlinkValue message) {
               !fields[CTA_HELP].exists() && (status & (IPS_SEQ_ADJUST | IPS_DYING)) == 0};
 }
 
-uint32_t timeout_setting(std::string_view name, uint32_t fallback) {
+uint32_t setting(std::string_view name, uint32_t fallback) {
   const std::string text = read_sysctl(fmt::format("netfilter/nf_conntrack_{}", name));
   return static_cast<uint32_t>(parse_number(text).value_or(fallback));
 }
@@ -71,7 +71,7 @@ absl::StatusOr<Conntrack> Conntrack::open() {
       errno != ENOENT) {
     return system_failure("conntrack cannot be asked, which takes nf_conntrack_netlink");
   }
-  made.read_timeouts();
+  made.read_settings();
   return made;
 }
 
@@ -105,13 +105,14 @@ bool Conntrack::keep_alive(const Connection& connection) {
   return requests_.ask(request);
 }
 
-void Conntrack::read_timeouts() {
-  tcp_seconds_ = timeout_setting("tcp_timeout_established", 432000);
-  udp_seconds_ = timeout_setting("udp_timeout", 30);
-  answered_udp_seconds_ = timeout_setting("udp_timeout_stream", 120);
+void Conntrack::read_settings() {
+  tells_of_removals_ = setting("events", 0) != 0;
+  tcp_seconds_ = setting("tcp_timeout_established", 432000);
+  udp_seconds_ = setting("udp_timeout", 30);
+  answered_udp_seconds_ = setting("udp_timeout_stream", 120);
   shortest_timeout_ = 1s * std::min({tcp_seconds_, udp_seconds_, answered_udp_seconds_,
-                                     timeout_setting("tcp_timeout_unacknowledged", 300),
-                                     timeout_setting("tcp_timeout_max_retrans", 300)});
+                                     setting("tcp_timeout_unacknowledged", 300),
+                                     setting("tcp_timeout_max_retrans", 300)});
 }
 
 bool Conntrack::read_removals(absl::FunctionRef<void(const Connection&)> take) {

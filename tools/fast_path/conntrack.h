@@ -27,8 +27,9 @@ class Conntrack {
   // Gives it its whole timeout again, and has it take any TCP sequence, since it misses most.
   bool keep_alive(const Connection& connection);
 
-  // The timeouts are the host's to change at any time.
-  void read_timeouts();
+  // They are the host's to change at any time.
+  void read_settings();
+  bool tells_of_removals() const { return tells_of_removals_; }
   // No connection is forgotten sooner after its last packet.
   Duration shortest_timeout() const { return shortest_timeout_; }
 
@@ -40,6 +41,7 @@ class Conntrack {
  private:
   NetlinkSocket requests_;
   NetlinkSocket notices_;
+  bool tells_of_removals_ = false;
   uint32_t tcp_seconds_ = 0;
   uint32_t udp_seconds_ = 0;
   uint32_t answered_udp_seconds_ = 0;

@@ -41,9 +41,10 @@ class FastPath::Worker {
     table_.commit();
   }
 
-  std::array<int, 5> fds() const {
-    return {policy_.fds()[0], policy_.fds()[1], neighbours_.fd(), conntrack_.fd(),
-            table_.sample_fd()};
+  std::vector<int> fds() const {
+    std::vector<int> all{neighbours_.fd(), conntrack_.fd(), table_.sample_fd()};
+    std::ranges::copy(policy_.fds(), std::back_inserter(all));
+    return all;
   }
 
   // Returns when the next turn is due at the latest.
@@ -84,10 +85,12 @@ class FastPath::Worker {
  private:
   void look_around(Time now) {
     looked_ = now;
-    conntrack_.read_timeouts();
+    conntrack_.read_settings();
     neighbours_.probe(flows_.take_next_hops_in_use());
     if (has_legacy_iptables()) {
       obstacle_ = "the host uses iptables-legacy, whose changes cannot be followed";
+    } else if (!conntrack_.tells_of_removals()) {
+      obstacle_ = "conntrack does not tell when it drops a connection; set nf_conntrack_events to 2";
     } else if (!packet_rules_.empty()) {
       obstacle_ = fmt::format(
           "{} sees each forwarded packet; set \"fast_path: true\" if each flow's first will do",

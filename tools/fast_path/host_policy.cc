@@ -9,6 +9,7 @@
 #include <linux/netfilter/nfnetlink.h>
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
+#include <linux/xfrm.h>
 
 #include "controlplane/names.h"
 #include "tools/host/files.h"
@@ -82,6 +83,7 @@ absl::StatusOr<HostPolicy> HostPolicy::open() {
                           {RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_TC, RTNLGRP_IPV4_ROUTE,
                            RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV4_RULE, RTNLGRP_IPV6_RULE,
                            RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_NETCONF, RTNLGRP_NEXTHOP}));
+  made.ipsec_ = NetlinkSocket::open(NETLINK_XFRM, {XFRMNLGRP_POLICY}).value_or(NetlinkSocket());
   return made;
 }
 
@@ -96,7 +98,7 @@ HostPolicy::Changes HostPolicy::read_changes() {
     if (const std::optional<KernelRoute> route = route_in(message))
       changes.routes.push_back(route->destination);
   };
-  if (!firewall_.read_notices(note) || !routing_.read_notices(note_routing))
+  if (!firewall_.read_notices(note) || !ipsec_.read_notices(note) || !routing_.read_notices(note_routing))
     changes.concern_all = true;
   return changes;
 }

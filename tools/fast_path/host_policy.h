@@ -1,5 +1,5 @@
 // All that decides what the host forwards, but for its connections and its neighbours: firewall,
-// routes, rules, interfaces, queueing disciplines and the switches for forwarding.
+// routes, rules, IPsec policies, interfaces, queueing disciplines and the switches for forwarding.
 #pragma once
 
 #include "tools/host/netlink_socket.h"
@@ -16,12 +16,13 @@ class HostPolicy {
   static absl::StatusOr<HostPolicy> open();
 
   // One of them turns readable when something has changed.
-  std::array<int, 2> fds() const { return {firewall_.fd(), routing_.fd()}; }
+  std::array<int, 3> fds() const { return {firewall_.fd(), routing_.fd(), ipsec_.fd()}; }
   Changes read_changes();
 
  private:
   NetlinkSocket firewall_;
   NetlinkSocket routing_;
+  NetlinkSocket ipsec_;  // not open, if the kernel has no IPsec
 };
 
 // Names something of the host's own that sees each packet forwarded through these interfaces, and

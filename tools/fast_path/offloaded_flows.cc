@@ -35,6 +35,9 @@ void OffloadedFlows::install(const FlowSample& sample, Time now) {
 
   FlowEntry* flow = table_.install(sample.key, action);
   if (flow == nullptr) return;
+  // A peer's flow enters Linux with another tuple once the peer has another guest address.
+  FiveTuple& user = users_.try_emplace(flow, sample.entered).first->second;
+  if (user != sample.entered) records_.erase(std::exchange(user, sample.entered));
   if (known == records_.end()) {
     known = records_.emplace(sample.entered, Record{.installed = now, .checked = now}).first;
     checks_.emplace_back(now, sample.entered);
@@ -62,12 +65,14 @@ void OffloadedFlows::remove(const Conntrack::Connection& connection) {
 
 void OffloadedFlows::remove(Records::iterator record) {
   table_.remove(record->second.key);
+  users_.erase(record->second.flow);
   records_.erase(record);
 }
 
 void OffloadedFlows::remove_all(Time now) {
   revoked_ = now;
   for (const auto& [tuple, record] : std::exchange(records_, {})) table_.remove(record.key);
+  users_ = {};
   checks_ = {};
 }
 

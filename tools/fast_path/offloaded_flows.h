@@ -65,6 +65,7 @@ class OffloadedFlows {
   FlowTable& table_;
   Conntrack& conntrack_;
   Records records_;
+  absl::flat_hash_map<const FlowEntry*, FiveTuple> users_;
   std::deque<std::pair<Time, FiveTuple>> checks_;  // each record's last, the oldest first
   std::set<MacAddress> next_hops_in_use_;
   Time revoked_ = kLongAgo;

@@ -1,5 +1,7 @@
 #include "dataplane/lcore/stages/flows.h"
 
+#include <netinet/icmp6.h>
+
 #include "dataplane/forward/tuned.h"
 
 namespace hopstack {
@@ -19,6 +21,16 @@ bool has_bad_checksum(const rte_mbuf* mbuf) {
 
 bool has_good_ip_checksum(const rte_mbuf* mbuf) {
   return (mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
+}
+
+// ARP and neighbour discovery, without which running flows would lose their next hops.
+bool finds_neighbours(const rte_mbuf* mbuf) {
+  if (!origin_of(mbuf).is_device()) return false;
+  const ByteView packet = ip_packet_in(bytes_in(mbuf));
+  const Ipv6Header* ip = ipv6_header_of(packet);
+  if (ip == nullptr) return header_in(mbuf).link.ether_type.get() == ETHERTYPE_ARP;
+  return ip->next_header == IPPROTO_ICMPV6 && packet.size() > sizeof *ip &&
+         packet[sizeof *ip] >= ND_ROUTER_SOLICIT && packet[sizeof *ip] <= ND_NEIGHBOR_ADVERT;
 }
 
 }  // namespace
@@ -75,9 +87,9 @@ HOPSTACK_TUNED void FlowStage::process(Mbufs packets) {
   std::array<FlowEntry*, kBurst> flows;
   table.look_up(std::span(classified.keys).first(classified.key_count), flows.data());
 
-  // New flows are the bulk. So a flood of them stops neither ARP nor flows that have been running.
   Batch urgent;
-  Batch bulk;
+  Batch rest;
+  uint64_t have_been_running = 0;  // a bit for each of the rest
   unsigned forwarded = 0;
   for (size_t i = 0, next_key = 0; i < packets.size(); ++i) {
     const auto [role, size] = classified.packets[i];
@@ -85,29 +97,50 @@ HOPSTACK_TUNED void FlowStage::process(Mbufs packets) {
       rte_prefetch0(packets[i + kPrefetchAhead]);
       rte_prefetch0(classified.ip_headers[i + kPrefetchAhead]);
     }
-    if (role == kNone) {
-      urgent.add(packets[i]);
+    if (role == kNone) [[unlikely]] {
+      (finds_neighbours(packets[i]) ? urgent : rest).add(packets[i]);
       continue;
     }
     const FlowKey& key = classified.keys[next_key];
     FlowEntry* flow = flows[next_key++];
     const uint64_t epoch = flow != nullptr ? flow->epoch() : FlowEntry::kUnused;
-    if (epoch == FlowEntry::kUnused || epoch > held_epoch_) [[unlikely]] {
-      (epoch == FlowEntry::kRevoked ? urgent : bulk).add(packets[i]);
-    } else if (epoch > open_epoch_ && held_count_ < kMaxHeld) [[unlikely]] {
-      held_[held_count_++] = packets[i];
-    } else if (role == kData && forward(packets[i], {classified.ip_headers[i], size}, *flow))
-        [[likely]] {
-      ++forwarded;
-    } else {
-      role == kControl ? end_connection(key, *flow) : flow->set_epoch(FlowEntry::kRevoked);
-      urgent.add(packets[i]);
+    if (epoch == FlowEntry::kUnused) [[unlikely]] {
+      rest.add(packets[i]);
+      continue;
     }
+    // One that has been revoked since may have packets among the held ones too.
+    if (epoch > open_epoch_ && open_epoch_ != held_epoch_ && held_count_ < kMaxHeld) [[unlikely]] {
+      held_[held_count_++] = packets[i];
+      continue;
+    }
+    if (epoch <= held_epoch_) [[likely]] {
+      if (role == kData && forward(packets[i], {classified.ip_headers[i], size}, *flow)) [[likely]] {
+        ++forwarded;
+        continue;
+      }
+      role == kControl ? end_connection(key, *flow) : flow->set_epoch(FlowEntry::kRevoked);
+    }
+    have_been_running |= uint64_t{1} << rest.size();
+    rest.add(packets[i]);
   }
   context_.counters.offloaded.add(forwarded);
   encrypt_.flush();
   egress_.enqueue_for_linux(Priority::kUrgent, urgent.take());
-  egress_.enqueue_for_linux(Priority::kBulk, bulk.take());
+  if (!rest.is_empty()) enqueue_for_linux(rest.take(), have_been_running);
+}
+
+// A flood of new flows must leave room for those that are only being checked again.
+[[gnu::noinline]] void FlowStage::enqueue_for_linux(Mbufs packets, uint64_t may_use_reserve) {
+  unsigned room = context_.mailbox.exceptions[index_of(Priority::kBulk)].ring.room();
+  Batch admitted;
+  Batch refused;
+  for (size_t i = 0; i < packets.size(); ++i) {
+    const bool fits = room > ((may_use_reserve >> i & 1) != 0 ? 0 : ExceptionQueue::kReserved);
+    (fits ? admitted : refused).add(packets[i]);
+    room -= fits ? 1 : 0;
+  }
+  context_.drop(Drop::kExceptionFull, refused.take());
+  egress_.enqueue_for_linux(Priority::kBulk, admitted.take());
 }
 
 // False, with the packet as it was, if Linux has to see to it.

@@ -38,6 +38,7 @@ class FlowStage {
   void release_held();
   void classify(Mbufs packets, Classified& classified) const;
   bool forward(rte_mbuf* mbuf, ByteSpan packet, FlowEntry& flow);
+  void enqueue_for_linux(Mbufs packets, uint64_t may_use_reserve);
   void end_connection(const FlowKey& key, FlowEntry& flow) const;
 
   LcoreContext& context_;
