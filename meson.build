@@ -43,8 +43,10 @@ subdir('tests')
 
 # Programs are built at the top of the build folder, where scripts look for them.
 if get_option('programs')
-  hopstackd = executable('hopstackd', daemon_main, dependencies: daemon_dep, install: true, install_dir: 'sbin')
-  hopstack = executable('hopstack', cli_main, dependencies: cli_dep, install: true)
+  hopstackd = executable('hopstackd', daemon_main, dependencies: daemon_dep,
+    cpp_pch: 'tools/pch/grpc.h', install: true, install_dir: 'sbin')
+  hopstack = executable('hopstack', cli_main, dependencies: cli_dep,
+    cpp_pch: 'tools/pch/json.h', override_options: lightly_optimised, install: true)
   subdir('packaging')
 
   # Only tools/overhead builds this, having installed ns-3.

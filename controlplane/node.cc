@@ -1,31 +1,32 @@
 #include "controlplane/node.h"
 
-#include "controlplane/routing/protocols.h"
+#include "controlplane/protocols.h"
 
 namespace hopstack {
 
-using Held = WaitingRoom::Kind;
+using Held = HoldQueue::Kind;
 using Reason = PathError::Reason;
 
-Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey& seed, Time now)
+Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const SecretKey& seed,
+           Time now)
     : config_(std::move(config)),
       identity_(identity),
       keys_(config_.security.network_keys),
-      runtime_(NodeId(address_of(identity.public_key), box), config_.name, seed, now),
-      links_(runtime_, config_, keys_),
-      letters_(runtime_, keys_),
-      path_errors_(runtime_, links_, letters_),
+      runtime_(NodeId(address_of(identity.public_key), machine), config_.name, seed, now),
+      links_(runtime_, config_.ports, config_.routing.protocol, keys_),
+      routed_messages_(runtime_, keys_),
+      path_errors_(runtime_, links_, routed_messages_),
       path_mtus_(runtime_),
-      tracer_(runtime_, letters_),
+      tracer_(runtime_, routed_messages_),
       sessions_(runtime_, identity_, keys_, config_.security, config_.lcores.size(), *this),
-      waiting_(runtime_),
+      held_(runtime_),
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
-      directory_(runtime_, identity_, links_, letters_, protocol_->key_router(),
+      directory_(runtime_, identity_, links_, routed_messages_, protocol_->key_router(),
                  [this] { gateway_.reconsider(); }),
-      gateway_(runtime_, config_.gateway, directory_, letters_),
+      gateway_(runtime_, config_.gateway, directory_, routed_messages_),
       topics_(runtime_, directory_) {
   links_.set_listener(*protocol_);
-  if (directory::FloodSpread* flood = directory_.flood()) {
+  if (directory::Flooding* flood = directory_.flood()) {
     links_.on_neighbour_up = [flood](NodeId neighbour) { flood->on_neighbour_up(neighbour); };
   }
   publish_name();
@@ -33,9 +34,9 @@ Node::Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey&
 }
 
 void Node::publish_name() {
-  const directory::Heading heading = directory::heading_of_name(config_.name);
-  config_.publish_name ? directory_.publish({.heading = heading, .name = config_.name})
-                       : directory_.withdraw(heading);
+  const directory::RecordName record_name = directory::record_name_of_node(config_.name);
+  config_.publish_name ? directory_.publish({.record_name = record_name, .name = config_.name})
+                       : directory_.withdraw(record_name);
 }
 
 void Node::handle_port(Time now, PortId port, const PortState& state) {
@@ -48,9 +49,9 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   using enum Report::Kind;
   switch (report.kind) {
     case kControlFrame: return on_control_frame(report, bytes);
-    case kParcel: return topics_.on_parcel(report.peer, bytes);
+    case kSessionMessage: return topics_.on_session_message(report.peer, bytes);
     case kHandshakeFrame: return sessions_.on_handshake_frame(bytes);
-    case kLetterFrame: return on_letter_frame(bytes);
+    case kRoutedMessageFrame: return on_routed_frame(bytes);
     case kFrameMiss: return on_frame_miss(bytes);
     case kPacketMiss: return wait_for_route(report.peer, Held::kPacket, bytes);
     case kUndeliverable: return on_undeliverable(report, bytes);
@@ -79,9 +80,10 @@ void Node::complete(Time now, const Completion& completion) {
   completion();
 }
 
-void Node::reconfigure(Time now, const Config& config) {
+void Node::reconfigure(Time now, const NodeConfig& config) {
   runtime_.now = now;
-  if (config.name != config_.name) directory_.withdraw(directory::heading_of_name(config_.name));
+  if (config.name != config_.name)
+    directory_.withdraw(directory::record_name_of_node(config_.name));
   config_.reload(config);
   runtime_.name = config_.name;
   keys_ = NetworkKeys(config_.security.network_keys);
@@ -140,16 +142,16 @@ void Node::on_control_frame(const Report& report, ByteView frame) {
   }
 }
 
-void Node::on_letter_frame(ByteView frame) {
-  const std::optional<Letters::Letter> letter = letters_.open(frame);
-  if (!letter) return;
-  switch (letter->subject) {
-    case Subject::kPathError: return on_path_error(path_errors_.on_message(letter->body));
-    case Subject::kTrace: return on_path_error(path_errors_.raise(Reason::kArrived, frame));
-    case Subject::kUplinkCheck: return gateway_.on_letter(*letter);
-    case Subject::kDirectory:
+void Node::on_routed_frame(ByteView frame) {
+  const std::optional<RoutedMessages::RoutedMessage> routed = routed_messages_.open(frame);
+  if (!routed) return;
+  switch (routed->type) {
+    case RoutedType::kPathError: return on_path_error(path_errors_.on_message(routed->body));
+    case RoutedType::kTrace: return on_path_error(path_errors_.raise(Reason::kArrived, frame));
+    case RoutedType::kUplinkCheck: return gateway_.on_routed_message(*routed);
+    case RoutedType::kDirectory:
       if (directory_.flood() != nullptr)
-        return directory_.flood()->on_letter(letter->from, letter->body);
+        return directory_.flood()->on_routed_message(routed->from, routed->body);
   }
   runtime_.drops.count(Drop::kBadMessage);
 }
@@ -164,7 +166,7 @@ void Node::on_frame_miss(ByteView frame) {
   if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
   const Protocol::Miss fate = protocol_->on_transit_miss(*from, header.source(), destination);
   if (fate == Protocol::Miss::kWait) {
-    waiting_.hold(destination, Held::kFrame, frame);
+    held_.hold(destination, Held::kFrame, frame);
     return move_on(destination);
   }
   runtime_.drops.count(Drop::kNoRoute);
@@ -172,7 +174,7 @@ void Node::on_frame_miss(ByteView frame) {
 }
 
 void Node::wait_for_route(Address destination, Held kind, ByteView bytes) {
-  waiting_.hold(destination, kind, bytes);
+  held_.hold(destination, kind, bytes);
   if (!has_route(destination)) return protocol_->on_route_wanted(destination);
   move_on(destination);
 }
@@ -183,7 +185,7 @@ void Node::on_undeliverable(const Report& report, ByteView frame) {
                         : report.reason == Drop::kHopLimit || report.reason == Drop::kPathTooLong
                             ? Reason::kHopLimit
                             : Reason::kBroken;
-  if (!header.has_whole_path() && Letters::subject_of(header) != Subject::kTrace) {
+  if (!header.has_whole_path() && RoutedMessages::type_of(header) != RoutedType::kTrace) {
     // Its source can do nothing about a break, which the nodes beside it mend.
     if (reason == Reason::kBroken) return;
     if (reason == Reason::kHopLimit) protocol_->on_loop(header.destination());
@@ -193,8 +195,8 @@ void Node::on_undeliverable(const Report& report, ByteView frame) {
 
 void Node::on_path_error(const std::optional<PathError>& error) {
   if (!error) return;
-  if (error->kind == FrameKind::kLetter &&
-      error->quote[0] == static_cast<uint8_t>(Subject::kTrace)) {
+  if (error->kind == FrameKind::kRoutedMessage &&
+      error->quote[0] == static_cast<uint8_t>(RoutedType::kTrace)) {
     tracer_.on_answer(*error);
   }
   // Who wrote the whole path can mend it, or learn its MTU, better than by trial and error.
@@ -211,10 +213,10 @@ void Node::on_path_error(const std::optional<PathError>& error) {
 // Takes what waits for `destination` one step further.
 void Node::move_on(Address destination) {
   if (!has_route(destination)) return;
-  waiting_.release(destination, Held::kFrame);
+  held_.release(destination, Held::kFrame);
   if (sessions_.is_open(destination)) {
-    waiting_.release(destination, Held::kPacket);
-  } else if (waiting_.holds(destination, Held::kPacket)) {
+    held_.release(destination, Held::kPacket);
+  } else if (held_.holds(destination, Held::kPacket)) {
     sessions_.open(destination);
   }
 }
@@ -226,7 +228,7 @@ void Node::set_route(Prefix destinations, Route route) {
   }
   routed_.set(destinations, route.whole_path);
   runtime_.update(update::SetRoute{destinations, std::move(route)});
-  for (const Address destination : waiting_.destinations_in(destinations)) move_on(destination);
+  for (const Address destination : held_.destinations_in(destinations)) move_on(destination);
 }
 
 void Node::clear_route(Prefix destinations) {
@@ -235,12 +237,12 @@ void Node::clear_route(Prefix destinations) {
 
 void Node::give_up(Address destination, Drop reason) {
   sessions_.stop_opening(destination);
-  waiting_.reject(destination, Held::kFrame, reason);
-  waiting_.reject(destination, Held::kPacket, reason);
+  held_.reject(destination, Held::kFrame, reason);
+  held_.reject(destination, Held::kPacket, reason);
 }
 
 void Node::on_session_failed(Address peer, Drop reason) {
-  waiting_.reject(peer, Held::kPacket, reason);
+  held_.reject(peer, Held::kPacket, reason);
 }
 
 }  // namespace hopstack

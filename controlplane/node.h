@@ -3,29 +3,31 @@
 // tests all run this. One thread at a time.
 #pragma once
 
+#include "controlplane/directory/topics.h"
 #include "controlplane/gateway/gateway.h"
-#include "controlplane/path_errors.h"
-#include "controlplane/path_mtus.h"
+#include "controlplane/node_config.h"
+#include "controlplane/paths/hold_queue.h"
+#include "controlplane/paths/path_errors.h"
+#include "controlplane/paths/path_mtus.h"
+#include "controlplane/paths/tracer.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/sessions/sessions.h"
-#include "controlplane/topics.h"
-#include "controlplane/tracer.h"
-#include "controlplane/waiting_room.h"
 
 namespace hopstack {
 
 class Node : private RouteSink, private Sessions::Listener {
  public:
-  // `box` is to differ between machines and to stay the same on one; see NodeId.
-  Node(Config config, const KeyPair& identity, uint8_t box, const SecretKey& seed, Time now);
+  // `machine` is to differ between machines and to stay the same on one; see NodeId.
+  Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const SecretKey& seed,
+       Time now);
 
   void handle_port(Time now, PortId port, const PortState& state);
   void handle_report(Time now, const Report& report, ByteView bytes);
   void handle_motion(Time now, const Motion& motion);
   void handle_deadline(Time now);
   void complete(Time now, const Completion& completion);
-  // Takes what Config::reload() does.
-  void reconfigure(Time now, const Config& config);
+  // Takes what NodeConfig::reload() does.
+  void reconfigure(Time now, const NodeConfig& config);
   // Where the config's peers are at present.
   void handle_peers(Time now, const std::vector<SocketAddress>& peers);
   // Tells the neighbours not to wait for this node.
@@ -49,7 +51,7 @@ class Node : private RouteSink, private Sessions::Listener {
   Outbox& outbox() { return runtime_.outbox; }
 
   NodeId id() const { return runtime_.self; }
-  const Config& config() const { return config_; }
+  const NodeConfig& config() const { return config_; }
   const PublicKey& public_key() const { return identity_.public_key; }
   const Links& links() const { return links_; }
   const Sessions& sessions() const { return sessions_; }
@@ -70,9 +72,9 @@ class Node : private RouteSink, private Sessions::Listener {
   }
   void publish_name();
   void on_control_frame(const Report& report, ByteView frame);
-  void on_letter_frame(ByteView frame);
+  void on_routed_frame(ByteView frame);
   void on_frame_miss(ByteView frame);
-  void wait_for_route(Address destination, WaitingRoom::Kind kind, ByteView bytes);
+  void wait_for_route(Address destination, HoldQueue::Kind kind, ByteView bytes);
   void on_undeliverable(const Report& report, ByteView frame);
   void on_path_error(const std::optional<PathError>& error);
   void move_on(Address destination);
@@ -87,17 +89,17 @@ class Node : private RouteSink, private Sessions::Listener {
   void on_session_open(Address peer) override { move_on(peer); }
   void on_session_failed(Address peer, Drop reason) override;
 
-  Config config_;
+  NodeConfig config_;
   const KeyPair identity_;
   NetworkKeys keys_;
   Runtime runtime_;
   Links links_;
-  Letters letters_;
+  RoutedMessages routed_messages_;
   PathErrors path_errors_;
   PathMtus path_mtus_;
   Tracer tracer_;
   Sessions sessions_;
-  WaitingRoom waiting_;
+  HoldQueue held_;
   PrefixMap<bool> routed_;  // with whether it is a whole path
   std::unique_ptr<Protocol> protocol_;
   directory::Directory directory_;

@@ -33,7 +33,7 @@ std::optional<PortId> Datapath::from_host(Buffer& packet) {
 std::optional<Edge::Accepted> Datapath::accept(Buffer& packet,
                                                absl::FunctionRef<void()> before_fragment) {
   const Ipv6Header* ip = ipv6_header_of(packet.bytes());
-  if (ip == nullptr || !is_parcel(*ip)) return accept_any(packet, before_fragment);
+  if (ip == nullptr || !is_session_message(*ip)) return accept_any(packet, before_fragment);
   counters_.drops.count(Drop::kForeignSource);
   return std::nullopt;
 }
@@ -61,8 +61,8 @@ std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) 
     case kForward: return forward_own(bytes);
     case kSendPacket:  // A node may subscribe to what it publishes.
       if (const Ipv6Header* ip = ipv6_header_of(bytes.bytes());
-          ip != nullptr && is_parcel(*ip) && ip->source == ip->destination) {
-        reporter_.report(now_, {.kind = Report::Kind::kParcel, .peer = tables_->self()},
+          ip != nullptr && is_session_message(*ip) && ip->source == ip->destination) {
+        reporter_.report(now_, {.kind = Report::Kind::kSessionMessage, .peer = tables_->self()},
                          bytes.bytes());
         break;
       }
@@ -111,8 +111,8 @@ void Datapath::deliver(Buffer& frame) {
       sink_.to_host(frame.bytes());
   } else if (kind == FrameKind::kHandshake) {
     reporter_.report(now_, {Report::Kind::kHandshakeFrame}, frame.bytes());
-  } else if (kind == FrameKind::kLetter) {
-    reporter_.report(now_, {Report::Kind::kLetterFrame}, frame.bytes());
+  } else if (kind == FrameKind::kRoutedMessage) {
+    reporter_.report(now_, {Report::Kind::kRoutedMessageFrame}, frame.bytes());
   } else {
     counters_.drops.count(Drop::kMalformed);
   }

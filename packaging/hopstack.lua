@@ -3,7 +3,7 @@
 
 local hopstack = Proto("hopstack", "Hopstack")
 
-local KINDS = {"Control", "Handshake", "Data", "Letter"}
+local KINDS = {"Control", "Handshake", "Data", "Routed message"}
 local CHANNELS = {"Hello", "Probe", "Piece", "Path error", "Routing", "Directory"}
 local CHANNEL_MESSAGES = {"Hello", "Probe", "Piece", "PathError", false, "directory.Message"}
 local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check"}

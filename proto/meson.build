@@ -12,9 +12,19 @@ foreach name : wire_protos
 endforeach
 
 ipsec_mb = cpp.find_library('IPSec_MB', has_headers: 'intel-ipsec-mb.h', required: false)
-proto_needs = [absl, fmt, protobuf, sodium, ipsec_mb]
+proto_needs = [absl, fmt, json, protobuf, sodium, ipsec_mb]
 proto_dep = declare_dependency(
-  link_with: static_library('proto', 'address.cc', 'aead.cc', 'ip.cc', wire_sources, wire_headers,
+  link_with: static_library('proto',
+    'base/json.cc',
+    'base/names.cc',
+    'base/text.cc',
+    'crypto/aead.cc',
+    'crypto/derive_key.cc',
+    'ip/addresses.cc',
+    'ip/checksum.cc',
+    'ip/packet.cc',
+    'wire/address.cc',
+    wire_sources, wire_headers,
     cpp_args: ipsec_mb.found() ? '-DHOPSTACK_IPSEC_MB' : [],
     include_directories: root, dependencies: proto_needs),
   sources: wire_headers, include_directories: root, dependencies: proto_needs)

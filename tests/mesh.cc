@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
-#include "controlplane/routing/protocols.h"
-#include "proto/ipv6.h"
-#include "tools/host/files.h"
+#include "controlplane/protocols.h"
+#include "proto/ip/ipv6.h"
+#include "tools/linux/files.h"
 #include "tools/rig/rig_reader.h"
 
 namespace hopstack {
@@ -57,9 +57,9 @@ void Mesh::apply(Event::Kind kind, const Names& nodes, bool silent) {
   network_->apply(event);
 }
 
-void Mesh::reconfigure(const std::string& name, const std::function<void(Config&)>& change) {
+void Mesh::reconfigure(const std::string& name, const std::function<void(NodeConfig&)>& change) {
   drive(name, [&](Node& node, Time now) {
-    Config config = node.config();
+    NodeConfig config = node.config();
     change(config);
     node.reconfigure(now, config);
   });

@@ -52,7 +52,7 @@ class Mesh {
     network_->drive(index(name), [&](Node& node) { action(node, network_->now()); });
   }
   // As a SIGHUP would.
-  void reconfigure(const std::string& name, const std::function<void(Config&)>& change);
+  void reconfigure(const std::string& name, const std::function<void(NodeConfig&)>& change);
   // Sends a packet, and returns the nodes that it crossed. Empty if it was lost.
   Names path(const std::string& from, const std::string& to);
   // Sends `packet`, waits a while, and returns what the host of `at` got meanwhile.
@@ -76,9 +76,11 @@ class Mesh {
   uint64_t sent(const std::string& name, const std::string& kind) const {
     return node(name).protocol().counters()[kind];
   }
-  const Node& node(const std::string& name) const { return network_->box(index(name))->node(); }
+  const Node& node(const std::string& name) const {
+    return network_->simulated(index(name))->node();
+  }
   uint64_t drops(const std::string& name, Drop reason) const {
-    return network_->box(index(name))->drops()[reason];
+    return network_->simulated(index(name))->drops()[reason];
   }
   // The first link that `name` has to `neighbour`, or null.
   const Link* link(const std::string& name, const std::string& neighbour) const;

@@ -1,8 +1,8 @@
 // IP packets for tests. Their checksums are worked out the plain way, without the edge's code.
 #pragma once
 
-#include "proto/ip.h"
-#include "proto/ipv6.h"
+#include "proto/ip/addresses.h"
+#include "proto/ip/ipv6.h"
 
 namespace hopstack {
 

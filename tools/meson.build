@@ -1,23 +1,22 @@
 mnl = dependency('libmnl')
-host_dep = declare_dependency(
-  link_with: static_library('host',
-    'host/config_file.cc',
-    'host/control_socket.cc',
-    'host/files.cc',
-    'host/identity_store.cc',
-    'host/interfaces.cc',
-    'host/namespaces.cc',
-    'host/netlink.cc',
-    'host/netlink_socket.cc',
-    'host/process.cc',
-    'host/process_cost.cc',
-    'host/sysctl.cc',
+linux_dep = declare_dependency(
+  link_with: static_library('linux',
+    'linux/config_file.cc',
+    'linux/control_socket.cc',
+    'linux/files.cc',
+    'linux/identity_store.cc',
+    'linux/interfaces.cc',
+    'linux/kernel_parameters.cc',
+    'linux/kernel_routes.cc',
+    'linux/namespaces.cc',
+    'linux/netlink_socket.cc',
+    'linux/process.cc',
+    'linux/process_cost.cc',
     dependencies: [controlplane_dep, mnl]),
   dependencies: [controlplane_dep, mnl])
 
-rig_dep = declare_dependency(
-  link_with: static_library('rig',
-    'json.cc',
+sim_dep = declare_dependency(
+  link_with: static_library('sim',
     'rig/edge_list.cc',
     'rig/export.cc',
     'rig/fault_plan.cc',
@@ -31,40 +30,37 @@ rig_dep = declare_dependency(
     'rig/scenario_reader.cc',
     'rig/survey.cc',
     'rig/topology_builder.cc',
-    dependencies: [host_dep, json]),
-  dependencies: [host_dep, json])
-
-sim_dep = declare_dependency(
-  link_with: static_library('sim',
-    'sim/box.cc',
     'sim/experiment.cc',
     'sim/mobility.cc',
     'sim/network.cc',
+    'sim/simulated_node.cc',
     'sim/simulation.cc',
-    dependencies: [rig_dep, datapath_dep]),
-  dependencies: [rig_dep, datapath_dep, threads])
+    cpp_pch: 'pch/json.h', dependencies: [linux_dep, datapath_dep]),
+  dependencies: [linux_dep, datapath_dep, threads])
 
 if not get_option('programs')
   subdir_done()
 endif
 
+# What only parses commands, starts programs and prints gains nothing from more optimisation, which
+# takes twice as long to compile.
+lightly_optimised = get_option('optimization') == '0' ? [] : ['optimization=1']
+
 command_dep = declare_dependency(
-  link_with: static_library('command', 'cli/command.cc', 'cli/reference.cc',
-    dependencies: [controlplane_dep, dependency('CLI11')]))
+  link_with: static_library('command', 'linux/command.cc', 'linux/man_page.cc',
+    dependencies: [proto_dep, dependency('CLI11')], override_options: lightly_optimised))
 
 generator_dep = declare_dependency(
   link_with: static_library('generator', 'bench/feeder.cc', 'bench/generator.cc',
-    dependencies: [dataplane_dep, host_dep, dpdk]),
+    dependencies: [dataplane_dep, linux_dep, dpdk]),
   dependencies: dataplane_dep)
 
 subdir('report')
 cli_main = report_sources + files(
-  'api/client.cc',
-  'bench/contender.cc',
   'bench/dpdk_peers.cc',
   'bench/dpdk_program.cc',
   'bench/edge.cc',
-  'bench/far_ends.cc',
+  'bench/emulated_peers.cc',
   'bench/figures.cc',
   'bench/forwarder.cc',
   'bench/gateway.cc',
@@ -74,70 +70,72 @@ cli_main = report_sources + files(
   'bench/mesh.cc',
   'bench/overhead.cc',
   'bench/pcap_file.cc',
+  'bench/program_under_test.cc',
   'bench/routers.cc',
   'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',
   'bench/turns.cc',
   'bench/update_load.cc',
-  'chaos/drill.cc',
-  'chaos/holdings.cc',
-  'chaos/streams.cc',
   'cli/bench_commands.cc',
   'cli/directory_commands.cc',
+  'cli/doctor/hardware.cc',
+  'cli/doctor/network.cc',
   'cli/doctor_command.cc',
   'cli/init_command.cc',
   'cli/lab_commands.cc',
   'cli/lab_runs.cc',
   'cli/main.cc',
+  'cli/node_command.cc',
   'cli/node_commands.cc',
   'cli/output.cc',
   'cli/output_file.cc',
   'cli/pcapng.cc',
   'cli/protocol_commands.cc',
-  'cli/question.cc',
   'cli/sim_commands.cc',
   'cli/watch_commands.cc',
-  'doctor/hardware.cc',
-  'doctor/network.cc',
+  'client/client.cc',
   'lab/delay_line.cc',
+  'lab/drill.cc',
   'lab/lab.cc',
   'lab/pinger.cc',
-  'lab/player.cc',
+  'lab/resource_usage.cc',
+  'lab/scenario.cc',
   'lab/stored_rig.cc',
-  'lab/surveyor.cc',
+  'lab/survey.cc',
+  'lab/tcp_streams.cc',
   'lab/wiring.cc',
 )
 cli_dep = [command_dep, sim_dep, generator_dep, api_dep, dependency('libpcap')]
 
 daemon_main = files(
-  'daemon/calls.cc',
-  'daemon/control_loop.cc',
+  'daemon/api/calls.cc',
+  'daemon/api/flow_views.cc',
+  'daemon/api/management.cc',
+  'daemon/api/metrics.cc',
+  'daemon/api/protocol_views.cc',
+  'daemon/api/streams.cc',
+  'daemon/api/views.cc',
   'daemon/daemon.cc',
-  'daemon/flow_views.cc',
-  'daemon/log.cc',
+  'daemon/fast_path/conntrack.cc',
+  'daemon/fast_path/fast_path.cc',
+  'daemon/fast_path/host_policy.cc',
+  'daemon/fast_path/neighbour_cache.cc',
+  'daemon/fast_path/offloaded_flows.cc',
+  'daemon/host/firewall.cc',
+  'daemon/host/gateway_host.cc',
+  'daemon/host/host_changes.cc',
+  'daemon/host/ports.cc',
+  'daemon/host/privileges.cc',
+  'daemon/host/radvd.cc',
+  'daemon/host/tap.cc',
+  'daemon/host/udp_socket.cc',
+  'daemon/host/uplink_check.cc',
+  'daemon/loop/control_loop.cc',
+  'daemon/loop/log.cc',
+  'daemon/loop/peer_names.cc',
   'daemon/main.cc',
-  'daemon/management.cc',
-  'daemon/metrics.cc',
-  'daemon/peer_names.cc',
-  'daemon/ports.cc',
-  'daemon/privileges.cc',
-  'daemon/protocol_views.cc',
-  'daemon/streams.cc',
-  'daemon/tap.cc',
-  'daemon/udp_socket.cc',
-  'daemon/views.cc',
-  'fast_path/conntrack.cc',
-  'fast_path/fast_path.cc',
-  'fast_path/host_policy.cc',
-  'fast_path/neighbour_cache.cc',
-  'fast_path/offloaded_flows.cc',
-  'gateway/advertiser.cc',
-  'gateway/firewall.cc',
-  'gateway/gateway_host.cc',
-  'gateway/host_changes.cc',
-  'gateway/uplink_check.cc',
 )
-daemon_dep = [command_dep, host_dep, dataplane_dep, api_dep, dependency('spdlog'),
+daemon_dep = [command_dep, linux_dep, dataplane_dep, api_dep, dependency('spdlog'),
   dependency('libnftables'), dependency('libsystemd'), dependency('prometheus-cpp-core'),
   dependency('prometheus-cpp-pull')]

@@ -13,12 +13,14 @@ readonly TEST_PACKAGES=(
   build-essential chromium chromium-driver curl conntrack debhelper dpdk-doc git procps python3-pytest
   python3-selenium systemd tcpdump tshark
 )
-readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check shellcheck)
+readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check mypy shellcheck)
 readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 
-# One compiler run for each library, which reads the headers once. A first build and the lint then
-# take a fraction of the time.
-readonly UNITY=(-Dunity=on -Dunity_size=100)
+# Sources are compiled a few at a time, with precompiled headers. That keeps both a first build and
+# the rebuild after an edit short.
+readonly FOR_EDITING=(-Dunity=on -Dunity_size=4)
+# A whole library at a time is quicker still where nothing is edited, and clang needs no header of GCC's.
+readonly IN_ONE_GO=(-Dunity=on -Dunity_size=100 -Db_pch=false)
 
 require_root() {
   if ((EUID != 0)); then
@@ -28,10 +30,10 @@ require_root() {
 }
 
 install_packages() {
-  local package missing=()
+  local package installed missing=()
+  installed=$(dpkg-query -W -f '${Package} ${db:Status-Status}\n' "$@" 2>/dev/null || true)
   for package in "$@"; do
-    [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] ||
-      missing+=("$package")
+    [[ $'\n'$installed == *$'\n'"$package installed"* ]] || missing+=("$package")
   done
   ((${#missing[@]} > 0)) || return 0
   echo "Installing ${missing[*]}"
@@ -45,6 +47,6 @@ install_packages() {
 build() {
   install_packages "${BUILD_PACKAGES[@]}" "${RUN_PACKAGES[@]}"
   [[ $(dpkg --print-architecture) != amd64 ]] || install_packages libipsec-mb-dev
-  [[ -f build/build.ninja ]] || meson setup build "${UNITY[@]}"
+  [[ -f build/build.ninja ]] || meson setup build "${FOR_EDITING[@]}"
   ninja -C build -j "$(nproc)" "$@"
 }

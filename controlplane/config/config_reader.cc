@@ -6,9 +6,9 @@
 #include "controlplane/config/gateway_reader.h"
 #include "controlplane/config/port_reader.h"
 #include "controlplane/config/socket_reader.h"
-#include "controlplane/names.h"
-#include "controlplane/routing/protocols.h"
-#include "proto/ipv6.h"
+#include "controlplane/protocols.h"
+#include "proto/base/names.h"
+#include "proto/ip/ipv6.h"
 
 namespace hopstack {
 namespace {

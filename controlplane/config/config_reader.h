@@ -1,17 +1,11 @@
 // From a YAML document to a Config. Each mistake is refused with its file, its line and the fix.
 #pragma once
 
-#include <functional>
-
 #include "controlplane/config/config.h"
 #include "controlplane/config/yaml.h"
+#include "proto/base/file_reader.h"
 
 namespace hopstack {
-
-inline constexpr size_t kMaxConfigSize = 1 << 20;
-
-// Fetches a file that the config names.
-using FileReader = std::function<absl::StatusOr<std::string>(const std::string& path)>;
 
 // Fails if the document has a key that no config has.
 absl::Status expect_config_keys(const Yaml& document);

@@ -1,11 +1,11 @@
 #include "controlplane/config/gateway_reader.h"
 
 #include "controlplane/config/port_reader.h"
-#include "controlplane/config/text.h"
 #include "controlplane/directory/record.h"
 #include "controlplane/gateway/address_space.h"
-#include "controlplane/names.h"
-#include "proto/networks.h"
+#include "proto/base/names.h"
+#include "proto/base/text.h"
+#include "proto/planes/networks.h"
 
 namespace hopstack {
 namespace {

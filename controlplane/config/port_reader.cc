@@ -7,7 +7,7 @@
 #include <set>
 
 #include "controlplane/links/links.h"
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 
 namespace hopstack {
 namespace {
@@ -28,7 +28,7 @@ absl::StatusOr<std::string> read_pci_address(const Yaml& value) {
 
 absl::StatusOr<std::string> read_vdev(const Yaml& value) {
   ASSIGN_OR_RETURN(std::string device, value.text());
-  const std::string name = device.substr(0, device.find(','));
+  const std::string name(device.begin(), std::ranges::find(device, ','));
   const auto is_plain = [](char letter) {
     return absl::ascii_isalnum(letter) || letter == '_' || letter == '-';
   };

@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "controlplane/config/port_reader.h"
-#include "controlplane/config/text.h"
-#include "controlplane/names.h"
+#include "proto/base/names.h"
+#include "proto/base/text.h"
 
 namespace hopstack {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 
 namespace hopstack {
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "controlplane/config/text.h"
+#include "proto/base/text.h"
 
 namespace hopstack {
 

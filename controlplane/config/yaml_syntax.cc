@@ -10,7 +10,7 @@
 #include <sstream>
 
 #include "controlplane/config/yaml.h"
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 
 namespace hopstack {
 

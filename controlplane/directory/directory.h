@@ -2,32 +2,32 @@
 // those of others.
 #pragma once
 
-#include "controlplane/directory/flood_spread.h"
+#include "controlplane/directory/dht_client.h"
+#include "controlplane/directory/flooding.h"
 #include "controlplane/directory/lookups.h"
-#include "controlplane/directory/ring_spread.h"
 
 namespace hopstack::directory {
 
-class Directory : private Spread::Listener {
+class Directory : private Distribution::Listener {
  public:
   // `router` is null if the protocol cannot route by key. `on_change` is called when watched()
   // has changed, from within the change.
-  Directory(Runtime& runtime, const KeyPair& identity, Links& links, Letters& letters,
-            KeyRouter* router, std::function<void()> on_change);
+  Directory(Runtime& runtime, const KeyPair& identity, Links& links,
+            RoutedMessages& routed_messages, KeyRouter* router, std::function<void()> on_change);
 
   // One of these is null.
-  RingSpread* ring() const { return ring_.get(); }
-  FloodSpread* flood() const { return flood_.get(); }
+  DhtClient* ring() const { return ring_.get(); }
+  Flooding* flood() const { return flood_.get(); }
 
-  // `on_kept` is called once a holder has the record, and so only on a ring.
-  void publish(const Entry& entry, std::function<void()> on_kept = {});
-  void withdraw(const Heading& heading);
+  // `on_stored` is called once a holder has the record, and so only on a ring.
+  void publish(const Entry& entry, std::function<void()> on_stored = {});
+  void withdraw(const RecordName& record_name);
   // Cuts the lifetime of the node's offers to what a restart takes.
   void leave();
 
   void watch(Kind kind, bool wanted) { spread().watch(kind, wanted); }
   const Store& watched() const override { return watched_; }
-  void look_up(const Heading& heading, Lookups::Done done);
+  void look_up(const RecordName& record_name, Lookups::Done done);
   // How many records this node stores.
   size_t size() const { return watched_.size() + spread().size(); }
 
@@ -36,12 +36,14 @@ class Directory : private Spread::Listener {
     Own(Timers& timers, std::function<void()> renew) : timer(timers, std::move(renew)) {}
 
     Record record;
-    std::vector<std::function<void()>> on_kept;
+    std::vector<std::function<void()>> on_stored;
     Timer timer;
   };
 
-  Spread& spread() const { return ring_ != nullptr ? static_cast<Spread&>(*ring_) : *flood_; }
-  Own& own(const Heading& heading);
+  Distribution& spread() const {
+    return ring_ != nullptr ? static_cast<Distribution&>(*ring_) : *flood_;
+  }
+  Own& own(const RecordName& record_name);
   void sign_and_put(Own& mine, const Entry& entry);
   void answer_former_self(const Record& record);
 
@@ -50,18 +52,19 @@ class Directory : private Spread::Listener {
   void on_found(uint64_t query, std::optional<Address> holder, const Records& records) override {
     lookups_.on_found(query, holder, records);
   }
-  void on_kept(const Heading& heading) override;
-  const Record* own_record(const Heading& heading) const override;
+  void on_stored(const RecordName& record_name) override;
+  const Record* own_record(const RecordName& record_name) const override;
 
   Runtime& runtime_;
   const KeyPair& identity_;
   Store watched_;
   Lookups lookups_;
-  std::unique_ptr<RingSpread> ring_;
-  std::unique_ptr<FloodSpread> flood_;
-  std::map<Heading, Own> own_;
+  std::unique_ptr<DhtClient> ring_;
+  std::unique_ptr<Flooding> flood_;
+  std::map<RecordName, Own> own_;
   uint64_t sequence_ = 0;
-  TokenBucket corrections_{1, 20};  // two boxes with one identity would outbid each other for ever
+  TokenBucket corrections_{1,
+                           20};  // two machines with one identity would outbid each other for ever
 };
 
 }  // namespace hopstack::directory

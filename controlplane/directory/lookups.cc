@@ -12,10 +12,11 @@ constexpr Duration kWaitForOthers = 150ms;
 
 }  // namespace
 
-void Lookups::start(Spread& spread, const Heading& heading, Records claimants, Done done) {
+void Lookups::start(Distribution& spread, const RecordName& record_name, Records claimants,
+                    Done done) {
   const auto lookup = lookups_.emplace(lookups_.end());
   lookup->spread = &spread;
-  lookup->heading = heading;
+  lookup->record_name = record_name;
   lookup->claimants = std::move(claimants);
   lookup->done = std::move(done);
   lookup->first_query = runtime_.random.next() / 2 + 1;
@@ -27,7 +28,7 @@ void Lookups::start(Spread& spread, const Heading& heading, Records claimants, D
 // topic has no subscribers is common, and is believed if both holders say so.
 void Lookups::go_on(Place lookup) {
   const bool is_answered =
-      !lookup->records.empty() || (lookup->heading.kind == Kind::kSubscription &&
+      !lookup->records.empty() || (lookup->record_name.kind == Kind::kSubscription &&
                                    lookup->answers >= lookup->spread->answers_to_expect());
   if (!is_answered && lookup->tries < kMaxTries) {
     lookup->answers = 0;
@@ -36,8 +37,8 @@ void Lookups::go_on(Place lookup) {
     query.set_verb(wire::directory::Message::QUERY);
     query.set_is_repeat(lookup->tries > 0);
     query.set_id(lookup->first_query + lookup->tries++);
-    query.set_kind(static_cast<wire::directory::Kind>(lookup->heading.kind));
-    query.set_subject(lookup->heading.subject);
+    query.set_kind(static_cast<wire::directory::Kind>(lookup->record_name.kind));
+    query.set_subject(lookup->record_name.subject);
     query.set_asker(runtime_.self.address().bits());
     return lookup->spread->query(query, lookup->claimants);
   }
@@ -57,7 +58,7 @@ void Lookups::on_found(uint64_t query, std::optional<Address> holder, const Reco
   for (Lookup& lookup : lookups_) {
     if (!lookup.has_asked(query)) continue;
     for (const Record& record : records) {
-      if (record.entry.heading == lookup.heading && !record.entry.withdrawn &&
+      if (record.entry.record_name == lookup.record_name && !record.entry.withdrawn &&
           lookup.records.size() < Store::kMaxPerSubject) {
         lookup.records.emplace(record.owner, record);
       }
@@ -67,7 +68,8 @@ void Lookups::on_found(uint64_t query, std::optional<Address> holder, const Reco
     const size_t expected =
         lookup.claimants.empty() ? lookup.spread->answers_to_expect() : lookup.claimants.size();
     const bool is_complete = ++lookup.answers == expected;
-    if (!lookup.records.empty() || (is_complete && lookup.heading.kind == Kind::kSubscription)) {
+    if (!lookup.records.empty() ||
+        (is_complete && lookup.record_name.kind == Kind::kSubscription)) {
       lookup.timer->set_at_latest(runtime_.now + (is_complete ? 0ms : kWaitForOthers));
     }
   }

@@ -4,7 +4,7 @@
 #include <list>
 #include <set>
 
-#include "controlplane/directory/spread.h"
+#include "controlplane/directory/distribution.h"
 
 namespace hopstack::directory {
 
@@ -20,14 +20,14 @@ class Lookups {
   explicit Lookups(Runtime& runtime) : runtime_(runtime) {}
 
   // If there are `claimants`, it finds those of them that still answer for themselves.
-  void start(Spread& spread, const Heading& heading, Records claimants, Done done);
+  void start(Distribution& spread, const RecordName& record_name, Records claimants, Done done);
   bool is_open(uint64_t query) const;
   void on_found(uint64_t query, std::optional<Address> holder, const Records& records);
 
  private:
   struct Lookup {
-    Spread* spread;
-    Heading heading;
+    Distribution* spread;
+    RecordName record_name;
     Records claimants;
     Done done;
     uint64_t first_query = 0;

@@ -2,8 +2,8 @@
 
 #include <absl/strings/ascii.h>
 
-#include "controlplane/names.h"
-#include "controlplane/signatures.h"
+#include "controlplane/keys/signatures.h"
+#include "proto/base/names.h"
 #include "proto/directory.pb.h"
 
 namespace hopstack::directory {
@@ -20,8 +20,8 @@ Bytes signed_part(const wire::directory::Record& record) {
 
 wire::directory::Entry encode(const Entry& entry) {
   wire::directory::Entry to;
-  to.set_kind(static_cast<wire::directory::Kind>(entry.heading.kind));
-  to.set_subject(entry.heading.subject);
+  to.set_kind(static_cast<wire::directory::Kind>(entry.record_name.kind));
+  to.set_subject(entry.record_name.subject);
   to.set_lifetime_seconds(entry.lifetime / 1s);
   to.set_withdrawn(entry.withdrawn);
   to.set_name(entry.name);
@@ -39,11 +39,12 @@ std::optional<Entry> decode(const wire::directory::Entry& from) {
       std::cmp_greater(from.declined_size(), Entry::kMaxDeclined)) {
     return std::nullopt;
   }
-  Entry entry{.heading = {static_cast<Kind>(from.kind()), from.subject()},
+  Entry entry{.record_name = {static_cast<Kind>(from.kind()), from.subject()},
               .withdrawn = from.withdrawn(),
               .name = printable_name(from.name()),
               .accepts_routes = from.accepts_routes()};
-  if (is_watchable(entry.heading.kind) ? !from.subject().empty() : !is_valid_name(from.subject())) {
+  if (is_watchable(entry.record_name.kind) ? !from.subject().empty()
+                                           : !is_valid_name(from.subject())) {
     return std::nullopt;
   }
   entry.lifetime = std::min<Duration>(entry.lifetime, from.lifetime_seconds() * 1s);
@@ -103,7 +104,7 @@ bool Record::is_newer_than(const Record& other) const {
          std::tie(other.sequence, other.signed_form->signature());
 }
 
-Heading heading_of_name(std::string_view name) {
+RecordName record_name_of_node(std::string_view name) {
   return {Kind::kName, absl::AsciiStrToLower(std::string(name))};
 }
 

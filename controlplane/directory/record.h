@@ -3,9 +3,9 @@
 
 #include <memory>
 
-#include "controlplane/identity.h"
-#include "proto/clock.h"
-#include "proto/ip.h"
+#include "controlplane/keys/identity.h"
+#include "proto/base/clock.h"
+#include "proto/ip/addresses.h"
 
 namespace hopstack::wire::directory {
 class Message;
@@ -23,24 +23,24 @@ inline bool is_watchable(Kind kind) { return kind == Kind::kPrefixes || kind == 
 Duration lifetime_of(Kind kind);
 
 // What a record is about.
-struct Heading {
+struct RecordName {
   Kind kind{};
   std::string subject;
 
-  auto operator<=>(const Heading&) const = default;
+  auto operator<=>(const RecordName&) const = default;
 };
 
 struct Entry {
   static constexpr size_t kMaxPrefixes = 64;
   static constexpr size_t kMaxDeclined = 32;
 
-  Heading heading;
+  RecordName record_name;
   bool withdrawn = false;
   std::string name;
   IpPrefixes prefixes;
   bool accepts_routes = false;
   std::vector<Address> declined;
-  Duration lifetime = lifetime_of(heading.kind);
+  Duration lifetime = lifetime_of(record_name.kind);
 
   bool operator==(const Entry&) const = default;
 };
@@ -63,6 +63,6 @@ struct Record {
 using Records = std::vector<Record>;
 
 // Of two names that differ only in the case of ASCII letters, either finds both.
-Heading heading_of_name(std::string_view name);
+RecordName record_name_of_node(std::string_view name);
 
 }  // namespace hopstack::directory

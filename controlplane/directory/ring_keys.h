@@ -6,16 +6,17 @@
 
 namespace hopstack::directory {
 
-// Names and subscriptions lie under the hash of their heading. The watchable kinds are dealt out
-// to a few shelves by owner, so that a watcher has few keys to watch, and no node holds them all.
-inline constexpr int kShelves = 4;
+// Names and subscriptions lie under the hash of their record name. The watchable kinds are dealt
+// out to a few buckets by owner, so that a watcher has few keys to watch, and no node holds them
+// all.
+inline constexpr int kBuckets = 4;
 
-Address key_of_shelf(Kind kind, int shelf);
-Address key_of(const Heading& heading, Address owner);
-inline Address twin_of(Address key) { return Address(key.bits() + (Address::kMask + 1) / 2); }
-inline std::array<Address, 2> with_twin(Address key) { return {key, twin_of(key)}; }
+Address key_of_bucket(Kind kind, int bucket);
+Address key_of(const RecordName& record_name, Address owner);
+inline Address mirror_of(Address key) { return Address(key.bits() + (Address::kMask + 1) / 2); }
+inline std::array<Address, 2> with_mirror(Address key) { return {key, mirror_of(key)}; }
 inline std::array<Address, 2> keys_of(const Record& record) {
-  return with_twin(key_of(record.entry.heading, record.owner));
+  return with_mirror(key_of(record.entry.record_name, record.owner));
 }
 
 }  // namespace hopstack::directory

@@ -3,31 +3,31 @@
 namespace hopstack::directory {
 
 Store::Outcome Store::put(const Record& record) {
-  const Heading& heading = record.entry.heading;
+  const RecordName& record_name = record.entry.record_name;
   bool is_news = true;
-  if (const auto known = records_.find({heading, record.owner}); known != records_.end()) {
+  if (const auto known = records_.find({record_name, record.owner}); known != records_.end()) {
     if (known->second.is_newer_than(record)) return Outcome::kOutdated;
     if (!record.is_newer_than(known->second)) return Outcome::kKnown;
     is_news = known->second.entry != record.entry;
   } else if (size() >= kMaxRecords ||
-             (!heading.subject.empty() &&
+             (!record_name.subject.empty() &&
               std::cmp_greater_equal(
-                  std::distance(records_.lower_bound({heading, Address()}),
-                                records_.upper_bound({heading, Address(Address::kMask)})),
+                  std::distance(records_.lower_bound({record_name, Address()}),
+                                records_.upper_bound({record_name, Address(Address::kMask)})),
                   kMaxPerSubject))) {
     runtime_.drops.count(Drop::kTableFull);
     return Outcome::kNoRoom;
   }
-  records_[{heading, record.owner}] = record;
+  records_[{record_name, record.owner}] = record;
   timer_.set_at_latest(record.expires);
   if (is_news) on_change_();
   return is_news ? Outcome::kChanged : Outcome::kRenewed;
 }
 
-Records Store::under(const Heading& heading) const {
+Records Store::under(const RecordName& record_name) const {
   Records found;
-  for (auto it = records_.lower_bound({heading, Address()});
-       it != records_.end() && it->first.first == heading; ++it) {
+  for (auto it = records_.lower_bound({record_name, Address()});
+       it != records_.end() && it->first.first == record_name; ++it) {
     if (!it->second.entry.withdrawn) found.push_back(it->second);
   }
   return found;

@@ -1,10 +1,10 @@
-// A bounded set of records, with the newest of each owner under each heading, until it expires.
+// A bounded set of records, with the newest of each owner under each record name, until it expires.
 #pragma once
 
 #include <map>
 
 #include "controlplane/directory/record.h"
-#include "controlplane/runtime.h"
+#include "controlplane/runtime/runtime.h"
 
 namespace hopstack::directory {
 
@@ -29,14 +29,14 @@ class Store {
         timer_(runtime.timers, [this] { expire(); }) {}
 
   Outcome put(const Record& record);
-  void erase(const Record& record) { records_.erase({record.entry.heading, record.owner}); }
+  void erase(const Record& record) { records_.erase({record.entry.record_name, record.owner}); }
 
   // The store's version of `record`, which must have one.
   const Record& own_copy(const Record& record) const {
-    return records_.at({record.entry.heading, record.owner});
+    return records_.at({record.entry.record_name, record.owner});
   }
   // By owner, and without those that are withdrawn.
-  Records under(const Heading& heading) const;
+  Records under(const RecordName& record_name) const;
   Records all() const;
   size_t size() const { return records_.size(); }
 
@@ -45,7 +45,7 @@ class Store {
 
   Runtime& runtime_;
   const std::function<void()> on_change_;
-  std::map<std::pair<Heading, Address>, Record> records_;
+  std::map<std::pair<RecordName, Address>, Record> records_;
   Timer timer_;
 };
 

@@ -1,7 +1,7 @@
 // Which IP addresses can be announced, and which are no part of the internet.
 #pragma once
 
-#include "proto/ip.h"
+#include "proto/ip/addresses.h"
 
 namespace hopstack {
 

@@ -1,8 +1,8 @@
 // Decides which of the prefixes that others announce this node uses.
 #pragma once
 
-#include "controlplane/config/config.h"
 #include "controlplane/directory/record.h"
+#include "controlplane/gateway/gateway_config.h"
 
 namespace hopstack {
 

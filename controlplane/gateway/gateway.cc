@@ -11,11 +11,11 @@ using Owner = Networks::Owner;
 }  // namespace
 
 Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, directory::Directory& directory,
-                 Letters& letters)
+                 RoutedMessages& routed_messages)
     : runtime_(runtime),
       config_(config),
       directory_(directory),
-      choice_(runtime, letters, [this] { reconsider(); }),
+      choice_(runtime, routed_messages, [this] { reconsider(); }),
       timer_(runtime.timers, [this] { plan(); }) {
   if (config.routes_beyond_mesh()) reconsider();
 }
@@ -76,7 +76,7 @@ void Gateway::plan() {
 }
 
 void Gateway::publish_offers() {
-  directory::Entry uplink{.heading = {Kind::kUplink}, .name = runtime_.name};
+  directory::Entry uplink{.record_name = {Kind::kUplink}, .name = runtime_.name};
   for (const bool ipv4 : {true, false}) {
     if (own_health().of(ipv4)) uplink.prefixes.push_back(internet(ipv4));
   }
@@ -86,13 +86,13 @@ void Gateway::publish_offers() {
     if (one.state > Announcement::State::kNotAccepted) declined.insert(one.owner);
   }
   directory::Entry prefixes{
-      .heading = {Kind::kPrefixes}, .name = runtime_.name, .prefixes = config_.announce};
+      .record_name = {Kind::kPrefixes}, .name = runtime_.name, .prefixes = config_.announce};
   prefixes.accepts_routes =
       config_.accept_routes && declined.size() <= directory::Entry::kMaxDeclined;
   if (prefixes.accepts_routes) prefixes.declined.assign(declined.begin(), declined.end());
 
   for (const directory::Entry& entry : {uplink, prefixes}) {
-    entry.prefixes.empty() ? directory_.withdraw(entry.heading) : directory_.publish(entry);
+    entry.prefixes.empty() ? directory_.withdraw(entry.record_name) : directory_.publish(entry);
   }
 }
 

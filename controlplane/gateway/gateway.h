@@ -5,21 +5,23 @@
 #include "controlplane/directory/directory.h"
 #include "controlplane/gateway/announcements.h"
 #include "controlplane/gateway/uplink_choice.h"
-#include "proto/networks.h"
+#include "proto/planes/networks.h"
 
 namespace hopstack {
 
 class Gateway {
  public:
   Gateway(Runtime& runtime, const GatewayConfig& config, directory::Directory& directory,
-          Letters& letters);
+          RoutedMessages& routed_messages);
 
   // To be called when the config or the directory has changed.
   void reconsider() { timer_.set_at_latest(std::max(runtime_.now, planned_ + kLeastPause)); }
   // The networks and routes that the host has without the mesh, but for its default routes.
   void set_local_networks(IpPrefixes networks);
   void set_uplink_health(UplinkHealth health);
-  void on_letter(const Letters::Letter& letter) { choice_.on_letter(letter, own_health()); }
+  void on_routed_message(const RoutedMessages::RoutedMessage& routed) {
+    choice_.on_routed_message(routed, own_health());
+  }
 
   // With the times at which they expire as they are now.
   Announcements announcements() const;

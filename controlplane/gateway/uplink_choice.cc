@@ -4,8 +4,8 @@
 
 #include <set>
 
+#include "controlplane/runtime/messages.h"
 #include "proto/directory.pb.h"
-#include "proto/messages.h"
 
 namespace hopstack {
 namespace {
@@ -58,23 +58,25 @@ void UplinkChoice::ask() {
     uplink.asked = runtime_.now;
     wire::directory::UplinkCheck check;
     check.set_id(uplink.check);
-    letters_.send(address, Subject::kUplinkCheck, as_bytes(check.SerializeAsString()));
+    routed_messages_.send(address, RoutedType::kUplinkCheck, as_bytes(check.SerializeAsString()));
   }
   choose();
   if (!uplinks_.empty()) timer_.set(runtime_.now + kBeat);
 }
 
-void UplinkChoice::on_letter(const Letters::Letter& letter, UplinkHealth own) {
+void UplinkChoice::on_routed_message(const RoutedMessages::RoutedMessage& routed,
+                                     UplinkHealth own) {
   wire::directory::UplinkCheck check;
-  if (!parse_message(letter.body, check, runtime_.drops)) return;
+  if (!parse_message(routed.body, check, runtime_.drops)) return;
   if (!check.is_answer()) {
     check.set_is_answer(true);
     check.set_ipv4(own.ipv4);
     check.set_ipv6(own.ipv6);
-    return letters_.send(letter.from, Subject::kUplinkCheck, as_bytes(check.SerializeAsString()));
+    return routed_messages_.send(routed.from, RoutedType::kUplinkCheck,
+                                 as_bytes(check.SerializeAsString()));
   }
 
-  const auto found = uplinks_.find(letter.from);
+  const auto found = uplinks_.find(routed.from);
   if (found == uplinks_.end() || found->second.unanswered == 0 ||
       found->second.check >> 32 != check.id() >> 32) {
     return runtime_.drops.count(Drop::kReplayed);
@@ -91,7 +93,7 @@ void UplinkChoice::on_letter(const Letters::Letter& letter, UplinkHealth own) {
           : uplink.round_trip + std::min<Duration>((took - uplink.round_trip) / 64, 100us);
   uplink.unanswered = 0;
   uplink.health = {check.ipv4(), check.ipv6()};
-  uplink.hops = letter.hops;
+  uplink.hops = routed.hops;
   choose();
 }
 

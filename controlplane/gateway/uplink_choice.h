@@ -3,7 +3,7 @@
 #pragma once
 
 #include "controlplane/directory/record.h"
-#include "controlplane/letters.h"
+#include "controlplane/paths/routed_messages.h"
 
 namespace hopstack {
 
@@ -35,15 +35,15 @@ class UplinkChoice {
     int64_t distance() const { return hops + round_trip / 10ms; }
   };
 
-  UplinkChoice(Runtime& runtime, Letters& letters, std::function<void()> on_change)
+  UplinkChoice(Runtime& runtime, RoutedMessages& routed_messages, std::function<void()> on_change)
       : runtime_(runtime),
-        letters_(letters),
+        routed_messages_(routed_messages),
         on_change_(std::move(on_change)),
         timer_(runtime.timers, [this] { ask(); }) {}
 
   void set_offers(const directory::Records& offers);
   // `own` is what this node answers, if it is the one that is asked.
-  void on_letter(const Letters::Letter& letter, UplinkHealth own);
+  void on_routed_message(const RoutedMessages::RoutedMessage& routed, UplinkHealth own);
 
   std::optional<Address> chosen(bool ipv4) const { return chosen_[ipv4 ? 1 : 0]; }
   const std::map<Address, Uplink>& uplinks() const { return uplinks_; }
@@ -54,7 +54,7 @@ class UplinkChoice {
   std::optional<Address> nearest(bool ipv4, std::optional<Address> but = std::nullopt) const;
 
   Runtime& runtime_;
-  Letters& letters_;
+  RoutedMessages& routed_messages_;
   const std::function<void()> on_change_;
   std::map<Address, Uplink> uplinks_;
   std::array<std::optional<Address>, 2> chosen_;

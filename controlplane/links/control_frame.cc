@@ -11,7 +11,7 @@ Bytes ControlFrame::encode(const NetworkKey& key, bool over_udp) const {
   Bytes bytes;
   bytes.reserve(header.frame_size());
   append(bytes, bytes_of(header));
-  append(bytes, bytes_of(ControlHeader{channel, sender.box(), incarnation, counter}));
+  append(bytes, bytes_of(ControlHeader{channel, sender.machine(), incarnation, counter}));
   append(bytes, message);
   bytes.resize(header.frame_size());
   key.sign(bytes);
@@ -37,7 +37,7 @@ std::optional<ControlFrame> ControlFrame::decode(ByteView bytes) {
       header->payload().first(header->payload().size() - NetworkKey::kTagSize);
   const auto control = load<ControlHeader>(signed_part.data());
   return ControlFrame{.link = header->link,
-                      .sender = NodeId(header->source(), control.box),
+                      .sender = NodeId(header->source(), control.machine),
                       .incarnation = control.incarnation.get(),
                       .counter = control.counter.get(),
                       .channel = control.channel,

@@ -1,9 +1,9 @@
 // The frame in which neighbours' control planes talk, signed with the network key.
 #pragma once
 
-#include "controlplane/network_keys.h"
-#include "controlplane/node_id.h"
-#include "proto/frame.h"
+#include "controlplane/keys/network_keys.h"
+#include "controlplane/runtime/node_id.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 
@@ -12,7 +12,7 @@ enum class Channel : uint8_t { kHello = 1, kProbe, kPiece, kPathError, kRouting,
 // Follows the frame header. The message and the tag follow it.
 struct ControlHeader {
   Channel channel;
-  uint8_t box;
+  uint8_t machine;
   BigEndian<uint64_t> incarnation;  // drawn at each start
   BigEndian<uint64_t> counter;      // never repeats within an incarnation
 };

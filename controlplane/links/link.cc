@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 #include "proto/link.pb.h"
-#include "proto/train.h"
+#include "proto/wire/train.h"
 
 namespace hopstack {
 namespace {
@@ -216,7 +216,7 @@ void Link::on_timer() {
   }
   if (runtime_.now >= next_probe()) {
     // Tries are counted and not time, so a node that was itself held up blames no neighbour.
-    if (quality_.unanswered() >= quality_.patience(config_.probe_misses)) {
+    if (quality_.unanswered() >= quality_.allowed_misses(config_.probe_misses)) {
       const bool heard = runtime_.now < hellos_overdue();
       if (is_up()) {
         go_down(State::kSilent);
@@ -323,9 +323,9 @@ void Link::settle() {
     mtu_.reset(ceiling);
     mtu_timer_.set(runtime_.now);
   }
-  const Shown now{is_up(), remote_label_, cost(),       outward_cost(),
-                  mtu(),   incarnation_,  takes_trains_};
-  const Shown before = std::exchange(shown_, now);
+  const Published now{is_up(), remote_label_, cost(),       outward_cost(),
+                      mtu(),   incarnation_,  takes_trains_};
+  const Published before = std::exchange(published_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())
     suspect_ = true;  // so the neighbour hears

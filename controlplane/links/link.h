@@ -4,12 +4,12 @@
 // neighbour's incarnation is the present one, so replays fail without a clock or stored state.
 #pragma once
 
-#include "controlplane/config/config.h"
 #include "controlplane/links/link_quality.h"
 #include "controlplane/links/mtu_search.h"
+#include "controlplane/links/port_config.h"
 #include "controlplane/links/recent_counters.h"
 #include "controlplane/links/transmitter.h"
-#include "proto/token_bucket.h"
+#include "proto/base/token_bucket.h"
 
 namespace hopstack {
 
@@ -24,7 +24,7 @@ struct PortState {
   MacAddress mac{};
   uint16_t mtu = 1500;
   bool up = false;
-  bool sends_trains = false;  // see proto/train.h
+  bool sends_trains = false;  // see proto/wire/train.h
 
   bool operator==(const PortState&) const = default;
 };
@@ -104,7 +104,7 @@ class Link {
 
  private:
   // What the owner has been told.
-  struct Shown {
+  struct Published {
     bool up = false;
     Label remote_label{};
     Cost cost = 0;
@@ -113,7 +113,7 @@ class Link {
     uint64_t incarnation = 0;
     bool takes_trains = false;
 
-    bool operator==(const Shown&) const = default;
+    bool operator==(const Published&) const = default;
   };
 
   Cost own_cost() const { return std::min(base_cost_ + quality_.penalty(), kMaxLinkCost); }
@@ -173,7 +173,7 @@ class Link {
   LinkQuality quality_;
   MtuSearch mtu_;
   TokenBucket unproven_answers_{20, 10};
-  Shown shown_;
+  Published published_;
   std::string name_;
   Timer timer_;
   Timer mtu_timer_;

@@ -59,7 +59,7 @@ Duration LinkQuality::round_trip() const {
   return least_since_ != kLongAgo ? std::min(least_now_, least_before_) : Duration::zero();
 }
 
-int LinkQuality::patience(int least) const {
+int LinkQuality::allowed_misses(int least) const {
   if (!is_lossy()) return least;
   const double needed = std::ceil(std::log(kFalseAlarmOdds) / std::log(loss()));
   return static_cast<int>(std::clamp<double>(needed, least, kWindow / 2.0));

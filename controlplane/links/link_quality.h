@@ -1,8 +1,8 @@
 // What the recent probes say of a link: its loss, its delay, and the cost that these add.
 #pragma once
 
-#include "controlplane/node_id.h"
-#include "proto/clock.h"
+#include "controlplane/runtime/node_id.h"
+#include "proto/base/clock.h"
 
 namespace hopstack {
 
@@ -26,7 +26,7 @@ class LinkQuality {
   Cost penalty() const { return penalty_; }
 
   // How many probes in a row must go unanswered before chance is no explanation.
-  int patience(int least) const;
+  int allowed_misses(int least) const;
 
   // The link looks bad, but on too few probes to go by.
   bool is_in_doubt() const;

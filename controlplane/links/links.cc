@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "controlplane/runtime/messages.h"
 #include "proto/link.pb.h"
-#include "proto/messages.h"
 
 namespace hopstack {
 namespace {
@@ -22,16 +22,17 @@ Links::Port::Port(Links& links, PortId port_id, PortConfig port_config)
       config(std::move(port_config)),
       hello_timer(links.runtime_.timers, [this, &links] { links.say_hello(*this, false); }) {}
 
-Links::Links(Runtime& runtime, const Config& config, const NetworkKeys& keys)
+Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
+             const NetworkKeys& keys)
     : runtime_(runtime),
       keys_(keys),
-      udp_port_(config.udp_port()),
+      udp_port_(udp_port_among(ports)),
       underlay_(runtime),
       transmitter_(runtime, keys, udp_port_),
       signalling_(runtime, transmitter_),
-      context_{runtime, transmitter_, *this, config.routing.protocol},
+      context_{runtime, transmitter_, *this, protocol},
       by_label_(1) {
-  for (const PortConfig& port : config.ports) {
+  for (const PortConfig& port : ports) {
     ports_.push_back(std::make_unique<Port>(*this, static_cast<PortId>(ports_.size()), port));
     if (port.signalling) signalling_.add_port(ports_.back()->id, ports_.back()->state);
     for (const NeighbourConfig& neighbour : port.neighbours) {
@@ -199,7 +200,7 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
   const Neighbour from = is_signal ? Neighbour{frame.sender} : *neighbour(frame.sender);
   if (frame.channel != Channel::kPiece)
     return Received{from, frame.channel, frame.message, is_signal};
-  auto whole = pieces_.add(link.label(), frame.message, runtime_.drops);
+  auto whole = fragmenter_.add(link.label(), frame.message, runtime_.drops);
   if (!whole) return std::nullopt;
   joined_ = std::move(whole->bytes);
   return Received{from, whole->channel, as_bytes(joined_), is_signal};
@@ -207,7 +208,7 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
 
 void Links::on_link_changed(Link& link, bool was_up) {
   if (link.is_up() != was_up) {
-    pieces_.forget(link.label());
+    fragmenter_.forget(link.label());
     links_lost_ += was_up && !link.is_for_signalling() ? 1 : 0;
     runtime_.log(fmt::format("link to \"{}\" on {}: {}", link.name(),
                              ports_[index_of(link.ends().port)]->config.name(), link.state_name()));

@@ -7,9 +7,9 @@
 
 #include <memory>
 
-#include "controlplane/config/config.h"
+#include "controlplane/links/fragmenter.h"
 #include "controlplane/links/link.h"
-#include "controlplane/links/pieces.h"
+#include "controlplane/links/port_config.h"
 #include "controlplane/links/signalling.h"
 #include "controlplane/links/underlay.h"
 
@@ -64,7 +64,8 @@ class Links : private Link::Owner {
     bool is_signal;  // then only the sender's id is set
   };
 
-  Links(Runtime& runtime, const Config& config, const NetworkKeys& keys);
+  Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
+        const NetworkKeys& keys);
 
   void set_listener(NeighbourListener& listener) { listener_ = &listener; }
   void set_port(PortId id, const PortState& state);
@@ -144,7 +145,7 @@ class Links : private Link::Owner {
   absl::btree_map<Link::Ends, Link*> by_ends_;
   absl::flat_hash_map<NodeId, Neighbour> neighbours_;
   std::vector<Label> static_labels_;  // sorted
-  Pieces pieces_;
+  Fragmenter fragmenter_;
   std::string joined_;
   uint32_t routing_version_ = 0;
   uint64_t links_lost_ = 0;

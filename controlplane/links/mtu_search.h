@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "proto/frame.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 

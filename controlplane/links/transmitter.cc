@@ -1,16 +1,16 @@
 #include "controlplane/links/transmitter.h"
 
-#include "controlplane/links/pieces.h"
+#include "controlplane/links/fragmenter.h"
 
 namespace hopstack {
 
 void Transmitter::send(const Target& target, Channel channel, std::string_view message) {
   const size_t room = target.mtu - kControlOverhead;
   if (message.size() <= room) return send_frame(target, channel, message);
-  if (message.size() > Pieces::kMaxMessageSize) return runtime_.drops.count(Drop::kOversized);
+  if (message.size() > Fragmenter::kMaxMessageSize) return runtime_.drops.count(Drop::kOversized);
 
   const auto id = static_cast<uint32_t>(counter_);
-  for (const std::string& piece : Pieces::split(id, channel, message, room)) {
+  for (const std::string& piece : Fragmenter::split(id, channel, message, room)) {
     send_frame(target, Channel::kPiece, piece);
   }
 }

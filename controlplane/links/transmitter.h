@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/links/control_frame.h"
-#include "controlplane/runtime.h"
+#include "controlplane/runtime/runtime.h"
 
 namespace hopstack {
 

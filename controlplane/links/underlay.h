@@ -6,8 +6,8 @@
 
 #include <map>
 
-#include "controlplane/runtime.h"
-#include "proto/ip.h"
+#include "controlplane/runtime/runtime.h"
+#include "proto/ip/addresses.h"
 
 namespace hopstack {
 

@@ -2,7 +2,7 @@
 // as the mesh forms or mends, so the packets for it are held for a moment.
 #pragma once
 
-#include "controlplane/routing/grace.h"
+#include "controlplane/routing/route_timeouts.h"
 
 namespace hopstack {
 
@@ -11,12 +11,12 @@ class AwaitedRoutes {
   explicit AwaitedRoutes(const Services& services, std::function<void(Address)> on_given_up = {})
       : services_(services),
         on_given_up_(std::move(on_given_up)),
-        grace_(services.runtime, kGiveUpAfter,
-               [this](Address destination, const auto&) { end_wait(destination); }) {}
+        timeouts_(services.runtime, kGiveUpAfter,
+                  [this](Address destination, const auto&) { end_wait(destination); }) {}
 
   // False, with the packets refused, if too many routes are awaited.
   bool await(Address destination) {
-    const bool is_granted = grace_.grant(destination);
+    const bool is_granted = timeouts_.start(destination);
     if (!is_granted) services_.routes.give_up(destination, Drop::kTableFull);
     return is_granted;
   }
@@ -32,7 +32,7 @@ class AwaitedRoutes {
 
   const Services services_;
   const std::function<void(Address)> on_given_up_;
-  Grace grace_;
+  RouteTimeouts timeouts_;
 };
 
 }  // namespace hopstack

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/routing/path.h"
-#include "proto/clock.h"
+#include "proto/base/clock.h"
 
 namespace hopstack {
 

@@ -1,8 +1,8 @@
 // What the directory asks of a protocol that can route by key.
 #pragma once
 
-#include "proto/address.h"
-#include "proto/bytes.h"
+#include "proto/base/bytes.h"
+#include "proto/wire/address.h"
 
 namespace hopstack {
 

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "controlplane/node_id.h"
+#include "controlplane/runtime/node_id.h"
 
 namespace hopstack {
 

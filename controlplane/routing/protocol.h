@@ -4,10 +4,10 @@
 #include <map>
 #include <memory>
 
-#include "controlplane/motion.h"
-#include "controlplane/path_errors.h"
+#include "controlplane/paths/path_errors.h"
 #include "controlplane/routing/key_router.h"
 #include "controlplane/routing/path.h"
+#include "controlplane/runtime/motion.h"
 
 namespace hopstack {
 

@@ -1,6 +1,6 @@
 #include "controlplane/sessions/handshake_frame.h"
 
-#include "controlplane/signed_frame.h"
+#include "controlplane/keys/signed_frame.h"
 
 namespace hopstack {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "controlplane/network_keys.h"
-#include "proto/frame.h"
+#include "controlplane/keys/network_keys.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 

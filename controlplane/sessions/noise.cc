@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "proto/aead.h"
+#include "proto/crypto/aead.h"
 
 namespace hopstack {
 namespace {

@@ -9,7 +9,7 @@
 
 #include <optional>
 
-#include "controlplane/identity.h"
+#include "controlplane/keys/identity.h"
 
 namespace hopstack {
 

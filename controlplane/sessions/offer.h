@@ -2,7 +2,7 @@
 // the payload of a Noise message, so whoever changes one makes the handshake fail.
 #pragma once
 
-#include "proto/session.h"
+#include "proto/planes/session.h"
 
 namespace hopstack {
 

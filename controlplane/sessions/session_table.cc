@@ -4,7 +4,7 @@ namespace hopstack {
 namespace {
 
 // Frames that are on their way when sending stops still arrive.
-constexpr Duration kReceivingGrace = 20s;
+constexpr Duration kReceivesOnFor = 20s;
 // The peer of an idle session may have restarted unnoticed, and the next packet would be lost.
 constexpr Duration kIdleAfter = 30s;
 
@@ -59,12 +59,12 @@ void SessionTable::age(SessionId id, Time ends) {
   const Entry& entry = entries_.at(id);
   const Time retires = std::min(ends, entry.last_used + kIdleAfter);
   if (runtime_.now < retires) return entry.timer->set(retires);
-  if (runtime_.now >= retires + kReceivingGrace) return remove(id);
+  if (runtime_.now >= retires + kReceivesOnFor) return remove(id);
   if (sending_to(entry.peer) == &entry) {
     sending_.erase(entry.peer);
     runtime_.update(update::SendWithSession{entry.peer, SessionId::kNone});
   }
-  entry.timer->set(retires + kReceivingGrace);
+  entry.timer->set(retires + kReceivesOnFor);
 }
 
 void SessionTable::remove(SessionId id) {

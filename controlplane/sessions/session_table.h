@@ -3,8 +3,8 @@
 
 #include <map>
 
-#include "controlplane/identity.h"
-#include "controlplane/runtime.h"
+#include "controlplane/keys/identity.h"
+#include "controlplane/runtime/runtime.h"
 
 namespace hopstack {
 

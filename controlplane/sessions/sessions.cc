@@ -42,7 +42,7 @@ void Sessions::open(Address peer) {
   run([=, this, key = keys_.for_sending()]() mutable -> Completion {
     frame.noise = handshake.write_initiation(offer.encode());
     return [=, this, bytes = frame.encode(key)] {
-      Opening* mine = opening(peer, id);
+      PendingHandshake* mine = opening(peer, id);
       if (mine == nullptr) return;
       mine->handshake = handshake;
       mine->frame = bytes;
@@ -52,7 +52,7 @@ void Sessions::open(Address peer) {
 }
 
 void Sessions::send_initiation(Address peer) {
-  Opening& mine = opening_.at(peer);
+  PendingHandshake& mine = opening_.at(peer);
   if (mine.tries == kMaxTries) return fail(peer, Drop::kNoSession);
   runtime_.order({Order::Kind::kForward}, mine.frame);
   mine.timer->set(runtime_.after(backed_off(kFirstRetry, mine.tries++, kLongestRetry)));
@@ -113,7 +113,7 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
 void Sessions::finish(HandshakeFrame response) {
   const Address peer = response.source;
   const SessionId id = response.initiator_id;
-  const Opening* mine = opening(peer, id);
+  const PendingHandshake* mine = opening(peer, id);
   if (mine == nullptr || !mine->handshake) return runtime_.drops.count(Drop::kReplayed);
 
   // A copy reads the response, so a false one spoils nothing.
@@ -192,7 +192,7 @@ void Sessions::on_config_changed() {
   table_.remove_if([this](const auto& entry) { return !is_allowed(entry.peer_key); });
 }
 
-Sessions::Opening* Sessions::opening(Address peer, SessionId id) {
+Sessions::PendingHandshake* Sessions::opening(Address peer, SessionId id) {
   const auto found = opening_.find(peer);
   return found != opening_.end() && found->second.id == id ? &found->second : nullptr;
 }

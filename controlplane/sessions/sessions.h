@@ -2,12 +2,12 @@
 // public-key work goes to the thread pool as jobs.
 #pragma once
 
-#include "controlplane/config/config.h"
-#include "controlplane/path_errors.h"
-#include "controlplane/sessions/guests.h"
+#include "controlplane/paths/path_errors.h"
+#include "controlplane/sessions/guest_addresses.h"
 #include "controlplane/sessions/handshake_frame.h"
 #include "controlplane/sessions/noise.h"
 #include "controlplane/sessions/offer.h"
+#include "controlplane/sessions/security_config.h"
 #include "controlplane/sessions/session_table.h"
 
 namespace hopstack {
@@ -47,7 +47,7 @@ class Sessions {
   void on_config_changed();
 
  private:
-  struct Opening {
+  struct PendingHandshake {
     SessionId id;
     std::optional<NoiseHandshake> handshake;
     SessionOffer offer;
@@ -62,7 +62,7 @@ class Sessions {
   void finish(HandshakeFrame response);
   void fail(Address peer, Drop reason);
 
-  Opening* opening(Address peer, SessionId id);
+  PendingHandshake* opening(Address peer, SessionId id);
   void run(Job job);
   bool is_allowed(const PublicKey& key) const;
   std::optional<Drop> objection_to(Address peer, const NoiseHandshake& handshake) const;
@@ -78,8 +78,8 @@ class Sessions {
   const size_t lcores_;
   Listener& listener_;
   SessionTable table_;
-  Guests guests_;
-  std::map<Address, Opening> opening_;
+  GuestAddresses guests_;
+  std::map<Address, PendingHandshake> opening_;
   size_t jobs_ = 0;
 };
 

@@ -4,7 +4,7 @@
 
 #include "dataplane/edge/icmp.h"
 #include "dataplane/edge/mss.h"
-#include "proto/train.h"
+#include "proto/wire/train.h"
 
 namespace hopstack {
 namespace {
@@ -222,8 +222,9 @@ bool Edge::admit(Time now, const Tables& tables, Address peer, Guest guest, Byte
     drop(Drop::kSpoofedSource);
   } else if (tables.owner_of(ip->destination).kind != kSelf) {
     drop(Drop::kForeignDestination);
-  } else if (ip->protocol == kParcelProtocol && ip->source == parcel_address(peer)) {
-    reporter_.report(now, {.kind = Report::Kind::kParcel, .peer = peer}, packet);
+  } else if (ip->protocol == kSessionMessageProtocol &&
+             ip->source == session_message_address(peer)) {
+    reporter_.report(now, {.kind = Report::Kind::kSessionMessage, .peer = peer}, packet);
   } else {
     if (const RouteEntry* back = is_syn(*ip, packet) ? tables.route(peer) : nullptr)
       fit_mss_to(room_on(*back, tables.payload_limit(peer)), *ip, packet);

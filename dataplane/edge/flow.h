@@ -4,8 +4,8 @@
 
 #include <netinet/in.h>
 
-#include "dataplane/edge/ip_packet.h"
-#include "dataplane/edge/transport.h"
+#include "proto/ip/packet.h"
+#include "proto/ip/transport.h"
 
 namespace hopstack {
 

@@ -5,8 +5,8 @@
 #pragma once
 
 #include "dataplane/edge/flow.h"
-#include "proto/clock.h"
-#include "proto/token_bucket.h"
+#include "proto/base/clock.h"
+#include "proto/base/token_bucket.h"
 
 namespace hopstack {
 

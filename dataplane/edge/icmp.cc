@@ -28,7 +28,8 @@ bool may_answer(const IpPacket& ip, ByteView packet) {
     return false;
   }
   if (!ip.is_ipv4)
-    return ip.source != IpAddress{} && ip.source[0] != 0xff && !is_parcel(*ipv6_header_of(packet));
+    return ip.source != IpAddress{} && ip.source[0] != 0xff &&
+           !is_session_message(*ipv6_header_of(packet));
   return ip.source[12] != 0 && ip.source[12] < 224 &&
          !load<Ipv4Header>(packet.data()).is_later_fragment();
 }

@@ -1,7 +1,7 @@
 // MSS clamping: the edge lowers the segment size that a TCP connection offers as it opens.
 #pragma once
 
-#include "dataplane/edge/ip_packet.h"
+#include "proto/ip/packet.h"
 
 namespace hopstack {
 

@@ -2,7 +2,7 @@
 
 #include <netinet/in.h>
 
-#include "dataplane/edge/transport.h"
+#include "proto/ip/transport.h"
 
 namespace hopstack {
 namespace {

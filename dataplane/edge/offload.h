@@ -4,8 +4,8 @@
 
 #include <absl/functional/function_ref.h>
 
-#include "dataplane/edge/ip_packet.h"
-#include "proto/frame.h"
+#include "proto/ip/packet.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 

@@ -2,10 +2,10 @@
 // It sees only authentic fragments, and allocates nothing after it is made.
 #pragma once
 
-#include "dataplane/edge/ip_packet.h"
 #include "dataplane/forward/buffer.h"
 #include "dataplane/forward/counters.h"
-#include "proto/session.h"
+#include "proto/ip/packet.h"
+#include "proto/planes/session.h"
 
 namespace hopstack {
 

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "proto/frame.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 

@@ -4,7 +4,7 @@
 // the two sums are equal whenever no frame is on its way.
 #pragma once
 
-#include "proto/drop.h"
+#include "proto/planes/drop.h"
 
 namespace hopstack {
 

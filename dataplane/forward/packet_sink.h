@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dataplane/forward/buffer.h"
-#include "proto/handover.h"
+#include "proto/planes/handover.h"
 
 namespace hopstack {
 

@@ -10,8 +10,8 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
       return report.label != Label::kNone ? hand_over(true, kUrgent, report, bytes)
                                           : hand_over(strangers_.take(now), kBulk, report, bytes);
     case kHandshakeFrame: return hand_over(handshakes_.take(now), kBulk, report, bytes);
-    case kLetterFrame:
-    case kParcel: return hand_over(letters_.take(now), kBulk, report, bytes);
+    case kRoutedMessageFrame:
+    case kSessionMessage: return hand_over(routed_messages_.take(now), kBulk, report, bytes);
     case kFrameMiss:
     case kPacketMiss: return hand_over(misses_.take(now), kBulk, report, bytes);
     // These two speak of a frame that has been dropped and counted already.

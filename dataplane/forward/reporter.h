@@ -3,7 +3,7 @@
 
 #include "dataplane/forward/counters.h"
 #include "dataplane/forward/packet_sink.h"
-#include "proto/token_bucket.h"
+#include "proto/base/token_bucket.h"
 
 namespace hopstack {
 
@@ -21,7 +21,7 @@ class Reporter {
   Counters& counters_;
   TokenBucket strangers_{5000, 4096};
   TokenBucket handshakes_{500, 512};
-  TokenBucket letters_{2000, 1024};
+  TokenBucket routed_messages_{2000, 1024};
   TokenBucket misses_{2000, 1024};
   TokenBucket errors_{1000, 256};
   TokenBucket unknown_sessions_{100, 128};

@@ -4,7 +4,7 @@
 
 #include "dataplane/forward/buffer.h"
 #include "dataplane/forward/tables.h"
-#include "proto/drop.h"
+#include "proto/planes/drop.h"
 
 namespace hopstack {
 

@@ -1,6 +1,6 @@
 #include "dataplane/forward/tables.h"
 
-#include "proto/train.h"
+#include "proto/wire/train.h"
 
 namespace hopstack {
 

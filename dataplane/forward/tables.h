@@ -3,7 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include "proto/table_update.h"
+#include "proto/planes/table_update.h"
 
 namespace hopstack {
 

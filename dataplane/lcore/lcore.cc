@@ -6,12 +6,12 @@ namespace hopstack {
 namespace {
 
 // Under load, the clock, idle sockets and idle TAPs are looked at only every so many rounds.
-constexpr unsigned kRoundsPerLook = 32;
+constexpr unsigned kRoundsPerFullPoll = 32;
 
 }  // namespace
 
 Lcore::Lcore(SharedState& shared, unsigned index, std::optional<int> cpu)
-    : context_(shared, index), sleeper_(context_.mailbox, cpu.has_value()) {
+    : context_(shared, index), idle_wait_(context_.mailbox, cpu.has_value()) {
   thread_ = std::jthread([this, cpu](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "lcore");
     if (cpu) {
@@ -39,31 +39,31 @@ void Lcore::run(const std::stop_token& stop) {
   tables.go_online(context_.rank.index);
   // The last orders are the node's goodbyes.
   for (unsigned round = 0; !stop.stop_requested() || !context_.mailbox.orders.is_empty(); ++round) {
-    const bool looks = work < kBurst / 2 || host_.is_busy() || round % kRoundsPerLook == 0;
-    if (looks) now = std::chrono::steady_clock::now();
+    const bool polls_all = work < kBurst / 2 || host_.is_busy() || round % kRoundsPerFullPoll == 0;
+    if (polls_all) now = std::chrono::steady_clock::now();
     refresh();
     if (context_.generation->ports_version != ports_version_) follow_ports();
-    work = run_stages(looks);
+    work = run_stages(polls_all);
     tables.quiesce(context_.rank.index);
 
     if (work > 0) {
       busy_at = now;
-    } else if (looks && sleeper_.is_due(now - busy_at)) {
+    } else if (polls_all && idle_wait_.is_due(now - busy_at)) {
       sleep(now - busy_at, stop);
     }
   }
   tables.go_offline(context_.rank.index);
 }
 
-unsigned Lcore::run_stages(bool looks) {
+unsigned Lcore::run_stages(bool polls_all) {
   unsigned work = flows_.begin_round();
-  const IngressStage::Polled polled = ingress_.poll(looks);
+  const IngressStage::Polled polled = ingress_.poll(polls_all);
   unsigned handed_over = 0;
   if (context_.mailbox.has_mail()) {
     handed_over = ingress_.poll_handoffs();
     work += orders_.poll([this] { refresh(); });
   }
-  work += host_.poll(looks, polled.is_backlogged || handed_over >= kBurst);
+  work += host_.poll(polls_all, polled.is_backlogged || handed_over >= kBurst);
   egress_.flush();
   return work + polled.frames + handed_over;
 }
@@ -76,14 +76,14 @@ void Lcore::refresh() {
 
 void Lcore::follow_ports() {
   ports_version_ = context_.generation->ports_version;
-  sleeper_.watch_nothing();
-  host_.follow_ports(sleeper_);
-  ingress_.follow_ports(sleeper_);
+  idle_wait_.watch_nothing();
+  host_.follow_ports(idle_wait_);
+  ingress_.follow_ports(idle_wait_);
 }
 
 void Lcore::sleep(Duration idle, const std::stop_token& stop) {
   PublishedTables& tables = context_.shared.tables;
-  sleeper_.sleep(idle, [&] {
+  idle_wait_.sleep(idle, [&] {
     const bool ports_changed = tables.current().ports_version != ports_version_;
     tables.go_offline(context_.rank.index);
     return ports_changed || host_.has_exceptions() || stop.stop_requested();

@@ -7,8 +7,8 @@
 
 #include <thread>
 
-#include "dataplane/lcore/stages/ingress.h"
-#include "dataplane/lcore/stages/orders.h"
+#include "dataplane/stages/ingress.h"
+#include "dataplane/stages/orders.h"
 
 namespace hopstack {
 
@@ -28,7 +28,7 @@ class Lcore {
 
   void run(const std::stop_token& stop);
   // Returns how much work there was.
-  unsigned run_stages(bool looks);
+  unsigned run_stages(bool polls_all);
   void refresh();
   void follow_ports();
   void sleep(Duration idle, const std::stop_token& stop);
@@ -43,7 +43,7 @@ class Lcore {
   TransitStage transit_{context_, datapath_, decrypt_, flows_, egress_};
   IngressStage ingress_{context_, transit_, encrypt_, egress_};
   OrderStage orders_{context_, datapath_, egress_};
-  Sleeper sleeper_;
+  IdleWait idle_wait_;
   uint64_t ports_version_ = UINT64_MAX;
   std::jthread thread_;
 };

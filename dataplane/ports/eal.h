@@ -4,8 +4,8 @@
 #include <memory>
 #include <vector>
 
-#include "proto/hardware.h"
-#include "proto/status.h"
+#include "proto/base/status.h"
+#include "proto/planes/hardware.h"
 
 struct rte_mempool;
 

@@ -72,9 +72,9 @@ inline rte_mbuf* copy_into_mbuf(PortContext& context, ByteView first, ByteView s
 }
 
 // Copies what a socket or a TAP has brought into mbufs, and hands them on a batch at a time.
-class Intake {
+class RxBatcher {
  public:
-  Intake(PortContext& context, Port::Take take) : context_(context), take_(take) {}
+  RxBatcher(PortContext& context, Port::Take take) : context_(context), take_(take) {}
 
   void add(ByteView first, ByteView second) {
     ++count_;

@@ -7,10 +7,10 @@
 #include <net/if.h>
 #include <sys/ioctl.h>
 
-#include "dataplane/ports/descriptor.h"
 #include "dataplane/ports/socket_buffers.h"
 #include "dataplane/ports/trains.h"
-#include "proto/train.h"
+#include "proto/base/descriptor.h"
+#include "proto/wire/train.h"
 
 namespace hopstack {
 namespace {
@@ -57,12 +57,12 @@ class OpenPacketSocket final : public PacketSocket {
   }
 
   unsigned receive(uint16_t /*queue*/, PortContext& context, Take take) override {
-    Intake intake(context, take);
+    RxBatcher batcher(context, take);
     for (const mmsghdr& message : context.socket_buffers.receive(socket_.get())) {
       unpack_frames(SocketBuffers::bytes_of(message),
-                    [&](ByteView macs, ByteView rest) { intake.add(macs, rest); });
+                    [&](ByteView macs, ByteView rest) { batcher.add(macs, rest); });
     }
-    return intake.flush();
+    return batcher.flush();
   }
 
   unsigned transmit(uint16_t queue, PortContext& context, Mbufs frames) override {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dataplane/ports/port.h"
-#include "proto/status.h"
+#include "proto/base/status.h"
 
 namespace hopstack {
 

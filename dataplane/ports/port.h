@@ -6,7 +6,7 @@
 #include <absl/functional/function_ref.h>
 
 #include "dataplane/forward/tables.h"
-#include "proto/drop.h"
+#include "proto/planes/drop.h"
 
 struct rte_mbuf;
 struct rte_mempool;

@@ -9,14 +9,14 @@
 namespace hopstack {
 
 unsigned TwinTap::receive(uint16_t /*queue*/, PortContext& context, Take take) {
-  Intake intake(context, take);
+  RxBatcher batcher(context, take);
   // A byte more than an mbuf takes, so that a frame that is cut short is known to be.
   std::array<uint8_t, BufferStorage::kCapacity + 1> frame;
   for (ssize_t size = 0;
-       intake.count() < kBurst && (size = read(fd_, frame.data(), frame.size())) > 0;) {
-    intake.add({}, ByteView(frame).first(std::min<size_t>(size, frame.size())));
+       batcher.count() < kBurst && (size = read(fd_, frame.data(), frame.size())) > 0;) {
+    batcher.add({}, ByteView(frame).first(std::min<size_t>(size, frame.size())));
   }
-  return intake.flush();
+  return batcher.flush();
 }
 
 unsigned TwinTap::transmit(uint16_t /*queue*/, PortContext& context, Mbufs frames) {
@@ -30,16 +30,16 @@ unsigned TwinTap::transmit(uint16_t /*queue*/, PortContext& context, Mbufs frame
 
 unsigned MeshTap::receive(uint16_t /*queue*/, PortContext& context, Take take) {
   constexpr ssize_t kHeaders = sizeof(OffloadHeader) + kEthernetHeaderSize;
-  Intake intake(context, take);
-  for (ssize_t size = 0;
-       intake.count() < kBurst / 2 && (size = read(fd_, room_.data(), room_.size())) >= kHeaders;) {
+  RxBatcher batcher(context, take);
+  for (ssize_t size = 0; batcher.count() < kBurst / 2 &&
+                         (size = read(fd_, room_.data(), room_.size())) >= kHeaders;) {
     if (!segment(load<OffloadHeader>(room_.data()),
                  ByteSpan(room_).subspan(kHeaders, size - kHeaders),
-                 [&](ByteView headers, ByteView rest) { intake.add(headers, rest); })) {
-      intake.drop(Drop::kMalformed);
+                 [&](ByteView headers, ByteView rest) { batcher.add(headers, rest); })) {
+      batcher.drop(Drop::kMalformed);
     }
   }
-  return intake.flush();
+  return batcher.flush();
 }
 
 unsigned MeshTap::transmit(uint16_t /*queue*/, PortContext& context, Mbufs packets) {

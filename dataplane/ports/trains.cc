@@ -2,7 +2,7 @@
 
 #include <netinet/in.h>
 
-#include "proto/train.h"
+#include "proto/wire/train.h"
 
 namespace hopstack {
 namespace {

@@ -1,10 +1,10 @@
 // Which frames for a kernel interface go in trains, and how a train is written and read. See
-// proto/train.h for what one is.
+// proto/wire/train.h for what one is.
 #pragma once
 
 #include "dataplane/edge/offload.h"
-#include "dataplane/edge/transport.h"
 #include "dataplane/ports/mbufs.h"
+#include "proto/ip/transport.h"
 
 namespace hopstack {
 

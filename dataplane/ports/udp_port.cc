@@ -5,7 +5,7 @@
 
 #include "dataplane/ports/socket_buffers.h"
 #include "dataplane/ports/trains.h"
-#include "proto/train.h"
+#include "proto/wire/train.h"
 
 namespace hopstack {
 namespace {
@@ -66,20 +66,20 @@ uint64_t UdpPort::missed() const {
 }
 
 unsigned UdpPort::receive(uint16_t /*queue*/, PortContext& context, Take take) {
-  Intake intake(context, take);
+  RxBatcher batcher(context, take);
   std::optional<UdpPath> last;
   std::array<MacAddress, 2> macs{kMac};
   for (mmsghdr& message : context.socket_buffers.receive(socket_)) {
     const auto arrival = control_in<in6_pktinfo>(message.msg_hdr, IPPROTO_IPV6, IPV6_PKTINFO);
     if (!arrival || std::cmp_equal(arrival->ipi6_ifindex, mesh_index_)) {
-      intake.drop(Drop::kForeignFrame);
+      batcher.drop(Drop::kForeignFrame);
       continue;
     }
     const auto remote = load<sockaddr_in6>(message.msg_hdr.msg_name);
     const UdpPath way_back{{load<IpAddress>(&remote.sin6_addr), ntohs(remote.sin6_port)},
                            load<IpAddress>(&arrival->ipi6_addr)};
     if (std::exchange(last, way_back) != way_back) {
-      intake.set_way_back(way_back);
+      batcher.set_way_back(way_back);
       macs[1] = mac_of(way_back.to);
     }
 
@@ -87,11 +87,11 @@ unsigned UdpPort::receive(uint16_t /*queue*/, PortContext& context, Take take) {
     const size_t step = control_in<int>(message.msg_hdr, IPPROTO_UDP, UDP_GRO).value_or(INT_MAX);
     do {
       const ByteView datagram = left.first(std::min(step, left.size()));
-      intake.add(bytes_of(macs), datagram);
+      batcher.add(bytes_of(macs), datagram);
       left = left.subspan(datagram.size());
     } while (!left.empty());
   }
-  return intake.flush();
+  return batcher.flush();
 }
 
 unsigned UdpPort::transmit(uint16_t /*queue*/, PortContext& context, Mbufs frames) {

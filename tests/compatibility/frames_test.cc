@@ -5,12 +5,12 @@
 #include <sstream>
 
 #include "controlplane/directory/ring_keys.h"
-#include "controlplane/letters.h"
 #include "controlplane/links/control_frame.h"
+#include "controlplane/paths/routed_messages.h"
 #include "controlplane/sessions/handshake_frame.h"
 #include "controlplane/sessions/noise.h"
 #include "proto/directory.pb.h"
-#include "proto/ipv6.h"
+#include "proto/ip/ipv6.h"
 #include "tests/compatibility/samples.h"
 
 namespace hopstack {
@@ -92,15 +92,15 @@ TEST_CASE_METHOD(Correspondents, "control frames of version 1") {
   CHECK((read && read->encode(keys.for_sending(), over_udp) == bytes));
 }
 
-TEST_CASE_METHOD(Correspondents, "letters of version 1") {
+TEST_CASE_METHOD(Correspondents, "routed messages of version 1") {
   Runtime runtime(NodeId(from, 0), "sender", secret_of(1));
-  Letters letters(runtime, keys);
-  letters.send(to, Subject::kTrace, as_bytes("8 bytes."));
+  RoutedMessages routed_messages(runtime, keys);
+  routed_messages.send(to, RoutedType::kTrace, as_bytes("8 bytes."));
   check_stored("letter", runtime.outbox.orders.at(0).second);
 
   const Bytes bytes = stored("letter");
-  const std::optional<Letters::Letter> read = letters.open(bytes);
-  CHECK((read && read->from == from && read->subject == Subject::kTrace &&
+  const std::optional<RoutedMessages::RoutedMessage> read = routed_messages.open(bytes);
+  CHECK((read && read->from == from && read->type == RoutedType::kTrace &&
          as_text(read->body) == "8 bytes."));
 }
 
@@ -153,11 +153,12 @@ TEST_CASE_METHOD(Correspondents, "a data frame with AES-256-GCM, in the second s
 
 TEST_CASE_METHOD(Correspondents, "records of version 1") {
   using namespace directory;
-  const Entry entry{.heading = heading_of_name("Kitchen"), .name = "Kitchen"};
+  const Entry entry{.record_name = record_name_of_node("Kitchen"), .name = "Kitchen"};
   wire::directory::Message message;
   Record::sign(sender, entry, 6, Time()).add_to(message, Time());
   check_stored("record", as_bytes(message.records(0).SerializeAsString()));
-  check_stored("key-of-name", bytes_of(BigEndian<uint64_t, 7>(key_of(entry.heading, from).bits())));
+  check_stored("key-of-name",
+               bytes_of(BigEndian<uint64_t, 7>(key_of(entry.record_name, from).bits())));
   check_stored("key-of-prefixes",
                bytes_of(BigEndian<uint64_t, 7>(key_of({Kind::kPrefixes}, from).bits())));
 

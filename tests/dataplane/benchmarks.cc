@@ -2,10 +2,10 @@
 #include <benchmark/benchmark.h>
 #include <sodium.h>
 
-#include "dataplane/edge/ip_packet.h"
 #include "dataplane/forward/step.h"
-#include "proto/aead.h"
-#include "tests/dataplane/crossroads.h"
+#include "proto/crypto/aead.h"
+#include "proto/ip/packet.h"
+#include "tests/dataplane/two_link_node.h"
 
 namespace hopstack {
 namespace {
@@ -13,7 +13,7 @@ namespace {
 constexpr size_t kFrames = 64;
 
 // Frames are restored a batch at a time, as a port would bring them, and that is in the time too.
-void step(benchmark::State& state, const Crossroads& node, const Bytes& model) {
+void step(benchmark::State& state, const TwoLinkNode& node, const Bytes& model) {
   std::vector<BufferStorage> storage(kFrames);
   std::array<Buffer, kFrames> frames;
   while (state.KeepRunningBatch(kFrames)) {
@@ -26,17 +26,17 @@ void step(benchmark::State& state, const Crossroads& node, const Bytes& model) {
 }
 
 void pop_a_label(benchmark::State& state) {
-  step(state, Crossroads(), Crossroads::frame_from_west({Crossroads::kEast}));
+  step(state, TwoLinkNode(), TwoLinkNode::frame_from_west({TwoLinkNode::kEast}));
 }
 BENCHMARK(pop_a_label);
 
 void look_up_a_route(benchmark::State& state) {
-  Crossroads node;
+  TwoLinkNode node;
   for (uint64_t other = 1; other <= 10'000; ++other)
-    node.tables.apply(update::SetRoute{Address(other << 20), {{Crossroads::kWest}}});
-  node.tables.apply(update::SetRoute{Crossroads::kElsewhere,
-                                     {Labels(state.range(0), Crossroads::kEast), 1000, false}});
-  step(state, node, Crossroads::frame_from_west({}, Crossroads::kElsewhere, 20, false));
+    node.tables.apply(update::SetRoute{Address(other << 20), {{TwoLinkNode::kWest}}});
+  node.tables.apply(update::SetRoute{TwoLinkNode::kElsewhere,
+                                     {Labels(state.range(0), TwoLinkNode::kEast), 1000, false}});
+  step(state, node, TwoLinkNode::frame_from_west({}, TwoLinkNode::kElsewhere, 20, false));
 }
 BENCHMARK(look_up_a_route)->Arg(1)->Arg(8);
 

@@ -1,6 +1,6 @@
 // Any bytes as a config or an identity file.
 
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/mesh.h"
 

@@ -67,8 +67,8 @@ void fuzz(ByteView input) {
                            message}
                   .encode(keys.for_sending());
     } else if (const auto content = open_signed_frame(model, keys);
-               content && header_of(model)->kind() == FrameKind::kLetter) {
-      frame = make_signed_frame(FrameKind::kLetter, header_of(model)->source(),
+               content && header_of(model)->kind() == FrameKind::kRoutedMessage) {
+      frame = make_signed_frame(FrameKind::kRoutedMessage, header_of(model)->source(),
                                 header_of(model)->destination(), changed(content->bytes, input),
                                 keys.for_sending());
       reinterpret_cast<FrameHeader*>(frame.data())->link = link;

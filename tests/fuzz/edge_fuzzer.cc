@@ -2,8 +2,8 @@
 
 #include "dataplane/datapath.h"
 #include "dataplane/edge/offload.h"
-#include "proto/aead.h"
-#include "tests/dataplane/crossroads.h"
+#include "proto/crypto/aead.h"
+#include "tests/dataplane/two_link_node.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/packets.h"
 
@@ -24,7 +24,7 @@ struct CheckingSink : PacketSink {
     Bytes packet = copy_of(given);
     const std::optional<IpPacket> ip = IpPacket::of(packet);
     expect(ip.has_value(), "the host gets whole packets");
-    expect(Address::owning(ip->source) == kPeer || ip->source == Crossroads::kSelf.host() ||
+    expect(Address::owning(ip->source) == kPeer || ip->source == TwoLinkNode::kSelf.host() ||
                ip->source == parse_ip("198.19.0.2") || ip->source == parse_ip(kPeersGuestAddress),
            "no source is forged");
     coalescer->add(packet, [](const OffloadHeader& offload, ByteSpan joined) {
@@ -52,7 +52,7 @@ Bytes packet_like(Address from, Address to, size_t size, ByteView noise) {
 Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
   const size_t text_size = plaintext.size() + kAeadTagSize;
   Bytes frame =
-      Crossroads::frame_from_west({}, Crossroads::kSelf, sizeof(SessionHeader) + text_size);
+      TwoLinkNode::frame_from_west({}, TwoLinkNode::kSelf, sizeof(SessionHeader) + text_size);
   const ByteSpan text = ByteSpan(frame).last(text_size);
   *reinterpret_cast<SessionHeader*>(text.data() - sizeof(SessionHeader)) = {session.local_id,
                                                                             counter};
@@ -64,7 +64,7 @@ Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
 }  // namespace
 
 void fuzz(ByteView input) {
-  Crossroads node;
+  TwoLinkNode node;
   const auto session = std::make_shared<Session>(
       Session{.peer = kPeer, .local_id = SessionId{1}, .guest = Guest::kFirstPeer});
   const auto networks = std::make_shared<Networks>();
@@ -73,7 +73,7 @@ void fuzz(ByteView input) {
   node.tables.apply(update::AddSession{session});
   node.tables.apply(update::SendWithSession{kPeer, session->local_id});
   node.tables.apply(
-      update::SetRoute{kPeer, {Labels(1 + take_byte(input) % kMaxHops, Crossroads::kEast), kMtu}});
+      update::SetRoute{kPeer, {Labels(1 + take_byte(input) % kMaxHops, TwoLinkNode::kEast), kMtu}});
   CheckingSink sink;
   Counters counters;
   Datapath datapath(sink, counters, 2);
@@ -86,13 +86,13 @@ void fuzz(ByteView input) {
     const size_t size = size_t{7} * take_byte(input);
     const ByteView noise = take(input, take_byte(input));
     if (kind == 0) {
-      Buffer packet = storage->fill(packet_like(Crossroads::kSelf, kPeer, size, noise));
+      Buffer packet = storage->fill(packet_like(TwoLinkNode::kSelf, kPeer, size, noise));
       if (const auto port = datapath.from_host(packet)) sink.to_port(*port, packet.bytes());
     } else {
       const Bytes plaintext =
-          kind == 1 ? packet_like(kPeer, Crossroads::kSelf, size, noise) : copy_of(noise);
+          kind == 1 ? packet_like(kPeer, TwoLinkNode::kSelf, size, noise) : copy_of(noise);
       Buffer frame = storage->fill(sealed(*session, counter, plaintext));
-      datapath.from_port(frame, Crossroads::kFromWest);
+      datapath.from_port(frame, TwoLinkNode::kFromWest);
     }
   }
 }

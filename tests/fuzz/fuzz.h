@@ -4,7 +4,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "proto/bytes.h"
+#include "proto/base/bytes.h"
 
 // Each target defines this.
 void fuzz(hopstack::ByteView input);

@@ -118,13 +118,15 @@ def test_flows_that_find_the_table_full_go_through_linux(gateway):
     assert capacity >= 2 * 65536
     gateway.run("sysctl", "-w", "net.netfilter.nf_conntrack_udp_timeout=120")
     with replaying(gateway, new_flows(capacity + 2000)):
+        wait_for(lambda: fast_path(gateway)["flows"] > 0, "the LAN has a carrier")
+        lost_without_carrier = gateway.drops("tap_full")
         wait_for(lambda: fast_path(gateway)["flows"] == capacity, "the table is full", limit=240)
         before = gateway.status()["frames"]["from_host"]
         wait_for(lambda: gateway.status()["frames"]["from_host"] > before + 4000,
                  "Linux forwards the rest")
         listed = hopstack_json("flows", "--socket", gateway.socket_path)
         assert (listed["total"], len(listed["flows"])) == (capacity, 1000)
+        assert gateway.drops("tap_full") == lost_without_carrier
     wait_for(lambda: every_frame_is_accounted_for(gateway), "the sums are equal", limit=20)
-    assert gateway.drops("tap_full") == 0
     gateway.run("conntrack", "--flush")
     wait_for(lambda: fast_path(gateway)["flows"] == 0, "the flows go with their connections")

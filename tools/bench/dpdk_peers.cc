@@ -1,5 +1,5 @@
 // testpmd and l3fwd in the transit benchmark.
-#include "dataplane/edge/ip_packet.h"
+#include "proto/ip/packet.h"
 #include "tools/bench/dpdk_program.h"
 #include "tools/bench/forwarder.h"
 

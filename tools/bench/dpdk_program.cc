@@ -7,7 +7,7 @@
 
 #include <thread>
 
-#include "controlplane/config/text.h"
+#include "proto/base/text.h"
 
 namespace hopstack {
 namespace {
@@ -18,7 +18,7 @@ constexpr int kHugepageMegabytes = 512;  // l3fwd's tables take most
 class DpdkProgram : public Forwarder {
  public:
   absl::Status start(const fs::path& folder, const Arguments& command) {
-    ASSIGN_OR_RETURN(program_, Contender::start(folder, command));
+    ASSIGN_OR_RETURN(program_, ProgramUnderTest::start(folder, command));
     sockaddr_un address{.sun_family = AF_UNIX};
     (folder / "dpdk/rte/dpdk_telemetry.v2")
         .string()
@@ -57,7 +57,7 @@ class DpdkProgram : public Forwarder {
     return reply;
   }
 
-  std::unique_ptr<Contender> program_;
+  std::unique_ptr<ProgramUnderTest> program_;
   Descriptor telemetry_{socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0)};
 };
 

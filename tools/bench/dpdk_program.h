@@ -2,7 +2,7 @@
 // through DPDK's telemetry.
 #pragma once
 
-#include "tools/bench/contender.h"
+#include "tools/bench/program_under_test.h"
 #include "tools/bench/turns.h"
 
 namespace hopstack {

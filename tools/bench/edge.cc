@@ -22,9 +22,9 @@ NodeIndex far_end_of(const RoutedLab& mesh) { return mesh.addresses.size() - 1; 
 // What the server says that it has received.
 absl::StatusOr<nlohmann::json> run_iperf(const RoutedLab& mesh, const fs::path& folder,
                                          const Arguments& options) {
-  ASSIGN_OR_RETURN(
-      const auto server,
-      Contender::start(folder, mesh.on(far_end_of(mesh), {"iperf3", "--server", "--one-off"})));
+  ASSIGN_OR_RETURN(const auto server,
+                   ProgramUnderTest::start(
+                       folder, mesh.on(far_end_of(mesh), {"iperf3", "--server", "--one-off"})));
   RETURN_IF_ERROR(server->wait_until([&] {
     return !run_program(mesh.on(far_end_of(mesh), {"ss", "-Hltn", "sport = 5201"}))
                 .value_or("")

@@ -1,8 +1,8 @@
 // The edge benchmark: TCP, small UDP packets and ping between the ends of a line of nodes.
 #pragma once
 
+#include "proto/base/json.h"
 #include "tools/bench/figures.h"
-#include "tools/json.h"
 
 namespace hopstack {
 

@@ -6,7 +6,7 @@
 
 #include "dataplane/ports/eal.h"
 #include "dataplane/ports/mbufs.h"
-#include "tools/bench/contender.h"
+#include "tools/bench/program_under_test.h"
 
 namespace hopstack {
 namespace {
@@ -92,13 +92,17 @@ absl::StatusOr<std::unique_ptr<Feeder>> Feeder::connect(const fs::path& folder) 
   RETURN_IF_ERROR(kEal.status());
   auto feeder = std::make_unique<Feeder>();
   const Time limit = std::chrono::steady_clock::now() + kPatience;
-  const DeviceSpec spec{PortKind::kVdev,
-                        memif_vdev(connections++, "client", folder / "feed.sock") + ",rsize=11"};
+  // A server whose port is not started yet hangs up, and the driver does not call again.
   for (; std::chrono::steady_clock::now() < limit; std::this_thread::sleep_for(20ms)) {
-    if (feeder->device_ != nullptr && feeder->device_->has_carrier()) return feeder;
-    if (feeder->device_ != nullptr) continue;
-    if (auto device = Device::open(spec, 1, (*kEal)->pool()); device.ok())
-      feeder->device_ = *std::move(device);
+    const DeviceSpec spec{PortKind::kVdev,
+                          memif_vdev(connections++, "client", folder / "feed.sock") + ",rsize=11"};
+    auto device = Device::open(spec, 1, (*kEal)->pool());
+    if (!device.ok()) continue;
+    for (Duration waited{}; waited < 1s && !(*device)->has_carrier(); waited += 20ms)
+      std::this_thread::sleep_for(20ms);
+    if (!(*device)->has_carrier()) continue;
+    feeder->device_ = *std::move(device);
+    return feeder;
   }
   return failure("a program under test does not answer on memif");
 }

@@ -4,7 +4,7 @@
 
 #include "dataplane/ports/device.h"
 #include "tools/bench/turns.h"
-#include "tools/host/files.h"
+#include "tools/linux/files.h"
 
 namespace hopstack {
 

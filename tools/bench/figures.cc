@@ -1,6 +1,6 @@
 #include "tools/bench/figures.h"
 
-#include "controlplane/config/text.h"
+#include "proto/base/text.h"
 
 namespace hopstack {
 

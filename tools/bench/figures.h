@@ -1,9 +1,9 @@
 // The repeats of each figure that a benchmark takes, and the rows of its report.
 #pragma once
 
-#include "proto/status.h"
-#include "tools/json.h"
-#include "tools/median.h"
+#include "proto/base/json.h"
+#include "proto/base/median.h"
+#include "proto/base/status.h"
 
 namespace hopstack {
 

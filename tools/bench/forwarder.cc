@@ -1,14 +1,14 @@
 #include "tools/bench/forwarder.h"
 
-#include "tools/api/client.h"
 #include "tools/bench/update_load.h"
+#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {
 
 class DaemonForwarder : public Forwarder {
  public:
-  DaemonForwarder(std::unique_ptr<Contender> daemon, std::string socket,
+  DaemonForwarder(std::unique_ptr<ProgramUnderTest> daemon, std::string socket,
                   std::unique_ptr<UpdateLoad> load)
       : daemon_(std::move(daemon)), socket_(std::move(socket)), load_(std::move(load)) {}
 
@@ -35,7 +35,7 @@ class DaemonForwarder : public Forwarder {
   }
 
  private:
-  const std::unique_ptr<Contender> daemon_;
+  const std::unique_ptr<ProgramUnderTest> daemon_;
   const std::string socket_;
   const std::unique_ptr<UpdateLoad> load_;
 };
@@ -49,7 +49,7 @@ std::string TransitRun::vdev(size_t port, std::string_view input) const {
   return text + (once_through ? fmt::format(",tx_pcap=out{}.pcap", port) : ",infinite_rx=1");
 }
 
-std::unique_ptr<Forwarder> forwarder_of(std::unique_ptr<Contender> daemon,
+std::unique_ptr<Forwarder> forwarder_of(std::unique_ptr<ProgramUnderTest> daemon,
                                         const std::string& socket) {
   return std::make_unique<DaemonForwarder>(std::move(daemon), socket, nullptr);
 }

@@ -1,7 +1,7 @@
 // A program that the transit benchmark runs between two net_pcap ports.
 #pragma once
 
-#include "tools/bench/contender.h"
+#include "tools/bench/program_under_test.h"
 #include "tools/bench/transit_traffic.h"
 #include "tools/bench/turns.h"
 
@@ -33,7 +33,7 @@ struct ForwarderType {
 };
 
 // Of a daemon that runs, and answers at `socket`.
-std::unique_ptr<Forwarder> forwarder_of(std::unique_ptr<Contender> daemon,
+std::unique_ptr<Forwarder> forwarder_of(std::unique_ptr<ProgramUnderTest> daemon,
                                         const std::string& socket);
 
 // `memory` is a value of the config's key.

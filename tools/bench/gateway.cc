@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "controlplane/config/text.h"
+#include "proto/base/text.h"
 #include "tools/bench/dpdk_program.h"
 #include "tools/bench/gateway_run.h"
 #include "tools/bench/pcap_file.h"

@@ -3,11 +3,11 @@
 
 #include <random>
 
-#include "tools/api/client.h"
-#include "tools/bench/far_ends.h"
+#include "tools/bench/emulated_peers.h"
 #include "tools/bench/forwarder.h"
 #include "tools/bench/gateway_run.h"
-#include "tools/host/identity_store.h"
+#include "tools/client/client.h"
+#include "tools/linux/identity_store.h"
 
 namespace hopstack {
 namespace {
@@ -38,7 +38,7 @@ absl::StatusOr<Yaml> gateway_config(const GatewayRun& run) {
     text += fmt::format("uplink: {{offer: wan0, check: {}}}\n", kUplinkRouter);
   } else {
     text += fmt::format("  - {{vdev: '{}', {}}}\n", Feeder::server_vdev(run.folder),
-                        neighbour(FarEnds::kNeighbourMac, FarEnds::kLabel));
+                        neighbour(EmulatedPeers::kNeighbourMac, EmulatedPeers::kLabel));
   }
   text += fmt::format(
       "lan: lan0\nannounce: [{}]\nrekey_after: 24h\nlcores: [{}]\nmemory: {}\nbuffers: {}\n",
@@ -47,7 +47,7 @@ absl::StatusOr<Yaml> gateway_config(const GatewayRun& run) {
   return Yaml::parse(text, "the benchmark's config");
 }
 
-absl::Status set_up_host(const Contender& daemon, Task task) {
+absl::Status set_up_host(const ProgramUnderTest& daemon, Task task) {
   std::string script = fmt::format("address add {}/16 dev lan0\n", GatewayTraffic::kLanAddress);
   for (size_t device = 0; device < GatewayTraffic::kDevices; ++device) {
     script += fmt::format("neighbour replace {} lladdr {} dev lan0\n",
@@ -75,7 +75,8 @@ absl::Status route_peers(const GatewayRun& run, const std::string& socket, Label
 }
 
 // The flows take turns, in an order that is drawn once.
-Feeder::MakeFrame frames_from(const std::shared_ptr<FarEnds>& ends, const GatewayTraffic& traffic) {
+Feeder::MakeFrame frames_from(const std::shared_ptr<EmulatedPeers>& ends,
+                              const GatewayTraffic& traffic) {
   std::vector<std::pair<size_t, Bytes>> packets;
   for (size_t flow = 0; flow < traffic.setting().flows; ++flow) {
     FiveTuple tuple = traffic.tuple_of(flow);
@@ -90,7 +91,7 @@ Feeder::MakeFrame frames_from(const std::shared_ptr<FarEnds>& ends, const Gatewa
 }
 
 // Nothing for what the daemon and its host send of their own.
-std::optional<bool> is_right(ByteView frame, const GatewayTraffic& traffic, FarEnds* ends) {
+std::optional<bool> is_right(ByteView frame, const GatewayTraffic& traffic, EmulatedPeers* ends) {
   const Task task = traffic.setting().task;
   const auto link = load<LinkHeader>(frame.data());
   const ByteView clear = frame.subspan(kEthernetHeaderSize);
@@ -120,7 +121,7 @@ std::optional<bool> is_right(ByteView frame, const GatewayTraffic& traffic, FarE
 }
 
 // Of the running daemon, with all of its flows on the fast path.
-absl::Status check_frames(const GatewayRun& run, const std::string& socket, FarEnds* ends,
+absl::Status check_frames(const GatewayRun& run, const std::string& socket, EmulatedPeers* ends,
                           const std::function<absl::Status()>& feed) {
   size_t checked = 0;
   bool all_are_right = true;
@@ -149,13 +150,14 @@ absl::StatusOr<std::unique_ptr<Forwarder>> start_gateway_daemon(const GatewayRun
   ASSIGN_OR_RETURN(auto daemon, start_daemon(run.folder, "hopstack.yaml", config));
 
   std::unique_ptr<Feeder> feeder;
-  std::shared_ptr<FarEnds> ends;
+  std::shared_ptr<EmulatedPeers> ends;
   if (setting.task != Task::kNat) {
     ASSIGN_OR_RETURN(feeder, Feeder::connect(run.folder));
-    RETURN_IF_ERROR(route_peers(run, socket, FarEnds::kLabel));
-    ASSIGN_OR_RETURN(FarEnds connected, FarEnds::connect(run.traffic.peers(),
-                                                         address_of(identity.public_key), *feeder));
-    ends = std::make_shared<FarEnds>(std::move(connected));
+    RETURN_IF_ERROR(route_peers(run, socket, EmulatedPeers::kLabel));
+    ASSIGN_OR_RETURN(
+        EmulatedPeers connected,
+        EmulatedPeers::connect(run.traffic.peers(), address_of(identity.public_key), *feeder));
+    ends = std::make_shared<EmulatedPeers>(std::move(connected));
     if (setting.task == Task::kEncrypt) RETURN_IF_ERROR(route_peers(run, socket, kLabelOut));
     RETURN_IF_ERROR(ends->confirm(*feeder));
   }

@@ -4,7 +4,7 @@
 
 #include "tools/bench/gateway_traffic.h"
 #include "tools/bench/turns.h"
-#include "tools/host/files.h"
+#include "tools/linux/files.h"
 
 namespace hopstack {
 

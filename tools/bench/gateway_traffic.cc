@@ -3,8 +3,8 @@
 #include <random>
 
 #include "controlplane/config/config.h"
-#include "controlplane/derive_key.h"
-#include "controlplane/sessions/guests.h"
+#include "controlplane/sessions/guest_addresses.h"
+#include "proto/crypto/derive_key.h"
 #include "tools/bench/transit_traffic.h"
 
 namespace hopstack {
@@ -41,7 +41,7 @@ Bytes ipv4_frame(const MacAddress& to, const MacAddress& from, ByteView packet) 
 }
 
 GatewayTraffic::GatewayTraffic(const GatewayCase& setting) : setting_(setting) {
-  Guests guests;
+  GuestAddresses guests;
   for (size_t number = 0; number < setting.peers; ++number) {
     peers_.push_back(KeyPair::from_secret(derive_key("benchmark peer", bytes_of(number))));
     const Guest guest =

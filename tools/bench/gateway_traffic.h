@@ -1,7 +1,7 @@
 // The packets of the gateway benchmark: UDP flows between the devices of a LAN and some far ends.
 #pragma once
 
-#include "controlplane/identity.h"
+#include "controlplane/keys/identity.h"
 #include "dataplane/edge/flow.h"
 
 namespace hopstack {

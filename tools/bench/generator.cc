@@ -85,91 +85,91 @@ absl::StatusOr<std::unique_ptr<TrafficGenerator>> TrafficGenerator::open(const P
   return generator;
 }
 
-TrafficGenerator::Tally TrafficGenerator::run(const Load& load,
-                                              const std::function<void(const Tally&)>& show) {
+TrafficGenerator::Totals TrafficGenerator::run(const Load& load,
+                                               const std::function<void(const Totals&)>& show) {
   const Bytes model = tx_ != nullptr ? model_frame(load, tx_->mac()) : Bytes();
   const Time began = std::chrono::steady_clock::now();
   run_ = static_cast<uint32_t>(began.time_since_epoch() / 1us);
   expected_.assign(UINT16_MAX + 1, 0);
-  Tally tally;
+  Totals totals;
   Time next_show = began + 1s;
   for (Time now = began; now < began + load.span; now = std::chrono::steady_clock::now()) {
     // After a pause of its own, it catches up a burst at a time, and takes in all between bursts.
-    const double due = load.pps > 0
-                           ? in_seconds(now - began) * load.pps - static_cast<double>(tally.offered)
-                           : kGeneratorBurst;
+    const double due =
+        load.pps > 0 ? in_seconds(now - began) * load.pps - static_cast<double>(totals.offered)
+                     : kGeneratorBurst;
     if (tx_ != nullptr && due >= 1)
-      send(load, model, std::min(static_cast<size_t>(due), kGeneratorBurst), tally);
-    while (receive(tally) == kGeneratorBurst && tx_ != nullptr) continue;
+      send(load, model, std::min(static_cast<size_t>(due), kGeneratorBurst), totals);
+    while (receive(totals) == kGeneratorBurst && tx_ != nullptr) continue;
     if (!show || now < next_show) continue;
-    show(tally);
+    show(totals);
     next_show += 1s;
   }
   for (Time last = std::chrono::steady_clock::now();
        tx_ != nullptr && std::chrono::steady_clock::now() < last + kWaitForLastFrames;) {
-    const uint64_t before = tally.received;
-    receive(tally);
-    if (tally.received != before) last = std::chrono::steady_clock::now();
+    const uint64_t before = totals.received;
+    receive(totals);
+    if (totals.received != before) last = std::chrono::steady_clock::now();
   }
-  return tally;
+  return totals;
 }
 
-void TrafficGenerator::send(const Load& load, const Bytes& model, size_t count, Tally& tally) {
+void TrafficGenerator::send(const Load& load, const Bytes& model, size_t count, Totals& totals) {
   std::array<rte_mbuf*, kGeneratorBurst> frames;
-  tally.offered += count;
+  totals.offered += count;
   if (rte_pktmbuf_alloc_bulk(eal_->pool(), frames.data(), count) != 0) return;
   const int64_t now = std::chrono::steady_clock::now().time_since_epoch().count();
   for (size_t i = 0; i < count; ++i) {
     auto* header = rte_pktmbuf_mtod(frames[i], FrameHeader*);
     copy_bytes(model, reinterpret_cast<uint8_t*>(header));
     frames[i]->pkt_len = frames[i]->data_len = model.size();
-    header->flow_hash = static_cast<uint16_t>((tally.sent + i) % load.flows);
-    const Stamp stamp{now, run_, static_cast<uint32_t>((tally.sent + i) / load.flows)};
+    header->flow_hash = static_cast<uint16_t>((totals.sent + i) % load.flows);
+    const Stamp stamp{now, run_, static_cast<uint32_t>((totals.sent + i) / load.flows)};
     copy_bytes(bytes_of(stamp), reinterpret_cast<uint8_t*>(header) + header->payload_offset());
   }
   const uint16_t sent = rte_eth_tx_burst(tx_->id(), 0, frames.data(), count);
-  tally.sent += sent;
+  totals.sent += sent;
   rte_pktmbuf_free_bulk(frames.data() + sent, count - sent);
 }
 
-size_t TrafficGenerator::receive(Tally& tally) {
+size_t TrafficGenerator::receive(Totals& totals) {
   size_t most = 0;
   for (uint16_t queue = 0; rx_ != nullptr && queue < rx_->rx_queues(); ++queue) {
     std::array<rte_mbuf*, kGeneratorBurst> frames;
     const uint16_t count = rte_eth_rx_burst(rx_->id(), queue, frames.data(), frames.size());
     const Time now = count > 0 ? std::chrono::steady_clock::now() : Time();
     for (const rte_mbuf* mbuf : std::span(frames).first(count))
-      take({rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len}, now, tally);
+      take({rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len}, now, totals);
     rte_pktmbuf_free_bulk(frames.data(), count);
     most = std::max<size_t>(most, count);
   }
   return most;
 }
 
-void TrafficGenerator::take(ByteView frame, Time now, Tally& tally) {
+void TrafficGenerator::take(ByteView frame, Time now, Totals& totals) {
   const FrameHeader* header = header_of(frame);
   if (header == nullptr || header->source() != kGeneratorAddress) return;
   const ByteView payload = header->payload();
   static const std::string kFilled(BufferStorage::kCapacity, static_cast<char>(kFiller));
   if (payload.size() < sizeof(Stamp) ||
       !kFilled.starts_with(as_text(payload.subspan(sizeof(Stamp))))) {
-    ++tally.damaged;
+    ++totals.damaged;
     return;
   }
   const auto stamp = load<Stamp>(payload.data());
   if (tx_ != nullptr && stamp.run != run_) return;
   if (std::exchange(run_, stamp.run) != stamp.run) std::ranges::fill(expected_, 0);
 
-  ++tally.received;
-  if (tx_ != nullptr) tally.latencies.add(now.time_since_epoch() - Duration(stamp.sent_ns));
+  ++totals.received;
+  if (tx_ != nullptr) totals.latencies.add(now.time_since_epoch() - Duration(stamp.sent_ns));
   uint32_t& expected = expected_[header->flow_hash.get()];
   const auto ahead = static_cast<int32_t>(stamp.sequence - expected);
   if (ahead < 0) {
-    ++tally.reordered;
-    tally.missing -= std::min<uint64_t>(tally.missing, 1);
+    ++totals.reordered;
+    totals.missing -= std::min<uint64_t>(totals.missing, 1);
     return;
   }
-  if (expected != 0) tally.missing += ahead;
+  if (expected != 0) totals.missing += ahead;
   expected = stamp.sequence + 1;
 }
 

@@ -7,8 +7,8 @@
 
 #include "dataplane/ports/device.h"
 #include "dataplane/ports/eal.h"
-#include "proto/clock.h"
-#include "proto/frame.h"
+#include "proto/base/clock.h"
+#include "proto/wire/frame.h"
 
 struct rte_mbuf;
 
@@ -41,7 +41,7 @@ class TrafficGenerator {
     LinkHeader link;  // a source of zeros stands for the port's own
     Label next{};
   };
-  struct Tally {
+  struct Totals {
     uint64_t offered = 0;
     uint64_t sent = 0;  // less, if the port had no room
     uint64_t received = 0;
@@ -55,14 +55,14 @@ class TrafficGenerator {
   static absl::StatusOr<std::unique_ptr<TrafficGenerator>> open(const Ports& ports);
 
   // Calls `show` once a second with the tally so far.
-  Tally run(const Load& load, const std::function<void(const Tally&)>& show = {});
+  Totals run(const Load& load, const std::function<void(const Totals&)>& show = {});
 
  private:
   TrafficGenerator() = default;
 
-  void send(const Load& load, const Bytes& model, size_t count, Tally& tally);
-  size_t receive(Tally& tally);
-  void take(ByteView frame, Time now, Tally& tally);
+  void send(const Load& load, const Bytes& model, size_t count, Totals& totals);
+  size_t receive(Totals& totals);
+  void take(ByteView frame, Time now, Totals& totals);
 
   std::unique_ptr<Eal> eal_;
   std::vector<std::unique_ptr<Device>> devices_;

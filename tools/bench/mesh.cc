@@ -6,8 +6,8 @@
 
 #include "controlplane/links/link.h"
 #include "tools/bench/routers.h"
-#include "tools/host/process_cost.h"
 #include "tools/lab/pinger.h"
+#include "tools/linux/process_cost.h"
 
 namespace hopstack {
 namespace {

@@ -2,8 +2,8 @@
 // and how long a cut interrupts a ping.
 #pragma once
 
+#include "proto/base/json.h"
 #include "tools/bench/figures.h"
-#include "tools/json.h"
 
 namespace hopstack {
 

@@ -5,9 +5,9 @@
 
 #include <random>
 
-#include "controlplane/routing/protocols.h"
+#include "controlplane/protocols.h"
 #include "tools/bench/figures.h"
-#include "tools/host/process.h"
+#include "tools/linux/process.h"
 #include "tools/rig/rig_reader.h"
 #include "tools/sim/simulation.h"
 

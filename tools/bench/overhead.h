@@ -3,8 +3,8 @@
 // and traffic. docs/hybrid.md has the set-up.
 #pragma once
 
-#include "proto/status.h"
-#include "tools/json.h"
+#include "proto/base/json.h"
+#include "proto/base/status.h"
 
 namespace hopstack {
 

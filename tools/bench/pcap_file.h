@@ -1,8 +1,8 @@
 // Whole pcap files of Ethernet frames.
 #pragma once
 
-#include "proto/bytes.h"
-#include "tools/host/files.h"
+#include "proto/base/bytes.h"
+#include "tools/linux/files.h"
 
 namespace hopstack {
 

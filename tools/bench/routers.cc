@@ -2,13 +2,13 @@
 
 #include <thread>
 
-#include "controlplane/config/text.h"
-#include "controlplane/identity.h"
-#include "tools/host/control_socket.h"
-#include "tools/host/identity_store.h"
-#include "tools/host/interfaces.h"
-#include "tools/host/namespaces.h"
-#include "tools/host/sysctl.h"
+#include "controlplane/keys/identity.h"
+#include "proto/base/text.h"
+#include "tools/linux/control_socket.h"
+#include "tools/linux/identity_store.h"
+#include "tools/linux/interfaces.h"
+#include "tools/linux/kernel_parameters.h"
+#include "tools/linux/namespaces.h"
 
 namespace hopstack {
 namespace {
@@ -45,7 +45,8 @@ absl::Status run_ip(const RoutedLab& mesh, NodeIndex node, const std::string& sc
 
 absl::Status launch(RoutedLab& mesh, NodeIndex node, const fs::path& folder,
                     const Arguments& command) {
-  ASSIGN_OR_RETURN(mesh.peers.emplace_back(), Contender::start(folder, mesh.on(node, command)));
+  ASSIGN_OR_RETURN(mesh.peers.emplace_back(),
+                   ProgramUnderTest::start(folder, mesh.on(node, command)));
   mesh.processes.push_back(mesh.peers.back()->process());
   return absl::OkStatus();
 }
@@ -149,8 +150,8 @@ absl::Status start_changed(RoutedLab& mesh, const std::function<void(NodeIndex, 
     RETURN_IF_ERROR(write_file(folder / "changed.yaml", configs[node].to_string()));
     RETURN_IF_ERROR(
         launch(mesh, node, folder, {own_program("hopstackd"), "--config", "changed.yaml"}));
-    RETURN_IF_ERROR(
-        mesh.peers.back()->wait_until([&] { return knock_at(mesh.lab->socket_of(node)) == 0; }));
+    RETURN_IF_ERROR(mesh.peers.back()->wait_until(
+        [&] { return probe_socket(mesh.lab->socket_of(node)) == 0; }));
     ASSIGN_OR_RETURN(const Address address, mesh.lab->address_of(node));
     mesh.addresses.push_back(address.host());
   }

@@ -1,8 +1,8 @@
 // Hopstack and its peers as the routers of one and the same lab, each at its default settings.
 #pragma once
 
-#include "tools/bench/contender.h"
 #include "tools/bench/figures.h"
+#include "tools/bench/program_under_test.h"
 #include "tools/lab/lab.h"
 
 namespace hopstack {
@@ -22,7 +22,7 @@ struct RoutedLab {
   std::unique_ptr<Lab> lab;
   std::vector<IpAddress> addresses;  // by node
   std::vector<pid_t> processes;      // the routers' own
-  std::vector<std::unique_ptr<Contender>> peers;
+  std::vector<std::unique_ptr<ProgramUnderTest>> peers;
 };
 
 // Those of `routers` that are wanted and installed. "hopstack" is always among them.

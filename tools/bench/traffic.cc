@@ -3,8 +3,8 @@
 #include <sched.h>
 
 #include "controlplane/config/port_reader.h"
-#include "tools/bench/contender.h"
 #include "tools/bench/generator.h"
+#include "tools/bench/program_under_test.h"
 #include "tools/bench/transit_traffic.h"
 
 namespace hopstack {
@@ -36,8 +36,8 @@ std::string memif(const fs::path& folder, size_t port, std::string_view role) {
                      port, role, folder.string());
 }
 
-absl::StatusOr<std::unique_ptr<Contender>> start_daemon_on_memif(const fs::path& folder,
-                                                                 size_t lcores) {
+absl::StatusOr<std::unique_ptr<ProgramUnderTest>> start_daemon_on_memif(const fs::path& folder,
+                                                                        size_t lcores) {
   const auto vdev = [&](size_t port) {
     return fmt::format("{},mac={}", memif(folder, port, "server"),
                        to_string(transit_port_mac(port)));
@@ -54,36 +54,36 @@ absl::StatusOr<std::unique_ptr<Contender>> start_daemon_on_memif(const fs::path&
 }
 
 // With one port, the generator knows only its own half.
-uint64_t lost_in(const TrafficGenerator::Tally& tally) {
-  return tally.offered == 0 ? tally.missing
-                            : tally.offered - std::min(tally.received, tally.offered);
+uint64_t lost_in(const TrafficGenerator::Totals& totals) {
+  return totals.offered == 0 ? totals.missing
+                             : totals.offered - std::min(totals.received, totals.offered);
 }
 
-Json trial_report(const TrafficGenerator::Load& load, const TrafficGenerator::Tally& tally) {
+Json trial_report(const TrafficGenerator::Load& load, const TrafficGenerator::Totals& totals) {
   const double seconds = in_seconds(load.span);
-  Json report{{"offered_mpps", static_cast<double>(tally.offered) / seconds / 1e6},
-              {"sent_mpps", static_cast<double>(tally.sent) / seconds / 1e6},
-              {"received_mpps", static_cast<double>(tally.received) / seconds / 1e6},
-              {"lost", lost_in(tally)},
-              {"reordered", tally.reordered},
-              {"damaged", tally.damaged}};
+  Json report{{"offered_mpps", static_cast<double>(totals.offered) / seconds / 1e6},
+              {"sent_mpps", static_cast<double>(totals.sent) / seconds / 1e6},
+              {"received_mpps", static_cast<double>(totals.received) / seconds / 1e6},
+              {"lost", lost_in(totals)},
+              {"reordered", totals.reordered},
+              {"damaged", totals.damaged}};
   for (const auto& [name, share] :
        {std::pair("p50_us", 0.5), {"p99_us", 0.99}, {"p999_us", 0.999}, {"max_us", 1.0}}) {
-    const Duration time = tally.latencies.percentile(share);
+    const Duration time = totals.latencies.percentile(share);
     report[name] = time > 0s ? Json(in_seconds(time) * 1e6) : nullptr;
   }
   return report;
 }
 
 Json run_and_show(TrafficGenerator& generator, const TrafficGenerator::Load& load) {
-  TrafficGenerator::Tally last;
-  const TrafficGenerator::Tally tally =
-      generator.run(load, [&](const TrafficGenerator::Tally& now) {
+  TrafficGenerator::Totals last;
+  const TrafficGenerator::Totals totals =
+      generator.run(load, [&](const TrafficGenerator::Totals& now) {
         fmt::print(stderr, "tx {:>9} pps   rx {:>9} pps   missing {:>8}   reordered {:>6}\n",
                    now.sent - last.sent, now.received - last.received, now.missing, now.reordered);
         last = now;
       });
-  return trial_report(load, tally);
+  return trial_report(load, totals);
 }
 
 Json search_for_zero_loss(TrafficGenerator& generator, TrafficGenerator::Load load) {
@@ -91,11 +91,11 @@ Json search_for_zero_loss(TrafficGenerator& generator, TrafficGenerator::Load lo
   double passed = 0;
   double failed = 0;
   for (int trial = 0; trial < kMaxTrials; ++trial) {
-    const TrafficGenerator::Tally tally = generator.run(load);
-    trials.push_back(trial_report(load, tally));
-    const double offered = static_cast<double>(tally.offered) / in_seconds(load.span);
-    const bool passes = lost_in(tally) == 0;
-    fmt::print(stderr, "{:.3f} Mpps: {} lost\n", offered / 1e6, lost_in(tally));
+    const TrafficGenerator::Totals totals = generator.run(load);
+    trials.push_back(trial_report(load, totals));
+    const double offered = static_cast<double>(totals.offered) / in_seconds(load.span);
+    const bool passes = lost_in(totals) == 0;
+    fmt::print(stderr, "{:.3f} Mpps: {} lost\n", offered / 1e6, lost_in(totals));
     (passes ? passed : failed) = offered;
     if (failed - passed <= kResolution * failed) break;
     load.pps = std::midpoint(passed, failed);
@@ -123,7 +123,7 @@ absl::StatusOr<Json> bench_traffic(const TrafficOptions& options) {
     return usage_failure("--rfc2544 needs both --tx and --rx");
 
   std::unique_ptr<Workspace> workspace;
-  std::unique_ptr<Contender> daemon;
+  std::unique_ptr<ProgramUnderTest> daemon;
   if (ports.tx || ports.rx) {
     load.link.destination = to.value_or(MacAddress{});
   } else {

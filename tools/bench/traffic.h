@@ -2,8 +2,8 @@
 // without loss. Unless ports are named, it starts a daemon and reaches that over memif.
 #pragma once
 
+#include "proto/base/json.h"
 #include "tools/bench/figures.h"
-#include "tools/json.h"
 
 namespace hopstack {
 

@@ -5,7 +5,7 @@
 #include <deque>
 #include <thread>
 
-#include "controlplane/config/text.h"
+#include "proto/base/text.h"
 #include "tools/bench/dpdk_program.h"
 #include "tools/bench/forwarder.h"
 #include "tools/bench/pcap_file.h"
@@ -79,58 +79,59 @@ bool takes_part(const ForwarderType& type, const TransitCase& setting, bool in_s
 }
 
 // A case, with its inputs on disk.
-struct Stage {
+struct PreparedCase {
   TransitCase setting;
   TransitTraffic traffic;
   fs::path folder;
 };
 
 // A program in one case.
-struct Entrant {
+struct ProgramRun {
   std::string name;
   const ForwarderType& type;
   TransitRun run;
 };
 
-absl::Status write_inputs(const Stage& stage) {
-  RETURN_IF_ERROR(make_folder(stage.folder));
+absl::Status write_inputs(const PreparedCase& prepared) {
+  RETURN_IF_ERROR(make_folder(prepared.folder));
   for (const size_t port : {0, 1}) {
-    RETURN_IF_ERROR(write_pcap(stage.folder / fmt::format("frames{}.pcap", port),
-                               stage.traffic.arriving[port]));
-    RETURN_IF_ERROR(write_pcap(stage.folder / fmt::format("packets{}.pcap", port),
-                               stage.traffic.packets[port]));
+    RETURN_IF_ERROR(write_pcap(prepared.folder / fmt::format("frames{}.pcap", port),
+                               prepared.traffic.arriving[port]));
+    RETURN_IF_ERROR(write_pcap(prepared.folder / fmt::format("packets{}.pcap", port),
+                               prepared.traffic.packets[port]));
   }
   return absl::OkStatus();
 }
 
-Entrant entrant_for(const ForwarderType& type, const Stage& stage, bool hugepages) {
+ProgramRun run_of(const ForwarderType& type, const PreparedCase& prepared, bool hugepages) {
   const std::vector<int> cpus = usable_cpus();
   return {type.name,
           type,
-          {stage.folder / absl::StrReplaceAll(type.name, {{",", ""}, {" ", "-"}}),
-           stage.setting,
-           stage.traffic,
+          {prepared.folder / absl::StrReplaceAll(type.name, {{",", ""}, {" ", "-"}}),
+           prepared.setting,
+           prepared.traffic,
            false,
            hugepages,
            cpus.front(),
-           {cpus.end() - static_cast<ptrdiff_t>(stage.setting.lcores), cpus.end()}}};
+           {cpus.end() - static_cast<ptrdiff_t>(prepared.setting.lcores), cpus.end()}}};
 }
 
 // What a harder case costs shows beside the easiest one. What more lcores gain is also a matter of
 // the machine, which testpmd shows.
-std::vector<Entrant> entrants_for(const std::vector<ForwarderType>& types, const Stage& stage,
-                                  const Stage& easiest, bool in_series, bool hugepages) {
-  std::vector<Entrant> entrants;
+std::vector<ProgramRun> runs_of(const std::vector<ForwarderType>& types,
+                                const PreparedCase& prepared, const PreparedCase& easiest,
+                                bool in_series, bool hugepages) {
+  std::vector<ProgramRun> program_runs;
   for (const ForwarderType& type : types) {
-    if (takes_part(type, stage.setting, in_series))
-      entrants.push_back(entrant_for(type, stage, hugepages));
+    if (takes_part(type, prepared.setting, in_series))
+      program_runs.push_back(run_of(type, prepared, hugepages));
   }
   for (const ForwarderType& type : types) {
-    const bool shows_scaling = type.name == "testpmd-mac" && stage.setting.lcores > 1;
-    if (stage.setting != easiest.setting && (type.name == kDaemon || shows_scaling))
-      entrants.emplace_back(entrant_for(type, easiest, hugepages)).name += ", easiest case";
+    const bool shows_scaling = type.name == "testpmd-mac" && prepared.setting.lcores > 1;
+    if (prepared.setting != easiest.setting && (type.name == kDaemon || shows_scaling))
+      program_runs.emplace_back(run_of(type, easiest, hugepages)).name += ", easiest case";
   }
-  return entrants;
+  return program_runs;
 }
 
 absl::Status verify(const ForwarderType& type, TransitRun run) {
@@ -155,29 +156,31 @@ absl::Status verify(const ForwarderType& type, TransitRun run) {
   return absl::OkStatus();
 }
 
-absl::Status check_counts(const Entrant& entrant, const Forwarder::Counts& sum) {
-  const TransitCase& setting = entrant.run.setting;
+absl::Status check_counts(const ProgramRun& program_run, const Forwarder::Counts& sum) {
+  const TransitCase& setting = program_run.run.setting;
   if (sum.dropped > 0)
-    return failure("{}: {} dropped {} frames", setting.name(), entrant.type.name, sum.dropped);
+    return failure("{}: {} dropped {} frames", setting.name(), program_run.type.name, sum.dropped);
   const double due = sum.seconds * UpdateLoad::kUpdatesPerSecond;
-  if (setting.updates && entrant.type.is_daemon &&
+  if (setting.updates && program_run.type.is_daemon &&
       (sum.route_updates < 0.9 * due || sum.polls == 0))
     return failure("the machine has managed only {} of {:.0f} route updates, and {} polls",
                    sum.route_updates, due, sum.polls);
   return absl::OkStatus();
 }
 
-absl::Status measure_once(const std::vector<Entrant>& entrants, Duration span, Figures& figures) {
+absl::Status measure_once(const std::vector<ProgramRun>& program_runs, Duration span,
+                          Figures& figures) {
   std::vector<std::unique_ptr<Forwarder>> forwarders;
-  for (const Entrant& entrant : entrants) {
-    show_command({"cd", entrant.run.folder});
-    ASSIGN_OR_RETURN(forwarders.emplace_back(), entrant.type.start(entrant.run));
+  for (const ProgramRun& program_run : program_runs) {
+    show_command({"cd", program_run.run.folder});
+    ASSIGN_OR_RETURN(forwarders.emplace_back(), program_run.type.start(program_run.run));
     forwarders.back()->pause();
   }
   ASSIGN_OR_RETURN(const auto sums, measure_in_turns(forwarders, span));
-  for (size_t i = 0; i < entrants.size(); ++i) {
-    RETURN_IF_ERROR(check_counts(entrants[i], sums[i]));
-    figures.add(entrants.front().run.setting.name(), "Mpps", entrants[i].name, sums[i].mpps());
+  for (size_t i = 0; i < program_runs.size(); ++i) {
+    RETURN_IF_ERROR(check_counts(program_runs[i], sums[i]));
+    figures.add(program_runs.front().run.setting.name(), "Mpps", program_runs[i].name,
+                sums[i].mpps());
   }
   return absl::OkStatus();
 }
@@ -195,20 +198,21 @@ absl::StatusOr<Json> bench_transit(const TransitOptions& options) {
   ASSIGN_OR_RETURN(const std::vector<ForwarderType> types,
                    forwarders_for(options, hugepages, figures));
   ASSIGN_OR_RETURN(const auto workspace, Workspace::make(options.keep));
-  const Stage easiest{{}, TransitTraffic({}), workspace->folder() / "easiest"};
+  const PreparedCase easiest{{}, TransitTraffic({}), workspace->folder() / "easiest"};
   RETURN_IF_ERROR(write_inputs(easiest));
-  std::deque<Stage> stages;
-  std::vector<std::vector<Entrant>> heats;
+  std::deque<PreparedCase> prepared_cases;
+  std::vector<std::vector<ProgramRun>> comparisons;
   for (const TransitCase& setting : cases) {
-    stages.push_back({setting, TransitTraffic(setting),
-                      workspace->folder() / std::to_string(stages.size() + 1)});
-    RETURN_IF_ERROR(write_inputs(stages.back()));
-    heats.push_back(entrants_for(types, stages.back(), easiest, options.all, hugepages));
-    for (const Entrant& entrant : heats.back()) RETURN_IF_ERROR(verify(entrant.type, entrant.run));
+    prepared_cases.push_back({setting, TransitTraffic(setting),
+                              workspace->folder() / std::to_string(prepared_cases.size() + 1)});
+    RETURN_IF_ERROR(write_inputs(prepared_cases.back()));
+    comparisons.push_back(runs_of(types, prepared_cases.back(), easiest, options.all, hugepages));
+    for (const ProgramRun& program_run : comparisons.back())
+      RETURN_IF_ERROR(verify(program_run.type, program_run.run));
   }
   for (uint64_t repeat = 0; repeat < options.repeats; ++repeat) {
-    for (const std::vector<Entrant>& heat : heats)
-      RETURN_IF_ERROR(measure_once(heat, from_seconds(options.seconds), figures));
+    for (const std::vector<ProgramRun>& comparison : comparisons)
+      RETURN_IF_ERROR(measure_once(comparison, from_seconds(options.seconds), figures));
   }
 
   Json report{{"mpps", figures.median(cases.front().name(), kDaemon)}, {"hugepages", hugepages}};

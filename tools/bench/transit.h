@@ -2,8 +2,8 @@
 // replay frames for ever.
 #pragma once
 
+#include "proto/base/json.h"
 #include "tools/bench/figures.h"
-#include "tools/json.h"
 
 namespace hopstack {
 

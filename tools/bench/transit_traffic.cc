@@ -4,9 +4,9 @@
 
 #include <random>
 
-#include "dataplane/edge/ip_packet.h"
-#include "proto/prefix_map.h"
-#include "proto/table_update.h"
+#include "proto/ip/packet.h"
+#include "proto/planes/table_update.h"
+#include "proto/wire/prefix_map.h"
 
 namespace hopstack {
 namespace {

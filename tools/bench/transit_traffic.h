@@ -5,7 +5,7 @@
 #pragma once
 
 #include "controlplane/config/yaml.h"
-#include "proto/frame.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 

@@ -5,8 +5,8 @@
 #include <memory>
 #include <vector>
 
-#include "proto/clock.h"
-#include "proto/status.h"
+#include "proto/base/clock.h"
+#include "proto/base/status.h"
 
 namespace hopstack {
 

@@ -1,7 +1,7 @@
 #include "tools/bench/update_load.h"
 
-#include "proto/table_update.h"
-#include "tools/bench/contender.h"
+#include "proto/planes/table_update.h"
+#include "tools/bench/program_under_test.h"
 
 namespace hopstack {
 

@@ -5,7 +5,7 @@
 #include <atomic>
 #include <thread>
 
-#include "tools/api/client.h"
+#include "tools/client/client.h"
 
 namespace hopstack {
 

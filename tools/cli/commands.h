@@ -1,7 +1,7 @@
 // The subcommands of `hopstack`, a family to a file.
 #pragma once
 
-#include "tools/cli/command.h"
+#include "tools/linux/command.h"
 
 namespace hopstack {
 

@@ -1,12 +1,12 @@
 // The commands that go through the directory: names, prefixes, uplinks and topics.
 #include <fmt/core.h>
 
-#include "controlplane/names.h"
-#include "controlplane/topics.h"
-#include "tools/api/client.h"
+#include "controlplane/directory/topics.h"
+#include "proto/base/names.h"
 #include "tools/cli/commands.h"
-#include "tools/cli/question.h"
-#include "tools/host/files.h"
+#include "tools/cli/node_command.h"
+#include "tools/client/client.h"
+#include "tools/linux/files.h"
 
 namespace hopstack {
 namespace {
@@ -78,14 +78,14 @@ void add_subscribe_command(Command& program) {
 
 void add_directory_commands(Command& program) {
   const auto name = std::make_shared<std::string>();
-  add_question(
+  add_query(
       program, "resolve", "Print the address of the node with a name",
       [name](const std::string& socket) { return resolve(socket, *name); },
       [](const Json& reply) { fmt::print("{}\n", to_text(reply["address"])); })
       .required("node", *name, "Its name");
-  add_question(program, "directory",
-               "Show the prefixes and uplinks that a node knows of, and which it uses",
-               fetch_directory, print_directory);
+  add_query(program, "directory",
+            "Show the prefixes and uplinks that a node knows of, and which it uses",
+            fetch_directory, print_directory);
   add_publish_command(program);
   add_subscribe_command(program);
 }

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
 #include "tools/cli/commands.h"
+#include "tools/cli/doctor/doctor.h"
 #include "tools/cli/output.h"
-#include "tools/doctor/doctor.h"
-#include "tools/host/config_file.h"
+#include "tools/linux/config_file.h"
 
 namespace hopstack {
 namespace {

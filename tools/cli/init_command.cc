@@ -4,12 +4,13 @@
 
 #include <set>
 
-#include "controlplane/config/text.h"
+#include "controlplane/config/config_reader.h"
+#include "proto/base/text.h"
 #include "tools/cli/commands.h"
-#include "tools/host/config_file.h"
-#include "tools/host/identity_store.h"
-#include "tools/host/interfaces.h"
-#include "tools/host/netlink.h"
+#include "tools/linux/config_file.h"
+#include "tools/linux/identity_store.h"
+#include "tools/linux/interfaces.h"
+#include "tools/linux/kernel_routes.h"
 
 namespace hopstack {
 namespace {

@@ -1,9 +1,9 @@
 #include <fmt/format.h>
 
-#include "tools/api/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/lab_runs.h"
 #include "tools/cli/output.h"
+#include "tools/client/client.h"
 #include "tools/rig/rig_reader.h"
 
 namespace hopstack {

@@ -5,8 +5,8 @@
 #include <csignal>
 
 #include "tools/cli/output.h"
-#include "tools/lab/player.h"
-#include "tools/lab/surveyor.h"
+#include "tools/lab/scenario.h"
+#include "tools/lab/survey.h"
 #include "tools/report/drill_page.h"
 #include "tools/report/mesh_page.h"
 

@@ -1,8 +1,8 @@
 // The commands of `hopstack lab` that do something for a while, and report on it.
 #pragma once
 
-#include "tools/chaos/drill.h"
 #include "tools/cli/output_file.h"
+#include "tools/lab/drill.h"
 
 namespace hopstack {
 

@@ -1,7 +1,7 @@
-#include "tools/api/client.h"
 #include "tools/cli/commands.h"
-#include "tools/cli/question.h"
-#include "tools/host/identity_store.h"
+#include "tools/cli/node_command.h"
+#include "tools/client/client.h"
+#include "tools/linux/identity_store.h"
 
 namespace hopstack {
 namespace {
@@ -110,12 +110,12 @@ absl::Status list_flows(const NodeOptions& node, uint64_t limit) {
 }  // namespace
 
 void add_node_commands(Command& program) {
-  add_question(program, "status", "Show a node's address, ports, drops and warnings", fetch_status,
-               print_status);
-  add_question(program, "neighbours", "Show a node's links and how good they are", fetch_neighbours,
-               print_neighbours);
-  add_question(program, "routes", "Show the routes that a node has in use", fetch_routes,
-               print_routes);
+  add_query(program, "status", "Show a node's address, ports, drops and warnings", fetch_status,
+            print_status);
+  add_query(program, "neighbours", "Show a node's links and how good they are", fetch_neighbours,
+            print_neighbours);
+  add_query(program, "routes", "Show the routes that a node has in use", fetch_routes,
+            print_routes);
   const auto limit = std::make_shared<uint64_t>(1000);
   add_node_command(program, "flows", "Show the flows whose packets stay on the lcores",
                    [limit](const NodeOptions& node) { return list_flows(node, *limit); })

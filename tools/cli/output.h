@@ -1,7 +1,7 @@
 // Prints a command's result, as it is or for people.
 #pragma once
 
-#include "tools/json.h"
+#include "proto/base/json.h"
 
 namespace hopstack {
 

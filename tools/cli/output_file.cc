@@ -4,7 +4,7 @@
 
 #include <fstream>
 
-#include "tools/host/files.h"
+#include "tools/linux/files.h"
 
 namespace hopstack {
 

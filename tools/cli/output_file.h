@@ -1,7 +1,7 @@
 // A file that a command writes when its run is over, if the user has named one.
 #pragma once
 
-#include "tools/cli/command.h"
+#include "tools/linux/command.h"
 
 namespace hopstack {
 

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "proto/bytes.h"
+#include "proto/base/bytes.h"
 
 namespace hopstack {
 

@@ -1,8 +1,8 @@
 // The commands that show one routing protocol's own tables.
 
-#include "tools/api/client.h"
 #include "tools/cli/commands.h"
-#include "tools/cli/question.h"
+#include "tools/cli/node_command.h"
+#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {
@@ -53,7 +53,7 @@ void print_topology(const Json& reply) {
 void add_position_command(Command& program) {
   constexpr double kFar = 1e9;
   const auto motion = std::make_shared<Motion>();
-  add_question(
+  add_query(
       program, "position",
       "Under `hybrid`: tell a node where it is, so that it can foresee broken links",
       [motion](const std::string& socket) { return set_position(socket, *motion); },
@@ -68,14 +68,14 @@ void add_position_command(Command& program) {
 }  // namespace
 
 void add_protocol_commands(Command& program) {
-  add_question(program, "clusters",
-               "Under `cluster`: show a node's role, head, members, gateways and routes",
-               fetch_clusters, print_clusters);
-  add_question(program, "tunnels", "Under `tunnel-vector`: show a node's table by level and digit",
-               fetch_tunnels, print_tunnels);
-  add_question(program, "topology",
-               "Under `hybrid`: show the topology node, the way to it, and the known graph",
-               fetch_topology, print_topology);
+  add_query(program, "clusters",
+            "Under `cluster`: show a node's role, head, members, gateways and routes",
+            fetch_clusters, print_clusters);
+  add_query(program, "tunnels", "Under `tunnel-vector`: show a node's table by level and digit",
+            fetch_tunnels, print_tunnels);
+  add_query(program, "topology",
+            "Under `hybrid`: show the topology node, the way to it, and the known graph",
+            fetch_topology, print_topology);
   add_position_command(program);
 }
 

@@ -1,11 +1,11 @@
 #include <absl/strings/str_split.h>
 
-#include "controlplane/config/text.h"
-#include "controlplane/routing/protocols.h"
+#include "controlplane/protocols.h"
+#include "proto/base/text.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
 #include "tools/cli/output_file.h"
-#include "tools/host/files.h"
+#include "tools/linux/files.h"
 #include "tools/report/sim_page.h"
 #include "tools/rig/export.h"
 #include "tools/rig/generators.h"

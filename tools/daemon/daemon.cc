@@ -9,17 +9,17 @@
 
 #include <csignal>
 
-#include "controlplane/derive_key.h"
-#include "tools/daemon/log.h"
-#include "tools/daemon/management.h"
-#include "tools/daemon/metrics.h"
-#include "tools/daemon/peer_names.h"
-#include "tools/daemon/privileges.h"
-#include "tools/daemon/tap.h"
-#include "tools/daemon/udp_socket.h"
-#include "tools/gateway/gateway_host.h"
-#include "tools/host/config_file.h"
-#include "tools/host/identity_store.h"
+#include "proto/crypto/derive_key.h"
+#include "tools/daemon/api/management.h"
+#include "tools/daemon/api/metrics.h"
+#include "tools/daemon/host/gateway_host.h"
+#include "tools/daemon/host/privileges.h"
+#include "tools/daemon/host/tap.h"
+#include "tools/daemon/host/udp_socket.h"
+#include "tools/daemon/loop/log.h"
+#include "tools/daemon/loop/peer_names.h"
+#include "tools/linux/config_file.h"
+#include "tools/linux/identity_store.h"
 
 namespace hopstack {
 namespace {
@@ -56,22 +56,24 @@ Dataplane::Options dataplane_options(const Config& config, Address self, const T
 }
 
 // Stays the same on this machine, and most likely differs on a clone of it.
-uint8_t box_byte(const Config& config, const Ports& ports) {
+uint8_t machine_byte(const Config& config, const Ports& ports) {
   Bytes traits = copy_of(as_bytes(config.name));
   append(traits, ports.state(PortId{0}).mac);
   return derive_key("hopstack box", traits)[0];
 }
 
-void reload(const std::string& path, Node& node, Time now) {
+void reload(const std::string& path, Config& running, Node& node, Time now) {
   absl::StatusOr<Config> config = load_config(path);
   if (!config.ok()) {
     return log_warning(fmt::format("the config stays as it was: {}", message_of(config.status())));
   }
-  node.reconfigure(now, *config);
-  *config == node.config() ? log_info("read the config again")
-                           : log_warning(
-                                 "read the config again; changes to ports, routing and the "
-                                 "daemon's own places and resources wait for a restart");
+  running.reload(*config);
+  running.peers = config->peers;
+  node.reconfigure(now, running);
+  *config == running ? log_info("read the config again")
+                     : log_warning(
+                           "read the config again; changes to ports, routing and the "
+                           "daemon's own places and resources wait for a restart");
 }
 
 void handle_signals(const Descriptor& signals, ControlLoop& loop,
@@ -141,7 +143,8 @@ absl::Status check_config(const std::string& path) {
 }
 
 absl::Status clean_up(const std::string& config_path) {
-  const Config config{.control_socket = control_socket_in(config_path)};
+  Config config;
+  config.control_socket = control_socket_in(config_path);
   RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
   GatewayHost::clean_up(config);
   unlink(config.control_socket.c_str());
@@ -151,7 +154,7 @@ absl::Status clean_up(const std::string& config_path) {
 absl::Status run_daemon(const std::string& config_path) {
   const Descriptor signals = catch_signals();
   umask(077);
-  Needs needs;
+  RequiredPrivileges needs;
   ASSIGN_OR_RETURN(const Config config, load_config(config_path, &needs.files_to_read));
   ASSIGN_OR_RETURN(const KeyPair identity, load_or_make_identity(config.state_dir));
   ASSIGN_OR_RETURN(const Descriptor lock, lock_state_dir(config.state_dir));
@@ -173,23 +176,24 @@ absl::Status run_daemon(const std::string& config_path) {
   needs.raw_sockets = ports.has_interfaces() || config.udp_port() || config.gateway.forwards();
   RETURN_IF_ERROR(give_up_privileges(needs));
 
-  Node node(config, identity, box_byte(config, ports), random_secret(),
+  Node node(config, identity, machine_byte(config, ports), random_secret(),
             std::chrono::steady_clock::now());
   ControlLoop loop(node, *dataplane);
   ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, loop));
   FastPath fast_path(config, dataplane->flows(), log_info);
   loop.on_networks_changed([&](const Networks& networks) { fast_path.set_networks(networks); });
+  Config running = config;
   PeerNames peers(loop);
   handle_signals(signals, loop, [&](Node&, Time now) {
-    reload(config_path, node, now);
+    reload(config_path, running, node, now);
     gateway->set_config(node.config().gateway);
     fast_path.set_config(node.config().gateway);
-    peers.follow(node, now);
+    peers.follow(running.peers, node, now);
   });
   follow_host(changes, ports, tap, loop);
   // After the node has seen its ports, so that the first frames find its fixed neighbours.
   loop.after(0s, [&](Node&, Time now) {
-    peers.follow(node, now);
+    peers.follow(running.peers, node, now);
     dataplane->start_lcores();
   });
   const auto warnings = [&] {

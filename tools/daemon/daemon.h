@@ -1,7 +1,7 @@
 // hopstackd from start to stop.
 #pragma once
 
-#include "proto/status.h"
+#include "proto/base/status.h"
 
 namespace hopstack {
 

@@ -1,6 +1,6 @@
-#include "tools/cli/command.h"
 #include "tools/daemon/daemon.h"
-#include "tools/host/config_file.h"
+#include "tools/linux/command.h"
+#include "tools/linux/config_file.h"
 
 namespace {
 

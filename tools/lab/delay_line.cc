@@ -4,9 +4,9 @@
 
 #include <map>
 
-#include "tools/host/interfaces.h"
-#include "tools/host/namespaces.h"
-#include "tools/host/process.h"
+#include "tools/linux/interfaces.h"
+#include "tools/linux/namespaces.h"
+#include "tools/linux/process.h"
 
 namespace hopstack {
 namespace {

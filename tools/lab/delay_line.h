@@ -2,8 +2,8 @@
 // lack netem. It reads each frame from a TAP, and writes it back when its time has come.
 #pragma once
 
-#include "tools/host/files.h"
 #include "tools/lab/wiring.h"
+#include "tools/linux/files.h"
 
 namespace hopstack {
 

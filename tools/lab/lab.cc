@@ -9,11 +9,12 @@
 #include <deque>
 #include <thread>
 
-#include "tools/host/control_socket.h"
-#include "tools/host/identity_store.h"
-#include "tools/host/namespaces.h"
+#include "controlplane/config/config_reader.h"
 #include "tools/lab/delay_line.h"
 #include "tools/lab/stored_rig.h"
+#include "tools/linux/control_socket.h"
+#include "tools/linux/identity_store.h"
+#include "tools/linux/namespaces.h"
 
 namespace hopstack {
 namespace {
@@ -163,7 +164,7 @@ absl::StatusOr<pid_t> Lab::launch(NodeIndex node) const {
 
 absl::Status Lab::wait_until_up(NodeIndex node, pid_t process) const {
   const Time deadline = std::chrono::steady_clock::now() + kLongestStart;
-  while (knock_at(socket_of(node)) != 0) {
+  while (probe_socket(socket_of(node)) != 0) {
     if (waitpid(process, nullptr, WNOHANG) != 0 || std::chrono::steady_clock::now() > deadline) {
       const std::string log = read_file(folder_of(node) / "log", 1 << 20).value_or("");
       return failure("node \"{}\" did not start:\n{}", rig_.nodes[node].name, trimmed(log));

@@ -2,8 +2,8 @@
 // lab lies in its folder, so every command starts from there and none has to keep running.
 #pragma once
 
-#include "tools/host/process.h"
 #include "tools/lab/wiring.h"
+#include "tools/linux/process.h"
 
 namespace hopstack {
 

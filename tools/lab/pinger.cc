@@ -3,7 +3,7 @@
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
 
-#include "tools/host/namespaces.h"
+#include "tools/linux/namespaces.h"
 
 namespace hopstack {
 

@@ -2,7 +2,7 @@
 // does not confuse the commands that come later.
 #pragma once
 
-#include "tools/host/files.h"
+#include "tools/linux/files.h"
 #include "tools/rig/rig.h"
 
 namespace hopstack {

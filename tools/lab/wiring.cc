@@ -2,10 +2,10 @@
 
 #include <cmath>
 
-#include "tools/host/interfaces.h"
-#include "tools/host/namespaces.h"
-#include "tools/host/process.h"
-#include "tools/host/sysctl.h"
+#include "tools/linux/interfaces.h"
+#include "tools/linux/kernel_parameters.h"
+#include "tools/linux/namespaces.h"
+#include "tools/linux/process.h"
 
 namespace hopstack {
 namespace {

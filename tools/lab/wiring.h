@@ -5,7 +5,7 @@
 
 #include <set>
 
-#include "tools/host/process.h"
+#include "tools/linux/process.h"
 #include "tools/rig/rig.h"
 
 namespace hopstack {

@@ -2,7 +2,7 @@
 // beside it do the drawing. All that is given here stays text there.
 #pragma once
 
-#include "tools/json.h"
+#include "proto/base/json.h"
 
 namespace hopstack {
 

@@ -2,7 +2,7 @@
 
 #include <absl/strings/str_replace.h>
 
-#include "tools/json.h"
+#include "proto/base/json.h"
 
 namespace hopstack {
 namespace {

@@ -2,7 +2,7 @@
 // so their figures mean the same.
 #pragma once
 
-#include "tools/json.h"
+#include "proto/base/json.h"
 #include "tools/rig/rig.h"
 #include "tools/rig/throughput.h"
 

@@ -1,6 +1,6 @@
 #include <nlohmann/json.hpp>
 
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 #include "tools/rig/topology_builder.h"
 
 namespace hopstack {

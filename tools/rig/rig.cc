@@ -3,7 +3,7 @@
 #include <cmath>
 #include <map>
 
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 
 namespace hopstack {
 

@@ -4,7 +4,7 @@
 #include <sstream>
 
 #include "controlplane/config/port_reader.h"
-#include "tools/host/files.h"
+#include "tools/linux/files.h"
 #include "tools/rig/generators.h"
 #include "tools/rig/scenario_reader.h"
 

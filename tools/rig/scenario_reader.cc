@@ -1,6 +1,6 @@
 #include "tools/rig/scenario_reader.h"
 
-#include "controlplane/config/text.h"
+#include "proto/base/text.h"
 #include "tools/rig/flow_log.h"
 
 namespace hopstack {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "proto/clock.h"
+#include "proto/base/clock.h"
 
 namespace hopstack {
 

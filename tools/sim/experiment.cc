@@ -1,6 +1,6 @@
 #include "tools/sim/experiment.h"
 
-#include "proto/ipv6.h"
+#include "proto/ip/ipv6.h"
 #include "tools/sim/mobility.h"
 
 namespace hopstack {
@@ -40,8 +40,8 @@ std::optional<Time> settle(Network& network, Duration quiet, Duration limit,
     Time last_change = began;
     size_t unsettled = 0;
     for (NodeIndex node = 0; node < network.size(); ++node) {
-      if (network.box(node) == nullptr) continue;
-      const Protocol& protocol = network.box(node)->node().protocol();
+      if (network.simulated(node) == nullptr) continue;
+      const Protocol& protocol = network.simulated(node)->node().protocol();
       last_change = std::max(last_change, protocol.last_change());
       unsettled += protocol.is_settled() ? 0 : 1;
     }
@@ -130,7 +130,7 @@ std::vector<std::optional<Delivery>> send_between(Network& network,
                         make_packet(network.address(from), network.address(to), bytes_of(number)));
     run_for(kBetweenPairs);
   }
-  const Time deadline = network.now() + WaitingRoom::kLongestWait + 1s;
+  const Time deadline = network.now() + HoldQueue::kLongestWait + 1s;
   while (ended < pairs.size() && network.now() < deadline) run_for(kLookEvery);
   network.on_host_packet = nullptr;
   return deliveries;

@@ -21,15 +21,15 @@ absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
   if (sodium_init() < 0) return failure("libsodium cannot start");
   std::unique_ptr<Network> network(new Network(std::move(rig), seed));
   for (const Yaml& document : network->rig_.config_documents()) {
-    Site& site = network->sites_.emplace_back();
-    ASSIGN_OR_RETURN(site.config, read_config(document, read_file));
+    NodeSlot& slot = network->slots_.emplace_back();
+    ASSIGN_OR_RETURN(slot.config, read_config(document, read_file));
     // No simulated host looks a name up, so the routing figures are without their traffic.
-    if (document.find("publish_name") == nullptr) site.config.publish_name = false;
-    if (site.config.udp_port())
+    if (document.find("publish_name") == nullptr) slot.config.publish_name = false;
+    if (slot.config.udp_port())
       return document.error("the simulator has no links over UDP; remove \"listen\" and \"peers\"");
-    site.index = network->sites_.size() - 1;
-    site.identity = KeyPair::from_secret(network->draw_key());
-    site.ports.resize(site.config.ports.size());
+    slot.index = network->slots_.size() - 1;
+    slot.identity = KeyPair::from_secret(network->draw_key());
+    slot.ports.resize(slot.config.ports.size());
   }
   for (size_t link = 0; link < network->rig_.links.size(); ++link) network->attach(link);
   return network;
@@ -46,7 +46,7 @@ void Network::attach(size_t link) {
   step_ = std::clamp(rig_.links[link].properties.delay.value_or(step_), kShortestStep, step_);
   const auto& ends = rig_.links[link].ends;
   for (const uint8_t side : {0, 1}) {
-    sites_[ends[side].node].ports[index_of(ends[side].port)].push_back(
+    slots_[ends[side].node].ports[index_of(ends[side].port)].push_back(
         {static_cast<uint32_t>(link), side, ends[1 - side],
          port_mac(ends[1 - side].node, ends[1 - side].port)});
   }
@@ -69,10 +69,10 @@ void Network::run_until(Time until) {
   now_ = std::max(now_, until);
 }
 
-// No frame arrives in the step in which it was sent, so within a step the boxes are independent.
-void Network::run_step(std::vector<Happening>& happenings) {
+// No frame arrives in the step in which it was sent, so within a step the nodes are independent.
+void Network::run_step(std::vector<PendingEvent>& happenings) {
   std::ranges::sort(happenings, {},
-                    [](const Happening& one) { return uint64_t{one.node} << 32 | one.order; });
+                    [](const PendingEvent& one) { return uint64_t{one.node} << 32 | one.order; });
   std::vector<size_t> turns{0};
   for (size_t i = 1; i < happenings.size(); ++i) {
     if (i - turns.back() >= kHappeningsPerTurn && happenings[i].node != happenings[i - 1].node)
@@ -84,7 +84,7 @@ void Network::run_step(std::vector<Happening>& happenings) {
   const auto work = [&] {
     for (size_t turn = next_turn++; turn < turns.size(); turn = next_turn++) {
       for (size_t i = turns[turn - 1]; i < turns[turn]; ++i)
-        sites_[happenings[i].node].undergo(now_, happenings[i]);
+        slots_[happenings[i].node].undergo(now_, happenings[i]);
     }
   };
   static const size_t kCores = std::thread::hardware_concurrency();
@@ -93,70 +93,70 @@ void Network::run_step(std::vector<Happening>& happenings) {
     helpers.emplace_back(work);
   work();
   helpers.clear();
-  for (const Happening& happening : happenings) collect(sites_[happening.node]);
+  for (const PendingEvent& event : happenings) collect(slots_[event.node]);
 }
 
-void Network::Site::undergo(Time now, Happening& happening) {
-  if (box == nullptr) return;
-  if (const auto frame = std::move(happening.frame)) {
+void Network::NodeSlot::undergo(Time now, PendingEvent& event) {
+  if (running == nullptr) return;
+  if (const auto frame = std::move(event.frame)) {
     arriving = &frame->trace;
-    box->receive(now, happening.port, frame->bytes);
+    running->receive(now, event.port, frame->bytes);
     arriving = nullptr;
   } else if (wakes == now) {
     wakes = kNever;
-    box->drive(now, [now](Node& node) { node.handle_deadline(now); });
+    running->drive(now, [now](Node& node) { node.handle_deadline(now); });
   }
-  deadline = box->node().next_deadline();
+  deadline = running->node().next_deadline();
 }
 
-void Network::collect(Site& site) {
-  for (const auto& [port, frame] : site.outputs) {
+void Network::collect(NodeSlot& slot) {
+  for (const auto& [port, frame] : slot.outputs) {
     if (port) {
-      transmit(site, *port, frame);
+      transmit(slot, *port, frame);
     } else if (on_host_packet) {
-      on_host_packet(site.index, frame->bytes, frame->trace);
+      on_host_packet(slot.index, frame->bytes, frame->trace);
     }
   }
-  site.outputs.clear();
-  if (site.box != nullptr && site.deadline <= site.wakes - step_) {
-    site.wakes = schedule(site.deadline, {site.index, {}, nullptr});
+  slot.outputs.clear();
+  if (slot.running != nullptr && slot.deadline <= slot.wakes - step_) {
+    slot.wakes = schedule(slot.deadline, {slot.index, {}, nullptr});
   }
 }
 
-Time Network::schedule(Time at, Happening happening) {
+Time Network::schedule(Time at, PendingEvent event) {
   const Time step = Time((std::max(at, now_).time_since_epoch() + step_ - 1ns) / step_ * step_);
-  std::vector<Happening>& due = agenda_[step];
-  happening.order = due.size();
-  due.push_back(std::move(happening));
+  std::vector<PendingEvent>& due = agenda_[step];
+  event.order = due.size();
+  due.push_back(std::move(event));
   return step;
 }
 
-void Network::visit(NodeIndex node, absl::FunctionRef<void(Box&)> action) {
-  Site& site = sites_[node];
-  if (site.box == nullptr) return;
-  action(*site.box);
-  site.deadline = site.box->node().next_deadline();
-  collect(site);
+void Network::visit(NodeIndex node, absl::FunctionRef<void(SimulatedNode&)> action) {
+  NodeSlot& slot = slots_[node];
+  if (slot.running == nullptr) return;
+  action(*slot.running);
+  slot.deadline = slot.running->node().next_deadline();
+  collect(slot);
 }
 
 void Network::drive(NodeIndex node, absl::FunctionRef<void(Node&)> action) {
-  visit(node, [&](Box& box) { box.drive(now_, action); });
+  visit(node, [&](SimulatedNode& running) { running.drive(now_, action); });
 }
 
 void Network::send_packet(NodeIndex from, ByteView packet) {
-  visit(from, [&](Box& box) { box.send_packet(now_, packet); });
+  visit(from, [&](SimulatedNode& running) { running.send_packet(now_, packet); });
 }
 
 void Network::inject_frame(NodeIndex to, PortId port, ByteView frame) {
-  visit(to, [&](Box& box) { box.receive(now_, port, frame); });
+  visit(to, [&](SimulatedNode& running) { running.receive(now_, port, frame); });
 }
 
 void Network::start(NodeIndex node) {
-  Site& site = sites_[node];
-  if (site.box != nullptr) return;
-  site.box = std::make_unique<Box>(site, site.config, site.identity, static_cast<uint8_t>(node),
-                                   draw_key(), now_);
-  for (size_t port = 0; port < site.ports.size(); ++port)
+  NodeSlot& slot = slots_[node];
+  if (slot.running != nullptr) return;
+  slot.running = std::make_unique<SimulatedNode>(slot, slot.config, slot.identity,
+                                                 static_cast<uint8_t>(node), draw_key(), now_);
+  for (size_t port = 0; port < slot.ports.size(); ++port)
     tell_port(node, static_cast<PortId>(port));
 }
 
@@ -175,8 +175,8 @@ void Network::start_all() {
 
 void Network::stop(NodeIndex node, bool gracefully) {
   if (gracefully) drive(node, [this](Node& leaving) { leaving.leave(now_); });
-  sites_[node].box.reset();
-  sites_[node].wakes = kNever;
+  slots_[node].running.reset();
+  slots_[node].wakes = kNever;
 }
 
 void Network::apply(const Event& event) {
@@ -199,17 +199,17 @@ void Network::set_link(size_t link, bool works, bool has_carrier) {
 }
 
 void Network::tell_port(NodeIndex node, PortId port) {
-  const std::vector<Attachment>& attached = sites_[node].ports[index_of(port)];
+  const std::vector<Attachment>& attached = slots_[node].ports[index_of(port)];
   const PortState state{.mac = port_mac(node, port),
-                        .mtu = sites_[node].config.ports[index_of(port)].mtu.value_or(1500),
+                        .mtu = slots_[node].config.ports[index_of(port)].mtu.value_or(1500),
                         .up = attached.empty() || link_states_[attached[0].link].has_carrier};
-  visit(node, [&](Box& box) { box.set_port(now_, port, state); });
+  visit(node, [&](SimulatedNode& running) { running.set_port(now_, port, state); });
 }
 
 DropCounters Network::drops() const {
   DropCounters sum;
-  for (const Site& site : sites_) {
-    if (site.box != nullptr) sum += site.box->drops();
+  for (const NodeSlot& slot : slots_) {
+    if (slot.running != nullptr) sum += slot.running->drops();
   }
   return sum;
 }
@@ -217,10 +217,10 @@ DropCounters Network::drops() const {
 bool Network::is_usable(size_t link) const {
   const RigLink& wire = rig_.links[link];
   return link_states_[link].carries() && rig_.carries_data(wire) &&
-         box(wire.ends[0].node) != nullptr && box(wire.ends[1].node) != nullptr;
+         simulated(wire.ends[0].node) != nullptr && simulated(wire.ends[1].node) != nullptr;
 }
 
-void Network::Site::on_frame(PortId port, ByteView frame) {
+void Network::NodeSlot::on_frame(PortId port, ByteView frame) {
   const auto& header = *reinterpret_cast<const FrameHeader*>(frame.data());
   auto sent = std::make_shared<InFlight>(InFlight{copy_of(frame), {}, header.link.destination});
   if (header.kind() == FrameKind::kData) {
@@ -237,18 +237,18 @@ void Network::Site::on_frame(PortId port, ByteView frame) {
   outputs.push_back({port, std::move(sent)});
 }
 
-void Network::Site::on_packet(ByteView packet) {
+void Network::NodeSlot::on_packet(ByteView packet) {
   Trace trace = arriving != nullptr ? *arriving : Trace();
   trace.nodes.push_back(index);
   outputs.push_back(
       {std::nullopt, std::make_shared<InFlight>(InFlight{copy_of(packet), std::move(trace)})});
 }
 
-void Network::transmit(const Site& site, PortId port,
+void Network::transmit(const NodeSlot& slot, PortId port,
                        const std::shared_ptr<const InFlight>& frame) {
-  if (on_transmission) on_transmission(site.index, port, frame->bytes);
+  if (on_transmission) on_transmission(slot.index, port, frame->bytes);
   const bool broadcast = frame->destination == kBroadcastMac;
-  for (const auto& [link, side, far, far_mac] : site.ports[index_of(port)]) {
+  for (const auto& [link, side, far, far_mac] : slot.ports[index_of(port)]) {
     if (!broadcast && std::memcmp(&frame->destination, &far_mac, sizeof far_mac) != 0) continue;
     const LinkProperties& wire = rig_.links[link].properties;
     if (!link_states_[link].carries() ||

@@ -1,4 +1,4 @@
-// A rig's boxes and the links between them, in virtual time. Links delay, lose and reorder frames,
+// A rig's nodes and the links between them, in virtual time. Links delay, lose and reorder frames,
 // but have no limit on their rate. The same seed gives the same run.
 #pragma once
 
@@ -7,7 +7,7 @@
 #include "controlplane/config/config_reader.h"
 #include "tools/rig/ground_truth.h"
 #include "tools/rig/rig.h"
-#include "tools/sim/box.h"
+#include "tools/sim/simulated_node.h"
 
 namespace hopstack {
 
@@ -27,7 +27,7 @@ class Network {
     uint64_t data_frames = 0;
   };
 
-  // No box runs until it is started.
+  // No node runs until it is started.
   static absl::StatusOr<std::unique_ptr<Network>> build(Rig rig, uint64_t seed,
                                                         const FileReader& read_file);
 
@@ -55,19 +55,19 @@ class Network {
   void drive(NodeIndex node, absl::FunctionRef<void(Node&)> action);
 
   const Rig& rig() const { return rig_; }
-  size_t size() const { return sites_.size(); }
+  size_t size() const { return slots_.size(); }
   // Null while the node is stopped.
-  const Box* box(NodeIndex node) const { return sites_[node].box.get(); }
-  Address address(NodeIndex node) const { return address_of(sites_[node].identity.public_key); }
+  const SimulatedNode* simulated(NodeIndex node) const { return slots_[node].running.get(); }
+  Address address(NodeIndex node) const { return address_of(slots_[node].identity.public_key); }
   // These take effect at the next start.
-  Config& config(NodeIndex node) { return sites_[node].config; }
-  KeyPair& identity(NodeIndex node) { return sites_[node].identity; }
+  Config& config(NodeIndex node) { return slots_[node].config; }
+  KeyPair& identity(NodeIndex node) { return slots_[node].identity; }
   // Both ends run, and data can cross both ways.
   bool is_usable(size_t link) const;
   GroundTruth ground_truth() const {
     return {rig_, [this](size_t link) { return is_usable(link); }};
   }
-  const Traffic& traffic(NodeIndex node) const { return sites_[node].traffic; }
+  const Traffic& traffic(NodeIndex node) const { return slots_[node].traffic; }
   // Of all that run.
   DropCounters drops() const;
   std::mt19937_64& random() { return random_; }
@@ -84,7 +84,7 @@ class Network {
   };
 
   // A frame arrives or, without one, the node's deadline has come.
-  struct Happening {
+  struct PendingEvent {
     NodeIndex node;
     PortId port;
     std::shared_ptr<const InFlight> frame;
@@ -98,9 +98,9 @@ class Network {
     MacAddress far_mac;
   };
 
-  // A box with its ports. What it sends stays here until the network collects it, so that boxes can
-  // run side by side and the outcome is still the same.
-  struct Site : Box::Surroundings {
+  // A node with its ports. What it sends stays here until the network collects it, so that nodes
+  // can run side by side and the outcome is still the same.
+  struct NodeSlot : SimulatedNode::Environment {
     struct Output {
       std::optional<PortId> port;  // or else to the host
       std::shared_ptr<const InFlight> frame;
@@ -108,10 +108,10 @@ class Network {
 
     void on_frame(PortId port, ByteView frame) override;
     void on_packet(ByteView packet) override;
-    void undergo(Time now, Happening& happening);
+    void undergo(Time now, PendingEvent& event);
 
     NodeIndex index = 0;
-    std::unique_ptr<Box> box;
+    std::unique_ptr<SimulatedNode> running;
     Time wakes = kNever;
     Time deadline = kNever;
     const Trace* arriving = nullptr;
@@ -132,21 +132,21 @@ class Network {
 
   Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed) {}
 
-  void run_step(std::vector<Happening>& happenings);
-  void collect(Site& site);
-  void transmit(const Site& site, PortId port, const std::shared_ptr<const InFlight>& frame);
+  void run_step(std::vector<PendingEvent>& happenings);
+  void collect(NodeSlot& slot);
+  void transmit(const NodeSlot& slot, PortId port, const std::shared_ptr<const InFlight>& frame);
 
   SecretKey draw_key();
   void attach(size_t link);
   void tell_port(NodeIndex node, PortId port);
-  void visit(NodeIndex node, absl::FunctionRef<void(Box&)> action);
-  Time schedule(Time at, Happening happening);
+  void visit(NodeIndex node, absl::FunctionRef<void(SimulatedNode&)> action);
+  Time schedule(Time at, PendingEvent event);
 
   Rig rig_;
   std::mt19937_64 random_;
-  std::vector<Site> sites_;
+  std::vector<NodeSlot> slots_;
   std::vector<LinkState> link_states_;
-  std::map<Time, std::vector<Happening>> agenda_;
+  std::map<Time, std::vector<PendingEvent>> agenda_;
   Time now_;
   // Time moves in steps of the shortest delay. All that one step brings a node then happens
   // together, while its state is in the processor's cache.

@@ -26,7 +26,7 @@ Json summary_of(std::vector<double> values) {
 Json summary_per_node(const Network& network, absl::FunctionRef<uint64_t(NodeIndex)> figure) {
   std::vector<double> values;
   for (NodeIndex node = 0; node < network.size(); ++node) {
-    if (network.box(node) != nullptr) values.push_back(static_cast<double>(figure(node)));
+    if (network.simulated(node) != nullptr) values.push_back(static_cast<double>(figure(node)));
   }
   return summary_of(std::move(values));
 }
@@ -43,8 +43,8 @@ class TrafficMeter {
       total.control_frames += network_.traffic(node).control_frames;
       total.control_bytes += network_.traffic(node).control_bytes;
       total.data_frames += network_.traffic(node).data_frames;
-      if (network_.box(node) == nullptr) continue;
-      for (const auto& [kind, count] : network_.box(node)->node().protocol().counters()) {
+      if (network_.simulated(node) == nullptr) continue;
+      for (const auto& [kind, count] : network_.simulated(node)->node().protocol().counters()) {
         // A count that has fallen began again with a restart.
         const uint64_t before = std::exchange(last_counts_[{node, kind}], count);
         if (count != before) by_kind[kind] += count > before ? count - before : count;
@@ -116,8 +116,8 @@ void report_pairs(const Network& network, const GroundTruth& truth,
 std::vector<Duration> last_changes(const Network& network) {
   std::vector<Duration> times(network.size());
   for (NodeIndex node = 0; node < network.size(); ++node) {
-    if (const Box* box = network.box(node))
-      times[node] = std::max(box->node().protocol().last_change(), Time()) - Time();
+    if (const SimulatedNode* running = network.simulated(node))
+      times[node] = std::max(running->node().protocol().last_change(), Time()) - Time();
   }
   return times;
 }
@@ -127,20 +127,20 @@ void survey_nodes(const Network& network, const std::vector<Duration>& converged
   for (NodeIndex node = 0; node < network.size(); ++node)
     by_address[network.address(node).to_string()] = node;
   for (NodeIndex index = 0; index < network.size(); ++index) {
-    if (network.box(index) == nullptr) continue;
+    if (network.simulated(index) == nullptr) continue;
     Survey::Node& node = survey.nodes[index];
     node.runs = true;
     node.last_change = converged[index];
     node.data_frames = network.traffic(index).data_frames;
     node.control_bytes = network.traffic(index).control_bytes;
-    const auto head = by_address.find(network.box(index)->node().protocol().facts()["head"]);
+    const auto head = by_address.find(network.simulated(index)->node().protocol().facts()["head"]);
     if (head != by_address.end()) node.head = head->second;
   }
 }
 
 void report_nodes(const Network& network, Json& report) {
   const auto state = [&](NodeIndex node) {
-    return network.box(node)->node().protocol().state_size();
+    return network.simulated(node)->node().protocol().state_size();
   };
   report["control_messages_per_node"] = summary_per_node(
       network, [&](NodeIndex node) { return network.traffic(node).control_frames; });

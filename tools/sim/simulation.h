@@ -1,7 +1,7 @@
 // One run of `hopstack sim`, from a rig to its report. docs/simulator.md explains each figure.
 #pragma once
 
-#include "tools/json.h"
+#include "proto/base/json.h"
 #include "tools/rig/survey.h"
 #include "tools/sim/experiment.h"
 

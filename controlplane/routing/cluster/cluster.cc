@@ -3,30 +3,31 @@
 #include "controlplane/routing/cluster/clone_search.h"
 #include "controlplane/routing/cluster/formation.h"
 #include "controlplane/routing/cluster/searches.h"
-#include "controlplane/routing/grace.h"
-#include "proto/messages.h"
+#include "controlplane/routing/route_timeouts.h"
+#include "controlplane/runtime/messages.h"
 
 namespace hopstack::cluster {
 namespace {
 
-// A frame can overtake the walk that is bringing its route.
-constexpr Duration kWalkMayLag = 15ms;
+// A frame can overtake the RouteMessage that sets up its route.
+constexpr Duration kSetupMayLag = 15ms;
 
 class Cluster : public Protocol, private Requests::Listener {
  public:
   Cluster(const Services& services, Formation::Pins pins)
       : services_(services),
         runtime_(services.runtime),
-        post_(services.links),
+        sender_(services.links),
         around_(runtime_.self),
-        formation_(services_, around_, post_, std::move(pins), [this] { on_cluster_changed(); }),
-        table_(services_, around_, post_, [this](Address destination) { on_lost(destination); }),
-        requests_(runtime_, around_, post_, *this),
-        walks_(runtime_, around_, post_, requests_, table_, cache_),
-        searches_(services_, around_, table_, requests_, walks_),
+        formation_(services_, around_, sender_, std::move(pins), [this] { on_cluster_changed(); }),
+        table_(services_, around_, sender_, [this](Address destination) { on_lost(destination); }),
+        requests_(runtime_, around_, sender_, *this),
+        route_setup_(runtime_, around_, sender_, requests_, table_, cache_),
+        searches_(services_, around_, table_, requests_, route_setup_),
         clone_search_(runtime_, around_, requests_),
-        grace_(runtime_, kWalkMayLag,
-               [this](Address destination, const auto& askers) { refuse(destination, askers); }) {}
+        timeouts_(runtime_, kSetupMayLag, [this](Address destination, const auto& askers) {
+          refuse(destination, askers);
+        }) {}
 
   void on_neighbour_up(const Neighbour& neighbour) override {
     around_.set_link(neighbour.id, neighbour.cost);
@@ -58,7 +59,7 @@ class Cluster : public Protocol, private Requests::Listener {
     wire::cluster::Message message;
     if (!parse_message(bytes, message, runtime_.drops)) return;
     if (message.has_presence()) return formation_.on_presence(from, message.presence());
-    if (message.has_walk()) return on_walk(from, std::move(*message.mutable_walk()));
+    if (message.has_walk()) return on_route_message(from, std::move(*message.mutable_walk()));
     if (message.has_unreachable()) return on_unreachable(from, message.unreachable());
     if (!message.has_request()) return runtime_.drops.count(Drop::kBadMessage);
     if (!message.request().name().empty())
@@ -71,7 +72,8 @@ class Cluster : public Protocol, private Requests::Listener {
     if (table_.set_direct(destination)) return;
     const RouteTable::Entry* entry = table_.find(destination);
     const bool is_broken = entry != nullptr && entry->state == RouteTable::State::kNeedRepair;
-    if (is_broken && walks_.repair(runtime_.self.address(), destination, std::nullopt)) return;
+    if (is_broken && route_setup_.repair(runtime_.self.address(), destination, std::nullopt))
+      return;
     searches_.on_wanted(destination);
   }
 
@@ -82,19 +84,19 @@ class Cluster : public Protocol, private Requests::Listener {
     }
     const RouteTable::Entry* entry = table_.find(destination);
     const bool is_broken = entry != nullptr && entry->state == RouteTable::State::kNeedRepair;
-    const bool waits = is_broken ? walks_.repair(source, destination, from.id)
-                                 : grace_.grant(destination, from.id);
+    const bool waits = is_broken ? route_setup_.repair(source, destination, from.id)
+                                 : timeouts_.start(destination, from.id);
     return waits ? Miss::kWait : Miss::kDrop;
   }
 
   void on_route_used(Address destination) override { searches_.on_used(destination); }
   void on_route_busy(Address destination) override { table_.on_used(destination); }
-  // A walk that was lost halfway can leave one.
+  // A route message that was lost halfway can leave one.
   void on_loop(Address destination) override { table_.withdraw(destination); }
 
   bool is_settled() const override { return formation_.is_settled(); }
   Time last_change() const override { return formation_.last_change(); }
-  std::map<std::string, uint64_t> counters() const override { return post_.counters(); }
+  std::map<std::string, uint64_t> counters() const override { return sender_.counters(); }
 
   StateSize state_size() const override {
     StateSize size{.nodes = around_.gateways().size() + cache_.entries().size()};
@@ -126,7 +128,7 @@ class Cluster : public Protocol, private Requests::Listener {
     }
     for (const auto& [cluster, ways] : around_.gateways()) {
       std::set<NodeId> gateways;
-      for (const Crossing& way : ways)
+      for (const GatewayLink& way : ways)
         gateways.insert(around_.is_head() && way.is_own_link ? runtime_.self : way.via);
       view.gateways[cluster] = {gateways.begin(), gateways.end()};
     }
@@ -141,7 +143,7 @@ class Cluster : public Protocol, private Requests::Listener {
  private:
   void on_request(const Request& request) override {
     if (NodeId(request.source()).address() != runtime_.self.address())
-      return walks_.reply_to(request);
+      return route_setup_.reply_to(request);
     clone_search_.on_found(request.name());
   }
 
@@ -154,23 +156,25 @@ class Cluster : public Protocol, private Requests::Listener {
       searches_.on_cached(destination, Heads(*heads));
       return true;
     }
-    Walk cached;
-    cached.set_kind(Walk::CACHED);
+    RouteMessage cached;
+    cached.set_kind(RouteMessage::CACHED);
     cached.set_source(source.address().bits());
     cached.set_destination(destination.bits());
     encode(*heads, *cached.mutable_heads());
-    post_.send(source, cached);
+    sender_.send(source, cached);
     return true;
   }
 
-  void on_walk(const Neighbour& from, Walk walk) {
-    if (!Walk::Kind_IsValid(walk.kind()) || walk.kind() == Walk::KIND_UNSPECIFIED) {
+  void on_route_message(const Neighbour& from, RouteMessage route_message) {
+    if (!RouteMessage::Kind_IsValid(route_message.kind()) ||
+        route_message.kind() == RouteMessage::KIND_UNSPECIFIED) {
       return runtime_.drops.count(Drop::kBadMessage);
     }
-    const Address source(walk.source());
-    const Address destination(walk.destination());
-    if (walk.kind() == Walk::CACHED) return searches_.on_cached(destination, decode(walk.heads()));
-    walks_.receive(from, std::move(walk));
+    const Address source(route_message.source());
+    const Address destination(route_message.destination());
+    if (route_message.kind() == RouteMessage::CACHED)
+      return searches_.on_cached(destination, decode(route_message.heads()));
+    route_setup_.receive(from, std::move(route_message));
     searches_.on_news(source);
     searches_.on_news(destination);
   }
@@ -180,7 +184,7 @@ class Cluster : public Protocol, private Requests::Listener {
     const Address destination(message.destination());
     if (source == Address()) return table_.on_unreachable(from.id, destination);
     if (source == runtime_.self.address()) return on_lost(destination);
-    if (refusals_.take(runtime_.now)) walks_.refuse_set_up(source, destination);
+    if (refusals_.take(runtime_.now)) route_setup_.refuse_set_up(source, destination);
   }
 
   void on_lost(Address destination) {
@@ -192,7 +196,7 @@ class Cluster : public Protocol, private Requests::Listener {
   void refuse(Address destination, const std::vector<NodeId>& askers) {
     const bool has_expired =
         table_.find(destination) != nullptr && table_.valid(destination) == nullptr;
-    if (has_expired) walks_.repair(Address(), destination, askers.front());
+    if (has_expired) route_setup_.repair(Address(), destination, askers.front());
     if (table_.valid(destination) != nullptr) return;
     table_.withdraw(destination, askers);
     if (!searches_.is_asking_for(destination))
@@ -215,7 +219,7 @@ class Cluster : public Protocol, private Requests::Listener {
   void list_routes(Time now, std::vector<View::Route>& routes) const {
     constexpr std::array<std::string_view, 3> kStates{"valid", "need-repair", "refresh-expired"};
     for (const auto& [destination, entry] : table_.entries()) {
-      const Peer* peer = around_.direct_to(destination);
+      const NeighbourEntry* peer = around_.direct_to(destination);
       if ((peer != nullptr && around_.is_member(*peer)) || searches_.is_asking_for(destination))
         continue;
       routes.push_back({destination, entry.next_hop, entry.heads,
@@ -233,16 +237,16 @@ class Cluster : public Protocol, private Requests::Listener {
 
   const Services services_;
   Runtime& runtime_;
-  Post post_;
+  MessageSender sender_;
   Neighbourhood around_;
   Formation formation_;
   RouteCache cache_;
   RouteTable table_;
   Requests requests_;
-  Walks walks_;
+  RouteSetup route_setup_;
   Searches searches_;
   CloneSearch clone_search_;
-  Grace grace_;
+  RouteTimeouts timeouts_;
   TokenBucket refusals_{500, 256};  // which also ends one that goes round a loop
 };
 

@@ -1,17 +1,17 @@
 // Cluster routing. docs/cluster.md describes it and its departures from the paper. The parts:
 //
-//   neighbourhood  the neighbours, their clusters, and a head's gateways
-//   formation      elects heads, and tells the neighbours
-//   requests       spreads C_RREQ from cluster to cluster, by the plan that errands makes
-//   walks          C_RREP, C_RSETUP and C_RREPAIR, which guide steers from node to node
-//   route_table    the next hop to each active destination; C_RUNREACH
-//   route_cache    the cluster routes that a head keeps for its members
-//   searches       a source's tries, until it has a route or gives up
-//   post           sends messages, and counts them
-//   clone_search   asks the mesh for this node's own address
+//   neighbourhood   the neighbours, their clusters, and a head's gateways
+//   formation       elects heads, and tells the neighbours
+//   requests        spreads C_RREQ from cluster to cluster, as request_plan decides
+//   route_setup     C_RREP, C_RSETUP and C_RREPAIR, which next_hop steers from node to node
+//   route_table     the next hop to each active destination; C_RUNREACH
+//   route_cache     the cluster routes that a head keeps for its members
+//   searches        a source's tries, until it has a route or gives up
+//   message_sender  sends messages, and counts them
+//   clone_search    asks the mesh for this node's own address
 #pragma once
 
-#include "controlplane/routing/protocols.h"
+#include "controlplane/routing/protocol_type.h"
 
 namespace hopstack::cluster {
 

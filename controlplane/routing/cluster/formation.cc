@@ -21,12 +21,12 @@ constexpr Duration kContention = 1s;
 
 }  // namespace
 
-Formation::Formation(const Services& services, Neighbourhood& around, Post& post, Pins pins,
-                     std::function<void()> on_change)
+Formation::Formation(const Services& services, Neighbourhood& around, MessageSender& message_sender,
+                     Pins pins, std::function<void()> on_change)
     : runtime_(services.runtime),
       links_(services.links),
       around_(around),
-      post_(post),
+      sender_(message_sender),
       pins_(std::move(pins)),
       on_change_(std::move(on_change)),
       last_change_(runtime_.now),
@@ -38,18 +38,18 @@ Formation::Formation(const Services& services, Neighbourhood& around, Post& post
 
 void Formation::on_neighbour_up(const Neighbour& neighbour) {
   may_stand_ = std::min(may_stand_, runtime_.after(kListenFor));
-  post_.send({neighbour.id}, presence(true));
+  sender_.send({neighbour.id}, presence(true));
   reconsider();
 }
 
 void Formation::on_version(const Neighbour& from, uint32_t version) {
   if (steps_ahead(version, around_.peer(from.id)->version) > 0) {
-    post_.send({from.id}, presence(true));
+    sender_.send({from.id}, presence(true));
   }
 }
 
 void Formation::on_presence(const Neighbour& from, const Presence& heard) {
-  if (heard.ask()) post_.send({from.id}, presence(false));
+  if (heard.ask()) sender_.send({from.id}, presence(false));
   if (steps_ahead(heard.version(), around_.peer(from.id)->version) <= 0) return;
   around_.hear(from.id, heard);
   reconsider();
@@ -63,12 +63,12 @@ void Formation::reconsider() {
 
 void Formation::decide() {
   if (around_.is_head()) return decide_as_head();
-  const Peer* head = around_.head() ? around_.peer(*around_.head()) : nullptr;
+  const NeighbourEntry* head = around_.head() ? around_.peer(*around_.head()) : nullptr;
   const bool stays =
       head != nullptr && head->is_head() &&
       (is_pinned_head(*head) || is_good(head->cost) || pins_.role == Presence::MEMBER);
   if (stays && pins_.head.empty()) return;
-  const Peer* best = best_head();
+  const NeighbourEntry* best = best_head();
   if (best != nullptr && (!stays || is_pinned_head(*best))) return join(best->id);
   if (!stays) stand_or_wait();
 }
@@ -76,7 +76,7 @@ void Formation::decide() {
 void Formation::decide_as_head() {
   if (pins_.role == Presence::HEAD) return;
   const auto outranks = [this](const auto& entry) {
-    const Peer& peer = entry.second;
+    const NeighbourEntry& peer = entry.second;
     return peer.is_head() &&
            (is_pinned_head(peer) ||
             (is_good(peer.cost) && (peer.pin == Presence::HEAD || peer.id < runtime_.self)));
@@ -96,7 +96,7 @@ void Formation::stand_or_wait() {
   undecided_since_ = std::min(undecided_since_, runtime_.now);
   const Time waited_enough = undecided_since_ + kLongestUndecided;
   const auto goes_first = [this](const auto& entry) {
-    const Peer& peer = entry.second;
+    const NeighbourEntry& peer = entry.second;
     return !peer.head && peer.pin != Presence::MEMBER && is_good(peer.cost) &&
            peer.id < runtime_.self;
   };
@@ -112,8 +112,8 @@ void Formation::stand_or_wait() {
 }
 
 // The pinned one, else the cheapest, else the lowest.
-const Peer* Formation::best_head() const {
-  const Peer* best = nullptr;
+const NeighbourEntry* Formation::best_head() const {
+  const NeighbourEntry* best = nullptr;
   for (const auto& [id, peer] : around_.peers()) {
     if (!peer.is_head()) continue;
     if (is_pinned_head(peer)) return &peer;
@@ -123,7 +123,7 @@ const Peer* Formation::best_head() const {
   return best;
 }
 
-bool Formation::is_pinned_head(const Peer& peer) const {
+bool Formation::is_pinned_head(const NeighbourEntry& peer) const {
   return !pins_.head.empty() &&
          (pins_.head == links_.name_of(peer.id) || pins_.head == peer.id.address().to_string());
 }
@@ -150,7 +150,7 @@ void Formation::announce_changes() {
   told_reach_ = std::move(reach);
   last_change_ = runtime_.now;
   links_.set_routing_version(++version_);
-  post_.broadcast(presence(false));
+  sender_.broadcast(presence(false));
 }
 
 wire::cluster::Message Formation::presence(bool ask) const {

@@ -17,8 +17,8 @@ class Formation {
   };
 
   // `on_change` is called after this node has changed its cluster.
-  Formation(const Services& services, Neighbourhood& around, Post& post, Pins pins,
-            std::function<void()> on_change);
+  Formation(const Services& services, Neighbourhood& around, MessageSender& message_sender,
+            Pins pins, std::function<void()> on_change);
 
   void on_neighbour_up(const Neighbour& neighbour);
   // After any other change to the neighbourhood.
@@ -33,8 +33,8 @@ class Formation {
   void decide();
   void decide_as_head();
   void stand_or_wait();
-  const Peer* best_head() const;
-  bool is_pinned_head(const Peer& peer) const;
+  const NeighbourEntry* best_head() const;
+  bool is_pinned_head(const NeighbourEntry& peer) const;
   void join(std::optional<NodeId> head);
   void announce_changes();
   wire::cluster::Message presence(bool ask) const;
@@ -42,7 +42,7 @@ class Formation {
   Runtime& runtime_;
   Links& links_;
   Neighbourhood& around_;
-  Post& post_;
+  MessageSender& sender_;
   const Pins pins_;
   const std::function<void()> on_change_;
 

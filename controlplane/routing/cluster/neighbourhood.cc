@@ -8,13 +8,13 @@ constexpr size_t kMaxReach = Links::kMaxLinks;
 
 }  // namespace
 
-const Reach* Peer::reach_to(NodeId cluster) const {
+const Reach* NeighbourEntry::reach_to(NodeId cluster) const {
   const auto found = std::ranges::lower_bound(reach, cluster, {}, &Reach::cluster);
   return found != reach.end() && found->cluster == cluster ? &*found : nullptr;
 }
 
 void Neighbourhood::set_link(NodeId id, Cost cost) {
-  peers_.try_emplace(id, Peer{id}).first->second.cost = cost;
+  peers_.try_emplace(id, NeighbourEntry{id}).first->second.cost = cost;
   gateways_.reset();
 }
 
@@ -24,7 +24,7 @@ void Neighbourhood::remove(NodeId id) {
 }
 
 void Neighbourhood::hear(NodeId id, const wire::cluster::Presence& presence) {
-  Peer& peer = peers_.at(id);
+  NeighbourEntry& peer = peers_.at(id);
   peer.version = presence.version();
   peer.head = presence.head() != 0 ? std::optional(NodeId(presence.head())) : std::nullopt;
   peer.pin = presence.pin();
@@ -50,19 +50,19 @@ void Neighbourhood::strike_gateway(NodeId member, std::span<const NodeId> cluste
   gateways_.reset();
 }
 
-const Peer* Neighbourhood::peer(NodeId id) const {
+const NeighbourEntry* Neighbourhood::peer(NodeId id) const {
   const auto found = peers_.find(id);
   return found != peers_.end() ? &found->second : nullptr;
 }
 
-const Peer* Neighbourhood::direct_to(Address address) const {
+const NeighbourEntry* Neighbourhood::direct_to(Address address) const {
   const auto found = peers_.lower_bound(NodeId(address, 0));
   if (found == peers_.end() || found->first.address() != address) return nullptr;
-  const Peer& peer = found->second;
+  const NeighbourEntry& peer = found->second;
   return is_good(peer.cost) || is_member(peer) || peer.id == head_ ? &peer : nullptr;
 }
 
-const std::map<NodeId, std::vector<Crossing>>& Neighbourhood::gateways() const {
+const std::map<NodeId, std::vector<GatewayLink>>& Neighbourhood::gateways() const {
   if (gateways_) return *gateways_;
   auto& table = gateways_.emplace();
   for (const auto& [id, peer] : peers_) {
@@ -83,7 +83,7 @@ std::vector<Reach> Neighbourhood::reach() const {
   for (const auto& [cluster, ways] : gateways()) {
     if (all.size() == kMaxReach) break;
     all.push_back(
-        {cluster, std::ranges::min(ways, {}, &Crossing::cost).cost, peers_.contains(cluster)});
+        {cluster, std::ranges::min(ways, {}, &GatewayLink::cost).cost, peers_.contains(cluster)});
   }
   return all;
 }

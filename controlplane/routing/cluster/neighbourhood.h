@@ -4,7 +4,7 @@
 
 #include <absl/container/btree_map.h>
 
-#include "controlplane/routing/cluster/post.h"
+#include "controlplane/routing/cluster/message_sender.h"
 
 namespace hopstack::cluster {
 
@@ -21,7 +21,7 @@ struct Reach {
   bool operator==(const Reach&) const = default;
 };
 
-struct Peer {
+struct NeighbourEntry {
   NodeId id;
   Cost cost;
   uint32_t version = 0;  // of its last presence; zero before the first
@@ -34,7 +34,7 @@ struct Peer {
 };
 
 // A way from this node into a neighbouring cluster: a neighbour in it or, at a head, a member.
-struct Crossing {
+struct GatewayLink {
   NodeId via;
   Cost cost;
   bool is_own_link;
@@ -55,22 +55,22 @@ class Neighbourhood {
   NodeId self() const { return self_; }
   std::optional<NodeId> head() const { return head_; }
   bool is_head() const { return head_ == self_; }
-  bool is_member(const Peer& peer) const { return is_head() && peer.head == self_; }
+  bool is_member(const NeighbourEntry& peer) const { return is_head() && peer.head == self_; }
 
-  const absl::btree_map<NodeId, Peer>& peers() const { return peers_; }
-  const Peer* peer(NodeId id) const;
+  const absl::btree_map<NodeId, NeighbourEntry>& peers() const { return peers_; }
+  const NeighbourEntry* peer(NodeId id) const;
   // The neighbour with that address, if data should take the link to it without a search.
-  const Peer* direct_to(Address address) const;
+  const NeighbourEntry* direct_to(Address address) const;
 
   // By neighbouring cluster.
-  const std::map<NodeId, std::vector<Crossing>>& gateways() const;
+  const std::map<NodeId, std::vector<GatewayLink>>& gateways() const;
   std::vector<Reach> reach() const;
 
  private:
   const NodeId self_;
   std::optional<NodeId> head_;
-  absl::btree_map<NodeId, Peer> peers_;
-  mutable std::optional<std::map<NodeId, std::vector<Crossing>>> gateways_;  // made on demand
+  absl::btree_map<NodeId, NeighbourEntry> peers_;
+  mutable std::optional<std::map<NodeId, std::vector<GatewayLink>>> gateways_;  // made on demand
 };
 
 }  // namespace hopstack::cluster

@@ -1,6 +1,6 @@
 #include "controlplane/routing/cluster/requests.h"
 
-#include "controlplane/routing/cluster/errands.h"
+#include "controlplane/routing/cluster/request_plan.h"
 
 namespace hopstack::cluster {
 namespace {
@@ -9,7 +9,7 @@ constexpr size_t kMaxSeen = 8192;
 constexpr Duration kRememberFor = 3s;
 constexpr size_t kMaxHeardIn = 16;
 constexpr uint8_t kMaxDeliveries = 4;
-// A longer errand is not spelt out.
+// A longer list of clusters is not spelt out.
 constexpr size_t kMaxListed = 16;
 
 // The first copy to reach a head is the one that goes on, so one from a bad link is held back.
@@ -23,10 +23,11 @@ bool has(const google::protobuf::RepeatedField<uint64_t>& ids, NodeId id) {
 
 }  // namespace
 
-Requests::Requests(Runtime& runtime, const Neighbourhood& around, Post& post, Listener& listener)
+Requests::Requests(Runtime& runtime, const Neighbourhood& around, MessageSender& message_sender,
+                   Listener& listener)
     : runtime_(runtime),
       around_(around),
-      post_(post),
+      sender_(message_sender),
       listener_(listener),
       sequence_(static_cast<uint32_t>(runtime.random.next())) {}
 
@@ -62,11 +63,11 @@ void Requests::handle(NodeId from, Request& request) {
   if (is_destination) {
     deliver(seen, request);
   } else if (from == head) {
-    const auto errand =
+    const auto assignment =
         std::ranges::find(request.errands(), runtime_.self.bits(), &Request::Errand::gateway);
-    const bool is_listed = errand != request.errands().end();
+    const bool is_listed = assignment != request.errands().end();
     if ((is_listed || request.is_repeat()) && !std::exchange(seen.passed_out, true)) {
-      run_errand(seen, request, is_listed ? decode(errand->clusters()) : Heads());
+      pass_to_clusters(seen, request, is_listed ? decode(assignment->clusters()) : Heads());
     }
   } else if (!has(request.heads(), *head) &&
              (around_.is_head() || has(request.relays(), runtime_.self))) {
@@ -120,7 +121,7 @@ Requests::Seen& Requests::remember(NodeId from, const Request& request) {
 bool Requests::deliver(Seen& seen, const Request& request) {
   const Address destination(request.destination());
   const NodeId source(request.source());
-  const Peer* peer = around_.direct_to(destination);
+  const NeighbourEntry* peer = around_.direct_to(destination);
   const bool is_here = destination == runtime_.self.address() && source != runtime_.self;
   if (!is_here && (peer == nullptr || peer->id == source)) return false;
   if (request.cost() >= seen.delivered_at || seen.deliveries == kMaxDeliveries) return true;
@@ -147,27 +148,27 @@ void Requests::spread(NodeId from, const Seen& seen, Request& request) {
   if (!request.is_repeat()) {
     for (const uint64_t id : request.covered()) done.emplace(id);
   }
-  const Errands errands = plan_errands(around_, done, from);
+  const RequestPlan plan = plan_request(around_, done, from);
   request.add_heads(runtime_.self.bits());
-  encode(errands.covered, *request.mutable_covered());
+  encode(plan.covered, *request.mutable_covered());
   request.clear_errands();
   std::vector<NodeId> to;
   for (const auto& [id, peer] : around_.peers()) {
     if (request.is_repeat() && around_.is_member(peer)) to.push_back(id);
   }
-  for (const auto& [member, clusters] : errands.by_member) {
+  for (const auto& [member, clusters] : plan.by_member) {
     if (request.is_repeat()) break;
-    Request::Errand& errand = *request.add_errands();
-    errand.set_gateway(member.bits());
-    if (clusters.size() <= kMaxListed) encode(clusters, *errand.mutable_clusters());
+    Request::Errand& assignment = *request.add_errands();
+    assignment.set_gateway(member.bits());
+    if (clusters.size() <= kMaxListed) encode(clusters, *assignment.mutable_clusters());
     to.push_back(member);
   }
-  add_doors(errands.own, request, to);
+  add_next_hops(plan.own, request, to);
   send(to, request);
 }
 
 // Section 7.1.3.
-void Requests::run_errand(const Seen& seen, Request& request, const Heads& clusters) {
+void Requests::pass_to_clusters(const Seen& seen, Request& request, const Heads& clusters) {
   request.set_cost(seen.least_cost);
   request.clear_errands();
   Heads open = clusters;
@@ -179,28 +180,29 @@ void Requests::run_errand(const Seen& seen, Request& request, const Heads& clust
            std::ranges::find(seen.heard_in, cluster) != seen.heard_in.end();
   });
   std::vector<NodeId> to;
-  add_doors(open, request, to);
-  const Peer* destination = around_.direct_to(Address(request.destination()));
+  add_next_hops(open, request, to);
+  const NeighbourEntry* destination = around_.direct_to(Address(request.destination()));
   if (destination != nullptr && std::ranges::find(to, destination->id) == to.end())
     to.push_back(destination->id);
   send(to, request);
 }
 
 // A head takes up any copy that it hears, so only members need to be named.
-void Requests::add_doors(const Heads& clusters, Request& request, std::vector<NodeId>& to) const {
+void Requests::add_next_hops(const Heads& clusters, Request& request,
+                             std::vector<NodeId>& to) const {
   request.clear_relays();
   for (const NodeId cluster : clusters) {
-    const Peer* door = door_to(around_, cluster);
-    if (door == nullptr) continue;
-    to.push_back(door->id);
-    if (!door->is_head()) request.add_relays(door->id.bits());
+    const NeighbourEntry* next_hop = next_hop_to(around_, cluster);
+    if (next_hop == nullptr) continue;
+    to.push_back(next_hop->id);
+    if (!next_hop->is_head()) request.add_relays(next_hop->id.bits());
   }
 }
 
 void Requests::send(const std::vector<NodeId>& to, const Request& request) {
   wire::cluster::Message message;
   *message.mutable_request() = request;
-  post_.send(to, message);
+  sender_.send(to, message);
 }
 
 std::optional<NodeId> Requests::came_from(NodeId source_head, uint32_t sequence) const {

@@ -22,7 +22,8 @@ class Requests {
     virtual bool answer_from_cache(const Request& request) = 0;
   };
 
-  Requests(Runtime& runtime, const Neighbourhood& around, Post& post, Listener& listener);
+  Requests(Runtime& runtime, const Neighbourhood& around, MessageSender& message_sender,
+           Listener& listener);
 
   // For a node that is in a cluster.
   void start(Request request);
@@ -48,13 +49,13 @@ class Requests {
   Seen& remember(NodeId from, const Request& request);
   bool deliver(Seen& seen, const Request& request);
   void spread(NodeId from, const Seen& seen, Request& request);
-  void run_errand(const Seen& seen, Request& request, const Heads& clusters);
-  void add_doors(const Heads& clusters, Request& request, std::vector<NodeId>& to) const;
+  void pass_to_clusters(const Seen& seen, Request& request, const Heads& clusters);
+  void add_next_hops(const Heads& clusters, Request& request, std::vector<NodeId>& to) const;
   void send(const std::vector<NodeId>& to, const Request& request);
 
   Runtime& runtime_;
   const Neighbourhood& around_;
-  Post& post_;
+  MessageSender& sender_;
   Listener& listener_;
   uint32_t sequence_;
   absl::flat_hash_map<Key, Seen> seen_;

@@ -1,7 +1,7 @@
 // The cluster routes that a head has seen found, kept for its other members.
 #pragma once
 
-#include "controlplane/routing/cluster/post.h"
+#include "controlplane/routing/cluster/message_sender.h"
 
 namespace hopstack::cluster {
 

@@ -12,12 +12,12 @@ constexpr size_t kMaxUpstream = 16;
 
 }  // namespace
 
-RouteTable::RouteTable(const Services& services, const Neighbourhood& around, Post& post,
-                       std::function<void(Address)> on_lost)
+RouteTable::RouteTable(const Services& services, const Neighbourhood& around,
+                       MessageSender& message_sender, std::function<void(Address)> on_lost)
     : services_(services),
       runtime_(services.runtime),
       around_(around),
-      post_(post),
+      sender_(message_sender),
       on_lost_(std::move(on_lost)) {}
 
 const RouteTable::Entry* RouteTable::find(Address destination) const {
@@ -30,12 +30,12 @@ const RouteTable::Entry* RouteTable::valid(Address destination) const {
   return entry != nullptr && entry->state == State::kValid ? entry : nullptr;
 }
 
-bool RouteTable::set(Address destination, Way way) {
+bool RouteTable::set(Address destination, NextHop way) {
   if (entries_.size() >= kMaxRoutes && !entries_.contains(destination)) {
     runtime_.drops.count(Drop::kTableFull);
     return false;
   }
-  if (const Peer* peer = around_.direct_to(destination);
+  if (const NeighbourEntry* peer = around_.direct_to(destination);
       peer != nullptr && peer->id != way.next_hop) {
     return set_direct(destination);
   }
@@ -43,7 +43,7 @@ bool RouteTable::set(Address destination, Way way) {
       entries_
           .try_emplace(destination, runtime_.timers, [this, destination] { on_timer(destination); })
           .first->second;
-  static_cast<Way&>(entry) = std::move(way);
+  static_cast<NextHop&>(entry) = std::move(way);
   entry.state = State::kValid;
   entry.timer.set(runtime_.now + kValidFor);
   services_.routes.set_route(destination, route_of(entry));
@@ -51,10 +51,10 @@ bool RouteTable::set(Address destination, Way way) {
 }
 
 bool RouteTable::set_direct(Address destination) {
-  const Peer* peer = around_.direct_to(destination);
+  const NeighbourEntry* peer = around_.direct_to(destination);
   if (peer == nullptr) return false;
   const Entry* old = find(destination);
-  Way way{.next_hop = peer->id, .version = old != nullptr ? old->version : 0};
+  NextHop way{.next_hop = peer->id, .version = old != nullptr ? old->version : 0};
   for (const std::optional<NodeId> head : {around_.head(), peer->head}) {
     if (head && (way.heads.empty() || way.heads.back() != head)) way.heads.push_back(*head);
   }
@@ -132,7 +132,7 @@ void RouteTable::withdraw(Address destination, std::vector<NodeId> also) {
   told.erase(std::unique(told.begin(), told.end()), told.end());
   wire::cluster::Message message;
   message.mutable_unreachable()->set_destination(destination.bits());
-  post_.send(told, message);
+  sender_.send(told, message);
   on_lost_(destination);
 }
 

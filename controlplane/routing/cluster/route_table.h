@@ -14,14 +14,14 @@ class RouteTable {
   static constexpr size_t kMaxRoutes = 16384;
   enum class State : uint8_t { kValid, kNeedRepair, kRefreshExpired };
 
-  struct Way {
+  struct NextHop {
     NodeId next_hop;
     Heads heads;  // from this node's cluster on
     uint64_t version = 0;
     uint16_t mtu = kMaxMtu;  // as far as it is known
   };
 
-  struct Entry : Way {
+  struct Entry : NextHop {
     Entry(Timers& timers, std::function<void()> on_timer) : timer(timers, std::move(on_timer)) {}
     State state = State::kValid;
     std::vector<NodeId> upstream;  // the neighbours that send along it
@@ -29,7 +29,7 @@ class RouteTable {
   };
 
   // `on_lost` is called for each route that an error or a flush takes away.
-  RouteTable(const Services& services, const Neighbourhood& around, Post& post,
+  RouteTable(const Services& services, const Neighbourhood& around, MessageSender& message_sender,
              std::function<void(Address)> on_lost);
 
   const Entry* find(Address destination) const;
@@ -37,7 +37,7 @@ class RouteTable {
   const std::map<Address, Entry>& entries() const { return entries_; }
 
   // False if the table is full.
-  bool set(Address destination, Way way);
+  bool set(Address destination, NextHop way);
   // True if the destination is a neighbour, to which there is now a route.
   bool set_direct(Address destination);
   void add_upstream(Address destination, NodeId neighbour);
@@ -58,7 +58,7 @@ class RouteTable {
   const Services& services_;
   Runtime& runtime_;
   const Neighbourhood& around_;
-  Post& post_;
+  MessageSender& sender_;
   const std::function<void(Address)> on_lost_;
   std::map<Address, Entry> entries_;
 };

@@ -23,13 +23,13 @@ constexpr Duration kForgetAfter = 30s;
 }  // namespace
 
 Searches::Searches(const Services& services, const Neighbourhood& around, const RouteTable& table,
-                   Requests& requests, Walks& walks)
+                   Requests& requests, RouteSetup& route_setup)
     : services_(services),
       runtime_(services.runtime),
       around_(around),
       table_(table),
       requests_(requests),
-      walks_(walks) {}
+      route_setup_(route_setup) {}
 
 Searches::Search* Searches::find(Address destination) {
   const auto found = searches_.find(destination);
@@ -105,7 +105,7 @@ void Searches::request(Address destination, bool fresh, bool is_repeat) {
   Request request;
   request.set_source(runtime_.self.bits());
   request.set_destination(destination.bits());
-  request.set_source_version(walks_.next_version());
+  request.set_source_version(route_setup_.next_version());
   request.set_fresh(fresh);
   request.set_is_repeat(is_repeat);
   requests_.start(std::move(request));
@@ -113,7 +113,7 @@ void Searches::request(Address destination, bool fresh, bool is_repeat) {
 
 void Searches::on_cached(Address destination, const Heads& heads) {
   if (!is_asking_for(destination) || std::exchange(find(destination)->is_setting_up, true)) return;
-  if (!walks_.set_up(destination, heads)) on_lost(destination);
+  if (!route_setup_.set_up(destination, heads)) on_lost(destination);
 }
 
 void Searches::on_news(Address destination) {

@@ -2,7 +2,7 @@
 // route in use gets now and then, since a shorter way may have opened.
 #pragma once
 
-#include "controlplane/routing/cluster/walks.h"
+#include "controlplane/routing/cluster/route_setup.h"
 
 namespace hopstack::cluster {
 
@@ -26,7 +26,7 @@ class Searches {
   };
 
   Searches(const Services& services, const Neighbourhood& around, const RouteTable& table,
-           Requests& requests, Walks& walks);
+           Requests& requests, RouteSetup& route_setup);
 
   void on_wanted(Address destination);
   void on_used(Address destination);
@@ -52,7 +52,7 @@ class Searches {
   const Neighbourhood& around_;
   const RouteTable& table_;
   Requests& requests_;
-  Walks& walks_;
+  RouteSetup& route_setup_;
   std::map<Address, Search> searches_;
   TokenBucket request_limit_{200, 512};
 };

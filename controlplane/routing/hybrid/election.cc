@@ -1,6 +1,6 @@
 #include "controlplane/routing/hybrid/election.h"
 
-#include "controlplane/routing/turn.h"
+#include "controlplane/routing/election_delay.h"
 
 namespace hopstack::hybrid {
 namespace {
@@ -12,10 +12,10 @@ constexpr Duration kSilentAfter = 13 * kLongestRound / 4;
 // The channel is left sooner, so that there is time to try the relays before all hope is given up.
 constexpr Duration kChannelSilentAfter = 9 * kLongestRound / 4;
 constexpr size_t kMaxParents = 8;
-constexpr size_t kMaxDeposed = 16;
+constexpr size_t kMaxFailedLeaders = 16;
 // By then nobody offers its old rounds. After a restart, its new ones may happen to lie behind
 // them.
-constexpr Duration kDeposedFor = 60s;
+constexpr Duration kDistrustFor = 60s;
 constexpr Duration kRelayAboutToBreak = 3s;
 
 }  // namespace
@@ -26,11 +26,12 @@ void Rank::write(wire::hybrid::Rank& to) const {
   to.set_node(node.bits());
 }
 
-Election::Election(const Services& services, Post& post, const Lifetimes& lifetimes,
-                   uint32_t priority, std::function<void(bool)> on_change)
+Election::Election(const Services& services, MessageSender& message_sender,
+                   const Lifetimes& lifetimes, uint32_t priority,
+                   std::function<void(bool)> on_change)
     : runtime_(services.runtime),
       links_(services.links),
-      post_(post),
+      sender_(message_sender),
       lifetimes_(lifetimes),
       priority_(priority),
       on_change_(std::move(on_change)),
@@ -45,7 +46,7 @@ Election::Election(const Services& services, Post& post, const Lifetimes& lifeti
 
 // The likeliest winners stand first, so that most nodes hear of a better one before their turn.
 Time Election::turn_to_stand() const {
-  return runtime_.now + (255 - priority_) * 500us + turn_of(runtime_.self, 12);
+  return runtime_.now + (255 - priority_) * 500us + election_delay_of(runtime_.self, 12);
 }
 
 void Election::on_neighbour_down(NodeId neighbour) {
@@ -65,7 +66,7 @@ void Election::on_hello(NodeId from, const Hello& hello) {
         {NodeId(parent.node()), std::min<Duration>(parent.lifetime_seconds() * 1s, kLongestLife)});
   }
   // A neighbour that has lost its way needs word of a round that it has not heard.
-  const bool is_lost = hello.req_relay() && !offer.leader && way_ != Way::kNone;
+  const bool is_lost = hello.req_relay() && !offer.leader && way_ != LeaderLink::kNone;
   greets_next_round_ |= is_lost;
   if (hello.ask() || is_lost) greet();
   offers_[from] = std::move(offer);
@@ -77,7 +78,7 @@ bool Election::on_round(NodeId from, bool by_signalling, Rank leader, uint32_t r
     leader.signalled = true;
     if (from != leader.node || !is_best_on_channel(leader)) return false;
     on_channel_ = {.leader = leader, .round = round, .at = runtime_.now};
-    if (way_ != Way::kSignalling || leader != leader_) decide();
+    if (way_ != LeaderLink::kSignalling || leader != leader_) decide();
   }
   if (!is_way_up(from, by_signalling) || leader.node != leader_.node) return false;
   if (!by_signalling && is_later(round, round_)) {
@@ -119,13 +120,14 @@ bool Election::is_best_on_channel(Rank rank) {
 void Election::claim() {
   if (!links_.signalling().exists()) return;
   claim_timer_.set(runtime_.after(kLongestRound));
-  const bool is_needless = way_ == Way::kLeading || (way_ != Way::kNone && leader_.signalled);
+  const bool is_needless =
+      way_ == LeaderLink::kLeading || (way_ != LeaderLink::kNone && leader_.signalled);
   const bool is_outranked = best_on_channel_ > Rank{true, priority_, runtime_.self} &&
                             runtime_.now - best_heard_at_ < kChannelSilentAfter;
   if (is_needless || is_outranked) return;
   wire::hybrid::Message message;
   own_rank().write(*message.mutable_claim()->mutable_rank());
-  post_.send_on_channel(message);
+  sender_.send_on_channel(message);
 }
 
 bool Election::signalling_works() const {
@@ -142,36 +144,39 @@ void Election::decide() {
   const std::optional<Rank> best = best_offered();
   const Rank own = own_rank();
   // A node that has lost its way waits for its topology node, unless a better one turns up.
-  const bool hopes = way_ != Way::kLeading && leader_ != Rank() && own < leader_ &&
+  const bool hopes = way_ != LeaderLink::kLeading && leader_ != Rank() && own < leader_ &&
                      (!best || (best->node != leader_.node && *best < leader_));
   if (hopes) {
     detach();
   } else if (best && (*best > own || runtime_.now < may_stand_)) {
     if (on_channel_ && on_channel_->leader->node == best->node) {
       relays_.clear();
-      follow(Way::kSignalling, *on_channel_->leader, on_channel_->round, 0);
+      follow(LeaderLink::kSignalling, *on_channel_->leader, on_channel_->round, 0);
     } else {
       choose_relays(*best);
     }
   } else if (runtime_.now >= may_stand_) {
     relays_.clear();
-    follow(Way::kLeading, own,
-           way_ == Way::kLeading ? round_ : static_cast<uint32_t>(runtime_.random.next()), 0);
+    follow(LeaderLink::kLeading, own,
+           way_ == LeaderLink::kLeading ? round_ : static_cast<uint32_t>(runtime_.random.next()),
+           0);
   } else {
     detach();
   }
 
   Time next = may_stand_ > runtime_.now ? may_stand_ : kNever;
-  if (way_ != Way::kLeading && leader_ != Rank()) next = std::min(next, heard_at_ + kSilentAfter);
+  if (way_ != LeaderLink::kLeading && leader_ != Rank())
+    next = std::min(next, heard_at_ + kSilentAfter);
   if (on_channel_) next = std::min(next, on_channel_->at + kChannelSilentAfter);
   watch_timer_.set(next);
 }
 
 void Election::give_up_on_silent_leader() {
-  if (way_ == Way::kLeading || leader_ == Rank() || runtime_.now - heard_at_ < kSilentAfter) return;
-  std::erase_if(deposed_, [this](const auto& one) { return one.node == leader_.node; });
-  if (deposed_.size() == kMaxDeposed) deposed_.erase(deposed_.begin());
-  deposed_.push_back({leader_.node, round_, runtime_.now + kDeposedFor});
+  if (way_ == LeaderLink::kLeading || leader_ == Rank() || runtime_.now - heard_at_ < kSilentAfter)
+    return;
+  std::erase_if(failed_leader_, [this](const auto& one) { return one.node == leader_.node; });
+  if (failed_leader_.size() == kMaxFailedLeaders) failed_leader_.erase(failed_leader_.begin());
+  failed_leader_.push_back({leader_.node, round_, runtime_.now + kDistrustFor});
   detach();
   leader_ = {};
   may_stand_ = turn_to_stand();
@@ -181,13 +186,13 @@ void Election::give_up_on_silent_leader() {
 bool Election::is_usable(NodeId neighbour, const Offer& offer) const {
   if (!offer.leader || offer.leader->node == runtime_.self || offer.relay == runtime_.self)
     return false;
-  for (const auto& [node, last_round, until] : deposed_) {
+  for (const auto& [node, last_round, until] : failed_leader_) {
     if (node == offer.leader->node && runtime_.now < until && !is_later(offer.round, last_round))
       return false;
   }
   if (offer.leader->node != leader_.node || is_later(offer.round, round_) || offer.depth < depth_)
     return true;
-  return way_ == Way::kRelayed && neighbour == relays_[0] && offer.round == round_;
+  return way_ == LeaderLink::kRelayed && neighbour == relays_[0] && offer.round == round_;
 }
 
 // Of what is said of one node, the latest counts: it may have lost its signalling link.
@@ -221,7 +226,7 @@ void Election::choose_relays(Rank leader) {
   }
   // Neighbours that are on the channel themselves cover nobody, and any of them will do.
   std::vector<NodeId> relays = select_relays(candidates);
-  const NodeId present = way_ == Way::kRelayed ? relays_[0] : NodeId();
+  const NodeId present = way_ == LeaderLink::kRelayed ? relays_[0] : NodeId();
   const auto merit = [&](const RelayCandidate& candidate) {
     return std::tuple(std::ranges::find(relays, candidate.id) != relays.end(),
                       candidate.id == present, reliability(candidate));
@@ -230,10 +235,11 @@ void Election::choose_relays(Rank leader) {
   std::erase(relays, first);
   relays.insert(relays.begin(), first);
   relays_ = std::move(relays);
-  follow(Way::kRelayed, leader, offers_.at(first).round, least.second, first != present);
+  follow(LeaderLink::kRelayed, leader, offers_.at(first).round, least.second, first != present);
 }
 
-void Election::follow(Way way, Rank leader, uint32_t round, Cost depth, bool by_another_relay) {
+void Election::follow(LeaderLink way, Rank leader, uint32_t round, Cost depth,
+                      bool by_another_relay) {
   const bool is_new_leader = leader.node != leader_.node;
   const bool is_new_way = is_new_leader || way != way_ || by_another_relay;
   if (is_new_way || leader != leader_ || depth != depth_) greet();
@@ -245,7 +251,7 @@ void Election::follow(Way way, Rank leader, uint32_t round, Cost depth, bool by_
 }
 
 void Election::detach() {
-  if (std::exchange(way_, Way::kNone) == Way::kNone) return;
+  if (std::exchange(way_, LeaderLink::kNone) == LeaderLink::kNone) return;
   relays_.clear();
   greet();
   on_change_(false);
@@ -253,12 +259,12 @@ void Election::detach() {
 
 void Election::describe(Hello& hello) const {
   hello.set_ask(offers_.size() < links_.degree());
-  hello.set_req_relay(way_ == Way::kNone || way_ == Way::kRelayed);
-  if (way_ == Way::kNone) return;
+  hello.set_req_relay(way_ == LeaderLink::kNone || way_ == LeaderLink::kRelayed);
+  if (way_ == LeaderLink::kNone) return;
   leader_.write(*hello.mutable_leader());
   hello.set_round(round_);
   hello.set_depth(depth_);
-  if (way_ != Way::kRelayed) return;
+  if (way_ != LeaderLink::kRelayed) return;
   hello.set_relay(relays_[0].bits());
   for (const auto& [neighbour, offer] : offers_) {
     if (static_cast<size_t>(hello.parents_size()) == kMaxParents) break;
@@ -277,6 +283,8 @@ std::vector<NodeId> Election::followers() const {
   return followers;
 }
 
-bool Election::is_settled() const { return way_ != Way::kNone && runtime_.now >= may_stand_; }
+bool Election::is_settled() const {
+  return way_ != LeaderLink::kNone && runtime_.now >= may_stand_;
+}
 
 }  // namespace hopstack::hybrid

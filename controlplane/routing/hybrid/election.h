@@ -7,7 +7,7 @@
 #pragma once
 
 #include "controlplane/routing/hybrid/lifetimes.h"
-#include "controlplane/routing/hybrid/post.h"
+#include "controlplane/routing/hybrid/message_sender.h"
 #include "controlplane/routing/hybrid/relays.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/serial.h"
@@ -32,19 +32,19 @@ struct Rank {
 
 class Election {
  public:
-  enum class Way : uint8_t { kNone, kLeading, kSignalling, kRelayed };
+  enum class LeaderLink : uint8_t { kNone, kLeading, kSignalling, kRelayed };
 
   // `on_change` is called when the topology node or the way to it is another, and is told which.
-  Election(const Services& services, Post& post, const Lifetimes& lifetimes, uint32_t priority,
-           std::function<void(bool is_new_leader)> on_change);
+  Election(const Services& services, MessageSender& message_sender, const Lifetimes& lifetimes,
+           uint32_t priority, std::function<void(bool is_new_leader)> on_change);
 
   void on_neighbour_down(NodeId neighbour);
   void on_hello(NodeId from, const wire::hybrid::Hello& hello);
   // A TC has come. True if it is from this node's topology node, by the way that this node uses.
   bool on_round(NodeId from, bool by_signalling, Rank leader, uint32_t round);
   bool is_way_up(NodeId from, bool by_signalling) const {
-    return by_signalling ? way_ == Way::kSignalling && from == leader_.node
-                         : way_ == Way::kRelayed && from == relays_[0];
+    return by_signalling ? way_ == LeaderLink::kSignalling && from == leader_.node
+                         : way_ == LeaderLink::kRelayed && from == relays_[0];
   }
   void on_claim(Rank rank);
   // Whether no better candidate has been heard there lately.
@@ -56,10 +56,10 @@ class Election {
   void greet() { hello_timer_.set_at_latest(runtime_.after(kGatherFor)); }
   void describe(wire::hybrid::Hello& hello) const;
 
-  Way way() const { return way_; }
-  std::optional<WayUp> way_up() const {
-    if (way_ == Way::kSignalling) return WayUp{leader_.node, true};
-    return relays_.empty() ? std::nullopt : std::optional(WayUp{relays_[0], false});
+  LeaderLink way() const { return way_; }
+  std::optional<Upstream> way_up() const {
+    if (way_ == LeaderLink::kSignalling) return Upstream{leader_.node, true};
+    return relays_.empty() ? std::nullopt : std::optional(Upstream{relays_[0], false});
   }
   Rank leader() const { return leader_; }
   uint32_t round() const { return round_; }
@@ -74,7 +74,7 @@ class Election {
   static constexpr Duration kGatherFor = 8ms;
 
   // A topology node that has gone silent. Only a later round shows that it is back.
-  struct Deposed {
+  struct FailedLeader {
     NodeId node;
     uint32_t last_round;
     Time until;
@@ -95,7 +95,8 @@ class Election {
   bool is_usable(NodeId neighbour, const Offer& offer) const;
   std::optional<Rank> best_offered() const;
   void choose_relays(Rank leader);
-  void follow(Way way, Rank leader, uint32_t round, Cost depth, bool by_another_relay = false);
+  void follow(LeaderLink way, Rank leader, uint32_t round, Cost depth,
+              bool by_another_relay = false);
   void note_round(uint32_t round);
   void detach();
   void claim();
@@ -105,7 +106,7 @@ class Election {
 
   Runtime& runtime_;
   Links& links_;
-  Post& post_;
+  MessageSender& sender_;
   const Lifetimes& lifetimes_;
   const uint32_t priority_;
   const std::function<void(bool)> on_change_;
@@ -115,13 +116,13 @@ class Election {
   Rank best_on_channel_;
   Time best_heard_at_ = kLongAgo;
 
-  Way way_ = Way::kNone;
+  LeaderLink way_ = LeaderLink::kNone;
   Rank leader_;  // while there is no way to it, the one that is still hoped for, if any
   uint32_t round_ = 0;
   Cost depth_ = 0;
   std::vector<NodeId> relays_;
   Time heard_at_ = kLongAgo;  // when `round_` last rose
-  std::vector<Deposed> deposed_;
+  std::vector<FailedLeader> failed_leader_;
   bool greets_next_round_ = false;
   Time may_stand_;
 

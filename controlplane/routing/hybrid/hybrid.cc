@@ -3,13 +3,13 @@
 #include <cmath>
 
 #include "controlplane/routing/hybrid/routes.h"
-#include "controlplane/routing/hybrid/uploads.h"
-#include "proto/messages.h"
+#include "controlplane/routing/hybrid/table_uploads.h"
+#include "controlplane/runtime/messages.h"
 
 namespace hopstack::hybrid {
 namespace {
 
-using Way = Election::Way;
+using LeaderLink = Election::LeaderLink;
 
 constexpr Duration kFirstHelloInterval = 2s;
 
@@ -18,11 +18,12 @@ class Hybrid : public Protocol {
   Hybrid(const Services& services, uint32_t priority)
       : services_(services),
         runtime_(services.runtime),
-        post_(services.links),
-        election_(services_, post_, lifetimes_, priority,
-                  [this](bool is_new) { rounds_.on_way_changed(is_new); }),
-        rounds_(services_, election_, post_, topology_, [this] { on_news(); }),
-        uploads_(runtime_, election_, post_, topology_, rounds_, [this] { return own_table(); }),
+        sender_(services.links),
+        election_(services_, sender_, lifetimes_, priority,
+                  [this](bool is_new) { topology_control_.on_way_changed(is_new); }),
+        topology_control_(services_, election_, sender_, topology_, [this] { on_change(); }),
+        uploads_(runtime_, election_, sender_, topology_, topology_control_,
+                 [this] { return own_table(); }),
         routes_(services_, topology_, [this] { return own_table(); }) {}
 
   void on_neighbour_up(const Neighbour& neighbour) override {
@@ -50,7 +51,7 @@ class Hybrid : public Protocol {
 
   void on_signalling_changed(bool has_new_link) override {
     election_.reconsider();
-    rounds_.on_signalling_changed(has_new_link);
+    topology_control_.on_signalling_changed(has_new_link);
   }
 
   Greeting greeting() override {
@@ -109,18 +110,19 @@ class Hybrid : public Protocol {
   }
 
   bool is_settled() const override {
-    return election_.is_settled() && rounds_.is_settled() && uploads_.is_settled();
+    return election_.is_settled() && topology_control_.is_settled() && uploads_.is_settled();
   }
-  Time last_change() const override { return rounds_.last_change(); }
+  Time last_change() const override { return topology_control_.last_change(); }
   std::vector<RouteView> routes() const override { return routes_.views(); }
   StateSize state_size() const override { return {topology_.tables().size(), topology_.entries()}; }
-  std::map<std::string, uint64_t> counters() const override { return post_.counters(); }
+  std::map<std::string, uint64_t> counters() const override { return sender_.counters(); }
 
   std::map<std::string, std::string> facts() const override {
-    return {{"topology_node",
-             election_.way() != Way::kNone ? election_.leader().node.address().to_string() : ""},
-            {"channel", std::string(channel())},
-            {"known_nodes", std::to_string(topology_.tables().size())}};
+    return {
+        {"topology_node",
+         election_.way() != LeaderLink::kNone ? election_.leader().node.address().to_string() : ""},
+        {"channel", std::string(channel())},
+        {"known_nodes", std::to_string(topology_.tables().size())}};
   }
 
   View view(Time now) const {
@@ -128,7 +130,7 @@ class Hybrid : public Protocol {
               .relays = election_.relays(),
               .relays_for = election_.followers(),
               .hello_interval = hello_interval_};
-    if (election_.way() != Way::kNone) view.topology_node = election_.leader().node;
+    if (election_.way() != LeaderLink::kNone) view.topology_node = election_.leader().node;
     for (const auto& [node, table] : topology_.tables()) {
       view.nodes[node] = table->name;
       for (const NeighbourTable::Entry& entry : table->entries) {
@@ -142,15 +144,16 @@ class Hybrid : public Protocol {
 
  private:
   void receive(NodeId from, bool by_signalling, ByteView bytes) {
-    Scratch<wire::hybrid::Message> scratch;
+    StackMessage<wire::hybrid::Message> scratch;
     auto& message = *scratch;
     if (!parse_message(bytes, message, runtime_.drops)) return;
     using enum wire::hybrid::Message::KindCase;
     switch (message.kind_case()) {
       case kUpload: return uploads_.on_upload(message.upload());
-      case kControl: return rounds_.on_control(from, by_signalling, message);
-      case kResync: return rounds_.on_resync(from, by_signalling, message.resync().digest());
-      case kSnapshot: return rounds_.on_snapshot(from, by_signalling, message.snapshot());
+      case kControl: return topology_control_.on_control(from, by_signalling, message);
+      case kResync:
+        return topology_control_.on_resync(from, by_signalling, message.resync().digest());
+      case kSnapshot: return topology_control_.on_snapshot(from, by_signalling, message.snapshot());
       case kClaim: return election_.on_claim(Rank::from(message.claim().rank()));
       default: return runtime_.drops.count(Drop::kBadMessage);
     }
@@ -172,13 +175,14 @@ class Hybrid : public Protocol {
     routes_.on_change();
   }
 
-  void on_news() {
-    uploads_.on_news();
+  void on_change() {
+    uploads_.on_change();
     routes_.on_change();
     look_for_clone();
   }
 
-  // A table that no neighbour bears out is left over from before this disk was moved to this box.
+  // A table that no neighbour bears out is left over from before this disk was moved to this
+  // machine.
   void look_for_clone() {
     const Tables& tables = topology_.tables();
     for (auto other = tables.lower_bound(NodeId(runtime_.self.address(), 0));
@@ -195,19 +199,20 @@ class Hybrid : public Protocol {
   }
 
   std::string_view channel() const {
-    if (election_.way() == Way::kNone) return "none";
-    const bool leads_on_channel = election_.way() == Way::kLeading && election_.leader().signalled;
-    return election_.way() == Way::kSignalling || leads_on_channel ? "signalling" : "data";
+    if (election_.way() == LeaderLink::kNone) return "none";
+    const bool leads_on_channel =
+        election_.way() == LeaderLink::kLeading && election_.leader().signalled;
+    return election_.way() == LeaderLink::kSignalling || leads_on_channel ? "signalling" : "data";
   }
 
   const Services services_;
   Runtime& runtime_;
   Lifetimes lifetimes_;
   Topology topology_;
-  Post post_;
+  MessageSender sender_;
   Election election_;
-  Rounds rounds_;
-  Uploads uploads_;
+  TopologyControl topology_control_;
+  TableUploads uploads_;
   Routes routes_;
   Duration hello_interval_ = kFirstHelloInterval;
   Time interval_set_at_ = kLongAgo;

@@ -1,18 +1,18 @@
 // Hybrid-signalling routing. docs/hybrid.md has it and its departures from the paper. The parts:
 //
-//   lifetimes        how long each link is expected to last; equation 6
-//   relays           the paper's choice of relays; equations 3 and 4
-//   election         the topology node, and this node's way to it; HELLO
-//   neighbour_table  a node's links, and the change to them; equation 2
-//   topology         all nodes' tables
-//   uploads          NT, up to the topology node
-//   rounds           TC, down from it, and the repair of a lost one
-//   paths            equation 5, for the thread pool
-//   routes           keeps the routes in use on the best paths
-//   post             sends messages by the channel in use, and counts them
+//   lifetimes         how long each link is expected to last; equation 6
+//   relays            the paper's choice of relays; equations 3 and 4
+//   election          the topology node, and this node's way to it; HELLO
+//   neighbour_table   a node's links, and the change to them; equation 2
+//   topology          all nodes' tables
+//   table_uploads     NT, up to the topology node
+//   topology_control  TC, down from it, and the repair of a lost one
+//   paths             equation 5, for the thread pool
+//   routes            keeps the routes in use on the best paths
+//   message_sender    sends messages by the channel in use, and counts them
 #pragma once
 
-#include "controlplane/routing/protocols.h"
+#include "controlplane/routing/protocol_type.h"
 
 namespace hopstack::hybrid {
 

@@ -4,8 +4,8 @@
 
 #include <map>
 
-#include "controlplane/motion.h"
-#include "controlplane/node_id.h"
+#include "controlplane/runtime/motion.h"
+#include "controlplane/runtime/node_id.h"
 
 namespace hopstack::hybrid {
 

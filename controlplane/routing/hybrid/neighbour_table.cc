@@ -1,7 +1,7 @@
 #include "controlplane/routing/hybrid/neighbour_table.h"
 
 #include "controlplane/links/links.h"
-#include "controlplane/names.h"
+#include "proto/base/names.h"
 
 namespace hopstack::hybrid {
 namespace {

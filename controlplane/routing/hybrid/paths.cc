@@ -35,15 +35,15 @@ std::optional<Hop> hop_from(const PathQuery& query, NodeId from,
   return Hop{&entry, lifetime, static_cast<Cost>(entry.cost + lateness * kLastResort)};
 }
 
-struct Weighed {
+struct WeightedPath {
   FoundPath found;
   uint64_t weight = 0;
 };
 
 // Nothing if one of its links is gone.
-std::optional<Weighed> weigh(const PathQuery& query, const Path& path) {
+std::optional<WeightedPath> weigh(const PathQuery& query, const Path& path) {
   if (path.size() < 2) return std::nullopt;
-  Weighed weighed{{Path(query.source)}};
+  WeightedPath weighed{{Path(query.source)}};
   FoundPath& found = weighed.found;
   for (size_t i = 1; i < path.size(); ++i) {
     const NeighbourTable* table = table_of(query.tables, path[i - 1]);
@@ -98,8 +98,8 @@ std::map<Address, FoundPath> find_paths(const PathQuery& query) {
   for (const auto& [destination, end] : ends) {
     Path back(end);
     while (back.back() != query.source) back.add(parents.at(back.back()), 0);
-    std::optional<Weighed> best = weigh(query, back.reversed());
-    std::optional<Weighed> present = weigh(query, query.destinations.at(destination));
+    std::optional<WeightedPath> best = weigh(query, back.reversed());
+    std::optional<WeightedPath> present = weigh(query, query.destinations.at(destination));
     if (!best) continue;
     const bool stays = present && present->weight <= best->weight &&
                        present->found.lifetime >= std::min(kLongEnough, best->found.lifetime / 2);

@@ -4,7 +4,7 @@
 
 #include "controlplane/routing/hybrid/topology.h"
 #include "controlplane/routing/path.h"
-#include "proto/table_update.h"
+#include "proto/planes/table_update.h"
 
 namespace hopstack::hybrid {
 

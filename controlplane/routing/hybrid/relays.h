@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "controlplane/node_id.h"
-#include "proto/clock.h"
+#include "controlplane/runtime/node_id.h"
+#include "proto/base/clock.h"
 
 namespace hopstack::hybrid {
 

@@ -2,10 +2,10 @@
 
 #include <bit>
 
+#include "controlplane/routing/election_delay.h"
 #include "controlplane/routing/serial.h"
 #include "controlplane/routing/ssr/rules.h"
-#include "controlplane/routing/turn.h"
-#include "proto/messages.h"
+#include "controlplane/runtime/messages.h"
 
 namespace hopstack::ssr {
 namespace {
@@ -52,7 +52,7 @@ void Beacons::on_neighbour_changed(const Neighbour& neighbour) {
 
 void Beacons::on_neighbour_down(NodeId neighbour) {
   heard_versions_.erase(neighbour);
-  lose_if([neighbour](const Seat& seat) { return seat.is_via(neighbour); });
+  lose_if([neighbour](const Slot& slot) { return slot.is_via(neighbour); });
   plan_to_stand();
 }
 
@@ -68,8 +68,8 @@ void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) 
     if (!missed_one) heard = beacon.version();
     for (const auto& offer : beacon.offers()) consider(from, candidate_of(offer), offer.path());
     if (beacon.complete()) {
-      lose_if([&](const Seat& seat) {
-        return seat.is_via(from.id) && std::ranges::find(beacon.offers(), seat.holder,
+      lose_if([&](const Slot& slot) {
+        return slot.is_via(from.id) && std::ranges::find(beacon.offers(), slot.landmark,
                                                          candidate_of) == beacon.offers().end();
       });
     }
@@ -79,64 +79,66 @@ void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) 
 
 void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered) {
   if (candidate.node == runtime_.self) return;
-  Seat* seat = landmarks_.find(candidate);
-  const bool from_parent = seat != nullptr && seat->is_via(from.id);
+  Slot* slot = landmarks_.find(candidate);
+  const bool from_parent = slot != nullptr && slot->is_via(from.id);
 
   // Most offers are no better than what is held, which shows before they are decoded.
   uint64_t their_cost = 0;
   for (const Cost cost : offered.costs()) their_cost += cost;
   const auto is_suspect = [&](const Loss& loss) {
-    return loss.holder == candidate && runtime_.now < loss.until && their_cost >= loss.cost;
+    return loss.landmark == candidate && runtime_.now < loss.until && their_cost >= loss.cost;
   };
-  if (seat != nullptr
-          ? !from_parent && their_cost + from.cost >= seat->path.cost()
-          : !landmarks_.would_seat(candidate) || std::ranges::any_of(losses_, is_suspect)) {
+  if (slot != nullptr
+          ? !from_parent && their_cost + from.cost >= slot->path.cost()
+          : !landmarks_.would_admit(candidate) || std::ranges::any_of(losses_, is_suspect)) {
     return;
   }
 
   const std::optional<Path> theirs = decode(offered, from.id);
   if (!theirs || theirs->back() != candidate.node || theirs->find(runtime_.self) ||
       theirs->size() == kMaxPathSize || theirs->without_loops().size() != theirs->size()) {
-    if (from_parent) lose_if([candidate](const Seat& held) { return held.holder == candidate; });
+    if (from_parent) lose_if([candidate](const Slot& held) { return held.landmark == candidate; });
     return;
   }
   Path path(runtime_.self);
   path.reserve(theirs->size() + 1);
   path.add(from.id, from.cost);
   path.add(*theirs);
-  seat != nullptr ? change_path(*seat, std::move(path)) : take_seat(candidate, std::move(path));
+  slot != nullptr ? change_path(*slot, std::move(path)) : admit(candidate, std::move(path));
 }
 
-void Beacons::take_seat(Candidate candidate, Path path) {
+void Beacons::admit(Candidate candidate, Path path) {
   if (const auto displaced = landmarks_.displaced_by(candidate)) vacate(*displaced);
   std::erase(withdrawn_, candidate);
-  landmarks_.seats().push_back({candidate, std::move(path)});
+  landmarks_.slots().push_back({candidate, std::move(path)});
   note_change(false);
 }
 
-void Beacons::change_path(Seat& seat, Path path) {
-  if (path == seat.path) return;
-  const bool worse = path.cost() > seat.path.cost();
-  seat.path = std::move(path);
-  seat.changed = true;
+void Beacons::change_path(Slot& slot, Path path) {
+  if (path == slot.path) return;
+  const bool worse = path.cost() > slot.path.cost();
+  slot.path = std::move(path);
+  slot.changed = true;
   note_change(worse);
 }
 
-void Beacons::vacate(Candidate holder) {
-  std::erase_if(landmarks_.seats(), [holder](const Seat& seat) { return seat.holder == holder; });
-  withdrawn_.push_back(holder);
+void Beacons::vacate(Candidate landmark) {
+  std::erase_if(landmarks_.slots(),
+                [landmark](const Slot& slot) { return slot.landmark == landmark; });
+  withdrawn_.push_back(landmark);
   if (withdrawn_.size() >= kMaxRemembered) announce_changes();
 }
 
-void Beacons::lose_if(const std::function<bool(const Seat&)>& condition) {
+void Beacons::lose_if(const std::function<bool(const Slot&)>& condition) {
   std::vector<Loss> lost;
-  for (const Seat& seat : landmarks_.seats()) {
-    if (condition(seat)) lost.push_back({seat.holder, seat.path.cost(), runtime_.now + kHoldDown});
+  for (const Slot& slot : landmarks_.slots()) {
+    if (condition(slot))
+      lost.push_back({slot.landmark, slot.path.cost(), runtime_.now + kHoldDown});
   }
   if (lost.empty()) return;
   std::erase_if(losses_, [this](const Loss& loss) { return loss.until <= runtime_.now; });
   for (const Loss& loss : lost) {
-    vacate(loss.holder);
+    vacate(loss.landmark);
     if (losses_.size() < kMaxRemembered) losses_.push_back(loss);
   }
   note_change(true);
@@ -154,38 +156,40 @@ void Beacons::note_change(bool for_the_worse) {
 // A landmark keeps its rank through small falls in degree, since each change goes to every node.
 std::vector<Candidate> Beacons::own_candidacies() const {
   auto rank = static_cast<uint32_t>(std::bit_width(links_.degree()));
-  for (const Seat& seat : landmarks_.seats()) {
-    if (seat.holder == Candidate{rank + 1, runtime_.self} && rank > 0) ++rank;
+  for (const Slot& slot : landmarks_.slots()) {
+    if (slot.landmark == Candidate{rank + 1, runtime_.self} && rank > 0) ++rank;
   }
   if (rank == 0) return {};
   return {{Candidate::kAnchorRank, runtime_.self}, {rank, runtime_.self}};
 }
 
 // Ties go to the highest id, so nodes stand in that order and most hear of a better one first. A
-// seat that was just lost is likely to be filled again, so that is waited for too.
+// slot that was just lost is likely to be filled again, so that is waited for too.
 void Beacons::plan_to_stand() {
   const Time earliest = losses_.empty() ? runtime_.now : losses_.back().until + kHoldDown;
-  stand_timer_.set_at_latest(std::max(earliest, runtime_.now) + turn_of(runtime_.self, 16));
+  stand_timer_.set_at_latest(std::max(earliest, runtime_.now) +
+                             election_delay_of(runtime_.self, 16));
 }
 
 void Beacons::stand() {
   const std::vector<Candidate> own = own_candidacies();
-  lose_if([&](const Seat& seat) {
-    return seat.holder.node == runtime_.self && std::ranges::find(own, seat.holder) == own.end();
+  lose_if([&](const Slot& slot) {
+    return slot.landmark.node == runtime_.self &&
+           std::ranges::find(own, slot.landmark) == own.end();
   });
   for (const Candidate candidate : own) {
-    if (landmarks_.find(candidate) == nullptr && landmarks_.would_seat(candidate)) {
-      take_seat(candidate, Path(runtime_.self));
+    if (landmarks_.find(candidate) == nullptr && landmarks_.would_admit(candidate)) {
+      admit(candidate, Path(runtime_.self));
     }
   }
 }
 
 void Beacons::announce_changes() {
-  Scratch<wire::ssr::Message> message;
+  StackMessage<wire::ssr::Message> message;
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
-  // New holders go first. They displace the old ones, whose withdrawal is then no loss.
-  for (Seat& seat : landmarks_.seats()) {
-    if (std::exchange(seat.changed, false)) add_offer(beacon, seat.holder, &seat.path);
+  // New landmarks go first. They displace the old ones, whose withdrawal is then no loss.
+  for (Slot& slot : landmarks_.slots()) {
+    if (std::exchange(slot.changed, false)) add_offer(beacon, slot.landmark, &slot.path);
   }
   for (const Candidate candidate : std::exchange(withdrawn_, {}))
     add_offer(beacon, candidate, nullptr);
@@ -195,9 +199,9 @@ void Beacons::announce_changes() {
 }
 
 void Beacons::announce_all(const Neighbour* to, bool ask) {
-  Scratch<wire::ssr::Message> message;
+  StackMessage<wire::ssr::Message> message;
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
-  for (const Seat& seat : landmarks_.seats()) add_offer(beacon, seat.holder, &seat.path);
+  for (const Slot& slot : landmarks_.slots()) add_offer(beacon, slot.landmark, &slot.path);
   beacon.set_version(version_);
   beacon.set_complete(true);
   beacon.set_ask(ask);

@@ -27,20 +27,20 @@ class Beacons {
   bool is_settled() const;
 
  private:
-  using Seat = Landmarks::Seat;
+  using Slot = Landmarks::Slot;
 
-  // A seat whose path was lost a moment ago.
+  // A slot whose path was lost a moment ago.
   struct Loss {
-    Candidate holder;
+    Candidate landmark;
     Cost cost;
     Time until;
   };
 
   void consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered);
-  void take_seat(Candidate candidate, Path path);
-  void change_path(Seat& seat, Path path);
-  void vacate(Candidate holder);
-  void lose_if(const std::function<bool(const Seat&)>& condition);
+  void admit(Candidate candidate, Path path);
+  void change_path(Slot& slot, Path path);
+  void vacate(Candidate landmark);
+  void lose_if(const std::function<bool(const Slot&)>& condition);
   void note_change(bool for_the_worse);
 
   std::vector<Candidate> own_candidacies() const;

@@ -1,7 +1,7 @@
 #include "controlplane/routing/ssr/codec.h"
 
 #include "controlplane/routing/ssr/rules.h"
-#include "proto/messages.h"
+#include "controlplane/runtime/messages.h"
 
 namespace hopstack::ssr {
 
@@ -37,7 +37,7 @@ std::optional<Path> decode(const wire::ssr::Path& from, NodeId start) {
 }
 
 std::string encode(const Envelope& envelope) {
-  Scratch<wire::ssr::Message> message;
+  StackMessage<wire::ssr::Message> message;
   WireEnvelope& to = *message->mutable_envelope();
   encode(envelope.trail, *to.mutable_trail());
   encode(envelope.leg, *to.mutable_leg());

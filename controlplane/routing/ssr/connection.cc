@@ -25,8 +25,8 @@ constexpr size_t kMaxSurroundingNodes = 2 * kMaxPathSize;
 
 // A fault on one side of the destination need not keep a request from it on the other.
 Envelope seeking(Address destination, Seek seek) {
-  const uint8_t box = seek == Seek::kFromBelow ? 0xff : seek == Seek::kFromAbove ? 0 : 0x80;
-  return {.seek = seek, .target = NodeId(destination, box)};
+  const uint8_t machine = seek == Seek::kFromBelow ? 0xff : seek == Seek::kFromAbove ? 0 : 0x80;
+  return {.seek = seek, .target = NodeId(destination, machine)};
 }
 
 }  // namespace
@@ -116,7 +116,7 @@ void Connection::seek() {
       seeking(destination_, paper ? Seek::kFromBelow : kSides[tries_ % kSides.size()]);
   envelope.pruning = paper ? Pruning::kNever : Pruning::kByCache;
   // A refusal may be due to the list itself, if the links on it have come back.
-  if (refusals_ == 0) envelope.avoid = context_.courier.recently_broken();
+  if (refusals_ == 0) envelope.avoid = context_.forwarder.recently_broken();
   request(std::move(envelope), !paper);
 }
 
@@ -130,7 +130,7 @@ void Connection::request(Envelope envelope, bool survey) {
   request.set_id(next_request_++);
   request.set_destination(destination_.bits());
   request.set_survey(survey);
-  context_.courier.send(std::move(envelope), body);
+  context_.forwarder.send(std::move(envelope), body);
 }
 
 Duration Connection::timeout() const {

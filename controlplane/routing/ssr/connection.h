@@ -8,7 +8,7 @@
 // Each answer gathers its labels on the way back, so a route is only ever a path that just worked.
 #pragma once
 
-#include "controlplane/routing/ssr/courier.h"
+#include "controlplane/routing/ssr/message_forwarder.h"
 
 namespace hopstack::ssr {
 
@@ -18,7 +18,7 @@ class Connection {
     const Services& services;
     const Rules& rules;
     RouteCache& cache;
-    Courier& courier;
+    MessageForwarder& forwarder;
     // Destroys the connection.
     std::function<void(Address)> close;
   };

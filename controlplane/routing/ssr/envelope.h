@@ -4,7 +4,7 @@
 #include <string>
 
 #include "controlplane/routing/path.h"
-#include "proto/table_update.h"
+#include "proto/planes/table_update.h"
 
 namespace hopstack::ssr {
 

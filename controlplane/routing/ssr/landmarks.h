@@ -21,30 +21,30 @@ struct Candidate {
 
 class Landmarks {
  public:
-  struct Seat {
-    Candidate holder;
+  struct Slot {
+    Candidate landmark;
     Path path;            // from this node
     bool changed = true;  // since the neighbours were last told
 
     bool is_via(NodeId neighbour) const { return path.size() > 1 && path[1] == neighbour; }
   };
 
-  explicit Landmarks(size_t landmark_seats) : landmark_seats_(landmark_seats) {}
+  explicit Landmarks(size_t landmark_slots) : landmark_slots_(landmark_slots) {}
 
-  std::vector<Seat>& seats() { return seats_; }
-  const std::vector<Seat>& seats() const { return seats_; }
+  std::vector<Slot>& slots() { return slots_; }
+  const std::vector<Slot>& slots() const { return slots_; }
 
-  Seat* find(Candidate candidate);
+  Slot* find(Candidate candidate);
   std::optional<NodeId> anchor() const;
   bool rely_on(LinkId link) const;
 
-  bool would_seat(Candidate candidate) const;
-  // Who has to leave before a candidate that would be seated can be.
+  bool would_admit(Candidate candidate) const;
+  // Who has to leave before a candidate that would be admitted can be.
   std::optional<Candidate> displaced_by(Candidate candidate) const;
 
  private:
-  size_t landmark_seats_;
-  std::vector<Seat> seats_;
+  size_t landmark_slots_;
+  std::vector<Slot> slots_;
 };
 
 }  // namespace hopstack::ssr

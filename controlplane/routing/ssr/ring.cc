@@ -16,12 +16,12 @@ constexpr Duration kLongestCheck = 80s;
 
 }  // namespace
 
-Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier,
+Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, MessageForwarder& forwarder,
            std::function<void()> on_moved)
     : runtime_(runtime),
       rules_(rules),
       cache_(cache),
-      courier_(courier),
+      forwarder_(forwarder),
       on_moved_(std::move(on_moved)),
       successor_(runtime.self),
       predecessor_(runtime.self),
@@ -47,7 +47,7 @@ void Ring::follow_cache() {
   if (std::exchange(cache_generation_, cache_.generation()) == cache_.generation()) return;
   const auto [successor, spare_successor] = nearest_to(runtime_.self, true);
   const auto [predecessor, spare_predecessor] = nearest_to(runtime_.self, false);
-  cache_.protect(RouteCache::Protector::kRing,
+  cache_.protect(RouteCache::PinnedBy::kRing,
                  {successor, predecessor, spare_successor, spare_predecessor});
 
   if (successor != successor_ || predecessor != predecessor_) on_moved_();
@@ -90,7 +90,7 @@ void Ring::notify() {
   if (unanswered_ > 0) confirmed_ = false;
   timer_.set(runtime_.after(backed_off(kFirstRetry, unanswered_, kLongestRetry)));
 
-  Envelope envelope{.is_repeat = unanswered_ > 0, .avoid = courier_.recently_broken()};
+  Envelope envelope{.is_repeat = unanswered_ > 0, .avoid = forwarder_.recently_broken()};
   unanswered_ = std::min(unanswered_ + 1, 10);
   if (merging_ && anchor_ && cache_.contains(*anchor_)) {
     envelope.leg = cache_.path_to(*anchor_);
@@ -111,7 +111,7 @@ void Ring::notify() {
   wire::ssr::Body body;
   auto& notification = *body.mutable_successor_notification();
   if (successor_.address() == runtime_.self.address()) notification.set_name(runtime_.name);
-  courier_.send(std::move(envelope), body);
+  forwarder_.send(std::move(envelope), body);
   follow_cache();
 }
 
@@ -133,7 +133,7 @@ void Ring::on_notification(const Envelope& envelope,
     update.set_accepted(true);
   }
   encode(cache_.path_to(update.accepted() ? successor_ : better), *update.mutable_path());
-  courier_.reply(envelope, body);
+  forwarder_.reply(envelope, body);
 }
 
 void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate& message) {
@@ -170,14 +170,14 @@ void Ring::tell_former_predecessor(const Path& former) {
   auto& update = *body.mutable_successor_update();
   if (cache_.contains(former.back())) {
     encode(cache_.path_to(predecessor_), *update.mutable_path());
-    courier_.send({.leg = cache_.path_to(former.back())}, body);
+    forwarder_.send({.leg = cache_.path_to(former.back())}, body);
   } else if (!rules_.paper) {
-    courier_.send({.leg = former}, body);
-    courier_.send({.seek = Seek::kFromBelow,
-                   .target = NodeId(runtime_.self.bits() - 1),
-                   .pruning = Envelope::Pruning::kByCache,
-                   .avoid = courier_.recently_broken()},
-                  body);
+    forwarder_.send({.leg = former}, body);
+    forwarder_.send({.seek = Seek::kFromBelow,
+                     .target = NodeId(runtime_.self.bits() - 1),
+                     .pruning = Envelope::Pruning::kByCache,
+                     .avoid = forwarder_.recently_broken()},
+                    body);
   }
 }
 

@@ -6,14 +6,14 @@
 // that leaves one ring, wound once.
 #pragma once
 
-#include "controlplane/routing/ssr/courier.h"
+#include "controlplane/routing/ssr/message_forwarder.h"
 
 namespace hopstack::ssr {
 
 class Ring {
  public:
   // `on_moved` is called when the successor or the predecessor is another.
-  Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, Courier& courier,
+  Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, MessageForwarder& forwarder,
        std::function<void()> on_moved);
 
   // To be called after anything that may have changed the cache.
@@ -39,7 +39,7 @@ class Ring {
   Runtime& runtime_;
   const Rules& rules_;
   RouteCache& cache_;
-  Courier& courier_;
+  MessageForwarder& forwarder_;
   const std::function<void()> on_moved_;
 
   NodeId successor_;

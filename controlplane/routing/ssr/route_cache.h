@@ -6,13 +6,13 @@
 #include <span>
 
 #include "controlplane/routing/ssr/graph.h"
-#include "proto/clock.h"
+#include "proto/base/clock.h"
 
 namespace hopstack::ssr {
 
 class RouteCache {
  public:
-  enum class Protector : uint8_t { kRing, kLandmarks };
+  enum class PinnedBy : uint8_t { kRing, kLandmarks };
 
   // Neighbours are not counted against `capacity`, and never forgotten.
   RouteCache(NodeId self, size_t capacity, const Time& now);
@@ -27,7 +27,7 @@ class RouteCache {
   void remove_link(LinkId link);
 
   // The paths to these nodes stay, even if the cache overflows.
-  void protect(Protector by, std::vector<NodeId> nodes) {
+  void protect(PinnedBy by, std::vector<NodeId> nodes) {
     protected_[static_cast<size_t>(by)] = std::move(nodes);
   }
 

@@ -3,7 +3,7 @@
 #include "controlplane/routing/ssr/beacons.h"
 #include "controlplane/routing/ssr/connection.h"
 #include "controlplane/routing/ssr/ring.h"
-#include "proto/messages.h"
+#include "controlplane/runtime/messages.h"
 
 namespace hopstack::ssr {
 namespace {
@@ -13,7 +13,7 @@ constexpr size_t kMaxConnections = 4096;
 constexpr size_t kMaxSearches = 512;
 constexpr size_t kMaxNeighboursInSurvey = 32;
 
-class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
+class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRouter {
  public:
   Ssr(const Services& services, const Rules& rules)
       : services_(services),
@@ -21,10 +21,10 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
         rules_(rules),
         cache_(runtime_.self, rules.cache_size, runtime_.now),
         landmarks_(rules.paper ? 0 : rules.landmarks),
-        courier_(services_, rules_, cache_, landmarks_, *this),
-        ring_(runtime_, rules_, cache_, courier_, [this] { services_.routes.on_keys_moved(); }),
+        forwarder_(services_, rules_, cache_, landmarks_, *this),
+        ring_(runtime_, rules_, cache_, forwarder_, [this] { services_.routes.on_keys_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
-        context_{services_, rules_, cache_, courier_,
+        context_{services_, rules_, cache_, forwarder_,
                  [this](Address destination) { connections_.erase(destination); }},
         landmarks_changed_(runtime_.now),
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }) {}
@@ -44,7 +44,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   void on_neighbour_down(NodeId neighbour) override {
     cache_.remove_neighbour(neighbour);
     beacons_.on_neighbour_down(neighbour);
-    courier_.note_broken({runtime_.self, neighbour});
+    forwarder_.note_broken({runtime_.self, neighbour});
     ring_.follow_cache();
   }
 
@@ -53,12 +53,12 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   }
 
   void on_message(const Neighbour& from, ByteView bytes) override {
-    Scratch<wire::ssr::Message> message;
+    StackMessage<wire::ssr::Message> message;
     if (!parse_message(bytes, *message, runtime_.drops)) return;
     if (message->has_beacon()) return beacons_.on_beacon(from, message->beacon());
     std::optional<Envelope> envelope = decode(message->envelope());
     if (!envelope) return runtime_.drops.count(Drop::kBadMessage);
-    courier_.receive(from, *std::move(envelope));
+    forwarder_.receive(from, *std::move(envelope));
     ring_.follow_cache();
   }
 
@@ -77,7 +77,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
     Connection* known = connection(error.destination);
     if (known == nullptr || error.reason > PathError::Reason::kTooBig) return;
     if (error.reason == PathError::Reason::kBroken && error.far) {
-      courier_.note_broken({error.near, *error.far});
+      forwarder_.note_broken({error.near, *error.far});
       ring_.follow_cache();
     }
     known->on_path_stale();
@@ -102,7 +102,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
     return {{"successor", ring_.successor().address().to_string()},
             {"predecessor", ring_.predecessor().address().to_string()},
             {"anchor", anchor.value_or(runtime_.self).address().to_string()},
-            {"landmarks", std::to_string(landmarks_.seats().size() - (anchor ? 1 : 0))},
+            {"landmarks", std::to_string(landmarks_.slots().size() - (anchor ? 1 : 0))},
             {"cached_nodes", std::to_string(cache_.size())}};
   }
 
@@ -134,11 +134,11 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   void send_to_key(Address key, ByteView message, bool is_repeat) override {
     wire::ssr::Body body;
     body.set_keyed(std::string(as_text(message)));
-    courier_.send({.seek = Envelope::Seek::kNearest,
-                   .target = NodeId(key, 0x80),
-                   .is_repeat = is_repeat,
-                   .avoid = courier_.recently_broken()},
-                  body);
+    forwarder_.send({.seek = Envelope::Seek::kNearest,
+                     .target = NodeId(key, 0x80),
+                     .is_repeat = is_repeat,
+                     .avoid = forwarder_.recently_broken()},
+                    body);
   }
 
   KeyRange held_keys() const override {
@@ -157,7 +157,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
     if (Address(request.destination()) != runtime_.self.address()) {
       body.mutable_unreachable()->set_id(request.id());
       body.mutable_unreachable()->set_destination(request.destination());
-      return courier_.reply(envelope, body);
+      return forwarder_.reply(envelope, body);
     }
     body.mutable_established()->set_id(request.id());
     if (envelope.labelled) accept_way_back(envelope);
@@ -165,9 +165,9 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
     // The answer to a search must get through, so it takes no short cut that may be stale.
     const bool cautious =
         envelope.seek != Envelope::Seek::kNone && envelope.pruning == Envelope::Pruning::kByCache;
-    courier_.reply(envelope, body,
-                   {.pruning = cautious ? Envelope::Pruning::kByNeighbours : envelope.pruning,
-                    .labelled = true});
+    forwarder_.reply(envelope, body,
+                     {.pruning = cautious ? Envelope::Pruning::kByNeighbours : envelope.pruning,
+                      .labelled = true});
   }
 
   // The source is about to send here, and an answer will need a route. Others can open only half
@@ -179,7 +179,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   }
 
   void describe_surroundings(wire::ssr::Established& established) const {
-    for (const auto& seat : landmarks_.seats()) encode(seat.path, *established.add_surroundings());
+    for (const auto& slot : landmarks_.slots()) encode(slot.path, *established.add_surroundings());
     size_t listed = 0;
     for (const Neighbour& neighbour : services_.links.neighbours()) {
       if (listed++ == kMaxNeighboursInSurvey) break;
@@ -197,10 +197,10 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   }
 
   void cache_landmarks() {
-    std::vector<NodeId> holders;
-    for (const auto& seat : landmarks_.seats()) holders.push_back(seat.holder.node);
-    cache_.protect(RouteCache::Protector::kLandmarks, std::move(holders));
-    for (const auto& seat : landmarks_.seats()) cache_.insert_shortest(seat.path);
+    std::vector<NodeId> landmarks_in_use;
+    for (const auto& slot : landmarks_.slots()) landmarks_in_use.push_back(slot.landmark.node);
+    cache_.protect(RouteCache::PinnedBy::kLandmarks, std::move(landmarks_in_use));
+    for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(slot.path);
     for (auto& [destination, connection] : connections_) connection.on_landmarks_changed();
     ring_.follow_cache();
   }
@@ -222,7 +222,7 @@ class Ssr : public Protocol, private Courier::Recipient, private KeyRouter {
   const Rules rules_;
   RouteCache cache_;
   Landmarks landmarks_;
-  Courier courier_;
+  MessageForwarder forwarder_;
   Ring ring_;
   Beacons beacons_;
   const Connection::Context context_;

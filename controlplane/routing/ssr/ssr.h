@@ -1,15 +1,15 @@
 // Scalable source routing. docs/ssr.md describes it and its departures from the paper. The parts:
 //
-//   route_cache  what this node knows of the mesh
-//   ring         its successor and predecessor
-//   courier      moves envelopes, which pruning shortens and codec encodes
-//   connection   finds, keeps and repairs the route to one destination
-//   beacons      elects the landmarks and spreads the paths to them
-//   landmarks    who holds each seat, and the path there
-//   rules        where this node keeps to the paper
+//   route_cache        what this node knows of the mesh
+//   ring               its successor and predecessor
+//   message_forwarder  moves envelopes, which pruning shortens and codec encodes
+//   connection         finds, keeps and repairs the route to one destination
+//   beacons            elects the landmarks and spreads the paths to them
+//   landmarks          who holds each slot, and the path there
+//   rules              where this node keeps to the paper
 #pragma once
 
-#include "controlplane/routing/protocols.h"
+#include "controlplane/routing/protocol_type.h"
 
 namespace hopstack::ssr {
 

@@ -1,9 +1,9 @@
-// Node ids as strings of digits of B bits, the highest first. The last digits are the box's, which
-// is how two nodes with one address come to be neighbours and notice each other.
+// Node ids as strings of digits of B bits, the highest first. The last digits are the machine's,
+// which is how two nodes with one address come to be neighbours and notice each other.
 #pragma once
 
-#include "controlplane/node_id.h"
-#include "proto/prefix_map.h"
+#include "controlplane/runtime/node_id.h"
+#include "proto/wire/prefix_map.h"
 
 namespace hopstack::tunnel_vector {
 

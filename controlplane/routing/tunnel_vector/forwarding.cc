@@ -19,14 +19,14 @@ void Forwarding::install() {
 }
 
 void Forwarding::install(Prefix block) {
-  absl::btree_map<Prefix, const Way*> wanted;
+  absl::btree_map<Prefix, const CostedRoute*> wanted;
   for (auto entry = ways_.lower_bound({NodeId(block.first(), 0), {}});
        entry != ways_.end() && block.holds(entry->first.first.address()); ++entry) {
     const NodeId end = entry->first.first;
     // Matches of three more digits but not of all are too rare to be worth a route.
     for (const Prefix prefix :
          {block, digits_.prefix(end, digits_.shared(self_, end) + 2), Prefix(end.address())}) {
-      const Way*& best = wanted[prefix];
+      const CostedRoute*& best = wanted[prefix];
       if (best == nullptr || entry->second.cost < best->cost) best = &entry->second;
       if (!short_cuts_) break;
     }

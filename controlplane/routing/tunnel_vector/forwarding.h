@@ -36,7 +36,7 @@ class Forwarding {
   std::vector<RouteView> views() const;
 
  private:
-  struct Way {
+  struct CostedRoute {
     Cost cost;
     Route route;
   };
@@ -49,7 +49,7 @@ class Forwarding {
   RouteSink& routes_;
   const Digits digits_;
   const bool short_cuts_;
-  absl::btree_map<std::pair<NodeId, Source>, Way> ways_;
+  absl::btree_map<std::pair<NodeId, Source>, CostedRoute> ways_;
   absl::btree_map<Prefix, Route> installed_;
   absl::btree_set<Prefix> changed_;
 };

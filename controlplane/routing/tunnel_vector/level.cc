@@ -1,6 +1,6 @@
 #include "controlplane/routing/tunnel_vector/level.h"
 
-#include "proto/messages.h"
+#include "controlplane/runtime/messages.h"
 
 namespace hopstack::tunnel_vector {
 namespace {
@@ -13,8 +13,8 @@ constexpr Duration kLongestGather = 40ms;
 constexpr Duration kGatherInStorm = 50ms;
 // Many new links of a higher level are gone again once the one below has settled.
 constexpr Duration kProbation = 80ms;
-constexpr Duration kLeastPatience = 150ms;
-constexpr Duration kPatiencePerHop = 6ms;
+constexpr Duration kLeastTimeout = 150ms;
+constexpr Duration kTimeoutPerHop = 6ms;
 
 constexpr Duration kRememberDeadFor = 10s;
 constexpr size_t kMaxDead = 4096;
@@ -42,7 +42,7 @@ Candidate through(const Tunnel& link, const Tunnel& rest) {
   return {link.cost + rest.cost, rest.end(link.hops[0].node), &link, &rest};
 }
 
-std::optional<NodeId> parent_in(const News& news) {
+std::optional<NodeId> parent_in(const DigitUpdate& news) {
   if (news.advertised.empty() || news.advertised[0].hops.empty()) return std::nullopt;
   return news.advertised[0].hops[0].node;
 }
@@ -61,7 +61,7 @@ Level::Level(Context& context, int number)
 
 void Level::set_link(NodeId neighbour, Label label, Cost cost, uint16_t mtu) {
   const Time first_word = number_ == 0 ? kLongAgo : runtime_.after(kProbation);
-  const auto [entry, is_new] = links_.try_emplace(neighbour, Link{{}, Exchange(first_word)});
+  const auto [entry, is_new] = links_.try_emplace(neighbour, Link{{}, UpdateExchange(first_word)});
   Link& link = entry->second;
   const Tunnel way{
       {{neighbour, is_new ? ++context_.last_number : link.way.hops[0].token, label}}, cost, mtu};
@@ -77,7 +77,7 @@ void Level::set_link(NodeId neighbour, Label label, Cost cost, uint16_t mtu) {
 void Level::remove_link(NodeId neighbour) {
   const auto link = links_.extract(neighbour);
   const Tunnel::Hop& hop = link.mapped().way.hops[0];
-  context_.carrier.close(hop.label);
+  context_.transport.close(hop.label);
   context_.forwarding.withdraw({number_, true}, neighbour);
   context_.last_change = runtime_.now;
   bury(hop.token);
@@ -96,12 +96,12 @@ void Level::set_links(const std::vector<Tunnel>& tunnels) {
   for (const Tunnel& tunnel : tunnels) {
     const auto known = links_.find(end_of(tunnel));
     if (known == links_.end()) {
-      const Label label = context_.carrier.open(tunnel.labels());
+      const Label label = context_.transport.open(tunnel.labels());
       if (label != Label::kNone) set_link(end_of(tunnel), label, tunnel.cost, tunnel.mtu);
       continue;
     }
     const Tunnel& way = known->second.way;
-    context_.carrier.change(way.hops[0].label, tunnel.labels());
+    context_.transport.change(way.hops[0].label, tunnel.labels());
     const bool is_alike =
         std::max(way.cost, tunnel.cost) - std::min(way.cost, tunnel.cost) <= way.cost / 8;
     set_link(known->first, way.hops[0].label, is_alike ? way.cost : tunnel.cost, tunnel.mtu);
@@ -111,17 +111,17 @@ void Level::set_links(const std::vector<Tunnel>& tunnels) {
 void Level::on_update(NodeId from, const Update& update) {
   const auto link = links_.find(from);
   if (link == links_.end()) return;  // the far end has been acquainted first, and will try again
-  Exchange& exchange = link->second.exchange;
-  const Exchange::Life peer = exchange.recognise(runtime_.now, update.token());
-  if (peer == Exchange::Life::kFormer) return;
-  if (peer == Exchange::Life::kReborn) {
+  UpdateExchange& exchange = link->second.exchange;
+  const UpdateExchange::Incarnation peer = exchange.recognise(runtime_.now, update.token());
+  if (peer == UpdateExchange::Incarnation::kFormer) return;
+  if (peer == UpdateExchange::Incarnation::kReborn) {
     for (const auto& [digit, news] : table_) exchange.tell(only(digit));
     unsure_ = kAllDigits;
   }
   for (const uint32_t sequence : update.acknowledged()) exchange.on_acknowledged(sequence);
   for (const Token token : update.dead()) bury(token);
   for (const auto& digit : update.digits()) {
-    std::optional<News> news = read(from, digit);
+    std::optional<DigitUpdate> news = read(from, digit);
     if (!news) return runtime_.drops.count(Drop::kBadMessage);
     const auto value = static_cast<int>(digit.value());
     if (exchange.hear(update.sequence(), value, *std::move(news))) unsure_ |= only(value);
@@ -130,7 +130,7 @@ void Level::on_update(NodeId from, const Update& update) {
   if (unsure_ != 0 || exchange.due() < timer_.deadline()) note_change(0);
 }
 
-std::optional<News> Level::read(NodeId from, const wire::tunnel_vector::Digit& digit) const {
+std::optional<DigitUpdate> Level::read(NodeId from, const wire::tunnel_vector::Digit& digit) const {
   const Digits digits = context_.digits;
   size_t hops = 0;
   const auto take = [&](const auto& encoded, std::vector<Tunnel>& tunnels) {
@@ -146,7 +146,7 @@ std::optional<News> Level::read(NodeId from, const wire::tunnel_vector::Digit& d
     }
     return true;
   };
-  News news;
+  DigitUpdate news;
   const bool is_sound = digit.value() < static_cast<uint32_t>(digits.values()) &&
                         static_cast<size_t>(digit.advertised_size()) <= kMaxAdvertised &&
                         take(digit.advertised(), news.advertised) &&
@@ -208,10 +208,10 @@ void Level::on_timer() {
 }
 
 void Level::choose(int digit) {
-  News news{.advertised = nearest(digit)};
+  DigitUpdate news{.advertised = nearest(digit)};
   if (!news.advertised.empty())
     news.acquainted = acquaintances(digit, news.advertised[0].end(runtime_.self));
-  const News old = std::exchange(table_[digit], news);
+  const DigitUpdate old = std::exchange(table_[digit], news);
   if (news.advertised.empty()) table_.erase(digit);
 
   if (news.advertised != old.advertised) {
@@ -261,7 +261,7 @@ std::vector<Tunnel> Level::acquaintances(int digit, NodeId centre) const {
   for (const auto& [neighbour, link] : links_) {
     const auto heard = link.exchange.heard().find(digit);
     if (heard == link.exchange.heard().end() || heard->second.advertised.empty()) continue;
-    const News& news = heard->second;
+    const DigitUpdate& news = heard->second;
     const bool is_in_this_cell = news.advertised[0].end(neighbour) == centre;
     for (const Tunnel& rest :
          is_in_this_cell ? std::span(news.acquainted) : std::span(news.advertised).first(1)) {
@@ -289,7 +289,7 @@ void Level::speak(NodeId to, Link& link) {
   bool is_repeat = false;
   DigitSet due = link.exchange.take_due(runtime_.now, is_repeat);
   do {
-    Scratch<Update> scratch;
+    StackMessage<Update> scratch;
     Update& update = *scratch;
     update.set_token(link.way.hops[0].token);
     update.set_sequence(++context_.last_number);
@@ -312,10 +312,9 @@ void Level::speak(NodeId to, Link& link) {
       }
       size += told.ByteSizeLong();
     }
-    const Duration patience =
-        kLeastPatience +
-        std::min<Cost>(link.way.cost / kHopCost, kInitialHopLimit) * kPatiencePerHop;
-    if (sent != 0) link.exchange.on_sent(runtime_.now, update.sequence(), sent, patience);
+    const Duration timeout =
+        kLeastTimeout + std::min<Cost>(link.way.cost / kHopCost, kInitialHopLimit) * kTimeoutPerHop;
+    if (sent != 0) link.exchange.on_sent(runtime_.now, update.sequence(), sent, timeout);
 
     Envelope envelope;
     envelope.set_sender(runtime_.self.bits());
@@ -324,7 +323,7 @@ void Level::speak(NodeId to, Link& link) {
     envelope.add_labels(index_of(link.way.hops[0].label));
     envelope.set_is_repeat(is_repeat && link.exchange.is_unanswered());
     envelope.set_update(update.SerializeAsString());
-    context_.carrier.pass_on(envelope);
+    context_.transport.pass_on(envelope);
   } while (due != 0);
 }
 

@@ -9,9 +9,9 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include "controlplane/routing/tunnel_vector/carrier.h"
-#include "controlplane/routing/tunnel_vector/exchange.h"
 #include "controlplane/routing/tunnel_vector/forwarding.h"
+#include "controlplane/routing/tunnel_vector/tunnel_transport.h"
+#include "controlplane/routing/tunnel_vector/update_exchange.h"
 
 namespace hopstack::tunnel_vector {
 
@@ -19,7 +19,7 @@ class Level {
  public:
   struct Context {
     Runtime& runtime;
-    Carrier& carrier;
+    TunnelTransport& transport;
     Forwarding& forwarding;
     Digits digits;
     size_t nearest_at_first_level;  // how many tunnels it keeps for each digit
@@ -31,7 +31,7 @@ class Level {
 
   struct Link {
     Tunnel way;  // of one hop
-    Exchange exchange;
+    UpdateExchange exchange;
   };
 
   Level(Context& context, int number);
@@ -45,11 +45,11 @@ class Level {
 
   const std::map<NodeId, Link>& links() const { return links_; }
   // By digit, for those that some node has.
-  const absl::btree_map<int, News>& table() const { return table_; }
+  const absl::btree_map<int, DigitUpdate>& table() const { return table_; }
   bool is_settled() const { return !timer_.is_set(); }
 
  private:
-  std::optional<News> read(NodeId from, const wire::tunnel_vector::Digit& digit) const;
+  std::optional<DigitUpdate> read(NodeId from, const wire::tunnel_vector::Digit& digit) const;
   void bury(Token token);
   void forget_dead();
   bool crosses_dead_link(const Tunnel& tunnel) const;
@@ -68,7 +68,7 @@ class Level {
   const int number_;
   const int own_digit_;
   std::map<NodeId, Link> links_;
-  absl::btree_map<int, News> table_;
+  absl::btree_map<int, DigitUpdate> table_;
   DigitSet unsure_ = 0;                    // the digits for which something has changed
   absl::flat_hash_map<Token, Time> dead_;  // and since when
   std::vector<Token> dead_to_tell_;

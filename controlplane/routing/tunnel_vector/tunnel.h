@@ -1,8 +1,8 @@
 // A path over the links of one level, with the label that each has at its near end.
 #pragma once
 
-#include "controlplane/node_id.h"
-#include "proto/table_update.h"
+#include "controlplane/runtime/node_id.h"
+#include "proto/planes/table_update.h"
 #include "proto/tunnel_vector.pb.h"
 
 namespace hopstack::tunnel_vector {
@@ -32,7 +32,7 @@ struct Tunnel {
 };
 
 // What one node tells another of one digit. See Digit in proto/tunnel_vector.proto.
-struct News {
+struct DigitUpdate {
   std::vector<Tunnel> advertised;
   std::vector<Tunnel> acquainted;
 };

@@ -4,10 +4,10 @@
 
 #include <deque>
 
-#include "controlplane/names.h"
 #include "controlplane/routing/awaited_routes.h"
 #include "controlplane/routing/tunnel_vector/level.h"
-#include "proto/messages.h"
+#include "controlplane/runtime/messages.h"
+#include "proto/base/names.h"
 
 namespace hopstack::tunnel_vector {
 namespace {
@@ -21,10 +21,10 @@ class TunnelVector : public Protocol {
   TunnelVector(const Services& services, Digits digits, bool short_cuts)
       : services_(services),
         runtime_(services.runtime),
-        carrier_(services),
+        transport_(services),
         forwarding_(services, digits, short_cuts),
         context_{.runtime = runtime_,
-                 .carrier = carrier_,
+                 .transport = transport_,
                  .forwarding = forwarding_,
                  .digits = digits,
                  .nearest_at_first_level = short_cuts ? kNearestWithShortCuts : 1,
@@ -45,8 +45,8 @@ class TunnelVector : public Protocol {
 
   void on_message(const Neighbour& /*from*/, ByteView bytes) override {
     Envelope envelope;
-    if (!parse_message(bytes, envelope, runtime_.drops) || !carrier_.pass_on(envelope)) return;
-    Scratch<wire::tunnel_vector::Update> scratch;
+    if (!parse_message(bytes, envelope, runtime_.drops) || !transport_.pass_on(envelope)) return;
+    StackMessage<wire::tunnel_vector::Update> scratch;
     auto& update = *scratch;
     if (!parse_message(as_bytes(envelope.update()), update, runtime_.drops)) return;
     const NodeId sender(envelope.sender());
@@ -76,7 +76,7 @@ class TunnelVector : public Protocol {
   Time last_change() const override { return context_.last_change; }
   std::vector<RouteView> routes() const override { return forwarding_.views(); }
   std::map<std::string, uint64_t> counters() const override {
-    return {{"update", carrier_.transmissions()}};
+    return {{"update", transport_.transmissions()}};
   }
 
   // The paper's table has a tunnel vector for each digit and for each neighbour at a higher level.
@@ -142,7 +142,7 @@ class TunnelVector : public Protocol {
 
   const Services services_;
   Runtime& runtime_;
-  Carrier carrier_;
+  TunnelTransport transport_;
   Forwarding forwarding_;
   Level::Context context_;
   std::deque<Level> levels_;

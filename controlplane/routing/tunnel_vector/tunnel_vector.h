@@ -1,15 +1,15 @@
 // Tunnel Vector routing. docs/tunnel-vector.md describes it and its departures from the paper.
 // Levels count from 0 here, and from 1 in the paper and wherever people see them. The parts:
 //
-//   digits      ids as strings of digits
-//   tunnel      a path over the links of one level
-//   level       the path-vector protocol at one level, whose Acquaints make the next one's links
-//   exchange    keeps the far end of one link told, over a way that may lose and reorder
-//   carrier     tunnel labels, and control messages that follow them
-//   forwarding  turns tunnels into routes for the data plane
+//   digits            ids as strings of digits
+//   tunnel            a path over the links of one level
+//   level             the path-vector protocol at one level; its Acquaints link the next
+//   update_exchange   keeps the far end of one link told, over a way that may lose and reorder
+//   tunnel_transport  tunnel labels, and control messages that follow them
+//   forwarding        turns tunnels into routes for the data plane
 #pragma once
 
-#include "controlplane/routing/protocols.h"
+#include "controlplane/routing/protocol_type.h"
 
 namespace hopstack::tunnel_vector {
 

@@ -1,8 +1,8 @@
 #include <catch2/catch.hpp>
 
-#include "controlplane/derive_key.h"
 #include "controlplane/directory/ring_keys.h"
-#include "controlplane/random.h"
+#include "controlplane/runtime/random.h"
+#include "proto/crypto/derive_key.h"
 #include "proto/directory.pb.h"
 #include "tests/mesh.h"
 
@@ -15,7 +15,7 @@ using directory::Record;
 Names look_up(Mesh& mesh, const std::string& at, const std::string& name) {
   std::optional<Names> owners;
   mesh.drive(at, [&](Node& node, Time now) {
-    node.directory(now).look_up(directory::heading_of_name(name),
+    node.directory(now).look_up(directory::record_name_of_node(name),
                                 [&](const directory::Found& found) {
                                   owners.emplace();
                                   for (const Record& record : found.records)
@@ -36,8 +36,8 @@ Mesh named_grid(int nodes, const std::string& protocol = "ssr") {
 std::string holder_of(Mesh& mesh, Address key) {
   const auto distance = [&](NodeIndex node) {
     const uint64_t ahead = Address(mesh.network().address(node).bits() - key.bits()).bits();
-    return mesh.network().box(node) == nullptr ? UINT64_MAX
-                                               : std::min(ahead, Address::kMask + 1 - ahead);
+    return mesh.network().simulated(node) == nullptr ? UINT64_MAX
+                                                     : std::min(ahead, Address::kMask + 1 - ahead);
   };
   NodeIndex best = 0;
   for (NodeIndex node = 0; node < mesh.network().size(); ++node)
@@ -47,8 +47,9 @@ std::string holder_of(Mesh& mesh, Address key) {
 
 TEST_CASE("a record is believed only as its owner signed it, and only until it expires") {
   const KeyPair owner = KeyPair::from_secret(derive_key("owner", {}));
-  const directory::Entry entry{
-      .heading = {Kind::kPrefixes}, .name = "mill", .prefixes = {*IpPrefix::parse("10.1.0.0/16")}};
+  const directory::Entry entry{.record_name = {Kind::kPrefixes},
+                               .name = "mill",
+                               .prefixes = {*IpPrefix::parse("10.1.0.0/16")}};
   wire::directory::Message message;
   Record::sign(owner, entry, 7, Time()).add_to(message, Time() + 1min);
   wire::directory::Record& sent = *message.mutable_records(0);
@@ -78,12 +79,12 @@ TEST_CASE("names are found under every protocol, in any case, and follow a chang
   CHECK(look_up(mesh, "4", "4") == Names{"4"});
   CHECK(look_up(mesh, "0", "mill").empty());
 
-  mesh.reconfigure("8", [](Config& config) { config.name = "Mühle"; });
+  mesh.reconfigure("8", [](NodeConfig& config) { config.name = "Mühle"; });
   mesh.network().run_for(1s);
   CHECK(look_up(mesh, "0", "mühLE") == Names{"8"});
   CHECK(look_up(mesh, "0", "8").empty());
 
-  mesh.reconfigure("5", [](Config& config) { config.name = "Mühle"; });
+  mesh.reconfigure("5", [](NodeConfig& config) { config.name = "Mühle"; });
   mesh.network().run_for(1s);
   CHECK(look_up(mesh, "0", "Mühle") == Names{"5", "8"});
   mesh.apply(Event::Kind::kKill, {"8"});
@@ -110,8 +111,8 @@ TEST_CASE("a name outlives one holder after another, and ends after its owner") 
       "{publish_name: true}");
   mesh.start().network().run_for(5s);
   mesh.apply(Event::Kind::kKill, {"a"});
-  const Address key = directory::key_of(directory::heading_of_name("a"), Address());
-  for (const Address dying : {key, directory::twin_of(key), key}) {
+  const Address key = directory::key_of(directory::record_name_of_node("a"), Address());
+  for (const Address dying : {key, directory::mirror_of(key), key}) {
     mesh.network().run_for(20s);
     mesh.apply(Event::Kind::kKill, {holder_of(mesh, dying)});
     CHECK(look_up(mesh, holder_of(mesh, Address(0)), "a") == Names{"a"});

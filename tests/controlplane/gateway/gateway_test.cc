@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "dataplane/edge/ip_packet.h"
+#include "proto/ip/packet.h"
 #include "tests/mesh.h"
 #include "tests/packets.h"
 
@@ -86,7 +86,7 @@ links: [[first, third], [third, second]])",
   CHECK(state_of(mesh, "first", "second") == "conflict");
   CHECK(arrives(mesh, "third", kOwnHost, "first", "192.168.1.9"));
 
-  mesh.reconfigure("first", [](Config& config) { config.gateway.announce.clear(); });
+  mesh.reconfigure("first", [](NodeConfig& config) { config.gateway.announce.clear(); });
   mesh.network().run_for(1s);
   CHECK(mesh.warnings("second").empty());
   CHECK(arrives(mesh, "third", kOwnHost, "second", "192.168.1.9"));

@@ -11,6 +11,8 @@ namespace {
 
 // Long enough for a silent cut on an idle link to be noticed, and for what lay on it to mend.
 constexpr Duration kQuiet = 60s;
+// A route may rightly cross a link that loses a little.
+constexpr int kTriesUnderLoss = 5;
 
 class History {
  public:
@@ -27,13 +29,32 @@ class History {
         network_.send_packet(from, make_packet(network_.address(from), network_.address(to), {}));
       }
     }
-    // Cuts and stopped nodes stay, and so does the reordering. Loss would make a lost packet no
-    // fault.
-    for (size_t link = 0; link < network_.rig().links.size(); ++link)
-      network_.properties(link).loss = {};
   }
 
-  void check() {
+  // The lossy links stay, some of them dead in one direction. Whoever does not need them gets
+  // through.
+  void check_under_loss() {
+    network_.run_for(kQuiet);
+    const GroundTruth sound(network_.rig(), [&](size_t link) {
+      return network_.is_usable(link) && std::ranges::max(network_.properties(link).loss) == 0;
+    });
+    std::vector<NodePair> silent = sound.draw_pairs(40, random_);
+    for (int tries = 0; tries < kTriesUnderLoss && !silent.empty(); ++tries) {
+      const auto deliveries = send_between(network_, silent);
+      std::vector<NodePair> still_silent;
+      for (size_t i = 0; i < silent.size(); ++i) {
+        if (!deliveries[i]) still_silent.push_back(silent[i]);
+      }
+      silent = std::move(still_silent);
+    }
+    for (const auto& [from, to] : silent)
+      FAIL("under loss, nothing got from " << from << " to " << to);
+  }
+
+  // Cuts and stopped nodes stay, and so does the reordering. Now every first packet must arrive.
+  void check_without_loss() {
+    for (size_t link = 0; link < network_.rig().links.size(); ++link)
+      network_.properties(link).loss = {};
     REQUIRE(settle(network_, kQuiet, 600s));
     const auto pairs = network_.ground_truth().draw_pairs(300, random_);
     const DropCounters before = network_.drops();
@@ -99,7 +120,8 @@ void check_histories(uint64_t count, size_t most_nodes) {
   CAPTURE(protocol, seed);
   History history(protocol, seed, most_nodes);
   history.happen();
-  history.check();
+  history.check_under_loss();
+  history.check_without_loss();
 }
 
 }  // namespace

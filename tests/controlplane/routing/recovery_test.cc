@@ -2,7 +2,7 @@
 #include <catch2/catch.hpp>
 #include <fmt/ranges.h>
 
-#include "proto/ipv6.h"
+#include "proto/ip/ipv6.h"
 #include "tests/mesh.h"
 #include "tools/rig/fault_plan.h"
 
@@ -61,7 +61,7 @@ Duration time_to_recover(Network& network) {
   return waited;
 }
 
-void check_drills(uint64_t count, int steps) {
+void check_drills(uint64_t count, int steps, double seconds_after_a_loss) {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const uint64_t seed = Catch::rngSeed() + GENERATE_COPY(range(uint64_t{0}, count));
   Mesh mesh(rig_from(example("chaos.yaml"), protocol), seed);
@@ -73,17 +73,18 @@ void check_drills(uint64_t count, int steps) {
     inflict(step, network);
     const double seconds = in_seconds(time_to_recover(network));
     CAPTURE(protocol, seed, number, step.fault.name(), step.undoes, step.fault.nodes);
-    // A link that was cut silently is found again by a hello, which takes up to 5 s.
-    CHECK(seconds < 8);
+    // What comes back is found by a hello, which takes up to 5 s. What goes is missed much sooner.
+    const bool is_local_loss = !step.undoes && step.fault.kind != Fault::Kind::kPartition;
+    CHECK(seconds < (is_local_loss ? seconds_after_a_loss : 8));
     network.run_for(step.pause);
   }
 }
 
 TEST_CASE("every pair is soon back after each fault of a drill", "[churn][large]") {
-  check_drills(1, 30);
+  check_drills(1, 30, 1.5);
 }
 
-TEST_CASE("every pair is soon back in many drills", "[.long-drill]") { check_drills(20, 100); }
+TEST_CASE("every pair is soon back in many drills", "[.long-drill]") { check_drills(20, 100, 8); }
 
 }  // namespace
 }  // namespace hopstack

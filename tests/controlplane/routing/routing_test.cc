@@ -9,7 +9,7 @@ namespace {
 
 using enum Event::Kind;
 
-std::string each_protocol() { return GENERATE(from_range(protocol_names())); }
+std::string each_protocol() { return GENERATE(from_range(protocols_under_test())); }
 
 size_t undelivered(Mesh& mesh, size_t pairs) {
   const auto drawn = mesh.network().ground_truth().draw_pairs(pairs, mesh.network().random());
@@ -65,6 +65,14 @@ TEST_CASE("packets that wait for a route arrive in order") {
     if (i < 19) mesh.network().send_packet(0, packets.back());
   }
   CHECK(mesh.send("0", packets.back(), "4") == packets);
+}
+
+TEST_CASE("a search for a route that is lost on its way is repeated") {
+  Mesh mesh("generate: {shape: line, nodes: 7}", each_protocol());
+  mesh.start().apply(kCut, {"3", "4"}, true);
+  REQUIRE(mesh.send("0", mesh.packet("0", "6"), "6", 50ms).empty());
+  mesh.apply(kMend, {"3", "4"});
+  CHECK(mesh.send("0", mesh.packet("0", "6"), "6", 2s).size() == 2);
 }
 
 TEST_CASE("an absent destination gets an ICMP error") {
@@ -148,7 +156,7 @@ TEST_CASE("heavy loss does not breed ever more control traffic") {
   const size_t first_minute = frames.size();
   mesh.network().run_for(60s);
   CHECK(frames.size() - first_minute < first_minute);
-  CHECK((frames.size() - first_minute) / 60 / 25 < 50);
+  CHECK((frames.size() - first_minute) / 60 / 25 < 30);
 }
 
 TEST_CASE("a flow follows a node that moves") {
@@ -164,7 +172,7 @@ events: [{at: 1s, move: rover, to: [3.4, 0.6], speed: 0.1}]
 duration: 45s)",
             each_protocol());
   REQUIRE(mesh.start().path("a", "rover").size() == 2);
-  CHECK(mesh.play().longest_gap < 5s);
+  CHECK(mesh.play().longest_gap < 1s);
   CHECK(mesh.path("a", "rover") == Names{"a", "b", "c", "d", "rover"});
 }
 

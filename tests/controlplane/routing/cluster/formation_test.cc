@@ -11,7 +11,7 @@ using enum Event::Kind;
 std::map<std::string, std::string> heads_in(ClusterMesh& mesh) {
   std::map<std::string, std::string> heads;
   for (const RigNode& node : mesh.network().rig().nodes) {
-    if (mesh.network().box(mesh.index(node.name)) != nullptr)
+    if (mesh.network().simulated(mesh.index(node.name)) != nullptr)
       heads[node.name] = mesh.head_of(node.name);
   }
   return heads;

@@ -2,6 +2,7 @@
 
 #include <catch2/catch.hpp>
 
+#include "proto/cluster.pb.h"
 #include "tests/controlplane/routing/cluster/cluster_mesh.h"
 
 namespace hopstack {
@@ -51,6 +52,25 @@ TEST_CASE_METHOD(Paper, "7.1: a neighbour needs no discovery, and nobody passes 
   for (const RigNode& each : network().rig().nodes)
     CHECK(sent(each.name, "c_rreq") <= each.ports.size());
   CHECK(sent("K", "c_rrep") == 1);
+}
+
+TEST_CASE_METHOD(Paper, "7.1: a head that hears a request from several gateways spreads it once") {
+  apply(kStop, {"K"});
+  REQUIRE(settle(network()));
+  const auto& captured = capture();
+  send("E", packet("E", "K"), "E");
+  std::map<std::tuple<NodeIndex, PortId, uint32_t>, int> times_spread;
+  for (const auto& each : captured) {
+    const std::optional<ControlFrame> frame = ControlFrame::decode(each.frame);
+    wire::cluster::Message message;
+    if (frame && frame->channel == Channel::kRouting &&
+        message.ParseFromString(std::string(as_text(frame->message))) &&
+        !message.request().heads().empty() &&
+        *message.request().heads().rbegin() == frame->sender.bits()) {
+      CHECK(++times_spread[{each.from, each.port, message.request().sequence()}] == 1);
+    }
+  }
+  CHECK(times_spread.size() > 10);
 }
 
 TEST_CASE_METHOD(Paper, "7.2 and 7.3: the routing tables after C_RREP and after C_RCACHED") {

@@ -114,6 +114,14 @@ TEST_CASE_METHOD(Links, "equation 5: the fewest hops, and then the longest-lived
   }
 }
 
+TEST_CASE_METHOD(Links, "a link that only one end reports is not used") {
+  add('a', 'b');
+  add('b', 'c');
+  REQUIRE(path('a', 'c') == "bc");
+  tables['c'].entries.clear();
+  CHECK(path('a', 'c').empty());
+}
+
 TEST_CASE("equation 6: the hello period follows the shortest lifetime, within bounds") {
   CHECK(next_hello_interval(2s, 15s) == 3s);
   CHECK(next_hello_interval(2s, 150s) == 4s);

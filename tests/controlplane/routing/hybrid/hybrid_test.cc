@@ -26,7 +26,7 @@ class HybridMesh : public Mesh {
   uint64_t total(const std::string& kind) {
     uint64_t sum = 0;
     for (const RigNode& each : network().rig().nodes) {
-      if (network().box(index(each.name)) != nullptr) sum += sent(each.name, kind);
+      if (network().simulated(index(each.name)) != nullptr) sum += sent(each.name, kind);
     }
     return sum;
   }
@@ -41,7 +41,7 @@ class HybridMesh : public Mesh {
     return run_until(
         [&] {
           return std::ranges::all_of(network().rig().nodes, [&](const RigNode& each) {
-            return network().box(index(each.name)) == nullptr ||
+            return network().simulated(index(each.name)) == nullptr ||
                    view(each.name).links.size() == 2 * links;
           });
         },
@@ -147,6 +147,26 @@ TEST_CASE("a lost update is noticed, and only it is sent again") {
   mesh.set_signal({"0"}, true);
   CHECK(mesh.all_know(7, 3s));
   CHECK(mesh.total("snapshot_signalled") == snapshots);
+}
+
+TEST_CASE("a node asks again if its first request for a lost update is lost too") {
+  HybridMesh mesh(
+      "links: [[top, a], [a, b], [b, top], [a, far]]\nnodes: [{name: top, config: {routing: "
+      "{hybrid: {priority: 200}}}}, a, b, far]");
+  mesh.network().run_for(10s);
+  mesh.apply(kCut, {"a", "far"}, true);
+  mesh.apply(kCut, {"b", "top"});
+  mesh.network().run_for(150ms);
+  mesh.apply(kMend, {"a", "far"});
+  const auto asked = [&, before = mesh.sent("far", "resync_relayed")] {
+    return mesh.sent("far", "resync_relayed") - before;
+  };
+  for (int step = 0; step < 5000 && asked() == 0; ++step) mesh.network().run_for(1ms);
+  mesh.apply(kCut, {"a", "far"}, true);
+  mesh.network().run_for(100ms);
+  mesh.apply(kMend, {"a", "far"});
+  REQUIRE(mesh.view("far").links.size() == 8);
+  CHECK(mesh.all_know(3, 1500ms));
 }
 
 TEST_CASE("a relay merges the tables of the nodes behind it") {

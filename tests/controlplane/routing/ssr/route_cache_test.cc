@@ -44,7 +44,7 @@ TEST_CASE_METHOD(Cache, "a short cut serves all that lies behind it, and a detou
 
 TEST_CASE_METHOD(Cache, "the least recently used leaves go first, and protected paths never") {
   insert(path_of({1, 2, 10, 11}));
-  protect(Protector::kRing, {NodeId(11)});
+  protect(PinnedBy::kRing, {NodeId(11)});
   insert(path_of({1, 2, 20, 21}));
   insert(path_of({1, 3, 30, 31}));
   CHECK(to(21).size() == 4);

@@ -13,10 +13,10 @@ bool has_one_ring(Mesh& mesh) {
   const GroundTruth truth = mesh.network().ground_truth();
   for (std::vector<NodeIndex> ring : truth.components()) {
     const auto node = [&](size_t place) -> const Node& {
-      return mesh.network().box(ring[place % ring.size()])->node();
+      return mesh.network().simulated(ring[place % ring.size()])->node();
     };
-    std::ranges::sort(ring, {},
-                      [&](NodeIndex index) { return mesh.network().box(index)->node().id(); });
+    std::ranges::sort(
+        ring, {}, [&](NodeIndex index) { return mesh.network().simulated(index)->node().id(); });
     for (size_t place = 0; place < ring.size(); ++place) {
       if (node(place).protocol().facts()["successor"] !=
               node(place + 1).id().address().to_string() ||
@@ -63,6 +63,33 @@ std::vector<Envelope> envelopes_in(const std::vector<Mesh::Transmission>& captur
   return envelopes;
 }
 
+Path path_of(Mesh& mesh, const Names& names) {
+  Path path;
+  for (const std::string& name : names) path.add(mesh.node(name).id(), kHopCost);
+  return path;
+}
+
+// Gives `to` a request for `destination` as `from` would. Returns the envelopes that this causes.
+std::vector<Envelope> hand_over(Mesh& mesh, const std::string& from, const std::string& to,
+                                const std::string& destination, Envelope envelope) {
+  wire::ssr::Body body;
+  body.mutable_connection_request()->set_destination(mesh.node(destination).id().address().bits());
+  envelope.body = body.SerializeAsString();
+  const std::string message = encode(envelope);
+  const ControlFrame frame{mesh.link(from, to)->target().header,
+                           mesh.node(from).id(),
+                           mesh.link(to, from)->incarnation(),
+                           1 << 30,
+                           Channel::kRouting,
+                           as_bytes(message)};
+  const auto& captured = mesh.capture();
+  mesh.network().inject_frame(
+      mesh.index(to), PortId{0},
+      frame.encode(NetworkKey(mesh.node(to).config().security.network_keys[0])));
+  mesh.network().run_for(3ms);
+  return envelopes_in(captured);
+}
+
 }  // namespace
 
 TEST_CASE("there is one ring from any start, and again after a partition and a merge", "[large]") {
@@ -92,37 +119,53 @@ TEST_CASE("meshes of sixteen times the size merge in less than twice the time", 
 TEST_CASE("a request is pruned on its way as in the paper's figure 3, and keeps its stub") {
   Mesh mesh("links: [[3, 21], [21, 5], [5, 66], [66, 23], [23, 37], [37, 17], [17, 5], [5, 42]]");
   mesh.start();
-  const auto path_of = [&](const Names& names) {
-    Path path;
-    for (const std::string& name : names) path.add(mesh.node(name).id(), kHopCost);
-    return path;
-  };
   // As 37 sends it to 17, having appended its route to 42.
-  wire::ssr::Body body;
-  body.mutable_connection_request()->set_destination(mesh.node("42").id().address().bits());
-  const Envelope appended{.trail = path_of({"3", "21", "5", "66", "23", "37"}),
-                          .leg = path_of({"37", "17", "5", "42"}),
-                          .position = 1,
-                          .pruning = Envelope::Pruning::kNever,
-                          .body = body.SerializeAsString()};
-  const std::string message = encode(appended);
-  const ControlFrame frame{mesh.link("37", "17")->target().header,
-                           mesh.node("37").id(),
-                           mesh.link("17", "37")->incarnation(),
-                           1 << 30,
-                           Channel::kRouting,
-                           as_bytes(message)};
-  const auto& captured = mesh.capture();
-  mesh.network().inject_frame(
-      mesh.index("17"), PortId{0},
-      frame.encode(NetworkKey(mesh.node("17").config().security.network_keys[0])));
-  mesh.network().run_for(3ms);
-
-  const std::vector<Envelope> seen = envelopes_in(captured);
+  const auto seen = hand_over(mesh, "37", "17", "42",
+                              {.trail = path_of(mesh, {"3", "21", "5", "66", "23", "37"}),
+                               .leg = path_of(mesh, {"37", "17", "5", "42"}),
+                               .position = 1,
+                               .pruning = Envelope::Pruning::kNever});
   REQUIRE(seen.size() >= 3);
-  CHECK(seen[1].trail == path_of({"3", "21", "5"}));
-  CHECK(seen[1].leg == path_of({"37", "17", "5", "42"}));
-  CHECK(seen[2].leg == path_of({"42", "5", "21", "3"}));
+  CHECK(seen[1].trail == path_of(mesh, {"3", "21", "5"}));
+  CHECK(seen[1].leg == path_of(mesh, {"37", "17", "5", "42"}));
+  CHECK(seen[2].leg == path_of(mesh, {"42", "5", "21", "3"}));
+}
+
+TEST_CASE("a node takes a short cut to a neighbour, both behind and ahead") {
+  Mesh mesh("links: [[b, c], [a, b], [a, c], [c, d], [d, e], [c, e]]");
+  mesh.start();
+  const auto seen = hand_over(mesh, "b", "c", "e",
+                              {.trail = path_of(mesh, {"a", "b"}),
+                               .leg = path_of(mesh, {"a", "b", "c", "d", "e"}),
+                               .position = 2});
+  REQUIRE_FALSE(seen.empty());
+  CHECK(seen[0].trail == path_of(mesh, {"a", "c"}));
+  CHECK(seen[0].leg == path_of(mesh, {"a", "b", "c", "e"}));
+}
+
+TEST_CASE("a request that meets a broken link reports it along its stub, and goes on another way") {
+  Mesh mesh("links: [[a, b], [b, c], [c, d]]");
+  mesh.start();
+  const LinkId broken(mesh.node("b").id(), mesh.node("d").id());
+  const auto seen = hand_over(mesh, "a", "b", "d",
+                              {.trail = path_of(mesh, {"a"}),
+                               .leg = path_of(mesh, {"a", "b", "d"}),
+                               .position = 1,
+                               .seek = Seek::kNearest,
+                               .target = mesh.node("d").id(),
+                               .detour = true});
+  REQUIRE(seen.size() >= 2);
+  CHECK(seen[0].leg == path_of(mesh, {"b", "a"}));
+  CHECK(seen[1].leg == path_of(mesh, {"b", "c", "d"}));
+  CHECK((seen[0].avoid == std::vector{broken} && seen[1].avoid == std::vector{broken}));
+}
+
+TEST_CASE("the ring forms in seconds while every link loses frames") {
+  Mesh mesh("generate: {shape: grid, nodes: 25}\nlink_defaults: {loss: 0.1}");
+  mesh.network().start_all();
+  const Time began = mesh.network().now();
+  REQUIRE(mesh.run_until([&] { return has_one_ring(mesh); }, 300s));
+  CHECK(in_seconds(mesh.network().now() - began) < 10);
 }
 
 TEST_CASE("a source keeps a spare path, the other way round a ring") {
@@ -146,7 +189,7 @@ TEST_CASE("state stays within the cache, and landmarks beat the paper's rules", 
       REQUIRE(deliveries[i]);
       sum += 1.0 * truth.cost_of(deliveries[i].value_or(Delivery()).trace.nodes) /
              truth.shortest(pairs[i]);
-      CHECK(mesh.network().box(pairs[i].first)->node().protocol().state_size().nodes <= 64);
+      CHECK(mesh.network().simulated(pairs[i].first)->node().protocol().state_size().nodes <= 64);
     }
     return sum / 200;
   };

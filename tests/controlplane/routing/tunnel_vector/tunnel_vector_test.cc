@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "controlplane/routing/tunnel_vector/digits.h"
+#include "controlplane/routing/tunnel_vector/update_exchange.h"
 #include "tests/mesh.h"
 #include "tools/rig/ground_truth.h"
 
@@ -49,13 +50,13 @@ bool tables_are_exact(Mesh& mesh) {
   const GroundTruth truth = mesh.network().ground_truth();
   for (const std::vector<NodeIndex>& members : truth.components()) {
     for (const NodeIndex member : members) {
-      const Node& node = mesh.network().box(member)->node();
+      const Node& node = mesh.network().simulated(member)->node();
       const View view = view_at(mesh, node.config().name);
       const tunnel_vector::Digits digits{view.digit_bits};
       std::set<NodeId> others;
       std::set<std::pair<int, int>> wanted;
       for (const NodeIndex index : members) {
-        const NodeId other = mesh.network().box(index)->node().id();
+        const NodeId other = mesh.network().simulated(index)->node().id();
         const int level = digits.shared(node.id(), other);
         others.insert(other);
         if (index != member) wanted.emplace(level + 1, digits.at(other, level));
@@ -75,7 +76,8 @@ bool tables_are_exact(Mesh& mesh) {
 uint64_t updates_in(Mesh& mesh) {
   uint64_t sum = 0;
   for (const RigNode& node : mesh.network().rig().nodes) {
-    if (mesh.network().box(mesh.index(node.name)) != nullptr) sum += mesh.sent(node.name, "update");
+    if (mesh.network().simulated(mesh.index(node.name)) != nullptr)
+      sum += mesh.sent(node.name, "update");
   }
   return sum;
 }
@@ -154,6 +156,28 @@ TEST_CASE("the loss of a node is no storm, even where no other has its digit") {
   const Time stopped = mesh.network().now();
   CHECK(settle(mesh.network()).value_or(kNever) - stopped < 300ms);
   CHECK(updates_in(mesh) - before < to_form);
+  CHECK(tables_are_exact(mesh));
+}
+
+TEST_CASE("an update that a later one has overtaken is ignored") {
+  tunnel_vector::UpdateExchange exchange{Time()};
+  CHECK(exchange.hear(UINT32_MAX, 3, {}));
+  CHECK(exchange.hear(1, 3, {}));
+  CHECK_FALSE(exchange.hear(0, 3, {}));
+  CHECK(exchange.hear(0, 4, {}));
+}
+
+// Without that news, nodes try each stale tunnel in turn, which takes eight times the updates.
+TEST_CASE("the news of a dead link stops the search among stale tunnels, though updates race") {
+  Mesh mesh(
+      "generate: {shape: power-law, nodes: 36}\nconfig: {routing: {tunnel-vector: {digit_bits: "
+      "6}}}",
+      "tunnel-vector");
+  mesh.start().network().set_jitter(20ms);
+  mesh.apply(kStop, {"7"});
+  const uint64_t before = updates_in(mesh);
+  REQUIRE(settle(mesh.network()));
+  CHECK(updates_in(mesh) - before < 600);
   CHECK(tables_are_exact(mesh));
 }
 

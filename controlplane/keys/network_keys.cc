@@ -1,0 +1,33 @@
+#include "controlplane/keys/network_keys.h"
+
+#include <sodium.h>
+
+#include "proto/crypto/derive_key.h"
+
+namespace hopstack {
+
+NetworkKey::NetworkKey(std::string_view secret)
+    : tag_key_(derive_key("hopstack tag", as_bytes(secret))),
+      preshared_key_(derive_key("hopstack psk", as_bytes(secret))) {}
+
+void NetworkKey::sign(ByteSpan bytes) const {
+  const size_t covered = bytes.size() - kTagSize;
+  crypto_shorthash_siphashx24(&bytes[covered], bytes.data(), covered, tag_key_.data());
+}
+
+bool NetworkKey::verify(ByteView bytes) const {
+  if (bytes.size() < kTagSize) return false;
+  const size_t covered = bytes.size() - kTagSize;
+  std::array<uint8_t, kTagSize> tag;
+  crypto_shorthash_siphashx24(tag.data(), bytes.data(), covered, tag_key_.data());
+  return crypto_verify_16(tag.data(), &bytes[covered]) == 0;
+}
+
+const NetworkKey* NetworkKeys::verify(ByteView bytes) const {
+  for (const NetworkKey& key : keys_) {
+    if (key.verify(bytes)) return &key;
+  }
+  return nullptr;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,43 @@
+// The keys that prove membership of the mesh. A node sends with the first and accepts them all,
+// so that the key can be changed one node at a time.
+#pragma once
+
+#include <string>
+
+#include "proto/planes/session.h"
+
+namespace hopstack {
+
+class NetworkKey {
+ public:
+  static constexpr size_t kTagSize = 16;
+  static constexpr size_t kMinSecretSize = 16;
+
+  explicit NetworkKey(std::string_view secret);
+
+  // The tag stands in the last kTagSize bytes, and covers all before them.
+  void sign(ByteSpan bytes) const;
+  bool verify(ByteView bytes) const;
+
+  const SecretKey& preshared_key() const { return preshared_key_; }
+
+ private:
+  SecretKey tag_key_;
+  SecretKey preshared_key_;
+};
+
+class NetworkKeys {
+ public:
+  explicit NetworkKeys(const std::vector<std::string>& secrets)
+      : keys_(secrets.begin(), secrets.end()) {}
+
+  const NetworkKey& for_sending() const { return keys_.front(); }
+
+  // The key that signed `bytes`, or null.
+  const NetworkKey* verify(ByteView bytes) const;
+
+ private:
+  std::vector<NetworkKey> keys_;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,43 @@
+// The settings of a node's control plane. Each of its parts declares its own.
+#pragma once
+
+#include "controlplane/gateway/gateway_config.h"
+#include "controlplane/links/port_config.h"
+#include "controlplane/routing/routing_config.h"
+#include "controlplane/sessions/security_config.h"
+#include "proto/planes/table_update.h"
+
+namespace hopstack {
+
+// For traffic generators. The node at the end of the labels looks the destination up again.
+struct StaticRoute {
+  Prefix destinations;
+  Labels labels;
+
+  bool operator==(const StaticRoute&) const = default;
+};
+
+struct NodeConfig {
+  std::string name;
+  bool publish_name = true;
+  std::vector<PortConfig> ports;
+  RoutingConfig routing;
+  SecurityConfig security;
+  GatewayConfig gateway;
+  std::vector<int> lcores;  // the CPUs to pin to; if empty, one lcore that is not pinned
+  std::vector<StaticRoute> static_routes;
+
+  std::optional<PortId> udp_port() const { return udp_port_among(ports); }
+
+  // Takes over the settings that a running node can change.
+  void reload(const NodeConfig& other) {
+    name = other.name;
+    publish_name = other.publish_name;
+    security = other.security;
+    gateway = other.gateway;
+  }
+
+  bool operator==(const NodeConfig&) const = default;
+};
+
+}  // namespace hopstack

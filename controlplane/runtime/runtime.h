@@ -1,0 +1,64 @@
+// What every part of a node shares: who it is, the time, randomness, and the way out.
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "controlplane/runtime/host_routes.h"
+#include "controlplane/runtime/node_id.h"
+#include "controlplane/runtime/random.h"
+#include "controlplane/runtime/timers.h"
+#include "controlplane/runtime/warnings.h"
+#include "proto/planes/handover.h"
+#include "proto/planes/table_update.h"
+
+namespace hopstack {
+
+// Heavy work that touches nothing of the node, so any thread may do it. What it returns is to be
+// passed to Node::complete().
+using Completion = std::function<void()>;
+using Job = std::function<Completion()>;
+
+// What a node wants done. The updates must take effect before the orders are carried out.
+struct Outbox {
+  struct Line {
+    std::string text;
+    bool is_warning = false;
+  };
+
+  std::vector<TableUpdate> updates;
+  std::vector<std::pair<Order, Bytes>> orders;
+  std::vector<Job> jobs;
+  std::vector<Line> log;
+  std::optional<HostRoutes> host_routes;  // if they have changed
+};
+
+struct Runtime {
+  Runtime(NodeId id, std::string node_name, const SecretKey& seed, Time start = {})
+      : self(id), name(std::move(node_name)), now(start), random(seed) {}
+
+  void update(TableUpdate change) { outbox.updates.push_back(std::move(change)); }
+  void order(const Order& what, Bytes bytes = {}) {
+    outbox.orders.emplace_back(what, std::move(bytes));
+  }
+  void log(std::string line) { outbox.log.push_back({std::move(line)}); }
+
+  // Shows `text` in the status for a while, and logs it if the key is new.
+  void warn(const std::string& key, const std::string& text) {
+    if (warnings.raise(now, key, text)) outbox.log.push_back({text, true});
+  }
+  void warn_of_clone(std::string_view other_name);
+
+  Time after(Duration span) { return now + random.jitter(span); }
+
+  const NodeId self;
+  std::string name;
+  Time now;
+  Timers timers;
+  Random random;
+  Outbox outbox;
+  DropCounters drops;
+  Warnings warnings;
+};
+
+}  // namespace hopstack

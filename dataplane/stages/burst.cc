@@ -1,0 +1,91 @@
+#include "dataplane/stages/burst.h"
+
+#include "dataplane/forward/header_prediction.h"
+#include "proto/base/tuned.h"
+
+namespace hopstack {
+namespace {
+
+// Out of line, so that the loop that seldom needs it keeps its registers.
+[[gnu::noinline, gnu::cold]] const RouteEntry* unlikely_route(Address destination,
+                                                              const Tables& tables) {
+  return destination != tables.self() ? tables.route(destination) : nullptr;
+}
+
+}  // namespace
+
+HOPSTACK_TUNED RunEnd run_by_labels(Mbufs frames, const Tables& tables, const Ingress& arrival,
+                                    uint32_t busy_mark) {
+  // Copies, which the compiler knows that no frame can overwrite.
+  const Ingress ingress = arrival;
+  const std::span<const LinkEntry> links = tables.links();
+  rte_mbuf** next = frames.data();
+  rte_mbuf** const end = next + frames.size();
+  const auto data_of = [](rte_mbuf** mbuf) { return rte_pktmbuf_mtod(*mbuf, uint8_t*); };
+  const auto goes_on = [busy_mark](const LinkEntry* link) {
+    return link != nullptr && __atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) == busy_mark;
+  };
+
+  // A prediction that no frame follows shows that the burst is a mixed one.
+  for (bool is_followed = true; is_followed && next != end;) {
+    HeaderPrediction prediction(data_of(next), (*next)->data_len);
+    const LinkEntry* link = try_transit(data_of(next), (*next)->data_len, links, ingress);
+    if (!goes_on(link)) [[unlikely]]
+      return {next, link};
+    prediction.note_outcome(data_of(next), static_cast<Label>(link - links.data()));
+    rte_mbuf** const first = ++next;
+    while (next != end && prediction.repeat_on(data_of(next), (*next)->data_len)) ++next;
+    is_followed = next != first;
+  }
+  for (; next != end; ++next) {
+    const LinkEntry* link = try_transit(data_of(next), (*next)->data_len, links, ingress);
+    if (!goes_on(link)) [[unlikely]]
+      return {next, link};
+  }
+  return {end, nullptr};
+}
+
+HOPSTACK_TUNED RunEnd run_by_routes(Mbufs frames, const RouteLookup* lookups, const Tables& tables,
+                                    const Ingress& arrival, uint32_t busy_mark,
+                                    Datapath& datapath) {
+  const std::span<const LinkEntry> links = tables.links();
+  rte_mbuf** next = frames.data();
+  rte_mbuf** const end = next + frames.size();
+  while (next != end) {
+    Buffer frame = buffer_of(*next);
+    if (!needs_route(frame.header(), frame.size, links, arrival)) break;
+    const RoutePrediction prediction(frame);
+    do {
+      const RouteEntry* route = PrefixMap<RouteEntry>::likely_match(*lookups++);
+      if (route == nullptr) [[unlikely]] {
+        route = unlikely_route(frame.header().destination(), tables);
+        if (route == nullptr) return {next, nullptr};
+      }
+      const Buffer arrived = frame;
+      const LinkEntry* link = try_route(frame, *route, links);
+      if (link == nullptr) [[unlikely]]
+        return {next, nullptr};
+      if (frame.data != arrived.data || frame.size != arrived.size) fit(*next, frame);
+      datapath.note_busy(*route, frame.header());
+      if (__atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark) [[unlikely]]
+        return {next, link};
+      if (++next == end) break;
+      frame = buffer_of(*next);
+    } while (__builtin_expect(prediction.holds_for(frame), true));
+  }
+  return {next, nullptr};
+}
+
+HOPSTACK_TUNED void begin_lookups(Mbufs frames, const Tables& tables,
+                                  RouteLookup* __restrict lookups) {
+  const Address self = tables.self();
+  for (const rte_mbuf* mbuf : frames) {
+    const Address destination = rte_pktmbuf_mtod(mbuf, FrameHeader*)->destination();
+    *lookups = tables.routes().begin_lookup(destination);
+    if (destination == self) [[unlikely]]
+      lookups->abandon();
+    ++lookups;
+  }
+}
+
+}  // namespace hopstack

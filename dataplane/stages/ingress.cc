@@ -1,0 +1,93 @@
+#include "dataplane/stages/ingress.h"
+
+#include "proto/planes/hardware.h"
+
+namespace hopstack {
+
+IngressStage::IngressStage(LcoreContext& context, TransitStage& transit, EncryptStage& encrypt,
+                           Egress& egress)
+    : context_(context), transit_(transit), encrypt_(encrypt), egress_(egress) {
+  queues_.reserve(kMaxPorts * kMaxQueuesPerPort);
+}
+
+// The queues are dealt out like cards.
+void IngressStage::follow_ports(IdleWait& idle_wait) {
+  queues_.clear();
+  for (size_t id = 0; id < kMaxPorts; ++id) {
+    const OpenPort& open = context_.generation->ports[id];
+    for (uint16_t queue = 0; queue < open.traits.rx_queues; ++queue) {
+      if ((id + queue) % context_.rank.count != context_.rank.index) continue;
+      queues_.push_back({static_cast<PortId>(id), open, queue});
+      idle_wait.watch(open.traits.descriptor);
+    }
+  }
+}
+
+IngressStage::Polled IngressStage::poll(bool polls_all) {
+  Polled polled;
+  for (RxQueue& queue : queues_) {
+    if (queue.open.traits.descriptor >= 0 && !polls_all && !queue.was_busy) continue;
+    const unsigned count = queue.open.port->receive(
+        queue.queue, context_.io,
+        [&](Mbufs frames, const UdpPath* way_back) { take_in(queue, frames, way_back); });
+    queue.was_busy = count > 0;
+    if (count == 0) continue;
+    context_.received[index_of(queue.id)].add(count);
+    polled.frames += count;
+    polled.is_backlogged |= count >= kBurst / 2;
+    egress_.flush();  // while the frames are still in the processor's cache
+  }
+  return polled;
+}
+
+void IngressStage::take_in(const RxQueue& queue, Mbufs frames, const UdpPath* way_back) {
+  context_.capture(queue.id, false, frames);
+  if (queue.open.traits.arrives_cold) {
+    for (const rte_mbuf* frame : frames) rte_prefetch0(&header_in(frame));
+  }
+  if (queue.open.spreads) {
+    frames = egress_.deal_out(frames, Handoff::kReceive, queue.id,
+                              [&](const rte_mbuf* frame) { return lcore_for(frame, queue.open); });
+  }
+  transit_.process(frames, {queue.id, queue.open.mac, way_back});
+}
+
+unsigned IngressStage::lcore_for(const rte_mbuf* frame, const OpenPort& open) const {
+  const auto [own, count] = context_.rank;
+  const FrameHeader& header = header_in(frame);
+  if (header.link.ether_type.get() == kEtherType)
+    return header.kind() == FrameKind::kControl ? own : context_.rank.lcore_for(header);
+  const bool nic_has_spread =
+      open.traits.rx_queues >= count && (frame->ol_flags & RTE_MBUF_F_RX_RSS_HASH) != 0;
+  FiveTuple tuple;
+  if (nic_has_spread || !context_.shared.flows.is_on() ||
+      read_flow(ip_packet_in(bytes_in(frame)), tuple).role == FlowPacket::Role::kNone) {
+    return own;
+  }
+  return static_cast<uint32_t>(seeded_hash<sizeof tuple>(&tuple, context_.shared.flows.seed())) %
+         count;
+}
+
+unsigned IngressStage::poll_handoffs() {
+  unsigned count = 0;
+  for (MbufRing& ring : context_.mailbox.handoffs) {
+    Batch batch;
+    count += ring.pop(batch, kBurst);
+    for (Mbufs left = batch.take(); !left.empty();) {
+      const Handoff purpose = purpose_of(left[0]);
+      const PortId port = port_of(left[0]);
+      const Mbufs alike(left.begin(), std::ranges::find_if(left, [&](const rte_mbuf* mbuf) {
+                          return purpose_of(mbuf) != purpose || port_of(mbuf) != port;
+                        }));
+      left = left.subspan(alike.size());
+      switch (purpose) {
+        case Handoff::kTransmit: egress_.enqueue(port, alike); break;
+        case Handoff::kReceive: transit_.process(alike, {port, context_.port(port).mac}); break;
+        case Handoff::kEncrypt: encrypt_.from_host(alike); break;
+      }
+    }
+  }
+  return count;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,42 @@
+// The first stage: it takes frames from this lcore's receive queues, and deals them out where a
+// port's flows are spread over the lcores. It also takes what the other lcores hand over.
+#pragma once
+
+#include "dataplane/stages/transit.h"
+
+namespace hopstack {
+
+class IngressStage {
+ public:
+  struct Polled {
+    unsigned frames = 0;
+    bool is_backlogged = false;  // some queue has given a whole burst
+  };
+
+  IngressStage(LcoreContext& context, TransitStage& transit, EncryptStage& encrypt, Egress& egress);
+
+  // To be called when the ports have changed.
+  void follow_ports(IdleWait& idle_wait);
+  // Without `polls_all`, it passes over the sockets that had nothing the last time.
+  Polled poll(bool polls_all);
+  unsigned poll_handoffs();
+
+ private:
+  struct RxQueue {
+    PortId id;
+    OpenPort open;
+    uint16_t queue;
+    bool was_busy = false;
+  };
+
+  void take_in(const RxQueue& queue, Mbufs frames, const UdpPath* way_back);
+  unsigned lcore_for(const rte_mbuf* frame, const OpenPort& open) const;
+
+  LcoreContext& context_;
+  TransitStage& transit_;
+  EncryptStage& encrypt_;
+  Egress& egress_;
+  std::vector<RxQueue> queues_;
+};
+
+}  // namespace hopstack

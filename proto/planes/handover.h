@@ -1,0 +1,53 @@
+// What crosses between the planes besides table updates: reports go up, and orders come down.
+// Each is a small plain header that travels with the bytes of a frame or an IP packet.
+#pragma once
+
+#include "proto/planes/drop.h"
+#include "proto/planes/session.h"
+#include "proto/planes/table_update.h"
+#include "proto/wire/address.h"
+
+namespace hopstack {
+
+struct Report {
+  enum class Kind : uint8_t {
+    kControlFrame,        // the frame, heard on `port`
+    kHandshakeFrame,      // the frame
+    kRoutedMessageFrame,  // the frame
+    kSessionMessage,      // the packet, from `peer`
+    kFrameMiss,           // the frame, for whose destination there is no route
+    kPacketMiss,          // the host's packet, which lacks a route or a session to `peer`
+    kUndeliverable,       // the frame, dropped for `reason` at `label`
+    kUnknownSession,      // `peer` seems to think that it has a session with this node
+    kLinkBusy,            // `label` carries traffic
+    kRouteBusy,           // the route to `peer` does, and asked that this be told
+    kSending,             // the host sends through `session`, to `peer`
+    kReceiving,           // authentic frames arrive through `session`
+  };
+
+  Kind kind;
+  PortId port{};
+  Drop reason{};
+  Label label{};
+  SessionId session{};
+  UdpPath way_back{};  // of a control frame on the UDP port
+  Address peer{};
+};
+
+struct Order {
+  enum class Kind : uint8_t {
+    kTransmit,         // put the frame on `port` as it is
+    kTransmitAsTrain,  // the same, as a train; only where PortState::sends_trains
+    kForward,          // forward the frame by the tables
+    kSendPacket,    // take the packet, the host's or a session message, as if it had just been sent
+    kRejectPacket,  // answer the packet with an ICMP error for `reason`
+    kSendKeepalive,  // send `peer` an empty frame, which proves the session to it
+  };
+
+  Kind kind;
+  PortId port{};
+  Drop reason{};
+  Address peer{};
+};
+
+}  // namespace hopstack

@@ -1,0 +1,39 @@
+// The keys of one end-to-end session, and the counters and replay windows that go with them.
+//
+// The control plane makes a Session and never touches it again. From then on it is the edge's.
+#pragma once
+
+#include "proto/base/clock.h"
+#include "proto/crypto/aead.h"
+#include "proto/crypto/replay_window.h"
+#include "proto/planes/networks.h"
+#include "proto/wire/address.h"
+#include "proto/wire/session_header.h"
+
+namespace hopstack {
+
+struct Session {
+  // Each is on cache lines of its own.
+  struct alignas(64) Sender {
+    uint64_t frames = 0;
+    Time reported = kLongAgo;
+  };
+  struct alignas(64) Receiver {
+    Time reported = kLongAgo;
+    ReplayWindow window;
+  };
+
+  Address peer;
+  SessionId local_id;
+  SessionId remote_id;
+  AeadKey send_key;
+  AeadKey receive_key;
+  uint64_t flow_seed;  // keeps ports and inner addresses from being read off the flow hash
+  Guest guest = Guest::kNone;
+
+  std::vector<Sender> senders = std::vector<Sender>(1);  // by subspace
+  // By the peer's subspace, and within that by this node's lcore.
+  std::vector<Receiver> receivers = std::vector<Receiver>(1);
+};
+
+}  // namespace hopstack

@@ -1,0 +1,22 @@
+// The commands that ask a daemon something, which all take --socket and --json.
+#pragma once
+
+#include "tools/cli/output.h"
+#include "tools/linux/command.h"
+
+namespace hopstack {
+
+struct NodeOptions {
+  std::string socket;
+  bool json = false;
+};
+Command add_node_command(Command& program, const std::string& name, const std::string& help,
+                         const std::function<absl::Status(const NodeOptions&)>& run);
+
+// One that prints a single answer.
+using Fetch = std::function<absl::StatusOr<Json>(const std::string& socket)>;
+
+Command add_query(Command& program, const std::string& name, const std::string& help,
+                  const Fetch& fetch, void (*print)(const Json&));
+
+}  // namespace hopstack

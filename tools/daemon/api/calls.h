@@ -1,0 +1,37 @@
+// The API's calls that have to wait for the mesh. For gRPC's threads.
+#pragma once
+
+#include <grpcpp/grpcpp.h>
+
+#include "proto/management.pb.h"
+#include "tools/daemon/loop/control_loop.h"
+
+namespace hopstack {
+
+// Fails if the daemon is stopping.
+grpc::Status run_on_strand(ControlLoop& loop, const ControlLoop::Action& action);
+
+class Call {
+ public:
+  Call(ControlLoop& loop, grpc::ServerContext& context) : loop_(loop), context_(context) {}
+
+  // `node` is a name or an address.
+  grpc::Status resolve(const std::string& node, Address& address);
+  grpc::Status trace(const api::v1::TracePathRequest& request, api::v1::Trace& reply);
+  grpc::Status publish(const api::v1::PublishRequest& request, api::v1::Receipt& reply);
+  // Returns when the client has gone, or `write` fails.
+  grpc::Status subscribe(const std::string& topic,
+                         const std::function<bool(const api::v1::Delivery&)>& write);
+
+ private:
+  // `begin` runs on the strand, and is given the function with which to end the wait.
+  template <typename Result>
+  grpc::Status await(
+      Result& result,
+      const std::function<absl::Status(Node&, Time, std::function<void(const Result&)>)>& begin);
+
+  ControlLoop& loop_;
+  grpc::ServerContext& context_;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,176 @@
+#include "tools/daemon/api/views.h"
+
+#include <malloc.h>
+
+#include "tools/daemon/api/flow_views.h"
+#include "tools/linux/kernel_routes.h"
+
+namespace hopstack {
+namespace {
+
+void list_hops(const Path& path, google::protobuf::RepeatedPtrField<std::string>& addresses) {
+  for (size_t i = 1; i < path.size(); ++i) addresses.Add(path[i].address().to_string());
+}
+
+void describe_node(const Node& node, Time now, api::v1::Status& status) {
+  status.set_name(node.config().name);
+  status.set_address(node.id().address().to_string());
+  status.set_public_key(key_to_string(node.public_key()));
+  status.set_version(HOPSTACK_VERSION);
+  status.set_protocol(node.config().routing.protocol);
+  status.set_settled(node.protocol().is_settled());
+  status.set_unchanged_seconds(in_seconds(now - std::max(node.protocol().last_change(), kLongAgo)));
+  for (const auto& [fact, value] : node.protocol().facts())
+    (*status.mutable_routing())[fact] = value;
+  status.set_neighbours(node.links().degree());
+  status.set_routes(node.routes());
+  status.set_sessions(node.sessions().peers());
+  for (const Cipher cipher : {Cipher::kAes256Gcm, Cipher::kChaCha20Poly1305})
+    (*status.mutable_ciphers())[std::string(name_of(cipher))] = node.sessions().peers_with(cipher);
+  status.set_links_lost(node.links().links_lost());
+  for (const std::string& warning : node.warnings(now)) status.add_warnings(warning);
+}
+
+void describe_dataplane(const Node& node, const Dataplane& dataplane, const Ports& ports,
+                        api::v1::Status& status) {
+  status.set_lcores(dataplane.lcores());
+  status.set_control_frames(dataplane.control_traffic().frames);
+  status.set_control_bytes(dataplane.control_traffic().bytes);
+  status.set_buffers(dataplane.buffers());
+  status.set_buffers_in_use(dataplane.buffers_in_use());
+  status.set_memory(std::string(name_of(dataplane.memory())));
+  for (size_t index = 0; index < ports.size(); ++index) {
+    const auto id = static_cast<PortId>(index);
+    const Dataplane::PortTraffic traffic = dataplane.traffic(id);
+    api::v1::Port& port = *status.add_ports();
+    port.set_name(node.config().ports[index].name());
+    port.set_state(ports.state(id).up ? "up" : !dataplane.is_open(id) ? "absent" : "down");
+    if (id == node.config().udp_port()) port.set_mtu(ports.state(id).mtu);
+    port.set_rx_frames(traffic.received);
+    port.set_tx_frames(traffic.sent);
+    if (!dataplane.is_open(id)) continue;
+    port.set_mac(to_string(ports.state(id).mac));
+    port.set_mtu(ports.state(id).mtu);
+    port.set_rx_missed(traffic.missed);
+  }
+  for (const std::string& warning : ports.warnings()) status.add_warnings(warning);
+}
+
+void describe_frames(const Node& node, const Management::Parts& parts, api::v1::Status& status) {
+  const uint64_t lost_in_taps = transmit_drops(parts.tap_index) + parts.ports.twin_drops();
+  const Dataplane::FrameCounts counts = parts.dataplane.frames();
+  api::v1::Frames& frames = *status.mutable_frames();
+  frames.set_received(counts.received);
+  frames.set_from_host(counts.from_host + lost_in_taps);
+  frames.set_from_node(counts.from_node);
+  frames.set_sent(counts.sent);
+  frames.set_to_host(counts.to_host);
+  frames.set_to_node(counts.to_node);
+  frames.set_dropped(counts.dropped + lost_in_taps);
+
+  api::v1::FastPath& fast_path = *status.mutable_fast_path();
+  describe_fast_path(parts.fast_path, node.config().gateway, fast_path);
+  fast_path.set_lcore_packets(counts.offloaded);
+  fast_path.set_linux_packets(counts.to_host);
+  fast_path.set_share(
+      static_cast<double>(counts.offloaded) /
+      static_cast<double>(std::max<uint64_t>(counts.offloaded + counts.to_host, 1)));
+
+  DropCounters drops = parts.dataplane.drops();
+  drops += node.drops();
+  drops.count(Drop::kTapFull, lost_in_taps);
+  for (size_t reason = 0; reason < kDropNames.size(); ++reason) {
+    (*status.mutable_drops())[std::string(kDropNames[reason])] = drops[static_cast<Drop>(reason)];
+  }
+}
+
+}  // namespace
+
+void describe_status(const Node& node, Time now, const Management::Parts& parts,
+                     api::v1::Status& status) {
+  describe_node(node, now, status);
+  describe_dataplane(node, parts.dataplane, parts.ports, status);
+  describe_frames(node, parts, status);
+  const struct mallinfo2 heap = mallinfo2();
+  status.set_heap_bytes(heap.uordblks + heap.hblkhd);
+  for (const std::string& warning : parts.warnings()) status.add_warnings(warning);
+}
+
+void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
+  for (const Link* link : node.links().all()) {
+    const Link::Ends& ends = link->ends();
+    const bool is_spare = link->is_up() && !link->is_for_signalling() &&
+                          node.links().neighbour(ends.neighbour)->label != link->label();
+    api::v1::Neighbour& neighbour = *neighbours.add_neighbours();
+    neighbour.set_name(link->name());
+    neighbour.set_address(ends.neighbour.address().to_string());
+    neighbour.set_port(node.config().ports[index_of(ends.port)].name());
+    const SocketAddress* endpoint = node.links().underlay().endpoint(ends.mac);
+    endpoint != nullptr ? neighbour.set_endpoint(endpoint->to_string())
+                        : neighbour.set_mac(to_string(ends.mac));
+    neighbour.set_label(index_of(link->label()));
+    neighbour.set_state(is_spare ? "spare"
+                        : link->is_up() && link->is_for_signalling()
+                            ? "signalling"
+                            : std::string(link->state_name()));
+    neighbour.set_cost(in_hops(link->cost()));
+    neighbour.set_loss(link->quality().loss());
+    neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));
+    neighbour.set_trains(link->takes_trains());
+    neighbour.set_mtu(link->is_up() ? link->mtu() : 0);
+  }
+}
+
+void describe_routes(const Node& node, api::v1::Routes& routes) {
+  for (const RouteView& view : node.protocol().routes()) {
+    if (!node.has_route(view.destination)) continue;
+    api::v1::Route& route = *routes.add_routes();
+    route.set_destination(view.destination.to_string());
+    list_hops(view.path, *route.mutable_path());
+    list_hops(view.spare_path, *route.mutable_spare_path());
+    for (const Label label : view.route.labels) route.add_labels(index_of(label));
+    const bool is_whole = !view.path.empty() && view.path.back().address() == view.destination;
+    route.set_cost(is_whole ? in_hops(view.path.cost()) : 0);
+    route.set_mtu(view.route.mtu);
+  }
+}
+
+void describe_directory(const Node& node, Time now, api::v1::Directory& directory) {
+  const Gateway& gateway = node.gateway();
+  directory.set_records(node.directory().size());
+  for (const Announcement& known : gateway.announcements()) {
+    api::v1::Directory::Prefix& prefix = *directory.add_prefixes();
+    prefix.set_prefix(known.prefix.to_string());
+    prefix.set_address(known.owner.to_string());
+    prefix.set_name(known.name);
+    prefix.set_state(std::string(known.state_name()));
+    prefix.set_seconds_left(in_seconds(known.expires - now));
+  }
+
+  std::map<Address, UplinkChoice::Uplink> uplinks = gateway.choice().uplinks();
+  if (node.config().gateway.uplink.is_offered())
+    uplinks[node.id().address()] = {node.config().name, gateway.own_health()};
+  for (const auto& [address, known] : uplinks) {
+    api::v1::Directory::Uplink& uplink = *directory.add_uplinks();
+    uplink.set_address(address.to_string());
+    uplink.set_name(known.name);
+    uplink.set_hops(known.hops);
+    uplink.set_round_trip_ms(known.hops > 0 ? in_milliseconds(known.round_trip) : 0);
+    for (const auto& [ipv4, family] : {std::pair(true, "ipv4"), {false, "ipv6"}}) {
+      if (known.health.of(ipv4)) uplink.add_healthy(family);
+      if (gateway.uplink(ipv4) == address) uplink.add_in_use(family);
+    }
+  }
+}
+
+void describe_trace(const TraceResult& result, api::v1::Trace& trace) {
+  trace.set_arrived(result.arrived);
+  for (const TraceResult::Hop& found : result.hops) {
+    api::v1::Trace::Hop& hop = *trace.add_hops();
+    if (found.node) hop.set_address(found.node->address().to_string());
+    hop.set_name(found.name);
+    hop.set_round_trip_ms(in_milliseconds(found.round_trip));
+  }
+}
+
+}  // namespace hopstack

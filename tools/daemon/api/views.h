@@ -1,0 +1,19 @@
+// The node as the API shows it. For the control loop's strand.
+#pragma once
+
+#include "controlplane/node.h"
+#include "proto/management.pb.h"
+#include "tools/daemon/api/management.h"
+#include "tools/daemon/host/ports.h"
+
+namespace hopstack {
+
+// All but the uptime.
+void describe_status(const Node& node, Time now, const Management::Parts& parts,
+                     api::v1::Status& status);
+void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours);
+void describe_routes(const Node& node, api::v1::Routes& routes);
+void describe_directory(const Node& node, Time now, api::v1::Directory& directory);
+void describe_trace(const TraceResult& result, api::v1::Trace& trace);
+
+}  // namespace hopstack

@@ -1,0 +1,22 @@
+// How the mesh's routes fit in with the host's. They have a table of their own, which counts only
+// where the host has nothing better than a default route, and never for packets with the mark.
+#pragma once
+
+#include <linux/rtnetlink.h>
+
+#include "tools/linux/kernel_routes.h"
+
+namespace hopstack {
+
+inline constexpr uint32_t kMeshRouteTable = 0x88b5;
+// On what must not enter the mesh: its own datagrams, and the checks of the uplink.
+inline constexpr uint32_t kUnderlayMark = 0x88b5;
+// Anything wider is a default route in all but name, such as the two halves that VPNs add.
+inline constexpr int kWidestLocalNetwork = 8;
+
+inline std::array<RoutingRule, 2> policy_rules(bool ipv4) {
+  return {{{ipv4, 32700, RT_TABLE_MAIN, std::nullopt, kWidestLocalNetwork - 1},
+           {ipv4, 32701, kMeshRouteTable, kUnderlayMark}}};
+}
+
+}  // namespace hopstack

@@ -1,0 +1,19 @@
+// Gives up the capabilities that only starting took.
+#pragma once
+
+#include "tools/linux/files.h"
+
+namespace hopstack {
+
+// What the daemon still has to do once it runs. It always keeps CAP_NET_ADMIN, to look after the
+// host's addresses and routes.
+struct RequiredPrivileges {
+  bool raw_sockets = false;  // for interfaces that appear later, radvd and the uplink's check
+  std::vector<fs::path> files_to_read;
+  fs::path folder_to_write;
+};
+
+// Acts on every thread, for good. No thread may be starting meanwhile.
+absl::Status give_up_privileges(const RequiredPrivileges& needs);
+
+}  // namespace hopstack

@@ -1,0 +1,84 @@
+#include "tools/lab/scenario.h"
+
+#include <netinet/in.h>
+#include <poll.h>
+
+#include <future>
+
+#include "tools/linux/namespaces.h"
+
+namespace hopstack {
+namespace {
+
+constexpr Duration kWaitForStragglers = 500ms;
+
+// The socket through which a node's host sends and receives all of its flows.
+struct Endpoint {
+  Descriptor socket;
+  sockaddr_in6 address{.sin6_family = AF_INET6};
+};
+using Endpoints = std::map<NodeIndex, Endpoint>;
+
+absl::Status open_endpoint(const Lab& lab, NodeIndex node, Endpoint& endpoint) {
+  ASSIGN_OR_RETURN(const Address address, lab.address_of(node));
+  return within_namespace(lab.wiring().namespace_of(node), [&] {
+    endpoint.socket = Descriptor(socket(AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    auto* name = reinterpret_cast<sockaddr*>(&endpoint.address);
+    socklen_t size = sizeof endpoint.address;
+    if (bind(endpoint.socket.get(), name, size) != 0 ||
+        getsockname(endpoint.socket.get(), name, &size) != 0) {
+      return system_failure("cannot open a socket at \"{}\"", lab.rig().nodes[node].name);
+    }
+    endpoint.address.sin6_addr = load<in6_addr>(address.host().data());
+    return absl::OkStatus();
+  });
+}
+
+void run_flows(const Endpoints& endpoints, Time began, Duration duration, FlowLog& flows) {
+  std::vector<pollfd> sockets;
+  for (const auto& [node, endpoint] : endpoints)
+    sockets.push_back({.fd = endpoint.socket.get(), .events = POLLIN});
+  const auto elapsed = [&] { return std::chrono::steady_clock::now() - began; };
+  for (const Duration end = duration + kWaitForStragglers; elapsed() < end;) {
+    flows.send_due(elapsed(), [&](const Flow& flow, ByteView payload) {
+      const sockaddr_in6& to = endpoints.at(flow.to).address;
+      sendto(endpoints.at(flow.from).socket.get(), payload.data(), payload.size(), 0,
+             reinterpret_cast<const sockaddr*>(&to), sizeof to);
+    });
+    const timespec wait = to_timespec(std::min(flows.next_due(), end) - elapsed());
+    ppoll(sockets.data(), sockets.size(), &wait, nullptr);
+    for (const pollfd& socket : sockets) {
+      for (FlowStamp stamp{}; socket.revents != 0 && read(socket.fd, &stamp, sizeof stamp) > 0;) {
+        flows.on_arrival(bytes_of(stamp), elapsed());
+      }
+    }
+  }
+}
+
+}  // namespace
+
+absl::Status play_scenario(const Lab& lab, FlowLog& flows) {
+  const Scenario& scenario = lab.rig().scenario;
+  if (scenario.duration == 0s) return failure("the rig has no \"flows\" and no \"events\"");
+  if (scenario.movement ||
+      std::ranges::count(scenario.events, Event::Kind::kMove, &Event::kind) > 0) {
+    return failure("nodes can move only in `hopstack sim`");
+  }
+  Endpoints endpoints;
+  for (const Flow& flow : scenario.flows) {
+    for (const NodeIndex node : {flow.from, flow.to}) {
+      if (!endpoints.contains(node)) RETURN_IF_ERROR(open_endpoint(lab, node, endpoints[node]));
+    }
+  }
+  // Events take a while, during which the flows have to go on.
+  const Time began = std::chrono::steady_clock::now();
+  const auto flowing = std::async(std::launch::async,
+                                  [&] { run_flows(endpoints, began, scenario.duration, flows); });
+  for (const Event& event : scenario.events) {
+    std::this_thread::sleep_until(began + event.at);
+    RETURN_IF_ERROR(lab.apply(event));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace hopstack

@@ -1,0 +1,19 @@
+// A daemon's config as it lies on disk.
+#pragma once
+
+#include "controlplane/config/config.h"
+#include "tools/linux/files.h"
+
+namespace hopstack {
+
+inline constexpr std::string_view kDefaultConfigFile = "/etc/hopstack/hopstack.yaml";
+
+// With the name filled in, and with paths that count from the working folder.
+absl::StatusOr<Config> load_config(const std::string& path,
+                                   std::vector<fs::path>* files_read = nullptr);
+
+// What the file says or else the default, whatever mistakes it has: an edit that was refused must
+// not keep a crash from being cleaned up.
+std::string control_socket_in(const std::string& path);
+
+}  // namespace hopstack

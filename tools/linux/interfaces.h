@@ -1,0 +1,43 @@
+// The kernel's network interfaces, in the calling thread's network namespace.
+#pragma once
+
+#include <vector>
+
+#include "proto/base/descriptor.h"
+#include "proto/base/status.h"
+#include "proto/wire/address.h"
+
+namespace hopstack {
+
+struct InterfaceState {
+  int index;
+  bool is_ethernet;
+  bool is_up;
+  bool has_carrier;
+  MacAddress mac;
+  int mtu;
+};
+
+// Nothing if there is no such interface.
+std::optional<InterfaceState> interface_state(const std::string& name);
+
+absl::Status change_interface_flags(const std::string& name, int set, int clear);
+absl::Status set_interface_up(const std::string& name, bool up);
+absl::Status set_interface_mac(const std::string& name, const MacAddress& mac);
+absl::Status set_interface_mtu(const std::string& name, int mtu);
+// Of a TAP.
+void set_tap_carrier(const Descriptor& tap, bool has_carrier);
+std::vector<std::string> interface_names();
+
+struct InterfaceOffloads {
+  bool gro = false;
+  bool lro = false;
+  bool keeps_fcs = false;  // or frames whose FCS is wrong
+};
+InterfaceOffloads interface_offloads(const std::string& name);
+
+// The TAP does not block, and goes when its descriptor is closed.
+// With `offloads`, a virtio header comes before each frame, and TCP comes unsegmented.
+absl::StatusOr<Descriptor> make_tap(const std::string& name, bool offloads = false);
+
+}  // namespace hopstack

@@ -1,0 +1,132 @@
+#include "tools/linux/kernel_routes.h"
+
+#include <linux/fib_rules.h>
+#include <linux/rtnetlink.h>
+#include <sys/socket.h>
+
+namespace hopstack {
+namespace {
+
+// Each kind's message for removal follows that for adding.
+template <typename Body>
+NetlinkRequest request_to(Change change, uint16_t type_to_add, const Body& body) {
+  return change == Change::kAdd
+             ? NetlinkRequest(type_to_add, NLM_F_ACK | NLM_F_CREATE | NLM_F_EXCL, body)
+             : NetlinkRequest(type_to_add + 1, NLM_F_ACK, body);
+}
+
+absl::Status ask_for(Change change, const NetlinkRequest& request, std::string_view what) {
+  ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
+  if (socket.ask(request)) return absl::OkStatus();
+  const bool was_so = change == Change::kAdd ? errno == EEXIST
+                                             : errno == ENOENT || errno == ESRCH ||
+                                                   errno == EADDRNOTAVAIL || errno == ENODEV;
+  return was_so ? absl::OkStatus()
+                : system_failure("cannot {} {}", change == Change::kAdd ? "add" : "remove", what);
+}
+
+uint8_t family_of(bool ipv4) { return ipv4 ? AF_INET : AF_INET6; }
+
+}  // namespace
+
+std::optional<KernelRoute> route_in(NetlinkValue message) {
+  const auto body = message.as<rtmsg>();
+  const bool ipv4 = body.rtm_family == AF_INET;
+  if ((!ipv4 && body.rtm_family != AF_INET6) ||
+      (body.rtm_type >= RTN_BROADCAST && body.rtm_type <= RTN_MULTICAST)) {
+    return std::nullopt;
+  }
+  const NetlinkValue fields = message.after<rtmsg>();
+  const IpAddress destination =
+      ipv4 ? mapped(fields[RTA_DST].big_endian<uint32_t>()) : fields[RTA_DST].address();
+  return KernelRoute{
+      .destination = {destination, body.rtm_dst_len + (ipv4 ? IpPrefix::kMappedBits : 0)},
+      .table = fields[RTA_TABLE].exists() ? fields[RTA_TABLE].as<uint32_t>() : body.rtm_table,
+      .interface = fields[RTA_OIF].as<int>()};
+}
+
+absl::Status change_address(Change change, int interface, const IpAddress& address,
+                            int prefix_length) {
+  NetlinkRequest request =
+      request_to(change, RTM_NEWADDR,
+                 ifaddrmsg{.ifa_family = family_of(is_ipv4(address)),
+                           .ifa_prefixlen = static_cast<uint8_t>(prefix_length),
+                           .ifa_flags = IFA_F_NODAD,
+                           .ifa_index = static_cast<uint32_t>(interface)});
+  request.put(IFA_LOCAL, address);
+  return ask_for(change, request, "the address " + to_string(address));
+}
+
+absl::Status change_route(Change change, const KernelRoute& route) {
+  NetlinkRequest request =
+      request_to(change, RTM_NEWROUTE,
+                 rtmsg{.rtm_family = family_of(route.destination.is_ipv4()),
+                       .rtm_dst_len = static_cast<uint8_t>(route.destination.family_length()),
+                       .rtm_protocol = RTPROT_STATIC,
+                       .rtm_scope = RT_SCOPE_LINK,
+                       .rtm_type = RTN_UNICAST});
+  request.put(RTA_DST, route.destination.first());
+  request.put(RTA_TABLE, route.table);
+  request.put(RTA_OIF, route.interface);
+  return ask_for(change, request, "the route to " + route.destination.to_string());
+}
+
+absl::Status change_rule(Change change, const RoutingRule& rule) {
+  NetlinkRequest request =
+      request_to(change, RTM_NEWRULE,
+                 fib_rule_hdr{.family = family_of(rule.ipv4),
+                              .action = FR_ACT_TO_TBL,
+                              .flags = rule.unless_marked ? FIB_RULE_INVERT : 0U});
+  request.put(FRA_PRIORITY, rule.priority);
+  request.put(FRA_TABLE, rule.table);
+  if (rule.unless_marked) request.put(FRA_FWMARK, *rule.unless_marked);
+  if (rule.only_longer_than) request.put(FRA_SUPPRESS_PREFIXLEN, *rule.only_longer_than);
+  return ask_for(change, request, fmt::format("the routing rule {}", rule.priority));
+}
+
+absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most) {
+  constexpr int kTries = 8;
+  ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
+  std::vector<KernelRoute> routes;
+  const auto take = [&](uint16_t, NetlinkValue message) {
+    if (const auto route = route_in(message); route && routes.size() <= most)
+      routes.push_back(*route);
+  };
+  for (int tries = 1; !socket.ask({RTM_GETROUTE, NLM_F_DUMP, rtmsg{}}, take); ++tries) {
+    if (errno != EINTR || tries == kTries) return system_failure("cannot list the host's routes");
+    routes.clear();
+  }
+  if (routes.size() > most) return failure("the host has more than {} routes", most);
+  return routes;
+}
+
+uint64_t transmit_drops(int interface) {
+  absl::StatusOr<NetlinkSocket> socket = NetlinkSocket::open(NETLINK_ROUTE);
+  const if_stats_msg body{.ifindex = static_cast<uint32_t>(interface),
+                          .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)};
+  uint64_t drops = 0;
+  if (!socket.ok()) return drops;
+  // The structure has grown over time, and these counters come first.
+  using Counts = std::array<uint64_t, offsetof(rtnl_link_stats64, tx_dropped) / 8 + 1>;
+  socket->ask({RTM_GETSTATS, NLM_F_ACK, body}, [&](uint16_t, NetlinkValue message) {
+    drops = message.after<if_stats_msg>()[IFLA_STATS_LINK_64].as<Counts>().back();
+  });
+  return drops;
+}
+
+absl::StatusOr<NetlinkWatch> NetlinkWatch::open(uint32_t groups) {
+  NetlinkWatch watch;
+  watch.socket_ =
+      Descriptor(socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
+  const sockaddr_nl address{.nl_family = AF_NETLINK, .nl_groups = groups};
+  if (bind(watch.fd(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+    return system_failure("cannot watch the network interfaces");
+  }
+  return watch;
+}
+
+void NetlinkWatch::drain() const {
+  for (char byte = 0; read(fd(), &byte, 1) > 0 || errno == ENOBUFS; errno = 0) continue;
+}
+
+}  // namespace hopstack

@@ -1,0 +1,154 @@
+#include "tools/linux/process.h"
+
+#include <absl/strings/str_split.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <spawn.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+#include <csignal>
+
+#include "proto/base/text.h"
+
+namespace hopstack {
+namespace {
+
+// Administrators' tools are often not on the PATH, even under su.
+std::string locate(const std::string& program) {
+  if (program.find('/') != std::string::npos) return program;
+  const char* path = getenv("PATH");  // NOLINT(concurrency-mt-unsafe): nothing sets it
+  for (const auto folder : absl::StrSplit(
+           fmt::format("{}:/usr/sbin:/sbin", path != nullptr ? path : "/usr/bin"), ':')) {
+    const fs::path candidate = fs::path(std::string(folder)) / program;
+    if (!folder.empty() && access(candidate.c_str(), X_OK) == 0) return candidate;
+  }
+  return program;
+}
+
+std::vector<char*> argv_of(const Arguments& arguments) {
+  std::vector<char*> argv;
+  for (const std::string& argument : arguments) argv.push_back(const_cast<char*>(argument.c_str()));
+  argv.push_back(nullptr);
+  return argv;
+}
+
+}  // namespace
+
+std::string own_program(const std::string& name) {
+  std::error_code ignored;
+  const fs::path self = fs::read_symlink("/proc/self/exe", ignored);
+  for (const fs::path& candidate : {beside(self, name), beside(self, "../sbin/" + name)}) {
+    if (access(candidate.c_str(), X_OK) == 0) return candidate;
+  }
+  return name;
+}
+
+bool is_installed(const std::string& program) { return access(locate(program).c_str(), X_OK) == 0; }
+
+absl::Status replace_process(const Arguments& arguments) {
+  execv(locate(arguments[0]).c_str(), argv_of(arguments).data());
+  return system_failure("cannot run {}", arguments[0]);
+}
+
+// Files in memory stand in for pipes, so neither side can block the other.
+absl::StatusOr<std::string> run_program(const Arguments& arguments, std::string_view input) {
+  const Descriptor in(memfd_create("input", MFD_CLOEXEC));
+  const Descriptor out(memfd_create("output", MFD_CLOEXEC));
+  if (pwrite(in.get(), input.data(), input.size(), 0) < 0)
+    return system_failure("cannot feed {}", arguments[0]);
+
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  posix_spawn_file_actions_adddup2(&actions, in.get(), STDIN_FILENO);
+  posix_spawn_file_actions_adddup2(&actions, out.get(), STDOUT_FILENO);
+  posix_spawn_file_actions_adddup2(&actions, out.get(), STDERR_FILENO);
+  pid_t child = 0;
+  const int error = posix_spawn(&child, locate(arguments[0]).c_str(), &actions, nullptr,
+                                argv_of(arguments).data(), environ);
+  posix_spawn_file_actions_destroy(&actions);
+  errno = error;
+  int outcome = 0;
+  if (error != 0 || waitpid(child, &outcome, 0) < 0)
+    return system_failure("cannot run {}", arguments[0]);
+
+  ASSIGN_OR_RETURN(std::string output,
+                   read_file(fmt::format("/proc/self/fd/{}", out.get()), 64 << 20));
+  if (outcome != 0) return failure("{} failed: {}", arguments[0], trimmed(output).substr(0, 2000));
+  return output;
+}
+
+absl::StatusOr<pid_t> start_in_background(const fs::path& log,
+                                          const std::function<absl::Status()>& body) {
+  const Descriptor nothing(open("/dev/null", O_RDONLY | O_CLOEXEC));
+  const Descriptor output(open(log.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600));
+  const pid_t child = output.is_open() ? fork() : -1;
+  if (child < 0) return system_failure("cannot start a process that logs to {}", log.string());
+  if (child > 0) return child;
+
+  setsid();
+  dup2(nothing.get(), STDIN_FILENO);
+  dup2(output.get(), STDOUT_FILENO);
+  dup2(output.get(), STDERR_FILENO);
+  const absl::Status status = body();
+  if (!status.ok()) fmt::print(stderr, "{}\n", message_of(status));
+  _exit(status.ok() ? 0 : 1);
+}
+
+// Between the fork and the program, it makes nothing but system calls.
+absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments) {
+  const std::string program = locate(arguments[0]);
+  const std::vector<char*> argv = argv_of(arguments);
+  const pid_t parent = getpid();
+  const pid_t child = _Fork();
+  if (child < 0) return system_failure("cannot run {}", arguments[0]);
+  if (child > 0) return std::unique_ptr<Child>(new Child(child));
+
+  sigset_t none;
+  sigemptyset(&none);
+  pthread_sigmask(SIG_SETMASK, &none, nullptr);
+  setpgid(0, 0);
+  closefrom(STDERR_FILENO + 1);
+  if (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent)
+    execv(program.c_str(), argv.data());
+  _exit(127);
+}
+
+Child::Child(pid_t process)
+    : process_(process), handle_(static_cast<int>(syscall(SYS_pidfd_open, process, 0))) {}
+
+Child::~Child() {
+  kill(process_, SIGKILL);
+  waitpid(process_, nullptr, 0);
+}
+
+bool Child::has_ended() const {
+  pollfd ended{.fd = fd(), .events = POLLIN};
+  return poll(&ended, 1, 0) > 0;
+}
+
+// A descriptor for a process stays true to it even if its number is given to another.
+bool end_processes(const std::vector<pid_t>& processes, Duration patience) {
+  std::vector<Descriptor> handles;
+  for (const pid_t process : processes) {
+    Descriptor handle(static_cast<int>(syscall(SYS_pidfd_open, process, 0)));
+    const int signal = patience > 0s ? SIGTERM : SIGKILL;
+    if (syscall(SYS_pidfd_send_signal, handle.get(), signal, nullptr, 0) == 0)
+      handles.push_back(std::move(handle));
+  }
+  const Time deadline = std::chrono::steady_clock::now() + patience;
+  bool all_obeyed = true;
+  for (const Descriptor& handle : handles) {
+    pollfd ended{.fd = handle.get(), .events = POLLIN};
+    const Duration left = std::max<Duration>(deadline - std::chrono::steady_clock::now(), 0s);
+    if (poll(&ended, 1, static_cast<int>(left / 1ms)) > 0) continue;
+    all_obeyed = false;
+    syscall(SYS_pidfd_send_signal, handle.get(), SIGKILL, nullptr, 0);
+    poll(&ended, 1, 10'000);
+  }
+  return all_obeyed;
+}
+
+}  // namespace hopstack

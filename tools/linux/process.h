@@ -1,0 +1,55 @@
+// Other programs, run without a shell. Forking is only for programs that have no other threads
+// at work on the heap.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "proto/base/clock.h"
+#include "proto/base/descriptor.h"
+#include "tools/linux/files.h"
+
+namespace hopstack {
+
+using Arguments = std::vector<std::string>;
+
+// One of Hopstack's own programs: beside this one, in the sbin beside its folder, or on the PATH.
+std::string own_program(const std::string& name);
+bool is_installed(const std::string& program);
+
+// Does not return unless it fails.
+absl::Status replace_process(const Arguments& arguments);
+
+// Gives the program `input`, waits for it, and returns all that it printed. It is a failure if
+// the program fails.
+absl::StatusOr<std::string> run_program(const Arguments& arguments, std::string_view input = "");
+
+// Runs `body` in a child of its own session, with its output added to `log`. What `body` returns
+// is the child's last word there.
+absl::StatusOr<pid_t> start_in_background(const fs::path& log,
+                                          const std::function<absl::Status()>& body);
+
+// A program that runs beside this one and shares its standard error. It is killed when the object
+// goes, or the thread that started it. Any thread may start one.
+class Child {
+ public:
+  static absl::StatusOr<std::unique_ptr<Child>> start(const Arguments& arguments);
+  Child(const Child&) = delete;
+  Child& operator=(const Child&) = delete;
+  ~Child();
+
+  // Readable once it has ended.
+  int fd() const { return handle_.get(); }
+  bool has_ended() const;
+
+ private:
+  explicit Child(pid_t process);
+
+  const pid_t process_;
+  const Descriptor handle_;
+};
+
+// Asks each to end, and after `patience` makes it. False if one had to be made to.
+bool end_processes(const std::vector<pid_t>& processes, Duration patience = 10s);
+
+}  // namespace hopstack

@@ -1,0 +1,4 @@
+// Precompiled for the unit tests.
+#include <catch2/catch.hpp>
+
+#include "tools/pch/json.h"

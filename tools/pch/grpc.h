@@ -1,0 +1,4 @@
+// Precompiled for the daemon.
+#include <grpcpp/grpcpp.h>
+
+#include "tools/pch/libraries.h"

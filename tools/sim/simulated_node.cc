@@ -1,0 +1,76 @@
+#include "tools/sim/simulated_node.h"
+
+namespace hopstack {
+
+SimulatedNode::SimulatedNode(Environment& environment, NodeConfig config, const KeyPair& identity,
+                             uint8_t machine, const SecretKey& seed, Time now)
+    : environment_(environment),
+      node_(std::move(config), identity, machine, seed, now),
+      tables_(node_.id().address()),
+      datapath_(*this, counters_, /*reassembly_slots=*/2),
+      macs_(node_.config().ports.size()) {}
+
+void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
+  macs_[index_of(port)] = state.mac;
+  drive(now, [&](Node& node) { node.handle_port(now, port, state); });
+}
+
+void SimulatedNode::receive(Time now, PortId port, ByteView frame) {
+  datapath_.begin(tables_, now);
+  process(frame, [&](Buffer& buffer) {
+    return datapath_.from_port(buffer, {port, macs_[index_of(port)]});
+  });
+  pump(now);
+}
+
+void SimulatedNode::send_packet(Time now, ByteView packet) {
+  datapath_.begin(tables_, now);
+  process(packet, [&](Buffer& buffer) { return datapath_.from_host(buffer); });
+  pump(now);
+}
+
+void SimulatedNode::drive(Time now, absl::FunctionRef<void(Node&)> action) {
+  datapath_.begin(tables_, now);
+  action(node_);
+  pump(now);
+}
+
+DropCounters SimulatedNode::drops() const {
+  DropCounters sum = counters_.drops;
+  return sum += node_.drops();
+}
+
+bool SimulatedNode::to_control(Priority /*priority*/, const Report& report, ByteView bytes) {
+  reports_.emplace_back(report, copy_of(bytes));
+  return true;
+}
+
+void SimulatedNode::process(ByteView bytes,
+                            absl::FunctionRef<std::optional<PortId>(Buffer&)> step) {
+  if (bytes.size() > BufferStorage::kCapacity) return counters_.drops.count(Drop::kOversized);
+  BufferStorage storage;
+  Buffer buffer = storage.fill(bytes);
+  if (const std::optional<PortId> port = step(buffer)) to_port(*port, buffer.bytes());
+}
+
+// The two planes answer each other until neither has more to say.
+void SimulatedNode::pump(Time now) {
+  Outbox& outbox = node_.outbox();
+  do {
+    for (const auto& [report, bytes] : reports_) node_.handle_report(now, report, bytes);
+    reports_.clear();
+    while (!outbox.jobs.empty()) {
+      for (const Job& job : std::exchange(outbox.jobs, {})) node_.complete(now, job());
+    }
+    for (const TableUpdate& update : outbox.updates) tables_.apply(update);
+    for (const auto& order : outbox.orders) {
+      process(order.second,
+              [&](Buffer& buffer) { return datapath_.from_control(order.first, buffer); });
+    }
+    outbox.updates.clear();
+    outbox.orders.clear();
+    outbox.log.clear();
+  } while (!reports_.empty());
+}
+
+}  // namespace hopstack

@@ -1,0 +1,49 @@
+// One simulated machine: the daemon's node, tables and datapath, joined without threads or rings.
+// It knows nothing of the mesh but what arrives at its ports.
+#pragma once
+
+#include "controlplane/node.h"
+#include "dataplane/datapath.h"
+
+namespace hopstack {
+
+class SimulatedNode : private PacketSink {
+ public:
+  class Environment {
+   public:
+    virtual ~Environment() = default;
+    virtual void on_frame(PortId port, ByteView frame) = 0;
+    virtual void on_packet(ByteView packet) = 0;
+  };
+
+  SimulatedNode(Environment& environment, NodeConfig config, const KeyPair& identity,
+                uint8_t machine, const SecretKey& seed, Time now);
+
+  void set_port(Time now, PortId port, const PortState& state);
+  void receive(Time now, PortId port, ByteView frame);
+  void send_packet(Time now, ByteView packet);
+  // Lets `action` call the node, and then does what the node wants done.
+  void drive(Time now, absl::FunctionRef<void(Node&)> action);
+
+  const Node& node() const { return node_; }
+  const Tables& tables() const { return tables_; }
+  DropCounters drops() const;
+
+ private:
+  void to_port(PortId port, ByteView frame) override { environment_.on_frame(port, frame); }
+  void to_host(ByteView packet) override { environment_.on_packet(packet); }
+  bool to_control(Priority priority, const Report& report, ByteView bytes) override;
+
+  void process(ByteView bytes, absl::FunctionRef<std::optional<PortId>(Buffer&)> step);
+  void pump(Time now);
+
+  Environment& environment_;
+  Node node_;
+  Tables tables_;
+  Counters counters_;
+  Datapath datapath_;
+  std::vector<MacAddress> macs_;
+  std::vector<std::pair<Report, Bytes>> reports_;
+};
+
+}  // namespace hopstack
