@@ -58,20 +58,29 @@ struct FlowKey {
   FiveTuple tuple;
   Adjacency from;
 
-  bool operator==(const FlowKey&) const = default;
+  // Without a call, and with one branch.
+  bool operator==(const FlowKey& other) const {
+    uint64_t difference = 0;
+#pragma GCC unroll 6
+    for (size_t at = 0; at < sizeof other; at += 8)
+      difference |= load<uint64_t>(&bytes_of(*this)[at]) ^ load<uint64_t>(&bytes_of(other)[at]);
+    return difference == 0;
+  }
 };
 static_assert(sizeof(FlowKey) == 48 && std::has_unique_object_representations_v<FlowKey>);
 
 // Nobody who lacks the seed can choose values that collide.
 template <size_t Size>
 uint64_t seeded_hash(const void* value, uint64_t seed) {
-  const auto words = load<std::array<uint64_t, Size / 8>>(value);
+  // Word by word, since a wider load would wait for the stores that have just made the value.
+  const auto word = [value](size_t index) {
+    return index < Size / 8 ? load<uint64_t>(static_cast<const uint8_t*>(value) + 8 * index) : 0;
+  };
   uint64_t hash = 0;
 #pragma GCC unroll 4
-  for (size_t i = 0; i < words.size(); i += 2) {
-    const uint64_t other = i + 1 < words.size() ? words[i + 1] : 0;
-    const __uint128_t product = static_cast<__uint128_t>(words[i] ^ std::rotl(seed, 7 * i + 3)) *
-                                (other ^ std::rotl(seed * 0x9e3779b97f4a7c15, 7 * i));
+  for (size_t i = 0; i < Size / 8; i += 2) {
+    const __uint128_t product = static_cast<__uint128_t>(word(i) ^ std::rotl(seed, 7 * i + 3)) *
+                                (word(i + 1) ^ std::rotl(seed * 0x9e3779b97f4a7c15, 7 * i));
     hash += static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
   }
   hash *= 0x9e3779b97f4a7c15;
@@ -105,8 +114,9 @@ inline FlowPacket::Role read_transport(const uint8_t* header, size_t size, uint8
                                        FiveTuple& tuple) {
   using enum FlowPacket::Role;
   if (size < sizeof(UdpHeader)) return kNone;
-  tuple.ports = load<TransportPorts>(header);
-  tuple.protocol = protocol;
+  // The ports and the protocol in one store, as seeded_hash() will load them.
+  store(reinterpret_cast<uint8_t*>(&tuple) + offsetof(FiveTuple, ports),
+        uint64_t{protocol} << 32 | load<uint32_t>(header));
   if (protocol == IPPROTO_UDP)
     return reinterpret_cast<const UdpHeader*>(header)->size.get() == size ? kData : kNone;
 

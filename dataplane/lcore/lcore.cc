@@ -5,8 +5,10 @@
 namespace hopstack {
 namespace {
 
-// Under load, the clock, idle sockets and idle TAPs are looked at only every so many rounds.
-constexpr unsigned kRoundsPerFullPoll = 32;
+// Under load, the clock is read only every so many rounds, and idle sockets and idle TAPs, which
+// cost a system call each, are looked at only so often.
+constexpr unsigned kRoundsPerClockReading = 16;
+constexpr Duration kFullPollInterval = 500us;
 
 }  // namespace
 
@@ -35,12 +37,15 @@ void Lcore::run(const std::stop_token& stop) {
   PublishedTables& tables = context_.shared.tables;
   Time& now = context_.io.now;
   Time busy_at = kLongAgo;
+  Time next_full_poll = kLongAgo;
   unsigned work = 0;
   tables.go_online(context_.rank.index);
   // The last orders are the node's goodbyes.
   for (unsigned round = 0; !stop.stop_requested() || !context_.mailbox.orders.is_empty(); ++round) {
-    const bool polls_all = work < kBurst / 2 || host_.is_busy() || round % kRoundsPerFullPoll == 0;
-    if (polls_all) now = std::chrono::steady_clock::now();
+    const bool is_loaded = work >= kBurst / 2 && !host_.is_busy();
+    if (!is_loaded || round % kRoundsPerClockReading == 0) now = std::chrono::steady_clock::now();
+    const bool polls_all = !is_loaded || now >= next_full_poll;
+    if (polls_all) next_full_poll = now + kFullPollInterval;
     refresh();
     if (context_.generation->ports_version != ports_version_) follow_ports();
     work = run_stages(polls_all);

@@ -10,9 +10,6 @@ namespace {
 // While the host sends without a pause, its TAP is never seen empty.
 constexpr Duration kLongestHold = 20ms;
 
-// The lookups have pushed the burst out of the first cache.
-constexpr size_t kPrefetchAhead = 4;
-
 using enum FlowPacket::Role;
 
 bool has_bad_checksum(const rte_mbuf* mbuf) {
@@ -31,6 +28,24 @@ bool is_arp_or_ndp(const rte_mbuf* mbuf) {
   if (ip == nullptr) return header_in(mbuf).link.ether_type.get() == ETHERTYPE_ARP;
   return ip->next_header == IPPROTO_ICMPV6 && packet.size() > sizeof *ip &&
          packet[sizeof *ip] >= ND_ROUTER_SOLICIT && packet[sizeof *ip] <= ND_NEIGHBOR_ADVERT;
+}
+
+void rewrite_and_count(ByteSpan packet, FlowEntry& flow) {
+  flow.packets.add();
+  flow.bytes.add(packet.size());
+  flow.action.rewrite.apply(packet.data());
+}
+
+// The Ethernet header is written as two words that overlap.
+void forward_to_device(rte_mbuf* mbuf, ByteSpan packet, FlowEntry& flow) {
+  const uint64_t type = htons(packet[0] >> 4 == 4 ? ETHERTYPE_IP : ETHERTYPE_IPV6);
+  const uint64_t source = load<uint64_t>(flow.action.source_mac.data()) << 16 >> 16;
+  uint8_t* frame = packet.data() - kEthernetHeaderSize;
+  store(frame, flow.action.to);
+  store(frame + sizeof(MacAddress), source | type << 48);
+  rewrite_and_count(packet, flow);
+  mbuf->data_off = frame - static_cast<uint8_t*>(mbuf->buf_addr);
+  mbuf->pkt_len = mbuf->data_len = packet.size() + kEthernetHeaderSize;
 }
 
 }  // namespace
@@ -57,12 +72,14 @@ void FlowStage::release_held() {
   }
 }
 
-void FlowStage::classify(Mbufs packets, Classified& classified) const {
+// A packet of no flow leaves a stale key behind, and what that finds is ignored.
+[[gnu::noinline]] HOPSTACK_TUNED void FlowStage::classify(Mbufs packets) {
   const auto& ports = context_.generation->ports;
-  FlowKey* key = classified.keys.data();
+  const uint64_t seed = context_.shared.flows.seed();
   for (size_t i = 0; i < packets.size(); ++i) {
     const rte_mbuf* mbuf = packets[i];
-    const Adjacency from = key->from = origin_of(mbuf);
+    FlowKey& key = lookups_[i].key;
+    const Adjacency from = key.from = origin_of(mbuf);
     ByteSpan packet = bytes_in(mbuf);
     bool is_verified = false;
     if (from.is_device()) {
@@ -71,67 +88,85 @@ void FlowStage::classify(Mbufs packets, Classified& classified) const {
       packet = is_fit ? ip_packet_in(packet) : ByteSpan();
       is_verified = has_good_ip_checksum(mbuf);
     }
-    const FlowPacket read = read_flow(packet, key->tuple, is_verified);
-    classified.packets[i] = read;
-    classified.ip_headers[i] = packet.data();
-    key += read.role != kNone ? 1 : 0;
+    classified_[i] = {packet.data(), read_flow(packet, key.tuple, is_verified)};
+    lookups_[i].hash = FlowTable::hash_of(key, seed);
   }
-  classified.key_count = key - classified.keys.data();
 }
 
-HOPSTACK_TUNED void FlowStage::process(Mbufs packets) {
+void FlowStage::process(Mbufs packets) {
   const FlowTable& table = context_.shared.flows;
   if (!table.is_on()) return egress_.enqueue_for_linux(Priority::kBulk, packets);
-  Classified classified;
-  classify(packets, classified);
-  std::array<FlowEntry*, kBurst> flows;
-  table.look_up(std::span(classified.keys).first(classified.key_count), flows.data());
+  classify(packets);
+  table.look_up(std::span(lookups_).first(packets.size()));
+  const size_t stopped = forward_run(packets, 0);
+  if (stopped < packets.size()) [[unlikely]]
+    process_rest(packets, stopped);
+  encrypt_.flush();
+}
 
+// Frames for one port tend to come together, and such a run is queued together.
+[[gnu::noinline]] HOPSTACK_TUNED size_t FlowStage::forward_run(Mbufs packets, size_t first) {
+  const uint64_t open_epoch = open_epoch_;
+  PortId port{};
+  size_t run = first;
+  size_t i = first;
+  for (; i < packets.size(); ++i) {
+    const auto [ip_header, read] = classified_[i];
+    FlowEntry* flow = lookups_[i].flow;
+    // An unused entry's epoch wraps round.
+    if (read.role != kData || flow == nullptr || flow->epoch() - 1 >= open_epoch ||
+        read.size > flow->action.max_size) [[unlikely]] {
+      break;
+    }
+    const Adjacency to = flow->action.to;
+    if (to.is_peer()) {
+      if (!forward_to_peer(packets[i], {ip_header, read.size}, *flow)) break;
+      if (run < i) egress_.enqueue(port, packets.subspan(run, i - run));
+      run = i + 1;
+      continue;
+    }
+    if (to.port() != port) [[unlikely]] {
+      egress_.enqueue(port, packets.subspan(run, i - run));
+      port = to.port();
+      run = i;
+    }
+    forward_to_device(packets[i], {ip_header, read.size}, *flow);
+  }
+  egress_.enqueue(port, packets.subspan(run, i - run));
+  context_.counters.offloaded.add(i - first);
+  return i;
+}
+
+void FlowStage::process_rest(Mbufs packets, size_t first) {
   Batch urgent;
   Batch rest;
   uint64_t have_been_running = 0;  // a bit for each of the rest
-  unsigned forwarded = 0;
-  for (size_t i = 0, next_key = 0; i < packets.size(); ++i) {
-    const auto [role, size] = classified.packets[i];
-    if (i + kPrefetchAhead < packets.size()) {
-      rte_prefetch0(packets[i + kPrefetchAhead]);
-      rte_prefetch0(classified.ip_headers[i + kPrefetchAhead]);
-    }
-    if (role == kNone) [[unlikely]] {
+  for (size_t i = first; i < packets.size(); i = forward_run(packets, i + 1)) {
+    const FlowPacket::Role role = classified_[i].packet.role;
+    if (role == kNone) {
       (is_arp_or_ndp(packets[i]) ? urgent : rest).add(packets[i]);
       continue;
     }
-    const FlowKey& key = classified.keys[next_key];
-    FlowEntry* flow = flows[next_key++];
+    FlowEntry* flow = lookups_[i].flow;
     const uint64_t epoch = flow != nullptr ? flow->epoch() : FlowEntry::kUnused;
-    if (epoch == FlowEntry::kUnused) [[unlikely]] {
-      rest.add(packets[i]);
-      continue;
-    }
     // One that has been revoked since may have packets among the held ones too.
-    if (epoch > open_epoch_ && open_epoch_ != held_epoch_ && held_count_ < kMaxHeld) [[unlikely]] {
+    if (epoch > open_epoch_ && open_epoch_ != held_epoch_ && held_count_ < kMaxHeld) {
       held_[held_count_++] = packets[i];
       continue;
     }
-    if (epoch <= held_epoch_) [[likely]] {
-      if (role == kData && forward(packets[i], {classified.ip_headers[i], size}, *flow))
-          [[likely]] {
-        ++forwarded;
-        continue;
-      }
-      role == kControl ? end_connection(key, *flow) : flow->set_epoch(FlowEntry::kRevoked);
+    if (epoch != FlowEntry::kUnused) {
+      if (epoch <= held_epoch_)
+        role == kControl ? end_connection(*flow) : flow->set_epoch(FlowEntry::kRevoked);
+      have_been_running |= uint64_t{1} << rest.size();
     }
-    have_been_running |= uint64_t{1} << rest.size();
     rest.add(packets[i]);
   }
-  context_.counters.offloaded.add(forwarded);
-  encrypt_.flush();
   egress_.enqueue_for_linux(Priority::kUrgent, urgent.take());
   if (!rest.is_empty()) enqueue_for_linux(rest.take(), have_been_running);
 }
 
 // A flood of new flows must leave room for those that are only being checked again.
-[[gnu::noinline]] void FlowStage::enqueue_for_linux(Mbufs packets, uint64_t may_use_reserve) {
+void FlowStage::enqueue_for_linux(Mbufs packets, uint64_t may_use_reserve) {
   unsigned room = context_.mailbox.exceptions[index_of(Priority::kBulk)].ring.room();
   Batch admitted;
   Batch refused;
@@ -145,43 +180,24 @@ HOPSTACK_TUNED void FlowStage::process(Mbufs packets) {
 }
 
 // False, with the packet as it was, if Linux has to see to it.
-bool FlowStage::forward(rte_mbuf* mbuf, ByteSpan packet, FlowEntry& flow) {
-  const FlowAction& action = flow.action;
-  const Adjacency to = action.to;
-  if (packet.size() > action.max_size) return false;
-  const std::optional<Outbound> outbound =
-      to.is_peer() ? Outbound::to(to.peer(), context_.tables()) : std::nullopt;
-  if (to.is_peer() && (!outbound || packet.size() > outbound->room)) return false;
-
-  const uint16_t type = packet[0] >> 4 == 4 ? ETHERTYPE_IP : ETHERTYPE_IPV6;
-  action.rewrite.apply(packet.data());
-  flow.packets.add();
-  flow.bytes.add(packet.size());
+bool FlowStage::forward_to_peer(rte_mbuf* mbuf, ByteSpan packet, FlowEntry& flow) {
+  const std::optional<Outbound> outbound = Outbound::to(flow.action.to.peer(), context_.tables());
+  if (!outbound || packet.size() > outbound->room) return false;
+  rewrite_and_count(packet, flow);
   Buffer buffer = buffer_of(mbuf);
-  if (to.is_peer()) {
-    buffer.data = packet.data();
-    buffer.size = packet.size();
-    encrypt_.add(mbuf, buffer, {*outbound, action.flow_hash});
-    return true;
-  }
-  buffer.data = packet.data() - kEthernetHeaderSize;
-  buffer.size = packet.size() + kEthernetHeaderSize;
-  LinkHeader& link = buffer.header().link;
-  link.destination = action.to.mac();
-  link.source = action.source_mac;
-  link.ether_type = type;
-  fit(mbuf, buffer);
-  egress_.enqueue(to.port(), mbuf);
+  buffer.data = packet.data();
+  buffer.size = packet.size();
+  encrypt_.add(mbuf, buffer, {*outbound, flow.action.flow_hash});
   return true;
 }
 
 // Conntrack has to see all of a connection's end, in both directions.
-[[gnu::noinline]] void FlowStage::end_connection(const FlowKey& key, FlowEntry& flow) const {
-  const FlowKey reply{flow.action.rewrite.after(key.tuple).reversed(), flow.action.to};
-  FlowEntry* other = nullptr;
-  context_.shared.flows.look_up({&reply, 1}, &other);
+void FlowStage::end_connection(FlowEntry& flow) const {
+  const FlowKey reply{flow.action.rewrite.after(flow.key.tuple).reversed(), flow.action.to};
+  FlowLookup other{reply, FlowTable::hash_of(reply, context_.shared.flows.seed())};
+  context_.shared.flows.look_up({&other, 1});
   flow.set_epoch(FlowEntry::kRevoked);
-  if (other != nullptr) other->set_epoch(FlowEntry::kRevoked);
+  if (other.flow != nullptr) other.flow->set_epoch(FlowEntry::kRevoked);
 }
 
 }  // namespace hopstack

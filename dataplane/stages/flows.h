@@ -26,24 +26,28 @@ class FlowStage {
   void process(Mbufs packets);
 
  private:
-  // What is known of a batch's packets. Those that belong to some flow have a key.
+  // A packet of the batch in hand.
   struct Classified {
-    std::array<FlowPacket, kBurst> packets;
-    std::array<uint8_t*, kBurst> ip_headers;
-    std::array<FlowKey, kBurst> keys;
-    size_t key_count = 0;
+    uint8_t* ip_header;
+    FlowPacket packet;
   };
 
   void follow_epoch();
   void release_held();
-  void classify(Mbufs packets, Classified& classified) const;
-  bool forward(rte_mbuf* mbuf, ByteSpan packet, FlowEntry& flow);
+  void classify(Mbufs packets);
+  // Forwards packets from `first` on, and returns the index of the first that needs more thought.
+  size_t forward_run(Mbufs packets, size_t first);
+  void process_rest(Mbufs packets, size_t first);
+  bool forward_to_peer(rte_mbuf* mbuf, ByteSpan packet, FlowEntry& flow);
   void enqueue_for_linux(Mbufs packets, uint64_t may_use_reserve);
-  void end_connection(const FlowKey& key, FlowEntry& flow) const;
+  void end_connection(FlowEntry& flow) const;
 
   LcoreContext& context_;
   EncryptStage& encrypt_;
   Egress& egress_;
+
+  alignas(64) std::array<FlowLookup, kBurst> lookups_;
+  std::array<Classified, kBurst> classified_;
 
   // Flows up to the first epoch are forwarded, and those up to the second are held.
   uint64_t open_epoch_ = 0;

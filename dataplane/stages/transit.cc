@@ -3,6 +3,14 @@
 #include "dataplane/stages/burst.h"
 
 namespace hopstack {
+namespace {
+
+bool is_foreign(const rte_mbuf* frame) {
+  return header_in(frame).link.ether_type.get() != kEtherType &&
+         frame->data_len >= kEthernetHeaderSize;
+}
+
+}  // namespace
 
 // Frames for one port tend to come together, and such a run is queued together.
 void TransitStage::process(Mbufs frames, const Ingress& ingress) {
@@ -39,20 +47,15 @@ void TransitStage::process(Mbufs frames, const Ingress& ingress) {
 
 size_t TransitStage::dispatch(Mbufs frames, const Ingress& ingress) {
   const Tables& tables = context_.tables();
-  const bool has_twin = context_.port(ingress.port).twin != nullptr;
   size_t count = 0;
-  for (rte_mbuf* mbuf : frames) {
-    const LinkHeader& link = header_in(mbuf).link;
-    if (has_twin && link.ether_type.get() != kEtherType && mbuf->data_len >= kEthernetHeaderSize) {
-      set_origin(mbuf, {ingress.port, link.source});
-      foreign_.add(mbuf);
-    } else if (ends_here(buffer_of(mbuf), tables, ingress)) {
-      ending_.add(mbuf);
-    } else {
-      break;
-    }
-    ++count;
+  if (context_.port(ingress.port).twin != nullptr) {
+    const PortId port = ingress.port;
+    for (; count < frames.size() && is_foreign(frames[count]); ++count)
+      set_origin(frames[count], {port, header_in(frames[count]).link.source});
+    foreign_.add(frames.first(count));
   }
+  for (; count < frames.size() && ends_here(buffer_of(frames[count]), tables, ingress); ++count)
+    ending_.add(frames[count]);
   if (count > 0) return count;
   Buffer frame = buffer_of(frames[0]);
   egress_.finish(frames[0], frame, datapath_.from_port(frame, ingress));

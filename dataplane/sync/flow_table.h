@@ -1,4 +1,5 @@
-// The flows that the lcores forward in the place of Linux, in a lock-free rte_hash.
+// The flows that the lcores forward in the place of Linux, in a lock-free rte_hash. A direct-mapped
+// cache in front of it, as in Open vSwitch, finds most flows in three cache lines, not four.
 //
 // The first lcore sends samples of what Linux forwards. One other thread, the writer, takes them
 // and installs flows, a batch at a time. Each batch has an epoch, by which an lcore knows the flows
@@ -27,10 +28,18 @@ struct alignas(64) FlowEntry {
   uint64_t epoch() const { return __atomic_load_n(&epoch_, __ATOMIC_ACQUIRE); }
   void set_epoch(uint64_t epoch) { __atomic_store_n(&epoch_, epoch, __ATOMIC_RELEASE); }
 
+  FlowKey key;
   uint64_t epoch_;  // NOLINT(readability-identifier-naming): only for the two above
   Counter packets;
   Counter bytes;
   FlowAction action;
+};
+
+// A key to look up, and what has been found.
+struct FlowLookup {
+  FlowKey key{};
+  uint32_t hash = 0;
+  FlowEntry* flow = nullptr;  // null if there is no such flow
 };
 
 class FlowTable {
@@ -47,8 +56,11 @@ class FlowTable {
   bool is_on() const { return is_on_.load(std::memory_order_acquire); }
   uint64_t epoch() const { return epoch_.load(std::memory_order_acquire); }
   uint64_t seed() const { return seed_; }
-  // Up to kBurst keys. Null stands for a flow that is not there.
-  void look_up(std::span<const FlowKey> keys, FlowEntry** flows) const;
+  static uint32_t hash_of(const FlowKey& key, uint64_t seed) {
+    return seeded_hash<sizeof key>(&key, seed);
+  }
+  // Up to kBurst at a time, each with its key's hash.
+  void look_up(std::span<FlowLookup> lookups) const;
   // For the first lcore. A sample that finds no room is lost, and a later one takes its place.
   void add_sample(const FlowSample& sample);
 
@@ -69,14 +81,16 @@ class FlowTable {
   void commit();
 
  private:
+  struct Memory;
+
   absl::Status take_memory();
-  uint32_t hash_of(const FlowKey& key) const { return seeded_hash<sizeof key>(&key, seed_); }
+  void look_up_uncached(std::span<FlowLookup* const> lookups) const;
 
   PublishedTables& rcu_;
   const uint64_t seed_;
   std::optional<absl::Status> allocated_;
   rte_hash* hash_ = nullptr;
-  FlowEntry* flows_ = nullptr;  // by the position of their keys
+  Memory* memory_ = nullptr;
   std::unique_ptr<Ring> samples_;
   std::atomic<bool> is_on_ = false;
   std::atomic<uint64_t> epoch_ = 0;

@@ -13,10 +13,14 @@ class DaemonForwarder : public Forwarder {
       : daemon_(std::move(daemon)), socket_(std::move(socket)), load_(std::move(load)) {}
 
   absl::StatusOr<Counts> counts() override {
-    ASSIGN_OR_RETURN(const auto status, fetch_status(socket_));
-    Counts counts{.seconds = status["uptime_seconds"]};
-    for (const auto& port : status["ports"]) counts.sent += port["tx_frames"].get<double>();
-    for (const auto& count : status["drops"]) counts.dropped += count.get<double>();
+    // It stays open, as the peers' does. Where lcores fill all CPUs, the asking is at their cost.
+    if (connection_ == nullptr) {
+      ASSIGN_OR_RETURN(connection_, Connection::open(socket_));
+    }
+    ASSIGN_OR_RETURN(const Connection::Totals totals, connection_->fetch_totals());
+    Counts counts{.seconds = totals.uptime_seconds,
+                  .sent = static_cast<double>(totals.sent),
+                  .dropped = static_cast<double>(totals.dropped)};
     if (load_ != nullptr) {
       counts.route_updates = static_cast<double>(load_->updates());
       counts.polls = static_cast<double>(load_->polls());
@@ -38,6 +42,7 @@ class DaemonForwarder : public Forwarder {
   const std::unique_ptr<ProgramUnderTest> daemon_;
   const std::string socket_;
   const std::unique_ptr<UpdateLoad> load_;
+  std::unique_ptr<Connection> connection_;
 };
 
 }  // namespace

@@ -125,6 +125,12 @@ absl::Status compare(const Comparison& comparison, const fs::path& folder,
         return failure("{}: {} dropped {} frames", measure, name, sums[i].dropped);
       figures.add(measure, "Mpps", name, sums[i].mpps());
     }
+    // The sides with one lcore come after the others, in the same order.
+    const size_t half = comparison.sides.front().setting.lcores > 1 ? sums.size() / 2 : 0;
+    for (size_t i = 0; i < half; ++i) {
+      figures.add(measure + ", against 1", "times", comparison.sides[i].name,
+                  sums[i].mpps() / sums[half + i].mpps());
+    }
   }
   return absl::OkStatus();
 }

@@ -36,7 +36,7 @@ void UpdateLoad::update_routes(const std::stop_token& stop) {
 }
 
 void UpdateLoad::poll_status(const std::stop_token& stop) {
-  while (!stop.stop_requested() && for_polls_->poll_status().ok()) ++polls_;
+  while (!stop.stop_requested() && for_polls_->fetch_totals().ok()) ++polls_;
 }
 
 }  // namespace hopstack

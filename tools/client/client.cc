@@ -117,7 +117,13 @@ class OpenConnection : public Connection {
   OpenConnection(Stub stub, std::string socket)
       : stub_(std::move(stub)), socket_(std::move(socket)) {}
 
-  absl::Status poll_status() override { return call(&Stub::GetStatus, {}); }
+  absl::StatusOr<Totals> fetch_totals() override {
+    ASSIGN_OR_RETURN(const auto status, call(&Stub::GetStatus, {}));
+    Totals totals{.uptime_seconds = status.uptime_seconds()};
+    for (const auto& port : status.ports()) totals.sent += port.tx_frames();
+    for (const auto& [reason, count] : status.drops()) totals.dropped += count;
+    return totals;
+  }
 
   absl::Status set_routes(const std::vector<std::pair<Address, Label>>& next_hops) override {
     api::v1::SetRoutesRequest request;
@@ -126,17 +132,20 @@ class OpenConnection : public Connection {
       route.set_to(destination.to_string());
       route.add_labels(index_of(label));
     }
-    return call(&Stub::SetRoutes, request);
+    return call(&Stub::SetRoutes, request).status();
   }
 
  private:
   template <typename Request, typename Reply>
-  absl::Status call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
-                    const Request& request) {
+  absl::StatusOr<Reply> call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
+                                                          Reply*),
+                             const Request& request) {
     grpc::ClientContext context;
+    context.set_deadline(std::chrono::system_clock::now() + 10s);
     Reply reply;
     const grpc::Status status = (stub_.*method)(&context, request, &reply);
-    return status.ok() ? absl::OkStatus() : failure_of(status, socket_);
+    if (!status.ok()) return failure_of(status, socket_);
+    return reply;
   }
 
   Stub stub_;

@@ -57,7 +57,14 @@ class Connection {
   static absl::StatusOr<std::unique_ptr<Connection>> open(const std::string& socket);
   virtual ~Connection() = default;
 
-  virtual absl::Status poll_status() = 0;
+  // Summed over all ports, and over all reasons.
+  struct Totals {
+    double uptime_seconds = 0;
+    uint64_t sent = 0;
+    uint64_t dropped = 0;
+  };
+
+  virtual absl::StatusOr<Totals> fetch_totals() = 0;
   virtual absl::Status set_routes(const std::vector<std::pair<Address, Label>>& next_hops) = 0;
 };
 
