@@ -63,7 +63,7 @@ controlplane_dep = declare_dependency(
     'routing/path.cc',
     'routing/ssr/beacons.cc',
     'routing/ssr/codec.cc',
-    'routing/ssr/connection.cc',
+    'routing/ssr/on_demand_route.cc',
     'routing/ssr/graph.cc',
     'routing/ssr/landmarks.cc',
     'routing/ssr/message_forwarder.cc',

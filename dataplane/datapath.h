@@ -51,7 +51,7 @@ class Datapath {
 
   // The steps of from_port() for a data frame that ends here.
   const Session* decapsulate(Buffer& frame) { return edge_.decapsulate(now_, *tables_, frame); }
-  bool admit(Address peer, Guest guest, ByteSpan packet) {
+  bool admit(Address peer, GuestNumber guest, ByteSpan packet) {
     return edge_.admit(now_, *tables_, peer, guest, packet);
   }
 

@@ -75,7 +75,7 @@ cli_main = report_sources + files(
   'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',
-  'bench/turns.cc',
+  'bench/time_slicing.cc',
   'bench/update_load.cc',
   'cli/bench_commands.cc',
   'cli/directory_commands.cc',

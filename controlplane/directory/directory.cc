@@ -95,11 +95,12 @@ const Record* Directory::own_record(const RecordName& record_name) const {
 
 // A machine that was set up afresh leaves its old record behind, so rivals for a name are asked.
 void Directory::look_up(const RecordName& record_name, Lookups::Done done) {
-  lookups_.start(spread(), record_name, {}, [=, this, done = std::move(done)](const Found& found) {
-    if (record_name.kind != Kind::kName || found.records.size() < 2 || ring_ == nullptr)
-      return done(found);
-    lookups_.start(spread(), record_name, found.records, done);
-  });
+  lookups_.start(
+      spread(), record_name, {}, [=, this, done = std::move(done)](const LookupResult& found) {
+        if (record_name.kind != Kind::kName || found.records.size() < 2 || ring_ == nullptr)
+          return done(found);
+        lookups_.start(spread(), record_name, found.records, done);
+      });
 }
 
 }  // namespace hopstack::directory

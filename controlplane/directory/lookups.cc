@@ -42,7 +42,7 @@ void Lookups::go_on(Place lookup) {
     query.set_asker(runtime_.self.address().bits());
     return lookup->spread->query(query, lookup->claimants);
   }
-  Found found{.holders = std::move(lookup->holders)};
+  LookupResult found{.holders = std::move(lookup->holders)};
   for (const auto& [owner, record] : lookup->records) found.records.push_back(record);
   const Done done = std::move(lookup->done);
   lookups_.erase(lookup);

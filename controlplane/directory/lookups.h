@@ -8,14 +8,14 @@
 
 namespace hopstack::directory {
 
-struct Found {
+struct LookupResult {
   Records records;            // by owner
   std::set<Address> holders;  // who answered
 };
 
 class Lookups {
  public:
-  using Done = std::function<void(const Found&)>;
+  using Done = std::function<void(const LookupResult&)>;
 
   explicit Lookups(Runtime& runtime) : runtime_(runtime) {}
 

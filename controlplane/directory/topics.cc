@@ -68,7 +68,7 @@ absl::Status Topics::publish(const std::string& topic, const std::string& data, 
       publishing_.end(), {offer.id(), offer.SerializeAsString(), any, std::move(done)});
 
   directory_.look_up(
-      record_name_of_topic(topic), [this, publishing](const directory::Found& found) {
+      record_name_of_topic(topic), [this, publishing](const directory::LookupResult& found) {
         publishing->receipt = {.subscribers = found.records.size(), .holders = found.holders};
         std::vector<Address>& untried = publishing->untried;
         for (const directory::Record& record : found.records) {

@@ -1,4 +1,4 @@
-// Gives each peer the number by which the host knows it in IPv4; see Guest in
+// Gives each peer the number by which the host knows it in IPv4; see GuestNumber in
 // proto/planes/networks.h.
 #pragma once
 
@@ -13,9 +13,9 @@ class GuestAddresses {
  public:
   // A peer keeps its number between sessions, and nearly always across a restart of this node. Only
   // in a crowd does it lose it, to another, at a time when it has no session.
-  Guest number_for(Address peer, absl::FunctionRef<bool(Address)> has_session) {
+  GuestNumber number_for(Address peer, absl::FunctionRef<bool(Address)> has_session) {
     for (uint64_t place = peer.bits(), looked_at = 0;; ++place, ++looked_at) {
-      const auto number = static_cast<Guest>(kFirst + place % (UINT16_MAX - kFirst));
+      const auto number = static_cast<GuestNumber>(kFirst + place % (UINT16_MAX - kFirst));
       Address& holder = holders_.try_emplace(number, peer).first->second;
       if (looked_at >= kLongestSearch && !has_session(holder)) holder = peer;
       if (holder == peer) return number;
@@ -23,10 +23,10 @@ class GuestAddresses {
   }
 
  private:
-  static constexpr uint64_t kFirst = static_cast<uint16_t>(Guest::kFirstPeer);
+  static constexpr uint64_t kFirst = static_cast<uint16_t>(GuestNumber::kFirstPeer);
   static constexpr uint64_t kLongestSearch = 16;
 
-  absl::flat_hash_map<Guest, Address> holders_;
+  absl::flat_hash_map<GuestNumber, Address> holders_;
 };
 
 }  // namespace hopstack

@@ -22,14 +22,14 @@ using enum Networks::Owner::Kind;
 constexpr uint32_t kSendingNode = 1;
 constexpr uint32_t kReceivingNode = 2;
 
-Renumbering outward(const IpPrefix& guests, Guest peer) {
-  return {{{guest_address(guests, Guest::kHost), kSendingNode},
+Renumbering outward(const IpPrefix& guests, GuestNumber peer) {
+  return {{{guest_address(guests, GuestNumber::kHost), kSendingNode},
            {guest_address(guests, peer), kReceivingNode}}};
 }
 
-Renumbering inward(const IpPrefix& guests, Guest peer) {
+Renumbering inward(const IpPrefix& guests, GuestNumber peer) {
   return {{{kSendingNode, guest_address(guests, peer)},
-           {kReceivingNode, guest_address(guests, Guest::kHost)}}};
+           {kReceivingNode, guest_address(guests, GuestNumber::kHost)}}};
 }
 
 }  // namespace
@@ -209,7 +209,7 @@ const Session* Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) 
   return is_whole ? session : nullptr;
 }
 
-bool Edge::admit(Time now, const Tables& tables, Address peer, Guest guest, ByteSpan packet) {
+bool Edge::admit(Time now, const Tables& tables, Address peer, GuestNumber guest, ByteSpan packet) {
   std::optional<IpPacket> ip = IpPacket::of(packet);
   if (const std::optional<IpPrefix>& guests = tables.networks().guests;
       ip && ip->is_ipv4 && guests) {
@@ -240,7 +240,7 @@ void Edge::reject(Time now, const Tables& tables, ByteView packet, Drop reason, 
   if (!ip || (ip->is_ipv4 && !guests) || !icmp_errors_.take(now)) return;
   // Linux takes no IPv4 packet from one of its own addresses.
   const IpAddress from =
-      ip->is_ipv4 ? mapped(guest_address(*guests, Guest::kEdge)) : tables.self().host();
+      ip->is_ipv4 ? mapped(guest_address(*guests, GuestNumber::kEdge)) : tables.self().host();
   std::array<uint8_t, kIpv6MinMtu> error;
   const size_t size = write_icmp_error(reason, mtu, from, *ip, packet, error.data());
   if (size == 0) return;

@@ -91,7 +91,7 @@ class Edge {
   // nothing more to do.
   const Session* decapsulate(Time now, const Tables& tables, Buffer& frame);
   // True if such a packet may go to the host, for which it is then ready.
-  bool admit(Time now, const Tables& tables, Address peer, Guest guest, ByteSpan packet);
+  bool admit(Time now, const Tables& tables, Address peer, GuestNumber guest, ByteSpan packet);
 
   // Drops the host's packet, and tells the host why.
   void reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu = 0);

@@ -29,9 +29,9 @@ Networks::Owner Tables::owner_of(const IpAddress& address) const {
     return {*node == self_ ? kSelf : kPeer, *node};
   }
   if (networks_->guests && networks_->guests->holds({address, IpPrefix::kBits})) {
-    const auto guest = static_cast<Guest>(ipv4_of(address));
+    const auto guest = static_cast<GuestNumber>(ipv4_of(address));
     if (const Address* peer = find(guests_, guest)) return {kPeer, *peer};
-    return {guest == Guest::kHost ? kSelf : kNobody};
+    return {guest == GuestNumber::kHost ? kSelf : kNobody};
   }
   const Networks::Owner* owner = networks_->owner_of(address);
   return owner != nullptr ? *owner : Networks::Owner{};

@@ -122,7 +122,7 @@ class Tables {
   absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
   absl::flat_hash_map<Address, Session*> sending_;
   std::shared_ptr<const Networks> networks_ = std::make_shared<Networks>();
-  absl::flat_hash_map<Guest, Address> guests_;  // they outlast their sessions
+  absl::flat_hash_map<GuestNumber, Address> guests_;  // they outlast their sessions
   absl::flat_hash_map<MacAddress, UdpPath> endpoints_;
   absl::flat_hash_map<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
 };

@@ -44,7 +44,7 @@ inline Buffer buffer_of(rte_mbuf* mbuf) {
   return {room + mbuf->data_off, mbuf->data_len, room, room + mbuf->buf_len};
 }
 
-inline void fit(rte_mbuf* mbuf, const Buffer& buffer) {
+inline void set_extent(rte_mbuf* mbuf, const Buffer& buffer) {
   mbuf->data_off = buffer.data - buffer.room_begin;
   mbuf->pkt_len = mbuf->data_len = buffer.size;
 }

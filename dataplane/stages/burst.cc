@@ -65,7 +65,7 @@ HOPSTACK_TUNED RunEnd run_by_routes(Mbufs frames, const RouteLookup* lookups, co
       const LinkEntry* link = try_route(frame, *route, links);
       if (link == nullptr) [[unlikely]]
         return {next, nullptr};
-      if (frame.data != arrived.data || frame.size != arrived.size) fit(*next, frame);
+      if (frame.data != arrived.data || frame.size != arrived.size) set_extent(*next, frame);
       datapath.note_busy(*route, frame.header());
       if (__atomic_load_n(&link->busy_mark, __ATOMIC_RELAXED) != busy_mark) [[unlikely]]
         return {next, link};

@@ -49,8 +49,10 @@ struct LcoreContext {
 // Where a packet has come from, as its mbuf carries that from stage to stage. A packet from a
 // device still has its Ethernet header. One from this node is an ICMP error of the edge's.
 inline Adjacency origin_of(const rte_mbuf* packet) { return load<Adjacency>(&packet->hash); }
-inline Guest guest_of(const rte_mbuf* packet) { return static_cast<Guest>(packet->vlan_tci_outer); }
-inline void set_origin(rte_mbuf* packet, Adjacency from, Guest guest = Guest::kNone) {
+inline GuestNumber guest_of(const rte_mbuf* packet) {
+  return static_cast<GuestNumber>(packet->vlan_tci_outer);
+}
+inline void set_origin(rte_mbuf* packet, Adjacency from, GuestNumber guest = GuestNumber::kNone) {
   store(&packet->hash, from);
   packet->vlan_tci_outer = static_cast<uint16_t>(guest);
 }

@@ -14,7 +14,7 @@ void DecryptStage::process(Mbufs frames, PortId port) {
       rte_pktmbuf_free(mbuf);
       continue;
     }
-    fit(mbuf, buffer);
+    set_extent(mbuf, buffer);
     set_origin(mbuf, Adjacency(session->peer), session->guest);
     packets.add(mbuf);
   }

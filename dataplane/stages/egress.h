@@ -24,7 +24,7 @@ class Egress final : public PacketSink {
   // Sends what the datapath has left in the mbuf, if anything.
   void finish(rte_mbuf* mbuf, const Buffer& buffer, std::optional<PortId> port) {
     if (!port) return rte_pktmbuf_free(mbuf);
-    fit(mbuf, buffer);
+    set_extent(mbuf, buffer);
     enqueue(*port, mbuf);
   }
   // Each bears its origin.

@@ -12,10 +12,10 @@ namespace hopstack {
 
 // A node needs no IPv4 address of its own. Each gives one to itself and to every peer, out of a
 // /16 that means nothing beyond that node, and the edges translate.
-enum class Guest : uint16_t { kNone = 0, kHost = 1, kEdge = 2, kFirstPeer = 3 };
+enum class GuestNumber : uint16_t { kNone = 0, kHost = 1, kEdge = 2, kFirstPeer = 3 };
 inline constexpr int kGuestPrefixLength = 16;
 
-inline uint32_t guest_address(const IpPrefix& guests, Guest guest) {
+inline uint32_t guest_address(const IpPrefix& guests, GuestNumber guest) {
   return ipv4_of(guests.first()) | static_cast<uint16_t>(guest);
 }
 

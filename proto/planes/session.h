@@ -29,7 +29,7 @@ struct Session {
   AeadKey send_key;
   AeadKey receive_key;
   uint64_t flow_seed;  // keeps ports and inner addresses from being read off the flow hash
-  Guest guest = Guest::kNone;
+  GuestNumber guest = GuestNumber::kNone;
 
   std::vector<Sender> senders = std::vector<Sender>(1);  // by subspace
   // By the peer's subspace, and within that by this node's lcore.

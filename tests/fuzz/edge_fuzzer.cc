@@ -66,7 +66,7 @@ Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
 void fuzz(ByteView input) {
   TwoLinkNode node;
   const auto session = std::make_shared<Session>(
-      Session{.peer = kPeer, .local_id = SessionId{1}, .guest = Guest::kFirstPeer});
+      Session{.peer = kPeer, .local_id = SessionId{1}, .guest = GuestNumber::kFirstPeer});
   const auto networks = std::make_shared<Networks>();
   networks->guests = IpPrefix::parse("198.19.0.0/16");
   node.tables.apply(update::SetNetworks{networks});

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "tools/bench/program_under_test.h"
-#include "tools/bench/turns.h"
+#include "tools/bench/time_slicing.h"
 
 namespace hopstack {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dataplane/ports/device.h"
-#include "tools/bench/turns.h"
+#include "tools/bench/time_slicing.h"
 #include "tools/linux/files.h"
 
 namespace hopstack {

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "tools/bench/program_under_test.h"
+#include "tools/bench/time_slicing.h"
 #include "tools/bench/transit_traffic.h"
-#include "tools/bench/turns.h"
 
 namespace hopstack {
 

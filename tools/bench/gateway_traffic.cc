@@ -44,7 +44,7 @@ GatewayTraffic::GatewayTraffic(const GatewayCase& setting) : setting_(setting) {
   GuestAddresses guests;
   for (size_t number = 0; number < setting.peers; ++number) {
     peers_.push_back(KeyPair::from_secret(derive_key("benchmark peer", bytes_of(number))));
-    const Guest guest =
+    const GuestNumber guest =
         guests.number_for(address_of(peers_.back().public_key), [](Address) { return true; });
     peer_addresses_.push_back(mapped(guest_address(GatewayConfig().guest_prefix, guest)));
   }

@@ -144,7 +144,8 @@ void Formation::join(std::optional<NodeId> head) {
 }
 
 void Formation::announce_changes() {
-  std::vector<Reach> reach = around_.head() ? around_.reach() : std::vector<Reach>();
+  std::vector<AdjacentCluster> reach =
+      around_.head() ? around_.reach() : std::vector<AdjacentCluster>();
   if (told_head_ == around_.head() && told_reach_ == reach) return;
   told_head_ = around_.head();
   told_reach_ = std::move(reach);
@@ -160,7 +161,7 @@ wire::cluster::Message Formation::presence(bool ask) const {
   presence.set_ask(ask);
   presence.set_head(told_head_.value_or(NodeId()).bits());
   presence.set_pin(pins_.role);
-  for (const Reach& reach : told_reach_) {
+  for (const AdjacentCluster& reach : told_reach_) {
     Presence::Reach& told = *presence.add_reach();
     told.set_cluster(reach.cluster.bits());
     told.set_cost(reach.cost);

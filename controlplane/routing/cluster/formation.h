@@ -49,7 +49,7 @@ class Formation {
   // What the neighbours have been told.
   uint32_t version_ = 1;
   std::optional<NodeId> told_head_;
-  std::vector<Reach> told_reach_;
+  std::vector<AdjacentCluster> told_reach_;
 
   Time may_stand_ = kNever;
   Time undecided_since_ = kNever;

@@ -4,12 +4,12 @@ namespace hopstack::cluster {
 namespace {
 
 // Of a neighbour's list of clusters. A head with more tells of the first so many.
-constexpr size_t kMaxReach = Links::kMaxLinks;
+constexpr size_t kMaxAdjacent = Links::kMaxLinks;
 
 }  // namespace
 
-const Reach* NeighbourEntry::reach_to(NodeId cluster) const {
-  const auto found = std::ranges::lower_bound(reach, cluster, {}, &Reach::cluster);
+const AdjacentCluster* NeighbourEntry::reach_to(NodeId cluster) const {
+  const auto found = std::ranges::lower_bound(reach, cluster, {}, &AdjacentCluster::cluster);
   return found != reach.end() && found->cluster == cluster ? &*found : nullptr;
 }
 
@@ -30,11 +30,11 @@ void Neighbourhood::hear(NodeId id, const wire::cluster::Presence& presence) {
   peer.pin = presence.pin();
   peer.reach.clear();
   for (const auto& reach : presence.reach()) {
-    if (peer.reach.size() == kMaxReach) break;
+    if (peer.reach.size() == kMaxAdjacent) break;
     peer.reach.push_back(
         {NodeId(reach.cluster()), std::min(reach.cost(), 2 * kMaxLinkCost), reach.hears_head()});
   }
-  std::ranges::sort(peer.reach, {}, &Reach::cluster);
+  std::ranges::sort(peer.reach, {}, &AdjacentCluster::cluster);
   gateways_.reset();
 }
 
@@ -44,7 +44,7 @@ void Neighbourhood::set_head(std::optional<NodeId> head) {
 }
 
 void Neighbourhood::strike_gateway(NodeId member, std::span<const NodeId> clusters) {
-  std::erase_if(peers_.at(member).reach, [&](const Reach& reach) {
+  std::erase_if(peers_.at(member).reach, [&](const AdjacentCluster& reach) {
     return std::ranges::find(clusters, reach.cluster) != clusters.end();
   });
   gateways_.reset();
@@ -67,7 +67,7 @@ const std::map<NodeId, std::vector<GatewayLink>>& Neighbourhood::gateways() cons
   auto& table = gateways_.emplace();
   for (const auto& [id, peer] : peers_) {
     if (is_member(peer)) {
-      for (const Reach& reach : peer.reach) {
+      for (const AdjacentCluster& reach : peer.reach) {
         if (reach.cluster == self_) continue;
         table[reach.cluster].push_back({id, peer.cost + reach.cost, false, reach.hears_head});
       }
@@ -78,10 +78,10 @@ const std::map<NodeId, std::vector<GatewayLink>>& Neighbourhood::gateways() cons
   return table;
 }
 
-std::vector<Reach> Neighbourhood::reach() const {
-  std::vector<Reach> all;
+std::vector<AdjacentCluster> Neighbourhood::reach() const {
+  std::vector<AdjacentCluster> all;
   for (const auto& [cluster, ways] : gateways()) {
-    if (all.size() == kMaxReach) break;
+    if (all.size() == kMaxAdjacent) break;
     all.push_back(
         {cluster, std::ranges::min(ways, {}, &GatewayLink::cost).cost, peers_.contains(cluster)});
   }

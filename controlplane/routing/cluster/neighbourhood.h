@@ -13,12 +13,12 @@ using Pin = wire::cluster::Presence::Pin;
 // Clusters form over good links only, so that a bad one is never the only way within a cluster.
 inline bool is_good(Cost link_cost) { return link_cost < 3 * kHopCost; }
 
-struct Reach {
+struct AdjacentCluster {
   NodeId cluster;
   Cost cost;
   bool hears_head;
 
-  bool operator==(const Reach&) const = default;
+  bool operator==(const AdjacentCluster&) const = default;
 };
 
 struct NeighbourEntry {
@@ -27,10 +27,10 @@ struct NeighbourEntry {
   uint32_t version = 0;  // of its last presence; zero before the first
   std::optional<NodeId> head;
   Pin pin = wire::cluster::Presence::NONE;
-  std::vector<Reach> reach;  // in the order of the clusters
+  std::vector<AdjacentCluster> reach;  // in the order of the clusters
 
   bool is_head() const { return head == id; }
-  const Reach* reach_to(NodeId cluster) const;
+  const AdjacentCluster* reach_to(NodeId cluster) const;
 };
 
 // A way from this node into a neighbouring cluster: a neighbour in it or, at a head, a member.
@@ -64,7 +64,7 @@ class Neighbourhood {
 
   // By neighbouring cluster.
   const std::map<NodeId, std::vector<GatewayLink>>& gateways() const;
-  std::vector<Reach> reach() const;
+  std::vector<AdjacentCluster> reach() const;
 
  private:
   const NodeId self_;

@@ -13,7 +13,7 @@ Cost cost_through(const Neighbourhood& around, const ClusterPath& path, size_t p
                   const GatewayLink& gateway) {
   if (!gateway.is_own_link) return gateway.cost + (gateway.hears_head ? 2 : 3) * kHopCost;
   const NeighbourEntry& peer = *around.peer(gateway.via);
-  const Reach* onward =
+  const AdjacentCluster* onward =
       place + 1 < path.ahead.size() ? peer.reach_to(path.ahead[place + 1]) : nullptr;
   if (onward != nullptr) return gateway.cost + std::min(onward->cost, 3 * kHopCost);
   return gateway.cost + (peer.is_head() ? 2 : 3) * kHopCost;
@@ -44,17 +44,18 @@ std::optional<Choice> best_gateway(const Neighbourhood& around, const ClusterPat
 
 }  // namespace
 
-Step next_step(const Neighbourhood& around, const ClusterPath& path) {
-  using enum Step::Kind;
+ForwardingChoice choose_next_hop(const Neighbourhood& around, const ClusterPath& path) {
+  using enum ForwardingChoice::Kind;
   if (const NeighbourEntry* target = around.direct_to(path.target)) return {kForward, target->id};
   const std::optional<Choice> choice = best_gateway(around, path);
-  if (around.is_head()) return choice ? Step{kForward, choice->gateway.via} : Step{kDeadEnd};
+  if (around.is_head())
+    return choice ? ForwardingChoice{kForward, choice->gateway.via} : ForwardingChoice{kDeadEnd};
 
   const NeighbourEntry* head = around.peer(around.head().value_or(NodeId()));
   if (head == nullptr) return {kDeadEnd};
   const bool from_head = path.from == head->id;
   if (!choice) return {from_head ? kBackTrack : kForward, head->id};
-  const Reach* by_head = head->reach_to(choice->cluster);
+  const AdjacentCluster* by_head = head->reach_to(choice->cluster);
   const bool head_knows_better =
       !from_head && by_head != nullptr && head->cost + by_head->cost < choice->gateway.cost;
   return {kForward, head_knows_better ? head->id : choice->gateway.via};

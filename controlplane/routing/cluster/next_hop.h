@@ -5,7 +5,7 @@
 
 namespace hopstack::cluster {
 
-struct Step {
+struct ForwardingChoice {
   enum class Kind : uint8_t {
     kForward,    // to `next`
     kBackTrack,  // to `next`, the head, which sent this here in vain
@@ -23,6 +23,6 @@ struct ClusterPath {
 };
 
 // For a node that is in a cluster.
-Step next_step(const Neighbourhood& around, const ClusterPath& path);
+ForwardingChoice choose_next_hop(const Neighbourhood& around, const ClusterPath& path);
 
 }  // namespace hopstack::cluster

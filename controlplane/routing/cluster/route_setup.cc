@@ -151,9 +151,10 @@ bool RouteSetup::go_on(RouteMessage& route_message, std::optional<NodeId> from) 
       route_message.kind() == RouteMessage::REPLY
           ? requests_.came_from(NodeId(route_message.heads(0)), route_message.sequence())
           : std::nullopt;
-  const Step step = next_step(around_, {target, std::span(ahead).subspan(1), from, hint});
+  const ForwardingChoice step =
+      choose_next_hop(around_, {target, std::span(ahead).subspan(1), from, hint});
 
-  const bool is_dead_end = step.kind == Step::Kind::kDeadEnd;
+  const bool is_dead_end = step.kind == ForwardingChoice::Kind::kDeadEnd;
   if (route_message.kind() == RouteMessage::SETUP) {
     if (is_dead_end) {
       refuse_set_up(origin_of(route_message), target);
@@ -168,7 +169,7 @@ bool RouteSetup::go_on(RouteMessage& route_message, std::optional<NodeId> from) 
   }
   if (route_message.kind() != RouteMessage::REPAIR)
     table_.add_upstream(origin_of(route_message), step.next);
-  route_message.set_back_tracking(step.kind == Step::Kind::kBackTrack);
+  route_message.set_back_tracking(step.kind == ForwardingChoice::Kind::kBackTrack);
   sender_.send(step.next, route_message);
   return true;
 }

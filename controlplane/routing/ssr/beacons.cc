@@ -4,7 +4,7 @@
 
 #include "controlplane/routing/election_delay.h"
 #include "controlplane/routing/serial.h"
-#include "controlplane/routing/ssr/rules.h"
+#include "controlplane/routing/ssr/parameters.h"
 #include "controlplane/runtime/messages.h"
 
 namespace hopstack::ssr {

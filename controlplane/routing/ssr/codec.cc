@@ -1,6 +1,6 @@
 #include "controlplane/routing/ssr/codec.h"
 
-#include "controlplane/routing/ssr/rules.h"
+#include "controlplane/routing/ssr/parameters.h"
 #include "controlplane/runtime/messages.h"
 
 namespace hopstack::ssr {

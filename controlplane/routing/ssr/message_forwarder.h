@@ -6,8 +6,8 @@
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/codec.h"
 #include "controlplane/routing/ssr/landmarks.h"
+#include "controlplane/routing/ssr/parameters.h"
 #include "controlplane/routing/ssr/route_cache.h"
-#include "controlplane/routing/ssr/rules.h"
 
 namespace hopstack::ssr {
 
@@ -21,7 +21,7 @@ class MessageForwarder {
     virtual void on_link_broken(LinkId link) = 0;
   };
 
-  MessageForwarder(const Services& services, const Rules& rules, RouteCache& cache,
+  MessageForwarder(const Services& services, const Parameters& parameters, RouteCache& cache,
                    const Landmarks& landmarks, Recipient& recipient);
 
   // The leg, if it is given, starts at this node.
@@ -45,7 +45,7 @@ class MessageForwarder {
 
   Runtime& runtime_;
   Links& links_;
-  const Rules& rules_;
+  const Parameters& parameters_;
   RouteCache& cache_;
   const Landmarks& landmarks_;
   Recipient& recipient_;

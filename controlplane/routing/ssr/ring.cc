@@ -16,10 +16,10 @@ constexpr Duration kLongestCheck = 80s;
 
 }  // namespace
 
-Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, MessageForwarder& forwarder,
-           std::function<void()> on_moved)
+Ring::Ring(Runtime& runtime, const Parameters& parameters, RouteCache& cache,
+           MessageForwarder& forwarder, std::function<void()> on_moved)
     : runtime_(runtime),
-      rules_(rules),
+      parameters_(parameters),
       cache_(cache),
       forwarder_(forwarder),
       on_moved_(std::move(on_moved)),
@@ -95,12 +95,12 @@ void Ring::notify() {
   if (merging_ && anchor_ && cache_.contains(*anchor_)) {
     envelope.leg = cache_.path_to(*anchor_);
     envelope.detour = true;
-    envelope.foreign = !rules_.paper;
+    envelope.foreign = !parameters_.paper;
   } else {
     envelope.leg = cache_.path_to(successor_);
   }
   // In the paper, a node that knows a better successor says so. Here it passes the notification on.
-  if (!rules_.paper) {
+  if (!parameters_.paper) {
     envelope.seek = Seek::kFromAbove;
     envelope.target = NodeId(runtime_.self.bits() + 1);
     // A short cut would keep a retry from the very link that is broken in this node's own path.
@@ -171,7 +171,7 @@ void Ring::tell_former_predecessor(const Path& former) {
   if (cache_.contains(former.back())) {
     encode(cache_.path_to(predecessor_), *update.mutable_path());
     forwarder_.send({.leg = cache_.path_to(former.back())}, body);
-  } else if (!rules_.paper) {
+  } else if (!parameters_.paper) {
     forwarder_.send({.leg = former}, body);
     forwarder_.send({.seek = Seek::kFromBelow,
                      .target = NodeId(runtime_.self.bits() - 1),

@@ -1,31 +1,32 @@
 #include "controlplane/routing/ssr/ssr.h"
 
 #include "controlplane/routing/ssr/beacons.h"
-#include "controlplane/routing/ssr/connection.h"
+#include "controlplane/routing/ssr/on_demand_route.h"
 #include "controlplane/routing/ssr/ring.h"
 #include "controlplane/runtime/messages.h"
 
 namespace hopstack::ssr {
 namespace {
 
-constexpr size_t kMaxConnections = 4096;
+constexpr size_t kMaxRoutes = 4096;
 // Of those, how many may be without a path. A scan fills only these places.
 constexpr size_t kMaxSearches = 512;
 constexpr size_t kMaxNeighboursInSurvey = 32;
 
 class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRouter {
  public:
-  Ssr(const Services& services, const Rules& rules)
+  Ssr(const Services& services, const Parameters& parameters)
       : services_(services),
         runtime_(services.runtime),
-        rules_(rules),
-        cache_(runtime_.self, rules.cache_size, runtime_.now),
-        landmarks_(rules.paper ? 0 : rules.landmarks),
-        forwarder_(services_, rules_, cache_, landmarks_, *this),
-        ring_(runtime_, rules_, cache_, forwarder_, [this] { services_.routes.on_keys_moved(); }),
+        parameters_(parameters),
+        cache_(runtime_.self, parameters.cache_size, runtime_.now),
+        landmarks_(parameters.paper ? 0 : parameters.landmarks),
+        forwarder_(services_, parameters_, cache_, landmarks_, *this),
+        ring_(runtime_, parameters_, cache_, forwarder_,
+              [this] { services_.routes.on_keys_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
-        context_{services_, rules_, cache_, forwarder_,
-                 [this](Address destination) { connections_.erase(destination); }},
+        context_{services_, parameters_, cache_, forwarder_,
+                 [this](Address destination) { routes_.erase(destination); }},
         landmarks_changed_(runtime_.now),
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }) {}
 
@@ -63,18 +64,18 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   }
 
   void on_route_wanted(Address destination) override {
-    if (connection(destination) == nullptr && !has_room_for_search()) {
+    if (route_to(destination) == nullptr && !has_room_for_search()) {
       return services_.routes.give_up(destination, Drop::kTableFull);
     }
-    connections_.try_emplace(destination, context_, destination).first->second.on_wanted();
+    routes_.try_emplace(destination, context_, destination).first->second.on_wanted();
   }
 
   void on_route_used(Address destination) override {
-    if (Connection* known = connection(destination)) known->on_used();
+    if (OnDemandRoute* known = route_to(destination)) known->on_used();
   }
 
   void on_path_error(const PathError& error) override {
-    Connection* known = connection(error.destination);
+    OnDemandRoute* known = route_to(error.destination);
     if (known == nullptr || error.reason > PathError::Reason::kTooBig) return;
     if (error.reason == PathError::Reason::kBroken && error.far) {
       forwarder_.note_broken({error.near, *error.far});
@@ -91,8 +92,8 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
 
   std::vector<RouteView> routes() const override {
     std::vector<RouteView> views;
-    for (const auto& [destination, connection] : connections_) {
-      if (auto view = connection.view()) views.push_back(*std::move(view));
+    for (const auto& [destination, route] : routes_) {
+      if (auto view = route.view()) views.push_back(*std::move(view));
     }
     return views;
   }
@@ -115,12 +116,12 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
       case kSuccessorUpdate: return ring_.on_update(envelope, body.successor_update());
       case kConnectionRequest: return answer(envelope, body.connection_request());
       case kEstablished:
-        if (Connection* known = connection(envelope.origin().address())) {
+        if (OnDemandRoute* known = route_to(envelope.origin().address())) {
           known->on_established(envelope, body.established());
         }
         return;
       case kUnreachable:
-        if (Connection* known = connection(Address(body.unreachable().destination()))) {
+        if (OnDemandRoute* known = route_to(Address(body.unreachable().destination()))) {
           known->on_unreachable(body.unreachable().id());
         }
         return;
@@ -149,7 +150,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   }
 
   void on_link_broken(LinkId link) override {
-    for (auto& [destination, connection] : connections_) connection.on_link_broken(link);
+    for (auto& [destination, route] : routes_) route.on_link_broken(link);
   }
 
   void answer(const Envelope& envelope, const wire::ssr::ConnectionRequest& request) {
@@ -171,11 +172,11 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   }
 
   // The source is about to send here, and an answer will need a route. Others can open only half
-  // of the connections in this way.
+  // of the routes in this way.
   void accept_way_back(const Envelope& envelope) {
     const Address source = envelope.origin().address();
-    if (connections_.size() >= kMaxConnections / 2 || source == runtime_.self.address()) return;
-    connections_.try_emplace(source, context_, source).first->second.on_way_back(envelope);
+    if (routes_.size() >= kMaxRoutes / 2 || source == runtime_.self.address()) return;
+    routes_.try_emplace(source, context_, source).first->second.on_way_back(envelope);
   }
 
   void describe_surroundings(wire::ssr::Established& established) const {
@@ -201,41 +202,41 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     for (const auto& slot : landmarks_.slots()) landmarks_in_use.push_back(slot.landmark.node);
     cache_.protect(RouteCache::PinnedBy::kLandmarks, std::move(landmarks_in_use));
     for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(slot.path);
-    for (auto& [destination, connection] : connections_) connection.on_landmarks_changed();
+    for (auto& [destination, route] : routes_) route.on_landmarks_changed();
     ring_.follow_cache();
   }
 
-  Connection* connection(Address destination) {
-    const auto found = connections_.find(destination);
-    return found != connections_.end() ? &found->second : nullptr;
+  OnDemandRoute* route_to(Address destination) {
+    const auto found = routes_.find(destination);
+    return found != routes_.end() ? &found->second : nullptr;
   }
 
   bool has_room_for_search() const {
-    if (connections_.size() < kMaxSearches) return true;
-    const auto searches = std::ranges::count_if(
-        connections_, [](const auto& entry) { return !entry.second.has_path(); });
-    return connections_.size() < kMaxConnections && static_cast<size_t>(searches) < kMaxSearches;
+    if (routes_.size() < kMaxSearches) return true;
+    const auto searches =
+        std::ranges::count_if(routes_, [](const auto& entry) { return !entry.second.has_path(); });
+    return routes_.size() < kMaxRoutes && static_cast<size_t>(searches) < kMaxSearches;
   }
 
   const Services services_;
   Runtime& runtime_;
-  const Rules rules_;
+  const Parameters parameters_;
   RouteCache cache_;
   Landmarks landmarks_;
   MessageForwarder forwarder_;
   Ring ring_;
   Beacons beacons_;
-  const Connection::Context context_;
-  std::map<Address, Connection> connections_;
+  const OnDemandRoute::Context context_;
+  std::map<Address, OnDemandRoute> routes_;
   Time landmarks_changed_;
   Timer landmarks_timer_;
 };
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
   return std::make_unique<Ssr>(
-      services, Rules{.paper = settings.keeps_to_paper(),
-                      .cache_size = static_cast<size_t>(settings.number("cache_size")),
-                      .landmarks = static_cast<size_t>(settings.number("landmarks"))});
+      services, Parameters{.paper = settings.keeps_to_paper(),
+                           .cache_size = static_cast<size_t>(settings.number("cache_size")),
+                           .landmarks = static_cast<size_t>(settings.number("landmarks"))});
 }
 
 }  // namespace

@@ -3,10 +3,10 @@
 //   route_cache        what this node knows of the mesh
 //   ring               its successor and predecessor
 //   message_forwarder  moves envelopes, which pruning shortens and codec encodes
-//   connection         finds, keeps and repairs the route to one destination
+//   on_demand_route    finds, keeps and repairs the route to one destination
 //   beacons            elects the landmarks and spreads the paths to them
 //   landmarks          who holds each slot, and the path there
-//   rules              where this node keeps to the paper
+//   parameters         where this node keeps to the paper
 #pragma once
 
 #include "controlplane/routing/protocol_type.h"

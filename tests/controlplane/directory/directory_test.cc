@@ -16,7 +16,7 @@ Names look_up(Mesh& mesh, const std::string& at, const std::string& name) {
   std::optional<Names> owners;
   mesh.drive(at, [&](Node& node, Time now) {
     node.directory(now).look_up(directory::record_name_of_node(name),
-                                [&](const directory::Found& found) {
+                                [&](const directory::LookupResult& found) {
                                   owners.emplace();
                                   for (const Record& record : found.records)
                                     owners->push_back(mesh.name_of(record.owner));

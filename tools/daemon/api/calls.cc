@@ -80,9 +80,9 @@ grpc::Status Call::resolve(const std::string& node, Address& address) {
   if (!is_valid_name(node))
     return {grpc::INVALID_ARGUMENT, "that is neither a node's name nor an address on the mesh"};
 
-  directory::Found found;
+  directory::LookupResult found;
   const grpc::Status status =
-      await<directory::Found>(found, [&](Node& self, Time now, const auto& done) {
+      await<directory::LookupResult>(found, [&](Node& self, Time now, const auto& done) {
         self.directory(now).look_up(directory::record_name_of_node(node), done);
         return absl::OkStatus();
       });

@@ -89,7 +89,7 @@ std::string table_for(const FirewallPlan& plan) {
   const GatewayConfig& gateway = plan.gateway;
   IpPrefixes offered = gateway.announce;
   offered.push_back(prefix_of(plan.self));
-  offered.push_back(IpPrefix::ipv4(guest_address(gateway.guest_prefix, Guest::kHost), 32));
+  offered.push_back(IpPrefix::ipv4(guest_address(gateway.guest_prefix, GuestNumber::kHost), 32));
   const std::string closing =
       fmt::format("{}\n  {}", plan.forwards_ipv4_for_mesh_only ? "meta nfproto ipv4 drop" : "",
                   plan.forwards_ipv6_for_mesh_only ? "meta nfproto ipv6 drop" : "");

@@ -178,7 +178,7 @@ std::vector<HostChange> GatewayHost::changes_for(const GatewayConfig& config) co
     changes.push_back({kAddress, config.lan, self_.to_string() + "/64"});
   }
   if (config.routes_beyond_mesh()) {
-    const IpAddress own = mapped(guest_address(config.guest_prefix, Guest::kHost));
+    const IpAddress own = mapped(guest_address(config.guest_prefix, GuestNumber::kHost));
     changes.push_back({kAddress, tap_, fmt::format("{}/{}", to_string(own), kGuestPrefixLength)});
   }
   if (config.uplink.use) changes.push_back({kSysctl, "ipv4/conf/all/src_valid_mark", "1"});

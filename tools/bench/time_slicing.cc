@@ -1,4 +1,4 @@
-#include "tools/bench/turns.h"
+#include "tools/bench/time_slicing.h"
 
 #include <thread>
 

@@ -12,18 +12,18 @@
 
 namespace hopstack::ssr {
 
-class Connection {
+class OnDemandRoute {
  public:
   struct Context {
     const Services& services;
-    const Rules& rules;
+    const Parameters& parameters;
     RouteCache& cache;
     MessageForwarder& forwarder;
-    // Destroys the connection.
+    // Destroys the route.
     std::function<void(Address)> close;
   };
 
-  Connection(const Context& context, Address destination);
+  OnDemandRoute(const Context& context, Address destination);
 
   void on_established(const Envelope& envelope, const wire::ssr::Established& message);
   // The destination has set up a path to this node, which will do for the first answers.
@@ -42,12 +42,12 @@ class Connection {
  private:
   enum class Phase : uint8_t { kIdle, kSeeking, kSettingUp, kFindingSpare, kChecking };
 
-  struct Found {
+  struct DiscoveredRoute {
     Path path;
     Route route;
   };
 
-  static Found back_along(const Envelope& envelope);
+  static DiscoveredRoute back_along(const Envelope& envelope);
 
   void begin(Phase phase);
   void on_timer();
@@ -56,9 +56,9 @@ class Connection {
   void try_path(Phase phase, Path path);
   Duration timeout() const;
 
-  void on_found(Found found, const wire::ssr::Established& message);
-  void on_checked(Found found);
-  void offer(Found found);
+  void on_found(DiscoveredRoute found, const wire::ssr::Established& message);
+  void on_checked(DiscoveredRoute found);
+  void offer(DiscoveredRoute found);
   void find_spare();
   void fail_over();
   void install();
@@ -68,9 +68,9 @@ class Connection {
   Runtime& runtime_;
   const Address destination_;
 
-  std::optional<Found> primary_;
-  std::optional<Found> spare_;
-  std::optional<Found> sought_;  // what the seeking found, in case the set-up fails
+  std::optional<DiscoveredRoute> primary_;
+  std::optional<DiscoveredRoute> spare_;
+  std::optional<DiscoveredRoute> sought_;  // what the seeking found, in case the set-up fails
   Path trying_;
   std::vector<Path> surroundings_;
 

@@ -1,4 +1,4 @@
-#include "controlplane/routing/ssr/connection.h"
+#include "controlplane/routing/ssr/on_demand_route.h"
 
 #include <ranges>
 
@@ -31,7 +31,7 @@ Envelope seeking(Address destination, Seek seek) {
 
 }  // namespace
 
-Connection::Connection(const Context& context, Address destination)
+OnDemandRoute::OnDemandRoute(const Context& context, Address destination)
     : context_(context),
       runtime_(context.services.runtime),
       destination_(destination),
@@ -42,8 +42,8 @@ Connection::Connection(const Context& context, Address destination)
   begin(Phase::kIdle);
 }
 
-Connection::Found Connection::back_along(const Envelope& envelope) {
-  Found found{envelope.trail.reversed(), {}};
+OnDemandRoute::DiscoveredRoute OnDemandRoute::back_along(const Envelope& envelope) {
+  DiscoveredRoute found{envelope.trail.reversed(), {}};
   for (const auto& [label, mtu] : envelope.ways_back | std::views::reverse) {
     found.route.labels.push_back(label);
     found.route.mtu = std::min(found.route.mtu, mtu);
@@ -52,7 +52,7 @@ Connection::Found Connection::back_along(const Envelope& envelope) {
 }
 
 // A search of this node's own follows only if the host sends something.
-void Connection::on_way_back(const Envelope& envelope) {
+void OnDemandRoute::on_way_back(const Envelope& envelope) {
   if (primary_) return;
   last_use_ = runtime_.now;
   primary_ = back_along(envelope);
@@ -60,7 +60,7 @@ void Connection::on_way_back(const Envelope& envelope) {
 }
 
 // Requests leave from the timer alone, so that no answer arrives while a call is still running.
-void Connection::begin(Phase phase) {
+void OnDemandRoute::begin(Phase phase) {
   phase_ = phase;
   phase_began_ = runtime_.now;
   first_request_ = next_request_;
@@ -73,12 +73,12 @@ void Connection::begin(Phase phase) {
   }
 }
 
-void Connection::try_path(Phase phase, Path path) {
+void OnDemandRoute::try_path(Phase phase, Path path) {
   trying_ = std::move(path);
   begin(phase);
 }
 
-void Connection::on_timer() {
+void OnDemandRoute::on_timer() {
   if (phase_ == Phase::kIdle) {
     if (runtime_.now < last_use_ + kCloseAfter) return begin(Phase::kIdle);
     context_.services.routes.clear_route(destination_);
@@ -104,14 +104,14 @@ void Connection::on_timer() {
   }
 }
 
-void Connection::seek() {
+void OnDemandRoute::seek() {
   if (refusals_ >= kMaxRefusals || runtime_.now - phase_began_ >= kGiveUpAfter) {
     if (primary_) return begin(Phase::kIdle);
     context_.services.routes.give_up(destination_, Drop::kNoRoute);
     return context_.close(destination_);
   }
   constexpr std::array kSides{Seek::kNearest, Seek::kFromAbove, Seek::kFromBelow};
-  const bool paper = context_.rules.paper;
+  const bool paper = context_.parameters.paper;
   Envelope envelope =
       seeking(destination_, paper ? Seek::kFromBelow : kSides[tries_ % kSides.size()]);
   envelope.pruning = paper ? Pruning::kNever : Pruning::kByCache;
@@ -120,7 +120,7 @@ void Connection::seek() {
   request(std::move(envelope), !paper);
 }
 
-void Connection::request(Envelope envelope, bool survey) {
+void OnDemandRoute::request(Envelope envelope, bool survey) {
   envelope.is_repeat = tries_ > refusals_;
   timer_.set(runtime_.after(timeout()));
   ++tries_;
@@ -133,20 +133,21 @@ void Connection::request(Envelope envelope, bool survey) {
   context_.forwarder.send(std::move(envelope), body);
 }
 
-Duration Connection::timeout() const {
+Duration OnDemandRoute::timeout() const {
   return std::max(backed_off(kFirstTimeout, tries_ - refusals_, kLongestTimeout), 2 * round_trip_);
 }
 
-void Connection::on_unreachable(uint32_t request) {
+void OnDemandRoute::on_unreachable(uint32_t request) {
   if (phase_ != Phase::kSeeking || tries_ == refusals_ || request != next_request_ - 1) return;
   timer_.set(runtime_.after(backed_off(kFirstPause, refusals_++, kLongestPause)));
 }
 
-void Connection::on_established(const Envelope& envelope, const wire::ssr::Established& message) {
+void OnDemandRoute::on_established(const Envelope& envelope,
+                                   const wire::ssr::Established& message) {
   if (envelope.ways_back.empty() || message.id() - first_request_ >= next_request_ - first_request_)
     return;
 
-  Found found = back_along(envelope);
+  DiscoveredRoute found = back_along(envelope);
   switch (phase_) {
     case Phase::kSeeking: return on_found(std::move(found), message);
     case Phase::kSettingUp:
@@ -159,7 +160,7 @@ void Connection::on_established(const Envelope& envelope, const wire::ssr::Estab
   }
 }
 
-void Connection::on_found(Found found, const wire::ssr::Established& message) {
+void OnDemandRoute::on_found(DiscoveredRoute found, const wire::ssr::Established& message) {
   round_trip_ = std::min(runtime_.now - phase_began_, kLongestTimeout);
   surroundings_ = {found.path};
   size_t nodes = 0;
@@ -169,14 +170,14 @@ void Connection::on_found(Found found, const wire::ssr::Established& message) {
     surroundings_.push_back(*std::move(path));
   }
   std::optional<Path> best =
-      context_.rules.paper ? std::nullopt : known_links().path_to(found.path.back());
+      context_.parameters.paper ? std::nullopt : known_links().path_to(found.path.back());
   if (!best || (best->size() == 2 && best->has_same_nodes(found.path)))
     return offer(std::move(found));
   sought_ = std::move(found);
   try_path(Phase::kSettingUp, *std::move(best));
 }
 
-void Connection::on_checked(Found found) {
+void OnDemandRoute::on_checked(DiscoveredRoute found) {
   const bool much_worse = found.path.cost() > primary_->path.cost() * 5 / 4;
   primary_ = std::move(found);
   install();
@@ -184,7 +185,7 @@ void Connection::on_checked(Found found) {
 }
 
 // A change of path reorders packets, so a tie goes to the path in use.
-void Connection::offer(Found found) {
+void OnDemandRoute::offer(DiscoveredRoute found) {
   if (!primary_ || found.path.cost() < primary_->path.cost() ||
       found.path.has_same_nodes(primary_->path)) {
     primary_ = std::move(found);
@@ -193,8 +194,8 @@ void Connection::offer(Found found) {
   find_spare();
 }
 
-void Connection::find_spare() {
-  if (context_.rules.paper || !is_sustained_) return begin(Phase::kIdle);
+void OnDemandRoute::find_spare() {
+  if (context_.parameters.paper || !is_sustained_) return begin(Phase::kIdle);
   Graph graph = known_links();
   graph.add_path(primary_->path);
   if (spare_) graph.add_path(spare_->path);
@@ -207,7 +208,7 @@ void Connection::find_spare() {
   begin(Phase::kIdle);
 }
 
-void Connection::on_link_broken(LinkId link) {
+void OnDemandRoute::on_link_broken(LinkId link) {
   for (Path& path : surroundings_) {
     if (path.crosses(link)) path.cut_after(std::min(*path.find(link.low), *path.find(link.high)));
   }
@@ -221,7 +222,7 @@ void Connection::on_link_broken(LinkId link) {
   }
 }
 
-void Connection::fail_over() {
+void OnDemandRoute::fail_over() {
   primary_ = std::exchange(spare_, std::nullopt);
   install();
   // A route that nobody uses is not worth a search until somebody does.
@@ -230,11 +231,11 @@ void Connection::fail_over() {
   may_improve_ = true;
 }
 
-void Connection::on_path_stale() {
+void OnDemandRoute::on_path_stale() {
   if (primary_ && phase_ != Phase::kChecking) try_path(Phase::kChecking, primary_->path);
 }
 
-void Connection::on_wanted() {
+void OnDemandRoute::on_wanted() {
   last_use_ = runtime_.now;
   if (phase_ != Phase::kIdle) return;
   // With a path but no route, the path is too long, and installing it says so.
@@ -242,7 +243,7 @@ void Connection::on_wanted() {
   on_used();
 }
 
-void Connection::on_used() {
+void OnDemandRoute::on_used() {
   last_use_ = runtime_.now;
   if (phase_ != Phase::kIdle || !primary_ || runtime_.now - last_check_ < kSustainedAfter) return;
   if (!std::exchange(is_sustained_, true)) {
@@ -253,13 +254,13 @@ void Connection::on_used() {
   if (since_search >= (may_improve_ ? kSearchAtMostEvery : kSearchEvery)) begin(Phase::kSeeking);
 }
 
-void Connection::install() {
+void OnDemandRoute::install() {
   last_check_ = runtime_.now;
   if (primary_) return context_.services.routes.set_route(destination_, primary_->route);
   context_.services.routes.clear_route(destination_);
 }
 
-Graph Connection::known_links() const {
+Graph OnDemandRoute::known_links() const {
   Graph graph = context_.cache.graph();
   // This node's own links are in the cache, as they are now.
   for (const Path& path : surroundings_) {
@@ -272,7 +273,7 @@ Graph Connection::known_links() const {
   return graph;
 }
 
-std::optional<RouteView> Connection::view() const {
+std::optional<RouteView> OnDemandRoute::view() const {
   if (!primary_) return std::nullopt;
   return RouteView{destination_, primary_->route, primary_->path, spare_ ? spare_->path : Path()};
 }

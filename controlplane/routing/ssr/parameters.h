@@ -5,7 +5,7 @@
 
 namespace hopstack::ssr {
 
-struct Rules {
+struct Parameters {
   // Keep to the paper: forward round the ring only, the nearest node first; prune only where a
   // route is appended; no landmarks and no spare path.
   bool paper = false;
