@@ -1,5 +1,6 @@
 controlplane_dep = declare_dependency(
   link_with: static_library('controlplane',
+    'config/allow_reader.cc',
     'config/config_reader.cc',
     'config/gateway_reader.cc',
     'config/port_reader.cc',
@@ -19,9 +20,10 @@ controlplane_dep = declare_dependency(
     'gateway/address_space.cc',
     'gateway/announcements.cc',
     'gateway/gateway.cc',
+    'gateway/gateway_polls.cc',
+    'gateway/guest_addresses.cc',
     'gateway/uplink_choice.cc',
     'keys/identity.cc',
-    'keys/network_keys.cc',
     'keys/signatures.cc',
     'keys/signed_frame.cc',
     'links/control_frame.cc',

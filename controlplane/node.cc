@@ -1,6 +1,7 @@
 #include "controlplane/node.h"
 
 #include "controlplane/protocols.h"
+#include "proto/ip/packet.h"
 
 namespace hopstack {
 
@@ -23,8 +24,9 @@ Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const Se
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
       directory_(runtime_, identity_, links_, routed_messages_, protocol_->key_router(),
                  [this] { gateway_.reconsider(); }),
-      gateway_(runtime_, config_.gateway, directory_, routed_messages_),
+      gateway_(runtime_, config_.gateway, config_.security, directory_, routed_messages_),
       topics_(runtime_, directory_) {
+  runtime_.update(update::SetNetworkKeys{std::make_shared<NetworkKeys>(keys_)});
   links_.set_listener(*protocol_);
   if (directory::Flooding* flood = directory_.flood()) {
     links_.on_neighbour_up = [flood](NodeId neighbour) { flood->on_neighbour_up(neighbour); };
@@ -57,6 +59,7 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
     case kUndeliverable: return on_undeliverable(report, bytes);
     case kRouteBusy: return protocol_->on_route_busy(report.peer);
     case kUnknownSession: return sessions_.on_unknown_session(report.peer);
+    case kNestedLink: return warn_of_nested_link(bytes);
     case kLinkBusy: return links_.note_busy(report.label);
     case kReceiving: return sessions_.on_receiving(report.peer, report.session);
     case kSending:
@@ -87,6 +90,7 @@ void Node::reconfigure(Time now, const NodeConfig& config) {
   config_.reload(config);
   runtime_.name = config_.name;
   keys_ = NetworkKeys(config_.security.network_keys);
+  runtime_.update(update::SetNetworkKeys{std::make_shared<NetworkKeys>(keys_)});
   sessions_.on_config_changed();
   publish_name();
   gateway_.reconsider();
@@ -156,6 +160,15 @@ void Node::on_routed_frame(ByteView frame) {
   runtime_.drops.count(Drop::kBadMessage);
 }
 
+void Node::warn_of_nested_link(ByteView packet) {
+  const std::optional<IpPacket> ip = IpPacket::of(packet);
+  if (!ip) return;
+  runtime_.warn("nested link",
+                fmt::format("a link over UDP from {} to {} would run through the mesh itself, and "
+                            "is blocked here; give it another way",
+                            to_string(ip->source), to_string(ip->destination)));
+}
+
 void Node::on_frame_miss(ByteView frame) {
   const FrameHeader& header = *header_of(frame);
   const Address destination = header.destination();
@@ -201,8 +214,15 @@ void Node::on_path_error(const std::optional<PathError>& error) {
   }
   // Who wrote the whole path can mend it, or learn its MTU, better than by trial and error.
   const bool* whole_path = routed_.longest_match(error->destination);
-  if (whole_path == nullptr || *whole_path) return protocol_->on_path_error(*error);
-  if (!sessions_.is_current(*error)) return;
+  const bool is_current = sessions_.is_current(*error);
+  if (whole_path == nullptr || *whole_path) {
+    if (is_current || (error->kind == FrameKind::kRoutedMessage &&
+                       routed_messages_.has_just_sent(error->destination, error->quote))) {
+      protocol_->on_path_error(*error);
+    }
+    return;
+  }
+  if (!is_current) return;
   if (error->reason == Reason::kTooBig) {
     if (error->payload_room != 0) path_mtus_.lower(error->destination, error->payload_room);
   } else {

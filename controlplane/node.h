@@ -73,6 +73,7 @@ class Node : private RouteSink, private Sessions::Listener {
   void publish_name();
   void on_control_frame(const Report& report, ByteView frame);
   void on_routed_frame(ByteView frame);
+  void warn_of_nested_link(ByteView packet);
   void on_frame_miss(ByteView frame);
   void wait_for_route(Address destination, HoldQueue::Kind kind, ByteView bytes);
   void on_undeliverable(const Report& report, ByteView frame);
@@ -88,6 +89,7 @@ class Node : private RouteSink, private Sessions::Listener {
   void on_keys_moved() override { directory_.ring()->on_keys_moved(); }
   void on_session_open(Address peer) override { move_on(peer); }
   void on_session_failed(Address peer, Drop reason) override;
+  GuestNumber guest_number_for(Address peer) override { return gateway_.guest_number_for(peer); }
 
   NodeConfig config_;
   const KeyPair identity_;

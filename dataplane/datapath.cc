@@ -17,12 +17,12 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
   const Verdict verdict = forward_received(frame, *tables_, ingress);
   if (verdict.action != Verdict::Action::kControl) return act_on(verdict, frame);
 
-  reporter_.report(now_,
-                   {.kind = Report::Kind::kControlFrame,
-                    .port = ingress.port,
-                    .label = verdict.label,
-                    .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{}},
-                   frame.bytes());
+  reporter_.report_signed(now_,
+                          {.kind = Report::Kind::kControlFrame,
+                           .port = ingress.port,
+                           .label = verdict.label,
+                           .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{}},
+                          frame.bytes(), tables_->network_keys());
   return std::nullopt;
 }
 
@@ -110,9 +110,11 @@ void Datapath::deliver(Buffer& frame) {
     if (session != nullptr && admit(session->peer, session->guest, frame.bytes()))
       sink_.to_host(frame.bytes());
   } else if (kind == FrameKind::kHandshake) {
-    reporter_.report(now_, {Report::Kind::kHandshakeFrame}, frame.bytes());
+    reporter_.report_signed(now_, {Report::Kind::kHandshakeFrame}, frame.bytes(),
+                            tables_->network_keys());
   } else if (kind == FrameKind::kRoutedMessage) {
-    reporter_.report(now_, {Report::Kind::kRoutedMessageFrame}, frame.bytes());
+    reporter_.report_signed(now_, {Report::Kind::kRoutedMessageFrame}, frame.bytes(),
+                            tables_->network_keys());
   } else {
     counters_.drops.count(Drop::kMalformed);
   }

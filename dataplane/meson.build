@@ -7,6 +7,7 @@ datapath_dep = declare_dependency(
     'edge/flow_learner.cc',
     'edge/icmp.cc',
     'edge/mss.cc',
+    'edge/nested_links.cc',
     'edge/offload.cc',
     'edge/reassembly.cc',
     'forward/reporter.cc',

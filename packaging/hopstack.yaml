@@ -16,7 +16,11 @@
 
 # The networks here that other homes may reach, and whether this home reaches theirs.
 #announce: [192.168.10.0/24]
-#accept_routes: true
+#accept_routes: private
+
+# What other homes may open here, besides ping. Without this key, they may open everything.
+#allow:
+#  - {from: any, to: 192.168.10.5, tcp: [80, 443]}
 
 #uplink:
 # Reach the internet through the nearest home that offers it.

@@ -10,7 +10,9 @@ unit_tests = executable('unit_tests',
   'compatibility/frames_test.cc',
   'controlplane/config/config_test.cc',
   'controlplane/directory/directory_test.cc',
+  'controlplane/gateway/access_test.cc',
   'controlplane/gateway/gateway_test.cc',
+  'controlplane/gateway/guest_addresses_test.cc',
   'controlplane/links/links_test.cc',
   'controlplane/routing/churn_test.cc',
   'controlplane/routing/cluster/formation_test.cc',
@@ -23,6 +25,7 @@ unit_tests = executable('unit_tests',
   'controlplane/routing/ssr/ssr_test.cc',
   'controlplane/routing/tunnel_vector/tunnel_vector_test.cc',
   'controlplane/sessions/noise_test.cc',
+  'controlplane/sessions/replays_test.cc',
   'controlplane/sessions/sessions_test.cc',
   'dataplane/edge/edge_test.cc',
   'dataplane/edge/flow_test.cc',
@@ -34,6 +37,7 @@ unit_tests = executable('unit_tests',
   'proto/base/token_bucket_test.cc',
   'proto/crypto/aead_test.cc',
   'proto/crypto/replay_window_test.cc',
+  'proto/ip/prefix_sets_test.cc',
   'proto/wire/frame_test.cc',
   'proto/wire/prefix_map_test.cc',
   'tools/rig/rig_test.cc',
@@ -55,7 +59,7 @@ if get_option('programs')
 endif
 
 if get_option('fuzzers')
-  foreach target : ['config', 'control', 'edge', 'flow', 'forward', 'topology']
+  foreach target : ['config', 'control', 'edge', 'flow', 'forward', 'host', 'topology']
     executable(target + '_fuzzer', 'fuzz' / target + '_fuzzer.cc',
       dependencies: [mesh_dep, dataplane_dep, dpdk], link_args: '-fsanitize=fuzzer')
   endforeach

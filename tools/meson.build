@@ -1,9 +1,11 @@
-mnl = dependency('libmnl')
+linux_needs = [controlplane_dep, dependency('libmnl'), cpp.find_library('zxcvbn')]
 linux_dep = declare_dependency(
   link_with: static_library('linux',
     'linux/config_file.cc',
+    'linux/connections.cc',
     'linux/control_socket.cc',
     'linux/files.cc',
+    'linux/guest_store.cc',
     'linux/identity_store.cc',
     'linux/interfaces.cc',
     'linux/kernel_parameters.cc',
@@ -12,8 +14,9 @@ linux_dep = declare_dependency(
     'linux/netlink_socket.cc',
     'linux/process.cc',
     'linux/process_cost.cc',
-    dependencies: [controlplane_dep, mnl]),
-  dependencies: [controlplane_dep, mnl])
+    'linux/weak_keys.cc',
+    dependencies: linux_needs),
+  dependencies: linux_needs)
 
 sim_dep = declare_dependency(
   link_with: static_library('sim',
@@ -97,6 +100,8 @@ cli_main = report_sources + files(
   'client/client.cc',
   'lab/delay_line.cc',
   'lab/drill.cc',
+  'lab/homes.cc',
+  'lab/home_wiring.cc',
   'lab/lab.cc',
   'lab/pinger.cc',
   'lab/resource_usage.cc',
@@ -109,6 +114,7 @@ cli_main = report_sources + files(
 cli_dep = [command_dep, sim_dep, generator_dep, api_dep, dependency('libpcap')]
 
 daemon_main = files(
+  'daemon/api/access_view.cc',
   'daemon/api/calls.cc',
   'daemon/api/flow_views.cc',
   'daemon/api/management.cc',
@@ -123,11 +129,16 @@ daemon_main = files(
   'daemon/fast_path/neighbour_cache.cc',
   'daemon/fast_path/offloaded_flows.cc',
   'daemon/host/firewall.cc',
+  'daemon/host/firewall_rules.cc',
   'daemon/host/gateway_host.cc',
   'daemon/host/host_changes.cc',
+  'daemon/host/host_settings.cc',
+  'daemon/host/host_view.cc',
+  'daemon/host/mesh_routes.cc',
   'daemon/host/ports.cc',
   'daemon/host/privileges.cc',
   'daemon/host/radvd.cc',
+  'daemon/host/stale_connections.cc',
   'daemon/host/tap.cc',
   'daemon/host/udp_socket.cc',
   'daemon/host/uplink_check.cc',

@@ -5,7 +5,7 @@ readonly BUILD_PACKAGES=(
   g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc
   libabsl-dev libasio-dev libbenchmark-dev libcli11-dev libdpdk-dev libfmt-dev libgrpc++-dev libpcap-dev
   libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libsystemd-dev
-  libyaml-cpp-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
+  libyaml-cpp-dev libzxcvbn-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
 readonly RUN_PACKAGES=(ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)

@@ -191,7 +191,8 @@ absl::Status expect_config_keys(const Yaml& document) {
        "mtu",           "lcores",           "memory",          "buffers",
        "metrics",       "static_routes",    "publish_name",    "lan",
        "announce",      "accept_routes",    "uplink",          "guest_prefix",
-       "fast_path",     "listen",           "peers",           "peer_cost"});
+       "fast_path",     "listen",           "peers",           "peer_cost",
+       "allow"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {

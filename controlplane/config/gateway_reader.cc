@@ -1,9 +1,9 @@
 #include "controlplane/config/gateway_reader.h"
 
+#include "controlplane/config/allow_reader.h"
 #include "controlplane/config/port_reader.h"
 #include "controlplane/directory/record.h"
 #include "controlplane/gateway/address_space.h"
-#include "proto/base/names.h"
 #include "proto/base/text.h"
 #include "proto/planes/networks.h"
 
@@ -11,15 +11,7 @@ namespace hopstack {
 namespace {
 
 constexpr size_t kMaxChecks = 8;
-
-absl::StatusOr<IpPrefix> read_prefix(const Yaml& value) {
-  ASSIGN_OR_RETURN(const std::string text, value.text());
-  if (const auto prefix = IpPrefix::parse(std::string(trimmed(text)))) return *prefix;
-  return value.error(
-      "\"{}\" is not a prefix; write it as in 192.168.10.0/24 or 2001:db8::/64, and several as [a, "
-      "b]",
-      printable_name(text));
-}
+constexpr size_t kMaxListedRoutes = 1024;
 
 absl::Status read_announced(const Yaml& list, GatewayConfig& gateway) {
   if (list.items().size() > directory::Entry::kMaxPrefixes) {
@@ -38,10 +30,42 @@ absl::Status read_announced(const Yaml& list, GatewayConfig& gateway) {
   return absl::OkStatus();
 }
 
+absl::Status read_accepted(const Yaml& value, GatewayConfig& gateway) {
+  const std::string word(trimmed(value.text().value_or("")));
+  if (const absl::StatusOr<bool> all = value.boolean(); all.ok()) {
+    gateway.accept_routes = *all ? AcceptRoutes::kAll : AcceptRoutes::kNone;
+  } else if (folded(word) == "private") {
+    gateway.accept_routes = AcceptRoutes::kPrivate;
+  } else if (!value.is_list() && !IpPrefix::parse(word)) {
+    return value.error("\"accept_routes\" must be true, false, private or a list of prefixes");
+  } else if (value.items().size() > kMaxListedRoutes) {
+    return value.error("\"accept_routes\" can list {} prefixes at most", kMaxListedRoutes);
+  } else {
+    for (const Yaml& item : value.items()) {
+      ASSIGN_OR_RETURN(gateway.listed_routes.emplace_back(), read_prefix(item));
+      gateway.accept_routes = AcceptRoutes::kListed;
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status read_via(const Yaml& list, UplinkConfig& uplink) {
+  if (!uplink.use) return list.error("\"via\" chooses among uplinks, so it needs \"use: true\"");
+  if (list.items().empty()) return list.error("\"via\" is empty; leave it out to use any uplink");
+  for (const Yaml& item : list.items()) {
+    const std::optional<Address> node = node_named_by(item);
+    if (!node)
+      return item.error("this is no node's public key or address; `hopstack status` shows both");
+    uplink.via.push_back(*node);
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
-  RETURN_IF_ERROR(section.expect_keys({"use", "offer", "check"}));
+  RETURN_IF_ERROR(section.expect_keys({"use", "via", "offer", "check"}));
   UplinkConfig uplink;
   RETURN_IF_ERROR(section.read("use", uplink.use));
+  if (const Yaml* via = section.find("via")) RETURN_IF_ERROR(read_via(*via, uplink));
   if (const Yaml* offer = section.find("offer")) {
     if (offer->boolean().ok())
       return offer->error(
@@ -89,7 +113,11 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
   }
   if (const Yaml* announce = document.find("announce"))
     RETURN_IF_ERROR(read_announced(*announce, gateway));
-  RETURN_IF_ERROR(document.read("accept_routes", gateway.accept_routes));
+  if (const Yaml* accepted = document.find("accept_routes"))
+    RETURN_IF_ERROR(read_accepted(*accepted, gateway));
+  if (const Yaml* allow = document.find("allow")) {
+    ASSIGN_OR_RETURN(gateway.allow, read_allow(*allow));
+  }
   if (const Yaml* fast_path = document.find("fast_path")) {
     ASSIGN_OR_RETURN(gateway.fast_path, read_fast_path(*fast_path));
   }

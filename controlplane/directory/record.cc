@@ -30,6 +30,10 @@ wire::directory::Entry encode(const Entry& entry) {
   }
   to.set_accepts_routes(entry.accepts_routes);
   for (const Address node : entry.declined) to.add_declined(node.bits());
+  if (entry.allowed) {
+    to.set_restricted(true);
+    for (const Address node : *entry.allowed) to.add_allowed(node.bits());
+  }
   return to;
 }
 
@@ -55,6 +59,7 @@ std::optional<Entry> decode(const wire::directory::Entry& from) {
     entry.prefixes.emplace_back(load<IpAddress>(prefix.data()), length);
   }
   for (const uint64_t node : from.declined()) entry.declined.emplace_back(node);
+  if (from.restricted()) entry.allowed.emplace(from.allowed().begin(), from.allowed().end());
   return entry;
 }
 

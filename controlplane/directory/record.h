@@ -33,6 +33,7 @@ struct RecordName {
 struct Entry {
   static constexpr size_t kMaxPrefixes = 64;
   static constexpr size_t kMaxDeclined = 32;
+  static constexpr size_t kMaxAllowed = 128;
 
   RecordName record_name;
   bool withdrawn = false;
@@ -40,6 +41,7 @@ struct Entry {
   IpPrefixes prefixes;
   bool accepts_routes = false;
   std::vector<Address> declined;
+  std::optional<std::vector<Address>> allowed;  // the only nodes that get a session
   Duration lifetime = lifetime_of(record_name.kind);
 
   bool operator==(const Entry&) const = default;

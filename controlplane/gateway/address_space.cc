@@ -32,6 +32,12 @@ std::optional<std::string_view> objection_to_announcing(const IpPrefix& prefix) 
   return std::nullopt;
 }
 
+bool is_private(const IpPrefix& prefix) {
+  static const IpPrefixes kPrefixes =
+      prefixes_of({"10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"});
+  return any_holds(kPrefixes, prefix);
+}
+
 const IpPrefixes& private_networks() {
   static const IpPrefixes kPrefixes = [] {
     IpPrefixes all =

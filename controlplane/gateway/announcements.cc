@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <set>
-
 #include "controlplane/gateway/address_space.h"
 
 namespace hopstack {
@@ -13,26 +11,99 @@ using State = Announcement::State;
 
 constexpr size_t kMaxWarnings = 16;
 
-State state_on_its_own(const IpPrefix& prefix, const GatewayConfig& config,
-                       const IpPrefixes& local_networks) {
+// Whether it may take a part of another home's prefix.
+bool may_nest(const IpPrefix& prefix, const GatewayConfig& config) {
+  return config.accept_routes == AcceptRoutes::kAll ||
+         std::ranges::count(config.listed_routes, prefix) > 0;
+}
+
+State state_on_its_own(const IpPrefix& prefix, const directory::Record& record,
+                       const AnnouncementContext& context) {
+  const GatewayConfig& config = context.config;
+  if (record.owner == context.self) return State::kOwn;
   if (objection_to_announcing(prefix)) return State::kRefused;
   if (any_holds(config.announce, prefix)) return State::kConflict;
-  if (!config.accept_routes) return State::kNotAccepted;
-  return any_holds(local_networks, prefix) || config.guest_prefix.holds(prefix) ? State::kLocal
-                                                                                : State::kInUse;
+  if (!is_accepted(prefix, config)) return State::kNotAccepted;
+  if (!context.may_have_session(record)) return State::kNotAllowed;
+  return any_holds(context.own_networks, prefix) || config.guest_prefix.holds(prefix)
+             ? State::kLocal
+             : State::kInUse;
+}
+
+// For announcements in the order of their claims.
+void settle_clashes(Announcements& all, const AnnouncementContext& context) {
+  std::map<IpPrefix, const Announcement*> in_use;
+  for (Announcement& one : all) {
+    if (one.state != State::kInUse) continue;
+    const bool is_silent = context.silent.contains(one.owner);
+    const auto* clash = find_overlapping(in_use, one.prefix, [&](const Announcement* other) {
+      if (other->owner == one.owner) return false;
+      const bool is_within = other->prefix.holds(one.prefix);
+      return other->prefix == one.prefix || (is_within && is_silent) ||
+             !may_nest(is_within ? one.prefix : other->prefix, context.config);
+    });
+    if (clash != nullptr) {
+      one.state = is_silent ? State::kSilent : State::kConflict;
+      one.rival = {clash->first, clash->second->owner};
+    } else if (in_use.size() == kMaxPrefixesInUse || !in_use.emplace(one.prefix, &one).second) {
+      one.state = State::kRefused;
+    }
+  }
+  for (Announcement& one : all) {
+    if (one.state != State::kInUse) continue;
+    const auto is_anothers = [&](const Announcement* other) { return other->owner != one.owner; };
+    if (const auto* outer = find_holding(in_use, one.prefix, is_anothers))
+      one.rival = {outer->first, outer->second->owner};
+  }
+}
+
+// What follows the words "X announces P", if there is anything to say.
+std::string trouble_with(const Announcement& other, const Announcements& all,
+                         const GatewayConfig& config) {
+  const auto own = std::ranges::find_if(
+      config.announce, [&](const IpPrefix& mine) { return mine.overlaps(other.prefix); });
+  if (own != config.announce.end()) {
+    return fmt::format(", and this node {}; give one of the two homes other addresses",
+                       own->to_string());
+  }
+  const auto rival = [&] {
+    const auto found = std::ranges::find(all, other.rival->second, &Announcement::owner);
+    return fmt::format("{} of \"{}\"", other.rival->first.to_string(), found->name);
+  };
+  const bool takes_all = config.accept_routes == AcceptRoutes::kAll;
+  constexpr std::string_view kRemedy = "\"accept_routes: private\" would refuse it";
+  switch (other.state) {
+    case State::kConflict:
+      return other.rival->first == other.prefix
+                 ? ", as another node does, whose prefix is used"
+                 : fmt::format(", which is not used because it overlaps {}", rival());
+    case State::kSilent: return fmt::format(" but does not answer, so {} is used", rival());
+    case State::kLocal: return ", which is not used because this host has a route of its own there";
+    case State::kInUse:
+      if (takes_all && other.rival)
+        return fmt::format(", and so gets a part of {}; {}", rival(), kRemedy);
+      if (takes_all && !is_private(other.prefix))
+        return fmt::format(", and so gets the traffic for public addresses; {}", kRemedy);
+      return "";
+    default: return "";
+  }
 }
 
 }  // namespace
 
+bool is_accepted(const IpPrefix& prefix, const GatewayConfig& config) {
+  if (config.accept_routes == AcceptRoutes::kPrivate) return is_private(prefix);
+  return config.accept_routes == AcceptRoutes::kAll || any_holds(config.listed_routes, prefix);
+}
+
 std::string_view Announcement::state_name() const {
-  constexpr std::array<std::string_view, 6> kNames{"own",   "in-use",   "not-accepted",
-                                                   "local", "conflict", "refused"};
+  constexpr std::array<std::string_view, 8> kNames{"own",      "in-use",  "not-accepted", "local",
+                                                   "conflict", "refused", "not-allowed",  "silent"};
   return kNames[static_cast<size_t>(state)];
 }
 
-Announcements judge_announcements(const directory::Records& records, Address self,
-                                  const GatewayConfig& config, const IpPrefixes& local_networks,
-                                  const Announcements& before) {
+Announcements judge_announcements(const directory::Records& records,
+                                  const AnnouncementContext& context, const Announcements& before) {
   std::set<std::pair<IpPrefix, Address>> incumbents;
   for (const Announcement& one : before) {
     if (one.state == State::kInUse) incumbents.emplace(one.prefix, one.owner);
@@ -41,24 +112,16 @@ Announcements judge_announcements(const directory::Records& records, Address sel
   Announcements all;
   for (const directory::Record& record : records) {
     for (const IpPrefix& prefix : record.entry.prefixes) {
-      const State state =
-          record.owner == self ? State::kOwn : state_on_its_own(prefix, config, local_networks);
-      all.push_back({prefix, record.owner, record.entry.name, state, record.expires});
+      all.push_back({prefix, record.owner, record.entry.name,
+                     state_on_its_own(prefix, record, context), record.expires});
     }
   }
   std::ranges::sort(all, {}, [&](const Announcement& one) {
-    return std::tuple(one.prefix, !incumbents.contains({one.prefix, one.owner}), one.owner);
+    return std::tuple(context.silent.contains(one.owner),
+                      !incumbents.contains({one.prefix, one.owner}), one.prefix, one.owner);
   });
-
-  size_t in_use = 0;
-  for (size_t i = 0; i < all.size(); ++i) {
-    if (all[i].state != State::kInUse) continue;
-    if (i > 0 && all[i - 1].prefix == all[i].prefix) {
-      all[i].state = State::kConflict;
-    } else if (++in_use > kMaxPrefixesInUse) {
-      all[i].state = State::kRefused;
-    }
-  }
+  settle_clashes(all, context);
+  std::ranges::stable_sort(all, {}, &Announcement::prefix);
   return all;
 }
 
@@ -67,18 +130,10 @@ std::vector<std::string> warnings_about(const Announcements& announcements,
   std::vector<std::string> lines;
   for (const Announcement& other : announcements) {
     if (other.state == State::kOwn || other.state == State::kRefused) continue;
-    const std::string offer = fmt::format("\"{}\" ({}) announces {}", other.name,
-                                          other.owner.to_string(), other.prefix.to_string());
-    const auto own = std::ranges::find_if(
-        config.announce, [&](const IpPrefix& mine) { return mine.overlaps(other.prefix); });
-    if (own != config.announce.end()) {
-      lines.push_back(fmt::format("{}, and this node {}; give one of the two homes other addresses",
-                                  offer, own->to_string()));
-    } else if (other.state == State::kConflict) {
-      lines.push_back(offer + ", as another node does, whose prefix is used");
-    } else if (other.state == State::kLocal) {
-      lines.push_back(offer + ", which is not used because this host has a route of its own there");
-    }
+    const std::string trouble = trouble_with(other, announcements, config);
+    if (trouble.empty()) continue;
+    lines.push_back(fmt::format("\"{}\" ({}) announces {}{}", other.name, other.owner.to_string(),
+                                other.prefix.to_string(), trouble));
     if (lines.size() == kMaxWarnings) break;
   }
   return lines;

@@ -1,6 +1,8 @@
 #include "controlplane/gateway/gateway.h"
 
 #include "controlplane/gateway/address_space.h"
+#include "controlplane/runtime/messages.h"
+#include "proto/directory.pb.h"
 
 namespace hopstack {
 namespace {
@@ -10,17 +12,25 @@ using Owner = Networks::Owner;
 
 }  // namespace
 
-Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, directory::Directory& directory,
-                 RoutedMessages& routed_messages)
+Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityConfig& security,
+                 directory::Directory& directory, RoutedMessages& routed_messages)
     : runtime_(runtime),
       config_(config),
+      security_(security),
       directory_(directory),
+      routed_messages_(routed_messages),
       choice_(runtime, routed_messages, [this] { reconsider(); }),
+      rivals_(
+          runtime, routed_messages,
+          [this](Address home) {
+            return rivals_in_use_.contains(home) ? GatewayPolls::kInUse : GatewayPolls::kSpare;
+          },
+          [this] { note_silent_rivals(); }),
       timer_(runtime.timers, [this] { plan(); }) {
-  if (config.routes_beyond_mesh()) reconsider();
+  if (config.routes_beyond_mesh() || config.allow) reconsider();
 }
 
-void Gateway::set_local_networks(IpPrefixes networks) {
+void Gateway::set_local_networks(LocalNetworks networks) {
   local_networks_ = std::move(networks);
   reconsider();
 }
@@ -30,13 +40,36 @@ void Gateway::set_uplink_health(UplinkHealth health) {
   reconsider();
 }
 
+void Gateway::on_routed_message(const RoutedMessages::RoutedMessage& routed) {
+  wire::directory::UplinkCheck check;
+  if (!parse_message(routed.body, check, runtime_.drops)) return;
+  if (check.is_answer()) {
+    if (!choice_.polls().take_answer(routed, check) && !rivals_.take_answer(routed, check))
+      runtime_.drops.count(Drop::kReplayed);
+    return;
+  }
+  const UplinkHealth health = is_allowed(routed.from) ? own_health() : UplinkHealth{};
+  check.set_is_answer(true);
+  check.set_ipv4(health.ipv4);
+  check.set_ipv6(health.ipv6);
+  routed_messages_.send(routed.from, RoutedType::kUplinkCheck, as_bytes(check.SerializeAsString()));
+}
+
+GuestNumber Gateway::guest_number_for(Address peer) {
+  if (!guests_.has(peer) && config_.routes_beyond_mesh()) reconsider();
+  return guests_.number_for(peer, runtime_.now);
+}
+
 std::optional<Address> Gateway::uplink(bool ipv4) const {
   return own_health().of(ipv4) ? runtime_.self.address() : choice_.chosen(ipv4);
 }
 
 Announcements Gateway::announcements() const {
-  return judge_announcements(directory_.watched().under({Kind::kPrefixes}), runtime_.self.address(),
-                             config_, local_networks_, announcements_);
+  return judge_announcements(
+      directory_.watched().under({Kind::kPrefixes}),
+      {runtime_.self.address(), config_, local_networks_.own, silent_,
+       [this](const directory::Record& record) { return may_have_session(record); }},
+      announcements_);
 }
 
 std::vector<std::string> Gateway::warnings() const {
@@ -46,18 +79,28 @@ std::vector<std::string> Gateway::warnings() const {
         "the uplink is not offered, since nothing in \"uplink.check\" answers through {}",
         config_.uplink.interface));
   }
-  if (config_.uplink.use && !uplink(true) && !uplink(false))
-    lines.emplace_back("no node offers a healthy uplink");
+  if (config_.uplink.use && !uplink(true) && !uplink(false)) {
+    const bool passes_some_over =
+        directory_.watched().under({Kind::kUplink}).size() > choice_.uplinks().size();
+    lines.emplace_back(passes_some_over ? "no node offers a healthy uplink, but for those that "
+                                          "\"uplink.via\" or \"allowed_peers\" rule out"
+                                        : "no node offers a healthy uplink");
+  }
   return lines;
 }
 
 void Gateway::plan() {
   planned_ = runtime_.now;
-  directory_.watch(Kind::kPrefixes, config_.accept_routes || !config_.announce.empty());
+  allowed_.reset();
+  if (security_.allowed_peers) {
+    allowed_.emplace();
+    for (const PublicKey& key : *security_.allowed_peers) allowed_->insert(address_of(key));
+  }
+  directory_.watch(Kind::kPrefixes, config_.accepts_routes() || !config_.announce.empty());
   directory_.watch(Kind::kUplink, config_.uplink.use);
-  choice_.set_offers(config_.uplink.use ? directory_.watched().under({Kind::kUplink})
-                                        : directory::Records());
+  choice_.set_offers(usable_uplinks());
   announcements_ = announcements();
+  poll_rivals();
   publish_offers();
 
   const auto known = std::exchange(clashes_, warnings_about(announcements_, config_));
@@ -69,10 +112,46 @@ void Gateway::plan() {
     networks_ = std::move(now);
     runtime_.update(update::SetNetworks{networks_});
   }
-  if (HostRoutes now = host_routes(directory_.watched().under({Kind::kPrefixes}));
-      now != host_routes_) {
+  if (HostRoutes now = host_routes(); now != host_routes_) {
     runtime_.outbox.host_routes = host_routes_ = std::move(now);
   }
+}
+
+bool Gateway::may_have_session(const directory::Record& record) const {
+  const auto& theirs = record.entry.allowed;
+  return is_allowed(record.owner) &&
+         (!theirs || std::ranges::count(*theirs, runtime_.self.address()) > 0);
+}
+
+directory::Records Gateway::usable_uplinks() const {
+  if (!config_.uplink.use) return {};
+  directory::Records offers = directory_.watched().under({Kind::kUplink});
+  const std::vector<Address>& via = config_.uplink.via;
+  std::erase_if(offers, [&](const directory::Record& offer) {
+    return offer.owner == runtime_.self.address() || !may_have_session(offer) ||
+           (!via.empty() && std::ranges::count(via, offer.owner) == 0);
+  });
+  return offers;
+}
+
+void Gateway::poll_rivals() {
+  rivals_in_use_.clear();
+  std::set<Address> all;
+  for (const Announcement& one : announcements_) {
+    if (!one.rival || one.state == Announcement::State::kInUse) continue;
+    rivals_in_use_.insert(one.rival->second);
+    all.insert({one.owner, one.rival->second});
+  }
+  rivals_.set_gateways(all);
+  note_silent_rivals();
+}
+
+void Gateway::note_silent_rivals() {
+  std::set<Address> silent;
+  for (const auto& [home, result] : rivals_.results()) {
+    if (result.is_silent()) silent.insert(home);
+  }
+  if (std::exchange(silent_, silent) != silent) reconsider();
 }
 
 void Gateway::publish_offers() {
@@ -83,15 +162,17 @@ void Gateway::publish_offers() {
 
   std::set<Address> declined;
   for (const Announcement& one : announcements_) {
-    if (one.state > Announcement::State::kNotAccepted) declined.insert(one.owner);
+    if (one.state > Announcement::State::kInUse) declined.insert(one.owner);
   }
   directory::Entry prefixes{
       .record_name = {Kind::kPrefixes}, .name = runtime_.name, .prefixes = config_.announce};
   prefixes.accepts_routes =
-      config_.accept_routes && declined.size() <= directory::Entry::kMaxDeclined;
+      config_.accepts_routes() && declined.size() <= directory::Entry::kMaxDeclined;
   if (prefixes.accepts_routes) prefixes.declined.assign(declined.begin(), declined.end());
 
-  for (const directory::Entry& entry : {uplink, prefixes}) {
+  for (directory::Entry entry : {uplink, prefixes}) {
+    if (allowed_ && allowed_->size() <= directory::Entry::kMaxAllowed)
+      entry.allowed.emplace(allowed_->begin(), allowed_->end());
     entry.prefixes.empty() ? directory_.withdraw(entry.record_name) : directory_.publish(entry);
   }
 }
@@ -113,27 +194,28 @@ Networks Gateway::networks() const {
   for (const Announcement& one : announcements_) {
     if (one.state == Announcement::State::kInUse) in_use.push_back(one.prefix);
   }
-  if (health_.ipv4 && networks.is_uplink) {
-    for (const IpPrefix& prefix : private_networks()) {
-      if (!any_holds(config_.announce, prefix) && !any_holds(in_use, prefix))
-        networks.set(prefix, {});
-    }
+  IpPrefixes closed = local_networks_.nearby;
+  if (health_.ipv4 && networks.is_uplink)
+    closed.insert(closed.end(), private_networks().begin(), private_networks().end());
+  for (const IpPrefix& prefix : closed) {
+    if (!any_holds(config_.announce, prefix) && !any_holds(in_use, prefix))
+      networks.set(prefix, {});
   }
   for (const Announcement& one : announcements_) {
     if (one.state == Announcement::State::kInUse)
       networks.set(one.prefix, {Owner::Kind::kPeer, one.owner});
   }
-  for (const IpPrefix& prefix : local_networks_) {
+  for (const IpPrefix& prefix : local_networks_.own) {
     if (!any_holds(config_.announce, prefix)) networks.set(prefix, {});
   }
   for (const IpPrefix& prefix : config_.announce) networks.set(prefix, {Owner::Kind::kSelf});
   return networks;
 }
 
-HostRoutes Gateway::host_routes(const directory::Records& records) const {
+HostRoutes Gateway::host_routes() {
   const Address self = runtime_.self.address();
   std::set<Address> route_back;
-  for (const directory::Record& record : records) {
+  for (const directory::Record& record : directory_.watched().under({Kind::kPrefixes})) {
     if (record.entry.accepts_routes && std::ranges::count(record.entry.declined, self) == 0)
       route_back.insert(record.owner);
   }
@@ -147,7 +229,30 @@ HostRoutes Gateway::host_routes(const directory::Records& records) const {
   for (const bool ipv4 : {true, false}) {
     if (uplink(ipv4).value_or(self) != self) host.routes.push_back(internet(ipv4));
   }
+  if (config_.allow) host.permits = permits(*config_.allow);
+  if (config_.routes_beyond_mesh()) host.guest_file = guests_.file();
   return host;
+}
+
+// The edge takes no other source address from a node than these, and these from no other node.
+std::vector<Permit> Gateway::permits(const std::vector<AllowRule>& rules) {
+  std::vector<Permit> all;
+  std::set<Address> named;
+  for (const AllowRule& rule : rules) {
+    Permit& permit = all.emplace_back(Permit{.service = rule.service});
+    if (rule.is_for_anyone()) continue;
+    IpPrefixes& sources = permit.from.emplace(rule.sources);
+    for (const Address node : rule.nodes) {
+      named.insert(node);
+      sources.push_back(prefix_of(node));
+      if (!config_.routes_beyond_mesh()) continue;
+      std::ranges::copy(networks_->announced_by(node), std::back_inserter(sources));
+      const GuestNumber guest = guests_.number_for(node, runtime_.now);
+      sources.push_back(IpPrefix::ipv4(guest_address(config_.guest_prefix, guest), 32));
+    }
+  }
+  guests_.set_permanent(std::move(named));
+  return all;
 }
 
 }  // namespace hopstack

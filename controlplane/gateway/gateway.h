@@ -4,24 +4,28 @@
 
 #include "controlplane/directory/directory.h"
 #include "controlplane/gateway/announcements.h"
+#include "controlplane/gateway/guest_addresses.h"
 #include "controlplane/gateway/uplink_choice.h"
-#include "proto/planes/networks.h"
+#include "controlplane/sessions/security_config.h"
 
 namespace hopstack {
 
 class Gateway {
  public:
-  Gateway(Runtime& runtime, const GatewayConfig& config, directory::Directory& directory,
-          RoutedMessages& routed_messages);
+  Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityConfig& security,
+          directory::Directory& directory, RoutedMessages& routed_messages);
 
   // To be called when the config or the directory has changed.
   void reconsider() { timer_.set_at_latest(std::max(runtime_.now, planned_ + kLeastPause)); }
-  // The networks and routes that the host has without the mesh, but for its default routes.
-  void set_local_networks(IpPrefixes networks);
+  void set_local_networks(LocalNetworks networks);
   void set_uplink_health(UplinkHealth health);
-  void on_routed_message(const RoutedMessages::RoutedMessage& routed) {
-    choice_.on_routed_message(routed, own_health());
+  void on_routed_message(const RoutedMessages::RoutedMessage& routed);
+
+  // Before any session.
+  void restore_guests(const GuestAddresses::Numbers& numbers) {
+    guests_.restore(numbers, runtime_.now);
   }
+  GuestNumber guest_number_for(Address peer);
 
   // With the times at which they expire as they are now.
   Announcements announcements() const;
@@ -35,15 +39,29 @@ class Gateway {
   static constexpr Duration kLeastPause = 50ms;
 
   void plan();
+  bool is_allowed(Address peer) const { return !allowed_ || allowed_->contains(peer); }
+  bool may_have_session(const directory::Record& record) const;
+  directory::Records usable_uplinks() const;
+  void poll_rivals();
+  void note_silent_rivals();
   void publish_offers();
   Networks networks() const;
-  HostRoutes host_routes(const directory::Records& records) const;
+  HostRoutes host_routes();
+  std::vector<Permit> permits(const std::vector<AllowRule>& rules);
 
   Runtime& runtime_;
   const GatewayConfig& config_;
+  const SecurityConfig& security_;
   directory::Directory& directory_;
+  RoutedMessages& routed_messages_;
+  std::optional<std::set<Address>> allowed_;
   UplinkChoice choice_;
-  IpPrefixes local_networks_;
+  // Of the homes whose prefixes clash, so that one can take over from another.
+  GatewayPolls rivals_;
+  std::set<Address> rivals_in_use_;
+  std::set<Address> silent_;
+  GuestAddresses guests_;
+  LocalNetworks local_networks_;
   UplinkHealth health_;
   Announcements announcements_;
   std::vector<std::string> clashes_;

@@ -1,7 +1,7 @@
 // A home gateway's settings.
 #pragma once
 
-#include "proto/ip/addresses.h"
+#include "controlplane/runtime/host_routes.h"
 
 namespace hopstack {
 
@@ -9,9 +9,21 @@ struct UplinkConfig {
   bool use = false;       // another's
   std::string interface;  // of this node's own
   std::vector<IpAddress> checks;
+  std::vector<Address> via;  // if there are any, only their uplinks are used
 
   bool is_offered() const { return !interface.empty(); }
   bool operator==(const UplinkConfig&) const = default;
+};
+
+enum class AcceptRoutes : uint8_t { kNone, kAll, kPrivate, kListed };
+
+struct AllowRule {
+  bool is_for_anyone() const { return nodes.empty() && sources.empty(); }
+  bool operator==(const AllowRule&) const = default;
+
+  std::vector<Address> nodes;  // each with its whole home
+  IpPrefixes sources;
+  Service service;
 };
 
 enum class FastPathMode : uint8_t { kAuto, kOn, kOff };
@@ -19,17 +31,21 @@ enum class FastPathMode : uint8_t { kAuto, kOn, kOff };
 struct GatewayConfig {
   std::string lan;
   IpPrefixes announce;
-  bool accept_routes = false;
+  AcceptRoutes accept_routes = AcceptRoutes::kNone;
+  IpPrefixes listed_routes;
+  std::optional<std::vector<AllowRule>> allow;  // all is open, if there is none
   UplinkConfig uplink;
   FastPathMode fast_path = FastPathMode::kAuto;
   IpPrefix guest_prefix =
       IpPrefix::ipv4(0xc6130000, 16);  // 198.19.0.0, which no network should use
 
+  bool accepts_routes() const { return accept_routes != AcceptRoutes::kNone; }
   bool routes_beyond_mesh() const {
-    return !announce.empty() || accept_routes || uplink.use || uplink.is_offered();
+    return !announce.empty() || accepts_routes() || uplink.use || uplink.is_offered();
   }
   // The host is to forward for others.
   bool forwards() const { return !lan.empty() || !announce.empty() || uplink.is_offered(); }
+  bool is_gateway() const { return routes_beyond_mesh() || forwards() || allow; }
   bool operator==(const GatewayConfig&) const = default;
 };
 

@@ -1,5 +1,7 @@
 #include "controlplane/keys/signed_frame.h"
 
+#include "proto/wire/frame_tag.h"
+
 namespace hopstack {
 
 // The labels change on the way, so the tag covers the end-to-end fields and the payload alone.
@@ -19,10 +21,8 @@ std::optional<SignedContent> open_signed_frame(ByteView frame, const NetworkKeys
   const FrameHeader* header = header_of(frame);
   if (header == nullptr || header->payload().size() < NetworkKey::kTagSize) return std::nullopt;
   const ByteView payload = header->payload();
-  Bytes signed_part = copy_of(header->end_to_end_fields());
-  append(signed_part, payload);
   return SignedContent{payload.first(payload.size() - NetworkKey::kTagSize),
-                       keys.verify(signed_part)};
+                       signer_of_frame(frame, keys)};
 }
 
 }  // namespace hopstack

@@ -2,7 +2,7 @@
 // under the network key keeps strangers from making them.
 #pragma once
 
-#include "controlplane/keys/network_keys.h"
+#include "proto/crypto/network_keys.h"
 #include "proto/wire/frame.h"
 
 namespace hopstack {

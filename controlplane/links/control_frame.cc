@@ -3,7 +3,7 @@
 namespace hopstack {
 
 Bytes ControlFrame::encode(const NetworkKey& key, bool over_udp) const {
-  FrameHeader header = make_header(FrameKind::kControl, sender.address(), Address(),
+  FrameHeader header = make_header(FrameKind::kControl, sender.address(), recipient,
                                    sizeof(ControlHeader) + message.size() + NetworkKey::kTagSize);
   header.link = over_udp ? LinkHeader{{}, {}, link.ether_type, link.label} : link;
   header.hop_limit = 0;
@@ -17,13 +17,6 @@ Bytes ControlFrame::encode(const NetworkKey& key, bool over_udp) const {
   key.sign(bytes);
   std::ranges::copy(bytes_of(link), bytes.begin());
   return bytes;
-}
-
-bool ControlFrame::verify(ByteView bytes, const NetworkKeys& keys, bool over_udp) {
-  if (!over_udp) return keys.verify(bytes) != nullptr;
-  Bytes as_signed = copy_of(bytes);
-  std::fill_n(as_signed.begin(), offsetof(LinkHeader, ether_type), 0);
-  return keys.verify(as_signed) != nullptr;
 }
 
 std::optional<ControlFrame> ControlFrame::decode(ByteView bytes) {
@@ -41,7 +34,8 @@ std::optional<ControlFrame> ControlFrame::decode(ByteView bytes) {
                       .incarnation = control.incarnation.get(),
                       .counter = control.counter.get(),
                       .channel = control.channel,
-                      .message = signed_part.subspan(sizeof control)};
+                      .message = signed_part.subspan(sizeof control),
+                      .recipient = header->destination()};
 }
 
 }  // namespace hopstack

@@ -1,8 +1,8 @@
 // The frame in which neighbours' control planes talk, signed with the network key.
 #pragma once
 
-#include "controlplane/keys/network_keys.h"
 #include "controlplane/runtime/node_id.h"
+#include "proto/crypto/network_keys.h"
 #include "proto/wire/frame.h"
 
 namespace hopstack {
@@ -28,10 +28,12 @@ struct ControlFrame {
   uint64_t counter;
   Channel channel;
   ByteView message;
+  // Over UDP it stands in for the destination MAC. Zero is for anyone, and is all that release 1
+  // sends.
+  Address recipient{};
 
   // No MAC crosses a link over UDP, so there the tag is made as if both were zero.
   Bytes encode(const NetworkKey& key, bool over_udp = false) const;
-  static bool verify(ByteView bytes, const NetworkKeys& keys, bool over_udp);
 
   // Says nothing of whether the tag is right.
   static std::optional<ControlFrame> decode(ByteView bytes);

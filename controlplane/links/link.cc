@@ -50,6 +50,8 @@ Link::Link(const Context& context, const Ends& ends, Label label, const PortStat
 }
 
 Link::Freshness Link::admit(const ControlFrame& frame) {
+  if (!has_been_confirmed())
+    credit_ += kEthernetHeaderSize + kControlOverhead + frame.message.size();
   if (frame.incarnation != incarnation_ || incarnation_ == 0) {
     if (!is_up()) last_heard_ = runtime_.now;
     return Freshness::kUnproven;
@@ -278,8 +280,10 @@ void Link::send(wire::Probe& probe) {
   if (!is_up() || !remote_up_) {
     probe.set_name(runtime_.name);
     probe.set_protocol(context_.protocol);
+    if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
   }
   Target to = target();
+  if (config_.kind == PortKind::kUdp && !is_called_ && !has_been_confirmed()) to.credit = &credit_;
   to.copies = 1;  // or loss could not be measured
   to.as_train = probe.test_train();
   if (probe.test_mtu() != 0 || to.as_train) {
@@ -338,7 +342,8 @@ Target Link::target() const {
   return {.port = ends_.port,
           .header = {ends_.mac, port_.mac, kEtherType, remote_label_},
           .mtu = mtu(),
-          .copies = quality_.is_lossy() ? 3 : 1};
+          .copies = quality_.is_lossy() ? 3 : 1,
+          .recipient = ends_.neighbour.address()};
 }
 
 std::string_view Link::state_name() const {

@@ -19,6 +19,8 @@ class Probe;
 }  // namespace wire
 
 inline constexpr Duration kHelloInterval = 4s;
+// Makes a hello or a probe as large as any answer to it.
+inline constexpr size_t kCallPadding = 160;
 
 struct PortState {
   MacAddress mac{};
@@ -69,6 +71,12 @@ class Link {
 
   Link(const Context& context, const Ends& ends, Label label, const PortState& port,
        const PortConfig& config, Cost base_cost);
+
+  // For a link over UDP. Anyone can replay a frame under another's address, so until the link is
+  // first confirmed, a far end that the config does not name gets no more bytes than it has sent.
+  // One that it names gets padded probes, so that it can answer at once.
+  void set_is_called(bool is_called) { is_called_ = is_called; }
+  bool has_been_confirmed() const { return incarnation_ != 0; }
 
   // Each authentic frame goes through this first.
   Freshness admit(const ControlFrame& frame);
@@ -144,6 +152,8 @@ class Link {
   const Cost base_cost_;
 
   State state_ = State::kConfirming;
+  bool is_called_ = false;
+  size_t credit_ = 0;
   bool remote_up_ = false;
   bool suspect_ = true;
   Label remote_label_ = Label::kNone;

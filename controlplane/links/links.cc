@@ -4,6 +4,7 @@
 
 #include "controlplane/runtime/messages.h"
 #include "proto/link.pb.h"
+#include "proto/wire/frame_tag.h"
 
 namespace hopstack {
 namespace {
@@ -82,6 +83,8 @@ void Links::say_hello(Port& port, bool leaving) {
   NeighbourListener::Greeting greeting = listener_->greeting();
   hello.set_greeting(std::move(greeting.bytes));
   if (greeting.interval) hello.set_interval_ms(*greeting.interval / 1ms);
+  if (port.id == udp_port_ && underlay_.lacks_link_to_a_peer())
+    hello.mutable_padding()->resize(kCallPadding);
   transmitter_.send(everyone_on(port, port.state.mtu), Channel::kHello, hello.SerializeAsString());
   port.hellos_since_up = std::min(port.hellos_since_up + 1, 10);
   port.hello_timer.set(
@@ -114,7 +117,7 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
   const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
   if (!frame) return refuse(Drop::kMalformed);
   const Port& heard_on = *ports_.at(index_of(port));
-  if (!ControlFrame::verify(bytes, keys_, port == udp_port_)) {
+  if (signer_of_frame(bytes, keys_, port == udp_port_) == nullptr) {
     runtime_.warn(
         fmt::format("key {}", index_of(port)),
         fmt::format("port {} hears {}, which has another network key", heard_on.config.name(),
@@ -122,12 +125,16 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
     return refuse(Drop::kWrongKey);
   }
   if (frame->incarnation == transmitter_.incarnation()) return refuse(Drop::kOwnFrame);
+  if (frame->recipient != Address() && frame->recipient != runtime_.self.address())
+    return refuse(Drop::kMisdelivered);
   if (!heard_on.state.up) return refuse(Drop::kPortDown);
 
   Link* link = link_for(port, *frame, way_back);
   if (link == nullptr) return std::nullopt;
-  if (port == udp_port_ && !link->is_up())
+  if (port == udp_port_ && !link->is_up()) {
+    link->set_is_called(underlay_.is_peer(link->ends().mac));
     underlay_.on_heard_while_down(link->ends().mac, way_back.from);
+  }
   return dispatch(*link, *frame);
 }
 
@@ -146,12 +153,14 @@ Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return nullptr;
   }
-  const Label label = free_label();
-  if (label == Label::kNone || (port == udp_port_ && !underlay_.has_room_for(ends.mac))) {
+  const Underlay::Room room = port == udp_port_ ? underlay_.room_for(frame) : Underlay::Room{true};
+  if (Link* displaced = find(room.displaced)) on_link_expired(*displaced);
+  const Label label = room.exists ? free_label() : Label::kNone;
+  if (label == Label::kNone) {
     runtime_.drops.count(Drop::kTableFull);
     return nullptr;
   }
-  if (port == udp_port_) underlay_.on_link_made(ends.mac, way_back);
+  if (port == udp_port_) underlay_.on_link_made(label, frame, way_back);
   by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
   auto& link = by_label_[index_of(label)];
   link = std::make_unique<Link>(context_, ends, label, on.state, on.config,
@@ -209,6 +218,8 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
 void Links::on_link_changed(Link& link, bool was_up) {
   if (link.is_up() != was_up) {
     fragmenter_.forget(link.label());
+    if (link.ends().port == udp_port_)
+      underlay_.on_link_changed(link.label(), link.ends().mac, link.is_up());
     links_lost_ += was_up && !link.is_for_signalling() ? 1 : 0;
     runtime_.log(fmt::format("link to \"{}\" on {}: {}", link.name(),
                              ports_[index_of(link.ends().port)]->config.name(), link.state_name()));
@@ -227,7 +238,7 @@ void Links::on_link_changed(Link& link, bool was_up) {
 void Links::on_link_expired(Link& link) {
   const Label label = link.label();
   runtime_.update(update::ClearLabel{label});
-  if (link.ends().port == udp_port_) underlay_.on_link_expired(link.ends().mac);
+  if (link.ends().port == udp_port_) underlay_.on_link_expired(label, link.ends().mac);
   by_ends_.erase(link.ends());
   by_label_[index_of(label)].reset();
 }

@@ -16,9 +16,19 @@ void Transmitter::send(const Target& target, Channel channel, std::string_view m
 }
 
 void Transmitter::send_frame(const Target& target, Channel channel, std::string_view message) {
-  Bytes frame = ControlFrame{target.header, runtime_.self, incarnation_,
-                             ++counter_,    channel,       as_bytes(message)}
-                    .encode(keys_.for_sending(), target.port == udp_port_);
+  const bool over_udp = target.port == udp_port_;
+  Bytes frame = ControlFrame{target.header,
+                             runtime_.self,
+                             incarnation_,
+                             ++counter_,
+                             channel,
+                             as_bytes(message),
+                             over_udp ? target.recipient : Address()}
+                    .encode(keys_.for_sending(), over_udp);
+  if (target.credit != nullptr) {
+    if (*target.credit < frame.size()) return;
+    *target.credit -= frame.size();
+  }
   const Order order{
       .kind = target.as_train ? Order::Kind::kTransmitAsTrain : Order::Kind::kTransmit,
       .port = target.port};

@@ -13,6 +13,8 @@ struct Target {
   uint16_t mtu;
   int copies = 1;  // of each frame; the receiver's replay check drops all but one
   bool as_train = false;
+  Address recipient{};       // unless it is for all
+  size_t* credit = nullptr;  // if set, what does not fit into so many bytes is not sent
 };
 
 class Transmitter {

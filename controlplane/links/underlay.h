@@ -6,6 +6,7 @@
 
 #include <map>
 
+#include "controlplane/links/control_frame.h"
 #include "controlplane/runtime/runtime.h"
 #include "proto/ip/addresses.h"
 
@@ -14,18 +15,29 @@ namespace hopstack {
 class Underlay {
  public:
   static constexpr size_t kMaxEndpoints = 1024;
+  // A caller sends one hello to as many addresses of a host.
+  static constexpr size_t kMaxUnconfirmedPerIncarnation = 4;
 
   explicit Underlay(Runtime& runtime) : runtime_(runtime) {}
 
   // True if any of them is new.
   bool set_peers(const std::vector<SocketAddress>& peers);
-  bool has_room_for(const MacAddress& mac) const {
-    return known_.size() < kMaxEndpoints || known_.contains(mac);
-  }
-  void on_link_made(const MacAddress& mac, const UdpPath& way_back);
+  bool is_peer(const MacAddress& mac) const;
+  bool lacks_link_to_a_peer() const;
+
+  // A frame can be replayed from any number of endpoints. So the links that one incarnation's
+  // frames have made, and that are unconfirmed, are few, and give way only to a later frame.
+  struct Room {
+    bool exists;
+    Label displaced = Label::kNone;  // the link that has to go first
+  };
+  Room room_for(const ControlFrame& frame) const;
+
+  void on_link_made(Label label, const ControlFrame& frame, const UdpPath& way_back);
+  void on_link_changed(Label label, const MacAddress& mac, bool is_up);
   // A link that is down may be so because this node's own address has changed.
   void on_heard_while_down(const MacAddress& mac, const IpAddress& at);
-  void on_link_expired(const MacAddress& mac);
+  void on_link_expired(Label label, const MacAddress& mac);
 
   // Null if there is no such endpoint.
   const SocketAddress* endpoint(const MacAddress& mac) const;
@@ -35,13 +47,21 @@ class Underlay {
     SocketAddress endpoint;
     IpAddress local{};  // at which it reached this node
     bool is_peer = false;
+    bool is_confirmed = false;  // a link to it has been up
     int links = 0;
+    int links_up = 0;
+  };
+
+  struct FirstFrame {
+    uint64_t incarnation;
+    uint64_t counter;
   };
 
   void publish(const MacAddress& mac);
 
   Runtime& runtime_;
   std::map<MacAddress, Known> known_;
+  std::map<Label, FirstFrame> unconfirmed_;
 };
 
 }  // namespace hopstack

@@ -1,6 +1,13 @@
 #include "controlplane/paths/routed_messages.h"
 
 namespace hopstack {
+namespace {
+
+// Time for a route to be found, and for an error to come back.
+constexpr Duration kRememberFor = 5s;
+constexpr size_t kMaxRemembered = 1024;
+
+}  // namespace
 
 void RoutedMessages::send(Address to, RoutedType type, ByteView body, uint16_t hop_limit) {
   Bytes content{static_cast<uint8_t>(type)};
@@ -8,7 +15,19 @@ void RoutedMessages::send(Address to, RoutedType type, ByteView body, uint16_t h
   Bytes frame = make_signed_frame(FrameKind::kRoutedMessage, runtime_.self.address(), to, content,
                                   keys_.for_sending());
   reinterpret_cast<FrameHeader*>(frame.data())->hop_limit = hop_limit;
+  sent_.erase(sent_.begin(), std::ranges::find_if(sent_, [this](const Sent& sent) {
+                return runtime_.now - sent.at < kRememberFor;
+              }));
+  if (sent_.size() < kMaxRemembered)
+    sent_.push_back({to, load<decltype(Sent::start)>(&frame[sizeof(FrameHeader)]), runtime_.now});
   runtime_.order({Order::Kind::kForward}, std::move(frame));
+}
+
+bool RoutedMessages::has_just_sent(Address to, ByteView quote) const {
+  return std::ranges::any_of(sent_, [&](const Sent& sent) {
+    return sent.to == to && runtime_.now - sent.at < kRememberFor &&
+           std::ranges::equal(sent.start, quote);
+  });
 }
 
 std::optional<RoutedMessages::RoutedMessage> RoutedMessages::open(ByteView frame) {

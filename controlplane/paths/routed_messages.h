@@ -26,12 +26,22 @@ class RoutedMessages {
   // Nothing, and a counted drop, if the frame is no member's routed message.
   std::optional<RoutedMessage> open(ByteView frame);
 
+  // Whether a message to that node, whose payload began with `quote`, has been sent just now.
+  bool has_just_sent(Address to, ByteView quote) const;
+
   // What a frame on its way claims to be about, if it is a routed message at all.
   static std::optional<RoutedType> type_of(const FrameHeader& header);
 
  private:
+  struct Sent {
+    Address to;
+    std::array<uint8_t, 12> start;
+    Time at;
+  };
+
   Runtime& runtime_;
   const NetworkKeys& keys_;
+  std::vector<Sent> sent_;  // oldest first
 };
 
 }  // namespace hopstack

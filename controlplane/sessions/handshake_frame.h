@@ -4,13 +4,13 @@
 
 #include <optional>
 
-#include "controlplane/keys/network_keys.h"
+#include "proto/crypto/network_keys.h"
 #include "proto/wire/frame.h"
 
 namespace hopstack {
 
 struct HandshakeFrame {
-  enum class Step : uint8_t { kInitiation = 1, kResponse = 2 };
+  using Step = HandshakeStep;
 
   Step step;
   Address source;

@@ -47,7 +47,8 @@ void SessionTable::make_room(Address peer, bool confirmed) {
   for (auto [it, end] = by_peer_.equal_range(peer); it != end; ++it) {
     if (entries_.at(it->second).confirmed == confirmed) alike.push_back(it->second);
   }
-  if (alike.size() >= kMaxPerPeer) remove(alike.front());
+  if (alike.size() >= (confirmed || is_full() ? kMaxPerPeer : kMaxUnconfirmedPerPeer))
+    remove(alike.front());
 }
 
 void SessionTable::note_use(SessionId id) {

@@ -11,9 +11,10 @@ namespace hopstack {
 class SessionTable {
  public:
   static constexpr size_t kMaxSessions = 16384;
-  // For each peer, so many confirmed sessions and as many unconfirmed ones. The latter can be
-  // replays, which must not push out the former.
+  // For each peer. Unconfirmed sessions can come of initiations that are replayed from before this
+  // node's start. They never push out a confirmed one, and have more room unless the table is full.
   static constexpr size_t kMaxPerPeer = 3;
+  static constexpr size_t kMaxUnconfirmedPerPeer = 64;
 
   struct Entry {
     Address peer;
@@ -24,8 +25,9 @@ class SessionTable {
     uint64_t flow_seed;
     Cipher cipher;
     bool initiated;
-    bool confirmed = false;  // the peer is known to hold the keys
-    Bytes response;          // until then, to send again if the initiation comes again
+    bool confirmed = false;   // the peer is known to hold the keys
+    Bytes response;           // until then, to send again if the initiation comes again
+    mutable int repeats = 0;  // of the response
     std::unique_ptr<Timer> timer;
   };
 

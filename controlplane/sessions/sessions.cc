@@ -76,7 +76,8 @@ void Sessions::on_handshake_frame(ByteView bytes) {
 void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   const Address peer = initiation.source;
   if (const auto* known = table_.answering(peer, initiation.initiator_id)) {
-    if (known->confirmed) return runtime_.drops.count(Drop::kReplayed);
+    if (known->confirmed || ++known->repeats >= kMaxTries)
+      return runtime_.drops.count(Drop::kReplayed);
     return runtime_.order({Order::Kind::kForward}, known->response);
   }
   NoiseHandshake handshake(initiation.prologue(), identity_, runtime_.random.secret(),
@@ -84,6 +85,7 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   const std::optional<Bytes> peers_offer = handshake.read_initiation(initiation.noise);
   if (!peers_offer) return runtime_.drops.count(Drop::kBadHandshake);
   if (const auto reason = objection_to(peer, handshake)) return runtime_.drops.count(*reason);
+  if (!answered_.add(initiation)) return runtime_.drops.count(Drop::kReplayed);
 
   const SessionId id = table_.unused_id();
   HandshakeFrame response{
@@ -174,16 +176,22 @@ bool Sessions::is_current(const PathError& error) const {
     return current != nullptr &&
            current->remote_id == load<SessionHeader>(error.quote.data()).session.get();
   }
+  if (error.kind != FrameKind::kHandshake) return false;
+  const SessionId id = load<BigEndian<SessionId>>(&error.quote[sizeof(Step)]).get();
+  if (Step{error.quote[0]} == Step::kResponse) {
+    const auto* answered = table_.answering(error.destination, id);
+    return answered != nullptr && !answered->confirmed;
+  }
   const auto mine = opening_.find(error.destination);
-  return error.kind == FrameKind::kHandshake && mine != opening_.end() &&
-         mine->second.id == load<BigEndian<SessionId>>(&error.quote[sizeof(Step)]).get();
+  return mine != opening_.end() && mine->second.id == id;
 }
 
 // Packets keep flowing while a handshake finds out whether the peer is really gone.
 void Sessions::on_dead_end(const PathError& error) {
   const Address peer = error.destination;
   if (error.kind == FrameKind::kData) return open(peer);
-  if (++opening_.at(peer).dead_ends < kMaxDeadEnds) return;
+  if (Step{error.quote[0]} == Step::kResponse || ++opening_.at(peer).dead_ends < kMaxDeadEnds)
+    return;
   table_.remove_if([peer](const auto& entry) { return entry.peer == peer; });
   fail(peer, error.reason == PathError::Reason::kHopLimit ? Drop::kPathTooLong : Drop::kNoRoute);
 }
@@ -233,16 +241,16 @@ void Sessions::add_session(const NoiseHandshake& handshake, const SessionTerms& 
   entry.peer_key = handshake.remote_identity();
 
   const auto [forth, back] = handshake.split();
-  auto session = std::make_shared<Session>(Session{
-      .peer = entry.peer,
-      .local_id = id,
-      .remote_id = entry.remote_id,
-      .send_key = AeadKey(entry.initiated ? forth : back, terms.cipher),
-      .receive_key = AeadKey(entry.initiated ? back : forth, terms.cipher),
-      .flow_seed = entry.flow_seed,
-      .guest = guests_.number_for(entry.peer, [this](Address other) { return is_open(other); }),
-      .senders = std::vector<Session::Sender>(terms.send_subspaces),
-      .receivers = std::vector<Session::Receiver>(terms.receive_subspaces * lcores_)});
+  auto session = std::make_shared<Session>(
+      Session{.peer = entry.peer,
+              .local_id = id,
+              .remote_id = entry.remote_id,
+              .send_key = AeadKey(entry.initiated ? forth : back, terms.cipher),
+              .receive_key = AeadKey(entry.initiated ? back : forth, terms.cipher),
+              .flow_seed = entry.flow_seed,
+              .guest = listener_.guest_number_for(entry.peer),
+              .senders = std::vector<Session::Sender>(terms.send_subspaces),
+              .receivers = std::vector<Session::Receiver>(terms.receive_subspaces * lcores_)});
   table_.add(std::move(session), std::move(entry), config_.rekey_after * 3 / 2);
 }
 

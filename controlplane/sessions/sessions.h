@@ -3,7 +3,7 @@
 #pragma once
 
 #include "controlplane/paths/path_errors.h"
-#include "controlplane/sessions/guest_addresses.h"
+#include "controlplane/sessions/answered_initiations.h"
 #include "controlplane/sessions/handshake_frame.h"
 #include "controlplane/sessions/noise.h"
 #include "controlplane/sessions/offer.h"
@@ -22,6 +22,7 @@ class Sessions {
     virtual ~Listener() = default;
     virtual void on_session_open(Address peer) = 0;
     virtual void on_session_failed(Address peer, Drop reason) = 0;
+    virtual GuestNumber guest_number_for(Address peer) = 0;
   };
 
   Sessions(Runtime& runtime, const KeyPair& identity, const NetworkKeys& keys,
@@ -39,7 +40,7 @@ class Sessions {
   void on_receiving(Address peer, SessionId id);
   void on_unknown_session(Address peer);
   // Whether the error is about a frame of the session or the handshake that is now in use. An
-  // outsider can replay errors, but not in time for that.
+  // outsider can replay errors and the frames that cause them, but not in time for that.
   bool is_current(const PathError& error) const;
   // A frame for the peer has met a node that knows no way on.
   void on_dead_end(const PathError& error);
@@ -78,7 +79,7 @@ class Sessions {
   const size_t lcores_;
   Listener& listener_;
   SessionTable table_;
-  GuestAddresses guests_;
+  AnsweredInitiations answered_;
   std::map<Address, PendingHandshake> opening_;
   size_t jobs_ = 0;
 };

@@ -1,9 +1,12 @@
 #include "dataplane/edge/edge.h"
 
+#include <netinet/in.h>
+
 #include <atomic>
 
 #include "dataplane/edge/icmp.h"
 #include "dataplane/edge/mss.h"
+#include "dataplane/edge/nested_links.h"
 #include "proto/wire/train.h"
 
 namespace hopstack {
@@ -64,6 +67,7 @@ std::optional<Edge::Accepted> Edge::accept(Time now, const Tables& tables, Buffe
         : reject(now, tables, packet.bytes(), to == kSelf ? Drop::kNoRoute : Drop::kForeignSource);
     return std::nullopt;
   }
+  if (refuses_as_nested(now, tables, tables.self(), *ip, packet.bytes())) return std::nullopt;
   const std::optional<Outbound> outbound = Outbound::to(*peer, tables);
   if (!outbound) {
     reporter_.report(now, {.kind = Report::Kind::kPacketMiss, .peer = *peer}, packet.bytes());
@@ -74,8 +78,12 @@ std::optional<Edge::Accepted> Edge::accept(Time now, const Tables& tables, Buffe
   const size_t room = outbound->room;
   if (packet.size > room && (!ip->may_split || packet.size > kMaxPacketSize)) {
     report_use(now, Report::Kind::kSending, session, sender_of(session).reported);
-    reject(now, tables, packet.bytes(), Drop::kTooBig, std::max(room, kIpv6MinMtu));
-    return std::nullopt;
+    send_error(now, tables, packet.bytes(), Drop::kTooBig, std::max(room, kIpv6MinMtu));
+    // Some servers ignore ICMP, and a path can shrink after the MSS has been agreed.
+    if (ip->protocol != IPPROTO_TCP || packet.size > kMaxPacketSize) {
+      drop(Drop::kTooBig);
+      return std::nullopt;
+    }
   }
   if (ip->is_ipv4) renumber(packet.bytes(), outward(*tables.networks().guests, session.guest));
   fit_mss_to(room, *ip, packet.bytes());
@@ -225,7 +233,7 @@ bool Edge::admit(Time now, const Tables& tables, Address peer, GuestNumber guest
   } else if (ip->protocol == kSessionMessageProtocol &&
              ip->source == session_message_address(peer)) {
     reporter_.report(now, {.kind = Report::Kind::kSessionMessage, .peer = peer}, packet);
-  } else {
+  } else if (!refuses_as_nested(now, tables, peer, *ip, packet)) {
     if (const RouteEntry* back = is_syn(*ip, packet) ? tables.route(peer) : nullptr)
       fit_mss_to(room_on(*back, tables.payload_limit(peer)), *ip, packet);
     return true;
@@ -233,8 +241,20 @@ bool Edge::admit(Time now, const Tables& tables, Address peer, GuestNumber guest
   return false;
 }
 
-void Edge::reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu) {
+bool Edge::refuses_as_nested(Time now, const Tables& tables, Address sender, const IpPacket& ip,
+                             ByteView packet) {
+  if (!is_nested_link(ip, packet, sender, tables.network_keys())) return false;
+  drop(Drop::kNestedLink);
+  reporter_.report(now, {Report::Kind::kNestedLink}, packet);
+  return true;
+}
+
+void Edge::reject(Time now, const Tables& tables, ByteView packet, Drop reason) {
   drop(reason);
+  send_error(now, tables, packet, reason, 0);
+}
+
+void Edge::send_error(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu) {
   const std::optional<IpPacket> ip = IpPacket::of(packet);
   const std::optional<IpPrefix>& guests = tables.networks().guests;
   if (!ip || (ip->is_ipv4 && !guests) || !icmp_errors_.take(now)) return;

@@ -94,7 +94,7 @@ class Edge {
   bool admit(Time now, const Tables& tables, Address peer, GuestNumber guest, ByteSpan packet);
 
   // Drops the host's packet, and tells the host why.
-  void reject(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu = 0);
+  void reject(Time now, const Tables& tables, ByteView packet, Drop reason);
 
  private:
   using PathLabels = std::span<const BigEndian<Label>>;
@@ -105,6 +105,9 @@ class Edge {
                    PathLabels labels, Buffer& plaintext);
   void fragment(Time now, Address self, const Accepted& accepted, ByteView packet,
                 absl::FunctionRef<void(Buffer&)> send);
+  bool refuses_as_nested(Time now, const Tables& tables, Address sender, const IpPacket& ip,
+                         ByteView packet);
+  void send_error(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu);
   Session::Sender& sender_of(Session& session) const {
     const size_t count = session.senders.size();
     return session.senders[lcore_.index < count ? lcore_.index : lcore_.index % count];

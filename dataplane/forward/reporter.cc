@@ -1,5 +1,7 @@
 #include "dataplane/forward/reporter.h"
 
+#include "proto/wire/frame_tag.h"
+
 namespace hopstack {
 
 void Reporter::report(Time now, const Report& report, ByteView bytes) {
@@ -7,19 +9,20 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
   using enum Priority;
   switch (report.kind) {
     case kControlFrame:
-      return report.label != Label::kNone ? hand_over(true, kUrgent, report, bytes)
-                                          : hand_over(strangers_.take(now), kBulk, report, bytes);
-    case kHandshakeFrame: return hand_over(handshakes_.take(now), kBulk, report, bytes);
-    case kRoutedMessageFrame:
-    case kSessionMessage: return hand_over(routed_messages_.take(now), kBulk, report, bytes);
+    case kHandshakeFrame:
+    case kRoutedMessageFrame: break;  // see report_signed()
+    case kSessionMessage: return hand_over(session_messages_.take(now), kBulk, report, bytes);
     case kFrameMiss:
     case kPacketMiss: return hand_over(misses_.take(now), kBulk, report, bytes);
-    // These two speak of a frame that has been dropped and counted already.
+    // These three speak of a frame that has been dropped and counted already.
     case kUndeliverable:
       if (errors_.take(now)) sink_.to_control(kUrgent, report, bytes);
       return;
     case kUnknownSession:
       if (unknown_sessions_.take(now)) sink_.to_control(kBulk, report, bytes);
+      return;
+    case kNestedLink:
+      if (nested_links_.take(now)) sink_.to_control(kBulk, report, bytes);
       return;
     // These come a few times a second for each link, route and session at the most.
     case kLinkBusy:
@@ -27,6 +30,27 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
     case kSending:
     case kReceiving: sink_.to_control(kUrgent, report, bytes);
   }
+}
+
+void Reporter::report_signed(Time now, const Report& report, ByteView frame,
+                             const NetworkKeys& keys) {
+  SignedLimit& limit = limit_for(report, frame);
+  bool passes = limit.unchecked.take(now);
+  if (!passes && signer_of_frame(frame, keys, report.way_back != UdpPath{}) != nullptr) {
+    const ByteView tag = header_of(frame)->payload().last(NetworkKey::kTagSize);
+    passes = !recent_tags_.has(tag) && limit.checked.take(now);
+    if (passes) recent_tags_.add(tag);
+  }
+  hand_over(passes, &limit == &neighbours_ ? Priority::kUrgent : Priority::kBulk, report, frame);
+}
+
+Reporter::SignedLimit& Reporter::limit_for(const Report& report, ByteView frame) {
+  if (report.kind == Report::Kind::kControlFrame)
+    return report.label != Label::kNone ? neighbours_ : strangers_;
+  if (report.kind == Report::Kind::kRoutedMessageFrame) return routed_messages_;
+  const ByteView payload = header_of(frame)->payload();
+  return !payload.empty() && HandshakeStep{payload[0]} == HandshakeStep::kResponse ? responses_
+                                                                                   : initiations_;
 }
 
 void Reporter::hand_over(bool is_within_rate, Priority priority, const Report& report,

@@ -3,28 +3,46 @@
 
 #include "dataplane/forward/counters.h"
 #include "dataplane/forward/packet_sink.h"
+#include "dataplane/forward/recent_tags.h"
 #include "proto/base/token_bucket.h"
 
 namespace hopstack {
 
 class Reporter {
  public:
-  Reporter(PacketSink& sink, Counters& counters) : sink_(sink), counters_(counters) {}
+  Reporter(PacketSink& sink, Counters& counters, size_t recent_tags)
+      : sink_(sink), counters_(counters), recent_tags_(recent_tags) {}
 
   void report(Time now, const Report& report, ByteView bytes = {});
+  // For a control frame, a handshake or a routed message.
+  void report_signed(Time now, const Report& report, ByteView frame, const NetworkKeys& keys);
 
  private:
+  // Up to a rate, frames pass as they are, and the control plane checks their tags. Beyond it the
+  // lcore checks, and those that are right and new pass up to that rate again. So neither forged
+  // frames nor replayed ones can starve the others.
+  struct SignedLimit {
+    TokenBucket unchecked;
+    TokenBucket checked = unchecked;
+  };
+
+  SignedLimit& limit_for(const Report& report, ByteView frame);
   // For a frame that ends with its report.
   void hand_over(bool is_within_rate, Priority priority, const Report& report, ByteView bytes);
 
   PacketSink& sink_;
   Counters& counters_;
-  TokenBucket strangers_{5000, 4096};
-  TokenBucket handshakes_{500, 512};
-  TokenBucket routed_messages_{2000, 1024};
+  RecentTags recent_tags_;
+  SignedLimit neighbours_{{5000, 1024}, {1'000'000, 65536}};
+  SignedLimit strangers_{{5000, 4096}};
+  SignedLimit initiations_{{500, 512}};
+  SignedLimit responses_{{500, 512}};
+  SignedLimit routed_messages_{{2000, 1024}};
+  TokenBucket session_messages_{2000, 1024};
   TokenBucket misses_{2000, 1024};
   TokenBucket errors_{1000, 256};
   TokenBucket unknown_sessions_{100, 128};
+  TokenBucket nested_links_{1, 4};
 };
 
 }  // namespace hopstack

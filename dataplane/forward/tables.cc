@@ -78,7 +78,7 @@ void Tables::change(const update::LimitPayload& limit) {
 
 void Tables::change(const update::AddSession& add) {
   sessions_[add.session->local_id] = add.session;
-  guests_[add.session->guest] = add.session->peer;
+  if (add.session->guest != GuestNumber::kNone) guests_[add.session->guest] = add.session->peer;
 }
 
 void Tables::change(const update::SendWithSession& send) {

@@ -92,7 +92,8 @@ class Tables {
 
   const Networks& networks() const { return *networks_; }
   Networks::Owner owner_of(const IpAddress& address) const;
-  const absl::flat_hash_map<MacAddress, UdpPath>& endpoints() const { return endpoints_; }
+  const NetworkKeys& network_keys() const { return *network_keys_; }
+  const auto& endpoints() const { return endpoints_; }
 
  private:
   template <typename Map>
@@ -111,7 +112,8 @@ class Tables {
   void change(const update::SendWithSession& send);
   void change(const update::ClearSession& clear);
   void change(const update::SetNetworks& set) { networks_ = set.networks; }
-  void change(const update::SetEndpoint& set) { endpoints_[set.mac] = set.path; }
+  void change(const update::SetNetworkKeys& set) { network_keys_ = set.keys; }
+  void change(const update::SetEndpoint& set) { endpoints_[set.mac] = set; }
   void change(const update::ClearEndpoint& clear) { endpoints_.erase(clear.mac); }
 
   Address self_;
@@ -123,7 +125,8 @@ class Tables {
   absl::flat_hash_map<Address, Session*> sending_;
   std::shared_ptr<const Networks> networks_ = std::make_shared<Networks>();
   absl::flat_hash_map<GuestNumber, Address> guests_;  // they outlast their sessions
-  absl::flat_hash_map<MacAddress, UdpPath> endpoints_;
+  std::shared_ptr<const NetworkKeys> network_keys_ = std::make_shared<NetworkKeys>();
+  absl::flat_hash_map<MacAddress, update::SetEndpoint> endpoints_;
   absl::flat_hash_map<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
 };
 

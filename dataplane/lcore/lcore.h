@@ -24,7 +24,7 @@ class Lcore {
   const Counter& sent(PortId port) const { return context_.sent[index_of(port)]; }
 
  private:
-  static constexpr size_t kReassemblySlots = 64;
+  static constexpr Datapath::Sizes kSizes{.reassembly_slots = 64, .recent_tags = 4096};
 
   void run(const std::stop_token& stop);
   // Returns how much work there was.
@@ -35,7 +35,7 @@ class Lcore {
 
   LcoreContext context_;
   Egress egress_{context_};
-  Datapath datapath_{egress_, context_.counters, kReassemblySlots, context_.rank};
+  Datapath datapath_{egress_, context_.counters, kSizes, context_.rank};
   EncryptStage encrypt_{datapath_, egress_};
   HostStage host_{context_, datapath_, encrypt_, egress_};
   FlowStage flows_{context_, encrypt_, egress_};

@@ -107,9 +107,11 @@ unsigned UdpPort::transmit(uint16_t /*queue*/, PortContext& context, Mbufs frame
     left = left.subspan(run.size());
     const MacAddress& to = header_in(run[0]).link.destination;
     if (const auto found = endpoints.find(to); found != endpoints.end()) {
-      add(run, found->second);
+      add(run, found->second.path);
     } else if (to == kBroadcastMac) {
-      for (const auto& [mac, path] : endpoints) add(run, path);
+      for (const auto& [mac, endpoint] : endpoints) {
+        if (endpoint.gets_broadcasts) add(run, endpoint.path);
+      }
     } else {
       failed += run.size();
     }

@@ -1,5 +1,7 @@
 #include "dataplane/stages/host.h"
 
+#include "dataplane/edge/nested_links.h"
+
 namespace hopstack {
 namespace {
 
@@ -114,7 +116,8 @@ bool HostStage::note_entering(rte_mbuf* mbuf) {
   const bool is_flow = context_.shared.flows.is_on() && key.from != Adjacency() &&
                        read_flow(packet, key.tuple).role == FlowPacket::Role::kData;
   if (key.from.is_peer() && !datapath_.admit(key.from.peer(), guest_of(mbuf), packet)) return false;
-  if (is_flow) learner_->note_entering(context_.io.now, key, packet);
+  if (is_flow && !(key.from.is_peer() && carries_frame(packet)))
+    learner_->note_entering(context_.io.now, key, packet);
   return true;
 }
 
@@ -162,7 +165,7 @@ unsigned HostStage::read_twin(PortId id) {
 
 void HostStage::sample_for_peer(const rte_mbuf* packet) {
   std::optional<FlowSample> sample = learner_->note_leaving(context_.io.now, bytes_in(packet));
-  if (!sample) return;
+  if (!sample || carries_frame(bytes_in(packet))) return;
   const Tables& tables = context_.tables();
   const FiveTuple& left = sample->left;
   const std::optional<Address> peer = peer_for(left.source, left.destination, tables);

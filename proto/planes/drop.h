@@ -31,6 +31,7 @@ enum class Drop : uint8_t {
   kReplayed,
   kSpoofedSource,
   kForeignDestination,
+  kNestedLink,
   kReassembly,
   kHostRefused,
   kExceptionFull,
@@ -57,10 +58,11 @@ inline constexpr auto kDropNames = std::to_array<std::string_view>({
     "path_too_long",      "too_big",      "port_down",       "tx_full",
     "no_buffer",          "not_for_mesh", "foreign_source",  "unknown_session",
     "bad_ciphertext",     "replayed",     "spoofed_source",  "foreign_destination",
-    "reassembly",         "host_refused", "exception_full",  "tap_full",
-    "rate_limited",       "ring_full",    "wrong_key",       "own_frame",
-    "bad_message",        "bad_record",   "table_full",      "hold_full",
-    "no_route",           "no_session",   "bad_handshake",   "peer_not_allowed",
+    "nested_link",        "reassembly",   "host_refused",    "exception_full",
+    "tap_full",           "rate_limited", "ring_full",       "wrong_key",
+    "own_frame",          "bad_message",  "bad_record",      "table_full",
+    "hold_full",          "no_route",     "no_session",      "bad_handshake",
+    "peer_not_allowed",
 });
 static_assert(kDropNames.size() == static_cast<size_t>(Drop::kPeerNotAllowed) + 1);
 

@@ -19,6 +19,7 @@ struct Report {
     kPacketMiss,          // the host's packet, which lacks a route or a session to `peer`
     kUndeliverable,       // the frame, dropped for `reason` at `label`
     kUnknownSession,      // `peer` seems to think that it has a session with this node
+    kNestedLink,          // the packet, dropped because it is of a link over UDP
     kLinkBusy,            // `label` carries traffic
     kRouteBusy,           // the route to `peer` does, and asked that this be told
     kSending,             // the host sends through `session`, to `peer`

@@ -6,7 +6,7 @@
 
 #include <set>
 
-#include "proto/ip/addresses.h"
+#include "proto/ip/prefix_sets.h"
 
 namespace hopstack {
 
@@ -48,6 +48,16 @@ class Networks {
       }
     }
     return nullptr;
+  }
+
+  // All that is the peer's for having announced it.
+  IpPrefixes announced_by(Address peer) const {
+    std::map<IpPrefix, bool> entries;
+    for (const auto& [prefix, owner] : owners_) {
+      if (prefix != internet(prefix.is_ipv4()))
+        entries[prefix] = owner == Owner{Owner::Kind::kPeer, peer};
+    }
+    return flatten(entries);
   }
 
   // The prefixes whose addresses may have another owner there, or that only one of the two has.

@@ -5,6 +5,7 @@
 #include <variant>
 #include <vector>
 
+#include "proto/crypto/network_keys.h"
 #include "proto/planes/networks.h"
 #include "proto/planes/session.h"
 #include "proto/wire/frame.h"
@@ -86,10 +87,14 @@ struct ClearSession {
 struct SetNetworks {
   std::shared_ptr<const Networks> networks;
 };
-// Frames for this MAC, and broadcasts, go there.
+struct SetNetworkKeys {
+  std::shared_ptr<const NetworkKeys> keys;
+};
+// Frames for this MAC go there.
 struct SetEndpoint {
   MacAddress mac;
   UdpPath path;
+  bool gets_broadcasts;
 };
 struct ClearEndpoint {
   MacAddress mac;
@@ -97,9 +102,10 @@ struct ClearEndpoint {
 
 }  // namespace update
 
-using TableUpdate = std::variant<update::SetLink, update::SetTunnel, update::ClearLabel,
-                                 update::SetRoute, update::ClearRoute, update::LimitPayload,
-                                 update::AddSession, update::SendWithSession, update::ClearSession,
-                                 update::SetNetworks, update::SetEndpoint, update::ClearEndpoint>;
+using TableUpdate =
+    std::variant<update::SetLink, update::SetTunnel, update::ClearLabel, update::SetRoute,
+                 update::ClearRoute, update::LimitPayload, update::AddSession,
+                 update::SendWithSession, update::ClearSession, update::SetNetworks,
+                 update::SetNetworkKeys, update::SetEndpoint, update::ClearEndpoint>;
 
 }  // namespace hopstack

@@ -38,6 +38,9 @@ enum class FrameKind : uint8_t {
   kRoutedMessage = 4,  // between any two control planes
 };
 
+// The first byte of a handshake frame's payload.
+enum class HandshakeStep : uint8_t { kInitiation = 1, kResponse = 2 };
+
 // All that changes with the link, so that a hop rewrites it with one 16-byte store.
 struct LinkHeader {
   MacAddress destination;

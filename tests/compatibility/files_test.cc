@@ -1,5 +1,7 @@
 #include <catch2/catch.hpp>
 
+#include <numeric>
+
 #include "tests/compatibility/samples.h"
 #include "tools/rig/rig_reader.h"
 
@@ -67,11 +69,35 @@ TEST_CASE("a config of version 1 means the same") {
   CHECK(config.gateway == GatewayConfig{.lan = "eth2",
                                         .announce = {IpPrefix::ipv4(0xc0a80a00, 24),
                                                      {*parse_ip("2001:db8:10::"), 48}},
-                                        .accept_routes = true,
+                                        .accept_routes = AcceptRoutes::kAll,
                                         .uplink = {true, "eth0", {*parse_ip("192.0.2.1")}},
                                         .guest_prefix = IpPrefix::ipv4(0xc6120000, 16)});
   CHECK(config.listen.port == 4000);
   CHECK(config.peers == std::vector<HostPort>{{"mill.example", 4677}, {"2001:db8::1", 4001}});
+}
+
+TEST_CASE("the keys that say who may come in mean the same") {
+  const Yaml config = value_of(Yaml::parse(sample("hopstack-access.yaml"), "hopstack.yaml"));
+  const GatewayConfig gateway = value_of(read_config(config, no_files)).gateway;
+  const auto prefix = [](const char* text) { return *IpPrefix::parse(text); };
+  PublicKey key;
+  std::iota(key.begin(), key.end(), 1);
+  CHECK(gateway.accept_routes == AcceptRoutes::kListed);
+  CHECK(gateway.listed_routes == IpPrefixes{prefix("10.0.0.0/8"), prefix("fd00:1::/64")});
+  CHECK(gateway.uplink.via == std::vector{Address(0x123456789abcde)});
+  CHECK(gateway.allow ==
+        std::vector<AllowRule>{
+            {{address_of(key)},
+             {prefix("10.1.0.0/16")},
+             {.to = {prefix("192.168.10.5")}, .tcp = {{80, 80}, {443, 443}}}},
+            {.service = {{prefix("192.168.10.0/28")}, true, {{1, 65535}}, {{5000, 5010}}}}});
+}
+
+TEST_CASE("the guests of version 1 are read, and written the same") {
+  GuestAddresses guests;
+  guests.restore(value_of(GuestAddresses::parse(sample("guests"))), Time());
+  CHECK(guests.number_for(Address(0x123456789abcde), Time()) == GuestNumber{3});
+  CHECK(*guests.file() == sample("guests"));
 }
 
 TEST_CASE("the keys that have been added to version 1 mean the same") {

@@ -11,6 +11,7 @@
 #include "controlplane/sessions/noise.h"
 #include "proto/directory.pb.h"
 #include "proto/ip/ipv6.h"
+#include "proto/wire/frame_tag.h"
 #include "tests/compatibility/samples.h"
 
 namespace hopstack {
@@ -73,7 +74,7 @@ struct SessionEnd : PacketSink {
 
   Tables tables;
   Counters counters;
-  Datapath datapath{*this, counters, 2};
+  Datapath datapath{*this, counters, {}};
   BufferStorage storage;
   std::vector<Bytes> given;
 };
@@ -87,7 +88,7 @@ TEST_CASE_METHOD(Correspondents, "control frames of version 1") {
   check_stored(name, frame.encode(keys.for_sending(), over_udp));
 
   const Bytes bytes = stored(name);
-  CHECK(ControlFrame::verify(bytes, keys, over_udp));
+  CHECK(signer_of_frame(bytes, keys, over_udp) != nullptr);
   const std::optional<ControlFrame> read = ControlFrame::decode(bytes);
   CHECK((read && read->encode(keys.for_sending(), over_udp) == bytes));
 }

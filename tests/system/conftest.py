@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from harness import PROTOCOLS, Daemon, Lab, run
+from street import NAMES, Street
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -63,3 +64,23 @@ def make_daemon():
             daemon.process.wait()
         run("ip", "netns", "delete", daemon.namespace)
     shutil.rmtree(top)
+
+
+@pytest.fixture(params=["linux", "lcores"])
+def way(request):
+    return request.param
+
+
+@pytest.fixture
+def make_street(request, make_daemon):
+    """Its traffic goes through Linux, or each way in turn for a test that takes `way`."""
+    streets = []
+
+    def make(count=len(NAMES)):
+        on_lcores = "way" in request.fixturenames and request.getfixturevalue("way") == "lcores"
+        streets.append(Street(make_daemon, on_lcores, NAMES[:count]))
+        return streets[-1]
+
+    yield make
+    for street in streets:
+        street.close()

@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -178,6 +178,7 @@ class Daemon(Host):
         self.process = None
         self.program = HOPSTACKD
         self.wrapper = []
+        self.log_file = None  # the log goes to the test's own output, unless this is set
 
     def configure(self, ports, **more):
         self.config.write_text(json.dumps({
@@ -199,9 +200,10 @@ class Daemon(Host):
         self.wrapper = ["sh", "-ec", "; ".join([*mounts, 'exec "$@"']), "-"]
 
     def start(self, **environment):
-        self.process = subprocess.Popen(
-            ["ip", "netns", "exec", self.namespace, *self.wrapper,
-             self.program, "--config", self.config], env=os.environ | environment)
+        with self.log_file.open("a") if self.log_file else nullcontext() as log:
+            self.process = subprocess.Popen(
+                ["ip", "netns", "exec", self.namespace, *self.wrapper,
+                 self.program, "--config", self.config], env=os.environ | environment, stderr=log)
         asking = [HOPSTACK, "status", "--socket", self.socket_path]
         wait_for(lambda: self.process.poll() is not None
                  or run(*asking, check=False).returncode == 0, "the daemon answers")
@@ -211,6 +213,13 @@ class Daemon(Host):
     def stop(self):
         self.process.terminate()
         assert self.process.wait(timeout=30) == 0
+
+    def crash(self):
+        self.process.kill()
+        self.process.wait()
+
+    def log(self):
+        return self.log_file.read_text()
 
     def refusal(self):
         done = self.run(HOPSTACKD, "--config", self.config, check=False)

@@ -8,7 +8,7 @@ import struct
 import subprocess
 from contextlib import contextmanager
 
-from harness import HOPSTACK
+from harness import EXAMPLES, HOPSTACK
 
 LADDER = "generate: {shape: grid, nodes: 6, width: 3}"
 
@@ -42,6 +42,25 @@ def test_each_kind_of_fault_is_survived(make_lab, protocol):
     assert len(report["streams"]) == 4
     assert all(row["sent_bytes"] == row["received_bytes"] > 0 for row in report["streams"])
     assert {row["resource"] for row in report["resources"]} >= {"mbufs", "descriptors", "heap_kb"}
+
+
+def test_gateways_survive_their_faults_too(make_lab):
+    lab = make_lab(EXAMPLES / "gateways.yaml")
+    report = json.loads(lab.command("chaos", "--faults", 11, "--json", timeout=600).stdout)
+    assert report["passed"] and report["survived"] == 11
+    assert {row["fault"] for row in report["by_kind"]} >= {"uplink", "withdraw", "meddle"}
+    # The nodes, the devices among themselves, and the devices with the internet.
+    assert report["steps"][-1]["pairs"] == 15 + 2 * 20 + 2 * 5
+
+
+def test_a_home_that_is_open_to_the_internet_fails_the_drill(make_lab):
+    lab = make_lab("""nodes: [b, {name: a, config: {lan: lan, announce: 10.1.0.0/24,
+                                  uplink: {offer: wan, check: 203.0.113.1}}}]\nlinks: [[a, b]]""")
+    with drill(lab, "--minutes", 5, "--streams", 0) as process:
+        lab["a"].run("sysctl", "net.ipv4.ip_forward=1")
+        lab["a"].run("nft", "add table ip t; add chain ip t c { type nat hook prerouting priority"
+                     " 0; }; add rule ip t c ip daddr 10.1.0.2 dnat to 10.1.0.1")
+        assert 'the internet at 203.0.113.1 reaches the device of "a"' in failures_of(process)
 
 
 def test_a_pair_that_stays_silent_fails_the_drill(make_lab):

@@ -90,7 +90,7 @@ CHANGES = {
     "a rule at the far end": lambda homes: homes.birch.run("nft", "-f", "-", input=DROP_FLOW),
     "a route": lambda homes: ip(homes.ash, "route add blackhole 192.168.2.2"),
     "a routing rule": lambda homes: ip(homes.ash, "rule add from 192.168.1.2 prohibit"),
-    "forwarding": lambda homes: homes.birch.run("sysctl", "-w", "net.ipv4.conf.hop0.forwarding=0"),
+    "allow": lambda homes: homes.birch.reconfigure(allow=[]),
     "an IPsec policy": lambda homes: ip(
         homes.ash, "xfrm policy add dst 192.168.2.0/24 dir fwd action block"),
     "a neighbour": lambda homes: ip(

@@ -26,7 +26,8 @@ def homes(request, make_daemon):
 def traces_on(host):
     settings = host.run("sysctl", "-a", "-r", "^net.ipv[46].(conf|ip_forward)").stdout
     routes = [host.run("ip", family, *what).stdout for family in ("-4", "-6")
-              for what in (["rule"], ["route"], ["-brief", "address", "show", "scope", "global"])]
+              for what in (["rule"], ["route", "show", "table", "all", "proto", "181"], ["route"],
+                            ["-brief", "address", "show", "scope", "global"])]
     return settings, *routes, host.run("nft", "list", "ruleset").stdout, \
         run("ip", "netns", "pids", host.namespace).stdout
 
@@ -111,20 +112,15 @@ def test_all_is_taken_back_from_the_host_even_after_a_crash(homes, name):
     def wait_until_it_routes():
         wait_for(lambda: seen_as(homes.hosts["cedar"], "192.168.1.2"), "cedar reaches ash")
 
-    def crash():
-        gateway.process.kill()
-        gateway.process.wait()
-
     wait_until_it_routes()
-    crash()
+    gateway.crash()
     assert traces_on(gateway) != before
     assert gateway.start().status()["address"] == address
     wait_until_it_routes()
     gateway.stop()
     wait_for(lambda: traces_on(gateway) == before, "a stop has left nothing")
 
-    gateway.start()
-    crash()
+    gateway.start().crash()
     gateway.run(HOPSTACKD, "--config", gateway.config, "--clean-up")
     wait_for(lambda: traces_on(gateway) == before, "the clean-up has left nothing")
     assert not list(gateway.folder.glob("control.sock*"))

@@ -81,7 +81,7 @@ def test_what_is_installed_carries_traffic(built_copy, make_daemon, install):
     assert machines[0].sh("""source /usr/share/bash-completion/completions/hopstack
         COMP_WORDS=(hopstack lab cut --si); COMP_CWORD=3; _hopstack; echo "${COMPREPLY[@]}"
         """).stdout.split()[-1] == "--silent"
-    verdict = machines[0].sh("systemd-analyze security --offline=true --threshold=40"
+    verdict = machines[0].sh("systemd-analyze security --offline=true --threshold=30"
                              " /lib/systemd/system/hopstack.service")
     assert "hopstack.service" in verdict.stdout
     machines[0].sh("systemd-analyze verify --man=no /lib/systemd/system/hopstack.service")

@@ -110,9 +110,8 @@ std::optional<bool> is_right(ByteView frame, const GatewayTraffic& traffic, Emul
     if (ends->peer_at(header_of(frame)->destination()) != traffic.peer_of(*flow)) return false;
     tuple.source = mapped(1);
     tuple.destination = mapped(2);
-  } else {
-    tuple.source = *parse_ip(task == Task::kNat ? GatewayTraffic::kUplinkAddress
-                                                : GatewayTraffic::kLanAddress);
+  } else if (task == Task::kNat) {
+    tuple.source = *parse_ip(GatewayTraffic::kUplinkAddress);
   }
   const MacAddress next_hop = task == Task::kDecrypt
                                   ? GatewayTraffic::device_mac(*flow % GatewayTraffic::kDevices)

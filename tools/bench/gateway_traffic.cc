@@ -3,7 +3,7 @@
 #include <random>
 
 #include "controlplane/config/config.h"
-#include "controlplane/sessions/guest_addresses.h"
+#include "controlplane/gateway/guest_addresses.h"
 #include "proto/crypto/derive_key.h"
 #include "tools/bench/transit_traffic.h"
 
@@ -44,8 +44,7 @@ GatewayTraffic::GatewayTraffic(const GatewayCase& setting) : setting_(setting) {
   GuestAddresses guests;
   for (size_t number = 0; number < setting.peers; ++number) {
     peers_.push_back(KeyPair::from_secret(derive_key("benchmark peer", bytes_of(number))));
-    const GuestNumber guest =
-        guests.number_for(address_of(peers_.back().public_key), [](Address) { return true; });
+    const GuestNumber guest = guests.number_for(address_of(peers_.back().public_key), Time());
     peer_addresses_.push_back(mapped(guest_address(GatewayConfig().guest_prefix, guest)));
   }
 }

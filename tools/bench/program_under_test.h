@@ -60,7 +60,7 @@ class ProgramUnderTest {
   const fs::path log_;
 };
 
-inline constexpr const char* kBenchmarkKey = "the key of the benchmarks";
+inline constexpr const char* kBenchmarkKey = "the key of the benchmarks, which guards nothing";
 
 // Writes the config to `folder` and starts the daemon on it, with its socket at control.sock.
 absl::StatusOr<std::unique_ptr<ProgramUnderTest>> start_daemon(const fs::path& folder,

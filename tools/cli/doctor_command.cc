@@ -4,6 +4,7 @@
 #include "tools/cli/doctor/doctor.h"
 #include "tools/cli/output.h"
 #include "tools/linux/config_file.h"
+#include "tools/linux/weak_keys.h"
 
 namespace hopstack {
 namespace {
@@ -14,6 +15,11 @@ Findings examine(const std::string& config_file) {
       config.ok() ? Finding{"config", "", Finding::Verdict::kOk, config_file + " is valid"}
                   : Finding{"config", "", Finding::Verdict::kFault, message_of(config.status()),
                             "mend it, or write a first one with `hopstack init`"}};
+  for (const std::string& warning : warnings_about_keys(config.value_or(Config()).security)) {
+    const size_t end = warning.find("; ");
+    findings.push_back(
+        {"key", "", Finding::Verdict::kAdvice, warning.substr(0, end), warning.substr(end + 2)});
+  }
   for (const auto part : {examine_hardware, examine_network}) {
     std::ranges::move(part(config.value_or(Config())), std::back_inserter(findings));
   }

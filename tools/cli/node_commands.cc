@@ -43,7 +43,7 @@ void print_status(const Json& whole) {
   }
   add_ways_of_traffic(status);
   keys.insert(keys.end(), {"neighbours", "routes", "sessions", "links_lost", "lcores", "memory",
-                           "fast_path", "  lan", "  uplink", "drops"});
+                           "fast_path", "  lan", "  uplink", "open", "drops"});
   print_fields(status, keys);
   fmt::print("\n");
   print_table(status["ports"],

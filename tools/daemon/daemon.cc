@@ -19,7 +19,9 @@
 #include "tools/daemon/loop/log.h"
 #include "tools/daemon/loop/peer_names.h"
 #include "tools/linux/config_file.h"
+#include "tools/linux/guest_store.h"
 #include "tools/linux/identity_store.h"
+#include "tools/linux/weak_keys.h"
 
 namespace hopstack {
 namespace {
@@ -62,6 +64,18 @@ uint8_t machine_byte(const Config& config, const Ports& ports) {
   return derive_key("hopstack box", traits)[0];
 }
 
+void restore_guests(const Config& config, Node& node) {
+  const absl::StatusOr<GuestAddresses::Numbers> guests = load_guests(config.state_dir);
+  guests.ok() ? node.gateway(std::chrono::steady_clock::now()).restore_guests(*guests)
+              : log_warning(message_of(guests.status()));
+}
+
+std::vector<std::string> judge_keys(const Config& config) {
+  std::vector<std::string> warnings = warnings_about_keys(config.security);
+  for (const std::string& warning : warnings) log_warning(warning);
+  return warnings;
+}
+
 void reload(const std::string& path, Config& running, Node& node, Time now) {
   absl::StatusOr<Config> config = load_config(path);
   if (!config.ok()) {
@@ -86,8 +100,9 @@ void handle_signals(const Descriptor& signals, ControlLoop& loop,
 }
 
 absl::StatusOr<std::unique_ptr<GatewayHost>> start_gateway(const Config& config, Address self,
+                                                           const Tap& tap, const Descriptor& udp,
                                                            ControlLoop& loop) {
-  const auto on_networks = [&loop](const IpPrefixes& networks) {
+  const auto on_networks = [&loop](const LocalNetworks& networks) {
     loop.post([networks](Node& node, Time now) { node.gateway(now).set_local_networks(networks); });
   };
   const auto on_health = [&loop](UplinkHealth health) {
@@ -95,8 +110,8 @@ absl::StatusOr<std::unique_ptr<GatewayHost>> start_gateway(const Config& config,
                          health.ipv6 ? "up" : "down"));
     loop.post([health](Node& node, Time now) { node.gateway(now).set_uplink_health(health); });
   };
-  ASSIGN_OR_RETURN(auto host,
-                   GatewayHost::start(config, self, {on_networks, on_health, log_warning}));
+  ASSIGN_OR_RETURN(auto host, GatewayHost::start(config, self, tap, local_port_of(udp),
+                                                 {on_networks, on_health}));
   loop.on_host_routes([&host = *host](HostRoutes routes) { host.set_routes(std::move(routes)); });
   return host;
 }
@@ -137,7 +152,9 @@ void follow_host(const NetlinkWatch& changes, Ports& ports, const Tap& tap, Cont
 }  // namespace
 
 absl::Status check_config(const std::string& path) {
-  RETURN_IF_ERROR(load_config(path).status());
+  ASSIGN_OR_RETURN(const Config config, load_config(path));
+  for (const std::string& warning : warnings_about_keys(config.security))
+    fmt::print(stderr, "warning: {}\n", warning);
   fmt::print("{} is valid\n", path);
   return absl::OkStatus();
 }
@@ -154,6 +171,7 @@ absl::Status clean_up(const std::string& config_path) {
 absl::Status run_daemon(const std::string& config_path) {
   const Descriptor signals = catch_signals();
   umask(077);
+  hide_memory();
   RequiredPrivileges needs;
   ASSIGN_OR_RETURN(const Config config, load_config(config_path, &needs.files_to_read));
   ASSIGN_OR_RETURN(const KeyPair identity, load_or_make_identity(config.state_dir));
@@ -161,7 +179,7 @@ absl::Status run_daemon(const std::string& config_path) {
   RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
   const Address self = address_of(identity.public_key);
 
-  ASSIGN_OR_RETURN(const NetlinkWatch changes, NetlinkWatch::open(RTMGRP_LINK));
+  ASSIGN_OR_RETURN(const NetlinkWatch changes, NetlinkWatch::open(NETLINK_ROUTE, {RTNLGRP_LINK}));
   const Descriptor for_trains = open_train_gro_socket();
   ASSIGN_OR_RETURN(const Descriptor udp,
                    config.udp_port() ? open_udp_socket(config.listen) : Descriptor());
@@ -178,14 +196,17 @@ absl::Status run_daemon(const std::string& config_path) {
 
   Node node(config, identity, machine_byte(config, ports), random_secret(),
             std::chrono::steady_clock::now());
+  restore_guests(config, node);
   ControlLoop loop(node, *dataplane);
-  ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, loop));
+  ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, tap, udp, loop));
   FastPath fast_path(config, dataplane->flows(), log_info);
   loop.on_networks_changed([&](const Networks& networks) { fast_path.set_networks(networks); });
   Config running = config;
+  std::vector<std::string> key_warnings = judge_keys(config);
   PeerNames peers(loop);
   handle_signals(signals, loop, [&](Node&, Time now) {
     reload(config_path, running, node, now);
+    key_warnings = judge_keys(running);
     gateway->set_config(node.config().gateway);
     fast_path.set_config(node.config().gateway);
     peers.follow(running.peers, node, now);
@@ -199,6 +220,7 @@ absl::Status run_daemon(const std::string& config_path) {
   const auto warnings = [&] {
     std::vector<std::string> all = gateway->warnings();
     std::ranges::move(peers.warnings(), std::back_inserter(all));
+    std::ranges::copy(key_warnings, std::back_inserter(all));
     return all;
   };
   const Management::Parts parts{loop, *dataplane, ports, fast_path, config, tap.index(), warnings};

@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "proto/base/median.h"
+#include "tools/lab/homes.h"
 #include "tools/lab/pinger.h"
 #include "tools/lab/resource_usage.h"
 #include "tools/lab/tcp_streams.h"
@@ -21,9 +22,10 @@ constexpr Duration kAskAgainAfter = 100ms;
 // TCP waits up to this long before it tries again.
 constexpr Duration kLongestBackOff = 120s;
 
-absl::Status carry_out(const FaultStep& step, const Lab& lab) {
+absl::Status carry_out(const FaultStep& step, const Lab& lab, Homes& homes) {
   using enum Fault::Kind;
   const Fault& fault = step.fault;
+  if (fault.kind > kPartition) return homes.carry_out(step);
   if (step.undoes) {
     return fault.kind == kKill ? lab.apply({.kind = Event::Kind::kStart, .nodes = fault.nodes})
                                : lab.mend(fault.links);
@@ -40,7 +42,7 @@ absl::Status carry_out(const FaultStep& step, const Lab& lab) {
     case kSilentCut:
     case kPartition: return lab.cut(fault.links, fault.kind != kCut);
     case kLoss: return lab.spoil(fault.links, fault.loss);
-    case kFlap: break;
+    default: break;
   }
   for (size_t i = 0; i < fault.flaps.size(); ++i) {
     RETURN_IF_ERROR(i % 2 == 0 ? lab.cut(fault.links, false) : lab.mend(fault.links));
@@ -70,8 +72,9 @@ Json recoveries_by_kind(const Json& steps) {
 
 class Drill {
  public:
-  Drill(const Lab& lab, const DrillOptions& options, Pinger pinger)
+  Drill(const Lab& lab, const DrillOptions& options, Homes& homes, Pinger pinger)
       : lab_(lab),
+        homes_(homes),
         options_(options),
         limit_(from_seconds(options.recovery_seconds)),
         pinger_(std::move(pinger)),
@@ -80,7 +83,7 @@ class Drill {
 
   absl::StatusOr<DrillResult> run(const std::function<bool(const Json&)>& on_step) {
     RETURN_IF_ERROR(prepare());
-    FaultPlan plan(lab_.rig(), options_.seed);
+    FaultPlan plan(lab_.rig(), options_.seed, homes_.gateways());
     for (bool goes_on = true; goes_on && failures_.empty() && !has_had_enough();) {
       const FaultStep step = plan.next();
       take(step);
@@ -99,6 +102,9 @@ class Drill {
  private:
   static Time now() { return std::chrono::steady_clock::now(); }
   const std::string& name_of(NodeIndex node) const { return lab_.rig().nodes[node].name; }
+  std::string host_name(NodeIndex host) const {
+    return host < runs_.size() ? fmt::format("\"{}\"", name_of(host)) : homes_.name_of(host);
+  }
 
   // What has been learnt up to an error is still reported.
   void note(const absl::Status& status) {
@@ -150,7 +156,7 @@ class Drill {
 
     // A restart must not hide a crash.
     check_daemons();
-    if (failures_.empty()) note(carry_out(step, lab_));
+    if (failures_.empty()) note(carry_out(step, lab_, homes_));
     if (fault.kind == Fault::Kind::kKill) runs_[fault.nodes[0]] = step.undoes;
     faults_ += step.undoes ? 0 : 1;
     const Time made = now();
@@ -158,6 +164,7 @@ class Drill {
       row["pairs"] = wait_for_pairs(fmt::format("after step {}", steps_.size() + 1));
       row["recovery_ms"] = std::round(in_milliseconds(now() - made));
       check_daemons();
+      check_homes_are_closed();
     }
     if (!failures_.empty()) row["recovery_ms"] = nullptr;
     steps_.push_back(std::move(row));
@@ -165,15 +172,27 @@ class Drill {
 
   // Returns how many there are.
   size_t wait_for_pairs(std::string_view when) {
-    const std::vector<NodePair> pairs = draw_pairs(kMaxCheckedPairs);
+    std::vector<NodePair> pairs = draw_pairs(kMaxCheckedPairs);
+    std::ranges::sample(homes_.open_pairs(truth(), runs_), std::back_inserter(pairs),
+                        kMaxCheckedPairs, random_);
     const std::vector<NodePair> silent = pinger_.find_silent(pairs, limit_, kAskAgainAfter);
     if (!silent.empty()) {
       failures_.push_back(
-          fmt::format("{}, {} of {} pairs have not answered in {} s, such as \"{}\" and \"{}\"",
-                      when, silent.size(), pairs.size(), options_.recovery_seconds,
-                      name_of(silent[0].first), name_of(silent[0].second)));
+          fmt::format("{}, {} of {} pairs have not answered in {} s, such as {} and {}", when,
+                      silent.size(), pairs.size(), options_.recovery_seconds,
+                      host_name(silent[0].first), host_name(silent[0].second)));
     }
     return pairs.size();
+  }
+
+  void check_homes_are_closed() {
+    const std::vector<NodePair> pairs = homes_.closed_pairs();
+    const std::vector<NodePair> silent = pinger_.find_silent(pairs, kAskAgainAfter, kAskAgainAfter);
+    for (const NodePair& pair : pairs) {
+      if (std::ranges::count(silent, pair) == 0)
+        failures_.push_back(
+            fmt::format("{} reaches {}", host_name(pair.first), host_name(pair.second)));
+    }
   }
 
   void check_daemons() {
@@ -259,6 +278,7 @@ class Drill {
   }
 
   const Lab& lab_;
+  Homes& homes_;
   const DrillOptions options_;
   const Duration limit_;
   Pinger pinger_;
@@ -278,10 +298,12 @@ class Drill {
 absl::StatusOr<DrillResult> run_drill(const Lab& lab, const DrillOptions& options,
                                       const std::function<bool(const Json&)>& on_step) {
   ASSIGN_OR_RETURN(const std::vector<Address> addresses, lab.addresses());
-  std::vector<IpAddress> hosts;
-  for (const Address address : addresses) hosts.push_back(address.host());
-  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(lab, std::move(hosts)));
-  return Drill(lab, options, std::move(pinger)).run(on_step);
+  std::vector<Pinger::Host> hosts;
+  for (NodeIndex node = 0; node < addresses.size(); ++node)
+    hosts.push_back({lab.wiring().namespace_of(node), addresses[node].host()});
+  ASSIGN_OR_RETURN(const std::unique_ptr<Homes> homes, Homes::build(lab, hosts));
+  ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(hosts));
+  return Drill(lab, options, *homes, std::move(pinger)).run(on_step);
 }
 
 }  // namespace hopstack

@@ -2,18 +2,22 @@
 
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
+#include <netinet/ip_icmp.h>
 
+#include "proto/ip/packet.h"
 #include "tools/linux/namespaces.h"
 
 namespace hopstack {
 
-absl::StatusOr<Pinger> Pinger::open(const Lab& lab, std::vector<IpAddress> addresses) {
+absl::StatusOr<Pinger> Pinger::open(const std::vector<Host>& hosts) {
   Pinger pinger;
-  pinger.addresses_ = std::move(addresses);
-  for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node) {
-    RETURN_IF_ERROR(within_namespace(lab.wiring().namespace_of(node), [&] {
+  for (const Host& host : hosts) {
+    pinger.addresses_.push_back(host.address);
+    const bool ipv4 = is_ipv4(host.address);
+    RETURN_IF_ERROR(within_namespace(host.space, [&] {
       const Descriptor& made = pinger.sockets_.emplace_back(
-          socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_ICMPV6));
+          socket(ipv4 ? AF_INET : AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC,
+                 ipv4 ? +IPPROTO_ICMP : +IPPROTO_ICMPV6));
       pinger.watched_.push_back({.fd = made.get(), .events = POLLIN});
       return made.is_open() ? absl::OkStatus() : system_failure("cannot open a socket for pings");
     }));
@@ -21,23 +25,41 @@ absl::StatusOr<Pinger> Pinger::open(const Lab& lab, std::vector<IpAddress> addre
   return pinger;
 }
 
+absl::StatusOr<Pinger> Pinger::open(const Lab& lab, const std::vector<IpAddress>& addresses) {
+  std::vector<Host> hosts;
+  for (NodeIndex node = 0; node < lab.rig().nodes.size(); ++node)
+    hosts.push_back({lab.wiring().namespace_of(node), addresses[node]});
+  return open(hosts);
+}
+
 // The number stands where the identifier and the sequence do.
 void Pinger::send(NodeIndex from, NodeIndex to, uint32_t number) const {
-  const icmp6_hdr echo{.icmp6_type = ICMP6_ECHO_REQUEST, .icmp6_dataun = {{number}}};
-  const sockaddr_in6 address{.sin6_family = AF_INET6,
-                             .sin6_addr = load<in6_addr>(addresses_[to].data())};
-  sendto(sockets_[from].get(), &echo, sizeof echo, 0, reinterpret_cast<const sockaddr*>(&address),
-         sizeof address);
+  const IpAddress& target = addresses_[to];
+  const bool ipv4 = is_ipv4(target);
+  icmp6_hdr echo{.icmp6_type = static_cast<uint8_t>(ipv4 ? ICMP_ECHO : ICMP6_ECHO_REQUEST),
+                 .icmp6_dataun = {{number}}};
+  if (ipv4) echo.icmp6_cksum = htons(Checksum().add(bytes_of(echo)).value());
+  const sockaddr_in four{.sin_family = AF_INET, .sin_addr = {htonl(ipv4_of(target))}};
+  const sockaddr_in6 six{.sin6_family = AF_INET6, .sin6_addr = load<in6_addr>(target.data())};
+  const ByteView address = ipv4 ? bytes_of(four) : bytes_of(six);
+  sendto(sockets_[from].get(), &echo, sizeof echo, 0,
+         reinterpret_cast<const sockaddr*>(address.data()), address.size());
 }
 
 void Pinger::receive_until(Time deadline, const std::function<bool(uint32_t)>& on_reply) {
   while (std::chrono::steady_clock::now() < deadline) {
     const timespec wait = to_timespec(deadline - std::chrono::steady_clock::now());
     ppoll(watched_.data(), watched_.size(), &wait, nullptr);
-    for (const pollfd& socket : watched_) {
-      for (icmp6_hdr message{};
-           socket.revents != 0 && read(socket.fd, &message, sizeof message) > 0;) {
-        if (message.icmp6_type == ICMP6_ECHO_REPLY && !on_reply(message.icmp6_data32[0])) return;
+    for (size_t host = 0; host < watched_.size(); ++host) {
+      const bool ipv4 = is_ipv4(addresses_[host]);
+      for (std::array<uint8_t, sizeof(Ipv4Header) + sizeof(icmp6_hdr)> packet{};
+           watched_[host].revents != 0 &&
+           read(watched_[host].fd, packet.data(), packet.size()) > 0;) {
+        const auto message = load<icmp6_hdr>(&packet[ipv4 ? sizeof(Ipv4Header) : 0]);
+        if (message.icmp6_type == (ipv4 ? ICMP_ECHOREPLY : ICMP6_ECHO_REPLY) &&
+            !on_reply(message.icmp6_data32[0])) {
+          return;
+        }
       }
     }
   }

@@ -10,7 +10,15 @@ namespace hopstack {
 
 class Pinger {
  public:
-  static absl::StatusOr<Pinger> open(const Lab& lab, std::vector<IpAddress> addresses);
+  struct Host {
+    std::string space;  // its network namespace
+    IpAddress address;
+  };
+
+  // A host can ping those of its own family, each of which goes by its place in the list.
+  static absl::StatusOr<Pinger> open(const std::vector<Host>& hosts);
+  // The lab's nodes, at these addresses.
+  static absl::StatusOr<Pinger> open(const Lab& lab, const std::vector<IpAddress>& addresses);
 
   void send(NodeIndex from, NodeIndex to, uint32_t number) const;
   // Passes on the number of each reply, until `deadline` or until `on_reply` returns false.

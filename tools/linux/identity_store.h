@@ -1,6 +1,7 @@
 // A node's identity on disk.
 #pragma once
 
+#include "controlplane/keys/identity.h"
 #include "tools/linux/files.h"
 
 namespace hopstack {

@@ -43,6 +43,7 @@ std::optional<InterfaceState> interface_state(const std::string& name) {
                         .is_ethernet = address.ifr_hwaddr.sa_family == ARPHRD_ETHER,
                         .is_up = (flags.ifr_flags & IFF_UP) != 0,
                         .has_carrier = (flags.ifr_flags & IFF_RUNNING) != 0,
+                        .uses_arp = (flags.ifr_flags & IFF_NOARP) == 0,
                         .mac = load<MacAddress>(address.ifr_hwaddr.sa_data),
                         .mtu = mtu.ifr_mtu};
 }
@@ -87,6 +88,12 @@ std::vector<std::string> interface_names() {
     names.emplace_back(one->if_name);
   if (list != nullptr) if_freenameindex(list);
   return names;
+}
+
+std::string interface_name(int index) {
+  std::array<char, IF_NAMESIZE> name{};
+  if_indextoname(index, name.data());
+  return name.data();
 }
 
 // The kernel lists the features' names in one call, and which of them are on in another.

@@ -14,6 +14,7 @@ struct InterfaceState {
   bool is_ethernet;
   bool is_up;
   bool has_carrier;
+  bool uses_arp;
   MacAddress mac;
   int mtu;
 };
@@ -28,6 +29,8 @@ absl::Status set_interface_mtu(const std::string& name, int mtu);
 // Of a TAP.
 void set_tap_carrier(const Descriptor& tap, bool has_carrier);
 std::vector<std::string> interface_names();
+// Empty if there is no such interface.
+std::string interface_name(int index);
 
 struct InterfaceOffloads {
   bool gro = false;

@@ -15,14 +15,14 @@ NetlinkRequest request_to(Change change, uint16_t type_to_add, const Body& body)
              : NetlinkRequest(type_to_add + 1, NLM_F_ACK, body);
 }
 
-absl::Status ask_for(Change change, const NetlinkRequest& request, std::string_view what) {
+absl::StatusOr<bool> ask_for(Change change, const NetlinkRequest& request, std::string_view what) {
   ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
-  if (socket.ask(request)) return absl::OkStatus();
+  if (socket.ask(request)) return true;
   const bool was_so = change == Change::kAdd ? errno == EEXIST
                                              : errno == ENOENT || errno == ESRCH ||
                                                    errno == EADDRNOTAVAIL || errno == ENODEV;
-  return was_so ? absl::OkStatus()
-                : system_failure("cannot {} {}", change == Change::kAdd ? "add" : "remove", what);
+  if (was_so) return false;
+  return system_failure("cannot {} {}", change == Change::kAdd ? "add" : "remove", what);
 }
 
 uint8_t family_of(bool ipv4) { return ipv4 ? AF_INET : AF_INET6; }
@@ -32,7 +32,8 @@ uint8_t family_of(bool ipv4) { return ipv4 ? AF_INET : AF_INET6; }
 std::optional<KernelRoute> route_in(NetlinkValue message) {
   const auto body = message.as<rtmsg>();
   const bool ipv4 = body.rtm_family == AF_INET;
-  if ((!ipv4 && body.rtm_family != AF_INET6) ||
+  if ((!ipv4 && body.rtm_family != AF_INET6) || body.rtm_dst_len > (ipv4 ? 32 : IpPrefix::kBits) ||
+      (body.rtm_flags & RTM_F_CLONED) != 0 ||
       (body.rtm_type >= RTN_BROADCAST && body.rtm_type <= RTN_MULTICAST)) {
     return std::nullopt;
   }
@@ -42,11 +43,14 @@ std::optional<KernelRoute> route_in(NetlinkValue message) {
   return KernelRoute{
       .destination = {destination, body.rtm_dst_len + (ipv4 ? IpPrefix::kMappedBits : 0)},
       .table = fields[RTA_TABLE].exists() ? fields[RTA_TABLE].as<uint32_t>() : body.rtm_table,
-      .interface = fields[RTA_OIF].as<int>()};
+      .interface = body.rtm_type <= RTN_LOCAL ? fields[RTA_OIF].as<int>() : 0,
+      .gateway = fields[RTA_GATEWAY].exists() ? std::optional(fields[RTA_GATEWAY].address())
+                                              : std::nullopt,
+      .protocol = body.rtm_protocol};
 }
 
-absl::Status change_address(Change change, int interface, const IpAddress& address,
-                            int prefix_length) {
+absl::StatusOr<bool> change_address(Change change, int interface, const IpAddress& address,
+                                    int prefix_length) {
   NetlinkRequest request =
       request_to(change, RTM_NEWADDR,
                  ifaddrmsg{.ifa_family = family_of(is_ipv4(address)),
@@ -57,21 +61,24 @@ absl::Status change_address(Change change, int interface, const IpAddress& addre
   return ask_for(change, request, "the address " + to_string(address));
 }
 
-absl::Status change_route(Change change, const KernelRoute& route) {
+absl::StatusOr<bool> change_route(Change change, const KernelRoute& route) {
+  const bool adds = change == Change::kAdd;
+  const uint8_t scope = route.gateway ? RT_SCOPE_UNIVERSE : RT_SCOPE_LINK;
   NetlinkRequest request =
       request_to(change, RTM_NEWROUTE,
                  rtmsg{.rtm_family = family_of(route.destination.is_ipv4()),
                        .rtm_dst_len = static_cast<uint8_t>(route.destination.family_length()),
-                       .rtm_protocol = RTPROT_STATIC,
-                       .rtm_scope = RT_SCOPE_LINK,
-                       .rtm_type = RTN_UNICAST});
+                       .rtm_protocol = route.protocol,
+                       .rtm_scope = adds ? scope : uint8_t{RT_SCOPE_NOWHERE},
+                       .rtm_type = adds ? uint8_t{RTN_UNICAST} : uint8_t{RTN_UNSPEC}});
   request.put(RTA_DST, route.destination.first());
   request.put(RTA_TABLE, route.table);
-  request.put(RTA_OIF, route.interface);
+  if (route.interface != 0) request.put(RTA_OIF, route.interface);
+  if (route.gateway) request.put(RTA_GATEWAY, *route.gateway);
   return ask_for(change, request, "the route to " + route.destination.to_string());
 }
 
-absl::Status change_rule(Change change, const RoutingRule& rule) {
+absl::StatusOr<bool> change_rule(Change change, const RoutingRule& rule) {
   NetlinkRequest request =
       request_to(change, RTM_NEWRULE,
                  fib_rule_hdr{.family = family_of(rule.ipv4),
@@ -79,23 +86,41 @@ absl::Status change_rule(Change change, const RoutingRule& rule) {
                               .flags = rule.unless_marked ? FIB_RULE_INVERT : 0U});
   request.put(FRA_PRIORITY, rule.priority);
   request.put(FRA_TABLE, rule.table);
+  // Those that release 1 has left behind have no mark.
+  if (change == Change::kAdd) request.put(FRA_PROTOCOL, kRouteProtocol);
   if (rule.unless_marked) request.put(FRA_FWMARK, *rule.unless_marked);
   if (rule.only_longer_than) request.put(FRA_SUPPRESS_PREFIXLEN, *rule.only_longer_than);
   return ask_for(change, request, fmt::format("the routing rule {}", rule.priority));
 }
 
-absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most) {
-  constexpr int kTries = 8;
+absl::StatusOr<std::vector<KernelAddress>> kernel_addresses() {
+  ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
+  std::vector<KernelAddress> addresses;
+  const auto take = [&](uint16_t, NetlinkValue message) {
+    const auto body = message.as<ifaddrmsg>();
+    if (body.ifa_family != AF_INET && body.ifa_family != AF_INET6) return;
+    const NetlinkValue fields = message.after<ifaddrmsg>();
+    const IpAddress far = fields[IFA_ADDRESS].address();
+    addresses.push_back({static_cast<int>(body.ifa_index),
+                         fields[IFA_LOCAL].exists() ? fields[IFA_LOCAL].address() : far,
+                         {far, body.ifa_prefixlen + (is_ipv4(far) ? IpPrefix::kMappedBits : 0)},
+                         (body.ifa_flags & IFA_F_PERMANENT) != 0});
+  };
+  if (!socket.dump({RTM_GETADDR, NLM_F_DUMP, ifaddrmsg{}}, [&] { addresses.clear(); }, take))
+    return system_failure("cannot list the host's addresses");
+  return addresses;
+}
+
+absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ipv4) {
   ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
   std::vector<KernelRoute> routes;
   const auto take = [&](uint16_t, NetlinkValue message) {
     if (const auto route = route_in(message); route && routes.size() <= most)
       routes.push_back(*route);
   };
-  for (int tries = 1; !socket.ask({RTM_GETROUTE, NLM_F_DUMP, rtmsg{}}, take); ++tries) {
-    if (errno != EINTR || tries == kTries) return system_failure("cannot list the host's routes");
-    routes.clear();
-  }
+  const rtmsg body{.rtm_family = static_cast<uint8_t>(with_ipv4 ? AF_UNSPEC : AF_INET6)};
+  if (!socket.dump({RTM_GETROUTE, NLM_F_DUMP, body}, [&] { routes.clear(); }, take))
+    return system_failure("cannot list the host's routes");
   if (routes.size() > most) return failure("the host has more than {} routes", most);
   return routes;
 }
@@ -112,21 +137,6 @@ uint64_t transmit_drops(int interface) {
     drops = message.after<if_stats_msg>()[IFLA_STATS_LINK_64].as<Counts>().back();
   });
   return drops;
-}
-
-absl::StatusOr<NetlinkWatch> NetlinkWatch::open(uint32_t groups) {
-  NetlinkWatch watch;
-  watch.socket_ =
-      Descriptor(socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
-  const sockaddr_nl address{.nl_family = AF_NETLINK, .nl_groups = groups};
-  if (bind(watch.fd(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
-    return system_failure("cannot watch the network interfaces");
-  }
-  return watch;
-}
-
-void NetlinkWatch::drain() const {
-  for (char byte = 0; read(fd(), &byte, 1) > 0 || errno == ENOBUFS; errno = 0) continue;
 }
 
 }  // namespace hopstack

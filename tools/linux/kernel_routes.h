@@ -8,10 +8,24 @@ namespace hopstack {
 
 enum class Change : uint8_t { kAdd, kRemove };
 
+// Marks the routes and rules that are added here: `ip route show table all proto 181`.
+inline constexpr uint8_t kRouteProtocol = 181;
+
+struct KernelAddress {
+  int interface;
+  IpAddress address;
+  IpPrefix network;
+  bool is_permanent;  // or else it is leased, by DHCP or a router's advertisement
+};
+
 struct KernelRoute {
   IpPrefix destination;
   uint32_t table;
-  int interface;  // zero if it has none, or several
+  int interface = 0;  // zero if it has none, or several
+  std::optional<IpAddress> gateway;
+  uint8_t protocol = kRouteProtocol;
+
+  auto operator<=>(const KernelRoute&) const = default;
 };
 
 struct RoutingRule {
@@ -22,31 +36,19 @@ struct RoutingRule {
   std::optional<uint32_t> only_longer_than;  // shorter prefixes in the table are passed over
 };
 
-absl::Status change_address(Change change, int interface, const IpAddress& address,
-                            int prefix_length);
-absl::Status change_route(Change change, const KernelRoute& route);
-absl::Status change_rule(Change change, const RoutingRule& rule);
+// These return whether anything has changed.
+absl::StatusOr<bool> change_address(Change change, int interface, const IpAddress& address,
+                                    int prefix_length);
+absl::StatusOr<bool> change_route(Change change, const KernelRoute& route);
+absl::StatusOr<bool> change_rule(Change change, const RoutingRule& rule);
 
+absl::StatusOr<std::vector<KernelAddress>> kernel_addresses();
 // Nothing for a route of broadcast or multicast.
 std::optional<KernelRoute> route_in(NetlinkValue message);
 // Of all tables, but without broadcast and multicast. Fails if there are more than `most`.
-absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most);
+absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ipv4 = true);
 
 // How many packets the host has sent that the interface has had no room for.
 uint64_t transmit_drops(int interface);
-
-// Turns readable whenever something of the kinds that are asked for changes.
-class NetlinkWatch {
- public:
-  // `groups` are RTMGRP bits.
-  static absl::StatusOr<NetlinkWatch> open(uint32_t groups);
-
-  int fd() const { return socket_.get(); }
-  // What has changed is to be asked afresh, so the messages need not be understood, or all there.
-  void drain() const;
-
- private:
-  Descriptor socket_;
-};
 
 }  // namespace hopstack

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "proto/base/descriptor.h"
+#include "proto/base/text.h"
 
 namespace hopstack {
 namespace {

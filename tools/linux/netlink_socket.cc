@@ -78,6 +78,16 @@ bool NetlinkSocket::ask(const NetlinkRequest& request, Take take) {
   return false;
 }
 
+bool NetlinkSocket::dump(const NetlinkRequest& request, absl::FunctionRef<void()> restart,
+                         Take take) {
+  constexpr int kTries = 8;
+  for (int tries = 1;; ++tries) {
+    restart();
+    if (ask(request, take)) return true;
+    if (errno != EINTR || tries == kTries) return false;
+  }
+}
+
 bool NetlinkSocket::read_notices(Take take) {
   constexpr int kMostAtOnce = 4096;
   Replies notices;

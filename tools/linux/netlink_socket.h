@@ -25,13 +25,13 @@ class NetlinkRequest {
   void put(uint16_t type, const IpAddress& address) {
     put_bytes(type, ByteView(address).last(is_ipv4(address) ? 4 : 16));
   }
+  void put_bytes(uint16_t type, ByteView bytes);
   void nest(uint16_t type, absl::FunctionRef<void()> put_inner);
 
   ByteView bytes() const { return ByteView(room_).first(load<nlmsghdr>(room_.data()).nlmsg_len); }
 
  private:
   nlmsghdr* header() { return reinterpret_cast<nlmsghdr*>(room_.data()); }
-  void put_bytes(uint16_t type, ByteView bytes);
 
   alignas(nlmsghdr) std::array<uint8_t, 256> room_{};
 };
@@ -42,6 +42,7 @@ class NetlinkValue {
   explicit NetlinkValue(ByteView bytes = {}) : bytes_(bytes) {}
 
   NetlinkValue operator[](uint16_t type) const;
+  ByteView bytes() const { return bytes_; }
   bool exists() const { return bytes_.data() != nullptr; }
 
   // All zeros, if there are too few bytes.
@@ -85,6 +86,8 @@ class NetlinkSocket {
   bool ask(const NetlinkRequest& request) {
     return ask(request, [](uint16_t, NetlinkValue) {});
   }
+  // For a dump, which it repeats while that changes under it. `restart` is called before each try.
+  bool dump(const NetlinkRequest& request, absl::FunctionRef<void()> restart, Take take);
   // Takes the notices that wait, or a few thousand of them. False if some have been lost.
   bool read_notices(Take take);
 

@@ -2,6 +2,8 @@
 
 #include <absl/strings/str_split.h>
 #include <fcntl.h>
+#include <grp.h>
+#include <linux/capability.h>
 #include <poll.h>
 #include <spawn.h>
 #include <sys/mman.h>
@@ -16,6 +18,10 @@
 namespace hopstack {
 namespace {
 
+bool can_run(const fs::path& file) {
+  return faccessat(AT_FDCWD, file.c_str(), X_OK, AT_EACCESS) == 0;
+}
+
 // Administrators' tools are often not on the PATH, even under su.
 std::string locate(const std::string& program) {
   if (program.find('/') != std::string::npos) return program;
@@ -23,7 +29,7 @@ std::string locate(const std::string& program) {
   for (const auto folder : absl::StrSplit(
            fmt::format("{}:/usr/sbin:/sbin", path != nullptr ? path : "/usr/bin"), ':')) {
     const fs::path candidate = fs::path(std::string(folder)) / program;
-    if (!folder.empty() && access(candidate.c_str(), X_OK) == 0) return candidate;
+    if (!folder.empty() && can_run(candidate)) return candidate;
   }
   return program;
 }
@@ -33,6 +39,21 @@ std::vector<char*> argv_of(const Arguments& arguments) {
   for (const std::string& argument : arguments) argv.push_back(const_cast<char*>(argument.c_str()));
   argv.push_back(nullptr);
   return argv;
+}
+
+bool become(uid_t user) {
+  return prctl(PR_SET_KEEPCAPS, 1) == 0 && syscall(SYS_setresgid, user, user, user) == 0 &&
+         syscall(SYS_setresuid, user, user, user) == 0;
+}
+
+// To the next program, as ambient capabilities.
+bool pass_on_only(uint32_t capabilities) {
+  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+  const std::array<__user_cap_data_struct, 2> sets{{{capabilities, capabilities, capabilities}}};
+  bool has_worked = syscall(SYS_capset, &header, sets.data()) == 0;
+  for (uint32_t left = capabilities; left != 0; left &= left - 1)
+    has_worked &= prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_RAISE, std::countr_zero(left), 0, 0) == 0;
+  return has_worked;
 }
 
 }  // namespace
@@ -46,7 +67,7 @@ std::string own_program(const std::string& name) {
   return name;
 }
 
-bool is_installed(const std::string& program) { return access(locate(program).c_str(), X_OK) == 0; }
+bool is_installed(const std::string& program) { return can_run(locate(program)); }
 
 absl::Status replace_process(const Arguments& arguments) {
   execv(locate(arguments[0]).c_str(), argv_of(arguments).data());
@@ -97,10 +118,24 @@ absl::StatusOr<pid_t> start_in_background(const fs::path& log,
   _exit(status.ok() ? 0 : 1);
 }
 
-// Between the fork and the program, it makes nothing but system calls.
-absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments) {
+void Child::reserve_user() {
+  if (setgroups(0, nullptr) == 0 && setresgid(-1, -1, kUser) == 0)
+    std::ignore = setresuid(-1, -1, kUser);
+}
+
+// Between the fork and the program, it makes nothing but system calls. Those for ids are made
+// directly, since the C library would pass them on to every thread.
+absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments,
+                                                    uint32_t capabilities,
+                                                    const std::vector<int>& files) {
   const std::string program = locate(arguments[0]);
   const std::vector<char*> argv = argv_of(arguments);
+  const int end_of_files = kFirstFile + static_cast<int>(files.size());
+  std::vector<Descriptor> copies;
+  copies.reserve(files.size());
+  for (const int file : files) copies.emplace_back(fcntl(file, F_DUPFD_CLOEXEC, end_of_files));
+  // A thread can signal only those who share one of its ids.
+  const bool changes_user = syscall(SYS_setresuid, kUser, -1, -1) == 0;
   const pid_t parent = getpid();
   const pid_t child = _Fork();
   if (child < 0) return system_failure("cannot run {}", arguments[0]);
@@ -110,9 +145,13 @@ absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments) 
   sigemptyset(&none);
   pthread_sigmask(SIG_SETMASK, &none, nullptr);
   setpgid(0, 0);
-  closefrom(STDERR_FILENO + 1);
-  if (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent)
+  for (size_t i = 0; i < copies.size(); ++i)
+    dup2(copies[i].get(), kFirstFile + static_cast<int>(i));
+  closefrom(end_of_files);
+  if ((!changes_user || become(kUser)) && pass_on_only(capabilities) &&
+      prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent) {
     execv(program.c_str(), argv.data());
+  }
   _exit(127);
 }
 
@@ -120,6 +159,7 @@ Child::Child(pid_t process)
     : process_(process), handle_(static_cast<int>(syscall(SYS_pidfd_open, process, 0))) {}
 
 Child::~Child() {
+  kill(-process_, SIGKILL);  // with the processes that it has made
   kill(process_, SIGKILL);
   waitpid(process_, nullptr, 0);
 }

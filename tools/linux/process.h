@@ -30,10 +30,22 @@ absl::StatusOr<pid_t> start_in_background(const fs::path& log,
                                           const std::function<absl::Status()>& body);
 
 // A program that runs beside this one and shares its standard error. It is killed when the object
-// goes, or the thread that started it. Any thread may start one.
+// goes, or the thread that started it. That thread alone may use the object.
 class Child {
  public:
-  static absl::StatusOr<std::unique_ptr<Child>> start(const Arguments& arguments);
+  // Debian and systemd give this id to nobody else.
+  static constexpr uid_t kUser = 65533;
+  static constexpr int kFirstFile = 3;
+
+  // Lets children become kUser after this process has lost the right to change ids, by making that
+  // its saved id. Where it fails, they stay the same user.
+  static void reserve_user();
+
+  // It runs as kUser, and with no capabilities but those in the mask. It finds `files` as the
+  // descriptors from kFirstFile on.
+  static absl::StatusOr<std::unique_ptr<Child>> start(const Arguments& arguments,
+                                                      uint32_t capabilities,
+                                                      const std::vector<int>& files);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child();

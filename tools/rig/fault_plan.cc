@@ -2,16 +2,17 @@
 
 namespace hopstack {
 
-FaultPlan::FaultPlan(const Rig& rig, uint64_t seed)
-    : rig_(rig), random_(seed), is_spared_(rig.nodes.size()) {
+FaultPlan::FaultPlan(const Rig& rig, uint64_t seed, Gateways gateways)
+    : rig_(rig), gateways_(std::move(gateways)), random_(seed), is_spared_(rig.nodes.size()) {
   for (size_t node = below(3); node < is_spared_.size(); node += 3) is_spared_[node] = true;
 }
 
 FaultStep FaultPlan::next() {
   if (below(kMaxStanding) < standing_.size()) return *undo_one();
   if (deck_.empty()) {
-    while (deck_.size() < Fault::kNames.size())
+    while (deck_.size() <= static_cast<size_t>(Fault::Kind::kPartition))
       deck_.push_back(static_cast<Fault::Kind>(deck_.size()));
+    for (const auto& [kind, nodes] : gateways_) deck_.push_back(kind);
     std::ranges::shuffle(deck_, random_);
   }
 
@@ -33,9 +34,11 @@ std::optional<FaultStep> FaultPlan::undo_one() {
 std::optional<Fault> FaultPlan::draw(Fault::Kind kind) {
   using enum Fault::Kind;
   Fault fault{kind};
-  if (kind == kKill || kind == kRestart || kind == kReload) {
-    const std::optional<NodeIndex> node = draw_node(kind != kReload);
+  if (kind == kKill || kind == kRestart || kind == kReload || gateways_.contains(kind)) {
+    const std::optional<NodeIndex> node =
+        gateways_.contains(kind) ? draw_gateway(kind) : draw_node(kind != kReload);
     if (!node) return std::nullopt;
+    if (kind == kMeddle) fault.meddling = random_();
     fault.nodes = {*node};
     return fault;
   }
@@ -64,12 +67,23 @@ std::optional<Fault> FaultPlan::draw(Fault::Kind kind) {
 std::optional<NodeIndex> FaultPlan::draw_node(bool ends_daemon) {
   std::vector<NodeIndex> nodes;
   for (NodeIndex node = 0; node < rig_.nodes.size(); ++node) {
-    const bool is_dead = std::ranges::any_of(standing_, [node](const Fault& fault) {
-      return fault.kind == Fault::Kind::kKill && fault.nodes[0] == node;
-    });
-    if (!is_dead && !(ends_daemon && is_spared_[node])) nodes.push_back(node);
+    if (!stands(Fault::Kind::kKill, node) && !(ends_daemon && is_spared_[node]))
+      nodes.push_back(node);
   }
   return nodes.empty() ? std::nullopt : std::optional(nodes[below(nodes.size())]);
+}
+
+std::optional<NodeIndex> FaultPlan::draw_gateway(Fault::Kind kind) {
+  std::vector<NodeIndex> nodes = gateways_.at(kind);
+  std::erase_if(nodes, [&](NodeIndex node) {
+    return stands(kind, node) || stands(Fault::Kind::kKill, node);
+  });
+  return nodes.empty() ? std::nullopt : std::optional(nodes[below(nodes.size())]);
+}
+
+bool FaultPlan::stands(Fault::Kind kind, NodeIndex node) const {
+  return std::ranges::any_of(
+      standing_, [&](const Fault& fault) { return fault.kind == kind && fault.nodes[0] == node; });
 }
 
 // Up to half of the nodes, which are the nearest to one of them.

@@ -7,7 +7,7 @@ SimulatedNode::SimulatedNode(Environment& environment, NodeConfig config, const 
     : environment_(environment),
       node_(std::move(config), identity, machine, seed, now),
       tables_(node_.id().address()),
-      datapath_(*this, counters_, /*reassembly_slots=*/2),
+      datapath_(*this, counters_, {}),
       macs_(node_.config().ports.size()) {}
 
 void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {

@@ -30,7 +30,7 @@ void set_health(Mesh& mesh, const std::string& name, bool healthy) {
 
 void set_local_network(Mesh& mesh, const std::string& name, const std::string& prefix) {
   mesh.drive(name, [&](Node& node, Time now) {
-    node.gateway(now).set_local_networks({*IpPrefix::parse(prefix)});
+    node.gateway(now).set_local_networks({.own = {*IpPrefix::parse(prefix)}});
   });
 }
 

@@ -15,7 +15,7 @@ constexpr unsigned kLcores = 3;
 
 struct EdgeOnLcore : PacketSink {
   EdgeOnLcore(const Tables& tables, unsigned index)
-      : datapath(*this, counters, 2, {index, kLcores}) {
+      : datapath(*this, counters, {}, {index, kLcores}) {
     datapath.begin(tables, Time());
   }
 

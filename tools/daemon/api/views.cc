@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include "tools/daemon/api/access_view.h"
 #include "tools/daemon/api/flow_views.h"
 #include "tools/linux/kernel_routes.h"
 
@@ -27,6 +28,7 @@ void describe_node(const Node& node, Time now, api::v1::Status& status) {
   status.set_sessions(node.sessions().peers());
   for (const Cipher cipher : {Cipher::kAes256Gcm, Cipher::kChaCha20Poly1305})
     (*status.mutable_ciphers())[std::string(name_of(cipher))] = node.sessions().peers_with(cipher);
+  status.set_open(describe_access(node));
   status.set_links_lost(node.links().links_lost());
   for (const std::string& warning : node.warnings(now)) status.add_warnings(warning);
 }
@@ -147,13 +149,13 @@ void describe_directory(const Node& node, Time now, api::v1::Directory& director
     prefix.set_seconds_left(in_seconds(known.expires - now));
   }
 
-  std::map<Address, UplinkChoice::Uplink> uplinks = gateway.choice().uplinks();
-  if (node.config().gateway.uplink.is_offered())
-    uplinks[node.id().address()] = {node.config().name, gateway.own_health()};
+  std::map<Address, GatewayPolls::Result> uplinks = gateway.choice().uplinks();
+  const Address self = node.id().address();
+  if (node.config().gateway.uplink.is_offered()) uplinks[self] = {gateway.own_health()};
   for (const auto& [address, known] : uplinks) {
     api::v1::Directory::Uplink& uplink = *directory.add_uplinks();
     uplink.set_address(address.to_string());
-    uplink.set_name(known.name);
+    uplink.set_name(address == self ? node.config().name : gateway.choice().name_of(address));
     uplink.set_hops(known.hops);
     uplink.set_round_trip_ms(known.hops > 0 ? in_milliseconds(known.round_trip) : 0);
     for (const auto& [ipv4, family] : {std::pair(true, "ipv4"), {false, "ipv6"}}) {

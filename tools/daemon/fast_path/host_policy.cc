@@ -42,7 +42,8 @@ absl::StatusOr<std::string> find_chain(const std::vector<std::string>& interface
     const uint8_t family = message.as<nfgenmsg>().nfgen_family;
     const NetlinkValue chain = message.after<nfgenmsg>();
     const std::string table = chain[NFTA_CHAIN_TABLE].text();
-    const bool is_own = family == NFPROTO_INET && table == "hopstack";
+    const bool is_own =
+        family == NFPROTO_INET && (table == "hopstack" || table == "hopstack_fallback");
     if (found.empty() && !is_own && sees_forwarded_packets(family, chain, interfaces)) {
       found = fmt::format("the chain \"{}\" of the table \"{}\"",
                           printable_name(chain[NFTA_CHAIN_NAME].text()), printable_name(table));

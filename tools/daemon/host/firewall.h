@@ -1,37 +1,38 @@
-// The gateway's nftables table: NAT, and what may pass between the mesh and the host's networks.
-// It belongs to this object's socket, so `nft flush ruleset` spares it, and it goes with a crash.
+// The daemon's nftables tables, which hold the same rules. `hopstack` belongs to this object's
+// socket, so no other program can change it, but it goes with a crash. `hopstack_fallback`, which
+// only a gateway has, stays after a crash and keeps the home closed.
 #pragma once
 
 #include <memory>
 
-#include "controlplane/config/config.h"
 #include "proto/base/status.h"
 
 struct nft_ctx;
 
 namespace hopstack {
 
-struct FirewallPlan {
-  const GatewayConfig& gateway;
-  const std::string& tap;
-  Address self;
-  const IpPrefixes& mutual;  // see HostRoutes
-  // The host forwards that family only because the daemon has told it to.
-  bool forwards_ipv4_for_mesh_only;
-  bool forwards_ipv6_for_mesh_only;
-};
-
 class Firewall {
  public:
-  absl::Status apply(const FirewallPlan& plan);
+  Firewall();
+  Firewall(const Firewall&) = delete;
+  Firewall& operator=(const Firewall&) = delete;
+  // Removes the fallback, even if it is an earlier daemon's.
+  ~Firewall();
+
+  absl::Status apply(const std::string& rules, bool with_fallback);
+  // True if another program has changed the fallback. The next apply() then puts it back.
+  bool check_fallback();
 
  private:
   struct Free {
     void operator()(nft_ctx* context) const;
   };
 
-  std::unique_ptr<nft_ctx, Free> context_;
+  absl::StatusOr<std::string> run(const std::string& script);
+
+  const std::unique_ptr<nft_ctx, Free> context_;
   std::string applied_;
+  bool has_fallback_ = false;
 };
 
 }  // namespace hopstack

@@ -1,53 +1,75 @@
 #include "tools/daemon/host/gateway_host.h"
 
+#include <linux/netfilter/nfnetlink.h>
 #include <poll.h>
 
-#include <set>
-
-#include "proto/planes/networks.h"
+#include "tools/daemon/host/firewall_rules.h"
 #include "tools/daemon/host/policy.h"
-#include "tools/linux/interfaces.h"
+#include "tools/daemon/host/radvd.h"
+#include "tools/daemon/host/stale_connections.h"
+#include "tools/daemon/loop/log.h"
+#include "tools/linux/guest_store.h"
 
 namespace hopstack {
 namespace {
 
-constexpr size_t kMaxHostRoutes = 32768;
 constexpr Duration kRetrySetUpAfter = 2s;
 // Routes tend to change many at a time.
 constexpr Duration kPauseAfterChange = 20ms;
-
-constexpr const char* kForwardIpv4 = "ipv4/ip_forward";
-constexpr const char* kForwardIpv6 = "ipv6/conf/all/forwarding";
+// The kernel does not tell when some settings change.
+constexpr Duration kLookAtSettingsEvery = 1s;
 
 std::string journal_of(const Config& config) { return config.control_socket + ".changes"; }
+
+void note_failure(const absl::Status& status, std::vector<std::string>& troubles) {
+  if (!status.ok()) troubles.push_back(message_of(status));
+}
 
 }  // namespace
 
 void GatewayHost::clean_up(const Config& config) {
+  const Firewall firewall;
   const HostChanges changes(journal_of(config));
-  const Radvd radvd(config.control_socket + ".radvd");
 }
 
 absl::StatusOr<std::unique_ptr<GatewayHost>> GatewayHost::start(const Config& config, Address self,
+                                                                const Tap& tap, uint16_t udp_port,
                                                                 Listener listener) {
-  ASSIGN_OR_RETURN(NetlinkWatch watch, NetlinkWatch::open(RTMGRP_LINK | RTMGRP_IPV4_IFADDR |
-                                                          RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE));
   std::unique_ptr<GatewayHost> host(
-      new GatewayHost(config, self, std::move(listener), std::move(watch)));
-  RETURN_IF_ERROR(host->set_up(host->wanted()));
+      new GatewayHost(config, self, tap, udp_port, std::move(listener)));
+  ASSIGN_OR_RETURN(
+      host->routing_watch_,
+      NetlinkWatch::open(NETLINK_ROUTE,
+                         {RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR,
+                          RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV4_RULE,
+                          RTNLGRP_IPV6_RULE, RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_NETCONF}));
+  host->firewall_watch_ =
+      NetlinkWatch::open(NETLINK_NETFILTER, {NFNLGRP_NFTABLES}).value_or(NetlinkWatch());
+  // A gateway's second round finds the addresses that its first has added. Another node does
+  // without what the host refuses, and warns of it.
+  std::vector<std::string> troubles;
+  const absl::Status first = host->set_up(host->wanted(), troubles);
+  if (config.gateway.is_gateway())
+    RETURN_IF_ERROR(first.ok() ? host->set_up(host->wanted(), troubles) : first);
   host->thread_ =
       std::jthread([started = host.get()](const std::stop_token& stop) { started->run(stop); });
   return host;
 }
 
-GatewayHost::GatewayHost(const Config& config, Address self, Listener listener, NetlinkWatch watch)
-    : tap_(config.tap),
+GatewayHost::GatewayHost(const Config& config, Address self, const Tap& tap, uint16_t udp_port,
+                         Listener listener)
+    : tap_(tap),
       self_(self),
-      file_stem_(config.control_socket),
+      udp_port_(udp_port),
+      guest_file_(guest_file_in(config.state_dir)),
       listener_(std::move(listener)),
-      watch_(std::move(watch)),
       changes_(journal_of(config)),
-      wanted_{config.gateway} {}
+      routes_(self),
+      wanted_{config.gateway} {
+  for (const PortConfig& port : config.ports)
+    ports_.push_back(port.kind == PortKind::kInterface ? port.device : port.twin);
+  if (config.gateway.allow) wanted_.routes.permits.emplace();
+}
 
 GatewayHost::~GatewayHost() {
   thread_.request_stop();
@@ -56,6 +78,7 @@ GatewayHost::~GatewayHost() {
 
 void GatewayHost::set_config(const GatewayConfig& config) {
   const std::scoped_lock lock(mutex_);
+  wanted_.allow_has_changed |= config.allow != wanted_.config.allow;
   wanted_.config = config;
   doorbell_.ring();
 }
@@ -77,11 +100,13 @@ std::vector<std::string> GatewayHost::warnings() const {
 }
 
 void GatewayHost::run(const std::stop_token& stop) {
-  Radvd radvd(file_stem_ + ".radvd");
+  pthread_setname_np(pthread_self(), "host");
+  Radvd radvd;
   std::optional<UplinkCheck> check;
   UplinkConfig checked;
   UplinkHealth health;
   Time next_check = kNever;
+  Time next_look = kNever;
   Time next_set_up = kLongAgo;
 
   for (doorbell_.arm(); !stop.stop_requested();) {
@@ -90,21 +115,30 @@ void GatewayHost::run(const std::stop_token& stop) {
       doorbell_.silence();
       doorbell_.arm();
       if (stop.stop_requested()) return;
-      watch_.drain();
+      routing_watch_.drain();
       const Wanted current = wanted();
       const std::string& lan = current.config.lan;
       const bool lacks_lan = !lan.empty() && !interface_state(lan);
-      const std::vector outcomes{
-          set_up(current), radvd.advertise(lacks_lan ? "" : lan, self_, current.routes.routes),
-          lacks_lan ? failure("the LAN's interface {} does not exist", lan) : absl::OkStatus()};
-      report(outcomes);
-      next_set_up = outcomes[0].ok() && outcomes[1].ok() ? kNever : now + kRetrySetUpAfter;
+      std::vector<std::string> troubles;
+      next_set_up = kNever;
+      for (const absl::Status& outcome :
+           {set_up(current, troubles), store_guests(current.routes),
+            radvd.advertise(lacks_lan ? "" : lan, self_, current.routes.routes)}) {
+        note_failure(outcome, troubles);
+        if (!outcome.ok()) next_set_up = now + kRetrySetUpAfter;
+      }
+      if (lacks_lan) troubles.push_back(fmt::format("the LAN's interface {} does not exist", lan));
+      report(std::move(troubles));
+      next_look = current.config.is_gateway() ? now + kLookAtSettingsEvery : kNever;
 
       const UplinkConfig& uplink = current.config.uplink;
       if (uplink.interface != checked.interface || uplink.checks != checked.checks) {
         check.emplace(checked = uplink);
         next_check = now;
       }
+    } else if (now >= next_look) {
+      if (!HostChanges::settings_hold(settings_)) next_set_up = now;
+      next_look = now + kLookAtSettingsEvery;
     }
     if (now >= next_check) {
       if (const UplinkHealth found = check->take_turn(); std::exchange(health, found) != found)
@@ -112,106 +146,104 @@ void GatewayHost::run(const std::stop_token& stop) {
       next_check = checked.is_offered() ? now + UplinkCheck::kInterval : kNever;
     }
 
-    std::array<pollfd, 3> events{
-        {{doorbell_.fd(), POLLIN}, {watch_.fd(), POLLIN}, {radvd.fd(), POLLIN}}};
-    const timespec timeout =
-        to_timespec(std::min<Duration>(std::min(next_check, next_set_up) - now, 24h));
+    std::array<pollfd, 4> events{{{doorbell_.fd(), POLLIN},
+                                  {routing_watch_.fd(), POLLIN},
+                                  {firewall_watch_.fd(), POLLIN},
+                                  {radvd.fd(), POLLIN}}};
+    const timespec timeout = to_timespec(
+        std::clamp<Duration>(std::min({next_check, next_look, next_set_up}) - now, 0s, 24h));
     if (ppoll(events.data(), events.size(), &timeout, nullptr) <= 0) continue;
     if (events[0].revents == 0) std::this_thread::sleep_for(kPauseAfterChange);
     next_set_up = kLongAgo;
   }
 }
 
-void GatewayHost::report(const std::vector<absl::Status>& outcomes) {
-  std::vector<std::string> troubles;
-  for (const absl::Status& outcome : outcomes) {
-    if (!outcome.ok()) troubles.push_back(message_of(outcome));
-  }
+void GatewayHost::report(std::vector<std::string> troubles) {
   const std::scoped_lock lock(mutex_);
   for (const std::string& trouble : troubles) {
-    if (std::ranges::count(warnings_, trouble) == 0) listener_.on_trouble(trouble);
+    if (std::ranges::count(warnings_, trouble) == 0) log_warning(trouble);
   }
   warnings_ = std::move(troubles);
 }
 
 // The firewall comes first, so that the host never forwards without it.
-absl::Status GatewayHost::set_up(const Wanted& now) {
-  const std::vector<HostChange> changes = changes_for(now.config);
-  const auto for_mesh_only = [&](const char* setting) {
-    return std::ranges::count(changes, setting, &HostChange::target) > 0 &&
-           changes_.original_sysctl(setting) == "0";
-  };
-  RETURN_IF_ERROR(firewall_.apply({now.config, tap_, self_, now.routes.mutual,
-                                   for_mesh_only(kForwardIpv4), for_mesh_only(kForwardIpv6)}));
-  absl::Status status = changes_.keep(changes);
-  status.Update(follow_routes(now));
+absl::Status GatewayHost::set_up(const Wanted& now, std::vector<std::string>& troubles) {
+  const GatewayConfig& config = now.config;
+  if (firewall_watch_.drain() && firewall_.check_fallback())
+    note_put_back("the nftables table hopstack_fallback");
+  ASSIGN_OR_RETURN(const bool tap_was_spoilt, tap_.restore());
+  if (tap_was_spoilt) note_put_back(fmt::format("the address and settings of {}", tap_.name()));
+
+  ASSIGN_OR_RETURN(const HostView host, HostView::take(tap_.name(), ports_, config));
+  const RoutePlan plan = routes_.plan(host, config, now.routes.routes);
+  const HostSettings settings = HostSettings::of(config, self_, tap_.name(), host, changes_);
+  troubles.insert(troubles.end(), plan.warnings.begin(), plan.warnings.end());
+  troubles.insert(troubles.end(), settings.warnings.begin(), settings.warnings.end());
+  if (config.routes_beyond_mesh() && std::exchange(local_networks_, plan.local) != plan.local)
+    listener_.on_local_networks(plan.local);
+
+  absl::Status status =
+      firewall_.apply(firewall_rules({config, tap_.name(), self_, udp_port_, host, now.routes, plan,
+                                      settings.forwarding, now.allow_has_changed}),
+                      config.is_gateway());
+  if (!status.ok() && config.is_gateway()) return status;
+  settings_ = settings.changes;
+  status.Update(keep_settings());
+  if (!interface_state(tap_.name()).value_or(InterfaceState()).is_up) {
+    troubles.push_back(fmt::format(
+        "{0} is down; `ip link set {0} up` connects this host to the mesh", tap_.name()));
+    return status;
+  }
+  status.Update(keep_routes(host, plan));
+
+  if (config.routes_beyond_mesh() && (!connections_fit_ || connections_fit_->config != config ||
+                                      connections_fit_->routes.routes != now.routes.routes ||
+                                      connections_fit_->routes.mutual != now.routes.mutual)) {
+    const absl::StatusOr<size_t> removed =
+        remove_stale_connections({config, self_, host, plan, now.routes, routes_before_});
+    note_failure(removed.status(), troubles);
+    if (removed.value_or(0) > 0)
+      log_info(
+          fmt::format("removed {} connections whose NAT no longer fits their route", *removed));
+    connections_fit_ = now;
+    routes_before_ = now.routes.routes;
+  }
   return status;
 }
 
-std::vector<HostChange> GatewayHost::changes_for(const GatewayConfig& config) const {
-  using enum HostChange::Kind;
-  std::vector<HostChange> changes;
-  const auto forwards = [&](bool ipv4) {
-    return std::ranges::count(config.announce, ipv4, &IpPrefix::is_ipv4) > 0 ||
-           std::ranges::count(config.uplink.checks, ipv4, is_ipv4) > 0 ||
-           (!config.lan.empty() && (!ipv4 || config.routes_beyond_mesh()));
-  };
-
-  if (forwards(true)) changes.push_back({kSysctl, kForwardIpv4, "1"});
-  if (forwards(false)) {
-    // A host that forwards stops listening to routers, and would lose its own way to the internet.
-    const bool was_host = changes_.original_sysctl(kForwardIpv6) == "0";
-    std::error_code absent;
-    for (const auto& entry : fs::directory_iterator("/proc/sys/net/ipv6/conf", absent)) {
-      const std::string name = entry.path().filename();
-      const std::string setting = fmt::format("ipv6/conf/{}/accept_ra", name);
-      if (was_host && name != "all" && name != "default" && name != "lo" && name != tap_ &&
-          changes_.original_sysctl(setting) == "1") {
-        changes.push_back({kSysctl, setting, "2"});
-      }
-    }
-    changes.push_back({kSysctl, kForwardIpv6, "1"});
-  }
-  if (!config.lan.empty()) {
-    changes.push_back({kSysctl, fmt::format("ipv6/conf/{}/disable_ipv6", config.lan), "0"});
-    changes.push_back({kUp, config.lan});
-    changes.push_back({kAddress, config.lan, self_.to_string() + "/64"});
-  }
-  if (config.routes_beyond_mesh()) {
-    const IpAddress own = mapped(guest_address(config.guest_prefix, GuestNumber::kHost));
-    changes.push_back({kAddress, tap_, fmt::format("{}/{}", to_string(own), kGuestPrefixLength)});
-  }
-  if (config.uplink.use) changes.push_back({kSysctl, "ipv4/conf/all/src_valid_mark", "1"});
-  if (config.uplink.use || config.accept_routes)
-    changes.insert(changes.end(), {{kRules, "ipv4"}, {kRules, "ipv6"}});
-  return changes;
+absl::Status GatewayHost::keep_settings() {
+  std::vector<HostChange> put_back;
+  absl::Status status = changes_.keep(settings_, put_back);
+  for (const HostChange& change : put_back) note_put_back(change.description());
+  return status;
 }
 
-absl::Status GatewayHost::follow_routes(const Wanted& now) {
-  const std::optional<InterfaceState> tap = interface_state(tap_);
-  if (!tap || (!now.config.routes_beyond_mesh() && !has_routes_)) return absl::OkStatus();
-  ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes(kMaxHostRoutes));
+absl::Status GatewayHost::keep_routes(const HostView& host, const RoutePlan& plan) {
+  // The address brings this one with it. Marked packets take it, and other programs look for it.
+  const bool has_main_route = std::ranges::any_of(host.routes, [&](const KernelRoute& route) {
+    return route.table == RT_TABLE_MAIN && route.interface == host.tap &&
+           route.destination == mesh_prefix();
+  });
+  if (!has_main_route &&
+      change_route(Change::kAdd, {mesh_prefix(), RT_TABLE_MAIN, host.tap}).value_or(false)) {
+    note_put_back("the route to " + mesh_prefix().to_string());
+  }
+  ASSIGN_OR_RETURN(const size_t put_back, routes_.install(host, plan));
+  if (put_back > 0) note_put_back(fmt::format("{} routes of table {}", put_back, kMeshRouteTable));
+  return absl::OkStatus();
+}
 
-  std::set<IpPrefix> local;
-  std::set<IpPrefix> missing(now.routes.routes.begin(), now.routes.routes.end());
-  has_routes_ = !missing.empty();
-  absl::Status status;
-  for (const KernelRoute& route : routes) {
-    if (route.interface != tap->index) {
-      if (route.destination.family_length() >= kWidestLocalNetwork) local.insert(route.destination);
-    } else if (route.table == kMeshRouteTable && missing.erase(route.destination) == 0) {
-      status.Update(change_route(Change::kRemove, route));
-    }
-  }
-  for (const IpPrefix& prefix : missing) {
-    if (tap->is_up)
-      status.Update(change_route(Change::kAdd, {prefix, kMeshRouteTable, tap->index}));
-  }
-  if (!std::ranges::equal(local, local_networks_)) {
-    local_networks_.assign(local.begin(), local.end());
-    listener_.on_local_networks(local_networks_);
-  }
-  return status;
+// Meanwhile, connections may have begun on the wrong route.
+void GatewayHost::note_put_back(std::string_view what) {
+  log_warning(fmt::format("put back {}, which had been removed or changed", what));
+  connections_fit_.reset();
+}
+
+absl::Status GatewayHost::store_guests(const HostRoutes& routes) {
+  if (routes.guest_file == nullptr || routes.guest_file == stored_guests_) return absl::OkStatus();
+  RETURN_IF_ERROR(write_file(guest_file_, *routes.guest_file));
+  stored_guests_ = routes.guest_file;
+  return absl::OkStatus();
 }
 
 }  // namespace hopstack

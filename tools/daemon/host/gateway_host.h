@@ -1,18 +1,19 @@
-// Keeps the host fit to be a gateway: its addresses, routes, sysctls, firewall and radvd. It also
-// watches the host's own networks and its uplink. All that can take a while, so it has a thread of
-// its own, and any thread may call it.
+// Keeps the host fit for the mesh: its addresses, routes, settings, firewall and radvd. It puts
+// back what another program takes away, and watches the host's own networks and its uplink. All
+// that can take a while, so it has a thread of its own, and any thread may call it.
 #pragma once
 
 #include <mutex>
 #include <thread>
 
-#include "controlplane/runtime/host_routes.h"
+#include "controlplane/config/config.h"
 #include "proto/base/doorbell.h"
 #include "tools/daemon/host/firewall.h"
 #include "tools/daemon/host/host_changes.h"
-#include "tools/daemon/host/radvd.h"
+#include "tools/daemon/host/mesh_routes.h"
+#include "tools/daemon/host/tap.h"
 #include "tools/daemon/host/uplink_check.h"
-#include "tools/linux/kernel_routes.h"
+#include "tools/linux/netlink_watch.h"
 
 namespace hopstack {
 
@@ -20,15 +21,16 @@ class GatewayHost {
  public:
   // Called from this object's thread, or from within start().
   struct Listener {
-    std::function<void(IpPrefixes)> on_local_networks;
+    std::function<void(LocalNetworks)> on_local_networks;
     std::function<void(UplinkHealth)> on_uplink_health;
-    std::function<void(const std::string&)> on_trouble;
   };
 
   // Takes back what a daemon with this config has left behind.
   static void clean_up(const Config& config);
-  // Returns once the host is set up. All is taken back when the object goes.
+  // Returns once the host is set up. All is taken back when the object goes. `udp_port` is the one
+  // that links over UDP use, or zero.
   static absl::StatusOr<std::unique_ptr<GatewayHost>> start(const Config& config, Address self,
+                                                            const Tap& tap, uint16_t udp_port,
                                                             Listener listener);
   ~GatewayHost();
 
@@ -40,26 +42,39 @@ class GatewayHost {
   struct Wanted {
     GatewayConfig config;
     HostRoutes routes;
+    bool allow_has_changed = false;
   };
 
-  GatewayHost(const Config& config, Address self, Listener listener, NetlinkWatch watch);
+  GatewayHost(const Config& config, Address self, const Tap& tap, uint16_t udp_port,
+              Listener listener);
 
   Wanted wanted() const;
   void run(const std::stop_token& stop);
-  absl::Status set_up(const Wanted& now);
-  std::vector<HostChange> changes_for(const GatewayConfig& config) const;
-  absl::Status follow_routes(const Wanted& now);
-  void report(const std::vector<absl::Status>& outcomes);
+  // Adds what the operator should know, short of a failure, to `troubles`.
+  absl::Status set_up(const Wanted& now, std::vector<std::string>& troubles);
+  absl::Status keep_settings();
+  absl::Status keep_routes(const HostView& host, const RoutePlan& plan);
+  void note_put_back(std::string_view what);
+  absl::Status store_guests(const HostRoutes& routes);
+  void report(std::vector<std::string> troubles);
 
-  const std::string tap_;
+  const Tap& tap_;
   const Address self_;
-  const std::string file_stem_;
+  const uint16_t udp_port_;
+  const fs::path guest_file_;
   const Listener listener_;
-  const NetlinkWatch watch_;
+  std::vector<std::string> ports_;
+  NetlinkWatch routing_watch_;
+  NetlinkWatch firewall_watch_;
   Firewall firewall_;  // it goes only after forwarding is off again
   HostChanges changes_;
-  IpPrefixes local_networks_;
-  bool has_routes_ = false;
+  std::vector<HostChange> settings_;
+  MeshRoutes routes_;
+  LocalNetworks local_networks_;
+  // As they were when the connections were last looked through. Nothing, if that is due anyway.
+  std::optional<Wanted> connections_fit_;
+  IpPrefixes routes_before_;
+  std::shared_ptr<const std::string> stored_guests_;
 
   mutable std::mutex mutex_;
   Wanted wanted_;

@@ -5,6 +5,7 @@
 #include <fstream>
 #include <sstream>
 
+#include "proto/base/names.h"
 #include "proto/base/text.h"
 #include "tools/daemon/host/policy.h"
 #include "tools/linux/interfaces.h"
@@ -13,7 +14,14 @@
 namespace hopstack {
 namespace {
 
-constexpr std::array<std::string_view, 4> kChangeNames{"up", "sysctl", "address", "rules"};
+using enum HostChange::Kind;
+
+constexpr std::array<std::string_view, 7> kChangeNames{
+    "up", "sysctl", "address", "rules", "prefix-rule", "ipv4-forwarding", "ipv6-forwarding"};
+
+// Writing to the switch for IPv6 sets this one too, whatever the switch was. The daemon clears it
+// again, and so can tell when another program wants forwarding.
+constexpr const char* kIpv6ForwardingDefault = "ipv6/conf/default/forwarding";
 
 // What was changed before a reboot, or in another network namespace, is not there to take back.
 std::string journal_heading() {
@@ -24,19 +32,56 @@ std::string journal_heading() {
                      space.st_ino);
 }
 
-// `before` is what a removal puts back.
-absl::Status carry_out(Change what, const HostChange& change, const std::string& before = "") {
-  if (change.kind == HostChange::Kind::kSysctl)
-    return write_sysctl(change.target, what == Change::kAdd ? change.value : before);
-  if (change.kind == HostChange::Kind::kRules) {
-    for (const RoutingRule& rule : policy_rules(change.target == "ipv4"))
-      RETURN_IF_ERROR(change_rule(what, rule));
-    return absl::OkStatus();
+// The path of the setting that the change makes, and its value. Empty for other changes.
+std::pair<std::string, std::string> setting_of(const HostChange& change) {
+  switch (change.kind) {
+    case kSysctl: return {change.target, change.value};
+    case kIpv4Forwarding: return {fmt::format("ipv4/conf/{}/forwarding", change.target), "1"};
+    case kIpv6Forwarding: return {"ipv6/conf/all/forwarding", "1"};
+    default: return {};
   }
+}
+
+absl::StatusOr<bool> change_setting(Change what, const HostChange& change,
+                                    const std::string& before) {
+  const auto [path, value] = setting_of(change);
+  const bool is_anothers_now =
+      read_sysctl(path) != value ||
+      (change.kind != kSysctl && host_forwards_by_itself(change.kind == kIpv4Forwarding));
+  if (what == Change::kRemove && is_anothers_now) return false;
+  RETURN_IF_ERROR(write_sysctl(path, what == Change::kAdd ? value : before));
+  if (change.kind == kIpv6Forwarding) RETURN_IF_ERROR(write_sysctl(kIpv6ForwardingDefault, "0"));
+  return true;
+}
+
+absl::StatusOr<bool> change_rules(Change what, const HostChange& change) {
+  const bool ipv4 = change.target == "ipv4";
+  if (change.kind == kDefaultRouteRules) {
+    ASSIGN_OR_RETURN(const bool first, change_rule(what, default_route_rules(ipv4)[0]));
+    ASSIGN_OR_RETURN(const bool second, change_rule(what, default_route_rules(ipv4)[1]));
+    return first || second;
+  }
+  ASSIGN_OR_RETURN(const bool has_changed, change_rule(what, prefix_rule(ipv4)));
+  if (what == Change::kAdd) return has_changed;
+  ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes(2 * kMaxHostRoutes, ipv4));
+  for (const KernelRoute& route : routes) {
+    if (route.table == kMeshRouteTable && route.destination.is_ipv4() == ipv4)
+      change_route(Change::kRemove, route).IgnoreError();
+  }
+  return has_changed;
+}
+
+// `before` is what a removal puts back.
+absl::StatusOr<bool> carry_out(Change what, const HostChange& change,
+                               const std::string& before = "") {
+  if (!setting_of(change).first.empty()) return change_setting(what, change, before);
+  if (change.kind != kUp && change.kind != kAddress) return change_rules(what, change);
   const std::optional<InterfaceState> interface = interface_state(change.target);
-  if (!interface) return absl::OkStatus();
-  if (change.kind == HostChange::Kind::kUp)
-    return set_interface_up(change.target, what == Change::kAdd);
+  if (!interface) return false;
+  if (change.kind == kUp) {
+    RETURN_IF_ERROR(set_interface_up(change.target, what == Change::kAdd));
+    return true;
+  }
   const std::optional<IpPrefix> prefix = IpPrefix::parse(change.value);
   if (!prefix) return failure("{} is no address", change.value);
   return change_address(what, interface->index,
@@ -45,6 +90,21 @@ absl::Status carry_out(Change what, const HostChange& change, const std::string&
 }
 
 }  // namespace
+
+std::string HostChange::description() const {
+  if (const auto [path, wanted] = setting_of(*this); !path.empty())
+    return fmt::format("the setting net/{} = {}", printable_name(path), wanted);
+  if (kind == kAddress) return fmt::format("the address {} of {}", value, target);
+  if (kind == kUp) return fmt::format("the interface {}", target);
+  return fmt::format("the routing {} for IPv{}",
+                     kind == kPrefixRule ? "rule 32699" : "rules 32700 and 32701", target.back());
+}
+
+bool host_forwards_by_itself(bool ipv4) {
+  return ipv4 ? read_sysctl("ipv4/ip_forward") == "1"
+              : read_sysctl("ipv6/conf/all/forwarding") == "1" &&
+                    read_sysctl(kIpv6ForwardingDefault) == "1";
+}
 
 HostChanges::HostChanges(fs::path journal) : journal_(std::move(journal)) {
   std::istringstream lines(read_file(journal_, 1 << 20).value_or(""));
@@ -57,47 +117,73 @@ HostChanges::HostChanges(fs::path journal) : journal_(std::move(journal)) {
     change.kind = static_cast<HostChange::Kind>(known - kChangeNames.begin());
     if (known != kChangeNames.end()) made_.emplace_back(change, before);
   }
-  keep({}).IgnoreError();
+  take_back_all_but({});
+  save().IgnoreError();
 }
 
-HostChanges::~HostChanges() { keep({}).IgnoreError(); }
+HostChanges::~HostChanges() { take_back_all_but({}); }
 
-absl::Status HostChanges::keep(const std::vector<HostChange>& wanted) {
+absl::Status HostChanges::keep(const std::vector<HostChange>& wanted,
+                               std::vector<HostChange>& put_back) {
+  take_back_all_but(wanted);
   absl::Status status;
-  const size_t count = made_.size();
-  for (size_t i = count; i-- > 0;) {
-    if (std::ranges::count(wanted, made_[i].first) > 0) continue;
-    // A setting goes with its interface, so a failure here is nothing to report.
-    carry_out(Change::kRemove, made_[i].first, made_[i].second).IgnoreError();
-    made_.erase(made_.begin() + static_cast<ptrdiff_t>(i));
+  const std::vector<HostChange> held = std::exchange(kept_, {});
+  for (const HostChange& change : wanted) {
+    const absl::StatusOr<bool> has_changed = make(change);
+    status.Update(has_changed.status());
+    if (!has_changed.ok()) continue;
+    kept_.push_back(change);
+    if (*has_changed && std::ranges::count(held, change) > 0) put_back.push_back(change);
   }
-  if (made_.size() < count) status = save();
-  for (const HostChange& change : wanted) status.Update(make(change));
   return status;
 }
 
-absl::Status HostChanges::make(const HostChange& change) {
-  const bool is_noted =
-      std::ranges::any_of(made_, [&](const auto& made) { return made.first == change; });
-  if (change.kind == HostChange::Kind::kUp) {
+// A setting goes with its interface, so a failure here is nothing to report.
+void HostChanges::take_back_all_but(const std::vector<HostChange>& wanted) {
+  const size_t count = made_.size();
+  for (size_t i = count; i-- > 0;) {
+    if (std::ranges::count(wanted, made_[i].first) > 0) continue;
+    carry_out(Change::kRemove, made_[i].first, made_[i].second).IgnoreError();
+    made_.erase(made_.begin() + static_cast<ptrdiff_t>(i));
+  }
+  if (made_.size() < count) save().IgnoreError();
+}
+
+absl::StatusOr<bool> HostChanges::make(const HostChange& change) {
+  if (change.kind == kUp) {
     // An operator who sets it down afterwards has the last word.
     const std::optional<InterfaceState> interface = interface_state(change.target);
-    if (is_noted || !interface || interface->is_up) return absl::OkStatus();
+    if (is_noted(change) || !interface || interface->is_up) return false;
   }
-  const std::string before =
-      change.kind == HostChange::Kind::kSysctl ? read_sysctl(change.target) : "-";
-  if (change.kind == HostChange::Kind::kSysctl && (before == change.value || before.empty()))
-    return absl::OkStatus();
-  if (!is_noted) {
+  const auto [path, value] = setting_of(change);
+  const std::string before = path.empty() ? "-" : read_sysctl(path);
+  if (before == value || before.empty()) return false;
+  if (!is_noted(change)) {
     made_.emplace_back(change, before);
     RETURN_IF_ERROR(save());
   }
   return carry_out(Change::kAdd, change);
 }
 
+bool HostChanges::settings_hold(const std::vector<HostChange>& wanted) {
+  return std::ranges::all_of(wanted, [](const HostChange& change) {
+    const std::string value = change.kind == kSysctl ? read_sysctl(change.target) : "";
+    return value.empty() || value == change.value;
+  });
+}
+
+bool HostChanges::is_noted(const HostChange& change) const {
+  return std::ranges::any_of(made_, [&](const auto& made) { return made.first == change; });
+}
+
+bool HostChanges::is_own(const HostChange& change) const {
+  const auto [path, value] = setting_of(change);
+  return is_noted(change) || read_sysctl(path) != value;
+}
+
 std::string HostChanges::original_sysctl(const std::string& path) const {
   for (const auto& [change, before] : made_) {
-    if (change.kind == HostChange::Kind::kSysctl && change.target == path) return before;
+    if (change.kind == kSysctl && change.target == path) return before;
   }
   return read_sysctl(path);
 }

@@ -2,8 +2,6 @@
 // so that it can be taken back even after a crash.
 #pragma once
 
-#include <map>
-
 #include "proto/base/status.h"
 #include "tools/linux/files.h"
 
@@ -11,18 +9,25 @@ namespace hopstack {
 
 struct HostChange {
   enum class Kind : uint8_t {
-    kUp,       // of the interface `target`
-    kSysctl,   // `target` lies under /proc/sys/net
-    kAddress,  // `value`, with its prefix length, on the interface `target`
-    kRules,    // policy_rules(), for the family "ipv4" or "ipv6"
+    kUp,                 // of the interface `target`
+    kSysctl,             // `target` lies under /proc/sys/net
+    kAddress,            // `value`, with its prefix length, on the interface `target`
+    kDefaultRouteRules,  // for the family "ipv4" or "ipv6"
+    kPrefixRule,         // the same; the mesh's table is emptied when it goes
+    kIpv4Forwarding,     // of what arrives on the interface `target`
+    kIpv6Forwarding,     // which has only one switch, for the `target` "all"
   };
 
   Kind kind;
   std::string target;
   std::string value = "-";
 
+  std::string description() const;
   auto operator<=>(const HostChange&) const = default;
 };
+
+// Whether another program has turned forwarding on for the whole host. Then it stays on.
+bool host_forwards_by_itself(bool ipv4);
 
 class HostChanges {
  public:
@@ -32,17 +37,26 @@ class HostChanges {
   HostChanges& operator=(const HostChanges&) = delete;
   ~HostChanges();
 
-  // Makes these hold, in this order, and takes back all others. It goes on after a failure.
-  absl::Status keep(const std::vector<HostChange>& wanted);
+  // Makes these hold, in this order, and takes back all others. It goes on after a failure. Those
+  // that held before and had to be made again are added to `put_back`.
+  absl::Status keep(const std::vector<HostChange>& wanted, std::vector<HostChange>& put_back);
+  // Whether the settings among them are as wanted.
+  static bool settings_hold(const std::vector<HostChange>& wanted);
+  // Whether it would not hold without the daemon. Only for settings.
+  bool is_own(const HostChange& change) const;
   // What the setting would be without the daemon.
   std::string original_sysctl(const std::string& path) const;
 
  private:
-  absl::Status make(const HostChange& change);
+  bool is_noted(const HostChange& change) const;
+  void take_back_all_but(const std::vector<HostChange>& wanted);
+  // True if anything has changed.
+  absl::StatusOr<bool> make(const HostChange& change);
   absl::Status save() const;
 
   const fs::path journal_;
   std::vector<std::pair<HostChange, std::string>> made_;  // in order, each with the value before
+  std::vector<HostChange> kept_;
 };
 
 }  // namespace hopstack

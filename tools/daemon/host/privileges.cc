@@ -11,6 +11,8 @@
 #include <csignal>
 #include <thread>
 
+#include "tools/linux/process.h"
+
 namespace hopstack {
 namespace {
 
@@ -58,12 +60,19 @@ std::atomic<int> threads_done;
 
 }  // namespace
 
+void hide_memory() {
+  const rlimit no_core{};
+  setrlimit(RLIMIT_CORE, &no_core);
+  prctl(PR_SET_DUMPABLE, 0);
+}
+
 // Capabilities belong to threads, and DPDK has started some of its own. Each is sent a signal and
 // gives them up in the handler, which is how the C library does setuid().
 absl::Status give_up_privileges(const RequiredPrivileges& needs) {
   capabilities_to_keep = CAP_TO_MASK(CAP_NET_ADMIN) |
                          (needs.raw_sockets ? CAP_TO_MASK(CAP_NET_RAW) : 0) |
                          (needs_others_files(needs) ? CAP_TO_MASK(CAP_DAC_OVERRIDE) : 0);
+  Child::reserve_user();
   struct sigaction action{};
   action.sa_flags = SA_RESTART;
   action.sa_handler = [](int) {
@@ -83,10 +92,6 @@ absl::Status give_up_privileges(const RequiredPrivileges& needs) {
     std::this_thread::sleep_for(100us);
   if (error || threads_done < threads)
     return failure("cannot give up the capabilities that are no longer needed");
-
-  // A core dump would hold the keys.
-  const rlimit no_core{};
-  setrlimit(RLIMIT_CORE, &no_core);
   return absl::OkStatus();
 }
 

@@ -13,6 +13,10 @@ struct RequiredPrivileges {
   fs::path folder_to_write;
 };
 
+// The process's memory holds the keys. From now on it leaves no core dump, and only those with
+// CAP_SYS_PTRACE can read or trace it.
+void hide_memory();
+
 // Acts on every thread, for good. No thread may be starting meanwhile.
 absl::Status give_up_privileges(const RequiredPrivileges& needs);
 

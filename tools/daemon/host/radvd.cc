@@ -1,5 +1,9 @@
 #include "tools/daemon/host/radvd.h"
 
+#include <linux/capability.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
 namespace hopstack {
 namespace {
 
@@ -7,11 +11,13 @@ namespace {
 constexpr int kMaxAdvertisedRoutes = 17;
 
 // Linux ignores advertised routes unless it is told otherwise, so the gateway also offers itself as
-// a default router, though the least preferred.
+// a default router, though the least preferred. It names no hop limit, which radvd would try to set
+// on this host too.
 std::string radvd_config(const std::string& lan, Address self, IpPrefixes routes) {
   std::string text = fmt::format(R"(interface {} {{
   AdvSendAdvert on;
   IgnoreIfMissing on;
+  AdvCurHopLimit 0;
   MinRtrAdvInterval 20;
   MaxRtrAdvInterval 60;
   AdvDefaultLifetime 600;
@@ -41,9 +47,20 @@ absl::Status Radvd::advertise(const std::string& lan, Address self, const IpPref
   if (config.empty()) return absl::OkStatus();
 
   if (!is_installed("radvd")) return failure("devices on the LAN get no addresses; install radvd");
-  RETURN_IF_ERROR(write_file(config_file_, config));
-  ASSIGN_OR_RETURN(radvd_, Child::start({"radvd", "--nodaemon", "--logmethod", "stderr", "--config",
-                                         config_file_, "--pidfile", pid_file_}));
+  // Its files are in memory, since it cannot enter the daemon's folders.
+  const Descriptor config_file(memfd_create("radvd.conf", MFD_CLOEXEC));
+  const Descriptor pid_file(memfd_create("radvd.pid", MFD_CLOEXEC));
+  if (write(config_file.get(), config.data(), config.size()) < 0 ||
+      fchmod(config_file.get(), 0444) != 0) {
+    return system_failure("cannot write radvd's config");
+  }
+  const auto path_of = [](int file) {
+    return fmt::format("/proc/self/fd/{}", Child::kFirstFile + file);
+  };
+  ASSIGN_OR_RETURN(
+      radvd_, Child::start({"radvd", "--nodaemon", "--logmethod", "stderr", "--config", path_of(0),
+                            "--pidfile", path_of(1)},
+                           CAP_TO_MASK(CAP_NET_RAW), {config_file.get(), pid_file.get()}));
   config_ = config;
   return absl::OkStatus();
 }
@@ -52,8 +69,6 @@ absl::Status Radvd::advertise(const std::string& lan, Address self, const IpPref
 void Radvd::stop() {
   radvd_.reset();
   config_.clear();
-  unlink(config_file_.c_str());
-  unlink(pid_file_.c_str());
 }
 
 }  // namespace hopstack

@@ -2,14 +2,12 @@
 
 #include <net/if.h>
 
+#include "proto/ip/ipv6.h"
 #include "tools/linux/kernel_parameters.h"
 #include "tools/linux/kernel_routes.h"
 
 namespace hopstack {
 namespace {
-
-// All of fd00::/8 is on the link, so the address brings the route with it.
-constexpr int kMeshPrefixLength = 8;
 
 // Setting one keeps udev from replacing the kernel's random one behind the daemon's back.
 MacAddress mac_for(Address self) {
@@ -25,24 +23,38 @@ absl::StatusOr<Tap> Tap::make(const std::string& name, int mtu, Address self) {
   tap.name_ = name;
   tap.self_ = self;
   tap.mac_ = mac_for(self);
-  // A packet's destination names its node, so there is nothing for neighbour discovery to find
-  // and no use for a link-local address.
-  set_ipv6_option(name, "addr_gen_mode", 1);
-  set_ipv6_option(name, "disable_ipv6", 0);
-  RETURN_IF_ERROR(set_interface_mac(name, tap.mac_));
-  RETURN_IF_ERROR(set_interface_mtu(name, mtu));
-  RETURN_IF_ERROR(change_interface_flags(name, IFF_NOARP, IFF_MULTICAST));
-  RETURN_IF_ERROR(set_interface_up(name, true));
-  RETURN_IF_ERROR(tap.check());
+  tap.mtu_ = mtu;
   tap.index_ = interface_state(name).value_or(InterfaceState()).index;
+  RETURN_IF_ERROR(set_interface_mtu(name, mtu));
+  RETURN_IF_ERROR(tap.restore().status());
+  RETURN_IF_ERROR(set_interface_up(name, true));
+  RETURN_IF_ERROR(tap.restore().status());
   return tap;
 }
 
 absl::Status Tap::check() const {
+  return interface_state(name_) ? absl::OkStatus() : failure("the interface {} was removed", name_);
+}
+
+absl::StatusOr<bool> Tap::restore() const {
   const std::optional<InterfaceState> state = interface_state(name_);
-  if (!state) return failure("the interface {} was removed", name_);
-  return state->is_up ? change_address(Change::kAdd, state->index, self_.host(), kMeshPrefixLength)
-                      : absl::OkStatus();
+  if (!state) return false;
+  const bool is_spoilt = state->mac != mac_ || state->uses_arp ||
+                         std::cmp_less(state->mtu, kIpv6MinMtu) ||
+                         read_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", name_)) == "1";
+  if (is_spoilt) {
+    if (std::cmp_less(state->mtu, kIpv6MinMtu)) RETURN_IF_ERROR(set_interface_mtu(name_, mtu_));
+    // A packet's destination names its node, so there is nothing for neighbour discovery to find
+    // and no use for a link-local address.
+    set_ipv6_option(name_, "addr_gen_mode", 1);
+    set_ipv6_option(name_, "disable_ipv6", 0);
+    RETURN_IF_ERROR(set_interface_mac(name_, mac_));
+    RETURN_IF_ERROR(change_interface_flags(name_, IFF_NOARP, IFF_MULTICAST));
+  }
+  if (!state->is_up) return is_spoilt;
+  ASSIGN_OR_RETURN(const bool lacked_address,
+                   change_address(Change::kAdd, index_, self_.host(), mesh_prefix().length()));
+  return is_spoilt || lacked_address;
 }
 
 }  // namespace hopstack

@@ -13,13 +13,19 @@ class Tap {
   int index() const { return index_; }
   const MacAddress& mac() const { return mac_; }
 
-  // Gives the interface its address again, which it loses when it is set down. Fails if it is gone.
+  const std::string& name() const { return name_; }
+
+  // Fails if the interface is gone.
   absl::Status check() const;
+  // Gives it its settings and its address, if it lacks any. True if it did. Whether it is up is
+  // left to the operator.
+  absl::StatusOr<bool> restore() const;
 
  private:
   Descriptor descriptor_;
   std::string name_;
   int index_ = 0;
+  int mtu_ = 0;
   Address self_;
   MacAddress mac_{};
 };

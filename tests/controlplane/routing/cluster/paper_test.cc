@@ -73,6 +73,28 @@ TEST_CASE_METHOD(Paper, "7.1: a head that hears a request from several gateways 
   CHECK(times_spread.size() > 10);
 }
 
+TEST_CASE_METHOD(Paper, "7.1.3: a gateway that its head tells twice passes a request on once") {
+  const auto& captured = capture();
+  REQUIRE_FALSE(path("E", "K").empty());
+  const auto told = std::ranges::find_if(captured, [&](const Transmission& each) {
+    const std::optional<ControlFrame> frame = ControlFrame::decode(each.frame);
+    wire::cluster::Message message;
+    return frame && frame->sender == node("2").id() && frame->channel == Channel::kRouting &&
+           each.port == link("2", "D")->ends().port &&
+           message.ParseFromString(std::string(as_text(frame->message))) &&
+           !message.request().errands().empty();
+  });
+  REQUIRE(told != captured.end());
+  const uint64_t before = sent("D", "c_rreq");
+  REQUIRE(before > 0);
+  ControlFrame again = ControlFrame::decode(told->frame).value_or(ControlFrame());
+  again.counter += 1 << 20;
+  network().inject_frame(index("D"), link("D", "2")->ends().port,
+                         again.encode(NetworkKey(node("D").config().security.network_keys[0])));
+  network().run_for(100ms);
+  CHECK(sent("D", "c_rreq") == before);
+}
+
 TEST_CASE_METHOD(Paper, "7.2 and 7.3: the routing tables after C_RREP and after C_RCACHED") {
   CHECK(path("E", "K") == Names{"E", "2", "D", "G", "6", "K"});
   CHECK(table("K") == Names{"E 6 [6 3 2] valid"});

@@ -168,6 +168,27 @@ TEST_CASE("the ring forms in seconds while every link loses frames") {
   CHECK(in_seconds(mesh.network().now() - began) < 10);
 }
 
+TEST_CASE("a lost notification or request is sent again within a second") {
+  const auto kind =
+      GENERATE(wire::ssr::Body::kSuccessorNotification, wire::ssr::Body::kConnectionRequest);
+  Mesh mesh("links: [[a, b], [b, c]]");
+  Network& network = mesh.network();
+  std::vector<Time> tries;
+  network.on_transmission = [&](NodeIndex from, PortId port, ByteView frame) {
+    const std::vector<Envelope> sent = envelopes_in({{from, port, copy_of(frame)}});
+    wire::ssr::Body body;
+    const bool is_try = from == 0 && !sent.empty() && body.ParseFromString(sent[0].body) &&
+                        body.kind_case() == kind &&
+                        sent[0].origin().address() == network.address(0);
+    if (is_try) tries.push_back(network.now());
+    network.properties(0).loss[0] = is_try && tries.size() == 1 ? 1 : 0;
+  };
+  mesh.start();
+  if (kind == wire::ssr::Body::kConnectionRequest) mesh.send("a", mesh.packet("a", "c"), "c");
+  REQUIRE(tries.size() >= 2);
+  CHECK(in_seconds(tries[1] - tries[0]) < 1);
+}
+
 TEST_CASE("a source keeps a spare path, the other way round a ring") {
   Mesh mesh("generate: {shape: ring, nodes: 30}\nflows: [{from: 0, to: 10, stop: 1s}]");
   REQUIRE(mesh.start().play().lost == 0);

@@ -181,6 +181,22 @@ TEST_CASE("the news of a dead link stops the search among stale tunnels, though 
   CHECK(tables_are_exact(mesh));
 }
 
+// Its neighbour's news is older and cheaper then, and names no dead link.
+TEST_CASE("a node whose link has become dear takes no tunnel that leads back through itself") {
+  Mesh mesh("links: [[a, b], [b, c]]\nconfig: {routing: {tunnel-vector: {digit_bits: 6}}}",
+            "tunnel-vector");
+  mesh.start().network().properties(1).loss = {0.3, 0.3};
+  int loops = 0;
+  for (int step = 0; step < 10'000; ++step) {
+    if (step % 50 == 0) mesh.network().send_packet(mesh.index("b"), mesh.packet("b", "c"));
+    mesh.network().run_for(1ms);
+    for (const RouteView& route : mesh.node("b").protocol().routes())
+      loops += route.path.size() > 2 ? 1 : 0;
+  }
+  REQUIRE(mesh.link("b", "c")->cost() > 4 * kHopCost);
+  CHECK(loops == 0);
+}
+
 TEST_CASE("a link that is dear in one direction is used in the other") {
   Mesh mesh("links: [{between: [a, d], cost: [5, 1]}, [a, b], [b, c], [c, d]]", "tunnel-vector");
   CHECK(mesh.start().path("a", "d") == Names{"a", "b", "c", "d"});

@@ -1,4 +1,4 @@
-#include "controlplane/keys/network_keys.h"
+#include "proto/crypto/network_keys.h"
 
 #include <sodium.h>
 

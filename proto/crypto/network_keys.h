@@ -3,8 +3,9 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
-#include "proto/planes/session.h"
+#include "proto/crypto/aead.h"
 
 namespace hopstack {
 
@@ -28,6 +29,7 @@ class NetworkKey {
 
 class NetworkKeys {
  public:
+  NetworkKeys() = default;
   explicit NetworkKeys(const std::vector<std::string>& secrets)
       : keys_(secrets.begin(), secrets.end()) {}
 

@@ -1,0 +1,15 @@
+// Reads who may come in: the key `allow`, and the nodes and prefixes that other keys name too.
+#pragma once
+
+#include "controlplane/config/yaml.h"
+#include "controlplane/gateway/gateway_config.h"
+
+namespace hopstack {
+
+absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list);
+
+absl::StatusOr<IpPrefix> read_prefix(const Yaml& value);
+// By its public key, its address or its /64.
+std::optional<Address> node_named_by(const Yaml& value);
+
+}  // namespace hopstack

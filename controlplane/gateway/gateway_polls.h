@@ -1,0 +1,81 @@
+// Keeps asking some gateways whether they are there, and how their uplinks are. The directory only
+// says who they are, and takes minutes to forget one that has died.
+#pragma once
+
+#include <set>
+
+#include "controlplane/paths/routed_messages.h"
+
+namespace hopstack {
+
+namespace wire::directory {
+class UplinkCheck;
+}
+
+// Whether the internet answers over IPv4, and over IPv6.
+struct UplinkHealth {
+  bool ipv4 = false;
+  bool ipv6 = false;
+
+  bool of(bool for_ipv4) const { return for_ipv4 ? ipv4 : ipv6; }
+  bool operator==(const UplinkHealth&) const = default;
+};
+
+class GatewayPolls {
+ public:
+  static constexpr size_t kMaxPolled = 256;
+  // For one in use, which is then given up after about three seconds of silence. A spare is asked
+  // often enough to have a route ready.
+  static constexpr Duration kInUse = 500ms;
+  static constexpr Duration kSpare = 3s;
+  static constexpr Duration kOther = 15s;
+
+  struct Result {
+    // In hops, of which each 10 ms count for one more, as they do for a link.
+    int64_t distance() const { return hops + round_trip / 10ms; }
+    // A first answer has waited for its routes, so it says little of the distance.
+    bool is_measured() const { return answers == kAnswersToMeasure; }
+    bool is_silent() const { return unanswered > kMaxUnanswered; }
+
+    UplinkHealth health;  // all false while it does not answer
+    int hops = 0;
+    Duration round_trip = Duration::max();  // the least of late
+
+    uint64_t check = 0;  // the one that awaits an answer
+    Time asked = kLongAgo;
+    int unanswered = 0;
+    int answers = 0;  // counted only as far as it matters
+  };
+
+  // `on_news` is called whenever a result may have changed.
+  GatewayPolls(Runtime& runtime, RoutedMessages& routed_messages,
+               std::function<Duration(Address)> interval_for, std::function<void()> on_news)
+      : runtime_(runtime),
+        routed_messages_(routed_messages),
+        interval_for_(std::move(interval_for)),
+        on_news_(std::move(on_news)),
+        timer_(runtime.timers, [this] { ask(); }) {}
+
+  // Of too many, those that are polled already stay.
+  void set_gateways(const std::set<Address>& gateways);
+  // False if it answers no question that is open here.
+  bool take_answer(const RoutedMessages::RoutedMessage& routed,
+                   const wire::directory::UplinkCheck& answer);
+
+  const std::map<Address, Result>& results() const { return results_; }
+
+ private:
+  static constexpr int kMaxUnanswered = 5;
+  static constexpr int kAnswersToMeasure = 3;
+
+  void ask();
+
+  Runtime& runtime_;
+  RoutedMessages& routed_messages_;
+  const std::function<Duration(Address)> interval_for_;
+  const std::function<void()> on_news_;
+  std::map<Address, Result> results_;
+  Timer timer_;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,47 @@
+// Any bytes as a message from the kernel, as the file of guests, and as a datagram in the mesh.
+
+#include <netinet/in.h>
+
+#include "controlplane/gateway/guest_addresses.h"
+#include "controlplane/sessions/offer.h"
+#include "dataplane/edge/nested_links.h"
+#include "proto/wire/frame_tag.h"
+#include "tests/fuzz/fuzz.h"
+#include "tools/linux/connections.h"
+#include "tools/linux/kernel_routes.h"
+
+using namespace hopstack;
+
+namespace {
+
+void read_as_guests(ByteView input) {
+  const auto numbers = GuestAddresses::parse("hopstack-guests 1\n" + std::string(as_text(input)));
+  if (!numbers.ok() || numbers->empty()) return;
+  GuestAddresses guests;
+  guests.restore(*numbers, Time());
+  expect(GuestAddresses::parse(*guests.file()).value_or(GuestAddresses::Numbers()) == *numbers,
+         "what is written is read again");
+}
+
+void read_as_datagram(ByteView input) {
+  static const NetworkKeys kKeys({"the key of the fuzzers"});
+  Bytes packet = copy_of(bytes_of(make_ipv6_header({}, {}, IPPROTO_UDP, 10 + input.size())));
+  append(packet, Bytes{0, 0, 0, 0, 0, 0, 0, 0, 0x88, 0xb5});
+  append(packet, input);
+  expect(signer_of_frame(input, kKeys) == nullptr, "no tag is right by chance");
+  if (carries_frame(packet))
+    expect(!is_nested_link(*IpPacket::of(packet), packet, Address(), kKeys), "nor in a datagram");
+}
+
+}  // namespace
+
+void fuzz(ByteView input) {
+  const Bytes aligned = copy_of(input);
+  TrackedConnection::in(NetlinkValue(aligned));
+  if (const std::optional<KernelRoute> route = route_in(NetlinkValue(aligned)))
+    expect(route->destination.length() <= IpPrefix::kBits, "a route has a prefix");
+  const SessionTerms terms({true, 2}, SessionOffer::decode(input));
+  expect(terms.receive_subspaces <= kMaxSubspaces, "an offer asks for no more than there is");
+  read_as_guests(input);
+  read_as_datagram(input);
+}
