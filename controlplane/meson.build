@@ -1,6 +1,7 @@
 controlplane_dep = declare_dependency(
   link_with: static_library('controlplane',
     'config/allow_reader.cc',
+    'config/bound_nics.cc',
     'config/config_reader.cc',
     'config/gateway_reader.cc',
     'config/port_reader.cc',

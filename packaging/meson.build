@@ -1,7 +1,9 @@
 # What is installed beside the two programs.
-configure_file(input: 'hopstack.service.in', output: 'hopstack.service',
-  configuration: {'sbindir': get_option('prefix') / get_option('sbindir')},
-  install_dir: get_option('systemd_unit_dir'))
+foreach unit : ['hopstack.service', 'hopstack-nics.service']
+  configure_file(input: unit + '.in', output: unit, install_dir: get_option('systemd_unit_dir'),
+    configuration: {'bindir': get_option('prefix') / get_option('bindir'),
+                    'sbindir': get_option('prefix') / get_option('sbindir')})
+endforeach
 install_data('hopstack.yaml', install_dir: get_option('datadir') / 'hopstack')
 
 if meson.can_run_host_binaries()

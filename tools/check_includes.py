@@ -23,7 +23,7 @@ LAYERS = [
     "tools/daemon/loop", "tools/daemon/host", "tools/daemon/fast_path", "tools/daemon/api",
     "tools/daemon",
     "tools/client", "tools/rig", "tools/sim", "tools/lab", "tools/report", "tools/bench",
-    "tools/cli/doctor", "tools/cli",
+    "tools/cli/doctor", "tools/cli/nic", "tools/cli",
 ]
 
 # The second of each pair is lower, and yet the rest of the first may not include it.

@@ -11,8 +11,9 @@ readonly BUILD_PACKAGES=(
 readonly RUN_PACKAGES=(ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
 readonly TEST_PACKAGES=(
   build-essential chromium chromium-driver curl conntrack debhelper dpdk-doc git procps python3-pytest
-  python3-selenium systemd tcpdump tshark
+  python3-pytest-xdist python3-selenium systemd tcpdump tshark
 )
+readonly BOX_PACKAGES=(e2fsprogs fdisk mtools openssh-client ovmf qemu-system-x86)
 readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check mypy shellcheck)
 readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 
@@ -21,6 +22,11 @@ readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 readonly FOR_EDITING=(-Dunity=on -Dunity_size=4)
 # A whole library at a time is quicker still where nothing is edited, and clang needs no header of GCC's.
 readonly IN_ONE_GO=(-Dunity=on -Dunity_size=100 -Db_pch=false)
+
+die() {
+  echo "$0: $*" >&2
+  exit 1
+}
 
 require_root() {
   if ((EUID != 0)); then

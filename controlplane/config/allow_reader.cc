@@ -24,6 +24,16 @@ absl::StatusOr<std::span<const Yaml>> part_of(const Yaml& rule, std::string_view
   return rule.items_of(key);
 }
 
+// Whoever writes an address with its network's length may mean either.
+absl::Status add_prefix(const Yaml& value, const IpPrefix& prefix, IpPrefixes& prefixes) {
+  const std::string address = word_in(value).substr(0, word_in(value).find('/'));
+  if (parse_ip(address) != prefix.first())
+    return value.error("this could be one device or many; write {} or {}", address,
+                       prefix.to_string());
+  prefixes.push_back(prefix);
+  return absl::OkStatus();
+}
+
 absl::Status read_from(const Yaml& item, AllowRule& rule) {
   ASSIGN_OR_RETURN(const auto sources, part_of(item, "from"));
   bool is_for_anyone = false;
@@ -33,7 +43,7 @@ absl::Status read_from(const Yaml& item, AllowRule& rule) {
     } else if (const std::optional<Address> node = node_named_by(source)) {
       rule.nodes.push_back(*node);
     } else if (const std::optional<IpPrefix> prefix = IpPrefix::parse(word_in(source))) {
-      rule.sources.push_back(*prefix);
+      RETURN_IF_ERROR(add_prefix(source, *prefix, rule.sources));
     } else {
       return source.error(
           "\"from\" takes any, public keys or addresses, and \"{}\" is none of them; `hopstack "
@@ -47,16 +57,20 @@ absl::Status read_from(const Yaml& item, AllowRule& rule) {
 
 absl::Status read_to(const Yaml& item, Service& service) {
   ASSIGN_OR_RETURN(const auto places, part_of(item, "to"));
+  bool is_anywhere = false;
   for (const Yaml& place : places) {
-    if (folded(word_in(place)) == "gateway") {
+    if (folded(word_in(place)) == "any") {
+      is_anywhere = true;
+    } else if (folded(word_in(place)) == "gateway") {
       service.to_gateway = true;
     } else if (const std::optional<IpPrefix> prefix = IpPrefix::parse(word_in(place))) {
-      service.to.push_back(*prefix);
+      RETURN_IF_ERROR(add_prefix(place, *prefix, service.to));
     } else {
       return place.error("\"to\" takes an address, a prefix or gateway, and \"{}\" is none of them",
                          printable_name(word_in(place)));
     }
   }
+  if (is_anywhere) service = {};
   return absl::OkStatus();
 }
 

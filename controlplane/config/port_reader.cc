@@ -12,20 +12,6 @@
 namespace hopstack {
 namespace {
 
-absl::StatusOr<std::string> read_pci_address(const Yaml& value) {
-  constexpr std::string_view kShape = "xxxx:xx:xx.x";
-  ASSIGN_OR_RETURN(std::string device, value.text());
-  if (device.find('.') == 5) device.insert(0, "0000:");  // as lspci writes it
-  const size_t end = std::min(device.find(','), device.size());
-  std::transform(device.data(), device.data() + end, device.data(), absl::ascii_tolower);
-  const auto fits = [](char shape, char given) {
-    return shape == 'x' ? absl::ascii_isxdigit(given) : shape == given;
-  };
-  if (std::ranges::equal(kShape, device.substr(0, end), fits)) return device;
-  return value.error("\"{}\" is not a PCI address; write it as in \"0000:03:00.0\"",
-                     printable_name(device));
-}
-
 absl::StatusOr<std::string> read_vdev(const Yaml& value) {
   ASSIGN_OR_RETURN(std::string device, value.text());
   const std::string name(device.begin(), std::ranges::find(device, ','));
@@ -74,15 +60,18 @@ absl::Status read_device(const Yaml& item, PortConfig& port) {
 
 absl::StatusOr<PortConfig> read_port(const Yaml& item) {
   if (item.is_map()) {
-    RETURN_IF_ERROR(item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu",
-                                      "optional", "signalling", "probe_interval", "probe_misses",
-                                      "neighbours", "twin", "spread", "trains"}));
+    RETURN_IF_ERROR(
+        item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu", "optional",
+                          "signalling", "probe_interval", "probe_misses", "neighbours", "twin",
+                          "spread", "trains", "mesh", "offloads"}));
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
   RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueuesPerPort));
   RETURN_IF_ERROR(item.read("optional", port.optional));
   RETURN_IF_ERROR(item.read("trains", port.trains));
+  RETURN_IF_ERROR(item.read("mesh", port.mesh));
+  RETURN_IF_ERROR(item.read("offloads", port.offloads));
   RETURN_IF_ERROR(item.read("signalling", port.signalling));
   RETURN_IF_ERROR(item.read("probe_misses", port.probe_misses, 2, 32));
   RETURN_IF_ERROR(item.read("probe_interval", port.probe_interval));
@@ -101,6 +90,8 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
       return twin->error("the host can use a kernel interface as it is; remove \"twin\"");
     ASSIGN_OR_RETURN(port.twin, read_interface_name(*twin));
   }
+  if (!port.mesh && port.twin.empty())
+    return item.error("a port with \"mesh: false\" would carry nothing; give it a \"twin\"");
   if (const Yaml* cost = item.find("cost")) {
     ASSIGN_OR_RETURN(port.cost, read_cost(*cost));
   }
@@ -149,6 +140,20 @@ absl::StatusOr<std::string> read_interface_name(const Yaml& value) {
       "\"{}\" cannot be the name of an interface; list several as [eth1, eth2], and write a NIC "
       "as {{pci: ...}} and a virtual device as {{vdev: ...}}",
       printable_name(name));
+}
+
+absl::StatusOr<std::string> read_pci_address(const Yaml& value) {
+  constexpr std::string_view kShape = "xxxx:xx:xx.x";
+  ASSIGN_OR_RETURN(std::string device, value.text());
+  if (device.find('.') == 5) device.insert(0, "0000:");  // as lspci writes it
+  const size_t end = std::min(device.find(','), device.size());
+  std::transform(device.data(), device.data() + end, device.data(), absl::ascii_tolower);
+  const auto fits = [](char shape, char given) {
+    return shape == 'x' ? absl::ascii_isxdigit(given) : shape == given;
+  };
+  if (std::ranges::equal(kShape, device.substr(0, end), fits)) return device;
+  return value.error("\"{}\" is not a PCI address; write it as in \"0000:03:00.0\"",
+                     printable_name(device));
 }
 
 absl::StatusOr<Cost> read_cost(const Yaml& value) {

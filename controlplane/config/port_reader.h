@@ -11,6 +11,8 @@ absl::StatusOr<std::vector<PortConfig>> read_ports(const Yaml& list);
 absl::StatusOr<std::string> read_interface_name(const Yaml& value);
 
 // A link's cost, which is given in hops.
+// With any arguments for its driver.
+absl::StatusOr<std::string> read_pci_address(const Yaml& value);
 absl::StatusOr<Cost> read_cost(const Yaml& value);
 
 }  // namespace hopstack

@@ -63,8 +63,8 @@ std::string trouble_with(const Announcement& other, const Announcements& all,
   const auto own = std::ranges::find_if(
       config.announce, [&](const IpPrefix& mine) { return mine.overlaps(other.prefix); });
   if (own != config.announce.end()) {
-    return fmt::format(", and this node {}; give one of the two homes other addresses",
-                       own->to_string());
+    return fmt::format(", and this node {}; give one of the two homes other addresses{}",
+                       own->to_string(), *own == other.prefix ? ", unless both serve one LAN" : "");
   }
   const auto rival = [&] {
     const auto found = std::ranges::find(all, other.rival->second, &Announcement::owner);
@@ -104,23 +104,26 @@ std::string_view Announcement::state_name() const {
 
 Announcements judge_announcements(const directory::Records& records,
                                   const AnnouncementContext& context, const Announcements& before) {
-  std::set<std::pair<IpPrefix, Address>> incumbents;
-  for (const Announcement& one : before) {
-    if (one.state == State::kInUse) incumbents.emplace(one.prefix, one.owner);
-  }
+  std::map<std::pair<IpPrefix, Address>, Time> since;
+  for (const Announcement& one : before)
+    since.emplace(std::pair(one.prefix, one.owner), one.in_use_since);
 
   Announcements all;
   for (const directory::Record& record : records) {
     for (const IpPrefix& prefix : record.entry.prefixes) {
       all.push_back({prefix, record.owner, record.entry.name,
-                     state_on_its_own(prefix, record, context), record.expires});
+                     state_on_its_own(prefix, record, context), record.expires,
+                     since.try_emplace({prefix, record.owner}, kNever).first->second});
     }
   }
   std::ranges::sort(all, {}, [&](const Announcement& one) {
-    return std::tuple(context.silent.contains(one.owner),
-                      !incumbents.contains({one.prefix, one.owner}), one.prefix, one.owner);
+    return std::tuple(context.silent.contains(one.owner), one.in_use_since, one.prefix, one.owner);
   });
   settle_clashes(all, context);
+  for (Announcement& one : all) {
+    if (one.state == State::kInUse) one.in_use_since = std::min(one.in_use_since, context.now);
+    if (one.state != State::kInUse && one.state != State::kSilent) one.in_use_since = kNever;
+  }
   std::ranges::stable_sort(all, {}, &Announcement::prefix);
   return all;
 }

@@ -27,6 +27,7 @@ struct Announcement {
   std::string name;  // the owner's
   State state;
   Time expires;
+  Time in_use_since = kNever;  // it stands while the owner is silent
   // Another's prefix that is in use, and that keeps this one out or holds it.
   std::optional<std::pair<IpPrefix, Address>> rival;
 
@@ -40,6 +41,7 @@ inline constexpr size_t kMaxPrefixesInUse = 8192;
 bool is_accepted(const IpPrefix& prefix, const GatewayConfig& config);
 
 struct AnnouncementContext {
+  Time now;
   Address self;
   const GatewayConfig& config;
   const IpPrefixes& own_networks;
@@ -47,8 +49,8 @@ struct AnnouncementContext {
   absl::FunctionRef<bool(const directory::Record&)> may_have_session;
 };
 
-// Where two clash, one whose owner answers wins, then the one that was in use `before`, and then
-// the wider. The result is in the order of the prefixes.
+// Where two clash, one whose owner answers wins, then the one that has been in use for longer, and
+// then the wider. The result is in the order of the prefixes.
 Announcements judge_announcements(const directory::Records& records,
                                   const AnnouncementContext& context, const Announcements& before);
 

@@ -67,7 +67,7 @@ std::optional<Address> Gateway::uplink(bool ipv4) const {
 Announcements Gateway::announcements() const {
   return judge_announcements(
       directory_.watched().under({Kind::kPrefixes}),
-      {runtime_.self.address(), config_, local_networks_.own, silent_,
+      {runtime_.now, runtime_.self.address(), config_, local_networks_.own, silent_,
        [this](const directory::Record& record) { return may_have_session(record); }},
       announcements_);
 }

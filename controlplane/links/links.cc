@@ -45,7 +45,7 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
 
 void Links::set_port(PortId id, const PortState& state) {
   Port& port = *ports_.at(index_of(id));
-  if (port.state == state) return;
+  if (port.state == state || !port.config.mesh) return;
   // Frames bear the port's MAC, so a new one ends its links as a pulled cable would.
   if (port.state.up && port.state.mac != state.mac)
     set_port(id, {port.state.mac, state.mtu, false});

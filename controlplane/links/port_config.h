@@ -31,15 +31,19 @@ struct PortConfig {
   bool trains = true;          // of a kernel interface
   std::optional<bool> spread;  // flows over the lcores, in software
   bool optional = false;
+  bool mesh = true;  // or else the port is only for its twin
+  bool offloads = true;
   bool signalling = false;  // it carries control messages and never data
   // With these, a busy link that goes silent is down after half a second.
   Duration probe_interval = 100ms;  // of a link that carries traffic
   int probe_misses = 8;
   std::vector<NeighbourConfig> neighbours;
-  std::string twin;  // the TAP that gets the frames that are not Hopstack's
+  std::string twin;               // the TAP that gets the frames that are not Hopstack's
+  bool is_named_by_twin = false;  // as a NIC is that the config names as an interface
 
-  // The device without its arguments, which may hold a secret.
-  std::string name() const { return device.substr(0, device.find(',')); }
+  // Without its arguments, which may hold a secret.
+  std::string device_name() const { return device.substr(0, device.find(',')); }
+  std::string name() const { return is_named_by_twin ? twin : device_name(); }
 
   bool operator==(const PortConfig&) const = default;
 };

@@ -71,12 +71,8 @@ absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::create(Options options) {
     if (port.kind == PortKind::kPci) eal_options.pci_devices.push_back(port.arguments);
   }
   if (options.needs_hugepages()) eal_options.memory = MemoryKind::kHugepages;
-  absl::StatusOr<std::unique_ptr<Eal>> eal = Eal::start(eal_options);
-  if (!eal.ok() && !eal_options.pci_devices.empty()) {
-    return failure("port {}: {}", eal_options.pci_devices.front(), message_of(eal.status()));
-  }
-  RETURN_IF_ERROR(eal.status());
-  return std::unique_ptr<Dataplane>(new Dataplane(std::move(options), *std::move(eal)));
+  ASSIGN_OR_RETURN(std::unique_ptr<Eal> eal, Eal::start(eal_options));
+  return std::unique_ptr<Dataplane>(new Dataplane(std::move(options), std::move(eal)));
 }
 
 Dataplane::Dataplane(Options options, std::unique_ptr<Eal> eal)

@@ -53,7 +53,8 @@ void Lcore::run(const std::stop_token& stop) {
 
     if (work > 0) {
       busy_at = now;
-    } else if (polls_all && idle_wait_.is_due(now - busy_at)) {
+      ingress_.disarm_interrupts();
+    } else if (polls_all && idle_wait_.is_due(now - busy_at) && !ingress_.arm_interrupts()) {
       sleep(now - busy_at, stop);
     }
   }
@@ -88,12 +89,13 @@ void Lcore::follow_ports() {
 
 void Lcore::sleep(Duration idle, const std::stop_token& stop) {
   PublishedTables& tables = context_.shared.tables;
-  idle_wait_.sleep(idle, [&] {
+  idle_wait_.sleep(idle, !ingress_.can_rely_on_interrupts(), [&] {
     const bool ports_changed = tables.current().ports_version != ports_version_;
     tables.go_offline(context_.rank.index);
     return ports_changed || host_.has_exceptions() || stop.stop_requested();
   });
   tables.go_online(context_.rank.index);
+  ingress_.disarm_interrupts();
 }
 
 }  // namespace hopstack

@@ -2,6 +2,7 @@
 
 #include <rte_dev.h>
 #include <rte_ethdev.h>
+#include <sys/eventfd.h>
 
 #include "dataplane/ports/mbufs.h"
 
@@ -10,6 +11,22 @@ namespace {
 
 absl::Status check(int result, std::string_view what) {
   return result >= 0 ? absl::OkStatus() : failure("{}: {}", what, rte_strerror(-result));
+}
+
+// By the device's name, since the ports of some NICs are not called by their PCI address.
+std::optional<uint16_t> first_port_of(const std::string& device) {
+  uint16_t id = 0;
+  RTE_ETH_FOREACH_DEV(id) {
+    rte_eth_dev_info info{};
+    if (rte_eth_dev_info_get(id, &info) == 0 && device == rte_dev_name(info.device)) return id;
+  }
+  return std::nullopt;
+}
+
+// On DPDK's interrupt thread.
+int note_link_change(uint16_t /*port*/, rte_eth_event_type /*type*/, void* descriptor,
+                     void* /*details*/) {
+  return eventfd_write(static_cast<Descriptor*>(descriptor)->get(), 1);
 }
 
 }  // namespace
@@ -21,18 +38,19 @@ absl::StatusOr<std::unique_ptr<Device>> Device::open(const DeviceSpec& spec, siz
   if (device->is_virtual_ && rte_dev_probe(spec.arguments.c_str()) != 0) {
     return failure("DPDK has no driver of that name, or the driver refuses its arguments");
   }
-  if (rte_eth_dev_get_port_by_name(device->name_.c_str(), &device->id_) != 0) {
+  const std::optional<uint16_t> id = first_port_of(device->name_);
+  if (!id)
     return failure("{}",
-                   device->is_virtual_
-                       ? "it is not a network device"
-                       : "DPDK finds no NIC there; bind it with `dpdk-devbind.py -b vfio-pci`");
-  }
-  RETURN_IF_ERROR(device->start(spec, lcores, pool));
-
+                   device->is_virtual_ ? "it is not a network device" : "DPDK finds no NIC there");
+  device->id_ = *id;
+  // Nothing tells whether a NIC can interrupt but trying.
+  if (device->is_virtual_ || !device->start(spec, lcores, pool, true).ok())
+    RETURN_IF_ERROR(device->start(spec, lcores, pool, false));
   return device;
 }
 
-absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* pool) {
+absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* pool,
+                           bool with_rx_interrupts) {
   rte_eth_dev_info info{};
   RETURN_IF_ERROR(check(rte_eth_dev_info_get(id_, &info), "it does not describe itself"));
   if (spec.queues > info.max_rx_queues) return failure("it has only {} queues", info.max_rx_queues);
@@ -46,13 +64,23 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
                                        info.flow_type_rss_offloads;
   // For the fast path. A device that offers only a part of it, as virtio does, would then pass on
   // packets whose checksums are unfinished. Other virtual devices would do it in software.
-  if (spec.has_twin && !is_virtual_ &&
-      (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_CHECKSUM) == RTE_ETH_RX_OFFLOAD_CHECKSUM) {
-    config.rxmode.offloads = RTE_ETH_RX_OFFLOAD_CHECKSUM;
+  verifies_checksums_ =
+      spec.offloads && spec.has_twin && !is_virtual_ &&
+      (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_CHECKSUM) == RTE_ETH_RX_OFFLOAD_CHECKSUM;
+  if (verifies_checksums_) config.rxmode.offloads = RTE_ETH_RX_OFFLOAD_CHECKSUM;
+  // With a link interrupt, DPDK no longer asks the NIC for its carrier. The driver for 8257x and
+  // I21x does not set up MSI-X, so that interrupt would never come.
+  has_link_interrupt_ = !is_virtual_ && (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0 &&
+                        std::string_view(info.driver_name) != "net_e1000_em";
+  config.intr_conf = {.lsc = has_link_interrupt_, .rxq = with_rx_interrupts};
+  if (has_link_interrupt_ && !link_changed_.is_open()) {
+    link_changed_ = Descriptor(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
+    rte_eth_dev_callback_register(id_, RTE_ETH_EVENT_INTR_LSC, note_link_change, &link_changed_);
   }
   if (rx_queues_ > 1 && config.rx_adv_conf.rss_conf.rss_hf != 0)
     config.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
-  config.txmode.offloads = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE & info.tx_offload_capa;
+  if (spec.offloads)
+    config.txmode.offloads = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE & info.tx_offload_capa;
   if (spec.mtu) config.rxmode.mtu = *spec.mtu;
   RETURN_IF_ERROR(check(rte_eth_dev_configure(id_, rx_queues_, tx_queues_, &config),
                         "it refuses its settings"));
@@ -73,12 +101,19 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
   // The host's neighbour discovery needs this. Devices that refuse it have no filter.
   if (spec.has_twin) rte_eth_allmulticast_enable(id_);
   const absl::Status started = check(rte_eth_dev_start(id_), "it does not start");
-  return started.ok() ? started : absl::UnavailableError(started.message());
+  if (!started.ok()) return absl::UnavailableError(started.message());
+  has_rx_interrupts_ = with_rx_interrupts;
+  for (uint16_t queue = 0; has_rx_interrupts_ && queue < rx_queues_; ++queue) {
+    has_rx_interrupts_ = rte_eth_dev_rx_intr_ctl_q_get_fd(id_, queue) >= 0 &&
+                         rte_eth_dev_rx_intr_disable(id_, queue) == 0;
+  }
+  return absl::OkStatus();
 }
 
 Device::~Device() {
   if (id_ == UINT16_MAX) return;
   rte_eth_dev_stop(id_);
+  rte_eth_dev_callback_unregister(id_, RTE_ETH_EVENT_INTR_LSC, note_link_change, &link_changed_);
   rte_eth_dev_close(id_);
   if (is_virtual_) rte_eal_hotplug_remove("vdev", name_.c_str());
 }
@@ -88,6 +123,26 @@ Port::Traits Device::traits() const {
   const bool fills_by_dma = !is_virtual_ || name_.starts_with("net_af_xdp") ||
                             name_.starts_with("net_virtio") || name_.starts_with("net_ring");
   return {.rx_queues = rx_queues_, .tx_queues = tx_queues_, .arrives_cold = fills_by_dma};
+}
+
+int Device::interrupt_descriptor(uint16_t queue) const {
+  return has_rx_interrupts_ ? rte_eth_dev_rx_intr_ctl_q_get_fd(id_, queue) : -1;
+}
+
+void Device::arm_interrupt(uint16_t queue) { mask_interrupt(queue, false); }
+
+bool Device::disarm_interrupt(uint16_t queue) {
+  mask_interrupt(queue, true);
+  eventfd_t count = 0;
+  return eventfd_read(interrupt_descriptor(queue), &count) == 0;
+}
+
+// A NIC's queues may share one register for this. An lcore waits here only on its way to sleep or
+// from it, and for as long as another takes to write that register.
+void Device::mask_interrupt(uint16_t queue, bool is_masked) {
+  while (is_masking_.test_and_set(std::memory_order_acquire)) rte_pause();
+  (is_masked ? rte_eth_dev_rx_intr_disable : rte_eth_dev_rx_intr_enable)(id_, queue);
+  is_masking_.clear(std::memory_order_release);
 }
 
 unsigned Device::receive(uint16_t queue, PortContext& /*context*/, Take take) {
@@ -116,6 +171,7 @@ uint16_t Device::mtu() const {
 }
 
 bool Device::has_carrier() const {
+  if (eventfd_t count = 0; has_link_interrupt_) eventfd_read(link_changed_.get(), &count);
   rte_eth_link link{};
   return rte_eth_link_get_nowait(id_, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
 }

@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <filesystem>
 #include <fstream>
 
 namespace hopstack {
@@ -49,6 +50,18 @@ std::vector<std::string> arguments_for(const Eal::Options& options) {
   return arguments;
 }
 
+size_t free_hugepage_bytes() {
+  size_t bytes = 0;
+  std::error_code absent;
+  for (const auto& pool : std::filesystem::directory_iterator("/sys/kernel/mm/hugepages", absent)) {
+    size_t count = 0;
+    std::ifstream(pool.path() / "free_hugepages") >> count;
+    // Its name is as in hugepages-2048kB.
+    bytes += count * std::stoul(pool.path().filename().string().substr(10)) << 10;
+  }
+  return bytes;
+}
+
 bool has_transparent_hugepages() {
   std::string modes;
   std::getline(std::ifstream("/sys/kernel/mm/transparent_hugepage/enabled"), modes);
@@ -58,6 +71,9 @@ bool has_transparent_hugepages() {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
+  const bool lacks_hugepages =
+      options.memory == MemoryKind::kHugepages &&
+      free_hugepage_bytes() < (kHeapMegabytes << 20) + size_t{options.mbufs} * kMbufSize;
   std::vector<std::string> arguments = arguments_for(options);
   std::vector<char*> argv;
   argv.reserve(arguments.size() + 1);
@@ -67,10 +83,12 @@ absl::StatusOr<std::unique_ptr<Eal>> Eal::start(const Options& options) {
   const int error = rte_errno;
   rmdir(rte_eal_get_runtime_dir());  // which EAL makes though it has nothing to put there
 
-  const std::string advice = options.memory == MemoryKind::kHugepages
-                                 ? "; reserve hugepages, as with `sysctl vm.nr_hugepages=256`"
-                                 : "";
-  if (!started) return failure("DPDK cannot start: {}{}", rte_strerror(error), advice);
+  const char* advice =
+      lacks_hugepages ? "; reserve hugepages, as with `sysctl vm.nr_hugepages=256`" : "";
+  if (!started) {
+    return failure("DPDK cannot start: {}{}", rte_strerror(error),
+                   lacks_hugepages ? advice : "; its own lines above say more");
+  }
   std::unique_ptr<Eal> eal(new Eal(options.memory));
   const absl::Status status = eal->make_pool(options);
   if (!status.ok()) return failure("{}{}", message_of(status), advice);

@@ -46,6 +46,14 @@ class Port {
   // How many frames have found its queue full. For the control plane's thread.
   virtual uint64_t missed() const { return 0; }
 
+  // For a port without a descriptor in its traits. If the queue can interrupt, this is a descriptor
+  // that then turns readable, and else -1.
+  virtual int interrupt_descriptor(uint16_t /*queue*/) const { return -1; }
+  // While it is armed, a frame that arrives interrupts. One that was there before may not.
+  virtual void arm_interrupt(uint16_t /*queue*/) {}
+  // Returns whether it has interrupted.
+  virtual bool disarm_interrupt(uint16_t /*queue*/) { return false; }
+
   // These two count what they drop. The first returns how many frames have come in, dropped or not.
   // The second takes a batch over, and returns how many frames have gone out.
   virtual unsigned receive(uint16_t queue, PortContext& context, Take take) = 0;

@@ -12,13 +12,15 @@ IngressStage::IngressStage(LcoreContext& context, TransitStage& transit, Encrypt
 
 // The queues are dealt out like cards.
 void IngressStage::follow_ports(IdleWait& idle_wait) {
+  disarm_interrupts();
   queues_.clear();
   for (size_t id = 0; id < kMaxPorts; ++id) {
     const OpenPort& open = context_.generation->ports[id];
     for (uint16_t queue = 0; queue < open.traits.rx_queues; ++queue) {
       if ((id + queue) % context_.rank.count != context_.rank.index) continue;
-      queues_.push_back({static_cast<PortId>(id), open, queue});
-      idle_wait.watch(open.traits.descriptor);
+      const int interrupt = open.port->interrupt_descriptor(queue);
+      queues_.push_back({static_cast<PortId>(id), open, queue, interrupt >= 0});
+      idle_wait.watch(std::max(open.traits.descriptor, interrupt));
     }
   }
 }
@@ -38,6 +40,28 @@ IngressStage::Polled IngressStage::poll(bool polls_all) {
     egress_.flush();  // while the frames are still in the processor's cache
   }
   return polled;
+}
+
+bool IngressStage::arm_interrupts() {
+  if (is_armed_) return false;
+  for (const RxQueue& queue : queues_) {
+    if (queue.can_interrupt) queue.open.port->arm_interrupt(queue.queue);
+    is_armed_ |= queue.can_interrupt;
+  }
+  return is_armed_;
+}
+
+void IngressStage::disarm_interrupts() {
+  if (!std::exchange(is_armed_, false)) return;
+  for (RxQueue& queue : queues_) {
+    if (queue.can_interrupt)
+      queue.has_interrupted |= queue.open.port->disarm_interrupt(queue.queue);
+  }
+}
+
+bool IngressStage::can_rely_on_interrupts() const {
+  return std::ranges::all_of(
+      queues_, [](const RxQueue& queue) { return queue.has_interrupted || !queue.can_interrupt; });
 }
 
 void IngressStage::take_in(const RxQueue& queue, Mbufs frames, const UdpPath* way_back) {

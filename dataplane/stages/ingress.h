@@ -21,11 +21,20 @@ class IngressStage {
   Polled poll(bool polls_all);
   unsigned poll_handoffs();
 
+  // Before a sleep, the interrupts are armed and the queues then polled once more. False if that
+  // has been done already, or there are none.
+  bool arm_interrupts();
+  void disarm_interrupts();
+  // A queue counts as having an interrupt only once that has come.
+  bool can_rely_on_interrupts() const;
+
  private:
   struct RxQueue {
     PortId id;
     OpenPort open;
     uint16_t queue;
+    bool can_interrupt;
+    bool has_interrupted = false;
     bool was_busy = false;
   };
 
@@ -37,6 +46,7 @@ class IngressStage {
   EncryptStage& encrypt_;
   Egress& egress_;
   std::vector<RxQueue> queues_;
+  bool is_armed_ = false;
 };
 
 }  // namespace hopstack

@@ -26,11 +26,12 @@ void IdleWait::watch(int fd) {
   }
 }
 
-void IdleWait::sleep(Duration idle, absl::FunctionRef<bool()> stay_awake) {
+void IdleWait::sleep(Duration idle, bool naps, absl::FunctionRef<bool()> stay_awake) {
   mailbox_.doorbell.arm();
   const timespec nap = to_timespec(std::min(idle / kIdlePerNap, kLongestNap));
-  const bool woken = !mailbox_.has_mail() && !stay_awake() &&
-                     ppoll(watched_.data(), count_, must_poll_ ? &nap : nullptr, nullptr) > 0;
+  const bool woken =
+      !mailbox_.has_mail() && !stay_awake() &&
+      ppoll(watched_.data(), count_, must_poll_ || naps ? &nap : nullptr, nullptr) > 0;
   mailbox_.doorbell.disarm();
   if (!woken) return;
 

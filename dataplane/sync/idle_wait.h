@@ -5,6 +5,7 @@
 #include <poll.h>
 
 #include "dataplane/sync/mailbox.h"
+#include "proto/planes/hardware.h"
 
 namespace hopstack {
 
@@ -20,14 +21,15 @@ class IdleWait {
   bool is_due(Duration idle) const {
     return idle >= (must_poll_ ? std::max<Duration>(spin_for_, 100us) : spin_for_);
   }
-  // Returns early if `stay_awake` holds once the doorbell is armed.
-  void sleep(Duration idle, absl::FunctionRef<bool()> stay_awake);
+  // Returns early if `stay_awake` holds once the doorbell is armed. With `naps`, it returns soon in
+  // any case, as it does where a queue can only be polled.
+  void sleep(Duration idle, bool naps, absl::FunctionRef<bool()> stay_awake);
 
  private:
   Mailbox& mailbox_;
   const Duration spin_for_;
   bool must_poll_ = false;
-  std::array<pollfd, 2 * kMaxPorts + 2> watched_{};
+  std::array<pollfd, (kMaxQueuesPerPort + 1) * kMaxPorts + 2> watched_;
   size_t count_ = 0;
 };
 

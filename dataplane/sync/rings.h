@@ -14,9 +14,11 @@ namespace hopstack {
 class Ring {
  public:
   // `count` is a power of two.
+  // DPDK 24.11 declares its own function for the size without C linkage.
   Ring(unsigned element_size, unsigned count)
       : ring_(static_cast<rte_ring*>(std::aligned_alloc(
-            RTE_CACHE_LINE_SIZE, rte_ring_get_memsize_elem(element_size, count)))) {
+            RTE_CACHE_LINE_SIZE,
+            RTE_CACHE_LINE_ROUNDUP(sizeof(rte_ring) + size_t{element_size} * count)))) {
     rte_ring_init(ring_.get(), "hopstack", count, RING_F_SP_ENQ | RING_F_SC_DEQ);
   }
 

@@ -1,7 +1,7 @@
-#include <catch2/catch.hpp>
-
 #include <numeric>
 
+#include "controlplane/config/bound_nics.h"
+#include "tests/catch.h"
 #include "tests/compatibility/samples.h"
 #include "tools/rig/rig_reader.h"
 
@@ -91,6 +91,24 @@ TEST_CASE("the keys that say who may come in mean the same") {
              {prefix("10.1.0.0/16")},
              {.to = {prefix("192.168.10.5")}, .tcp = {{80, 80}, {443, 443}}}},
             {.service = {{prefix("192.168.10.0/28")}, true, {{1, 65535}}, {{5000, 5010}}}}});
+}
+
+TEST_CASE("the bound NICs of version 1 are read, and become ports of the config") {
+  const auto parsed = [](const std::string& text) { return value_of(Yaml::parse(text, "sample")); };
+  const BoundNics bound = value_of(BoundNics::read(parsed(sample("nics.yaml"))));
+  CHECK(bound == BoundNics{{{"eth1", "0000:03:00.0", "8086:125c", 2, false},
+                            {"eth2", "0000:04:00.0", "8086:125c"}},
+                           true});
+  CHECK(value_of(BoundNics::read(parsed(bound.to_string()))) == bound);
+
+  Config config = value_of(read_config(parsed(sample("hopstack-nic.yaml")), no_files));
+  for (const BoundNic& nic : bound.nics) REQUIRE(add_to_config(nic, config).ok());
+  Names ports;
+  for (const PortConfig& port : config.ports) {
+    ports.push_back(fmt::format("{} {} {} {}", port.name(), port.device, port.mesh, port.offloads));
+  }
+  CHECK(ports == Names{"eth1 0000:03:00.0 true false", "0000:05:00.0 0000:05:00.0 false false",
+                       "eth2 0000:04:00.0 false true", "udp udp true true"});
 }
 
 TEST_CASE("the guests of version 1 are read, and written the same") {

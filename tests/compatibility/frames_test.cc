@@ -1,6 +1,5 @@
 // Today's code has to make the stored frames byte for byte, and to read them.
 #include <absl/strings/escaping.h>
-#include <catch2/catch.hpp>
 
 #include <sstream>
 
@@ -12,7 +11,9 @@
 #include "proto/directory.pb.h"
 #include "proto/ip/ipv6.h"
 #include "proto/wire/frame_tag.h"
+#include "tests/catch.h"
 #include "tests/compatibility/samples.h"
+#include "tests/hex.h"
 
 namespace hopstack {
 namespace {
@@ -22,7 +23,7 @@ std::string hex_of(ByteView bytes) { return absl::BytesToHexString(std::string(a
 Bytes stored(const std::string& wanted) {
   std::istringstream lines(sample("frames.txt"));
   for (std::string name, hex; lines >> name >> hex;) {
-    if (name == wanted) return copy_of(as_bytes(absl::HexStringToBytes(hex)));
+    if (name == wanted) return from_hex(hex);
   }
   throw std::runtime_error("no frame is stored as " + wanted);
 }

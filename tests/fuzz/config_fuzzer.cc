@@ -1,5 +1,6 @@
-// Any bytes as a config or an identity file.
+// Any bytes as a config, a list of bound NICs or an identity file.
 
+#include "controlplane/config/bound_nics.h"
 #include "proto/base/names.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/mesh.h"
@@ -9,6 +10,7 @@ using namespace hopstack;
 void fuzz(ByteView input) {
   parse_identity_file(as_text(input)).IgnoreError();
   const absl::StatusOr<Yaml> document = Yaml::parse(as_text(input), "node.yaml");
+  if (document.ok()) BoundNics::read(*document).IgnoreError();
   const auto key_file = [](const std::string&) {
     return std::string("sixteen characters or more");
   };

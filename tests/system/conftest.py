@@ -1,10 +1,7 @@
 import os
-import shutil
-import tempfile
-from pathlib import Path
 
 import pytest
-from harness import PROTOCOLS, Daemon, Lab, run
+from harness import PROTOCOLS, Lab, daemon_maker
 from street import NAMES, Street
 
 
@@ -47,23 +44,8 @@ def make_lab(request, tmp_path):
 
 @pytest.fixture
 def make_daemon():
-    """Gives a namespace and a folder for a daemon. The path is short, as a socket's must be."""
-    top = Path(tempfile.mkdtemp(prefix="hopstack-"))
-    daemons = []
-
-    def make(name):
-        (top / name).mkdir()
-        daemons.append(Daemon(f"{top.name}-{name}", top / name))
-        run("ip", "netns", "add", daemons[-1].namespace)
-        return daemons[-1]
-
-    yield make
-    for daemon in daemons:
-        if daemon.process:
-            daemon.process.kill()
-            daemon.process.wait()
-        run("ip", "netns", "delete", daemon.namespace)
-    shutil.rmtree(top)
+    with daemon_maker() as make:
+        yield make
 
 
 @pytest.fixture(params=["linux", "lcores"])

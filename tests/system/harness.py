@@ -3,9 +3,11 @@
 import ctypes
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -64,14 +66,19 @@ class Host:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
-    def socket(self, *arguments):
+    @contextmanager
+    def entered(self):
         libc = ctypes.CDLL(None)
         with open("/proc/self/ns/net") as home, open(f"/run/netns/{self.namespace}") as there:
             assert libc.setns(there.fileno(), CLONE_NEWNET) == 0
             try:
-                return socket.socket(*arguments)
+                yield
             finally:
                 assert libc.setns(home.fileno(), CLONE_NEWNET) == 0
+
+    def socket(self, *arguments):
+        with self.entered():
+            return socket.socket(*arguments)
 
     def packet_socket(self, interface):
         made = self.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
@@ -229,3 +236,25 @@ class Daemon(Host):
     def cable_to(self, other, name):
         run("ip", "link", "add", name, "netns", self.namespace, "type", "veth",
             "peer", "name", name, "netns", other.namespace)
+
+
+@contextmanager
+def daemon_maker():
+    """Gives a namespace and a folder for a daemon. The path is short, as a socket's must be."""
+    top = Path(tempfile.mkdtemp(prefix="hopstack-"))
+    daemons = []
+
+    def make(name):
+        (top / name).mkdir()
+        daemons.append(Daemon(f"{top.name}-{name}", top / name))
+        run("ip", "netns", "add", daemons[-1].namespace)
+        return daemons[-1]
+
+    try:
+        yield make
+    finally:
+        for daemon in daemons:
+            if daemon.process:
+                daemon.crash()
+            run("ip", "netns", "delete", daemon.namespace)
+        shutil.rmtree(top)

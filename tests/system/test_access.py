@@ -20,7 +20,7 @@ def test_allow_opens_what_it_names_and_nothing_else(make_street, way):
     ash.reconfigure(allow=[])
     street.start()
     device, own = street.addresses["ash"], ash.status()["address"]
-    assert ash.status()["open"] == "only ping and the uplink, to every member"
+    assert ash.status()["open"] == "only ping and the uplink, for every member"
     for family in (4, 6):
         assert street.wait_to_reach("ash", street.addresses["birch"][family])
         assert street.wait_to_reach("birch", SERVER[family])
@@ -41,7 +41,7 @@ def test_allow_opens_what_it_names_and_nothing_else(make_street, way):
     shut, opened = Mailbox(street.hosts["ash"], 80), Mailbox(street.hosts["ash"], 9001)
     shut.send(street.hosts["birch"], device[4], "the same port of another protocol")
     assert opened.sender_of(street.hosts["birch"], device[6], "open") and not shut.collect()
-    assert 'tcp 80,443 on 192.168.1.2, to "birch" (fd' in \
+    assert 'tcp 80,443 on 192.168.1.2, for "birch" (fd' in \
         run(HOPSTACK, "status", "--socket", ash.socket_path).stdout
 
 

@@ -127,13 +127,16 @@ def test_the_doctor_says_what_to_do(make_daemon):
     box, other = make_daemon("box"), make_daemon("other")
     box.cable_to(other, "eth1")
     box.run("ip", "link", "set", "eth1", "mtu", 1300)
-    box.configure(["eth1", {"pci": "0000:03:00.0"}], lan="eth1")
+    box.configure(["eth1", {"pci": "0000:03:00.0", "twin": "wan0"}], lan="eth1",
+                  uplink={"offer": "wan0", "check": "192.0.2.1"})
     sysfs = box.folder / "sys"
     device = sysfs / "bus/pci/devices/0000:03:00.0"
     pages = sysfs / "kernel/mm/hugepages/hugepages-2048kB"
     for folder in (device, pages):
         folder.mkdir(parents=True)
     (device / "class").write_text("0x020000\n")
+    (device / "vendor").write_text("0x8086\n")
+    (device / "device").write_text("0xffff\n")
     (device / "driver").symlink_to("../../drivers/igb")
 
     def examine():
@@ -143,6 +146,8 @@ def test_the_doctor_says_what_to_do(make_daemon):
         return done.returncode, {row["check"]: row["remedy"]
                                  for row in json.loads(done.stdout)["findings"] if row["remedy"]}
 
+    assert "apt install librte-meta-net" in examine()[1]["driver"]
+    (device / "device").write_text("0x1533\n")
     code, remedies = examine()
     assert code == 1
     assert "vm.nr_hugepages" in remedies["hugepages"] and "iommu=on" in remedies["iommu"]

@@ -144,6 +144,17 @@ def test_the_hosts_own_networks_within_the_meshs_range_keep_working(make_street)
     assert "overridden" not in warnings_of(ash)
 
 
+def test_a_flood_of_advertised_routes_takes_few_of_the_meshs_own(make_street):
+    street = make_street(2).start()
+    ash = street.gateways["ash"]
+    ip(ash, *(f"route add fd{n % 256:02x}:{n:x}:1:1::/64 dev eth1 proto ra" for n in range(1200)))
+    wait_for(lambda: "is overridden" in warnings_of(ash), "ash has seen them")
+    street.wait_to_reach("birch", "192.168.1.2")
+    ash.reconfigure(allow=[])
+    wait_for(lambda: not seen_as(street.hosts["birch"], "192.168.1.2"), "a reload still counts")
+    assert len(ash.run("ip", "-6", "route", "show", "table", 34997).stdout.splitlines()) < 1000
+
+
 def test_a_node_that_is_no_gateway_is_guarded_too(make_street):
     street = make_street(0)
     a, b = street.add("a"), street.add("b")

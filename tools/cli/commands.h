@@ -7,6 +7,7 @@ namespace hopstack {
 
 void add_init_command(Command& program);
 void add_doctor_command(Command& program);
+void add_nic_commands(Command& program);
 void add_directory_commands(Command& program);
 void add_node_commands(Command& program);
 void add_watch_commands(Command& program);

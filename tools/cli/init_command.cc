@@ -29,7 +29,7 @@ struct InitArguments {
 
 // Ethernet interfaces that the host does not seem to use: no address, no bridge, and not a TAP.
 absl::StatusOr<std::vector<std::string>> spare_interfaces() {
-  ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes(SIZE_MAX - 1));
+  ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes());
   const IpPrefix link_local = *IpPrefix::parse("fe80::/10");
   std::vector<std::string> spare;
   for (const std::string& name : interface_names()) {

@@ -27,6 +27,7 @@ int main(int argc, char** argv) {
       {1, kManual});
   hopstack::add_init_command(program);
   hopstack::add_doctor_command(program);
+  hopstack::add_nic_commands(program);
   hopstack::add_node_commands(program);
   hopstack::add_watch_commands(program);
   hopstack::add_directory_commands(program);

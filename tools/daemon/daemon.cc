@@ -138,12 +138,13 @@ void follow_host(const NetlinkWatch& changes, Ports& ports, const Tap& tap, Cont
     if (const absl::Status status = tap.check(); !status.ok()) loop.stop(status);
     tell_node(node, now);
   });
-  if (ports.has_devices_to_poll()) {
-    loop.every(kPollCarrierEvery, [&ports, tell_node](Node& node, Time now) {
-      ports.poll_devices(now);
-      tell_node(node, now);
-    });
-  }
+  const auto follow_carriers = [&ports, tell_node](Node& node, Time now) {
+    ports.poll_devices(now);
+    tell_node(node, now);
+  };
+  for (const int descriptor : ports.carrier_descriptors())
+    loop.on_readable(descriptor, follow_carriers);
+  if (ports.has_devices_to_poll()) loop.every(kPollCarrierEvery, follow_carriers);
   loop.after(kWaitForFirstPort, [&](Node&, Time) {
     if (const absl::Status status = ports.expect_some_port(); !status.ok()) loop.stop(status);
   });
@@ -177,6 +178,7 @@ absl::Status run_daemon(const std::string& config_path) {
   ASSIGN_OR_RETURN(const KeyPair identity, load_or_make_identity(config.state_dir));
   ASSIGN_OR_RETURN(const Descriptor lock, lock_state_dir(config.state_dir));
   RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
+  RETURN_IF_ERROR(check_pci_ports(config.ports));
   const Address self = address_of(identity.public_key);
 
   ASSIGN_OR_RETURN(const NetlinkWatch changes, NetlinkWatch::open(NETLINK_ROUTE, {RTNLGRP_LINK}));
@@ -191,7 +193,6 @@ absl::Status run_daemon(const std::string& config_path) {
   dataplane->prepare_fast_path();
 
   needs.folder_to_write = beside(config.control_socket, ".");
-  needs.raw_sockets = ports.has_interfaces() || config.udp_port() || config.gateway.forwards();
   RETURN_IF_ERROR(give_up_privileges(needs));
 
   Node node(config, identity, machine_byte(config, ports), random_secret(),

@@ -6,8 +6,21 @@
 
 #include "controlplane/config/config_reader.h"
 #include "proto/base/names.h"
+#include "tools/linux/pci.h"
 
 namespace hopstack {
+
+fs::path nics_file_beside(const std::string& config_path) {
+  return beside(config_path, "nics.yaml");
+}
+
+absl::StatusOr<BoundNics> load_bound_nics(const std::string& config_path) {
+  const fs::path path = nics_file_beside(config_path);
+  if (std::error_code error; !fs::exists(path, error)) return BoundNics();
+  ASSIGN_OR_RETURN(const std::string bytes, read_file(path, kMaxConfigSize));
+  ASSIGN_OR_RETURN(const Yaml document, Yaml::parse(bytes, path));
+  return BoundNics::read(document);
+}
 
 absl::StatusOr<Config> load_config(const std::string& path, std::vector<fs::path>* files_read) {
   const auto read = [&](const fs::path& file) {
@@ -26,6 +39,12 @@ absl::StatusOr<Config> load_config(const std::string& path, std::vector<fs::path
   }
   config.state_dir = beside(path, config.state_dir);
   config.control_socket = beside(path, config.control_socket);
+  ASSIGN_OR_RETURN(const BoundNics bound, load_bound_nics(path));
+  for (const BoundNic& nic : bound.nics) {
+    const PciDevice device(nic.pci);
+    if (device.id() == nic.id && device.driver() == kVfioDriver)
+      RETURN_IF_ERROR(add_to_config(nic, config));
+  }
   return config;
 }
 

@@ -1,14 +1,19 @@
 // A daemon's config as it lies on disk.
 #pragma once
 
-#include "controlplane/config/config.h"
+#include "controlplane/config/bound_nics.h"
 #include "tools/linux/files.h"
 
 namespace hopstack {
 
 inline constexpr std::string_view kDefaultConfigFile = "/etc/hopstack/hopstack.yaml";
 
-// With the name filled in, and with paths that count from the working folder.
+fs::path nics_file_beside(const std::string& config_path);
+// None, if there is no such file.
+absl::StatusOr<BoundNics> load_bound_nics(const std::string& config_path);
+
+// With the name filled in, with the NICs that are bound to DPDK at present as PCI ports, and with
+// paths that count from the working folder.
 absl::StatusOr<Config> load_config(const std::string& path,
                                    std::vector<fs::path>* files_read = nullptr);
 

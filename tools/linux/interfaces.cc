@@ -69,6 +69,14 @@ absl::Status set_interface_mac(const std::string& name, const MacAddress& mac) {
                                       : system_failure("cannot set the MAC of {}", name);
 }
 
+absl::Status rename_interface(const std::string& name, const std::string& new_name) {
+  RETURN_IF_ERROR(set_interface_up(name, false));
+  ifreq request = request_for(name);
+  new_name.copy(request.ifr_newname, IFNAMSIZ - 1);
+  return ask(SIOCSIFNAME, &request) ? absl::OkStatus()
+                                    : system_failure("cannot rename {} to {}", name, new_name);
+}
+
 absl::Status set_interface_mtu(const std::string& name, int mtu) {
   ifreq request = request_for(name);
   request.ifr_mtu = mtu;

@@ -25,6 +25,8 @@ std::optional<InterfaceState> interface_state(const std::string& name);
 absl::Status change_interface_flags(const std::string& name, int set, int clear);
 absl::Status set_interface_up(const std::string& name, bool up);
 absl::Status set_interface_mac(const std::string& name, const MacAddress& mac);
+// It is down afterwards.
+absl::Status rename_interface(const std::string& name, const std::string& new_name);
 absl::Status set_interface_mtu(const std::string& name, int mtu);
 // Of a TAP.
 void set_tap_carrier(const Descriptor& tap, bool has_carrier);

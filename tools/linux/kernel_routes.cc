@@ -4,6 +4,8 @@
 #include <linux/rtnetlink.h>
 #include <sys/socket.h>
 
+#include <map>
+
 namespace hopstack {
 namespace {
 
@@ -114,14 +116,20 @@ absl::StatusOr<std::vector<KernelAddress>> kernel_addresses() {
 absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ipv4) {
   ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
   std::vector<KernelRoute> routes;
+  std::map<uint32_t, size_t> counts;
   const auto take = [&](uint16_t, NetlinkValue message) {
-    if (const auto route = route_in(message); route && routes.size() <= most)
+    if (const auto route = route_in(message); route && counts[route->table]++ < most)
       routes.push_back(*route);
   };
   const rtmsg body{.rtm_family = static_cast<uint8_t>(with_ipv4 ? AF_UNSPEC : AF_INET6)};
-  if (!socket.dump({RTM_GETROUTE, NLM_F_DUMP, body}, [&] { routes.clear(); }, take))
+  if (!socket.dump(
+          {RTM_GETROUTE, NLM_F_DUMP, body},
+          [&] {
+            routes.clear();
+            counts.clear();
+          },
+          take))
     return system_failure("cannot list the host's routes");
-  if (routes.size() > most) return failure("the host has more than {} routes", most);
   return routes;
 }
 

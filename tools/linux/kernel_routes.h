@@ -45,8 +45,9 @@ absl::StatusOr<bool> change_rule(Change change, const RoutingRule& rule);
 absl::StatusOr<std::vector<KernelAddress>> kernel_addresses();
 // Nothing for a route of broadcast or multicast.
 std::optional<KernelRoute> route_in(NetlinkValue message);
-// Of all tables, but without broadcast and multicast. Fails if there are more than `most`.
-absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ipv4 = true);
+// Of all tables, but without broadcast and multicast. Of each table, only the first `most`.
+absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most = SIZE_MAX,
+                                                       bool with_ipv4 = true);
 
 // How many packets the host has sent that the interface has had no room for.
 uint64_t transmit_drops(int interface);

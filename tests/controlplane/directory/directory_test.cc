@@ -1,9 +1,8 @@
-#include <catch2/catch.hpp>
-
 #include "controlplane/directory/ring_keys.h"
 #include "controlplane/runtime/random.h"
 #include "proto/crypto/derive_key.h"
 #include "proto/directory.pb.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

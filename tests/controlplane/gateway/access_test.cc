@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "proto/ip/packet.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tests/packets.h"
 
@@ -46,7 +45,7 @@ links: [[home, mast], [wide, mast], [narrow, mast]])",
   CHECK(owners_in_use(mesh) == in_use);
 }
 
-TEST_CASE("a second gateway of a LAN takes over within five seconds, and is not left again") {
+TEST_CASE("a second gateway of a LAN takes over within five seconds, until the first is back") {
   Mesh mesh(R"(
 nodes:
   - {name: home, config: {accept_routes: private}}
@@ -64,7 +63,22 @@ links: [[home, mast], [mast, one], [mast, other]])",
   CHECK(mesh.send("home", tcp_packet("198.19.0.1", "10.1.0.9"), spare, 500ms).size() == 1);
   mesh.apply(Event::Kind::kStart, first);
   mesh.network().run_for(30s);
-  CHECK(owners_in_use(mesh) == Names{spare});
+  CHECK(owners_in_use(mesh) == first);
+}
+
+TEST_CASE("a home that has been silent gets its prefix back from one that claims a part of it") {
+  Mesh mesh(R"(
+nodes:
+  - {name: home, config: {accept_routes: private}}
+  - {name: owner, config: {announce: 10.1.0.0/24}}
+  - {name: rival, started: false, config: {announce: 10.1.0.240/28}}
+links: [[home, owner], [home, rival]])");
+  mesh.start().apply(Event::Kind::kStart, {"rival"});
+  mesh.network().run_for(5s);
+  mesh.apply(Event::Kind::kCut, {"home", "owner"});
+  REQUIRE(mesh.run_until([&] { return owners_in_use(mesh) == Names{"rival"}; }, 10s));
+  mesh.apply(Event::Kind::kMend, {"home", "owner"});
+  CHECK(mesh.run_until([&] { return owners_in_use(mesh) == Names{"owner"}; }, 20s));
 }
 
 TEST_CASE("a rule for a node covers its home, but not a part of it that another has taken") {
@@ -108,6 +122,7 @@ TEST_CASE("a mistake in who may come in is refused with its cause") {
       {"allow: [{from: []}]", "\"from\" is empty"},
       {"allow: [{to: }]", "\"to\" is empty"},
       {"allow: [{to: printer}]", "an address, a prefix or gateway"},
+      {"allow: [{to: 10.0.0.5/24}]", "write 10.0.0.5 or 10.0.0.0/24"},
       {"allow: [{tcp: 0}]", "from 1 to 65535"},
       {"allow: [{tcp: 65536}]", "from 1 to 65535"},
       {"allow: [{udp: 90-80}]", "ranges such as"},

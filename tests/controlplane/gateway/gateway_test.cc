@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "proto/ip/packet.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tests/packets.h"
 

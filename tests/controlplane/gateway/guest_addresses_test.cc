@@ -1,7 +1,6 @@
 #include "controlplane/gateway/guest_addresses.h"
 
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "proto/base/names.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

@@ -1,8 +1,7 @@
 // After any history of faults, the mesh settles and every connected pair delivers. A history
 // follows from its seed alone, and a failure names the seed.
 
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tools/rig/generators.h"
 

@@ -1,8 +1,8 @@
 // The faults of `hopstack lab chaos` in virtual time, where it can be said how soon is soon enough.
-#include <catch2/catch.hpp>
 #include <fmt/ranges.h>
 
 #include "proto/ip/ipv6.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tools/rig/fault_plan.h"
 

@@ -1,7 +1,6 @@
 // What every routing protocol has to do.
 
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

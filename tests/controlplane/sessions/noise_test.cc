@@ -1,19 +1,15 @@
 #include "controlplane/sessions/noise.h"
 
-#include <absl/strings/escaping.h>
-#include <catch2/catch.hpp>
 #include <nlohmann/json.hpp>
 
 #include <fstream>
 
 #include "proto/crypto/aead.h"
+#include "tests/catch.h"
+#include "tests/hex.h"
 
 namespace hopstack {
 namespace {
-
-Bytes from_hex(const nlohmann::json& text) {
-  return copy_of(as_bytes(absl::HexStringToBytes(text.get<std::string>())));
-}
 
 SecretKey key_from(ByteView bytes) {
   SecretKey key;

@@ -1,6 +1,5 @@
 // What someone without the key can do with the frames that cross a cable.
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

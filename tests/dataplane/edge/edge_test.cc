@@ -1,7 +1,6 @@
-#include <catch2/catch.hpp>
-
 #include "proto/crypto/aead.h"
 #include "proto/ip/ipv6.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

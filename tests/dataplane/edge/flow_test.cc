@@ -1,11 +1,10 @@
 #include "dataplane/edge/flow.h"
 
-#include <catch2/catch.hpp>
-
 #include <random>
 
 #include "dataplane/edge/flow_learner.h"
 #include "dataplane/edge/mss.h"
+#include "tests/catch.h"
 #include "tests/packets.h"
 
 namespace hopstack {

@@ -1,7 +1,6 @@
 #include "dataplane/edge/offload.h"
 
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tests/packets.h"
 
 namespace hopstack {

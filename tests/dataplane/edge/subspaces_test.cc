@@ -1,10 +1,9 @@
 // Several lcores at each end of one session.
-#include <catch2/catch.hpp>
-
 #include <set>
 #include <thread>
 
 #include "dataplane/datapath.h"
+#include "tests/catch.h"
 #include "tests/dataplane/two_link_node.h"
 #include "tests/packets.h"
 

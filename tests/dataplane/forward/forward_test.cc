@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "dataplane/forward/header_prediction.h"
+#include "tests/catch.h"
 #include "tests/dataplane/two_link_node.h"
 
 namespace hopstack {

@@ -1,6 +1,5 @@
 // Real lcores and a control plane that hammers them, on ring devices that loop frames back.
 
-#include <catch2/catch.hpp>
 #include <fcntl.h>
 
 #include <random>
@@ -8,6 +7,7 @@
 
 #include "dataplane/lcore/dataplane.h"
 #include "proto/base/descriptor.h"
+#include "tests/catch.h"
 
 namespace hopstack {
 namespace {

@@ -1,11 +1,10 @@
 #include "dataplane/ports/trains.h"
 
-#include <catch2/catch.hpp>
-
 #include <deque>
 
 #include "dataplane/ports/socket_buffers.h"
 #include "proto/wire/train.h"
+#include "tests/catch.h"
 #include "tests/dataplane/two_link_node.h"
 
 namespace hopstack {

@@ -1,6 +1,6 @@
 #include "proto/base/token_bucket.h"
 
-#include <catch2/catch.hpp>
+#include "tests/catch.h"
 
 namespace hopstack {
 

@@ -1,11 +1,12 @@
 #include "proto/crypto/aead.h"
 
 #include <absl/strings/escaping.h>
-#include <catch2/catch.hpp>
 #include <sodium.h>
 
 #include <future>
 #include <random>
+
+#include "tests/catch.h"
 
 namespace hopstack {
 

@@ -1,9 +1,9 @@
 #include "proto/crypto/replay_window.h"
 
-#include <catch2/catch.hpp>
-
 #include <random>
 #include <set>
+
+#include "tests/catch.h"
 
 namespace hopstack {
 

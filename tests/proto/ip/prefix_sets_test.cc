@@ -1,8 +1,8 @@
 #include "proto/ip/prefix_sets.h"
 
-#include <catch2/catch.hpp>
-
 #include <random>
+
+#include "tests/catch.h"
 
 namespace hopstack {
 

@@ -1,6 +1,6 @@
 #include "proto/wire/frame.h"
 
-#include <catch2/catch.hpp>
+#include "tests/catch.h"
 
 namespace hopstack {
 

@@ -1,9 +1,9 @@
 #include "proto/wire/prefix_map.h"
 
-#include <catch2/catch.hpp>
-
 #include <map>
 #include <random>
+
+#include "tests/catch.h"
 
 namespace hopstack {
 

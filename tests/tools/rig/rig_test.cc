@@ -1,6 +1,6 @@
-#include <catch2/catch.hpp>
 #include <fmt/format.h>
 
+#include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tools/rig/rig_reader.h"
 #include "tools/sim/simulation.h"

@@ -1,46 +1,18 @@
 #include <fmt/core.h>
 
-#include "proto/base/text.h"
 #include "tools/cli/doctor/doctor.h"
-#include "tools/linux/files.h"
+#include "tools/linux/dpdk_readiness.h"
 
 namespace hopstack {
 namespace {
 
 using enum Finding::Verdict;
 
-// DPDK's heap, and for each queue of a NIC the buffers of its two rings.
-constexpr double kBaseMegabytes = 64;
-constexpr double kMegabytesPerQueue = 6;
-
-std::string contents(const fs::path& path) {
-  return std::string(trimmed(read_file(path, 4096).value_or("")));
-}
-
-std::vector<fs::path> entries_of(const fs::path& folder) {
-  std::error_code absent;
-  return {fs::directory_iterator(folder, absent), {}};
-}
-
-std::string driver_of(const fs::path& device) {
-  std::error_code absent;
-  return fs::read_symlink(device / "driver", absent).filename();
-}
-
 Finding check_hugepages(const Config& config, bool has_pci) {
-  double free = 0;
-  double reserved = 0;
-  for (const fs::path& pool : entries_of("/sys/kernel/mm/hugepages")) {
-    const std::string name = pool.filename();  // as in hugepages-2048kB
-    const double each = parse_number(name.substr(10, name.size() - 12)).value_or(0) / 1024;
-    free += each * parse_number(contents(pool / "free_hugepages")).value_or(0);
-    reserved += each * parse_number(contents(pool / "nr_hugepages")).value_or(0);
-  }
+  const auto [free, reserved] = HugepageMegabytes::now();
   const std::string found = fmt::format("{} of {} MB are free", free, reserved);
   if (has_pci || config.memory == MemoryKind::kHugepages) {
-    double needed = kBaseMegabytes;
-    for (const PortConfig& port : config.ports)
-      needed += kMegabytesPerQueue * std::max<double>(port.queues, config.lcores.size());
+    const double needed = hugepage_megabytes_for(config);
     if (free >= needed) return {"hugepages", "", kOk, found};
     // A daemon that runs has taken its share already.
     return {"hugepages", "", reserved >= needed ? kAdvice : kFault,
@@ -53,40 +25,35 @@ Finding check_hugepages(const Config& config, bool has_pci) {
 }
 
 Finding check_iommu(bool has_pci) {
-  if (contents("/sys/module/vfio/parameters/enable_unsafe_noiommu_mode") == "Y") {
+  if (has_iommu()) return {"iommu", "", kOk, "it is on"};
+  const std::optional<Obstacle> obstacle = obstacle_to_iommu();
+  if (!obstacle) {
     return {"iommu", "", kAdvice, "vfio runs without one, so a NIC can write anywhere in memory",
             "turn the IOMMU on if the machine has one"};
   }
-  if (!entries_of("/sys/kernel/iommu_groups").empty()) return {"iommu", "", kOk, "it is on"};
-  if (!has_pci) return {"iommu", "", kOk, "it is off, and only PCI ports need it"};
-  return {"iommu", "", kFault, "it is off, and vfio-pci needs it",
-          "turn VT-d or AMD-Vi on in the firmware, and boot with intel_iommu=on iommu=pt"};
+  return has_pci ? Finding{"iommu", "", kFault, obstacle->found, obstacle->remedy}
+                 : Finding{"iommu", "", kOk, "it is off, and only PCI ports need it"};
 }
 
-Finding check_driver(const std::string& address) {
-  const fs::path device = fs::path("/sys/bus/pci/devices") / address;
-  if (!contents(device / "class").starts_with("0x02")) {
-    return {"driver", address, kFault, "there is no NIC at this address",
-            "`dpdk-devbind.py --status` lists the NICs"};
+// The i225 and the i226.
+bool is_igc(const PciDevice& nic) {
+  constexpr std::array<std::string_view, 8> kIds{"8086:0d9f", "8086:125b", "8086:125c",
+                                                 "8086:125d", "8086:15f2", "8086:15f3",
+                                                 "8086:15f8", "8086:3100"};
+  return std::ranges::count(kIds, nic.id()) > 0;
+}
+
+Finding check_driver(const PortConfig& port) {
+  if (const std::optional<Obstacle> obstacle = obstacle_to_port(port))
+    return {"driver", port.name(), kFault, obstacle->found, obstacle->remedy};
+  if (port.kind == PortKind::kVdev) return {"driver", port.name(), kOk, "it is installed"};
+  const PciDevice nic(port.device_name());
+  if (is_igc(nic)) {
+    return {"driver", port.name(), kAdvice,
+            "under DPDK, an i225 or i226 is reported to hang with Energy-Efficient Ethernet",
+            "turn EEE off at the other end of its cable"};
   }
-  const std::string driver = driver_of(device);
-  // Mellanox's NICs stay with the kernel's driver, which shares them with DPDK.
-  if (driver.starts_with("mlx") || driver == "uio_pci_generic" || driver == "igb_uio")
-    return {"driver", address, kOk, "it is bound to " + driver};
-  if (driver != "vfio-pci") {
-    return {"driver", address, kFault,
-            driver.empty() ? "it is bound to no driver" : "it is bound to " + driver,
-            fmt::format("modprobe vfio-pci && dpdk-devbind.py --bind vfio-pci {}", address)};
-  }
-  for (const fs::path& other : entries_of(device / "iommu_group/devices")) {
-    const std::string its = driver_of(other);
-    if (its.empty() || its == driver || its == "pcieport" || its == "pci-stub") continue;
-    return {
-        "driver", address, kFault,
-        fmt::format("{} is in its IOMMU group, and is bound to {}", other.filename().string(), its),
-        "bind that to vfio-pci too, or move the NIC to another slot"};
-  }
-  return {"driver", address, kOk, "it is bound to vfio-pci"};
+  return {"driver", port.name(), kOk, "it is bound to " + nic.driver()};
 }
 
 }  // namespace
@@ -95,7 +62,8 @@ Findings examine_hardware(const Config& config) {
   const bool has_pci = std::ranges::count(config.ports, PortKind::kPci, &PortConfig::kind) > 0;
   Findings findings{check_hugepages(config, has_pci), check_iommu(has_pci)};
   for (const PortConfig& port : config.ports) {
-    if (port.kind == PortKind::kPci) findings.push_back(check_driver(port.name()));
+    if (port.kind == PortKind::kPci || port.kind == PortKind::kVdev)
+      findings.push_back(check_driver(port));
   }
   if (!has_pci)
     findings.push_back({"driver", "", kOk, "no port is a PCI device, so none has to be bound"});

@@ -77,10 +77,15 @@ void check_port(const Config& config, const PortConfig& port, Findings& findings
   findings.push_back(check_offloads(port.device, false));
 }
 
-void check_gateway(const GatewayConfig& gateway, Findings& findings) {
+void check_gateway(const Config& config, Findings& findings) {
+  const GatewayConfig& gateway = config.gateway;
   for (const auto& [role, name] :
        {std::pair("lan", gateway.lan), {"uplink", gateway.uplink.interface}}) {
     if (name.empty()) continue;
+    if (std::ranges::count(config.ports, name, &PortConfig::twin) > 0) {
+      findings.push_back({role, name, kOk, "it is a twin, which the daemon makes"});
+      continue;
+    }
     findings.push_back(interface_state(name)
                            ? check_offloads(name, true)
                            : Finding{role, name, kFault, "there is no such interface",
@@ -112,7 +117,7 @@ Findings examine_network(const Config& config) {
   for (const PortConfig& port : config.ports) {
     if (port.kind == PortKind::kInterface) check_port(config, port, findings);
   }
-  check_gateway(config.gateway, findings);
+  check_gateway(config, findings);
   return findings;
 }
 

@@ -58,8 +58,8 @@ std::string describe_access(const Node& node) {
   const std::string everyone =
       peers ? fmt::format("the {} of \"allowed_peers\"", peers->size()) : "every member";
   const char* uplink = config.uplink.is_offered() ? " and the uplink" : "";
-  if (!config.allow) {
-    return fmt::format("everything on this host{}{}, to {}",
+  if (!config.allow || std::ranges::count(*config.allow, AllowRule()) > 0) {
+    return fmt::format("everything on this host{}{}, for {}",
                        config.lan.empty() && config.announce.empty() ? "" : " and its networks",
                        uplink, everyone);
   }
@@ -67,10 +67,10 @@ std::string describe_access(const Node& node) {
   const Announcements known = node.gateway().announcements();
   std::vector<std::string> parts;
   for (const AllowRule& rule : *config.allow) {
-    parts.push_back(fmt::format("{}{}, to {}", ports_of(rule.service), places_of(rule.service),
+    parts.push_back(fmt::format("{}{}, for {}", ports_of(rule.service), places_of(rule.service),
                                 rule.is_for_anyone() ? everyone : sources_of(rule, known)));
   }
-  const std::string rest = fmt::format("only ping{}, to {}", uplink, everyone);
+  const std::string rest = fmt::format("only ping{}, for {}", uplink, everyone);
   return parts.empty() ? rest : fmt::format("{}; otherwise {}", list_of(parts, "; "), rest);
 }
 

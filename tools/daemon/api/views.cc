@@ -54,6 +54,11 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
     port.set_mac(to_string(ports.state(id).mac));
     port.set_mtu(ports.state(id).mtu);
     port.set_rx_missed(traffic.missed);
+    if (const Device* device = dataplane.device(id)) {
+      if (device->has_rx_interrupts()) port.add_features("rx-interrupt");
+      if (device->carrier_descriptor() >= 0) port.add_features("link-interrupt");
+      if (device->verifies_checksums()) port.add_features("rx-checksum");
+    }
   }
   for (const std::string& warning : ports.warnings()) status.add_warnings(warning);
 }

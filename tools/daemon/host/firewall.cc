@@ -32,8 +32,10 @@ absl::Status Firewall::apply(const std::string& rules, bool with_fallback) {
               with_fallback ? fmt::format("table inet hopstack_fallback {{\n{}}}\n", rules) : ""))
           .status();
   if (!status.ok()) {
-    return failure("nftables refuses the daemon's table, which takes Linux 5.12 with NAT: {}",
-                   message_of(status));
+    return failure(
+        "nftables refuses the daemon's table, which takes Linux 5.12 with NAT, and no other "
+        "hopstackd in this network namespace: {}",
+        message_of(status));
   }
   applied_ = rules;
   has_fallback_ = with_fallback;

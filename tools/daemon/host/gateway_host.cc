@@ -66,8 +66,9 @@ GatewayHost::GatewayHost(const Config& config, Address self, const Tap& tap, uin
       changes_(journal_of(config)),
       routes_(self),
       wanted_{config.gateway} {
-  for (const PortConfig& port : config.ports)
-    ports_.push_back(port.kind == PortKind::kInterface ? port.device : port.twin);
+  for (const PortConfig& port : config.ports) {
+    if (port.mesh) ports_.push_back(port.kind == PortKind::kInterface ? port.device : port.twin);
+  }
   if (config.gateway.allow) wanted_.routes.permits.emplace();
 }
 
@@ -175,6 +176,10 @@ absl::Status GatewayHost::set_up(const Wanted& now, std::vector<std::string>& tr
   if (tap_was_spoilt) note_put_back(fmt::format("the address and settings of {}", tap_.name()));
 
   ASSIGN_OR_RETURN(const HostView host, HostView::take(tap_.name(), ports_, config));
+  if (std::cmp_greater_equal(std::ranges::count(host.routes, RT_TABLE_MAIN, &KernelRoute::table),
+                             kMaxHostRoutes))
+    troubles.push_back(
+        fmt::format("of the host's routes, only the first {} are heeded", kMaxHostRoutes));
   const RoutePlan plan = routes_.plan(host, config, now.routes.routes);
   const HostSettings settings = HostSettings::of(config, self_, tap_.name(), host, changes_);
   troubles.insert(troubles.end(), plan.warnings.begin(), plan.warnings.end());
@@ -187,6 +192,11 @@ absl::Status GatewayHost::set_up(const Wanted& now, std::vector<std::string>& tr
                                       settings.forwarding, now.allow_has_changed}),
                       config.is_gateway());
   if (!status.ok() && config.is_gateway()) return status;
+  // Another daemon in this network namespace may have the table, and then has the routes too.
+  if (!status.ok()) {
+    note_failure(status, troubles);
+    return absl::OkStatus();
+  }
   settings_ = settings.changes;
   status.Update(keep_settings());
   if (!interface_state(tap_.name()).value_or(InterfaceState()).is_up) {

@@ -63,7 +63,7 @@ absl::StatusOr<bool> change_rules(Change what, const HostChange& change) {
   }
   ASSIGN_OR_RETURN(const bool has_changed, change_rule(what, prefix_rule(ipv4)));
   if (what == Change::kAdd) return has_changed;
-  ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes(2 * kMaxHostRoutes, ipv4));
+  ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes(kMaxHostRoutes, ipv4));
   for (const KernelRoute& route : routes) {
     if (route.table == kMeshRouteTable && route.destination.is_ipv4() == ipv4)
       change_route(Change::kRemove, route).IgnoreError();

@@ -9,6 +9,9 @@ namespace hopstack {
 namespace {
 
 constexpr size_t kMaxRouteWarnings = 4;
+// A gap in the mesh's prefixes takes up to 120 routes.
+constexpr size_t kMaxOwnGaps = 128;
+constexpr size_t kMaxLearntGaps = 16;
 // The most that a provider gives a home, and what a site takes of fd00::/8.
 constexpr int kSiteLength = 48;
 constexpr int kLanSubnetsLength = 56;
@@ -88,8 +91,8 @@ RouteMap routes_into_mesh(AddressMap is_meshed, const IpPrefixes& into_mesh, Add
 
 std::string warning_about(const KernelRoute& overridden) {
   return fmt::format(
-      "the route to {} through {} is overridden, since it would divert the mesh's "
-      "traffic; it may be a stranger's, or two networks may share addresses",
+      "the route to {} through {} is overridden, since it would divert the mesh's traffic; if that "
+      "network is yours, give this host a permanent address in it",
       overridden.destination.to_string(), printable_name(interface_name(overridden.interface)));
 }
 
@@ -147,23 +150,31 @@ MeshRoutes::RankedRoutes MeshRoutes::rank_routes(const HostView& host) {
 
 RoutePlan MeshRoutes::plan(const HostView& host, const GatewayConfig& config,
                            const IpPrefixes& into_mesh) {
+  const RankedRoutes ranked = rank_routes(host);
+  RouteMap own;
+  for (const auto& [route, rank] : ranked) {
+    if (rank == Rank::kOwn && route.table == RT_TABLE_MAIN)
+      own.try_emplace(route.destination, route);
+  }
+  // The control plane may not have heard of a new route yet.
   AddressMap accepted;
   for (const IpPrefix& prefix : into_mesh) {
-    if (!is_default(prefix)) accepted[prefix] = true;
+    if (!is_default(prefix) && find_holding(own, prefix, kAny) == nullptr) accepted[prefix] = true;
   }
   if (config.routes_beyond_mesh()) accepted[config.guest_prefix] = true;
   AddressMap is_meshed = accepted;
   is_meshed[mesh_prefix()] = true;
 
   RoutePlan plan;
-  RouteMap own;
   std::vector<KernelRoute> overridden;
-  for (const auto& [route, rank] : rank_routes(host)) {
+  std::map<Rank, size_t> gaps_left{{Rank::kOwn, kMaxOwnGaps}, {Rank::kYielding, kMaxLearntGaps}};
+  for (const auto& [route, rank] : ranked) {
     const IpPrefix& prefix = route.destination;
     (rank == Rank::kOwn ? plan.local.own : plan.local.nearby).push_back(prefix);
-    if (rank == Rank::kOwn && route.table == RT_TABLE_MAIN) own.try_emplace(prefix, route);
-    if (rank == Rank::kOwn ||
-        (rank == Rank::kYielding && find_holding(accepted, prefix, kAny) == nullptr)) {
+    const auto* around = find_holding(is_meshed, prefix, kAny);
+    if (rank != Rank::kOverridden && (around == nullptr || !around->second)) continue;
+    if (gaps_left[rank] > 0 && (rank == Rank::kOwn || around->first == mesh_prefix())) {
+      --gaps_left[rank];
       is_meshed[prefix] = false;
     } else if (route.table == RT_TABLE_MAIN) {
       overridden.push_back(route);

@@ -14,6 +14,7 @@ inline constexpr uint32_t kMeshRouteTable = 0x88b5;
 inline constexpr uint32_t kUnderlayMark = 0x88b5;
 // Anything wider is a default route in all but name, such as the two halves that VPNs add.
 inline constexpr int kWidestLocalNetwork = 8;
+// In one table. Further ones are not seen.
 inline constexpr size_t kMaxHostRoutes = 32768;
 
 inline bool is_default(const IpPrefix& prefix) {

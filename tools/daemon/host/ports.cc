@@ -1,9 +1,12 @@
 #include "tools/daemon/host/ports.h"
 
+#include <linux/capability.h>
 #include <net/if.h>
 
 #include "dataplane/ports/udp_port.h"
+#include "tools/daemon/host/privileges.h"
 #include "tools/daemon/loop/log.h"
+#include "tools/linux/dpdk_readiness.h"
 #include "tools/linux/interfaces.h"
 #include "tools/linux/kernel_routes.h"
 
@@ -27,7 +30,24 @@ absl::Status about(const PortConfig& port, const absl::Status& status) {
 }  // namespace
 
 DeviceSpec device_spec_for(const PortConfig& port) {
-  return {port.kind, port.device, port.queues, port.mtu, !port.twin.empty(), port.spread};
+  return {port.kind,          port.device, port.queues,  port.mtu,
+          !port.twin.empty(), port.spread, port.offloads};
+}
+
+absl::Status check_pci_ports(const std::vector<PortConfig>& ports) {
+  for (const PortConfig& port : ports) {
+    if (port.kind != PortKind::kPci) continue;
+    if (const std::optional<Obstacle> obstacle = obstacle_to_port(port))
+      return about(port, failure("{}", obstacle->to_string()));
+    const bool is_vfio = PciDevice(port.device_name()).driver() == kVfioDriver;
+    if (is_vfio && !has_iommu() &&
+        !(has_capability(CAP_SYS_ADMIN) && has_capability(CAP_SYS_RAWIO))) {
+      return about(port,
+                   failure("without an IOMMU, the daemon needs CAP_SYS_ADMIN and CAP_SYS_RAWIO "
+                           "to start; `hopstack nic bind --without-iommu` sees to that"));
+    }
+  }
+  return absl::OkStatus();
 }
 
 Ports::Ports(const std::vector<PortConfig>& configs, Dataplane& dataplane) : dataplane_(dataplane) {
@@ -148,8 +168,20 @@ void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier)
   port.state = state;
 }
 
-bool Ports::has_interfaces() const { return std::ranges::any_of(ports_, &Port::is_interface); }
-bool Ports::has_devices_to_poll() const { return std::ranges::any_of(ports_, &Port::is_polled); }
+std::vector<int> Ports::carrier_descriptors() const {
+  std::vector<int> descriptors;
+  for (const Port& port : ports_) {
+    const Device* device = port.is_polled() ? dataplane_.device(port.id) : nullptr;
+    if (device != nullptr && device->carrier_descriptor() >= 0)
+      descriptors.push_back(device->carrier_descriptor());
+  }
+  return descriptors;
+}
+
+bool Ports::has_devices_to_poll() const {
+  return std::cmp_greater(std::ranges::count_if(ports_, &Port::is_polled),
+                          carrier_descriptors().size());
+}
 
 uint64_t Ports::twin_drops() const {
   uint64_t sum = 0;

@@ -10,6 +10,8 @@
 namespace hopstack {
 
 DeviceSpec device_spec_for(const PortConfig& port);
+// Before DPDK starts, whose own errors say little.
+absl::Status check_pci_ports(const std::vector<PortConfig>& ports);
 
 class Ports {
  public:
@@ -26,9 +28,9 @@ class Ports {
 
   // To be called whenever any kernel interface has changed.
   absl::Status follow_interfaces();
-  // Other devices do not tell when their carrier changes.
+  // To be called when one of carrier_descriptors() is readable, and often if some device has none.
   void poll_devices(Time now);
-  bool has_interfaces() const;
+  std::vector<int> carrier_descriptors() const;
   bool has_devices_to_poll() const;
 
   size_t size() const { return ports_.size(); }

@@ -66,11 +66,15 @@ void hide_memory() {
   prctl(PR_SET_DUMPABLE, 0);
 }
 
+bool has_capability(int capability) {
+  CapabilitySets sets{};
+  return call(SYS_capget, sets) && (sets[0].effective & CAP_TO_MASK(capability)) != 0;
+}
+
 // Capabilities belong to threads, and DPDK has started some of its own. Each is sent a signal and
 // gives them up in the handler, which is how the C library does setuid().
 absl::Status give_up_privileges(const RequiredPrivileges& needs) {
-  capabilities_to_keep = CAP_TO_MASK(CAP_NET_ADMIN) |
-                         (needs.raw_sockets ? CAP_TO_MASK(CAP_NET_RAW) : 0) |
+  capabilities_to_keep = CAP_TO_MASK(CAP_NET_ADMIN) | CAP_TO_MASK(CAP_NET_RAW) |
                          (needs_others_files(needs) ? CAP_TO_MASK(CAP_DAC_OVERRIDE) : 0);
   Child::reserve_user();
   struct sigaction action{};

@@ -6,9 +6,9 @@
 namespace hopstack {
 
 // What the daemon still has to do once it runs. It always keeps CAP_NET_ADMIN, to look after the
-// host's addresses and routes.
+// host's addresses and routes, and CAP_NET_RAW, since a reload may bring radvd or an uplink's
+// check.
 struct RequiredPrivileges {
-  bool raw_sockets = false;  // for interfaces that appear later, radvd and the uplink's check
   std::vector<fs::path> files_to_read;
   fs::path folder_to_write;
 };
@@ -16,6 +16,8 @@ struct RequiredPrivileges {
 // The process's memory holds the keys. From now on it leaves no core dump, and only those with
 // CAP_SYS_PTRACE can read or trace it.
 void hide_memory();
+
+bool has_capability(int capability);
 
 // Acts on every thread, for good. No thread may be starting meanwhile.
 absl::Status give_up_privileges(const RequiredPrivileges& needs);

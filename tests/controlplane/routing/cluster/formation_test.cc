@@ -1,5 +1,4 @@
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tests/controlplane/routing/cluster/cluster_mesh.h"
 #include "tools/rig/ground_truth.h"
 

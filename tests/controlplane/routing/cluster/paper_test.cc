@@ -1,8 +1,7 @@
 // The paper's section 7 on its own network, case by case.
 
-#include <catch2/catch.hpp>
-
 #include "proto/cluster.pb.h"
+#include "tests/catch.h"
 #include "tests/controlplane/routing/cluster/cluster_mesh.h"
 
 namespace hopstack {

@@ -1,9 +1,8 @@
 // The paper's relay example, and each of its equations.
 
-#include <catch2/catch.hpp>
-
 #include "controlplane/routing/hybrid/paths.h"
 #include "controlplane/routing/hybrid/relays.h"
+#include "tests/catch.h"
 
 namespace hopstack::hybrid {
 namespace {

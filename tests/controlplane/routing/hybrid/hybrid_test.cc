@@ -1,8 +1,8 @@
 #include "controlplane/routing/hybrid/hybrid.h"
 
-#include <catch2/catch.hpp>
 #include <fmt/format.h>
 
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack {

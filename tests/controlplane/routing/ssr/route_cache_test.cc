@@ -1,6 +1,6 @@
 #include "controlplane/routing/ssr/route_cache.h"
 
-#include <catch2/catch.hpp>
+#include "tests/catch.h"
 
 namespace hopstack::ssr {
 namespace {

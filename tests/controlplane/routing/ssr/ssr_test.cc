@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "controlplane/routing/ssr/codec.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 
 namespace hopstack::ssr {

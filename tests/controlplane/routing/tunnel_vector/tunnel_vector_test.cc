@@ -1,10 +1,10 @@
 #include "controlplane/routing/tunnel_vector/tunnel_vector.h"
 
-#include <catch2/catch.hpp>
 #include <fmt/format.h>
 
 #include "controlplane/routing/tunnel_vector/digits.h"
 #include "controlplane/routing/tunnel_vector/update_exchange.h"
+#include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tools/rig/ground_truth.h"
 

@@ -1,4 +1,3 @@
 // Precompiled for the unit tests.
-#include <catch2/catch.hpp>
-
+#include "tests/catch.h"
 #include "tools/pch/json.h"

@@ -1,0 +1,232 @@
+"""One box's life, from its first boot on. Each test begins where the one before has ended."""
+
+import json
+import re
+import statistics
+
+import pytest
+from box import LAN, LOGIN, MESH, WAN
+from dpdk_homes import Datagrams
+from harness import HOPSTACK, run
+from homes import SERVER, fetches_file, mesh_address, seen_as
+from neighbourhood import CONFIG, KEY
+from release_1 import package_of_release_1
+from variants import package_for
+
+NICS = f"{MESH} {LAN} {WAN}"
+
+
+def owners(box):
+    return {nic["name"]: nic["owner"] for nic in box.ask("nic list")["nics"]}
+
+
+def test_the_image_has_no_secret(street):
+    table = json.loads(run("sfdisk", "--json", street.image).stdout)["partitiontable"]
+    root = f"{street.image}?offset={table['partitions'][2]['start'] * 512}"
+
+    def read(command):
+        return run("debugfs", "-R", command, root).stdout
+
+    passwords = [line.split(":")[1] for line in read("cat /etc/shadow").splitlines()]
+    assert passwords and all(password[0] in "*!" for password in passwords)
+    assert "sshd_config" in read("ls /etc/ssh") and "ssh_host" not in read("ls /etc/ssh")
+    assert not read("cat /etc/machine-id") and "identity" not in read("ls /var/lib/hopstack")
+    assert "debian-security" in read("cat /etc/apt/sources.list")
+
+
+def test_without_a_config_the_console_says_what_to_do(street):
+    shown = street.box.power_on().wait_for_prompt()
+    street.box.cut_power()
+    assert "put hopstack.yaml on the" in shown and "authorized_keys" in shown and MESH in shown
+
+
+def test_power_may_fail_at_any_point_of_the_first_boot(street):
+    box = street.box
+    run("cp", "--sparse=always", street.image, box.disk)
+    run("truncate", "--size", "4G", box.disk)
+    street.write_partition()
+    for writes in (1, 4, 10):
+        box.power_on()
+        for _ in range(writes):
+            before = box.disk.stat().st_mtime_ns
+            box.wait_until(lambda: box.disk.stat().st_mtime_ns != before or "login:" in box.shown(),
+                           "it writes")
+        box.cut_power()
+    street.address = box.power_on().wait_for_daemon()["address"]
+    assert box.sh("systemctl is-system-running --wait").stdout == "running\n"
+    assert int(box.sh("df --output=size -m / | tail -1").stdout) > 3000
+
+
+def test_its_nics_go_to_dpdk(street, variant):
+    box = street.box
+    if not variant.has_iommu:
+        assert "stays a kernel interface" in box.wait_for_prompt()
+        street.wait_for_traffic()
+        assert "IOMMU is off" in box.sh(f"hopstack nic bind {MESH}", check=False).stderr
+        box.sh(f"hopstack nic bind --without-iommu --force {NICS}")
+    if variant.queues > 1:
+        box.sh(f"hopstack nic bind --queues {variant.queues} {NICS}")
+    assert owners(box) == {LOGIN: "kernel", MESH: "dpdk", LAN: "dpdk", WAN: "dpdk"}
+    street.wait_for_traffic()
+    status = box.ask("status")
+    assert (status["memory"], status["lcores"], status["warnings"]) == ("hugepages", variant.queues, [])
+    assert all(set(port["features"]) >= variant.features for port in status["ports"])
+    box.sh("hopstack doctor")
+
+
+@pytest.mark.parametrize("offloads", [False, True])
+def test_traffic_stays_on_the_lcores(street, variant, offloads):
+    box = street.box
+    box.sh(f"hopstack nic bind --queues {variant.queues} {'' if offloads else '--no-offloads'} {NICS}")
+    street.wait_for_traffic()
+    assert offloads or not any("rx-checksum" in port["features"] for port in box.ask("status")["ports"])
+    for host, address in ((street.laptop, "192.168.2.2"), (street.far, mesh_address(street.laptop)),
+                          (street.laptop, SERVER[4]), (street.far, SERVER[6])):
+        before = box.ask("status")["fast_path"]["lcore_packets"]
+        assert fetches_file(host, address)
+        assert box.ask("status")["fast_path"]["lcore_packets"] > before + 1000
+    with Datagrams(street.laptop, street.far, "192.168.2.2") as flow:
+        box.wait_until(lambda: any(row["protocol"] == "udp" and row["packets"] > 100
+                                   for row in box.ask("flows")["flows"]), "it is on the lcores")
+        assert flow.all_have_come_in_order()
+
+
+def test_an_idle_lcore_sleeps_until_a_frame_comes(street, variant, capsys):
+    box = street.box
+
+    def round_trip(count, interval):
+        times = street.laptop.run("ping", "-n", "-c", count, "-i", interval, "192.168.2.2").stdout
+        return statistics.median(map(float, re.findall(r"time=([\d.]+)", times)))
+
+    busy, idle = round_trip(200, 0.002), round_trip(15, 0.3)
+    wakings = int(box.sh("""
+        count() { cat $(grep -l lcore /proc/$(pidof hopstackd)/task/*/comm | sed s/comm/status/) |
+            awk '/^voluntary/ { sum += $2 } END { print sum }'; }
+        before=$(count); sleep 3; echo $(($(count) - before))""").stdout) / 3
+    with capsys.disabled():
+        print(f"\nping: {idle:.2f} ms from idle, {busy:.2f} ms busy; {wakings:.0f} wakings a second")
+    # An lcore that polls naps for 10 ms at most.
+    assert wakings < 50 or "rx-interrupt" not in variant.features
+
+
+def test_a_pulled_cable_is_noticed_and_comes_back(street):
+    box = street.box
+    for nic in (MESH, LAN):
+        for state in ("down", "up"):
+            box.set_cable(nic, state == "up")
+            box.wait_until(lambda: (nic, state) in [(port["name"], port["state"])
+                                                    for port in box.ask("status")["ports"]],
+                           f"{nic} is {state}")
+    street.wait_for_traffic()
+
+
+def test_each_key_that_can_be_reloaded_is(street):
+    box, birch = street.box, street.birch
+
+    def takes_effect(condition, **settings):
+        before = json.loads(box.sh("cat /etc/hopstack/hopstack.yaml").stdout)
+        box.reload(**settings)
+        box.wait_until(condition, f"{settings} counts")
+        box.reload(**{key: before.get(key) for key in settings})
+        street.wait_for_traffic()
+
+    def is_shut(host, address):
+        return lambda: not seen_as(host, address)
+
+    def resolves(name):
+        return birch.run(HOPSTACK, "resolve", name, "--socket", birch.socket_path,
+                         check=False).returncode == 0
+
+    def runs_radvd():
+        return box.sh("pgrep radvd", check=False).returncode == 0
+
+    other = "another key for the boxes alone"
+    process = box.sh("pidof hopstackd").stdout
+    takes_effect(lambda: resolves("crate"), name="crate")
+    takes_effect(lambda: not resolves("box"), publish_name=False)
+    takes_effect(lambda: birch.drops("wrong_key") > 0 and not box.ask("status")["drops"]["wrong_key"],
+                 network_key=other, network_key_file=None, also_accept_key=KEY, rekey_after="2s")
+    takes_effect(is_shut(street.far, "192.168.1.2"), allowed_peers=[])
+    takes_effect(is_shut(street.far, "192.168.1.2"), allow=[])
+    takes_effect(is_shut(street.far, "192.168.1.2"), announce=[])
+    takes_effect(is_shut(street.laptop, "192.168.2.2"), accept_routes=False)
+    takes_effect(is_shut(street.far, SERVER[4]), uplink=None)
+    takes_effect(lambda: "198.18.0.1" in box.sh("ip address show hop0").stdout,
+                 guest_prefix="198.18.0.0/16")
+    takes_effect(lambda: not box.ask("status")["fast_path"]["on"], fast_path=False)
+    assert box.sh("pidof hopstackd").stdout == process
+
+    # A node that has started with no more than PCI ports can still come to have a LAN.
+    box.edit_config(lan=None, announce=None, uplink=None, accept_routes=None)
+    box.sh("systemctl restart hopstack")
+    assert not runs_radvd()
+    box.reload(**CONFIG)
+    street.wait_for_traffic()
+    assert runs_radvd() and not box.ask("status")["warnings"]
+
+
+def test_it_comes_back_after_a_kill_and_after_a_reboot(street):
+    box = street.box
+    box.sh("kill -9 $(pidof hopstackd)")
+    box.wait_until(lambda: box.sh("systemctl show -p NRestarts hopstack").stdout == "NRestarts=1\n",
+                   "systemd starts it again")
+    street.wait_for_traffic()
+    boot = box.sh("cat /proc/sys/kernel/random/boot_id").stdout
+    box.sh("reboot", check=False)
+    box.wait_until(lambda: box.sh("cat /proc/sys/kernel/random/boot_id", check=False).stdout
+                   not in ("", boot), "it has booted again")
+    assert box.wait_for_daemon()["address"] == street.address and owners(box)[MESH] == "dpdk"
+    street.wait_for_traffic()
+
+
+def test_a_nic_goes_back_and_the_one_in_use_is_refused(street, variant):
+    box = street.box
+    assert "carries your login" in box.sh(f"env -i /usr/bin/hopstack nic bind {LOGIN}",
+                                          check=False).stderr
+    box.sh(f"hopstack nic unbind {WAN}")
+    assert owners(box)[WAN] == "kernel"
+    street.wait_for_traffic()
+    assert "carries the default route" in box.sh(f"hopstack nic bind {WAN}", check=False).stderr
+    box.sh(f"hopstack nic bind --force --queues {variant.queues} {WAN}")
+    assert owners(box)[WAN] == "dpdk"
+    street.wait_for_traffic()
+
+
+def test_power_may_fail_while_files_are_written(street):
+    box = street.box
+    with box.desk.background(*box.ssh(f"""systemctl stop hopstack
+            while hopstack nic bind --queues {box.variant.queues} {NICS}; do :; done""")) as writer:
+        for _ in range(30):
+            assert "is DPDK's now" in writer.stdout.readline()
+        box.cut_power()
+    # A config with a mistake on the partition does not replace the one that works.
+    box.put("hopstack.yaml.txt", json.dumps(CONFIG | {"lan": "no such/name"}))
+    assert box.power_on().wait_for_daemon()["address"] == street.address
+    assert "is not used: hopstackd: hopstack.yaml:1" in box.wait_for_prompt()
+    assert owners(box)[LAN] == "dpdk"
+    street.wait_for_traffic()
+
+
+def test_a_new_kernel_finds_its_way_to_the_boot_loader(street):
+    listing = street.box.sh("""rm -r /boot/efi/loader/entries/* /boot/efi/hopstack/*
+        run-parts --arg=$(uname -r) --arg=/boot/vmlinuz-$(uname -r) --regex=systemd-boot \\
+            /etc/kernel/postinst.d >&2; cat /boot/efi/loader/entries/*""").stdout
+    assert "intel_iommu=on" in listing and "initrd" in listing
+
+
+def test_release_1_is_upgraded_with_its_address(street, variant):
+    if variant.suite != "bookworm" or not variant.has_iommu:
+        pytest.skip("release 1 has a package only for Debian 12, and needs an IOMMU")
+    box = street.box
+    box.upload(package_of_release_1(), "/root/old.deb")
+    box.upload(package_for(variant.suite), "/root/new.deb")
+    box.sh("systemctl stop hopstack; rm /etc/hopstack/nics.yaml /var/lib/hopstack/*")
+    box.edit_config(accept_routes=True, ports=[{"pci": f"0000:00:0{nic[-1]}.0", "twin": nic}
+                                               for nic in (MESH, LAN, WAN)])
+    box.sh("dpkg --install --force-confold old.deb && systemctl restart hopstack")
+    old = box.wait_for_daemon()
+    street.wait_for_traffic()
+    box.sh("dpkg --install --force-confold new.deb")
+    new = box.wait_for_daemon()
+    assert (old["version"], new["address"]) == ("0.1.0", old["address"]) and new["version"] != "0.1.0"
+    street.wait_for_traffic()
