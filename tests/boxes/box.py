@@ -15,8 +15,8 @@ TUNSETIFF, IFF_TAP, IFF_NO_PI, IFF_MULTI_QUEUE, IFF_VNET_HDR = 0x400454CA, 2, 0x
 ADDRESS = "10.99.0.2"
 # By their slots. The first stays with the kernel, for the login.
 LOGIN, MESH, LAN, WAN = NICS = [f"enp0s{slot}" for slot in range(4, 8)]
-# Without KVM, a boot takes over a minute.
-PATIENCE = 600
+# Without KVM, a boot takes minutes.
+PATIENCE = 900
 
 
 def open_tap(host, name, queues):
@@ -75,6 +75,7 @@ class Box:
         if self.qemu:
             self.qemu.kill()
             self.qemu.wait()
+            run("ssh", "-F", "none", "-S", self.folder / "ssh", "-O", "exit", ADDRESS, check=False)
 
     def close(self):
         self.cut_power()
@@ -104,7 +105,9 @@ class Box:
 
     def ssh(self, script):
         return ["ssh", "-F", "none", "-i", self.folder / "key", "-o", "BatchMode=yes",
-                "-o", "ConnectTimeout=5", "-o", "ServerAliveInterval=10",
+                "-o", "ConnectTimeout=30", "-o", "ServerAliveInterval=10",
+                "-o", "ControlMaster=auto", "-o", f"ControlPath={self.folder}/ssh",
+                "-o", "ControlPersist=60",
                 "-o", "StrictHostKeyChecking=accept-new", "-o", "LogLevel=ERROR",
                 "-o", f"UserKnownHostsFile={self.folder}/hosts", f"root@{ADDRESS}", script]
 

@@ -52,6 +52,11 @@ def test_power_may_fail_at_any_point_of_the_first_boot(street):
             box.wait_until(lambda: box.disk.stat().st_mtime_ns != before or "login:" in box.shown(),
                            "it writes")
         box.cut_power()
+
+
+def test_it_takes_its_config_from_the_partition_and_fills_the_disk(street):
+    box = street.box
+    street.write_partition()
     street.address = box.power_on().wait_for_daemon()["address"]
     assert box.sh("systemctl is-system-running --wait").stdout == "running\n"
     assert int(box.sh("df --output=size -m / | tail -1").stdout) > 3000
