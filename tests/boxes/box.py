@@ -45,7 +45,8 @@ class Box:
 
     def put(self, name, content):
         """As a laptop would, on the disk's first partition."""
-        (self.folder / "upload").write_bytes(content.encode() if isinstance(content, str) else content)
+        (self.folder / "upload").write_bytes(
+            content.encode() if isinstance(content, str) else content)
         run("mcopy", "-o", "-i", f"{self.disk}@@1M", self.folder / "upload", f"::{name}")
 
     def power_on(self):
@@ -131,7 +132,8 @@ class Box:
         path = "/etc/hopstack/hopstack.yaml"
         config = json.loads(self.sh(f"cat {path}").stdout) | settings
         self.sh(f"cat >{path}",
-                input=json.dumps({key: value for key, value in config.items() if value is not None}))
+                input=json.dumps({key: value for key, value in config.items()
+                                  if value is not None}))
 
     def reload(self, **settings):
         self.edit_config(**settings)

@@ -16,7 +16,8 @@ def pytest_addoption(parser):
 
 def pytest_generate_tests(metafunc):
     option = metafunc.config.getoption
-    metafunc.parametrize("variant", list(VARIANTS) if option("all") else option("box") or ["virtio"],
+    metafunc.parametrize("variant",
+                         list(VARIANTS) if option("all") else option("box") or ["virtio"],
                          indirect=True, scope="module")
 
 

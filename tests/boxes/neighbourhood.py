@@ -53,9 +53,11 @@ class Neighbourhood:
 
     def wait_for_traffic(self):
         for host, address, source in (
-                (self.laptop, "192.168.2.2", "192.168.1.2"), (self.far, "192.168.1.2", "192.168.2.2"),
+                (self.laptop, "192.168.2.2", "192.168.1.2"),
+                (self.far, "192.168.1.2", "192.168.2.2"),
                 (self.laptop, SERVER[4], "198.51.101.2"), (self.far, SERVER[4], "198.51.101.2"),
-                (self.laptop, SERVER[6], "2001:db8:101::2"), (self.far, SERVER[6], "2001:db8:101::2")):
+                (self.laptop, SERVER[6], "2001:db8:101::2"),
+                (self.far, SERVER[6], "2001:db8:101::2")):
             self.box.wait_until(lambda: seen_as(host, address) == source,
                                 f"{host.folder.name} reaches {address}")
 

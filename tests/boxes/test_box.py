@@ -74,7 +74,8 @@ def test_its_nics_go_to_dpdk(street, variant):
     assert owners(box) == {LOGIN: "kernel", MESH: "dpdk", LAN: "dpdk", WAN: "dpdk"}
     street.wait_for_traffic()
     status = box.ask("status")
-    assert (status["memory"], status["lcores"], status["warnings"]) == ("hugepages", variant.queues, [])
+    assert (status["memory"], status["lcores"]) == ("hugepages", variant.queues)
+    assert not status["warnings"]
     assert all(set(port["features"]) >= variant.features for port in status["ports"])
     box.sh("hopstack doctor")
 
@@ -82,9 +83,11 @@ def test_its_nics_go_to_dpdk(street, variant):
 @pytest.mark.parametrize("offloads", [False, True])
 def test_traffic_stays_on_the_lcores(street, variant, offloads):
     box = street.box
-    box.sh(f"hopstack nic bind --queues {variant.queues} {'' if offloads else '--no-offloads'} {NICS}")
+    flag = "" if offloads else "--no-offloads"
+    box.sh(f"hopstack nic bind --queues {variant.queues} {flag} {NICS}")
     street.wait_for_traffic()
-    assert offloads or not any("rx-checksum" in port["features"] for port in box.ask("status")["ports"])
+    assert offloads or not any("rx-checksum" in port["features"]
+                               for port in box.ask("status")["ports"])
     for host, address in ((street.laptop, "192.168.2.2"), (street.far, mesh_address(street.laptop)),
                           (street.laptop, SERVER[4]), (street.far, SERVER[6])):
         before = box.ask("status")["fast_path"]["lcore_packets"]
@@ -109,7 +112,7 @@ def test_an_idle_lcore_sleeps_until_a_frame_comes(street, variant, capsys):
             awk '/^voluntary/ { sum += $2 } END { print sum }'; }
         before=$(count); sleep 3; echo $(($(count) - before))""").stdout) / 3
     with capsys.disabled():
-        print(f"\nping: {idle:.2f} ms from idle, {busy:.2f} ms busy; {wakings:.0f} wakings a second")
+        print(f"\nping: {idle:.2f} ms from idle, {busy:.2f} ms busy; {wakings:.0f} wakings/s")
     # An lcore that polls naps for 10 ms at most.
     assert wakings < 50 or "rx-interrupt" not in variant.features
 
@@ -149,7 +152,8 @@ def test_each_key_that_can_be_reloaded_is(street):
     process = box.sh("pidof hopstackd").stdout
     takes_effect(lambda: resolves("crate"), name="crate")
     takes_effect(lambda: not resolves("box"), publish_name=False)
-    takes_effect(lambda: birch.drops("wrong_key") > 0 and not box.ask("status")["drops"]["wrong_key"],
+    takes_effect(lambda: birch.drops("wrong_key") > 0
+                 and not box.ask("status")["drops"]["wrong_key"],
                  network_key=other, network_key_file=None, also_accept_key=KEY, rekey_after="2s")
     takes_effect(is_shut(street.far, "192.168.1.2"), allowed_peers=[])
     takes_effect(is_shut(street.far, "192.168.1.2"), allow=[])
@@ -233,5 +237,6 @@ def test_release_1_is_upgraded_with_its_address(street, variant):
     street.wait_for_traffic()
     box.sh("dpkg --install --force-confold new.deb")
     new = box.wait_for_daemon()
-    assert (old["version"], new["address"]) == ("0.1.0", old["address"]) and new["version"] != "0.1.0"
+    assert (old["version"], new["address"]) == ("0.1.0", old["address"])
+    assert new["version"] != "0.1.0"
     street.wait_for_traffic()

@@ -22,7 +22,8 @@ VARIANTS = {
     "vmxnet3": Variant("trixie", "vmxnet3", INTERRUPTS),
     "queues": Variant("trixie", VIRTIO + ",mq=on,vectors=8", INTERRUPTS, queues=2),
     "debian-12": Variant("bookworm", VIRTIO, INTERRUPTS),
-    "no-iommu": Variant("bookworm", "virtio-net-pci,disable-legacy=on", INTERRUPTS, has_iommu=False),
+    "no-iommu": Variant("bookworm", "virtio-net-pci,disable-legacy=on", INTERRUPTS,
+                        has_iommu=False),
 }
 
 

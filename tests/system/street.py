@@ -86,7 +86,8 @@ class Street:
     def __init__(self, make_daemon, on_lcores, names=NAMES):
         self.on_lcores = on_lcores
         self.make_host = make_daemon
-        self.switch, self.stranger, self.internet = map(self.add, ("switch", "stranger", "internet"))
+        self.switch, self.stranger, self.internet = map(
+            self.add, ("switch", "stranger", "internet"))
         ip(self.switch, "link add br0 up type bridge mcast_snooping 0")
         self.plug(self.stranger, "eth0")
         self.stranger.run("ethtool", "-K", "eth0", "tx", "off")
@@ -132,7 +133,8 @@ class Street:
         ip(gateway.start(), f"address replace 192.168.{number}.1/24 dev lan")
         if number == 1:
             ip(gateway, "address replace 198.51.101.2/24 dev wan",
-               "route replace default via 198.51.101.1", "address replace 2001:db8:101::2/64 dev wan",
+               "route replace default via 198.51.101.1",
+               "address replace 2001:db8:101::2/64 dev wan",
                "route replace default via 2001:db8:101::1")
 
     def start(self):

@@ -27,7 +27,7 @@ def traces_on(host):
     settings = host.run("sysctl", "-a", "-r", "^net.ipv[46].(conf|ip_forward)").stdout
     routes = [host.run("ip", family, *what).stdout for family in ("-4", "-6")
               for what in (["rule"], ["route", "show", "table", "all", "proto", "181"], ["route"],
-                            ["-brief", "address", "show", "scope", "global"])]
+                           ["-brief", "address", "show", "scope", "global"])]
     return settings, *routes, host.run("nft", "list", "ruleset").stdout, \
         run("ip", "netns", "pids", host.namespace).stdout
 

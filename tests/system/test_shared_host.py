@@ -50,7 +50,8 @@ def test_routes_and_rules_are_marked_and_outlive_networkd(make_street, tmp_path)
     wait_until_birch_reaches_all(street)
     for family in ("-4", "-6"):
         rules = json.loads(birch.run("ip", "-j", "-d", "-N", family, "rule").stdout)
-        routes = json.loads(birch.run("ip", "-j", "-N", family, "route", "list", "table", 34997).stdout)
+        routes = json.loads(
+            birch.run("ip", "-j", "-N", family, "route", "list", "table", 34997).stdout)
         own = [rule for rule in rules if 0 < rule["priority"] < 32766] + routes
         assert len(own) > 4 and {entry["protocol"] for entry in own} == {"181"}
 
@@ -73,7 +74,8 @@ def test_routes_and_rules_are_marked_and_outlive_networkd(make_street, tmp_path)
 def add_container(street, gateway):
     container = street.add("container")
     join(gateway, "bridge0", container, "eth0")
-    ip(gateway, "address add 172.17.0.1/16 dev bridge0", "address add 2001:db8:17::1/64 dev bridge0")
+    ip(gateway, "address add 172.17.0.1/16 dev bridge0",
+       "address add 2001:db8:17::1/64 dev bridge0")
     ip(container, "address add 172.17.0.2/16 dev eth0", "route add default via 172.17.0.1",
        "address add 2001:db8:17::2/64 dev eth0", "route add default via 2001:db8:17::1")
     ip(street.internet, "route add 172.17.0.0/16 via 198.51.101.2",
@@ -108,9 +110,11 @@ def test_trains_do_not_get_as_far_as_routing(make_street):
         chain last { type filter hook prerouting priority 350; ip daddr 192.0.0.8 counter; }; }""")
 
     def count(chain):
-        return int(birch.run("nft", "list chain ip watch", chain).stdout.split("packets")[1].split()[0])
+        listed = birch.run("nft", "list chain ip watch", chain).stdout
+        return int(listed.split("packets")[1].split()[0])
 
-    wait_for(lambda: fetches_file(street.hosts["birch"], "192.168.1.2") and count("first"), "trains")
+    wait_for(lambda: fetches_file(street.hosts["birch"], "192.168.1.2") and count("first"),
+             "trains")
     assert count("last") == 0
 
 
@@ -125,7 +129,8 @@ def test_the_daemon_cannot_be_read_by_its_user_and_radvd_is_nobody(make_street):
     as_user = ["setpriv", "--bounding-set=-all,+net_admin,+net_raw", "--inh-caps=-all"]
     assert run(*as_user, "sh", "-c", "head -c 1 /proc/$$/environ").stdout
     for file in ("environ", "mem", "maps"):
-        assert "Permission denied" in run(*as_user, "cat", f"/proc/{pid}/{file}", check=False).stderr
+        attempt = run(*as_user, "cat", f"/proc/{pid}/{file}", check=False)
+        assert "Permission denied" in attempt.stderr
 
     children = [child for task in os.listdir(f"/proc/{pid}/task")
                 for child in Path(f"/proc/{pid}/task/{task}/children").read_text().split()]
@@ -160,4 +165,5 @@ def test_each_key_in_the_manual_counts_as_published(tmp_path):
     assert found
     for line in set(found.splitlines()):
         (tmp_path / "hopstack.yaml").write_text(f"{line}\nports: [eth1]\n")
-        assert "published" in run(HOPSTACKD, "--config", tmp_path / "hopstack.yaml", "--check").stderr
+        checked = run(HOPSTACKD, "--config", tmp_path / "hopstack.yaml", "--check")
+        assert "published" in checked.stderr

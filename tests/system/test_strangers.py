@@ -17,7 +17,8 @@ def prefix_of(gateway):
 
 def route_through(stranger, interface, gateway, gateways_interface, *prefixes):
     """Sends these to the gateway's MAC, whether or not it answers to ARP."""
-    mac = json.loads(gateway.run("ip", "-j", "link", "show", gateways_interface).stdout)[0]["address"]
+    mac = json.loads(
+        gateway.run("ip", "-j", "link", "show", gateways_interface).stdout)[0]["address"]
     ip(stranger, f"neighbour replace fe80::99 lladdr {mac} dev {interface}",
        *(f"route replace {prefix} via inet6 fe80::99 dev {interface}" for prefix in prefixes))
 
@@ -119,7 +120,8 @@ def test_no_route_of_a_strangers_takes_traffic_out_of_the_mesh(make_street, way)
 
         for target in targets:
             for source in (ash, street.hosts["ash"]):
-                wait_for(lambda: seen_as(source, target), f"{source.folder.name} still reaches {target}")
+                wait_for(lambda: seen_as(source, target),
+                         f"{source.folder.name} still reaches {target}")
         assert ash.ping(far[4], "-p", b"secret".hex()).returncode == 0
         private = [socket.inet_pton(socket.AF_INET6 if ":" in target else socket.AF_INET, target)
                    for target in targets[:3]]
