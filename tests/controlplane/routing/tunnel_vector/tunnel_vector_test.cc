@@ -183,18 +183,19 @@ TEST_CASE("the news of a dead link stops the search among stale tunnels, though 
 
 // Its neighbour's news is older and cheaper then, and names no dead link.
 TEST_CASE("a node whose link has become dear takes no tunnel that leads back through itself") {
-  Mesh mesh("links: [[a, b], [b, c]]\nconfig: {routing: {tunnel-vector: {digit_bits: 6}}}",
-            "tunnel-vector");
-  mesh.start().network().properties(1).loss = {0.3, 0.3};
-  int loops = 0;
-  for (int step = 0; step < 10'000; ++step) {
-    if (step % 50 == 0) mesh.network().send_packet(mesh.index("b"), mesh.packet("b", "c"));
+  Mesh mesh(
+      "links: [[a, b], [b, c], {between: [b, c], cost: 20}, [c, d]]\n"
+      "config: {routing: {tunnel-vector: {digit_bits: 6}}}",
+      "tunnel-vector");
+  mesh.start().network().set_link(1, false, false);
+  size_t longest = 0;
+  for (int step = 0; step < 2000; ++step) {
     mesh.network().run_for(1ms);
-    for (const RouteView& route : mesh.node("b").protocol().routes())
-      loops += route.path.size() > 2 ? 1 : 0;
+    for (const RouteView& view : mesh.node("b").protocol().routes())
+      longest = std::max(longest, view.route.labels.size());
   }
-  REQUIRE(mesh.link("b", "c")->cost() > 4 * kHopCost);
-  CHECK(loops == 0);
+  CHECK(mesh.path("b", "d") == Names{"b", "c", "d"});
+  CHECK(longest == 2);
 }
 
 TEST_CASE("a link that is dear in one direction is used in the other") {
