@@ -8,7 +8,7 @@ readonly BUILD_PACKAGES=(
   libyaml-cpp-dev libzxcvbn-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
-readonly RUN_PACKAGES=(ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev radvd)
+readonly RUN_PACKAGES=(ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev kmod radvd)
 readonly TEST_PACKAGES=(
   build-essential chromium chromium-driver curl conntrack debhelper dpdk-doc git procps python3-pytest
   python3-pytest-xdist python3-selenium systemd tcpdump tshark

@@ -57,6 +57,9 @@ void FlowStage::follow_epoch() {
     awaited_ = {queues[0].added, queues[1].added};
     gives_up_ = context_.io.now + kLongestHold;
   }
+  // The time that packets wait in the queue does not count, or a busy machine would reorder them.
+  if (queues[1].added - queues[1].ring.count() < awaited_[1])
+    gives_up_ = context_.io.now + kLongestHold;
   if ((queues[0].done >= awaited_[0] && queues[1].done >= awaited_[1]) ||
       context_.io.now >= gives_up_ || held_count_ + 2 * kBurst > kMaxHeld) {
     release_held();

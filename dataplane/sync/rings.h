@@ -36,6 +36,7 @@ class MbufRing : public Ring {
  public:
   explicit MbufRing(unsigned count) : Ring(sizeof(void*), count) {}
 
+  unsigned count() const { return rte_ring_count(get()); }
   unsigned room() const { return rte_ring_free_count(get()); }
   // Returns those that have not fitted.
   Mbufs push(Mbufs mbufs) {

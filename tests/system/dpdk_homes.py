@@ -83,16 +83,17 @@ class DpdkHomes:
 
 
 class Datagrams:
-    """A steady flow of numbered datagrams, in bursts, for as long as its `with` lasts."""
+    """A steady flow of numbered datagrams, in bursts, for as long as its `with` lasts. With a
+    `window`, it pauses while so many are under way."""
 
-    def __init__(self, source, target, address, burst=1, sizes=(100,), port=7000):
+    def __init__(self, source, target, address, burst=1, sizes=(100,), port=7000, window=None):
         self.receiver = target.socket(family_of(address), socket.SOCK_DGRAM)
         self.receiver.setsockopt(socket.SOL_SOCKET, 33, 32 << 20)  # SO_RCVBUFFORCE
         self.receiver.bind((address, port))
         self.receiver.settimeout(0.05)
         self.sender = source.socket(family_of(address), socket.SOCK_DGRAM)
         self.sender.connect((address, port))
-        self.burst, self.sizes = burst, sizes
+        self.burst, self.sizes, self.window = burst, sizes, window
         self.sent, self.numbers, self.seen_from = 0, [], None
         self.is_quiet, self.is_over = threading.Event(), threading.Event()
         self.threads = [threading.Thread(target=job) for job in (self.send, self.receive)]
@@ -112,6 +113,8 @@ class Datagrams:
 
     def send(self):
         while not self.is_quiet.wait(0.002):
+            if self.window and self.sent - len(self.numbers) >= self.window:
+                continue
             size = self.sizes[self.sent // self.burst % len(self.sizes)]
             for _ in range(self.burst):
                 with suppress(OSError):  # an ICMP error has come back

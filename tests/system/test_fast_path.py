@@ -128,13 +128,14 @@ def test_a_flow_that_is_still_allowed_comes_back_and_loses_nothing(make_homes):
 
 def test_flows_stay_in_order_however_often_they_change_over(make_homes):
     homes = make_homes(fast_path=True)
-    with Datagrams(homes.ash_host, homes.birch_host, "192.168.2.2", burst=60,
+    # The lcores hold back only so many packets, so the flow must not outrun Linux for long.
+    with Datagrams(homes.ash_host, homes.birch_host, "192.168.2.2", burst=60, window=240,
                    sizes=range(600, 1300, 5)) as flow:
         for _ in range(60):
             homes.ash.run("nft", "add table inet passing; delete table inet passing")
             flow.let_pass(600)
         flow.wait_until_on_lcores(homes.ash)
-    assert flow.numbers == sorted(flow.numbers)
+    assert [pair for pair in zip(flow.numbers, flow.numbers[1:]) if pair[0] > pair[1]] == []
     assert homes.ash.drops("exception_full") == 0
 
 

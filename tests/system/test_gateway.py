@@ -86,12 +86,9 @@ def test_a_local_route_wins_and_a_reload_drops_nothing(homes):
 
     with homes.hosts["ash"].background("ping", "-n", "-i", 0.01, "192.168.2.2") as ping:
         ip(ash, "route add 10.0.0.0/8 via 198.51.101.1")
-        birch.reconfigure(announce=["192.168.2.0/24", "10.9.0.0/16", "192.168.1.0/24"])
+        birch.reconfigure(announce=["192.168.2.0/24", "10.9.0.0/16"])
         wait_for(lambda: states().get("10.9.0.0/16") == "local", "ash hears of the prefix")
         assert "via 198.51.101.1" in ash.run("ip", "route", "get", "10.9.0.1").stdout
-        for gateway, other in ((ash, "birch"), (birch, "ash")):
-            wait_for(lambda: re.search(f'"{other}" .* announces 192.168.1.0/24',
-                                       " ".join(gateway.status()["warnings"])), "both are told")
         ip(ash, "route delete 10.0.0.0/8")
         wait_for(lambda: "hop0" in ash.run("ip", "route", "get", "10.9.0.1").stdout, "it is used")
 
@@ -100,6 +97,13 @@ def test_a_local_route_wins_and_a_reload_drops_nothing(homes):
         ping.send_signal(signal.SIGINT)
         numbers = [int(number) for number in re.findall(r"icmp_seq=(\d+) ttl", ping.stdout.read())]
     assert numbers and numbers == list(range(1, len(numbers) + 1))
+
+    # Birch refuses sources in a prefix that it calls its own, until ash hears and translates them.
+    birch.reconfigure(announce=["192.168.2.0/24", "192.168.1.0/24"])
+    for gateway, other in ((ash, "birch"), (birch, "ash")):
+        wait_for(lambda: re.search(f'"{other}" .* announces 192.168.1.0/24',
+                                   " ".join(gateway.status()["warnings"])), "both are told")
+    wait_for(lambda: seen_as(homes.hosts["ash"], "192.168.2.2"), "ash still reaches birch")
 
 
 @pytest.mark.parametrize("name", ["ash", "cedar"])
