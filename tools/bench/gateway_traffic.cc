@@ -13,6 +13,8 @@ namespace {
 // The largest is what the mesh carries by default.
 constexpr size_t kLargestLanFrame = 1400 + kEthernetHeaderSize;
 constexpr size_t kUdpHeaders = sizeof(Ipv4Header) + sizeof(UdpHeader);
+// A payload that began with it could spell the mesh's EtherType, and would then stay in Linux.
+constexpr size_t kFlowNumberAt = kUdpHeaders + 2;
 constexpr uint32_t kFirstServer = 0xcb007101;  // 203.0.113.1
 
 }  // namespace
@@ -66,7 +68,7 @@ Bytes GatewayTraffic::packet(size_t flow, const FiveTuple& tuple, uint8_t time_t
                                 ? std::min(kImixSizes[flow % kImixSizes.size()], kLargestLanFrame)
                                 : setting_.frame_size;
   Bytes bytes(frame_size - kEthernetHeaderSize, static_cast<uint8_t>(flow));
-  store(&bytes[kUdpHeaders], static_cast<uint32_t>(flow));
+  store(&bytes[kFlowNumberAt], static_cast<uint32_t>(flow));
   set_checksum(*reinterpret_cast<Ipv4Header*>(bytes.data()) = {
                    .version_and_words = 0x45,
                    .total_size = static_cast<uint16_t>(bytes.size()),
@@ -83,8 +85,8 @@ Bytes GatewayTraffic::packet(size_t flow, const FiveTuple& tuple, uint8_t time_t
 }
 
 std::optional<size_t> GatewayTraffic::flow_of(ByteView packet) const {
-  if (packet.size() < kUdpHeaders + sizeof(uint32_t)) return std::nullopt;
-  const size_t flow = load<uint32_t>(&packet[kUdpHeaders]);
+  if (packet.size() < kFlowNumberAt + sizeof(uint32_t)) return std::nullopt;
+  const size_t flow = load<uint32_t>(&packet[kFlowNumberAt]);
   return flow < setting_.flows ? std::optional(flow) : std::nullopt;
 }
 
