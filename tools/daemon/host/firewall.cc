@@ -1,5 +1,6 @@
 #include "tools/daemon/host/firewall.h"
 
+#include <malloc.h>
 #include <nftables/libnftables.h>
 
 namespace hopstack {
@@ -8,6 +9,13 @@ namespace {
 // Adding it first makes sure that there is one to delete.
 constexpr std::string_view kRemoveFallback =
     "add table inet hopstack_fallback\ndelete table inet hopstack_fallback\n";
+
+// The library keeps half a megabyte for each table that it has seen, until a command fails.
+void drop_cache(nft_ctx* context) {
+  nft_run_cmd_from_buffer(context, "no-command");
+  nft_ctx_get_error_buffer(context);
+  malloc_trim(0);
+}
 
 }  // namespace
 
@@ -55,8 +63,9 @@ bool Firewall::check_fallback() {
 
 absl::StatusOr<std::string> Firewall::run(const std::string& script) {
   const bool has_worked = nft_run_cmd_from_buffer(context_.get(), script.c_str()) == 0;
-  const std::string_view error = nft_ctx_get_error_buffer(context_.get());
+  const std::string error = nft_ctx_get_error_buffer(context_.get());
   std::string output = nft_ctx_get_output_buffer(context_.get());
+  drop_cache(context_.get());
   if (has_worked) return output;
   return failure("{}", error.substr(0, error.find('\n')));
 }
