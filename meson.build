@@ -39,7 +39,9 @@ subdir('proto')
 subdir('controlplane')
 subdir('dataplane')
 subdir('tools')
-subdir('tests')
+if get_option('tests')
+  subdir('tests')
+endif
 
 # Programs are built at the top of the build folder, where scripts look for them.
 if get_option('programs')

@@ -17,6 +17,7 @@ ADDRESS = "10.99.0.2"
 LOGIN, MESH, LAN, WAN = NICS = [f"enp0s{slot}" for slot in range(4, 8)]
 # Without KVM, a boot takes minutes.
 PATIENCE = 900
+CPU = "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+aes,+pclmulqdq"
 
 
 def open_tap(host, name, queues):
@@ -36,12 +37,21 @@ class Box:
         self.variant, self.desk, self.qemu = variant, desk, None
         self.folder = desk.folder
         self.disk, self.console = self.folder / "disk.img", self.folder / "console"
-        run("cp", "--sparse=always", image, self.disk)
-        os.truncate(self.disk, 4 << 30)
+        self.write_disk(image)
         shutil.copy("/usr/share/OVMF/OVMF_VARS_4M.fd", self.folder / "variables")
         run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", self.folder / "key")
         self.taps = [open_tap(desk, "box", 1)] + [open_tap(*end, variant.queues) for end in cables]
         ip(desk, "address add 10.99.0.1/24 dev box")
+
+    def write_disk(self, image):
+        run("cp", "--sparse=always", image, self.disk)
+        os.truncate(self.disk, 4 << 30)
+        # QEMU translates a library anew for each address at which it is mapped.
+        partition, entries = f"{self.disk}@@33M", self.folder / "entries"
+        run("mcopy", "-o", "-n", "-s", "-i", partition, "::loader/entries", self.folder)
+        for entry in entries.iterdir():
+            entry.write_text(entry.read_text().rstrip() + " norandmaps mitigations=off\n")
+            run("mcopy", "-o", "-i", partition, entry, "::loader/entries")
 
     def put(self, name, content):
         """As a laptop would, on the disk's first partition."""
@@ -54,14 +64,14 @@ class Box:
         accelerator = os.environ.get("HOPSTACK_QEMU_ACCEL", "tcg")
         command = [
             "qemu-system-x86_64", "-nodefaults", "-display", "none", "-m", "1024",
-            "-machine", "q35,kernel-irqchip=split", "-accel", accelerator, "-cpu", "Westmere",
+            "-machine", "q35,kernel-irqchip=split", "-accel", accelerator, "-cpu", CPU,
             "-smp", str(self.variant.queues), "-serial", f"file:{self.console}",
             "-monitor", f"unix:{self.folder}/monitor,server=on,wait=off",
             "-drive", "if=pflash,format=raw,readonly=on,file=/usr/share/OVMF/OVMF_CODE_4M.fd",
             "-drive", f"if=pflash,format=raw,file={self.folder}/variables"]
         if self.variant.has_iommu:
             command += ["-device", "intel-iommu,intremap=on,caching-mode=on,aw-bits=48"]
-        command += ["-drive", f"if=none,id=disk,format=raw,file={self.disk}",
+        command += ["-drive", f"if=none,id=disk,format=raw,cache=unsafe,file={self.disk}",
                     "-device", "virtio-blk-pci,drive=disk,bootindex=0", "-device", "virtio-rng-pci"]
         for slot, (name, descriptors) in enumerate(zip(NICS, self.taps), 4):
             device = "virtio-net-pci" if name == LOGIN else self.variant.nic

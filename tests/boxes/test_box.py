@@ -42,8 +42,7 @@ def test_without_a_config_the_console_says_what_to_do(street):
 
 def test_power_may_fail_at_any_point_of_the_first_boot(street):
     box = street.box
-    run("cp", "--sparse=always", street.image, box.disk)
-    run("truncate", "--size", "4G", box.disk)
+    box.write_disk(street.image)
     street.write_partition()
     for writes in (1, 4, 10):
         box.power_on()
