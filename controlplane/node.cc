@@ -1,6 +1,9 @@
 #include "controlplane/node.h"
 
 #include "controlplane/protocols.h"
+#include "controlplane/runtime/messages.h"
+#include "proto/directory.pb.h"
+#include "proto/ip/ipv6.h"
 #include "proto/ip/packet.h"
 
 namespace hopstack {
@@ -12,7 +15,6 @@ Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const Se
            Time now)
     : config_(std::move(config)),
       identity_(identity),
-      keys_(config_.security.network_keys),
       runtime_(NodeId(address_of(identity.public_key), machine), config_.name, seed, now),
       links_(runtime_, config_.ports, config_.routing.protocol, keys_),
       routed_messages_(runtime_, keys_),
@@ -23,14 +25,24 @@ Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const Se
       held_(runtime_),
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
       directory_(runtime_, identity_, links_, routed_messages_, protocol_->key_router(),
-                 [this] { gateway_.reconsider(); }),
+                 [this] {
+                   gateway_.reconsider();
+                   if (members_ != nullptr) members_->on_directory_changed();
+                 }),
       gateway_(runtime_, config_.gateway, config_.security, directory_, routed_messages_),
-      topics_(runtime_, directory_) {
-  runtime_.update(update::SetNetworkKeys{std::make_shared<NetworkKeys>(keys_)});
-  links_.set_listener(*protocol_);
-  if (directory::Flooding* flood = directory_.flood()) {
-    links_.on_neighbour_up = [flood](NodeId neighbour) { flood->on_neighbour_up(neighbour); };
+      topics_(runtime_, directory_),
+      name_check_(runtime_, directory_),
+      resolver_(runtime_, directory_, gateway_),
+      map_(runtime_, links_, routed_messages_, directory_, gateway_) {
+  if (config_.security.invitation) {
+    members_ = std::make_unique<Members>(runtime_, identity_, *config_.security.invitation, links_,
+                                         directory_, [this] { on_keys_rotated(); });
+    links_.on_wrong_key = [this] { members_->exchange().compare_soon(); };
+    gateway_.set_claim(members_->claim());
   }
+  update_keys();
+  links_.set_listener(*protocol_);
+  links_.on_neighbour_up = [this](NodeId neighbour) { on_neighbour_up(neighbour); };
   publish_name();
   for (const StaticRoute& route : config_.static_routes) set_static_route(now, route);
 }
@@ -39,6 +51,43 @@ void Node::publish_name() {
   const directory::RecordName record_name = directory::record_name_of_node(config_.name);
   config_.publish_name ? directory_.publish({.record_name = record_name, .name = config_.name})
                        : directory_.withdraw(record_name);
+  name_check_.on_name_changed(config_.publish_name);
+}
+
+absl::Status Node::restore(std::string_view file, std::string_view content) {
+  if (file == GuestAddresses::kFile) return gateway_.restore_guests(content);
+  if (file == LanPrefix::kFile) return gateway_.restore_lan(content);
+  if (members_ == nullptr) return absl::OkStatus();
+  RETURN_IF_ERROR(members_->restore(content));
+  update_keys();
+  return absl::OkStatus();
+}
+
+void Node::update_keys() {
+  keys_ = members_ != nullptr ? members_->keys() : NetworkKeys(config_.security.network_keys);
+  const auto for_lcores = std::make_shared<NetworkKeys>(keys_);
+  if (members_ != nullptr) for_lcores->add(members_->exchange().key());
+  runtime_.update(update::SetNetworkKeys{for_lcores});
+}
+
+// Whoever has not come along to the new key loses its sessions and its links.
+void Node::on_keys_rotated() {
+  update_keys();
+  sessions_.on_keys_rotated();
+  links_.confirm_all();
+}
+
+void Node::on_neighbour_up(NodeId neighbour) {
+  if (directory::Flooding* flood = directory_.flood()) flood->on_neighbour_up(neighbour);
+  if (members_ != nullptr) members_->exchange().compare_soon();
+  name_check_.on_neighbour_up();
+}
+
+void Node::on_session_message(Address from, ByteView packet) {
+  wire::directory::Publication message;
+  if (!parse_message(packet.subspan(sizeof(Ipv6Header)), message, runtime_.drops)) return;
+  message.has_device() ? resolver_.on_device_query(from, message.device())
+                       : topics_.on_publication(from, message);
 }
 
 void Node::handle_port(Time now, PortId port, const PortState& state) {
@@ -51,7 +100,7 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   using enum Report::Kind;
   switch (report.kind) {
     case kControlFrame: return on_control_frame(report, bytes);
-    case kSessionMessage: return topics_.on_session_message(report.peer, bytes);
+    case kSessionMessage: return on_session_message(report.peer, bytes);
     case kHandshakeFrame: return sessions_.on_handshake_frame(bytes);
     case kRoutedMessageFrame: return on_routed_frame(bytes);
     case kFrameMiss: return on_frame_miss(bytes);
@@ -85,12 +134,13 @@ void Node::complete(Time now, const Completion& completion) {
 
 void Node::reconfigure(Time now, const NodeConfig& config) {
   runtime_.now = now;
-  if (config.name != config_.name)
-    directory_.withdraw(directory::record_name_of_node(config_.name));
   config_.reload(config);
-  runtime_.name = config_.name;
-  keys_ = NetworkKeys(config_.security.network_keys);
-  runtime_.update(update::SetNetworkKeys{std::make_shared<NetworkKeys>(keys_)});
+  if (const std::string before = std::exchange(runtime_.name, config.name); before != config.name) {
+    directory_.withdraw(directory::record_name_of_node(before));
+    links_.confirm_all();
+    protocol_->on_renamed();
+  }
+  update_keys();
   sessions_.on_config_changed();
   publish_name();
   gateway_.reconsider();
@@ -99,11 +149,13 @@ void Node::reconfigure(Time now, const NodeConfig& config) {
 void Node::handle_peers(Time now, const std::vector<SocketAddress>& peers) {
   runtime_.now = now;
   links_.set_peers(peers);
+  if (members_ != nullptr) members_->exchange().compare_soon();
 }
 
 std::vector<std::string> Node::warnings(Time now) const {
   std::vector<std::string> all = runtime_.warnings.current(now);
   std::ranges::move(gateway_.warnings(), std::back_inserter(all));
+  if (members_ != nullptr) std::ranges::move(members_->warnings(), std::back_inserter(all));
   return all;
 }
 
@@ -130,6 +182,8 @@ void Node::trace(Time now, Address destination, Tracer::Done done, bool end_only
 }
 
 void Node::on_control_frame(const Report& report, ByteView frame) {
+  if (members_ != nullptr && members_->exchange().take_frame(report.port, frame, report.way_back))
+    return;
   const std::optional<Links::Received> message =
       links_.receive(report.port, frame, report.way_back);
   if (!message) return;
@@ -152,7 +206,9 @@ void Node::on_routed_frame(ByteView frame) {
   switch (routed->type) {
     case RoutedType::kPathError: return on_path_error(path_errors_.on_message(routed->body));
     case RoutedType::kTrace: return on_path_error(path_errors_.raise(Reason::kArrived, frame));
-    case RoutedType::kUplinkCheck: return gateway_.on_routed_message(*routed);
+    case RoutedType::kUplinkCheck:
+      if (!map_.take(*routed)) gateway_.on_routed_message(*routed);
+      return;
     case RoutedType::kDirectory:
       if (directory_.flood() != nullptr)
         return directory_.flood()->on_routed_message(routed->from, routed->body);

@@ -3,8 +3,12 @@
 // tests all run this. One thread at a time.
 #pragma once
 
+#include "controlplane/directory/name_check.h"
 #include "controlplane/directory/topics.h"
 #include "controlplane/gateway/gateway.h"
+#include "controlplane/home/mesh_map.h"
+#include "controlplane/home/resolver.h"
+#include "controlplane/members/members.h"
 #include "controlplane/node_config.h"
 #include "controlplane/paths/hold_queue.h"
 #include "controlplane/paths/path_errors.h"
@@ -20,6 +24,10 @@ class Node : private RouteSink, private Sessions::Listener {
   // `machine` is to differ between machines and to stay the same on one; see NodeId.
   Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const SecretKey& seed,
        Time now);
+
+  // What the node asks to have stored. Each is to be given back before any other call.
+  static constexpr std::array kFiles{GuestAddresses::kFile, LanPrefix::kFile, Members::kFile};
+  absl::Status restore(std::string_view file, std::string_view content);
 
   void handle_port(Time now, PortId port, const PortState& state);
   void handle_report(Time now, const Report& report, ByteView bytes);
@@ -45,6 +53,10 @@ class Node : private RouteSink, private Sessions::Listener {
   directory::Directory& directory(Time now) { return at(now).directory_; }
   Gateway& gateway(Time now) { return at(now).gateway_; }
   Topics& topics(Time now) { return at(now).topics_; }
+  Resolver& resolver(Time now) { return at(now).resolver_; }
+  MeshMap& map(Time now) { return at(now).map_; }
+  // Null in a mesh without a founder.
+  Members* members(Time now) { return at(now).members_.get(); }
 
   Time next_deadline() const { return runtime_.timers.next_deadline(); }
   // The caller empties it after each call above.
@@ -57,6 +69,8 @@ class Node : private RouteSink, private Sessions::Listener {
   const Sessions& sessions() const { return sessions_; }
   const directory::Directory& directory() const { return directory_; }
   const Gateway& gateway() const { return gateway_; }
+  const Resolver& resolver() const { return resolver_; }
+  const Members* members() const { return members_.get(); }
   const Protocol& protocol() const { return *protocol_; }
   bool has_route(Address destination) const override {
     return routed_.longest_match(destination) != nullptr;
@@ -71,6 +85,10 @@ class Node : private RouteSink, private Sessions::Listener {
     return *this;
   }
   void publish_name();
+  void update_keys();
+  void on_keys_rotated();
+  void on_neighbour_up(NodeId neighbour);
+  void on_session_message(Address from, ByteView packet);
   void on_control_frame(const Report& report, ByteView frame);
   void on_routed_frame(ByteView frame);
   void warn_of_nested_link(ByteView packet);
@@ -107,6 +125,10 @@ class Node : private RouteSink, private Sessions::Listener {
   directory::Directory directory_;
   Gateway gateway_;
   Topics topics_;
+  directory::NameCheck name_check_;
+  Resolver resolver_;
+  MeshMap map_;
+  std::unique_ptr<Members> members_;
 };
 
 }  // namespace hopstack

@@ -33,7 +33,11 @@ struct NodeConfig {
   void reload(const NodeConfig& other) {
     name = other.name;
     publish_name = other.publish_name;
-    security = other.security;
+    const SecurityConfig before = std::exchange(security, other.security);
+    if (security.invitation != before.invitation) {
+      security.invitation = before.invitation;
+      security.network_keys = before.network_keys;
+    }
     gateway = other.gateway;
   }
 

@@ -4,8 +4,9 @@
 local hopstack = Proto("hopstack", "Hopstack")
 
 local KINDS = {"Control", "Handshake", "Data", "Routed message"}
-local CHANNELS = {"Hello", "Probe", "Piece", "Path error", "Routing", "Directory"}
-local CHANNEL_MESSAGES = {"Hello", "Probe", "Piece", "PathError", false, "directory.Message"}
+local CHANNELS = {"Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs"}
+local CHANNEL_MESSAGES = {
+  "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange"}
 local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check"}
 local SUBJECT_MESSAGES = {"PathError", false, "directory.Message", "directory.UplinkCheck"}
 local STEPS = {"Initiation", "Response"}

@@ -3,7 +3,7 @@ protoc_command = [protoc, '--proto_path', meson.project_source_root(), '--cpp_ou
 
 wire_sources = []
 wire_headers = []
-wire_protos = ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid', 'directory']
+wire_protos = ['link', 'ssr', 'cluster', 'tunnel_vector', 'hybrid', 'directory', 'members']
 foreach name : wire_protos
   generated = custom_target(input: name + '.proto', output: [name + '.pb.cc', name + '.pb.h'],
     command: protoc_command + [meson.current_source_dir() / name + '.proto'])
@@ -23,6 +23,7 @@ proto_dep = declare_dependency(
     'crypto/network_keys.cc',
     'ip/addresses.cc',
     'ip/checksum.cc',
+    'ip/dns.cc',
     'ip/packet.cc',
     'ip/prefix_sets.cc',
     'wire/address.cc',

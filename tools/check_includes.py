@@ -17,11 +17,12 @@ LAYERS = [
 
     "controlplane/runtime", "controlplane/keys", "controlplane/links", "controlplane/paths",
     "controlplane/routing", "controlplane/routing/*", "controlplane/sessions",
-    "controlplane/directory", "controlplane/gateway", "controlplane", "controlplane/config",
+    "controlplane/directory", "controlplane/members", "controlplane/gateway", "controlplane/home",
+    "controlplane", "controlplane/config",
 
     "tools/pch", "tools/linux",
     "tools/daemon/loop", "tools/daemon/host", "tools/daemon/fast_path", "tools/daemon/api",
-    "tools/daemon",
+    "tools/daemon/lan", "tools/daemon",
     "tools/client", "tools/rig", "tools/sim", "tools/lab", "tools/report", "tools/bench",
     "tools/cli/doctor", "tools/cli/nic", "tools/cli",
 ]

@@ -42,7 +42,9 @@ build_root() {
     mv "$root.new" "$root"
   fi
   copy_sources_to "$root/src"
-  in_root "$root" sh -c "apt-get update -qq &&
+  local compiler=crossbuild-essential-$arch
+  [[ $arch != "$(dpkg --print-architecture)" ]] || compiler=build-essential
+  in_root "$root" sh -c "apt-get update -qq && apt-get install -y -qq --no-install-recommends $compiler &&
     apt-get build-dep -y -qq --no-install-recommends --host-architecture $arch ." >&2 || return
   echo "$root"
 }

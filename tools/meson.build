@@ -1,12 +1,12 @@
 linux_needs = [controlplane_dep, dependency('libmnl'), cpp.find_library('zxcvbn')]
 linux_dep = declare_dependency(
   link_with: static_library('linux',
+    'linux/config_edit.cc',
     'linux/config_file.cc',
     'linux/connections.cc',
     'linux/control_socket.cc',
     'linux/dpdk_readiness.cc',
     'linux/files.cc',
-    'linux/guest_store.cc',
     'linux/identity_store.cc',
     'linux/interfaces.cc',
     'linux/kernel_parameters.cc',
@@ -16,6 +16,7 @@ linux_dep = declare_dependency(
     'linux/pci.cc',
     'linux/process.cc',
     'linux/process_cost.cc',
+    'linux/sockets.cc',
     'linux/weak_keys.cc',
     cpp_args: '-DHOPSTACK_DPDK_DRIVERS=' + cpp.get_define('RTE_EAL_PMD_PATH',
       prefix: '#include <rte_build_config.h>', dependencies: dpdk),
@@ -62,6 +63,7 @@ generator_dep = declare_dependency(
     dependencies: [dataplane_dep, linux_dep, dpdk]),
   dependencies: dataplane_dep)
 
+as_string_literal = ['sh', '-c', 'printf \'R"part(\' && cat "$1" && printf \')part"\'', '-', '@INPUT@']
 subdir('report')
 cli_main = report_sources + files(
   'bench/dpdk_peers.cc',
@@ -84,6 +86,7 @@ cli_main = report_sources + files(
   'bench/transit_traffic.cc',
   'bench/time_slicing.cc',
   'bench/update_load.cc',
+  'cli/allow_command.cc',
   'cli/bench_commands.cc',
   'cli/directory_commands.cc',
   'cli/doctor/hardware.cc',
@@ -93,6 +96,7 @@ cli_main = report_sources + files(
   'cli/lab_commands.cc',
   'cli/lab_runs.cc',
   'cli/main.cc',
+  'cli/member_commands.cc',
   'cli/nic/binding.cc',
   'cli/nic/host_use.cc',
   'cli/nic_commands.cc',
@@ -103,6 +107,7 @@ cli_main = report_sources + files(
   'cli/pcapng.cc',
   'cli/protocol_commands.cc',
   'cli/sim_commands.cc',
+  'cli/status_command.cc',
   'cli/watch_commands.cc',
   'client/client.cc',
   'lab/delay_line.cc',
@@ -120,11 +125,14 @@ cli_main = report_sources + files(
 )
 cli_dep = [command_dep, sim_dep, generator_dep, api_dep, dependency('libpcap')]
 
-daemon_main = files(
+subdir('daemon/lan')
+daemon_main = status_page_parts + files(
   'daemon/api/access_view.cc',
   'daemon/api/calls.cc',
   'daemon/api/flow_views.cc',
+  'daemon/api/home_views.cc',
   'daemon/api/management.cc',
+  'daemon/api/member_calls.cc',
   'daemon/api/metrics.cc',
   'daemon/api/protocol_views.cc',
   'daemon/api/streams.cc',
@@ -135,25 +143,31 @@ daemon_main = files(
   'daemon/fast_path/host_policy.cc',
   'daemon/fast_path/neighbour_cache.cc',
   'daemon/fast_path/offloaded_flows.cc',
+  'daemon/host/dnsmasq.cc',
   'daemon/host/firewall.cc',
   'daemon/host/firewall_rules.cc',
   'daemon/host/gateway_host.cc',
   'daemon/host/host_changes.cc',
   'daemon/host/host_settings.cc',
   'daemon/host/host_view.cc',
+  'daemon/host/leases.cc',
   'daemon/host/mesh_routes.cc',
   'daemon/host/ports.cc',
   'daemon/host/privileges.cc',
   'daemon/host/radvd.cc',
   'daemon/host/stale_connections.cc',
+  'daemon/host/state_files.cc',
   'daemon/host/tap.cc',
   'daemon/host/udp_socket.cc',
   'daemon/host/uplink_check.cc',
+  'daemon/lan/name_server.cc',
+  'daemon/lan/status_page.cc',
   'daemon/loop/control_loop.cc',
   'daemon/loop/log.cc',
   'daemon/loop/peer_names.cc',
   'daemon/main.cc',
 )
 daemon_dep = [command_dep, linux_dep, dataplane_dep, api_dep, dependency('spdlog'),
+  dependency('cpp-httplib'),
   dependency('libnftables'), dependency('libsystemd'), dependency('prometheus-cpp-core'),
   dependency('prometheus-cpp-pull')]

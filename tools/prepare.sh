@@ -3,15 +3,15 @@
 
 readonly BUILD_PACKAGES=(
   g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc
-  libabsl-dev libasio-dev libbenchmark-dev libcli11-dev libdpdk-dev libfmt-dev libgrpc++-dev libpcap-dev
-  libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libsystemd-dev
+  libabsl-dev libasio-dev libbenchmark-dev libcli11-dev libcpp-httplib-dev libdpdk-dev libfmt-dev
+  libgrpc++-dev libpcap-dev libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libsystemd-dev
   libyaml-cpp-dev libzxcvbn-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
-readonly RUN_PACKAGES=(ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev kmod radvd)
+readonly RUN_PACKAGES=(dnsmasq-base ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev kmod radvd)
 readonly TEST_PACKAGES=(
-  build-essential chromium chromium-driver curl conntrack debhelper dpdk-doc git procps python3-pytest
-  python3-pytest-xdist python3-selenium systemd tcpdump tshark
+  bind9-dnsutils build-essential chromium chromium-driver curl conntrack debhelper dpdk-doc git procps
+  python3-pytest python3-pytest-xdist python3-selenium systemd tcpdump tshark udhcpc
 )
 readonly BOX_PACKAGES=(e2fsprogs fdisk mtools openssh-client ovmf qemu-system-x86)
 readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check mypy shellcheck)

@@ -55,7 +55,7 @@ absl::Status read_from(const Yaml& item, AllowRule& rule) {
   return absl::OkStatus();
 }
 
-absl::Status read_to(const Yaml& item, Service& service) {
+absl::Status read_to(const Yaml& item, const std::vector<LanDevice>& leases, Service& service) {
   ASSIGN_OR_RETURN(const auto places, part_of(item, "to"));
   bool is_anywhere = false;
   for (const Yaml& place : places) {
@@ -65,9 +65,16 @@ absl::Status read_to(const Yaml& item, Service& service) {
       service.to_gateway = true;
     } else if (const std::optional<IpPrefix> prefix = IpPrefix::parse(word_in(place))) {
       RETURN_IF_ERROR(add_prefix(place, *prefix, service.to));
+    } else if (const auto lease =
+                   std::ranges::find(leases, folded(word_in(place)),
+                                     [](const LanDevice& one) { return folded(one.name); });
+               lease != leases.end()) {
+      service.to.emplace_back(lease->address, IpPrefix::kBits);
     } else {
-      return place.error("\"to\" takes an address, a prefix or gateway, and \"{}\" is none of them",
-                         printable_name(word_in(place)));
+      return place.error(
+          "\"to\" takes an address, a prefix or gateway, or the name of one of the \"leases\", and "
+          "\"{}\" is none of them",
+          printable_name(word_in(place)));
     }
   }
   if (is_anywhere) service = {};
@@ -121,7 +128,8 @@ std::optional<Address> node_named_by(const Yaml& value) {
   return is_whole ? node : std::nullopt;
 }
 
-absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list) {
+absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list,
+                                                  const std::vector<LanDevice>& leases) {
   if (list.kind() == Yaml::Kind::kNull)
     return list.error("\"allow\" is empty; remove it to open everything, or write [] for nothing");
   if (list.items().size() > kMaxRules)
@@ -134,7 +142,7 @@ absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list) {
     RETURN_IF_ERROR(item.expect_keys({"from", "to", "tcp", "udp"}));
     AllowRule& rule = rules.emplace_back();
     RETURN_IF_ERROR(read_from(item, rule));
-    RETURN_IF_ERROR(read_to(item, rule.service));
+    RETURN_IF_ERROR(read_to(item, leases, rule.service));
     RETURN_IF_ERROR(read_port_ranges(item, "tcp", rule.service.tcp));
     RETURN_IF_ERROR(read_port_ranges(item, "udp", rule.service.udp));
   }

@@ -6,7 +6,8 @@
 
 namespace hopstack {
 
-absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list);
+absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list,
+                                                  const std::vector<LanDevice>& leases);
 
 absl::StatusOr<IpPrefix> read_prefix(const Yaml& value);
 // By its public key, its address or its /64.

@@ -17,7 +17,8 @@ constexpr size_t kMaxLcores = 32;
 
 // A secret is given either under `key` or in the file under `key`_file. Empty if neither is there.
 absl::StatusOr<std::string> read_secret(const Yaml& document, const std::string& key,
-                                        const FileReader& read_file) {
+                                        const FileReader& read_file,
+                                        size_t least = NetworkKey::kMinSecretSize) {
   const Yaml* inline_value = document.find(key);
   const Yaml* file = document.find(key + "_file");
   if (inline_value == nullptr && file == nullptr) return "";
@@ -40,16 +41,36 @@ absl::StatusOr<std::string> read_secret(const Yaml& document, const std::string&
     return given.error(
         "\"{}\" looks like a template that was not filled in; `hopstack keygen` makes a key", key);
   }
-  if (secret.size() < NetworkKey::kMinSecretSize) {
+  if (secret.size() < least) {
     return given.error(
-        "\"{}\" needs {} characters or more, and has {}; `hopstack keygen` makes a key", key,
-        NetworkKey::kMinSecretSize, secret.size());
+        "\"{}\" needs {} characters or more, and has {}; `hopstack keygen` makes a key", key, least,
+        secret.size());
   }
   return secret;
 }
 
-absl::StatusOr<SecurityConfig> read_security(const Yaml& document, const FileReader& read_file) {
-  SecurityConfig security;
+// In place of all network keys.
+absl::StatusOr<Invitation> read_invitation(const Yaml& document, const Yaml& given,
+                                           const FileReader& read_file) {
+  for (const char* key :
+       {"network_key", "network_key_file", "also_accept_key", "also_accept_key_file"}) {
+    if (const Yaml* other = document.find(key))
+      return other->error("an invitation brings the mesh's keys; remove \"{}\"", key);
+  }
+  ASSIGN_OR_RETURN(const std::string text, read_secret(document, "invitation", read_file, 0));
+  absl::StatusOr<Invitation> invitation = Invitation::parse(text);
+  RETURN_IF_ERROR(given.locate(invitation.status()));
+  return invitation;
+}
+
+absl::Status read_keys(const Yaml& document, const FileReader& read_file,
+                       SecurityConfig& security) {
+  for (const char* key : {"invitation", "invitation_file"}) {
+    const Yaml* given = document.find(key);
+    if (given == nullptr) continue;
+    ASSIGN_OR_RETURN(security.invitation, read_invitation(document, *given, read_file));
+    return absl::OkStatus();
+  }
   ASSIGN_OR_RETURN(const std::string key, read_secret(document, "network_key", read_file));
   if (key.empty()) {
     return document.error(
@@ -58,7 +79,13 @@ absl::StatusOr<SecurityConfig> read_security(const Yaml& document, const FileRea
   ASSIGN_OR_RETURN(const std::string other, read_secret(document, "also_accept_key", read_file));
   security.network_keys = {key};
   if (!other.empty()) security.network_keys.push_back(other);
+  if (!Invitation::appears_in(key)) return absl::OkStatus();
+  return document.error("the network key is an invitation; give it as \"invitation_file\"");
+}
 
+absl::StatusOr<SecurityConfig> read_security(const Yaml& document, const FileReader& read_file) {
+  SecurityConfig security;
+  RETURN_IF_ERROR(read_keys(document, read_file, security));
   if (const Yaml* peers = document.find("allowed_peers")) {
     if (peers->kind() == Yaml::Kind::kNull) {
       return peers->error(
@@ -192,7 +219,7 @@ absl::Status expect_config_keys(const Yaml& document) {
        "metrics",       "static_routes",    "publish_name",    "lan",
        "announce",      "accept_routes",    "uplink",          "guest_prefix",
        "fast_path",     "listen",           "peers",           "peer_cost",
-       "allow"});
+       "allow",         "invitation",       "invitation_file", "leases"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {

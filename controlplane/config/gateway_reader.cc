@@ -1,6 +1,7 @@
 #include "controlplane/config/gateway_reader.h"
 
 #include "controlplane/config/allow_reader.h"
+#include "controlplane/config/lan_reader.h"
 #include "controlplane/config/port_reader.h"
 #include "controlplane/directory/record.h"
 #include "controlplane/gateway/address_space.h"
@@ -14,7 +15,8 @@ constexpr size_t kMaxChecks = 8;
 constexpr size_t kMaxListedRoutes = 1024;
 
 absl::Status read_announced(const Yaml& list, GatewayConfig& gateway) {
-  if (list.items().size() > directory::Entry::kMaxPrefixes) {
+  if (list.items().size() + (gateway.services.has_ipv4() ? 1 : 0) >
+      directory::Entry::kMaxPrefixes) {
     return list.error("a node announces {} prefixes at most", directory::Entry::kMaxPrefixes);
   }
   for (const Yaml& item : list.items()) {
@@ -62,7 +64,7 @@ absl::Status read_via(const Yaml& list, UplinkConfig& uplink) {
 }
 
 absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
-  RETURN_IF_ERROR(section.expect_keys({"use", "via", "offer", "check"}));
+  RETURN_IF_ERROR(section.expect_keys({"use", "via", "offer", "check", "dns"}));
   UplinkConfig uplink;
   RETURN_IF_ERROR(section.read("use", uplink.use));
   if (const Yaml* via = section.find("via")) RETURN_IF_ERROR(read_via(*via, uplink));
@@ -82,6 +84,9 @@ absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
       return item.error("there can be {} checks at most", kMaxChecks);
     uplink.checks.push_back(*address);
   }
+  RETURN_IF_ERROR(section.read("dns", uplink.dns));
+  if (uplink.dns && !uplink.is_offered())
+    return section.error("\"dns\" is for those who use this node's uplink, so it needs \"offer\"");
   if (uplink.is_offered() == uplink.checks.empty()) {
     return section.error(
         "an uplink needs both \"offer\", its interface, and \"check\", some addresses on the "
@@ -101,9 +106,6 @@ absl::StatusOr<FastPathMode> read_fast_path(const Yaml& value) {
 
 absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
   GatewayConfig gateway;
-  if (const Yaml* lan = document.find("lan")) {
-    ASSIGN_OR_RETURN(gateway.lan, read_interface_name(*lan));
-  }
   if (const Yaml* guests = document.find("guest_prefix")) {
     ASSIGN_OR_RETURN(gateway.guest_prefix, read_prefix(*guests));
     if (gateway.guest_prefix.length() != IpPrefix::kMappedBits + kGuestPrefixLength ||
@@ -111,12 +113,13 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
       return guests->error("\"guest_prefix\" must be an IPv4 /16 that this home does not use");
     }
   }
+  RETURN_IF_ERROR(read_lan(document, gateway));
   if (const Yaml* announce = document.find("announce"))
     RETURN_IF_ERROR(read_announced(*announce, gateway));
   if (const Yaml* accepted = document.find("accept_routes"))
     RETURN_IF_ERROR(read_accepted(*accepted, gateway));
   if (const Yaml* allow = document.find("allow")) {
-    ASSIGN_OR_RETURN(gateway.allow, read_allow(*allow));
+    ASSIGN_OR_RETURN(gateway.allow, read_allow(*allow, gateway.services.leases));
   }
   if (const Yaml* fast_path = document.find("fast_path")) {
     ASSIGN_OR_RETURN(gateway.fast_path, read_fast_path(*fast_path));
@@ -127,7 +130,7 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
       return uplink->error("{} cannot be both the LAN and the uplink", gateway.lan);
     }
   }
-  return gateway;
+  return gateway.services.ipv4 ? gateway.with_lan_address(*gateway.services.ipv4) : gateway;
 }
 
 }  // namespace hopstack

@@ -18,6 +18,8 @@ class Yaml {
   using Words = std::span<const std::string_view>;
 
   static absl::StatusOr<Yaml> parse(std::string_view bytes, const std::string& file);
+  // The text that parse() reads: in UTF-8, with plain line ends, and indented with spaces.
+  static absl::StatusOr<std::string> plain_text(std::string_view bytes, const std::string& file);
 
   // For documents that a program makes.
   Yaml() = default;
@@ -33,6 +35,9 @@ class Yaml {
   bool is_list() const { return kind_ == Kind::kList; }
   // The key under which this value, or the list that holds it, stands.
   const std::string& key() const { return key_; }
+
+  // Where it begins in the plain text.
+  size_t offset() const { return offset_; }
 
   // "file:line: message".
   template <typename... Args>
@@ -90,6 +95,7 @@ class Yaml {
 
   Kind kind_ = Kind::kNull;
   int line_ = 0;
+  int offset_ = 0;
   std::shared_ptr<const std::string> file_;
   std::string key_;
   std::string scalar_;

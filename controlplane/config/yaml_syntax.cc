@@ -81,6 +81,7 @@ class YamlBuilder : public YAML::EventHandler {
     Yaml value;
     value.kind_ = kind;
     value.line_ = mark.line + 1;
+    value.offset_ = mark.pos;
     value.file_ = file_;
     return value;
   }
@@ -216,6 +217,7 @@ void emit(const Yaml& value, YAML::Emitter& out) {
   } else if (value.kind() == Yaml::Kind::kScalar) {
     out << value.text().value_or("");
   } else {
+    if (value.children().empty()) out << YAML::Flow;
     out << (value.is_map() ? YAML::BeginMap : YAML::BeginSeq);
     for (const Yaml& child : value.children()) {
       if (value.is_map()) out << child.key();
@@ -227,9 +229,13 @@ void emit(const Yaml& value, YAML::Emitter& out) {
 
 }  // namespace
 
-absl::StatusOr<Yaml> Yaml::parse(std::string_view bytes, const std::string& file) {
+absl::StatusOr<std::string> Yaml::plain_text(std::string_view bytes, const std::string& file) {
   ASSIGN_OR_RETURN(const std::string decoded, decode_text(bytes, file));
-  ASSIGN_OR_RETURN(const std::string text, tidied(decoded, file));
+  return tidied(decoded, file);
+}
+
+absl::StatusOr<Yaml> Yaml::parse(std::string_view bytes, const std::string& file) {
+  ASSIGN_OR_RETURN(const std::string text, plain_text(bytes, file));
   std::istringstream stream(text);
   YamlBuilder builder(file);
   try {

@@ -125,6 +125,7 @@ void DhtClient::handle(const Arrival& arrival) {
     server_.on_query(arrival.from, message);
   } else if (const Record* own = listener_.own_record(record_name);
              own != nullptr && arrival.key == self) {
+    listener_.on_asked(message);
     message.set_verb(Message::FOUND);
     message.set_query(message.id());
     own->add_to(message, runtime_.now);

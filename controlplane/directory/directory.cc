@@ -1,5 +1,7 @@
 #include "controlplane/directory/directory.h"
 
+#include "proto/directory.pb.h"
+
 namespace hopstack::directory {
 namespace {
 
@@ -93,13 +95,28 @@ const Record* Directory::own_record(const RecordName& record_name) const {
   return found != own_.end() ? &found->second.record : nullptr;
 }
 
+bool Directory::has_own_name(const RecordName& record_name) const {
+  const Record* record = own_record(record_name);
+  return record_name.kind == Kind::kName && record != nullptr && !record->entry.withdrawn;
+}
+
+void Directory::on_asked(const wire::directory::Message& query) {
+  const Address asker(query.asker());
+  if (query.asker_has_it() && asker != runtime_.self.address() &&
+      has_own_name(record_name_in(query))) {
+    on_namesake(asker);
+  }
+}
+
 // A machine that was set up afresh leaves its old record behind, so rivals for a name are asked.
 void Directory::look_up(const RecordName& record_name, Lookups::Done done) {
+  const bool is_own = has_own_name(record_name);
   lookups_.start(
-      spread(), record_name, {}, [=, this, done = std::move(done)](const LookupResult& found) {
+      spread(), record_name, is_own, {},
+      [=, this, done = std::move(done)](const LookupResult& found) {
         if (record_name.kind != Kind::kName || found.records.size() < 2 || ring_ == nullptr)
           return done(found);
-        lookups_.start(spread(), record_name, found.records, done);
+        lookups_.start(spread(), record_name, is_own, found.records, done);
       });
 }
 

@@ -20,6 +20,8 @@ class Distribution {
     // Another node has stored this node's record of that name.
     virtual void on_stored(const RecordName& record_name) = 0;
     virtual const Record* own_record(const RecordName& record_name) const = 0;
+    // This node answers that query with a record of its own.
+    virtual void on_asked(const wire::directory::Message& query) = 0;
     virtual const Store& watched() const = 0;
   };
 

@@ -85,6 +85,7 @@ void Flooding::on_query(const Message& message, std::optional<NodeId> from) {
 
   const Record* own = listener_.own_record(record_name_in(message));
   if (own == nullptr) return;
+  listener_.on_asked(message);
   Message found;
   found.set_verb(Message::FOUND);
   found.set_id(message.id());

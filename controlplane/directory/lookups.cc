@@ -12,11 +12,12 @@ constexpr Duration kWaitForOthers = 150ms;
 
 }  // namespace
 
-void Lookups::start(Distribution& spread, const RecordName& record_name, Records claimants,
-                    Done done) {
+void Lookups::start(Distribution& spread, const RecordName& record_name, bool is_own,
+                    Records claimants, Done done) {
   const auto lookup = lookups_.emplace(lookups_.end());
   lookup->spread = &spread;
   lookup->record_name = record_name;
+  lookup->is_own = is_own;
   lookup->claimants = std::move(claimants);
   lookup->done = std::move(done);
   lookup->first_query = runtime_.random.next() / 2 + 1;
@@ -39,6 +40,7 @@ void Lookups::go_on(Place lookup) {
     query.set_id(lookup->first_query + lookup->tries++);
     query.set_kind(static_cast<wire::directory::Kind>(lookup->record_name.kind));
     query.set_subject(lookup->record_name.subject);
+    query.set_asker_has_it(lookup->is_own);
     query.set_asker(runtime_.self.address().bits());
     return lookup->spread->query(query, lookup->claimants);
   }

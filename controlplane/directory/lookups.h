@@ -20,7 +20,9 @@ class Lookups {
   explicit Lookups(Runtime& runtime) : runtime_(runtime) {}
 
   // If there are `claimants`, it finds those of them that still answer for themselves.
-  void start(Distribution& spread, const RecordName& record_name, Records claimants, Done done);
+  // `is_own` says that this node has such a record itself.
+  void start(Distribution& spread, const RecordName& record_name, bool is_own, Records claimants,
+             Done done);
   bool is_open(uint64_t query) const;
   void on_found(uint64_t query, std::optional<Address> holder, const Records& records);
 
@@ -28,6 +30,7 @@ class Lookups {
   struct Lookup {
     Distribution* spread;
     RecordName record_name;
+    bool is_own = false;
     Records claimants;
     Done done;
     uint64_t first_query = 0;

@@ -34,6 +34,10 @@ wire::directory::Entry encode(const Entry& entry) {
     to.set_restricted(true);
     for (const Address node : *entry.allowed) to.add_allowed(node.bits());
   }
+  if (entry.lan_address) to.set_lan_address(ipv4_of(*entry.lan_address));
+  to.set_lan_is_automatic(entry.lan_is_automatic);
+  to.set_claim(entry.claim);
+  to.set_forwards_dns(entry.forwards_dns);
   return to;
 }
 
@@ -46,7 +50,11 @@ std::optional<Entry> decode(const wire::directory::Entry& from) {
   Entry entry{.record_name = {static_cast<Kind>(from.kind()), from.subject()},
               .withdrawn = from.withdrawn(),
               .name = printable_name(from.name()),
-              .accepts_routes = from.accepts_routes()};
+              .accepts_routes = from.accepts_routes(),
+              .lan_is_automatic = from.lan_is_automatic(),
+              .claim = from.claim(),
+              .forwards_dns = from.forwards_dns()};
+  if (from.lan_address() != 0) entry.lan_address = mapped(from.lan_address());
   if (is_watchable(entry.record_name.kind) ? !from.subject().empty()
                                            : !is_valid_name(from.subject())) {
     return std::nullopt;
@@ -78,7 +86,12 @@ Record Record::sign(const KeyPair& identity, const Entry& entry, uint64_t sequen
   const Signature signature = hopstack::sign(identity, signed_part(*form));
   form->set_signer(std::string(as_text(signature.signer)));
   form->set_signature(std::string(as_text(signature.bytes)));
-  return {address_of(identity.public_key), entry, sequence, now + entry.lifetime, std::move(form)};
+  return {address_of(identity.public_key),
+          identity.public_key,
+          entry,
+          sequence,
+          now + entry.lifetime,
+          std::move(form)};
 }
 
 std::optional<Record> Record::open(const wire::directory::Record& bytes, Time now) {
@@ -92,9 +105,14 @@ std::optional<Record> Record::open(const wire::directory::Record& bytes, Time no
   const std::optional<Entry> entry = decode(encoded);
   const Duration age = bytes.age_ms() * 1ms;
   if (!entry || age >= entry->lifetime) return std::nullopt;
-  const std::optional<Address> owner = signer_of(load<Signature>(both.data()), signed_part(bytes));
+  const std::optional<PublicKey> owner =
+      signer_of(load<Signature>(both.data()), signed_part(bytes));
   if (!owner) return std::nullopt;
-  return Record{*owner, *entry, encoded.sequence(), now + entry->lifetime - age,
+  return Record{address_of(*owner),
+                *owner,
+                *entry,
+                encoded.sequence(),
+                now + entry->lifetime - age,
                 std::make_shared<wire::directory::Record>(bytes)};
 }
 

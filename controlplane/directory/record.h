@@ -42,6 +42,10 @@ struct Entry {
   bool accepts_routes = false;
   std::vector<Address> declined;
   std::optional<std::vector<Address>> allowed;  // the only nodes that get a session
+  std::optional<IpAddress> lan_address;
+  bool lan_is_automatic = false;
+  std::string claim;
+  bool forwards_dns = false;
   Duration lifetime = lifetime_of(record_name.kind);
 
   bool operator==(const Entry&) const = default;
@@ -57,6 +61,7 @@ struct Record {
   bool is_newer_than(const Record& other) const;
 
   Address owner;
+  PublicKey owner_key;
   Entry entry;
   uint64_t sequence = 0;
   Time expires;

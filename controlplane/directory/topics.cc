@@ -1,6 +1,6 @@
 #include "controlplane/directory/topics.h"
 
-#include "controlplane/runtime/messages.h"
+#include "controlplane/paths/session_message.h"
 #include "proto/base/names.h"
 #include "proto/directory.pb.h"
 #include "proto/ip/ipv6.h"
@@ -87,7 +87,7 @@ void Topics::go_on(Place publishing) {
     const Address subscriber = publishing->untried.back();
     publishing->untried.pop_back();
     const auto offer = [=, this](int offers) {
-      offers < kMaxOffers ? send(subscriber, publishing->offer)
+      offers < kMaxOffers ? send_session_message(runtime_, subscriber, publishing->offer)
                           : on_outcome(publishing->id, subscriber, false);
     };
     publishing->tried.try_emplace(subscriber, runtime_, 150ms, 800ms, offer).first->second.start();
@@ -104,9 +104,7 @@ void Topics::on_outcome(uint64_t id, Address subscriber, bool taken) {
   go_on(publishing);
 }
 
-void Topics::on_session_message(Address from, ByteView packet) {
-  Publication publication;
-  if (!parse_message(packet.subspan(sizeof(Ipv6Header)), publication, runtime_.drops)) return;
+void Topics::on_publication(Address from, const Publication& publication) {
   if (publication.step() == Publication::OFFERED) return on_offer(from, publication);
   on_outcome(publication.id(), from, publication.step() == Publication::TAKEN);
 }
@@ -136,16 +134,7 @@ void Topics::on_offer(Address from, const Publication& offer) {
   Publication answer;
   answer.set_step(is_taken ? Publication::TAKEN : Publication::REFUSED);
   answer.set_id(offer.id());
-  send(from, answer.SerializeAsString());
-}
-
-void Topics::send(Address to, const std::string& payload) {
-  const Address self = runtime_.self.address();
-  Bytes packet =
-      copy_of(bytes_of(make_ipv6_header(session_message_address(self), session_message_address(to),
-                                        kSessionMessageProtocol, payload.size())));
-  append(packet, as_bytes(payload));
-  runtime_.order({Order::Kind::kSendPacket}, std::move(packet));
+  send_session_message(runtime_, from, answer.SerializeAsString());
 }
 
 }  // namespace hopstack

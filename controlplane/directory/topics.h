@@ -47,7 +47,7 @@ class Topics {
   // fails.
   absl::Status publish(const std::string& topic, const std::string& data, bool any, Done done);
 
-  void on_session_message(Address from, ByteView packet);
+  void on_publication(Address from, const wire::directory::Publication& publication);
 
  private:
   struct Subscription {
@@ -70,7 +70,6 @@ class Topics {
   void go_on(Place publishing);
   void on_outcome(uint64_t id, Address subscriber, bool taken);
   void on_offer(Address from, const wire::directory::Publication& offer);
-  void send(Address to, const std::string& payload);
 
   Runtime& runtime_;
   directory::Directory& directory_;

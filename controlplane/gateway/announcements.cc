@@ -74,11 +74,18 @@ std::string trouble_with(const Announcement& other, const Announcements& all,
   constexpr std::string_view kRemedy = "\"accept_routes: private\" would refuse it";
   switch (other.state) {
     case State::kConflict:
-      return other.rival->first == other.prefix
-                 ? ", as another node does, whose prefix is used"
-                 : fmt::format(", which is not used because it overlaps {}", rival());
-    case State::kSilent: return fmt::format(" but does not answer, so {} is used", rival());
-    case State::kLocal: return ", which is not used because this host has a route of its own there";
+      return other.rival->first == other.prefix ? ", as another node does, whose prefix is used; "
+                                                  "one of the two needs other addresses"
+                                                : fmt::format(
+                                                      ", which is not used because it overlaps {}; "
+                                                      "one of the two needs other addresses",
+                                                      rival());
+    case State::kSilent:
+      return fmt::format(" but does not answer, so {} is used; see whether that box is on",
+                         rival());
+    case State::kLocal:
+      return ", which is not used because this host has a route of its own there; one of the two "
+             "needs other addresses";
     case State::kInUse:
       if (takes_all && other.rival)
         return fmt::format(", and so gets a part of {}; {}", rival(), kRemedy);

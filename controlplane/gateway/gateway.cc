@@ -2,6 +2,7 @@
 
 #include "controlplane/gateway/address_space.h"
 #include "controlplane/runtime/messages.h"
+#include "proto/base/names.h"
 #include "proto/directory.pb.h"
 
 namespace hopstack {
@@ -10,11 +11,19 @@ namespace {
 using directory::Kind;
 using Owner = Networks::Owner;
 
+constexpr Duration kWatchOnRequestFor = 30s;
+
 }  // namespace
+
+std::string dns_label_of(std::string_view name, Address node) {
+  const std::string label = dns_label(name);
+  return label.empty() ? fmt::format("node-{:014x}", node.bits()) : label;
+}
 
 Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityConfig& security,
                  directory::Directory& directory, RoutedMessages& routed_messages)
     : runtime_(runtime),
+      given_(config),
       config_(config),
       security_(security),
       directory_(directory),
@@ -26,8 +35,25 @@ Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityCo
             return rivals_in_use_.contains(home) ? GatewayPolls::kInUse : GatewayPolls::kSpare;
           },
           [this] { note_silent_rivals(); }),
+      lan_prefix_(runtime),
       timer_(runtime.timers, [this] { plan(); }) {
-  if (config.routes_beyond_mesh() || config.allow) reconsider();
+  if (config.is_gateway()) reconsider();
+}
+
+void Gateway::set_claim(std::string claim) {
+  claim_ = std::move(claim);
+  reconsider();
+}
+
+void Gateway::watch_prefixes() {
+  watches_until_ = runtime_.now + kWatchOnRequestFor;
+  reconsider();
+}
+
+absl::Status Gateway::restore_guests(std::string_view file) {
+  ASSIGN_OR_RETURN(const GuestAddresses::Numbers numbers, GuestAddresses::parse(file));
+  guests_.restore(numbers, runtime_.now);
+  return absl::OkStatus();
 }
 
 void Gateway::set_local_networks(LocalNetworks networks) {
@@ -75,28 +101,30 @@ Announcements Gateway::announcements() const {
 std::vector<std::string> Gateway::warnings() const {
   std::vector<std::string> lines = clashes_;
   if (config_.uplink.is_offered() && health_ == UplinkHealth{}) {
-    lines.push_back(fmt::format(
-        "the uplink is not offered, since nothing in \"uplink.check\" answers through {}",
-        config_.uplink.interface));
+    lines.push_back(
+        fmt::format("the uplink is not offered, since nothing in \"uplink.check\" answers through "
+                    "{}; look at its cable, its addresses and its default route",
+                    config_.uplink.interface));
   }
   if (config_.uplink.use && !uplink(true) && !uplink(false)) {
     const bool passes_some_over =
         directory_.watched().under({Kind::kUplink}).size() > choice_.uplinks().size();
-    lines.emplace_back(passes_some_over ? "no node offers a healthy uplink, but for those that "
-                                          "\"uplink.via\" or \"allowed_peers\" rule out"
-                                        : "no node offers a healthy uplink");
+    lines.emplace_back(passes_some_over
+                           ? "no node offers a healthy uplink, but for those that "
+                             "\"uplink.via\" or \"allowed_peers\" rule out; list one of them there"
+                           : "no node offers a healthy uplink; a home that has the internet can "
+                             "share it with \"uplink.offer\"");
   }
   return lines;
 }
 
 void Gateway::plan() {
   planned_ = runtime_.now;
-  allowed_.reset();
-  if (security_.allowed_peers) {
-    allowed_.emplace();
-    for (const PublicKey& key : *security_.allowed_peers) allowed_->insert(address_of(key));
-  }
-  directory_.watch(Kind::kPrefixes, config_.accepts_routes() || !config_.announce.empty());
+  follow_config();
+  const bool is_asked_to_watch = runtime_.now < watches_until_;
+  if (is_asked_to_watch) timer_.set_at_latest(watches_until_);
+  directory_.watch(Kind::kPrefixes, config_.accepts_routes() || !config_.announce.empty() ||
+                                        !claim_.empty() || is_asked_to_watch);
   directory_.watch(Kind::kUplink, config_.uplink.use);
   choice_.set_offers(usable_uplinks());
   announcements_ = announcements();
@@ -115,6 +143,56 @@ void Gateway::plan() {
   if (HostRoutes now = host_routes(); now != host_routes_) {
     runtime_.outbox.host_routes = host_routes_ = std::move(now);
   }
+  if (const auto file = config_.routes_beyond_mesh() ? guests_.file() : nullptr;
+      file != nullptr && std::exchange(stored_guests_, file) != file) {
+    runtime_.store(GuestAddresses::kFile, *file);
+  }
+}
+
+void Gateway::follow_config() {
+  config_ = given_;
+  if (given_.services.is_automatic) {
+    timer_.set_at_latest(lan_prefix_.reconsider(directory_.watched().under({Kind::kPrefixes}),
+                                                given_, local_networks_));
+    config_ = given_.with_lan_address(lan_prefix_.address());
+  }
+  allowed_.reset();
+  if (security_.allowed_peers) {
+    allowed_.emplace();
+    for (const PublicKey& key : *security_.allowed_peers) allowed_->insert(address_of(key));
+  }
+}
+
+bool Gateway::opens(const IpAddress& device, Address to_home) const {
+  const auto is_for_it = [&](const AllowRule& rule) {
+    return rule.is_for_anyone() || std::ranges::count(rule.nodes, to_home) > 0 ||
+           std::ranges::any_of(rule.sources, [&](const IpPrefix& source) {
+             return source.overlaps(prefix_of(to_home)) ||
+                    std::ranges::any_of(networks_->announced_by(to_home),
+                                        [&](const IpPrefix& its) { return its.overlaps(source); });
+           });
+  };
+  return !config_.allow || std::ranges::any_of(*config_.allow, [&](const AllowRule& rule) {
+    return is_for_it(rule) &&
+           (rule.service.is_anywhere() || any_holds(rule.service.to, {device, IpPrefix::kBits}));
+  });
+}
+
+std::optional<Address> Gateway::home_of(const IpAddress& address) const {
+  const Owner* owner = networks_ != nullptr
+                           ? networks_->owner_of(address, internet(is_ipv4(address)).length() + 1)
+                           : nullptr;
+  if (owner == nullptr || owner->kind == Owner::Kind::kNobody) return std::nullopt;
+  return owner->kind == Owner::Kind::kSelf ? runtime_.self.address() : owner->peer;
+}
+
+std::optional<Address> Gateway::uplink_resolver() const {
+  if (own_health() != UplinkHealth{}) return std::nullopt;
+  for (const directory::Record& offer : directory_.watched().under({Kind::kUplink})) {
+    if (offer.entry.forwards_dns && (offer.owner == uplink(true) || offer.owner == uplink(false)))
+      return offer.owner;
+  }
+  return std::nullopt;
 }
 
 bool Gateway::may_have_session(const directory::Record& record) const {
@@ -155,7 +233,8 @@ void Gateway::note_silent_rivals() {
 }
 
 void Gateway::publish_offers() {
-  directory::Entry uplink{.record_name = {Kind::kUplink}, .name = runtime_.name};
+  directory::Entry uplink{
+      .record_name = {Kind::kUplink}, .name = runtime_.name, .forwards_dns = config_.uplink.dns};
   for (const bool ipv4 : {true, false}) {
     if (own_health().of(ipv4)) uplink.prefixes.push_back(internet(ipv4));
   }
@@ -164,8 +243,12 @@ void Gateway::publish_offers() {
   for (const Announcement& one : announcements_) {
     if (one.state > Announcement::State::kInUse) declined.insert(one.owner);
   }
-  directory::Entry prefixes{
-      .record_name = {Kind::kPrefixes}, .name = runtime_.name, .prefixes = config_.announce};
+  directory::Entry prefixes{.record_name = {Kind::kPrefixes},
+                            .name = runtime_.name,
+                            .prefixes = config_.announce,
+                            .lan_is_automatic = config_.services.is_automatic,
+                            .claim = claim_};
+  if (config_.services.ipv4) prefixes.lan_address = config_.services.ipv4->address;
   prefixes.accepts_routes =
       config_.accepts_routes() && declined.size() <= directory::Entry::kMaxDeclined;
   if (prefixes.accepts_routes) prefixes.declined.assign(declined.begin(), declined.end());
@@ -173,7 +256,8 @@ void Gateway::publish_offers() {
   for (directory::Entry entry : {uplink, prefixes}) {
     if (allowed_ && allowed_->size() <= directory::Entry::kMaxAllowed)
       entry.allowed.emplace(allowed_->begin(), allowed_->end());
-    entry.prefixes.empty() ? directory_.withdraw(entry.record_name) : directory_.publish(entry);
+    entry.prefixes.empty() && entry.claim.empty() ? directory_.withdraw(entry.record_name)
+                                                  : directory_.publish(entry);
   }
 }
 
@@ -220,7 +304,9 @@ HostRoutes Gateway::host_routes() {
       route_back.insert(record.owner);
   }
 
-  HostRoutes host;
+  HostRoutes host{.lan_address = config_.services.ipv4,
+                  .dns_label = dns_label_of(runtime_.name, self),
+                  .uplink_resolver = uplink_resolver()};
   for (const Announcement& one : announcements_) {
     if (one.state != Announcement::State::kInUse) continue;
     host.routes.push_back(one.prefix);
@@ -230,7 +316,6 @@ HostRoutes Gateway::host_routes() {
     if (uplink(ipv4).value_or(self) != self) host.routes.push_back(internet(ipv4));
   }
   if (config_.allow) host.permits = permits(*config_.allow);
-  if (config_.routes_beyond_mesh()) host.guest_file = guests_.file();
   return host;
 }
 

@@ -5,15 +5,26 @@
 #include "controlplane/directory/directory.h"
 #include "controlplane/gateway/announcements.h"
 #include "controlplane/gateway/guest_addresses.h"
+#include "controlplane/gateway/lan_prefix.h"
 #include "controlplane/gateway/uplink_choice.h"
 #include "controlplane/sessions/security_config.h"
 
 namespace hopstack {
 
+// What stands before kMeshDomain in the node's DNS name.
+std::string dns_label_of(std::string_view name, Address node);
+
 class Gateway {
  public:
   Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityConfig& security,
           directory::Directory& directory, RoutedMessages& routed_messages);
+
+  // As it is given, but with the LAN's present address.
+  const GatewayConfig& config() const { return config_; }
+  // Of the node's ticket, which its record then bears.
+  void set_claim(std::string claim);
+  // Learns of others' prefixes for a while, even if the config has no use for them.
+  void watch_prefixes();
 
   // To be called when the config or the directory has changed.
   void reconsider() { timer_.set_at_latest(std::max(runtime_.now, planned_ + kLeastPause)); }
@@ -22,9 +33,8 @@ class Gateway {
   void on_routed_message(const RoutedMessages::RoutedMessage& routed);
 
   // Before any session.
-  void restore_guests(const GuestAddresses::Numbers& numbers) {
-    guests_.restore(numbers, runtime_.now);
-  }
+  absl::Status restore_guests(std::string_view file);
+  absl::Status restore_lan(std::string_view file) { return lan_prefix_.restore(file); }
   GuestNumber guest_number_for(Address peer);
 
   // With the times at which they expire as they are now.
@@ -33,13 +43,19 @@ class Gateway {
   UplinkHealth own_health() const { return config_.uplink.is_offered() ? health_ : UplinkHealth{}; }
   // Who takes this node's packets for the internet; the node itself, if its own uplink is healthy.
   std::optional<Address> uplink(bool ipv4) const;
+  bool is_allowed(Address peer) const { return !allowed_ || allowed_->contains(peer); }
+  // Whether some rule of `allow` lets that home open something at a device.
+  bool opens(const IpAddress& device, Address to_home) const;
+  // The home that packets for that address go to, if it is in a prefix that is in use.
+  std::optional<Address> home_of(const IpAddress& address) const;
   std::vector<std::string> warnings() const;
 
  private:
   static constexpr Duration kLeastPause = 50ms;
 
   void plan();
-  bool is_allowed(Address peer) const { return !allowed_ || allowed_->contains(peer); }
+  void follow_config();
+  std::optional<Address> uplink_resolver() const;
   bool may_have_session(const directory::Record& record) const;
   directory::Records usable_uplinks() const;
   void poll_rivals();
@@ -50,7 +66,8 @@ class Gateway {
   std::vector<Permit> permits(const std::vector<AllowRule>& rules);
 
   Runtime& runtime_;
-  const GatewayConfig& config_;
+  const GatewayConfig& given_;
+  GatewayConfig config_;
   const SecurityConfig& security_;
   directory::Directory& directory_;
   RoutedMessages& routed_messages_;
@@ -61,6 +78,10 @@ class Gateway {
   std::set<Address> rivals_in_use_;
   std::set<Address> silent_;
   GuestAddresses guests_;
+  std::shared_ptr<const std::string> stored_guests_;
+  LanPrefix lan_prefix_;
+  std::string claim_;
+  Time watches_until_ = kLongAgo;
   LocalNetworks local_networks_;
   UplinkHealth health_;
   Announcements announcements_;

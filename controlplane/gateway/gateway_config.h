@@ -1,6 +1,7 @@
 // A home gateway's settings.
 #pragma once
 
+#include "controlplane/gateway/lan_config.h"
 #include "controlplane/runtime/host_routes.h"
 
 namespace hopstack {
@@ -10,6 +11,7 @@ struct UplinkConfig {
   std::string interface;  // of this node's own
   std::vector<IpAddress> checks;
   std::vector<Address> via;  // if there are any, only their uplinks are used
+  bool dns = false;          // it forwards the DNS queries of those who use its own
 
   bool is_offered() const { return !interface.empty(); }
   bool operator==(const UplinkConfig&) const = default;
@@ -38,10 +40,16 @@ struct GatewayConfig {
   FastPathMode fast_path = FastPathMode::kAuto;
   IpPrefix guest_prefix =
       IpPrefix::ipv4(0xc6130000, 16);  // 198.19.0.0, which no network should use
+  LanServices services;
+
+  // With the LAN at that address: it is announced, and the fixed leases and the rules that name
+  // them keep their host bits within its network.
+  GatewayConfig with_lan_address(const InterfaceAddress& own) const;
 
   bool accepts_routes() const { return accept_routes != AcceptRoutes::kNone; }
   bool routes_beyond_mesh() const {
-    return !announce.empty() || accepts_routes() || uplink.use || uplink.is_offered();
+    return !announce.empty() || services.has_ipv4() || accepts_routes() || uplink.use ||
+           uplink.is_offered();
   }
   // The host is to forward for others.
   bool forwards() const { return !lan.empty() || !announce.empty() || uplink.is_offered(); }

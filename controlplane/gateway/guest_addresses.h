@@ -16,6 +16,7 @@ class GuestAddresses {
  public:
   using Numbers = std::map<GuestNumber, Address>;
 
+  static constexpr std::string_view kFile = "guests";
   static constexpr size_t kFirst = static_cast<uint16_t>(GuestNumber::kFirstPeer);
   static constexpr size_t kCount = UINT16_MAX - kFirst;
   // Linux forgets an idle connection after five days, and a busy one renews its session each day.

@@ -41,14 +41,14 @@ Signature sign(const KeyPair& identity, ByteView message) {
   return signature;
 }
 
-std::optional<Address> signer_of(const Signature& signature, ByteView message) {
+std::optional<PublicKey> signer_of(const Signature& signature, ByteView message) {
   PublicKey identity;
   if (crypto_sign_verify_detached(signature.bytes.data(), message.data(), message.size(),
                                   signature.signer.data()) != 0 ||
       crypto_sign_ed25519_pk_to_curve25519(identity.data(), signature.signer.data()) != 0) {
     return std::nullopt;
   }
-  return address_of(identity);
+  return identity;
 }
 
 }  // namespace hopstack

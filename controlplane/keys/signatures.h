@@ -13,7 +13,7 @@ struct Signature {
 };
 
 Signature sign(const KeyPair& identity, ByteView message);
-// The node that signed the message, if any did.
-std::optional<Address> signer_of(const Signature& signature, ByteView message);
+// The public key of the identity that signed the message, if any did.
+std::optional<PublicKey> signer_of(const Signature& signature, ByteView message);
 
 }  // namespace hopstack

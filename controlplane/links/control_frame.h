@@ -7,7 +7,15 @@
 
 namespace hopstack {
 
-enum class Channel : uint8_t { kHello = 1, kProbe, kPiece, kPathError, kRouting, kDirectory };
+enum class Channel : uint8_t {
+  kHello = 1,
+  kProbe,
+  kPiece,
+  kPathError,
+  kRouting,
+  kDirectory,
+  kEpochs
+};
 
 // Follows the frame header. The message and the tag follow it.
 struct ControlHeader {

@@ -127,6 +127,7 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
       quality_.expect_round_trip((milliseconds_at(runtime_.now) - probe.echoed_time_ms()) * 1ms);
   }
   last_heard_ = runtime_.now;
+  if (named_after_ && age < challenge_ - *named_after_) named_after_.reset();
   if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
   if (awaiting_train_test_ && age < challenge_ - *awaiting_train_test_) {
     awaiting_train_test_.reset();
@@ -157,11 +158,13 @@ void Link::come_up(const wire::Probe& probe) {
     state_ = State::kClone;
   } else if (probe.protocol() != context_.protocol) {
     state_ = State::kOtherProtocol;
+    had_other_protocol_ = true;
     runtime_.warn("protocol",
                   fmt::format("neighbour \"{}\" routes with \"{}\" and this node with \"{}\"; set "
                               "routing.protocol alike on both",
                               name_, printable_name(probe.protocol()), context_.protocol));
   } else if (port_.up) {
+    if (std::exchange(had_other_protocol_, false)) runtime_.warnings.clear("protocol");
     state_ = State::kUp;
     mtu_.reset(kMinMtu);
   }
@@ -200,6 +203,12 @@ void Link::note_busy() {
 }
 
 void Link::check() { probe_fast_for(busy_retry()); }
+
+void Link::confirm() {
+  named_after_ = challenge_;
+  suspect_ = true;
+  check();
+}
 
 Duration Link::busy_for() const { return std::max(kBusyFor, busy_interval() * 3 / 2); }
 
@@ -277,8 +286,8 @@ void Link::send(wire::Probe& probe) {
   probe.set_penalty(quality_.penalty());
   probe.set_mtu(port_.mtu);
   probe.set_up(is_up());
+  if (!is_up() || !remote_up_ || named_after_) probe.set_name(runtime_.name);
   if (!is_up() || !remote_up_) {
-    probe.set_name(runtime_.name);
     probe.set_protocol(context_.protocol);
     if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
   }

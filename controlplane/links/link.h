@@ -90,6 +90,8 @@ class Link {
   void note_busy();
   // Makes sure soon that the link still works.
   void check();
+  // The same, and the probes bear the node's name until one of them is answered.
+  void confirm();
 
   const Ends& ends() const { return ends_; }
   Label label() const { return label_; }
@@ -155,6 +157,7 @@ class Link {
   bool is_called_ = false;
   size_t credit_ = 0;
   bool remote_up_ = false;
+  bool had_other_protocol_ = false;
   bool suspect_ = true;
   Label remote_label_ = Label::kNone;
   uint16_t remote_mtu_ = kMinMtu;
@@ -168,6 +171,7 @@ class Link {
   std::optional<uint32_t> hello_sequence_;
 
   uint64_t challenge_;
+  std::optional<uint64_t> named_after_;  // the last challenge before confirm()
   Time last_probe_ = kLongAgo;
   Time idle_probe_ = kNever;
   Time probe_expected_ = kNever;  // from the neighbour

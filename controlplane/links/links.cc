@@ -50,6 +50,7 @@ void Links::set_port(PortId id, const PortState& state) {
   if (port.state.up && port.state.mac != state.mac)
     set_port(id, {port.state.mac, state.mtu, false});
   port.state = state;
+  clear_key_warning(port);
   publish_static_links(port);
   for (const auto& link : by_label_) {
     if (link != nullptr && link->ends().port == id) link->on_port_changed();
@@ -93,15 +94,27 @@ void Links::say_hello(Port& port, bool leaving) {
 }
 
 void Links::greet() {
-  for (const auto& port : ports_) {
-    if (port->state.up && !port->config.signalling) say_hello(*port, false);
-  }
+  for (const PortId port : data_ports()) say_hello(*ports_[index_of(port)], false);
 }
 
 void Links::say_goodbye() {
   for (const auto& port : ports_) {
     if (port->state.up) say_hello(*port, true);
   }
+}
+
+void Links::confirm_all() {
+  for (const auto& link : by_label_) {
+    if (link != nullptr && link->is_up()) link->confirm();
+  }
+}
+
+std::vector<PortId> Links::data_ports() const {
+  std::vector<PortId> ids;
+  for (const auto& port : ports_) {
+    if (port->state.up && !port->config.signalling) ids.push_back(port->id);
+  }
+  return ids;
 }
 
 Target Links::everyone_on(const Port& port, uint16_t mtu) {
@@ -116,14 +129,13 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
   };
   const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
   if (!frame) return refuse(Drop::kMalformed);
-  const Port& heard_on = *ports_.at(index_of(port));
+  Port& heard_on = *ports_.at(index_of(port));
   if (signer_of_frame(bytes, keys_, port == udp_port_) == nullptr) {
-    runtime_.warn(
-        fmt::format("key {}", index_of(port)),
-        fmt::format("port {} hears {}, which has another network key", heard_on.config.name(),
-                    port == udp_port_ ? way_back.to.to_string() : to_string(frame->link.source)));
+    warn_of_wrong_key(heard_on, frame->link.source, way_back);
+    on_wrong_key();
     return refuse(Drop::kWrongKey);
   }
+  if (heard_on.warned_of == frame->link.source) clear_key_warning(heard_on);
   if (frame->incarnation == transmitter_.incarnation()) return refuse(Drop::kOwnFrame);
   if (frame->recipient != Address() && frame->recipient != runtime_.self.address())
     return refuse(Drop::kMisdelivered);
@@ -136,6 +148,20 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
     underlay_.on_heard_while_down(link->ends().mac, way_back.from);
   }
   return dispatch(*link, *frame);
+}
+
+void Links::warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back) {
+  port.warned_of = sender;
+  runtime_.warn(fmt::format("key {}", index_of(port.id)),
+                fmt::format("port {} hears {}, which has another network key; if that box is to "
+                            "be a member, give it this mesh's key or a new invitation",
+                            port.config.name(),
+                            port.id == udp_port_ ? way_back.to.to_string() : to_string(sender)));
+}
+
+void Links::clear_key_warning(Port& port) {
+  port.warned_of.reset();
+  runtime_.warnings.clear(fmt::format("key {}", index_of(port.id)));
 }
 
 Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back) {

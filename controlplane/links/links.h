@@ -71,13 +71,21 @@ class Links : private Link::Owner {
   void set_port(PortId id, const PortState& state);
   // Besides the listener, this is told of each new neighbour.
   std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
+  std::function<void()> on_wrong_key = [] {};
   // The endpoints that the UDP port says hello to unasked.
   void set_peers(const std::vector<SocketAddress>& peers);
   const Underlay& underlay() const { return underlay_; }
+  Underlay& underlay() { return underlay_; }
+  std::optional<PortId> udp_port() const { return udp_port_; }
+  // Those that are up, and not only for signalling.
+  std::vector<PortId> data_ports() const;
+  const MacAddress& mac_of(PortId port) const { return ports_[index_of(port)]->state.mac; }
   // `way_back` counts on the UDP port alone.
   std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);
   void note_busy(Label label);
   void say_goodbye();
+  // Makes sure soon that each link still works, and tells its far end the node's name.
+  void confirm_all();
 
   // For routing protocols.
   size_t degree() const { return neighbours_.size(); }
@@ -115,10 +123,13 @@ class Links : private Link::Owner {
     PortState state;
     uint32_t hello_sequence = 0;
     int hellos_since_up = 0;
+    std::optional<MacAddress> warned_of;  // for having another key
     Timer hello_timer;
   };
 
   void say_hello(Port& port, bool leaving);
+  void warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back);
+  void clear_key_warning(Port& port);
   static Target everyone_on(const Port& port, uint16_t mtu);
   void publish_static_links(const Port& port);
 

@@ -68,6 +68,18 @@ void Underlay::on_link_expired(Label label, const MacAddress& mac) {
   publish(mac);
 }
 
+void Underlay::remember(const MacAddress& mac, const UdpPath& way_back) {
+  if (std::ranges::count(remembered_, mac) > 0) return;
+  if (remembered_.size() == kMaxRemembered) {
+    const MacAddress oldest = remembered_.front();
+    remembered_.erase(remembered_.begin());
+    publish(oldest);
+  }
+  remembered_.push_back(mac);
+  known_.try_emplace(mac, Known{way_back.to, way_back.from});
+  publish(mac);
+}
+
 const SocketAddress* Underlay::endpoint(const MacAddress& mac) const {
   const auto found = known_.find(mac);
   return found != known_.end() ? &found->second.endpoint : nullptr;
@@ -77,7 +89,7 @@ const SocketAddress* Underlay::endpoint(const MacAddress& mac) const {
 // that calls, the kernel chooses, and so follows a change of the host's address.
 void Underlay::publish(const MacAddress& mac) {
   const Known& known = known_.at(mac);
-  if (known.is_peer || known.links > 0) {
+  if (known.is_peer || known.links > 0 || std::ranges::count(remembered_, mac) > 0) {
     return runtime_.update(
         update::SetEndpoint{mac,
                             {known.endpoint, known.is_peer ? IpAddress{} : known.local},

@@ -17,6 +17,7 @@ class Underlay {
   static constexpr size_t kMaxEndpoints = 1024;
   // A caller sends one hello to as many addresses of a host.
   static constexpr size_t kMaxUnconfirmedPerIncarnation = 4;
+  static constexpr size_t kMaxRemembered = 64;
 
   explicit Underlay(Runtime& runtime) : runtime_(runtime) {}
 
@@ -38,6 +39,9 @@ class Underlay {
   // A link that is down may be so because this node's own address has changed.
   void on_heard_while_down(const MacAddress& mac, const IpAddress& at);
   void on_link_expired(Label label, const MacAddress& mac);
+
+  // Lets an endpoint be answered that has no link. Only the latest few are kept.
+  void remember(const MacAddress& mac, const UdpPath& way_back);
 
   // Null if there is no such endpoint.
   const SocketAddress* endpoint(const MacAddress& mac) const;
@@ -62,6 +66,7 @@ class Underlay {
   Runtime& runtime_;
   std::map<MacAddress, Known> known_;
   std::map<Label, FirstFrame> unconfirmed_;
+  std::vector<MacAddress> remembered_;  // the oldest first
 };
 
 }  // namespace hopstack

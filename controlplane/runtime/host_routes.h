@@ -1,8 +1,6 @@
 // What the host has to know to make use of the mesh's prefixes and uplinks, and to guard the home.
 #pragma once
 
-#include <memory>
-
 #include "proto/ip/addresses.h"
 
 namespace hopstack {
@@ -42,8 +40,10 @@ struct HostRoutes {
   IpPrefixes routes;
   // Their owners have a route back to what this node announces, so its sources need no NAT there.
   IpPrefixes mutual;
-  std::optional<std::vector<Permit>> permits;     // all is open, if there are none
-  std::shared_ptr<const std::string> guest_file;  // to be stored; see GuestAddresses
+  std::optional<std::vector<Permit>> permits;   // all is open, if there are none
+  std::optional<InterfaceAddress> lan_address;  // of IPv4
+  std::string dns_label;                        // the node's own
+  std::optional<Address> uplink_resolver;  // the node whose uplink is in use, if it forwards DNS
 
   bool operator==(const HostRoutes&) const = default;
 };

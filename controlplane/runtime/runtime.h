@@ -19,6 +19,9 @@ namespace hopstack {
 using Completion = std::function<void()>;
 using Job = std::function<Completion()>;
 
+// What a node keeps across restarts, by the names of the files in its state folder.
+using StoredFiles = std::map<std::string, std::string>;
+
 // What a node wants done. The updates must take effect before the orders are carried out.
 struct Outbox {
   struct Line {
@@ -31,6 +34,7 @@ struct Outbox {
   std::vector<Job> jobs;
   std::vector<Line> log;
   std::optional<HostRoutes> host_routes;  // if they have changed
+  StoredFiles files;                      // those that have changed
 };
 
 struct Runtime {
@@ -42,10 +46,14 @@ struct Runtime {
     outbox.orders.emplace_back(what, std::move(bytes));
   }
   void log(std::string line) { outbox.log.push_back({std::move(line)}); }
+  void store(std::string_view file, std::string content) {
+    outbox.files[std::string(file)] = std::move(content);
+  }
 
-  // Shows `text` in the status for a while, and logs it if the key is new.
-  void warn(const std::string& key, const std::string& text) {
-    if (warnings.raise(now, key, text)) outbox.log.push_back({text, true});
+  // Shows `text` in the status for `lifetime`, and logs it if the key is new.
+  void warn(const std::string& key, const std::string& text,
+            Duration lifetime = Warnings::kBetweenHellos) {
+    if (warnings.raise(now, key, text, lifetime)) outbox.log.push_back({text, true});
   }
   void warn_of_clone(std::string_view other_name);
 

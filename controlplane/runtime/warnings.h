@@ -11,14 +11,20 @@ namespace hopstack {
 
 class Warnings {
  public:
+  // Enough for a trouble that each hello shows.
+  static constexpr Duration kBetweenHellos = 10s;
+  // For one that shows only now and then.
+  static constexpr Duration kLong = 120s;
+
   // True if the key was not already raised. The network must not choose topics: they bound the
   // table.
-  bool raise(Time now, const std::string& key, const std::string& text) {
+  bool raise(Time now, const std::string& key, const std::string& text, Duration lifetime) {
     Warning& warning = warnings_[key];
     const bool is_new = warning.until <= now;
-    warning = {text, now + kLifetime};
+    warning = {text, now + lifetime};
     return is_new;
   }
+  void clear(const std::string& key) { warnings_.erase(key); }
 
   std::vector<std::string> current(Time now) const {
     std::vector<std::string> texts;
@@ -29,8 +35,6 @@ class Warnings {
   }
 
  private:
-  static constexpr Duration kLifetime = 120s;
-
   struct Warning {
     std::string text;
     Time until = kLongAgo;

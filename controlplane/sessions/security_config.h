@@ -4,12 +4,13 @@
 #include <optional>
 #include <vector>
 
-#include "controlplane/keys/identity.h"
+#include "controlplane/keys/invitation.h"
 
 namespace hopstack {
 
 struct SecurityConfig {
   std::vector<std::string> network_keys;  // the first is for sending
+  std::optional<Invitation> invitation;   // in their place, in a mesh that has a founder
   std::optional<std::vector<PublicKey>> allowed_peers;
   Duration rekey_after = 120s;
   bool offers_aes = true;  // where the processor has the instructions; no config key changes it

@@ -90,6 +90,12 @@ const SessionTable::Entry* SessionTable::sending_to(Address peer) const {
   return found != sending_.end() ? &entries_.at(found->second) : nullptr;
 }
 
+std::vector<const SessionTable::Entry*> SessionTable::all_sending() const {
+  std::vector<const Entry*> all;
+  for (const auto& [peer, id] : sending_) all.push_back(&entries_.at(id));
+  return all;
+}
+
 size_t SessionTable::peers_with(Cipher cipher) const {
   return std::ranges::count(sending_, cipher,
                             [this](const auto& peer) { return entries_.at(peer.second).cipher; });

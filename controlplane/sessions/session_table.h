@@ -24,6 +24,7 @@ class SessionTable {
     Time last_used;
     uint64_t flow_seed;
     Cipher cipher;
+    uint64_t network_key;  // the id of the one that it was opened under
     bool initiated;
     bool confirmed = false;   // the peer is known to hold the keys
     Bytes response;           // until then, to send again if the initiation comes again
@@ -45,6 +46,7 @@ class SessionTable {
   void remove_if(const std::function<bool(const Entry&)>& condition);
 
   const Entry* sending_to(Address peer) const;
+  std::vector<const Entry*> all_sending() const;
   const Entry* answering(Address peer, SessionId initiator_id) const;
   size_t peers() const { return sending_.size(); }
   size_t peers_with(Cipher cipher) const;

@@ -33,6 +33,7 @@ void Sessions::open(Address peer) {
   const SessionId id = table_.unused_id();
   const SessionOffer offer = opening_[peer].offer = own_offer();
   opening_[peer].id = id;
+  opening_[peer].network_key = keys_.for_sending().id();
   opening_[peer].timer =
       std::make_unique<Timer>(runtime_.timers, [this, peer] { send_initiation(peer); });
 
@@ -105,6 +106,7 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
       add_session(handshake, terms, id,
                   {.peer = peer,
                    .remote_id = response.initiator_id,
+                   .network_key = key.id(),
                    .initiated = false,
                    .response = bytes});
       runtime_.order({Order::Kind::kForward}, bytes);
@@ -131,8 +133,9 @@ void Sessions::finish(HandshakeFrame response) {
       if (const auto reason = objection_to(peer, handshake)) {
         return reason == Drop::kBadHandshake ? runtime_.drops.count(*reason) : fail(peer, *reason);
       }
-      opening_.erase(peer);
-      add_session(handshake, terms, id, {.peer = peer, .remote_id = remote_id, .initiated = true});
+      const uint64_t key = opening_.extract(peer).mapped().network_key;
+      add_session(handshake, terms, id,
+                  {.peer = peer, .remote_id = remote_id, .network_key = key, .initiated = true});
       table_.confirm(id);
       send_keepalive(peer);
       listener_.on_session_open(peer);
@@ -151,7 +154,10 @@ void Sessions::on_sending(Address peer, SessionId id) {
   const auto* current = table_.sending_to(peer);
   if (current == nullptr) return;
   const Duration age = runtime_.now - current->created;
-  if (age >= (current->initiated ? config_.rekey_after : config_.rekey_after * 5 / 4)) open(peer);
+  if (age >= (current->initiated ? config_.rekey_after : config_.rekey_after * 5 / 4) ||
+      (key_in_use_ && current->network_key != *key_in_use_ && age >= kLongestRetry / 2)) {
+    open(peer);
+  }
 }
 
 void Sessions::on_receiving(Address peer, SessionId id) {
@@ -198,6 +204,20 @@ void Sessions::on_dead_end(const PathError& error) {
 
 void Sessions::on_config_changed() {
   table_.remove_if([this](const auto& entry) { return !is_allowed(entry.peer_key); });
+}
+
+void Sessions::on_keys_rotated() {
+  key_in_use_ = keys_.for_sending().id();
+  std::vector<Address> peers;
+  for (const auto& [peer, mine] : opening_) {
+    if (!keys_.has(mine.network_key)) peers.push_back(peer);
+  }
+  for (const Address peer : peers) opening_.erase(peer);
+  table_.remove_if([this](const auto& entry) { return !keys_.has(entry.network_key); });
+  for (const auto* entry : table_.all_sending()) {
+    if (entry->network_key != key_in_use_) peers.push_back(entry->peer);
+  }
+  for (const Address peer : peers) open(peer);
 }
 
 Sessions::PendingHandshake* Sessions::opening(Address peer, SessionId id) {

@@ -46,12 +46,16 @@ class Sessions {
   void on_dead_end(const PathError& error);
   // Ends the sessions that the config no longer allows.
   void on_config_changed();
+  // Renews the sessions that were opened under another network key than the one for sending, and
+  // ends those whose key is no longer accepted.
+  void on_keys_rotated();
 
  private:
   struct PendingHandshake {
     SessionId id;
     std::optional<NoiseHandshake> handshake;
     SessionOffer offer;
+    uint64_t network_key = 0;
     Bytes frame;
     int tries = 0;
     int dead_ends = 0;
@@ -82,6 +86,7 @@ class Sessions {
   AnsweredInitiations answered_;
   std::map<Address, PendingHandshake> opening_;
   size_t jobs_ = 0;
+  std::optional<uint64_t> key_in_use_;  // once the keys have been rotated
 };
 
 }  // namespace hopstack

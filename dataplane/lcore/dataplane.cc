@@ -184,6 +184,12 @@ DropCounters Dataplane::drops() const {
   return sum;
 }
 
+uint64_t Dataplane::received_bytes(Label link) const {
+  uint64_t sum = 0;
+  for (const auto& lcore : lcores_) sum += lcore->meter().bytes(link);
+  return sum;
+}
+
 Dataplane::FrameCounts Dataplane::frames() const {
   FrameCounts sum;
   for (const auto& lcore : lcores_) {

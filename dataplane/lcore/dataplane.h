@@ -102,6 +102,8 @@ class Dataplane {
   FlowTable& flows();
 
   DropCounters drops() const;
+  // See LinkMeter.
+  uint64_t received_bytes(Label link) const;
   FrameCounts frames() const;
   PortTraffic traffic(PortId port) const;
   // The frames that orders have put on a port as they were.

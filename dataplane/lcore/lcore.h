@@ -22,6 +22,7 @@ class Lcore {
   const Counters& counters() const { return context_.counters; }
   const Counter& received(PortId port) const { return context_.received[index_of(port)]; }
   const Counter& sent(PortId port) const { return context_.sent[index_of(port)]; }
+  const LinkMeter& meter() const { return *context_.meter; }
 
  private:
   static constexpr Datapath::Sizes kSizes{.reassembly_slots = 64, .recent_tags = 4096};

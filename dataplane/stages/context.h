@@ -5,6 +5,7 @@
 
 #include "dataplane/edge/edge.h"
 #include "dataplane/ports/socket_buffers.h"
+#include "dataplane/stages/link_meter.h"
 #include "dataplane/sync/shared_state.h"
 
 namespace hopstack {
@@ -40,6 +41,7 @@ struct LcoreContext {
   Counters counters;
   std::array<Counter, kMaxPorts> received;
   std::array<Counter, kMaxPorts> sent;
+  const std::unique_ptr<LinkMeter> meter = std::make_unique<LinkMeter>();
 
   const std::unique_ptr<SocketBuffers> socket_buffers =
       std::make_unique_for_overwrite<SocketBuffers>();

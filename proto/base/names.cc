@@ -1,5 +1,7 @@
 #include "proto/base/names.h"
 
+#include <absl/strings/ascii.h>
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -44,6 +46,19 @@ std::string printable_name(std::string_view text, size_t most) {
     text.remove_prefix(std::max<size_t>(length, 1));
   }
   return name;
+}
+
+std::string dns_label(std::string_view name) {
+  std::string label;
+  for (const char letter : name.substr(0, kMaxNameSize)) {
+    if (absl::ascii_isalnum(letter)) {
+      label += absl::ascii_tolower(letter);
+    } else if (!label.empty() && label.back() != '-') {
+      label += '-';
+    }
+  }
+  if (label.ends_with('-')) label.pop_back();
+  return label;
 }
 
 }  // namespace hopstack

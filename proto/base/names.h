@@ -15,6 +15,10 @@ size_t utf8_length(std::string_view text);
 // without the characters that go past `most` bytes.
 std::string printable_name(std::string_view text, size_t most = kMaxNameSize);
 
+// The name as one label of a domain name: its ASCII letters in lower case and its digits, with a
+// dash for whatever lies between them. Empty if it has none.
+std::string dns_label(std::string_view name);
+
 inline bool is_valid_name(std::string_view name) {
   return !name.empty() && printable_name(name) == name;
 }

@@ -107,6 +107,21 @@ std::string suggest(std::string_view word, std::span<const std::string_view> kno
                      known.size() > kMaxListed ? " ..." : "");
 }
 
+absl::StatusOr<std::vector<std::string>> lines_under(std::string_view heading,
+                                                     std::string_view file) {
+  ASSIGN_OR_RETURN(const std::string text, decode_text(file, "it"));
+  std::vector<std::string> lines;
+  for (size_t at = 0, end = 0; at < text.size(); at = end + 1) {
+    end = std::min(text.find('\n', at), text.size());
+    const std::string_view line = trimmed(std::string_view(text).substr(at, end - at));
+    if (!line.empty()) lines.emplace_back(line);
+  }
+  if (lines.empty() || lines[0] != heading)
+    return failure("it does not begin with \"{}\"", heading);
+  lines.erase(lines.begin());
+  return lines;
+}
+
 std::optional<double> parse_number(std::string_view text) {
   text = trimmed(text);
   if (text.starts_with('+')) text.remove_prefix(1);

@@ -4,6 +4,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "proto/base/clock.h"
 #include "proto/base/status.h"
@@ -12,6 +13,10 @@ namespace hopstack {
 
 // UTF-8 with plain line ends, from a file in UTF-8, UTF-16 or UTF-32, with or without a mark.
 absl::StatusOr<std::string> decode_text(std::string_view bytes, std::string_view file);
+
+// Those of a stored file that follow its heading, trimmed, and without the empty ones.
+absl::StatusOr<std::vector<std::string>> lines_under(std::string_view heading,
+                                                     std::string_view file);
 
 std::string_view trimmed(std::string_view text);
 

@@ -10,6 +10,14 @@ NetworkKey::NetworkKey(std::string_view secret)
     : tag_key_(derive_key("hopstack tag", as_bytes(secret))),
       preshared_key_(derive_key("hopstack psk", as_bytes(secret))) {}
 
+NetworkKey NetworkKey::of_members(const SecretKey& secret) {
+  return {derive_key("hopstack member tag", secret), derive_key("hopstack member psk", secret)};
+}
+
+uint64_t NetworkKey::id() const {
+  return load<uint64_t>(derive_key("hopstack key id", preshared_key_).data());
+}
+
 void NetworkKey::sign(ByteSpan bytes) const {
   const size_t covered = bytes.size() - kTagSize;
   crypto_shorthash_siphashx24(&bytes[covered], bytes.data(), covered, tag_key_.data());

@@ -69,6 +69,17 @@ class IpPrefix {
 };
 using IpPrefixes = std::vector<IpPrefix>;
 
+// A host's address, with the network that it lies in.
+struct InterfaceAddress {
+  IpAddress address;
+  IpPrefix network;
+
+  std::string to_string() const {
+    return hopstack::to_string(address) + "/" + std::to_string(network.family_length());
+  }
+  bool operator==(const InterfaceAddress&) const = default;
+};
+
 // The /64 of a node, and the /8 of them all.
 inline IpPrefix prefix_of(Address node) { return {node.host(), 64}; }
 inline IpPrefix mesh_prefix() { return {Address().host(), 8}; }

@@ -21,6 +21,16 @@ def pytest_generate_tests(metafunc):
                          indirect=True, scope="module")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "only_if(condition): for the variants that meet it")
+
+
+def pytest_collection_modifyitems(items):
+    items[:] = [item for item in items
+                if all(mark.kwargs["condition"](VARIANTS[item.callspec.params["variant"]])
+                       for mark in item.iter_markers("only_if"))]
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item, call):
     yield

@@ -3,17 +3,21 @@
 import json
 import re
 import statistics
+from contextlib import ExitStack
 
 import pytest
 from box import LAN, LOGIN, MESH, WAN
 from dpdk_homes import Datagrams
 from harness import HOPSTACK, run
-from homes import SERVER, fetches_file, mesh_address, seen_as
+from homes import SERVER, curl, fetches_file, mesh_address, seen_as
 from neighbourhood import CONFIG, KEY
+from new_homes import ask_for_lease, dig, give_resolv_conf, init_home, invitation_from, lan_address
 from release_1 import package_of_release_1
 from variants import package_for
 
 NICS = f"{MESH} {LAN} {WAN}"
+# Each boot takes minutes.
+on_main_variant = pytest.mark.only_if(condition=lambda variant: variant.is_main)
 
 
 def owners(box):
@@ -34,12 +38,14 @@ def test_the_image_has_no_secret(street):
     assert "debian-security" in read("cat /etc/apt/sources.list")
 
 
+@on_main_variant
 def test_without_a_config_the_console_says_what_to_do(street):
     shown = street.box.power_on().wait_for_prompt()
     street.box.cut_power()
-    assert "put hopstack.yaml on the" in shown and "authorized_keys" in shown and MESH in shown
+    assert "put invitation.txt" in shown and "authorized_keys" in shown and MESH in shown
 
 
+@on_main_variant
 def test_power_may_fail_at_any_point_of_the_first_boot(street):
     box = street.box
     box.write_disk(street.image)
@@ -105,11 +111,14 @@ def test_an_idle_lcore_sleeps_until_a_frame_comes(street, variant, capsys):
         times = street.laptop.run("ping", "-n", "-c", count, "-i", interval, "192.168.2.2").stdout
         return statistics.median(map(float, re.findall(r"time=([\d.]+)", times)))
 
-    busy, idle = round_trip(200, 0.002), round_trip(15, 0.3)
+    # Birch's polls of the uplink would keep the link busy.
+    street.birch.reconfigure(uplink={})
+    busy, idle = round_trip(500, 0.002), round_trip(21, 0.3)
     wakings = int(box.sh("""
         count() { cat $(grep -l lcore /proc/$(pidof hopstackd)/task/*/comm | sed s/comm/status/) |
             awk '/^voluntary/ { sum += $2 } END { print sum }'; }
         before=$(count); sleep 3; echo $(($(count) - before))""").stdout) / 3
+    street.birch.reconfigure(uplink={"use": True})
     with capsys.disabled():
         print(f"\nping: {idle:.2f} ms from idle, {busy:.2f} ms busy; {wakings:.0f} wakings/s")
     # An lcore that polls naps for 10 ms at most.
@@ -127,6 +136,7 @@ def test_a_pulled_cable_is_noticed_and_comes_back(street):
     street.wait_for_traffic()
 
 
+@on_main_variant
 def test_each_key_that_can_be_reloaded_is(street):
     box, birch = street.box, street.birch
 
@@ -173,12 +183,17 @@ def test_each_key_that_can_be_reloaded_is(street):
     assert runs_radvd() and not box.ask("status")["warnings"]
 
 
-def test_it_comes_back_after_a_kill_and_after_a_reboot(street):
+def test_it_comes_back_after_a_kill(street):
     box = street.box
     box.sh("kill -9 $(pidof hopstackd)")
     box.wait_until(lambda: box.sh("systemctl show -p NRestarts hopstack").stdout == "NRestarts=1\n",
                    "systemd starts it again")
     street.wait_for_traffic()
+
+
+@pytest.mark.only_if(condition=lambda variant: variant.is_main or not variant.has_iommu)
+def test_it_comes_back_after_a_reboot(street):
+    box = street.box
     boot = box.sh("cat /proc/sys/kernel/random/boot_id").stdout
     box.sh("reboot", check=False)
     box.wait_until(lambda: box.sh("cat /proc/sys/kernel/random/boot_id", check=False).stdout
@@ -187,10 +202,11 @@ def test_it_comes_back_after_a_kill_and_after_a_reboot(street):
     street.wait_for_traffic()
 
 
+@on_main_variant
 def test_a_nic_goes_back_and_the_one_in_use_is_refused(street, variant):
     box = street.box
-    assert "carries your login" in box.sh(f"env -i /usr/bin/hopstack nic bind {LOGIN}",
-                                          check=False).stderr
+    for wrapper, login in (("", "your login"), ("exec env -i", "an SSH login")):
+        assert login in box.sh(f"{wrapper} /usr/bin/hopstack nic bind {LOGIN}", check=False).stderr
     box.sh(f"hopstack nic unbind {WAN}")
     assert owners(box)[WAN] == "kernel"
     street.wait_for_traffic()
@@ -200,6 +216,7 @@ def test_a_nic_goes_back_and_the_one_in_use_is_refused(street, variant):
     street.wait_for_traffic()
 
 
+@on_main_variant
 def test_power_may_fail_while_files_are_written(street):
     box = street.box
     with box.desk.background(*box.ssh(f"""systemctl stop hopstack
@@ -215,6 +232,7 @@ def test_power_may_fail_while_files_are_written(street):
     street.wait_for_traffic()
 
 
+@on_main_variant
 def test_a_new_kernel_finds_its_way_to_the_boot_loader(street):
     listing = street.box.sh("""rm -r /boot/efi/loader/entries/* /boot/efi/hopstack/*
         run-parts --arg=$(uname -r) --arg=/boot/vmlinuz-$(uname -r) --regex=systemd-boot \\
@@ -222,9 +240,30 @@ def test_a_new_kernel_finds_its_way_to_the_boot_loader(street):
     assert "intel_iommu=on" in listing and "initrd" in listing
 
 
+@on_main_variant
+def test_an_invitation_on_the_partition_makes_a_home(street):
+    box, birch = street.box, street.birch
+    box.sh("sync")
+    box.cut_power()
+    birch.stop()
+    init_home(birch, "--force", "--port", "eth1")
+    run("mdel", "-i", f"{box.disk}@@1M", "::hopstack.yaml.txt", f"::{LAN}.network")
+    box.put("Invitation.txt", (invitation_from(birch.start()) + "\r\n").encode("utf-16"))
+    box.put("init.txt", f"--name 'The Box' --port {MESH} --lan {LAN}\r\n"
+                        f"--offer-uplink {WAN} --check-uplink {SERVER[4]}\r\n")
+    box.power_on().wait_for_daemon()
+    box.wait_until(lambda: birch.status()["internet"]["name"] == "The Box", "it has joined")
+    with ExitStack() as cleanup:
+        give_resolv_conf(street.laptop, cleanup)
+        ask_for_lease(street.laptop, "laptop")
+        box.wait_until(lambda: dig(street.laptop, "birch.mesh.internal") == lan_address(birch),
+                       "names resolve")
+        assert "status.js" in curl(street.laptop, "the-box.mesh.internal", "").stdout
+    assert fetches_file(street.laptop, SERVER[4]) and not box.ask("status")["warnings"]
+
+
+@pytest.mark.only_if(condition=lambda variant: variant.suite == "bookworm" and variant.has_iommu)
 def test_release_1_is_upgraded_with_its_address(street, variant):
-    if variant.suite != "bookworm" or not variant.has_iommu:
-        pytest.skip("release 1 has a package only for Debian 12, and needs an IOMMU")
     box = street.box
     box.upload(package_of_release_1(), "/root/old.deb")
     box.upload(package_for(variant.suite), "/root/new.deb")

@@ -1,8 +1,13 @@
 """The boxes that can be tested, and their images."""
 
+import platform
+import shutil
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 from harness import ROOT, run
+from packing import pack_programs_in
 
 
 @dataclass(frozen=True)
@@ -12,12 +17,13 @@ class Variant:
     features: frozenset  # that the daemon is to use of it
     queues: int = 1  # and lcores
     has_iommu: bool = True
+    is_main: bool = False  # it also has the tests that depend on no NIC
 
 
 VIRTIO = "virtio-net-pci,disable-legacy=on,iommu_platform=on"
 INTERRUPTS = frozenset({"rx-interrupt", "link-interrupt"})
 VARIANTS = {
-    "virtio": Variant("trixie", VIRTIO, INTERRUPTS),
+    "virtio": Variant("trixie", VIRTIO, INTERRUPTS, is_main=True),
     "e1000e": Variant("trixie", "e1000e", frozenset({"rx-checksum"})),
     "vmxnet3": Variant("trixie", "vmxnet3", INTERRUPTS),
     "queues": Variant("trixie", VIRTIO + ",mq=on,vectors=8", INTERRUPTS, queues=2),
@@ -34,9 +40,15 @@ def is_current(product, *folders):
 
 
 def package_for(suite):
-    built = sorted((ROOT / "build/packages" / suite).glob("hopstack_*_amd64.deb"))
+    folder = ROOT / "build/packages" / suite
+    built = sorted(folder.glob("hopstack_*_amd64.deb"))
     if built and is_current(built[-1], "proto", "dataplane", "controlplane", "tools/*/", "debian"):
         return built[-1]
+    if platform.freedesktop_os_release().get("VERSION_CODENAME") == suite:
+        with tempfile.TemporaryDirectory(prefix="hopstack-") as top:
+            pack_programs_in(Path(top))
+            folder.mkdir(parents=True, exist_ok=True)
+            return Path(shutil.copy(next(Path(top).glob("hopstack_*.deb")), folder))
     return ROOT / run(ROOT / "tools/package", "--suite", suite, timeout=3600).stdout.strip()
 
 

@@ -22,9 +22,10 @@ TEST_CASE("an identity of version 1 has the same address") {
 TEST_CASE("a config of version 1 means the same") {
   using enum PortKind;
   const Config config = sample_config();
-  CHECK(config.security == SecurityConfig{{"the key of the samples", "the key that came before"},
-                                          std::vector{sample_identity().public_key},
-                                          90s});
+  CHECK(config.security ==
+        SecurityConfig{.network_keys = {"the key of the samples", "the key that came before"},
+                       .allowed_peers = std::vector{sample_identity().public_key},
+                       .rekey_after = 90s});
   CHECK(std::tie(config.name, config.state_dir, config.control_socket, config.tap) ==
         std::tuple<std::string, std::string, std::string, std::string>(
             "Küche", "/var/lib/sample", "/run/sample.sock", "mesh0"));
@@ -167,6 +168,23 @@ TEST_CASE("a rig of version 1 means the same") {
           std::vector{kStart, kCut, kMend, kCut, kPartition, kHeal, kRestart, kKill, kStop, kMove});
   CHECK((events[1].at == 2s && events[1].silent && events[3].signalling));
   CHECK((events[9].to.y == 4 && events[9].speed == 0.5));
+}
+
+TEST_CASE("a home's config and its invitation mean the same") {
+  const Config config =
+      value_of(read_config(value_of(Yaml::parse(sample("hopstack-home.yaml"), "")), sample));
+  const IpAddress nas = *parse_ip("192.168.10.5");
+  CHECK(config.security.invitation->to_string() + "\n" == sample("invitation.key"));
+  CHECK(config.gateway.services ==
+        LanServices{.ipv4 = {{*parse_ip("192.168.10.1"), *IpPrefix::parse("192.168.10.0/24")}},
+                    .dhcp = true,
+                    .dns = true,
+                    .page = true,
+                    .upstream = {*parse_ip("192.0.2.53")},
+                    .leases = {{"nas", {2, 0, 0, 0, 0, 5}, nas}}});
+  CHECK(config.gateway.announce == IpPrefixes{config.gateway.services.ipv4->network});
+  CHECK(config.gateway.allow->at(0).service.to == IpPrefixes{{nas, IpPrefix::kBits}});
+  CHECK(config.gateway.uplink.dns);
 }
 
 TEST_CASE("a rig of version 1 generates and imports the same mesh") {

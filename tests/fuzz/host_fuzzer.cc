@@ -1,10 +1,12 @@
-// Any bytes as a message from the kernel, as the file of guests, and as a datagram in the mesh.
+// Any bytes as a message from the kernel, as a DNS query, as the file of guests, and as a datagram
+// in the mesh.
 
 #include <netinet/in.h>
 
 #include "controlplane/gateway/guest_addresses.h"
 #include "controlplane/sessions/offer.h"
 #include "dataplane/edge/nested_links.h"
+#include "proto/ip/dns.h"
 #include "proto/wire/frame_tag.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/linux/connections.h"
@@ -42,6 +44,8 @@ void fuzz(ByteView input) {
     expect(route->destination.length() <= IpPrefix::kBits, "a route has a prefix");
   const SessionTerms terms({true, 2}, SessionOffer::decode(input));
   expect(terms.receive_subspaces <= kMaxSubspaces, "an offer asks for no more than there is");
+  if (const std::optional<DnsQuery> query = DnsQuery::parse(input))
+    expect(query->answer(DnsQuery::Outcome::kNoSuchName).size() <= input.size(), "it is no larger");
   read_as_guests(input);
   read_as_datagram(input);
 }

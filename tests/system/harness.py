@@ -38,9 +38,11 @@ def hopstack_json(*arguments):
 def wait_for(condition, what, limit=60):
     """Returns the first true result. The limit only ends a test that has failed."""
     deadline = time.monotonic() + limit
+    began = time.monotonic()
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting until {what}"
-        time.sleep(0.05)
+        # Most conditions start programs, which would take the processor from what is awaited.
+        time.sleep(min(0.05 + (time.monotonic() - began) / 8, 1))
     return result
 
 
@@ -164,8 +166,8 @@ class Lab:
     def dump(self):
         for node in self:
             print(f"--- {node.name}\n{(node.folder / 'log').read_text()}")
-            for question in ("status", "neighbours"):
-                print(run(HOPSTACK, question, "--socket", node.socket_path, check=False).stdout)
+            for question in (["status", "-v"], ["neighbours"]):
+                print(run(HOPSTACK, *question, "--socket", node.socket_path, check=False).stdout)
 
     def stop_cleanly(self):
         running = [row["name"] for row in self.status()["nodes"] if row["state"] != "stopped"]
@@ -195,6 +197,9 @@ class Daemon(Host):
 
     def reconfigure(self, **settings):
         self.config.write_text(json.dumps(json.loads(self.config.read_text()) | settings))
+        self.reload()
+
+    def reload(self):
         if self.process:
             self.process.send_signal(signal.SIGHUP)
 

@@ -1,6 +1,7 @@
 """The stored samples of each protobuf message, and the examples that the manual gives."""
 
 import re
+import shutil
 import subprocess
 
 import pytest
@@ -40,9 +41,10 @@ def test_the_configs_in_the_manual_are_valid(tmp_path):
     configs.append((EXAMPLES / "hopstack.yaml").read_text())
     configs.append((ROOT / "packaging/hopstack.yaml").read_text())
     (tmp_path / "network.key").write_text(run(HOPSTACK, "keygen").stdout)
+    shutil.copy(ROOT / "tests/compatibility/v1/invitation.key", tmp_path)
     for config in configs:
         # Some show only the keys that they are about.
-        config += "" if re.search("^network_key", config, re.M) else KEY
+        config += "" if re.search("^(network_key|invitation)", config, re.M) else KEY
         config += "" if re.search("^ports", config, re.M) else "ports: [eth1]\n"
         (tmp_path / "hopstack.yaml").write_text(config)
         run(HOPSTACKD, "--config", tmp_path / "hopstack.yaml", "--check")

@@ -28,7 +28,8 @@ def make_homes(request, make_daemon):
     for homes in built:
         homes.close()
         for gateway in (homes.ash, homes.birch):
-            print(run(HOPSTACK, "status", "--socket", gateway.socket_path, check=False).stdout)
+            print(run(HOPSTACK, "status", "-v", "--socket", gateway.socket_path,
+                      check=False).stdout)
             gateway.stop()
 
 
@@ -77,7 +78,7 @@ def test_status_top_flows_and_the_metrics_show_it(make_homes):
         assert "Fast path" in shown("top", "--count", 1, "--interval", 0.1)
         state = fast_path(ash)
         assert state["on"] and state["lan"] == state["uplink"] == "lcores" and state["flows"] > 0
-        assert "on the lcores" in shown("status")
+        assert "on the lcores" in shown("status", "-v")
         metrics = ash.run("curl", "-s", "--noproxy", "*", "http://127.0.0.1:9467/metrics").stdout
         assert 'hopstack_edge_packets_total{path="lcores"}' in metrics
         assert "hopstack_fast_path_on 1" in metrics and "hopstack_flows 0" not in metrics
@@ -276,7 +277,7 @@ def test_status_says_that_a_lan_on_a_kernel_interface_goes_through_linux(make_da
     gateway.configure([{"interface": "eth1", "optional": True}], lan="lan", fast_path=True)
     state = fast_path(gateway.start())
     assert (state["on"], state["lan"]) == (False, "linux") and "twin" in state["reason"]
-    assert "through Linux" in run(HOPSTACK, "status", "--socket", gateway.socket_path).stdout
+    assert "through Linux" in run(HOPSTACK, "status", "-v", "--socket", gateway.socket_path).stdout
     assert "No flow" in run(HOPSTACK, "flows", "--socket", gateway.socket_path).stdout
 
 

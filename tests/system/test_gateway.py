@@ -186,8 +186,14 @@ def test_a_twin_gives_the_host_the_other_frames_of_a_dpdk_port(make_daemon):
     a.wait_to_reach(b)
     for address in ("192.0.2.2", "2001:db8::2"):
         wait_for(lambda: a.ping(address, "-s", 1400).returncode == 0, "the hosts talk")
-    twin = json.loads(a.run("ip", "-json", "link", "show", "wire0").stdout)[0]
-    assert twin["address"] == a.status()["ports"][0]["mac"]
+
+    def has_the_ports_mac():
+        twin = json.loads(a.run("ip", "-json", "link", "show", "wire0").stdout)[0]
+        return twin["address"] == a.status()["ports"][0]["mac"]
+
+    assert has_the_ports_mac()
+    a.run("ip", "link", "set", "wire0", "address", "02:00:00:00:00:77")
+    wait_for(has_the_ports_mac, "it is put back")
     b.stop()
     wait_for(lambda: "NO-CARRIER" in a.run("ip", "link", "show", "wire0").stdout, "it is down")
 

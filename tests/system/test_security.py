@@ -14,7 +14,7 @@ from harness import HOPSTACK, ROOT, run, wait_for
 
 LINE = "links: [[a, b], [b, c]]"
 KIND, CONTROL, HANDSHAKE, DATA = 17, 1, 2, 3
-CAP_NET_ADMIN, CAP_NET_RAW = 1 << 12, 1 << 13
+CAP_NET_BIND_SERVICE, CAP_NET_ADMIN, CAP_NET_RAW = 1 << 10, 1 << 12, 1 << 13
 
 
 def next_frame(wire, kind, least_size=0):
@@ -157,7 +157,7 @@ def test_the_box_keeps_its_secrets_and_few_capabilities(make_lab):
     assert key not in shown and identity.read_text().split()[-1] not in shown
     for task in Path(f"/proc/{node.pid()}/task").iterdir():
         fields = dict(line.split(":\t") for line in (task / "status").read_text().splitlines())
-        assert int(fields["CapPrm"], 16) == CAP_NET_ADMIN | CAP_NET_RAW
+        assert int(fields["CapPrm"], 16) == CAP_NET_BIND_SERVICE | CAP_NET_ADMIN | CAP_NET_RAW
         assert fields["NoNewPrivs"] == "1"
 
 

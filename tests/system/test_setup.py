@@ -1,9 +1,7 @@
 """From a package or a fresh clone to traffic: `init`, `doctor` and systemd's protocol."""
 
 import json
-import os
 import shlex
-import shutil
 import socket
 import subprocess
 import tempfile
@@ -11,34 +9,13 @@ from pathlib import Path
 
 import pytest
 from harness import HOPSTACK, HOPSTACKD, ROOT, run, wait_for
-
-# Compiling all again would take minutes, and show nothing about the package.
-COMPILER_THAT_REUSES_THE_PROGRAMS = f"""#!/bin/sh
-for argument; do [ "$last" != -o ] || output=$argument; last=$argument; done
-case $output in
-  hopstack | hopstackd) exec cp {shlex.quote(str(Path(HOPSTACKD).parent))}/"$output" . ;;
-  *.p/*.o) exec g++ -c -x c++ /dev/null -o "$output" ;;
-  tests/*) : >"$output" ;;
-  *) exec g++ "$@" ;;
-esac
-"""
+from packing import pack_programs_in
 
 
 @pytest.fixture(scope="module")
 def built_copy():
-    """A copy of the sources, in which dpkg-buildpackage has packed the programs under test."""
     with tempfile.TemporaryDirectory(prefix="hopstack-") as top:
-        copy = Path(top) / "hopstack"
-        for name in run("git", "ls-files", "-z", "-co", "--exclude-standard", cwd=ROOT) \
-                .stdout.split("\0")[:-1]:
-            (copy / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, copy / name, follow_symlinks=False)
-        compiler = Path(top) / "compiler"
-        compiler.write_text(COMPILER_THAT_REUSES_THE_PROGRAMS)
-        compiler.chmod(0o755)
-        run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=copy, timeout=600,
-            env=os.environ | {"CXX": str(compiler)})
-        yield copy
+        yield pack_programs_in(Path(top))
 
 
 class Machine:

@@ -83,12 +83,16 @@ std::vector<Comparison> comparisons_for(const GatewayOptions& options,
     all.emplace_back().add(programs.daemon, {kNat, sizes.front()});
     all.back().add(programs.l3fwd, {kNat, sizes.front()});
   }
-  // Each queue's flows go to a peer of their own, so ipsec-secgw need not share a sequence.
+  // Each lcore has the same work, be there one or two: 500 flows to a peer of its own. So
+  // ipsec-secgw need not share a sequence, nor split its bursts between peers.
   if (is_wanted(options.only, "lcores") && cpus > 1) {
     Comparison& scaling = all.emplace_back();
     for (const size_t lcores : {2, 1}) {
-      const GatewayCase setting{
-          .task = kEncrypt, .frame_size = sizes.front(), .peers = 2, .lcores = lcores};
+      const GatewayCase setting{.task = kEncrypt,
+                                .frame_size = sizes.front(),
+                                .flows = 500 * lcores,
+                                .peers = lcores,
+                                .lcores = lcores};
       scaling.add(programs.daemon, setting, lcores == 1 ? ", 1 lcore" : "");
       scaling.add(programs.secgw, setting, lcores == 1 ? ", 1 lcore" : "");
     }

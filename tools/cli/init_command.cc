@@ -1,4 +1,4 @@
-// `hopstack init`: a first config, and the key that goes with it.
+// `hopstack init`: a first config, and the key or the invitation that goes with it.
 #include <fmt/format.h>
 #include <net/if.h>
 
@@ -16,16 +16,89 @@ namespace hopstack {
 namespace {
 
 constexpr std::string_view kKeyFile = "network.key";
+constexpr std::string_view kInvitationFile = "invitation.key";
+constexpr size_t kMaxSecretFileSize = 64 << 10;
 
 struct InitArguments {
   std::string config{kDefaultConfigFile};
   std::string key_file;
+  std::string join;
   std::map<std::string, std::string> values;
   std::map<std::string, std::vector<std::string>> lists;
+  bool home = false;
   bool accept_routes = false;
   bool use_uplink = false;
   bool force = false;
 };
+
+// The network key or the invitation, which has a file of its own beside the config.
+struct Secret {
+  std::string_view file;
+  std::string content;
+  bool is_new = false;
+};
+
+absl::StatusOr<std::string> read_given_file(const std::string& name) {
+  return read_file(name == "-" ? "/dev/stdin" : name, kMaxSecretFileSize);
+}
+
+absl::StatusOr<Secret> read_invitation_from(const std::string& given) {
+  std::string text = given;
+  if (!Invitation::appears_in(given)) {
+    // The error must not repeat what may be most of a secret.
+    if (given != "-" && access(given.c_str(), F_OK) != 0)
+      return failure(
+          "--join takes an invitation, a file that holds one, or -, and this is none of them");
+    ASSIGN_OR_RETURN(const std::string bytes, read_given_file(given));
+    ASSIGN_OR_RETURN(text, decode_text(bytes, given));
+  }
+  ASSIGN_OR_RETURN(const Invitation invitation, Invitation::parse(text));
+  return Secret{kInvitationFile, invitation.to_string() + "\n"};
+}
+
+// One that is there already stays, so that the node stays in its mesh.
+absl::StatusOr<Secret> secret_for(const InitArguments& given) {
+  if (!given.join.empty() && !given.key_file.empty())
+    return usage_failure("give either --join or --key-file");
+  if (!given.join.empty()) return read_invitation_from(given.join);
+  if (!given.key_file.empty()) {
+    ASSIGN_OR_RETURN(const std::string key, read_given_file(given.key_file));
+    if (Invitation::appears_in(key)) return failure("that is an invitation; give it to --join");
+    return Secret{kKeyFile, key};
+  }
+  for (const std::string_view file : {kInvitationFile, kKeyFile}) {
+    const fs::path path = beside(given.config, std::string(file));
+    if (access(path.c_str(), F_OK) != 0) continue;
+    ASSIGN_OR_RETURN(const std::string content, read_file(path, kMaxSecretFileSize));
+    return Secret{file, content};
+  }
+  if (given.home)
+    return Secret{kInvitationFile, Invitation::found(random_secret()).to_string() + "\n", true};
+  return Secret{kKeyFile, key_to_string(random_secret()) + "\n", true};
+}
+
+// The first IPv4 prefix of --announce is the LAN's.
+absl::StatusOr<Yaml> home_settings(InitArguments& given) {
+  if (given.values["lan"].empty())
+    return usage_failure("a home needs --lan, the interface of its own devices");
+  ASSIGN_OR_RETURN(Yaml home,
+                   Yaml::parse("{lan: {ipv4: auto, dhcp: true, dns: true, page: true},"
+                               " accept_routes: private, allow: [], uplink: {use: true}}",
+                               "init"));
+  Yaml lan;
+  lan.set("interface", Yaml(std::exchange(given.values["lan"], "")));
+  lan.merge(*home.find("lan"));
+  std::vector<std::string>& announced = given.lists["announce"];
+  const auto ipv4 = std::ranges::find_if(announced, [](const std::string& text) {
+    return IpPrefix::parse(text).value_or(IpPrefix()).is_ipv4();
+  });
+  if (ipv4 != announced.end()) {
+    lan.set("ipv4", Yaml(*ipv4));
+    announced.erase(ipv4);
+  }
+  home.set("lan", std::move(lan));
+  return home;
+}
 
 // Ethernet interfaces that the host does not seem to use: no address, no bridge, and not a TAP.
 absl::StatusOr<std::vector<std::string>> spare_interfaces() {
@@ -48,7 +121,7 @@ absl::StatusOr<std::vector<std::string>> spare_interfaces() {
   return spare;
 }
 
-absl::StatusOr<Yaml> document_for(InitArguments given) {
+absl::StatusOr<Yaml> document_for(InitArguments given, const Secret& secret) {
   std::vector<std::string>& ports = given.lists["ports"];
   if (ports.empty()) {
     ASSIGN_OR_RETURN(ports, spare_interfaces());
@@ -59,9 +132,13 @@ absl::StatusOr<Yaml> document_for(InitArguments given) {
     }
   }
 
+  if (given.home && std::ranges::count(ports, given.values["offer"]) > 0)
+    return failure("{} cannot be both a port of the mesh and the uplink", given.values["offer"]);
+  ASSIGN_OR_RETURN(const Yaml home, given.home ? home_settings(given) : Yaml());
   Yaml document;
-  Yaml uplink;
-  document.set("network_key_file", Yaml(std::string(kKeyFile)));
+  Yaml uplink = given.home ? *home.find("uplink") : Yaml();
+  document.set(secret.file == kKeyFile ? "network_key_file" : "invitation_file",
+               Yaml(std::string(secret.file)));
   for (const auto& [key, items] : given.lists) {
     Yaml list;
     for (const std::string& item : items) list.push(Yaml(item));
@@ -70,6 +147,8 @@ absl::StatusOr<Yaml> document_for(InitArguments given) {
   for (const auto& [key, value] : given.values) {
     if (!value.empty()) (key == "offer" ? uplink : document).set(key, Yaml(value));
   }
+  if (given.home && !given.values["offer"].empty()) uplink.set("dns", Yaml("true"));
+  document.merge(home);
   if (given.accept_routes) document.set("accept_routes", Yaml("true"));
   if (given.use_uplink) uplink.set("use", Yaml("true"));
   if (uplink.is_map()) document.set("uplink", std::move(uplink));
@@ -94,43 +173,63 @@ absl::Status put_aside(const fs::path& path) {
   return absl::OkStatus();
 }
 
-absl::Status write_first_config(const InitArguments& given) {
-  const fs::path key_path = beside(given.config, std::string(kKeyFile));
-  const bool had_key = access(key_path.c_str(), F_OK) == 0;
-  std::string key = key_to_string(random_secret()) + "\n";
-  if (had_key || !given.key_file.empty()) {
-    ASSIGN_OR_RETURN(
-        key, read_file(given.key_file.empty()
-                           ? key_path
-                           : fs::path(given.key_file == "-" ? "/dev/stdin" : given.key_file),
-                       4096));
+void print_next_steps(const InitArguments& given, const Secret& secret,
+                      const GatewayConfig& gateway) {
+  const std::string path = beside(given.config, std::string(secret.file));
+  const bool is_default = given.config == kDefaultConfigFile;
+  const bool founds = secret.is_new && secret.file == kInvitationFile;
+  if (founds) {
+    fmt::print("This box founds a new mesh. {} holds the founder's key, so keep a copy of it.\n",
+               path);
+  } else if (secret.is_new) {
+    fmt::print(
+        "{} is a new key. Copy it to the other boxes, and give it to `hopstack init --key-file` "
+        "there.\n",
+        path);
+  } else if (given.join.empty() && given.key_file.empty()) {
+    fmt::print("{} was there already, so this box stays in that mesh.\n", path);
   }
-  ASSIGN_OR_RETURN(const Yaml document, document_for(given));
-  RETURN_IF_ERROR(read_config(document, [&](const std::string&) { return key; }).status());
+  if (!gateway.lan.empty() && !gateway.services.dhcp)
+    fmt::print("{} gets no IPv4 address, DHCP or DNS this way; --home sets those up.\n",
+               gateway.lan);
+  fmt::print("Start the node with `{}`.\n",
+             is_default ? "systemctl enable --now hopstack" : "hopstackd --config " + given.config);
+  if (given.home) {
+    fmt::print(
+        "Then `hopstack {}{}` {}.\n", founds ? "invite" : "status",
+        is_default ? "" : " --config " + given.config,
+        founds ? "prints an invitation for the next home" : "shows its neighbours and its page");
+  }
+}
 
-  const bool replaces_key = had_key && read_file(key_path, 4096).value_or("") != key;
-  for (const auto& [path, is_in_the_way] :
-       {std::pair<fs::path, bool>(given.config, holds_settings(given.config)),
-        {key_path, replaces_key}}) {
-    if (is_in_the_way && !given.force)
-      return failure("{} exists; --force puts it aside", path.string());
-    if (is_in_the_way) RETURN_IF_ERROR(put_aside(path));
+absl::Status write_first_config(const InitArguments& given) {
+  ASSIGN_OR_RETURN(const Secret secret, secret_for(given));
+  ASSIGN_OR_RETURN(const Yaml document, document_for(given, secret));
+  ASSIGN_OR_RETURN(const Config config,
+                   read_config(document, [&](const std::string&) { return secret.content; }));
+
+  const fs::path key_path = beside(given.config, std::string(secret.file));
+  std::vector<fs::path> in_the_way(holds_settings(given.config) ? 1 : 0, given.config);
+  for (const std::string_view file : {kKeyFile, kInvitationFile}) {
+    const fs::path path = beside(given.config, std::string(file));
+    // An invitation that is left would be taken up again by the next `init`.
+    if (access(path.c_str(), F_OK) == 0 &&
+        (file == secret.file ? read_file(path, kMaxSecretFileSize).value_or("") != secret.content
+                             : file == kInvitationFile)) {
+      in_the_way.push_back(path);
+    }
+  }
+  for (const fs::path& path : in_the_way) {
+    if (!given.force) return failure("{} exists; --force puts it aside", path.string());
+    RETURN_IF_ERROR(put_aside(path));
   }
   if (key_path.has_parent_path()) RETURN_IF_ERROR(make_folder(key_path.parent_path(), 0755));
-  RETURN_IF_ERROR(write_file(key_path, key));
+  RETURN_IF_ERROR(write_file(key_path, secret.content));
   RETURN_IF_ERROR(write_file(
       given.config, "# `man hopstack.yaml` explains every key.\n" + document.to_string(), 0644));
 
   fmt::print("{} now holds:\n\n{}\n", given.config, document.to_string());
-  if (!had_key && given.key_file.empty()) {
-    fmt::print(
-        "{} is a new key. Copy it to the other boxes, and give it to `hopstack init --key-file` "
-        "there.\n",
-        key_path.string());
-  }
-  fmt::print("Start the node with `{}`.\n", given.config == kDefaultConfigFile
-                                                ? "systemctl enable --now hopstack"
-                                                : "hopstackd --config " + given.config);
+  print_next_steps(given, secret, config.gateway);
   return absl::OkStatus();
 }
 
@@ -139,7 +238,14 @@ absl::Status write_first_config(const InitArguments& given) {
 void add_init_command(Command& program) {
   const auto given = std::make_shared<InitArguments>();
   program.subcommand("init", "Write a first config and its key")
-      .option("--config", given->config, "The file to write; network.key goes beside it")
+      .flag("--home", given->home,
+            "A whole home: DHCP, DNS and a status page on --lan, nothing open to other homes, and "
+            "the nearest uplink")
+      .option("--join", given->join,
+              "An invitation, a file that holds one, or - for standard input. Without it or a key, "
+              "--home founds a mesh")
+      .option("--config", given->config,
+              "The file to write; the key or the invitation goes beside it")
       .option("--key-file", given->key_file,
               "The key of the mesh to join; - reads standard input. Otherwise a new one")
       .option("--port", given->lists["ports"],

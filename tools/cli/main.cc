@@ -26,6 +26,9 @@ int main(int argc, char** argv) {
       "Sets up and looks into a Hopstack node, and runs labs, simulations and benchmarks",
       {1, kManual});
   hopstack::add_init_command(program);
+  hopstack::add_status_command(program);
+  hopstack::add_allow_command(program);
+  hopstack::add_member_commands(program);
   hopstack::add_doctor_command(program);
   hopstack::add_nic_commands(program);
   hopstack::add_node_commands(program);

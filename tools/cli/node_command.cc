@@ -1,21 +1,40 @@
 #include "tools/cli/node_command.h"
 
-#include "controlplane/config/config.h"
+#include "tools/linux/config_file.h"
 
 namespace hopstack {
 
-Command add_node_command(Command& program, const std::string& name, const std::string& help,
-                         const std::function<absl::Status(const NodeOptions&)>& run) {
+namespace {
+
+absl::StatusOr<std::string> socket_for(const NodeOptions& given) {
+  if (!given.socket.empty()) return given.socket;
+  if (!given.config.empty()) {
+    ASSIGN_OR_RETURN(const std::string bytes, read_file(given.config, kMaxConfigSize));
+    RETURN_IF_ERROR(Yaml::parse(bytes, given.config).status());
+    return control_socket_in(given.config);
+  }
   const char* socket =
       getenv("HOPSTACK_SOCKET");  // NOLINT(concurrency-mt-unsafe): no other thread runs yet
+  return std::string(socket != nullptr ? socket : kDefaultControlSocket);
+}
+
+}  // namespace
+
+Command add_node_command(Command& program, const std::string& name, const std::string& help,
+                         const std::function<absl::Status(const NodeOptions&)>& run) {
   const auto options = std::make_shared<NodeOptions>();
-  options->socket = socket != nullptr ? socket : kDefaultControlSocket;
   Command command = program.subcommand(name, help);
   command
       .option("--socket", options->socket,
-              "The daemon's control socket; HOPSTACK_SOCKET sets the default")
+              fmt::format(
+                  "The daemon's control socket; otherwise that of --config, HOPSTACK_SOCKET or {}",
+                  kDefaultControlSocket))
+      .option("--config", options->config, "The daemon's config, which names its socket")
       .flag("--json", options->json, "Print JSON")
-      .runs([=] { return run(*options); });
+      .runs([=] {
+        ASSIGN_OR_RETURN(options->socket, socket_for(*options));
+        return run(*options);
+      });
   return command;
 }
 

@@ -1,4 +1,4 @@
-// The commands that ask a daemon something, which all take --socket and --json.
+// The commands that ask a daemon something, which all take --socket, --config and --json.
 #pragma once
 
 #include "tools/cli/output.h"
@@ -8,6 +8,7 @@ namespace hopstack {
 
 struct NodeOptions {
   std::string socket;
+  std::string config;  // empty, unless it is given
   bool json = false;
 };
 Command add_node_command(Command& program, const std::string& name, const std::string& help,

@@ -6,53 +6,16 @@
 namespace hopstack {
 namespace {
 
-std::string line_on_fast_path(const Json& fast_path) {
-  if (!fast_path["on"]) return "off: " + to_text(fast_path["reason"]);
-  return fmt::format("on: {} flows; {:.1f} % of the packets have stayed on the lcores",
-                     to_text(fast_path["flows"]), 100 * fast_path["share"].get<double>());
-}
-
-// A node that is no gateway has none of this to say.
-void add_ways_of_traffic(Json& status) {
-  const Json fast_path = std::exchange(status["fast_path"], Json());
-  if (fast_path["lan"] == "" && fast_path["uplink"] == "" && !fast_path["on"]) {
-    status.erase("fast_path");
-    return;
-  }
-  status["fast_path"] = line_on_fast_path(fast_path);
-  for (const char* side : {"lan", "uplink"}) {
-    if (fast_path[side] == "") continue;
-    status[fmt::format("  {}", side)] =
-        fast_path[side] == "lcores" ? "on the lcores"
-        : fast_path["on"]           ? "through Linux, since it is not the twin of a DPDK port"
-                                    : "through Linux";
-  }
-}
-
-void print_status(const Json& whole) {
-  Json status = whole;
-  status["drops"].clear();
-  for (const auto& [reason, count] : whole["drops"].items()) {
-    if (count != 0) status["drops"][reason] = count;
-  }
-  std::vector<std::string> keys{"name",           "address",  "public_key", "version",
-                                "uptime_seconds", "protocol", "settled"};
-  for (const auto& [fact, value] : whole["routing"].items()) {
-    keys.push_back("  " + fact);
-    status[keys.back()] = value;
-  }
-  add_ways_of_traffic(status);
-  keys.insert(keys.end(), {"neighbours", "routes", "sessions", "links_lost", "lcores", "memory",
-                           "fast_path", "  lan", "  uplink", "open", "drops"});
-  print_fields(status, keys);
-  fmt::print("\n");
-  print_table(status["ports"],
-              {"name", "state", "mac", "mtu", "rx_frames", "tx_frames", "rx_missed"});
-  for (const Json& warning : status["warnings"]) fmt::print("\nwarning: {}\n", to_text(warning));
-}
+constexpr std::string_view kWhatToCheck = R"(No neighbour is heard. Check that:
+- the cables are plugged in: `hopstack status --verbose` shows each port's state;
+- the box at the other end runs, and has that interface among its "ports";
+- both have the same key, or invitations of one mesh: `hopstack status` warns of another key;
+- for "peers", the far end has "listen", and that UDP port is open.
+)";
 
 void print_neighbours(const Json& reply) {
   Json links = reply["neighbours"];
+  if (links.empty()) return fmt::print("{}", kWhatToCheck);
   for (Json& link : links) {
     if (link["endpoint"] != "") link["port"] = "udp " + to_text(link["endpoint"]);
   }
@@ -91,7 +54,7 @@ absl::Status list_flows(const NodeOptions& node, uint64_t limit) {
   if (reply["total"] == 0) {
     ASSIGN_OR_RETURN(const Json status, fetch_status(node.socket));
     fmt::print("No flow is on the lcores. The fast path is {}.\n",
-               status["fast_path"]["on"] ? "on" : line_on_fast_path(status["fast_path"]));
+               status["fast_path"]["on"] ? "on" : "off: " + to_text(status["fast_path"]["reason"]));
     return absl::OkStatus();
   }
   for (Json& flow : reply["flows"]) {
@@ -110,10 +73,13 @@ absl::Status list_flows(const NodeOptions& node, uint64_t limit) {
 }  // namespace
 
 void add_node_commands(Command& program) {
-  add_query(program, "status", "Show a node's address, ports, drops and warnings", fetch_status,
-            print_status);
   add_query(program, "neighbours", "Show a node's links and how good they are", fetch_neighbours,
-            print_neighbours);
+            print_neighbours)
+      .alias("neighbors");
+  add_query(program, "devices", "Show the devices on the LAN that have a lease", fetch_devices,
+            [](const Json& reply) {
+              print_table(reply["devices"], {"name", "address", "mac", "fixed"});
+            });
   add_query(program, "routes", "Show the routes that a node has in use", fetch_routes,
             print_routes);
   const auto limit = std::make_shared<uint64_t>(1000);
@@ -123,7 +89,7 @@ void add_node_commands(Command& program) {
   const auto destination = std::make_shared<std::string>();
   add_node_command(program, "trace", "Show each node on the way to another, with its round trip",
                    [destination](const NodeOptions& node) { return trace(node, *destination); })
-      .required("node", *destination, "Its name or address");
+      .required("node", *destination, "Its name or address, or an address that it announces");
   program.subcommand("keygen", "Print a new random network key").runs([] {
     fmt::print("{}\n", key_to_string(random_secret()));
     return absl::OkStatus();

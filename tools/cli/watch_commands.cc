@@ -180,7 +180,7 @@ void add_watch_commands(Command& program) {
 
   auto [pinging, of_ping] =
       add("ping", "Ask another node's daemon to answer, and show how long that takes", ping, 4);
-  pinging.required("node", of_ping->node, "Its name or address")
+  pinging.required("node", of_ping->node, "Its name or address, or an address that it announces")
       .option("--interval", of_ping->interval, 0.01, 3600, "In seconds");
   auto [showing, of_top] = add("top", "Show a node's rates and drops as they change", top, 0);
   showing.option("--interval", of_top->interval, 0.1, 3600, "In seconds");

@@ -208,6 +208,31 @@ absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& d
   return fetch(socket, &Stub::TracePath, request, 300s);
 }
 
+absl::StatusOr<Json> fetch_devices(const std::string& socket) {
+  return fetch(socket, &Stub::ListDevices);
+}
+absl::Status reload_config(const std::string& socket) {
+  return fetch(socket, &Stub::Reload).status();
+}
+absl::StatusOr<Json> fetch_members(const std::string& socket) {
+  return fetch(socket, &Stub::ListMembers);
+}
+
+absl::StatusOr<Json> invite(const std::string& socket, bool as_founder) {
+  api::v1::InviteRequest request;
+  request.set_founder(as_founder);
+  return fetch(socket, &Stub::Invite, request);
+}
+
+absl::StatusOr<Json> revoke_member(const std::string& socket, const std::string& member,
+                                   bool dry_run) {
+  RETURN_IF_ERROR(check_name("a member's name", member));
+  api::v1::RevokeRequest request;
+  request.set_member(member);
+  request.set_dry_run(dry_run);
+  return fetch(socket, &Stub::Revoke, request);
+}
+
 absl::StatusOr<Json> resolve(const std::string& socket, const std::string& node) {
   RETURN_IF_ERROR(check_name("a node's name", node));
   api::v1::ResolveRequest request;

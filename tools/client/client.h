@@ -23,6 +23,13 @@ absl::StatusOr<Json> set_position(const std::string& socket, const Motion& motio
 absl::StatusOr<Json> fetch_trace(const std::string& socket, const std::string& destination,
                                  bool end_only = false);
 
+absl::StatusOr<Json> fetch_devices(const std::string& socket);
+absl::Status reload_config(const std::string& socket);
+absl::StatusOr<Json> fetch_members(const std::string& socket);
+absl::StatusOr<Json> invite(const std::string& socket, bool as_founder);
+absl::StatusOr<Json> revoke_member(const std::string& socket, const std::string& member,
+                                   bool dry_run);
+
 absl::StatusOr<Json> resolve(const std::string& socket, const std::string& node);
 absl::StatusOr<Json> fetch_directory(const std::string& socket);
 absl::StatusOr<Json> publish(const std::string& socket, const std::string& topic,

@@ -16,11 +16,13 @@
 #include "tools/daemon/host/privileges.h"
 #include "tools/daemon/host/tap.h"
 #include "tools/daemon/host/udp_socket.h"
+#include "tools/daemon/lan/name_server.h"
+#include "tools/daemon/lan/status_page.h"
 #include "tools/daemon/loop/log.h"
 #include "tools/daemon/loop/peer_names.h"
 #include "tools/linux/config_file.h"
-#include "tools/linux/guest_store.h"
 #include "tools/linux/identity_store.h"
+#include "tools/linux/sockets.h"
 #include "tools/linux/weak_keys.h"
 
 namespace hopstack {
@@ -64,10 +66,9 @@ uint8_t machine_byte(const Config& config, const Ports& ports) {
   return derive_key("hopstack box", traits)[0];
 }
 
-void restore_guests(const Config& config, Node& node) {
-  const absl::StatusOr<GuestAddresses::Numbers> guests = load_guests(config.state_dir);
-  guests.ok() ? node.gateway(std::chrono::steady_clock::now()).restore_guests(*guests)
-              : log_warning(message_of(guests.status()));
+void restore_node(const StateFiles& files, Node& node) {
+  for (const std::string_view file : Node::kFiles)
+    files.read(file, [&](std::string_view content) { return node.restore(file, content); });
 }
 
 std::vector<std::string> judge_keys(const Config& config) {
@@ -76,18 +77,21 @@ std::vector<std::string> judge_keys(const Config& config) {
   return warnings;
 }
 
-void reload(const std::string& path, Config& running, Node& node, Time now) {
+absl::Status reload(const std::string& path, Config& running, Node& node, Time now) {
   absl::StatusOr<Config> config = load_config(path);
   if (!config.ok()) {
-    return log_warning(fmt::format("the config stays as it was: {}", message_of(config.status())));
+    log_warning(fmt::format("the config stays as it was: {}", message_of(config.status())));
+    return config.status();
   }
   running.reload(*config);
   running.peers = config->peers;
   node.reconfigure(now, running);
-  *config == running ? log_info("read the config again")
-                     : log_warning(
-                           "read the config again; changes to ports, routing and the "
-                           "daemon's own places and resources wait for a restart");
+  *config == running
+      ? log_info("read the config again")
+      : log_warning(
+            "read the config again; changes to ports, routing, the invitation and the "
+            "daemon's own places and resources wait for a restart");
+  return absl::OkStatus();
 }
 
 void handle_signals(const Descriptor& signals, ControlLoop& loop,
@@ -101,6 +105,7 @@ void handle_signals(const Descriptor& signals, ControlLoop& loop,
 
 absl::StatusOr<std::unique_ptr<GatewayHost>> start_gateway(const Config& config, Address self,
                                                            const Tap& tap, const Descriptor& udp,
+                                                           StateFiles& files, StatusPage& page,
                                                            ControlLoop& loop) {
   const auto on_networks = [&loop](const LocalNetworks& networks) {
     loop.post([networks](Node& node, Time now) { node.gateway(now).set_local_networks(networks); });
@@ -110,8 +115,13 @@ absl::StatusOr<std::unique_ptr<GatewayHost>> start_gateway(const Config& config,
                          health.ipv6 ? "up" : "down"));
     loop.post([health](Node& node, Time now) { node.gateway(now).set_uplink_health(health); });
   };
-  ASSIGN_OR_RETURN(auto host, GatewayHost::start(config, self, tap, local_port_of(udp),
-                                                 {on_networks, on_health}));
+  const auto on_leases = [&loop](const std::vector<LanDevice>& leases) {
+    loop.post([leases](Node& node, Time now) { node.resolver(now).set_leases(leases); });
+  };
+  ASSIGN_OR_RETURN(auto host, GatewayHost::start(config, self, tap, port_of_socket(udp), files,
+                                                 {on_networks, on_health, on_leases,
+                                                  std::bind_front(&StatusPage::serve, &page)}));
+  loop.on_files([&host = *host](StoredFiles changed) { host.store(std::move(changed)); });
   loop.on_host_routes([&host = *host](HostRoutes routes) { host.set_routes(std::move(routes)); });
   return host;
 }
@@ -197,21 +207,35 @@ absl::Status run_daemon(const std::string& config_path) {
 
   Node node(config, identity, machine_byte(config, ports), random_secret(),
             std::chrono::steady_clock::now());
-  restore_guests(config, node);
+  StateFiles files(config.state_dir);
+  restore_node(files, node);
+  node.map(std::chrono::steady_clock::now()).received_bytes = [&](Label link) {
+    return dataplane->received_bytes(link);
+  };
   ControlLoop loop(node, *dataplane);
-  ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, tap, udp, loop));
+  NameServer name_server(loop);
+  StatusPage page;
+  ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, tap, udp, files, page, loop));
+  const auto configure_host = [&](const GatewayConfig& wanted) {
+    ASSIGN_OR_RETURN(const uint16_t port, wanted.services.dns ? name_server.port() : uint16_t{0});
+    gateway->set_config(wanted, port);
+    return absl::OkStatus();
+  };
+  RETURN_IF_ERROR(configure_host(config.gateway));
   FastPath fast_path(config, dataplane->flows(), log_info);
   loop.on_networks_changed([&](const Networks& networks) { fast_path.set_networks(networks); });
   Config running = config;
   std::vector<std::string> key_warnings = judge_keys(config);
   PeerNames peers(loop);
-  handle_signals(signals, loop, [&](Node&, Time now) {
-    reload(config_path, running, node, now);
+  const auto reload_all = [&](Node&, Time now) {
+    absl::Status status = reload(config_path, running, node, now);
     key_warnings = judge_keys(running);
-    gateway->set_config(node.config().gateway);
+    status.Update(configure_host(node.config().gateway));
     fast_path.set_config(node.config().gateway);
     peers.follow(running.peers, node, now);
-  });
+    return status;
+  };
+  handle_signals(signals, loop, [&](Node&, Time now) { reload_all(node, now).IgnoreError(); });
   follow_host(changes, ports, tap, loop);
   // After the node has seen its ports, so that the first frames find its fixed neighbours.
   loop.after(0s, [&](Node&, Time now) {
@@ -224,7 +248,10 @@ absl::Status run_daemon(const std::string& config_path) {
     std::ranges::copy(key_warnings, std::back_inserter(all));
     return all;
   };
-  const Management::Parts parts{loop, *dataplane, ports, fast_path, config, tap.index(), warnings};
+  const Management::Parts parts{
+      loop,        *dataplane, ports,      fast_path, config,
+      tap.index(), warnings,   reload_all, files,     fs::absolute(config_path)};
+  loop.post([&](Node&, Time) { page.show(parts); });
   ASSIGN_OR_RETURN(const auto metrics, config.metrics ? Metrics::serve(*config.metrics, parts)
                                                       : std::unique_ptr<Metrics>());
   ASSIGN_OR_RETURN(const auto management, Management::serve(config.control_socket, parts));

@@ -2,6 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "proto/base/names.h"
 #include "proto/base/text.h"
 #include "tools/linux/man_page.h"
 
@@ -30,6 +31,26 @@ CommandSpec spec_of(const CLI::App& app) {
   }
   for (const CLI::App* inner : app.get_subcommands({})) spec.subcommands.push_back(spec_of(*inner));
   return spec;
+}
+
+// Empty, unless a word that has to be a subcommand is none.
+std::string mistyped_subcommand(const CLI::App& program, std::span<char*> words) {
+  const CLI::App* command = &program;
+  for (const std::string word : words) {
+    const std::vector<const CLI::App*> inner = command->get_subcommands({});
+    if (inner.empty() || word.starts_with('-')) break;
+    const auto found =
+        std::ranges::find_if(inner, [&](const CLI::App* one) { return one->check_name(word); });
+    if (found != inner.end()) {
+      command = *found;
+      continue;
+    }
+    std::vector<std::string_view> names;
+    for (const CLI::App* one : inner) names.emplace_back(one->get_name());
+    return fmt::format("there is no command \"{}\"; {}", printable_name(word),
+                       suggest(word, names));
+  }
+  return "";
 }
 
 // Output that has not reached its file, as on a full disk, is a failure.
@@ -70,6 +91,11 @@ Command::Command(const std::string& name, const std::string& help, const Manual&
 Command Command::subcommand(const std::string& name, const std::string& help) {
   app_->require_subcommand(1);
   return {program_, app_->add_subcommand(name, help)->require_subcommand(0)};
+}
+
+Command& Command::alias(const std::string& name) {
+  app_->alias(name);
+  return *this;
 }
 
 Command& Command::required(const std::string& name, std::string& value, const std::string& help) {
@@ -126,6 +152,11 @@ void Command::runs(std::function<absl::Status()> action) {
 }
 
 int Command::main(int argc, char** argv) {
+  if (const std::string mistake = mistyped_subcommand(*app_, {argv + 1, argv + argc});
+      !mistake.empty()) {
+    fmt::print(stderr, "{}: {}\n", app_->get_name(), mistake);
+    return kUsageError;
+  }
   try {
     app_->parse(argc, argv);
   } catch (const CLI::ParseError& error) {

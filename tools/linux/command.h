@@ -26,6 +26,8 @@ class Command {
   Command(const std::string& name, const std::string& help, const Manual& manual);
 
   Command subcommand(const std::string& name, const std::string& help);
+  // Another spelling of a subcommand's name.
+  Command& alias(const std::string& name);
 
   // A name without dashes is a positional argument. The value has to outlive the command.
   Command& required(const std::string& name, std::string& value, const std::string& help);

@@ -127,7 +127,7 @@ void Child::reserve_user() {
 // directly, since the C library would pass them on to every thread.
 absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments,
                                                     uint32_t capabilities,
-                                                    const std::vector<int>& files) {
+                                                    const std::vector<int>& files, int input) {
   const std::string program = locate(arguments[0]);
   const std::vector<char*> argv = argv_of(arguments);
   const int end_of_files = kFirstFile + static_cast<int>(files.size());
@@ -145,6 +145,7 @@ absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments,
   sigemptyset(&none);
   pthread_sigmask(SIG_SETMASK, &none, nullptr);
   setpgid(0, 0);
+  if (input >= 0) dup2(input, STDIN_FILENO);
   for (size_t i = 0; i < copies.size(); ++i)
     dup2(copies[i].get(), kFirstFile + static_cast<int>(i));
   closefrom(end_of_files);

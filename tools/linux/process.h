@@ -42,10 +42,11 @@ class Child {
   static void reserve_user();
 
   // It runs as kUser, and with no capabilities but those in the mask. It finds `files` as the
-  // descriptors from kFirstFile on.
+  // descriptors from kFirstFile on, and any `input` as its standard input.
   static absl::StatusOr<std::unique_ptr<Child>> start(const Arguments& arguments,
                                                       uint32_t capabilities,
-                                                      const std::vector<int>& files);
+                                                      const std::vector<int>& files,
+                                                      int input = -1);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child();

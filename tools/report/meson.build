@@ -3,6 +3,6 @@ page_parts = []
 foreach file : ['page.html', 'page.css', 'page.js', 'charts.js', 'layout.js', 'map.js', 'painter.js',
                 get_option('d3'), get_option('chart_js')]
   page_parts += custom_target(input: file, output: '@PLAINNAME@.inc', capture: true,
-    command: ['sh', '-c', 'printf \'R"part(\' && cat "$1" && printf \')part"\'', '-', '@INPUT@'])
+    command: as_string_literal)
 endforeach
 report_sources = [files('bench_page.cc', 'drill_page.cc', 'mesh_page.cc', 'page.cc', 'sim_page.cc'), page_parts]

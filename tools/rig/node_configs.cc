@@ -39,7 +39,9 @@ std::vector<Yaml> Rig::config_documents() const {
     document.set("name", Yaml(nodes[node].name));
     document.merge(config);
     document.merge(nodes[node].config);
-    if (document.find("network_key") == nullptr && document.find("network_key_file") == nullptr) {
+    if (std::ranges::none_of(
+            std::array{"network_key", "network_key_file", "invitation", "invitation_file"},
+            [&](const char* key) { return document.find(key) != nullptr; })) {
       document.set("network_key", Yaml("the key of a rig that names none"));
     }
     if (const Yaml* more = document.find("ports")) {

@@ -62,6 +62,7 @@ class Network {
   // These take effect at the next start.
   Config& config(NodeIndex node) { return slots_[node].config; }
   KeyPair& identity(NodeIndex node) { return slots_[node].identity; }
+  StoredFiles& files(NodeIndex node) { return slots_[node].files; }
   // Both ends run, and data can cross both ways.
   bool is_usable(size_t link) const;
   GroundTruth ground_truth() const {

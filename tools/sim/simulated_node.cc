@@ -8,7 +8,9 @@ SimulatedNode::SimulatedNode(Environment& environment, NodeConfig config, const 
       node_(std::move(config), identity, machine, seed, now),
       tables_(node_.id().address()),
       datapath_(*this, counters_, {}),
-      macs_(node_.config().ports.size()) {}
+      macs_(node_.config().ports.size()) {
+  for (const auto& [file, content] : environment.files) node_.restore(file, content).IgnoreError();
+}
 
 void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
   macs_[index_of(port)] = state.mac;
@@ -70,6 +72,8 @@ void SimulatedNode::pump(Time now) {
     outbox.updates.clear();
     outbox.orders.clear();
     outbox.log.clear();
+    for (auto& [file, content] : outbox.files) environment_.files[file] = std::move(content);
+    outbox.files.clear();
   } while (!reports_.empty());
 }
 

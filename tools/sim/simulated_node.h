@@ -14,6 +14,8 @@ class SimulatedNode : private PacketSink {
     virtual ~Environment() = default;
     virtual void on_frame(PortId port, ByteView frame) = 0;
     virtual void on_packet(ByteView packet) = 0;
+
+    StoredFiles files;  // the state folder, which outlasts a restart
   };
 
   SimulatedNode(Environment& environment, NodeConfig config, const KeyPair& identity,

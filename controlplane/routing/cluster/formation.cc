@@ -108,7 +108,8 @@ void Formation::stand_or_wait() {
   if (runtime_.now < stands) return decide_timer_.set(stands);
   runtime_.warn("cluster",
                 "no neighbour is a cluster head, and routing.cluster.role keeps this node from "
-                "being one, so it reaches only its neighbours");
+                "being one, so it reaches only its neighbours; set that to auto",
+                Warnings::kLong);
 }
 
 // The pinned one, else the cheapest, else the lowest.
@@ -132,6 +133,7 @@ void Formation::join(std::optional<NodeId> head) {
   if (head == around_.head()) return;
   around_.set_head(head);
   if (head) undecided_since_ = kNever;
+  if (head) runtime_.warnings.clear("cluster");
   rival_since_ = kNever;
   last_change_ = runtime_.now;
   announce_timer_.set_at_latest(runtime_.after(kTellHeadAfter));

@@ -34,6 +34,8 @@ class Hybrid : public Protocol {
 
   void on_neighbour_changed(const Neighbour& /*neighbour*/) override { on_links_changed(); }
 
+  void on_renamed() override { uploads_.on_links_changed(); }
+
   void on_neighbour_down(NodeId neighbour) override {
     lifetimes_.on_down(runtime_.now, neighbour);
     election_.on_neighbour_down(neighbour);

@@ -41,7 +41,10 @@ class TunnelVector : public Protocol {
   void on_neighbour_changed(const Neighbour& neighbour) override {
     levels_[0].set_link(neighbour.id, neighbour.label, neighbour.outward_cost, neighbour.mtu);
   }
-  void on_neighbour_down(NodeId neighbour) override { levels_[0].remove_link(neighbour); }
+  void on_neighbour_down(NodeId neighbour) override {
+    runtime_.warnings.clear("digits");
+    levels_[0].remove_link(neighbour);
+  }
 
   void on_message(const Neighbour& /*from*/, ByteView bytes) override {
     Envelope envelope;
@@ -56,7 +59,8 @@ class TunnelVector : public Protocol {
           "digits",
           fmt::format("neighbour \"{}\" has digits of {} bits and this node of {}; set "
                       "routing.tunnel-vector.digit_bits alike on both",
-                      services_.links.name_of(sender), update.digit_bits(), context_.digits.bits));
+                      services_.links.name_of(sender), update.digit_bits(), context_.digits.bits),
+          Warnings::kLong);
     }
     if (envelope.level() < levels_.size()) levels_[envelope.level()].on_update(sender, update);
     if (sender.address() == runtime_.self.address() && !update.name().empty()) {

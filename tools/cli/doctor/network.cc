@@ -91,12 +91,15 @@ void check_gateway(const Config& config, Findings& findings) {
                            : Finding{role, name, kFault, "there is no such interface",
                                      "`ip link` lists the interfaces"});
   }
-  if (!gateway.lan.empty()) {
-    findings.push_back(
-        is_installed("radvd")
-            ? Finding{"lan", gateway.lan, kOk, "radvd is installed"}
-            : Finding{"lan", gateway.lan, kFault, "radvd is not installed", "apt install radvd"});
-  }
+  const auto expect_program = [&](const std::string& program, const std::string& package) {
+    findings.push_back(is_installed(program)
+                           ? Finding{"lan", gateway.lan, kOk, program + " is installed"}
+                           : Finding{"lan", gateway.lan, kFault, program + " is not installed",
+                                     "apt install " + package});
+  };
+  if (!gateway.lan.empty()) expect_program("radvd", "radvd");
+  if (gateway.services.dhcp || gateway.services.dns || gateway.uplink.dns)
+    expect_program("dnsmasq", "dnsmasq-base");
   const std::string chains =
       gateway.forwards() ? run_program({"nft", "list", "chains"}).value_or("") : "";
   for (size_t at = chains.find("hook forward"); at != std::string::npos;

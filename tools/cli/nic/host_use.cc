@@ -36,6 +36,28 @@ std::vector<IpAddress> ends_of_login() {
   return {};
 }
 
+// A login through tmux or the like has no such process above it.
+std::vector<IpAddress> ssh_clients() {
+  constexpr std::string_view kSshPort = ":0016";
+  constexpr std::string_view kEstablished = "01";
+  std::vector<IpAddress> clients;
+  for (const char* table : {"/proc/net/tcp", "/proc/net/tcp6"}) {
+    std::istringstream lines(read_file(table, 64 << 20).value_or(""));
+    for (std::string slot, local, remote, state, rest;
+         lines >> slot >> local >> remote >> state && std::getline(lines, rest);) {
+      if (!local.ends_with(kSshPort) || state != kEstablished) continue;
+      // Words of 32 bits in hex, as they lie in memory.
+      IpAddress& client = clients.emplace_back(mapped(0));
+      const size_t words = remote.find(':') / 8;
+      for (size_t word = 0; word < words; ++word) {
+        store(&client[client.size() - 4 * (words - word)],
+              static_cast<uint32_t>(std::stoul(remote.substr(8 * word, 8), nullptr, 16)));
+      }
+    }
+  }
+  return clients;
+}
+
 int interface_towards(const IpAddress& address, const std::vector<KernelRoute>& routes) {
   const KernelRoute* best = nullptr;
   for (const KernelRoute& route : routes) {
@@ -53,9 +75,11 @@ int interface_towards(const IpAddress& address, const std::vector<KernelRoute>& 
 absl::StatusOr<std::string> vital_use_of(const std::string& interface) {
   const auto index = static_cast<int>(if_nametoindex(interface.c_str()));
   ASSIGN_OR_RETURN(const std::vector<KernelRoute> routes, kernel_routes());
-  for (const IpAddress& end : ends_of_login()) {
-    if (interface_towards(end, routes) == index) return "carries your login";
-  }
+  const auto is_through_it = [&](const IpAddress& end) {
+    return interface_towards(end, routes) == index;
+  };
+  if (std::ranges::any_of(ends_of_login(), is_through_it)) return "carries your login";
+  if (std::ranges::any_of(ssh_clients(), is_through_it)) return "carries an SSH login";
   for (const KernelRoute& route : routes) {
     if (route.interface == index && route.destination.family_length() <= 1)
       return "carries the default route";

@@ -52,7 +52,7 @@ std::string sources_of(const AllowRule& rule, const Announcements& known) {
 }  // namespace
 
 std::string describe_access(const Node& node) {
-  const GatewayConfig& config = node.config().gateway;
+  const GatewayConfig& config = node.gateway().config();
   const auto& peers = node.config().security.allowed_peers;
   if (peers && peers->empty()) return "nothing, since \"allowed_peers\" lists no node";
   const std::string everyone =

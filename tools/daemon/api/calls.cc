@@ -5,7 +5,9 @@
 #include <condition_variable>
 #include <deque>
 #include <future>
+#include <thread>
 
+#include "controlplane/gateway/address_space.h"
 #include "proto/base/names.h"
 #include "tools/daemon/api/views.h"
 
@@ -15,10 +17,8 @@ namespace {
 // gRPC's synchronous API does not say when a call is cancelled; it has to be asked.
 constexpr Duration kLookForCancelEvery = 100ms;
 
-grpc::Status refusal(const absl::Status& status) {
-  return status.ok() ? grpc::Status::OK
-                     : grpc::Status(grpc::FAILED_PRECONDITION, message_of(status));
-}
+// For a node that does not follow the prefixes to hear of them.
+constexpr Duration kWaitForPrefixes = 2s;
 
 // From the strand to a subscriber's stream.
 class Deliveries {
@@ -49,6 +49,11 @@ class Deliveries {
 
 }  // namespace
 
+grpc::Status refusal(const absl::Status& status) {
+  return status.ok() ? grpc::Status::OK
+                     : grpc::Status(grpc::FAILED_PRECONDITION, message_of(status));
+}
+
 grpc::Status run_on_strand(ControlLoop& loop, const ControlLoop::Action& action) {
   return loop.call(action) ? grpc::Status::OK
                            : grpc::Status(grpc::UNAVAILABLE, "the daemon is stopping");
@@ -72,10 +77,37 @@ grpc::Status Call::await(
   return grpc::Status::OK;
 }
 
-grpc::Status Call::resolve(const std::string& node, Address& address) {
-  if (const std::optional<Address> given = Address::parse(node)) {
+// The one that this node routes to, or else the one with the smallest prefix around it.
+grpc::Status Call::find_home(const IpAddress& device, Address& address) {
+  std::optional<Address> home;
+  for (Duration waited{}; waited < kWaitForPrefixes; waited += kLookForCancelEvery) {
+    const grpc::Status asked = run_on_strand(loop_, [&](Node& node, Time now) {
+      node.gateway(now).watch_prefixes();
+      for (const Announcement& one : node.gateway().announcements()) {
+        if (one.prefix.holds({device, IpPrefix::kBits})) home = one.owner;
+      }
+      if (const std::optional<Address> in_use = node.gateway().home_of(device)) home = in_use;
+    });
+    if (home) address = *home;
+    if (home || !asked.ok()) return asked;
+    std::this_thread::sleep_for(kLookForCancelEvery);
+  }
+  return {grpc::NOT_FOUND,
+          fmt::format("no node announces {}; `hopstack directory` lists the prefixes",
+                      to_string(device))};
+}
+
+grpc::Status Call::resolve(const std::string& node, Address& address, std::string* public_key) {
+  if (const std::optional<Address> given = Address::parse(node);
+      given && !is_reserved_for_lans(*given)) {
     address = *given;
     return grpc::Status::OK;
+  }
+  grpc::Status nobody(grpc::NOT_FOUND, fmt::format("no node on the mesh is named \"{}\"", node));
+  // If no node announces it, one may still be named so.
+  if (const std::optional<IpAddress> device = parse_ip(node)) {
+    nobody = find_home(*device, address);
+    if (nobody.ok()) return nobody;
   }
   if (!is_valid_name(node))
     return {grpc::INVALID_ARGUMENT, "that is neither a node's name nor an address on the mesh"};
@@ -87,9 +119,9 @@ grpc::Status Call::resolve(const std::string& node, Address& address) {
         return absl::OkStatus();
       });
   if (!status.ok()) return status;
-  if (found.records.empty())
-    return {grpc::NOT_FOUND, fmt::format("no node on the mesh is named \"{}\"", node)};
+  if (found.records.empty()) return nobody;
   address = found.records.front().owner;
+  if (public_key != nullptr) *public_key = key_to_string(found.records.front().owner_key);
   if (found.records.size() == 1) return grpc::Status::OK;
 
   std::vector<std::string> rivals;

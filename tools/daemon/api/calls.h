@@ -10,13 +10,15 @@ namespace hopstack {
 
 // Fails if the daemon is stopping.
 grpc::Status run_on_strand(ControlLoop& loop, const ControlLoop::Action& action);
+grpc::Status refusal(const absl::Status& status);
 
 class Call {
  public:
   Call(ControlLoop& loop, grpc::ServerContext& context) : loop_(loop), context_(context) {}
 
-  // `node` is a name or an address.
-  grpc::Status resolve(const std::string& node, Address& address);
+  // `node` is a name or an address. Only a name gives the public key.
+  grpc::Status resolve(const std::string& node, Address& address,
+                       std::string* public_key = nullptr);
   grpc::Status trace(const api::v1::TracePathRequest& request, api::v1::Trace& reply);
   grpc::Status publish(const api::v1::PublishRequest& request, api::v1::Receipt& reply);
   // Returns when the client has gone, or `write` fails.
@@ -24,6 +26,7 @@ class Call {
                          const std::function<bool(const api::v1::Delivery&)>& write);
 
  private:
+  grpc::Status find_home(const IpAddress& device, Address& address);
   // `begin` runs on the strand, and is given the function with which to end the wait.
   template <typename Result>
   grpc::Status await(

@@ -9,6 +9,8 @@
 #include "proto/management.grpc.pb.h"
 #include "tools/daemon/api/calls.h"
 #include "tools/daemon/api/flow_views.h"
+#include "tools/daemon/api/home_views.h"
+#include "tools/daemon/api/member_calls.h"
 #include "tools/daemon/api/protocol_views.h"
 #include "tools/daemon/api/streams.h"
 #include "tools/daemon/api/views.h"
@@ -52,7 +54,8 @@ class Server final : public Management, public v1::Management::Service {
   grpc::Status ListNeighbours(grpc::ServerContext* /*context*/,
                               const v1::ListNeighboursRequest* /*request*/,
                               v1::Neighbours* reply) override {
-    return ask([&](const Node& node, Time) { describe_neighbours(node, *reply); });
+    return ask(
+        [&](const Node& node, Time) { describe_neighbours(node, parts_.dataplane, *reply); });
   }
 
   grpc::Status ListRoutes(grpc::ServerContext* /*context*/,
@@ -66,6 +69,39 @@ class Server final : public Management, public v1::Management::Service {
     return grpc::Status::OK;
   }
 
+  grpc::Status ListDevices(grpc::ServerContext* /*context*/,
+                           const v1::ListDevicesRequest* /*request*/, v1::Devices* reply) override {
+    return ask([&](const Node& node, Time) { describe_devices(node, *reply); });
+  }
+
+  grpc::Status GetMap(grpc::ServerContext* /*context*/, const v1::GetMapRequest* /*request*/,
+                      v1::Map* reply) override {
+    return ask([&](Node& node, Time now) { describe_map(node, now, *reply); });
+  }
+
+  grpc::Status Reload(grpc::ServerContext* /*context*/, const v1::ReloadRequest* /*request*/,
+                      v1::ReloadReply* /*reply*/) override {
+    absl::Status outcome;
+    const grpc::Status asked =
+        ask([&](Node& node, Time now) { outcome = parts_.reload(node, now); });
+    return asked.ok() ? refusal(outcome) : asked;
+  }
+
+  grpc::Status ListMembers(grpc::ServerContext* /*context*/,
+                           const v1::ListMembersRequest* /*request*/, v1::Members* reply) override {
+    return list_members(parts_, *reply);
+  }
+
+  grpc::Status Invite(grpc::ServerContext* /*context*/, const v1::InviteRequest* request,
+                      v1::Invitation* reply) override {
+    return invite(parts_, *request, *reply);
+  }
+
+  grpc::Status Revoke(grpc::ServerContext* /*context*/, const v1::RevokeRequest* request,
+                      v1::Members* reply) override {
+    return revoke_member(parts_, *request, *reply);
+  }
+
   grpc::Status TracePath(grpc::ServerContext* context, const v1::TracePathRequest* request,
                          v1::Trace* reply) override {
     return call(context).trace(*request, *reply);
@@ -74,7 +110,8 @@ class Server final : public Management, public v1::Management::Service {
   grpc::Status Resolve(grpc::ServerContext* context, const v1::ResolveRequest* request,
                        v1::Resolution* reply) override {
     Address address;
-    grpc::Status status = call(context).resolve(request->node(), address);
+    grpc::Status status =
+        call(context).resolve(request->node(), address, reply->mutable_public_key());
     reply->set_address(address.to_string());
     return status;
   }

@@ -3,6 +3,7 @@
 
 #include "tools/daemon/fast_path/fast_path.h"
 #include "tools/daemon/host/ports.h"
+#include "tools/daemon/host/state_files.h"
 #include "tools/daemon/loop/control_loop.h"
 
 namespace hopstack {
@@ -21,6 +22,9 @@ class Management {
     int tap_index;
     std::function<std::vector<std::string>()>
         warnings;  // of the daemon's other parts; for the strand
+    std::function<absl::Status(Node&, Time)> reload;
+    StateFiles& files;
+    std::string config_file;
   };
   static absl::StatusOr<std::unique_ptr<Management>> serve(const std::string& path, Parts parts);
 

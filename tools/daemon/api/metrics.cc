@@ -99,7 +99,7 @@ class NodeCollectable : public prometheus::Collectable {
     api::v1::Neighbours neighbours;
     const bool has_answered = parts_.loop.call([&](const Node& node, Time now) {
       describe_status(node, now, parts_, status);
-      describe_neighbours(node, neighbours);
+      describe_neighbours(node, parts_.dataplane, neighbours);
     });
     Families families;
     if (has_answered) {

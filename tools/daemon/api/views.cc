@@ -2,8 +2,10 @@
 
 #include <malloc.h>
 
+#include "proto/base/names.h"
 #include "tools/daemon/api/access_view.h"
 #include "tools/daemon/api/flow_views.h"
+#include "tools/daemon/api/home_views.h"
 #include "tools/linux/kernel_routes.h"
 
 namespace hopstack {
@@ -14,8 +16,6 @@ void list_hops(const Path& path, google::protobuf::RepeatedPtrField<std::string>
 }
 
 void describe_node(const Node& node, Time now, api::v1::Status& status) {
-  status.set_name(node.config().name);
-  status.set_address(node.id().address().to_string());
   status.set_public_key(key_to_string(node.public_key()));
   status.set_version(HOPSTACK_VERSION);
   status.set_protocol(node.config().routing.protocol);
@@ -23,14 +23,11 @@ void describe_node(const Node& node, Time now, api::v1::Status& status) {
   status.set_unchanged_seconds(in_seconds(now - std::max(node.protocol().last_change(), kLongAgo)));
   for (const auto& [fact, value] : node.protocol().facts())
     (*status.mutable_routing())[fact] = value;
-  status.set_neighbours(node.links().degree());
   status.set_routes(node.routes());
   status.set_sessions(node.sessions().peers());
   for (const Cipher cipher : {Cipher::kAes256Gcm, Cipher::kChaCha20Poly1305})
     (*status.mutable_ciphers())[std::string(name_of(cipher))] = node.sessions().peers_with(cipher);
-  status.set_open(describe_access(node));
   status.set_links_lost(node.links().links_lost());
-  for (const std::string& warning : node.warnings(now)) status.add_warnings(warning);
 }
 
 void describe_dataplane(const Node& node, const Dataplane& dataplane, const Ports& ports,
@@ -60,7 +57,6 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
       if (device->verifies_checksums()) port.add_features("rx-checksum");
     }
   }
-  for (const std::string& warning : ports.warnings()) status.add_warnings(warning);
 }
 
 void describe_frames(const Node& node, const Management::Parts& parts, api::v1::Status& status) {
@@ -93,17 +89,35 @@ void describe_frames(const Node& node, const Management::Parts& parts, api::v1::
 
 }  // namespace
 
+void describe_summary(const Node& node, Time now, const Management::Parts& parts,
+                      api::v1::Status& status) {
+  status.set_name(node.config().name);
+  status.set_address(node.id().address().to_string());
+  status.set_neighbours(node.links().degree());
+  for (const Neighbour& neighbour : node.links().neighbours())
+    status.add_neighbour_names(node.links().name_of(neighbour.id));
+  std::sort(status.mutable_neighbour_names()->begin(), status.mutable_neighbour_names()->end());
+  describe_lan(node, *status.mutable_lan());
+  describe_internet(node, *status.mutable_internet());
+  status.set_open(describe_access(node));
+  for (const auto& some : {node.warnings(now), parts.ports.warnings(), parts.warnings()}) {
+    for (const std::string& warning : some) status.add_warnings(warning);
+  }
+}
+
 void describe_status(const Node& node, Time now, const Management::Parts& parts,
                      api::v1::Status& status) {
+  describe_summary(node, now, parts, status);
   describe_node(node, now, status);
   describe_dataplane(node, parts.dataplane, parts.ports, status);
   describe_frames(node, parts, status);
   const struct mallinfo2 heap = mallinfo2();
   status.set_heap_bytes(heap.uordblks + heap.hblkhd);
-  for (const std::string& warning : parts.warnings()) status.add_warnings(warning);
+  status.set_config_file(printable_name(parts.config_file, SIZE_MAX));
 }
 
-void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
+void describe_neighbours(const Node& node, const Dataplane& dataplane,
+                         api::v1::Neighbours& neighbours) {
   for (const Link* link : node.links().all()) {
     const Link::Ends& ends = link->ends();
     const bool is_spare = link->is_up() && !link->is_for_signalling() &&
@@ -123,6 +137,7 @@ void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
     neighbour.set_cost(in_hops(link->cost()));
     neighbour.set_loss(link->quality().loss());
     neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));
+    neighbour.set_rx_bytes(dataplane.received_bytes(link->label()));
     neighbour.set_trains(link->takes_trains());
     neighbour.set_mtu(link->is_up() ? link->mtu() : 0);
   }

@@ -52,6 +52,9 @@ chain input {
   type filter hook input priority filter;
   iifname $lan icmpv6 type nd-router-advert fib saddr . iif type local drop
   iifname $tap IP daddr != @offered# drop
+  iifname != { $lan, "lo" } IP daddr @lan_addresses# tcp dport @lan_tcp_ports drop
+  iifname != { $lan, "lo" } IP daddr @lan_addresses# udp dport @lan_udp_ports drop
+  iifname != { $tap, "lo" } ip6 daddr $host meta l4proto { tcp, udp } th dport @guest_ports drop
   $input_checks
 }
 chain forward {
@@ -241,6 +244,8 @@ void Permits::add(const Permit& permit) {
 std::string allow_chains(const FirewallPlan& plan) {
   Permits permits;
   for (const Permit& permit : *plan.mesh.permits) permits.add(permit);
+  if (constexpr PortRange kDns{kUplinkDnsPort, kUplinkDnsPort}; plan.gateway.uplink.dns)
+    permits.add({.service = {.to_gateway = true, .tcp = {kDns}, .udp = {kDns}}});
   const char* reset = "meta l4proto tcp ct state established reject with tcp reset";
   return permits.sets + sets_of("port_addresses", port_addresses(plan.host)) +
          absl::StrReplaceAll(std::string(kAllowChains),
@@ -266,9 +271,26 @@ std::string closing_rules(const FirewallPlan& plan) {
   return rules;
 }
 
+// What the daemon serves for the LAN alone, and for the uplink's guests alone.
+std::string service_sets(const FirewallPlan& plan) {
+  const LanServices& services = plan.gateway.services;
+  IpPrefixes addresses{{plan.self.host(), IpPrefix::kBits}};
+  if (services.ipv4) addresses.emplace_back(services.ipv4->address, IpPrefix::kBits);
+  for (const KernelAddress& own : plan.host.addresses) {
+    if (own.interface == plan.host.lan) addresses.emplace_back(own.address, IpPrefix::kBits);
+  }
+  const std::vector<int> udp(services.dns ? 1 : 0, 53);
+  std::vector<int> tcp = udp;
+  if (services.page) tcp.push_back(80);
+  return sets_of("lan_addresses", addresses) + set_of("lan_tcp_ports", "inet_service", tcp) +
+         set_of("lan_udp_ports", "inet_service", udp) +
+         set_of("guest_ports", "inet_service",
+                std::vector<int>(plan.gateway.uplink.dns ? 1 : 0, kUplinkDnsPort));
+}
+
 std::string gateway_chains(const FirewallPlan& plan) {
   const bool is_closed = plan.mesh.permits.has_value();
-  return sets_of("mutual", plan.mesh.mutual) +
+  return sets_of("mutual", plan.mesh.mutual) + service_sets(plan) +
          absl::StrReplaceAll(std::string(kGatewayChains),
                              {{"$input_checks", std::string(is_closed ? kInputChecks : "")},
                               {"$forward_checks", std::string(is_closed ? kForwardChecks : "")},

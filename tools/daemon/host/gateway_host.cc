@@ -3,12 +3,12 @@
 #include <linux/netfilter/nfnetlink.h>
 #include <poll.h>
 
+#include "tools/daemon/host/dnsmasq.h"
 #include "tools/daemon/host/firewall_rules.h"
 #include "tools/daemon/host/policy.h"
 #include "tools/daemon/host/radvd.h"
 #include "tools/daemon/host/stale_connections.h"
 #include "tools/daemon/loop/log.h"
-#include "tools/linux/guest_store.h"
 
 namespace hopstack {
 namespace {
@@ -27,6 +27,13 @@ void note_failure(const absl::Status& status, std::vector<std::string>& troubles
 
 }  // namespace
 
+// They end with the thread that has started them.
+struct GatewayHost::LanPrograms {
+  Radvd radvd;
+  Dnsmasq dnsmasq;
+  std::vector<LanDevice> leases;
+};
+
 void GatewayHost::clean_up(const Config& config) {
   const Firewall firewall;
   const HostChanges changes(journal_of(config));
@@ -34,9 +41,10 @@ void GatewayHost::clean_up(const Config& config) {
 
 absl::StatusOr<std::unique_ptr<GatewayHost>> GatewayHost::start(const Config& config, Address self,
                                                                 const Tap& tap, uint16_t udp_port,
+                                                                StateFiles& files,
                                                                 Listener listener) {
   std::unique_ptr<GatewayHost> host(
-      new GatewayHost(config, self, tap, udp_port, std::move(listener)));
+      new GatewayHost(config, self, tap, udp_port, files, std::move(listener)));
   ASSIGN_OR_RETURN(
       host->routing_watch_,
       NetlinkWatch::open(NETLINK_ROUTE,
@@ -57,11 +65,11 @@ absl::StatusOr<std::unique_ptr<GatewayHost>> GatewayHost::start(const Config& co
 }
 
 GatewayHost::GatewayHost(const Config& config, Address self, const Tap& tap, uint16_t udp_port,
-                         Listener listener)
+                         StateFiles& files, Listener listener)
     : tap_(tap),
       self_(self),
       udp_port_(udp_port),
-      guest_file_(guest_file_in(config.state_dir)),
+      files_(files),
       listener_(std::move(listener)),
       changes_(journal_of(config)),
       routes_(self),
@@ -75,10 +83,17 @@ GatewayHost::GatewayHost(const Config& config, Address self, const Tap& tap, uin
 GatewayHost::~GatewayHost() {
   thread_.request_stop();
   doorbell_.ring();
+  if (const absl::Status status = files_.flush(); !status.ok()) log_warning(message_of(status));
 }
 
-void GatewayHost::set_config(const GatewayConfig& config) {
+void GatewayHost::store(StoredFiles files) {
+  files_.put(std::move(files));
+  doorbell_.ring();
+}
+
+void GatewayHost::set_config(const GatewayConfig& config, uint16_t name_server_port) {
   const std::scoped_lock lock(mutex_);
+  wanted_.name_server_port = name_server_port;
   wanted_.allow_has_changed |= config.allow != wanted_.config.allow;
   wanted_.config = config;
   doorbell_.ring();
@@ -92,7 +107,10 @@ void GatewayHost::set_routes(HostRoutes routes) {
 
 GatewayHost::Wanted GatewayHost::wanted() const {
   const std::scoped_lock lock(mutex_);
-  return wanted_;
+  Wanted now = wanted_;
+  if (now.config.services.is_automatic && now.routes.lan_address)
+    now.config = now.config.with_lan_address(*now.routes.lan_address);
+  return now;
 }
 
 std::vector<std::string> GatewayHost::warnings() const {
@@ -102,7 +120,7 @@ std::vector<std::string> GatewayHost::warnings() const {
 
 void GatewayHost::run(const std::stop_token& stop) {
   pthread_setname_np(pthread_self(), "host");
-  Radvd radvd;
+  LanPrograms programs{.dnsmasq = Dnsmasq(files_)};
   std::optional<UplinkCheck> check;
   UplinkConfig checked;
   UplinkHealth health;
@@ -118,17 +136,13 @@ void GatewayHost::run(const std::stop_token& stop) {
       if (stop.stop_requested()) return;
       routing_watch_.drain();
       const Wanted current = wanted();
-      const std::string& lan = current.config.lan;
-      const bool lacks_lan = !lan.empty() && !interface_state(lan);
       std::vector<std::string> troubles;
-      next_set_up = kNever;
-      for (const absl::Status& outcome :
-           {set_up(current, troubles), store_guests(current.routes),
-            radvd.advertise(lacks_lan ? "" : lan, self_, current.routes.routes)}) {
-        note_failure(outcome, troubles);
-        if (!outcome.ok()) next_set_up = now + kRetrySetUpAfter;
-      }
-      if (lacks_lan) troubles.push_back(fmt::format("the LAN's interface {} does not exist", lan));
+      const absl::Status outcome = set_up(current, troubles);
+      note_failure(outcome, troubles);
+      const bool is_served = serve_lan(current, programs, troubles);
+      const absl::Status stored = files_.flush();
+      note_failure(stored, troubles);
+      next_set_up = outcome.ok() && is_served && stored.ok() ? kNever : now + kRetrySetUpAfter;
       report(std::move(troubles));
       next_look = current.config.is_gateway() ? now + kLookAtSettingsEvery : kNever;
 
@@ -147,16 +161,45 @@ void GatewayHost::run(const std::stop_token& stop) {
       next_check = checked.is_offered() ? now + UplinkCheck::kInterval : kNever;
     }
 
-    std::array<pollfd, 4> events{{{doorbell_.fd(), POLLIN},
-                                  {routing_watch_.fd(), POLLIN},
-                                  {firewall_watch_.fd(), POLLIN},
-                                  {radvd.fd(), POLLIN}}};
+    std::vector<pollfd> events;
+    for (const int fd :
+         {doorbell_.fd(), routing_watch_.fd(), firewall_watch_.fd(), programs.radvd.fd()})
+      events.push_back({fd, POLLIN});
+    for (const int fd : programs.dnsmasq.fds()) events.push_back({fd, POLLIN});
     const timespec timeout = to_timespec(
         std::clamp<Duration>(std::min({next_check, next_look, next_set_up}) - now, 0s, 24h));
     if (ppoll(events.data(), events.size(), &timeout, nullptr) <= 0) continue;
     if (events[0].revents == 0) std::this_thread::sleep_for(kPauseAfterChange);
     next_set_up = kLongAgo;
   }
+}
+
+bool GatewayHost::serve_lan(const Wanted& now, LanPrograms& programs,
+                            std::vector<std::string>& troubles) {
+  const GatewayConfig& config = now.config;
+  const bool has_lan = !config.lan.empty() && interface_state(config.lan);
+  if (!config.lan.empty() && !has_lan) {
+    troubles.push_back(fmt::format(
+        "the LAN's interface {} does not exist; `ip link` lists those that do", config.lan));
+  }
+  std::vector<InterfaceAddress> page_addresses;
+  if (has_lan && config.services.page && !now.routes.dns_label.empty()) {
+    page_addresses.push_back({self_.host(), prefix_of(self_)});
+    if (config.services.ipv4) page_addresses.push_back(*config.services.ipv4);
+  }
+  const Dnsmasq::Plan plan{config, now.routes, self_, has_lan, now.name_server_port};
+  bool has_worked = true;
+  for (const absl::Status& outcome :
+       {programs.radvd.advertise(has_lan ? config.lan : "", self_, now.routes.routes,
+                                 config.services.dns),
+        programs.dnsmasq.serve_lan(plan, troubles), programs.dnsmasq.serve_uplink(plan),
+        listener_.serve_page(page_addresses, now.routes.dns_label)}) {
+    note_failure(outcome, troubles);
+    has_worked &= outcome.ok();
+  }
+  if (std::vector<LanDevice> leases = programs.dnsmasq.leases(); leases != programs.leases)
+    listener_.on_leases(programs.leases = std::move(leases));
+  return has_worked;
 }
 
 void GatewayHost::report(std::vector<std::string> troubles) {
@@ -178,8 +221,9 @@ absl::Status GatewayHost::set_up(const Wanted& now, std::vector<std::string>& tr
   ASSIGN_OR_RETURN(const HostView host, HostView::take(tap_.name(), ports_, config));
   if (std::cmp_greater_equal(std::ranges::count(host.routes, RT_TABLE_MAIN, &KernelRoute::table),
                              kMaxHostRoutes))
-    troubles.push_back(
-        fmt::format("of the host's routes, only the first {} are heeded", kMaxHostRoutes));
+    troubles.push_back(fmt::format(
+        "of the host's routes, only the first {} are heeded; move the rest to another table",
+        kMaxHostRoutes));
   const RoutePlan plan = routes_.plan(host, config, now.routes.routes);
   const HostSettings settings = HostSettings::of(config, self_, tap_.name(), host, changes_);
   troubles.insert(troubles.end(), plan.warnings.begin(), plan.warnings.end());
@@ -247,13 +291,6 @@ absl::Status GatewayHost::keep_routes(const HostView& host, const RoutePlan& pla
 void GatewayHost::note_put_back(std::string_view what) {
   log_warning(fmt::format("put back {}, which had been removed or changed", what));
   connections_fit_.reset();
-}
-
-absl::Status GatewayHost::store_guests(const HostRoutes& routes) {
-  if (routes.guest_file == nullptr || routes.guest_file == stored_guests_) return absl::OkStatus();
-  RETURN_IF_ERROR(write_file(guest_file_, *routes.guest_file));
-  stored_guests_ = routes.guest_file;
-  return absl::OkStatus();
 }
 
 }  // namespace hopstack

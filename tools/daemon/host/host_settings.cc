@@ -102,7 +102,10 @@ HostSettings HostSettings::of(const GatewayConfig& config, Address self, const s
     changes.push_back({kSysctl, fmt::format("ipv6/conf/{}/disable_ipv6", config.lan), "0"});
     changes.push_back({kUp, config.lan});
     changes.push_back({kAddress, config.lan, self.to_string() + "/64"});
+    if (config.services.ipv4)
+      changes.push_back({kAddress, config.lan, config.services.ipv4->to_string()});
   }
+  if (config.services.dns) changes.push_back({kUp, "lo"});
   return settings;
 }
 

@@ -27,6 +27,13 @@ absl::Status about(const PortConfig& port, const absl::Status& status) {
   return status.ok() ? status : failure("port {}: {}", port.name(), message_of(status));
 }
 
+// udev gives each new TAP a MAC of its own choice, and may do so after the daemon has set one.
+void restore_mac(const std::string& twin, const MacAddress& mac) {
+  const std::optional<InterfaceState> state = interface_state(twin);
+  if (state && state->mac != mac && set_interface_mac(twin, mac).ok())
+    log_info(fmt::format("put back the MAC of {}, which has to be its port's", twin));
+}
+
 }  // namespace
 
 DeviceSpec device_spec_for(const PortConfig& port) {
@@ -98,6 +105,7 @@ absl::Status Ports::expect_some_port() const {
 absl::Status Ports::follow_interfaces() {
   absl::Status first_failure;
   for (Port& port : ports_) {
+    if (port.twin.is_open() && port.is_served) restore_mac(port.config.twin, port.state.mac);
     if (!port.is_interface()) continue;
     const absl::Status status = follow_interface(port);
     if (!status.ok()) port.trouble = message_of(status);

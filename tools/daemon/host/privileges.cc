@@ -75,6 +75,7 @@ bool has_capability(int capability) {
 // gives them up in the handler, which is how the C library does setuid().
 absl::Status give_up_privileges(const RequiredPrivileges& needs) {
   capabilities_to_keep = CAP_TO_MASK(CAP_NET_ADMIN) | CAP_TO_MASK(CAP_NET_RAW) |
+                         CAP_TO_MASK(CAP_NET_BIND_SERVICE) |
                          (needs_others_files(needs) ? CAP_TO_MASK(CAP_DAC_OVERRIDE) : 0);
   Child::reserve_user();
   struct sigaction action{};

@@ -6,8 +6,8 @@
 namespace hopstack {
 
 // What the daemon still has to do once it runs. It always keeps CAP_NET_ADMIN, to look after the
-// host's addresses and routes, and CAP_NET_RAW, since a reload may bring radvd or an uplink's
-// check.
+// host's addresses and routes, and CAP_NET_RAW and CAP_NET_BIND_SERVICE, since a reload may bring
+// the LAN's services or an uplink's check.
 struct RequiredPrivileges {
   std::vector<fs::path> files_to_read;
   fs::path folder_to_write;

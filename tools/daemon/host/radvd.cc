@@ -13,7 +13,7 @@ constexpr int kMaxAdvertisedRoutes = 17;
 // Linux ignores advertised routes unless it is told otherwise, so the gateway also offers itself as
 // a default router, though the least preferred. It names no hop limit, which radvd would try to set
 // on this host too.
-std::string radvd_config(const std::string& lan, Address self, IpPrefixes routes) {
+std::string radvd_config(const std::string& lan, Address self, IpPrefixes routes, bool has_dns) {
   std::string text = fmt::format(R"(interface {} {{
   AdvSendAdvert on;
   IgnoreIfMissing on;
@@ -31,17 +31,19 @@ std::string radvd_config(const std::string& lan, Address self, IpPrefixes routes
   routes.resize(std::min<size_t>(routes.size(), kMaxAdvertisedRoutes));
   for (const IpPrefix& route : routes)
     text += fmt::format("  route {} {{ AdvRouteLifetime 600; }};\n", route.to_string());
+  if (has_dns) text += fmt::format("  RDNSS {} {{ AdvRDNSSLifetime 120; }};\n", self.to_string());
   return text + "};\n";
 }
 
 }  // namespace
 
-absl::Status Radvd::advertise(const std::string& lan, Address self, const IpPrefixes& routes) {
+absl::Status Radvd::advertise(const std::string& lan, Address self, const IpPrefixes& routes,
+                              bool has_dns) {
   if (radvd_ != nullptr && radvd_->has_ended()) {
     stop();
     return failure("radvd has ended, so devices on the LAN get no addresses; the log says why");
   }
-  const std::string config = lan.empty() ? "" : radvd_config(lan, self, routes);
+  const std::string config = lan.empty() ? "" : radvd_config(lan, self, routes, has_dns);
   if (config == config_) return absl::OkStatus();
   stop();
   if (config.empty()) return absl::OkStatus();

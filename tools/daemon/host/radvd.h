@@ -11,7 +11,8 @@ namespace hopstack {
 class Radvd {
  public:
   // Stops if `lan` is empty. Fails if radvd has ended, and starts it again on the next call.
-  absl::Status advertise(const std::string& lan, Address self, const IpPrefixes& routes);
+  absl::Status advertise(const std::string& lan, Address self, const IpPrefixes& routes,
+                         bool has_dns);
   // Readable when radvd has ended, or -1.
   int fd() const { return radvd_ != nullptr ? radvd_->fd() : -1; }
 

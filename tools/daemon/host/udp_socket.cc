@@ -59,11 +59,4 @@ absl::StatusOr<Descriptor> open_udp_socket(const SocketAddress& listen) {
   return udp;
 }
 
-uint16_t local_port_of(const Descriptor& udp) {
-  sockaddr_in6 address{};
-  socklen_t size = sizeof address;
-  getsockname(udp.get(), reinterpret_cast<sockaddr*>(&address), &size);
-  return ntohs(address.sin6_port);
-}
-
 }  // namespace hopstack

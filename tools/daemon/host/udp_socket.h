@@ -15,7 +15,4 @@ Descriptor open_train_gro_socket();
 // A port of zero is one that the kernel chooses.
 absl::StatusOr<Descriptor> open_udp_socket(const SocketAddress& listen);
 
-// Zero if it is not open.
-uint16_t local_port_of(const Descriptor& udp);
-
 }  // namespace hopstack

@@ -52,6 +52,7 @@ class ControlLoop::Pool {
   bool has_stopped() const { return strand_.stopped(); }
 
   std::function<void(HostRoutes)> take_host_routes;
+  std::function<void(StoredFiles)> store_files;
   std::function<void(const Networks&)> notice_networks;
 
  private:
@@ -90,6 +91,7 @@ class ControlLoop::Pool {
     for (const auto& [text, is_warning] : outbox.log)
       is_warning ? log_warning(text) : log_info(text);
     if (outbox.host_routes) take_host_routes(*std::move(outbox.host_routes));
+    if (!outbox.files.empty()) store_files(std::move(outbox.files));
     for (Job& job : outbox.jobs) {
       asio::post(workers_, [this, job = std::move(job)] {
         post([completion = job()](Node& node, Time later) { node.complete(later, completion); });
@@ -145,6 +147,10 @@ void ControlLoop::post(Action action) { pool_->post(std::move(action)); }
 
 void ControlLoop::on_host_routes(std::function<void(HostRoutes)> take) {
   pool_->take_host_routes = std::move(take);
+}
+
+void ControlLoop::on_files(std::function<void(StoredFiles)> store) {
+  pool_->store_files = std::move(store);
 }
 
 void ControlLoop::on_networks_changed(std::function<void(const Networks&)> notice) {

@@ -27,8 +27,9 @@ class ControlLoop {
   // For threads outside the pool: waits until the action has run. False if the loop has stopped.
   [[nodiscard]] bool call(const Action& action);
 
-  // To be set before run(). It is called on the strand.
+  // To be set before run(). They are called on the strand.
   void on_host_routes(std::function<void(HostRoutes)> take);
+  void on_files(std::function<void(StoredFiles)> store);
   // The same, for when the edge has a new table of whose each address is.
   void on_networks_changed(std::function<void(const Networks&)> notice);
 

@@ -1,0 +1,31 @@
+// Changes the lists at the top of a YAML document as text, so that all else stays as it is written,
+// comments included. Each change is read back, and refused if it has done anything more.
+#pragma once
+
+#include "controlplane/config/yaml.h"
+#include "proto/base/json.h"
+
+namespace hopstack {
+
+class ListEditor {
+ public:
+  static absl::StatusOr<ListEditor> open(std::string_view bytes, const std::string& file);
+
+  const Yaml& document() const { return document_; }
+  // `item` is an object. The comment, of one line, is left out where the list is in brackets.
+  absl::Status append(const std::string& key, const Json& item, const std::string& comment = "");
+  absl::Status remove(const std::string& key, size_t index);
+  // In UTF-8, with the line ends that it had.
+  std::string text() const;
+
+ private:
+  // Takes `text` if the list under `key` then has `items`, and nothing else has changed.
+  absl::Status accept(std::string text, const std::string& key, const std::vector<Yaml>& items);
+
+  std::string file_;
+  std::string text_;
+  bool has_carriage_returns_ = false;
+  Yaml document_;
+};
+
+}  // namespace hopstack

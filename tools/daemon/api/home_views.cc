@@ -1,0 +1,68 @@
+#include "tools/daemon/api/home_views.h"
+
+namespace hopstack {
+
+void describe_lan(const Node& node, api::v1::Lan& lan) {
+  const GatewayConfig& config = node.gateway().config();
+  const LanServices& services = config.services;
+  const Address self = node.id().address();
+  lan.set_interface(config.lan);
+  if (services.ipv4) lan.set_ipv4(services.ipv4->to_string());
+  lan.set_dhcp(services.dhcp);
+  if (services.dns)
+    lan.set_dns_name(fmt::format("{}.{}", dns_label_of(node.config().name, self), kMeshDomain));
+  if (services.page) {
+    lan.set_page(fmt::format("http://{}/", services.dns    ? lan.dns_name()
+                                           : services.ipv4 ? to_string(services.ipv4->address)
+                                                           : "[" + self.to_string() + "]"));
+  }
+  lan.set_devices(node.resolver().devices().size());
+}
+
+void describe_internet(const Node& node, api::v1::Internet& internet) {
+  const Gateway& gateway = node.gateway();
+  if (!gateway.config().uplink.use && !gateway.config().uplink.is_offered()) return;
+  const std::optional<Address> uplink = gateway.uplink(gateway.uplink(true).has_value());
+  const bool is_own = uplink == node.id().address();
+  internet.set_state(!uplink ? "down" : is_own ? "own" : "shared");
+  if (!uplink) return;
+  internet.set_name(is_own ? node.config().name : gateway.choice().name_of(*uplink));
+  internet.set_address(uplink->to_string());
+}
+
+void describe_devices(const Node& node, api::v1::Devices& devices) {
+  const std::vector<LanDevice>& fixed = node.gateway().config().services.leases;
+  for (const LanDevice& known : node.resolver().devices()) {
+    api::v1::Devices::Device& device = *devices.add_devices();
+    device.set_name(known.name);
+    device.set_mac(to_string(known.mac));
+    device.set_address(to_string(known.address));
+    device.set_fixed(std::ranges::count(fixed, known) > 0);
+  }
+}
+
+void describe_map(Node& node, Time now, api::v1::Map& map) {
+  constexpr std::array<const char*, 3> kStates{"asked", "reachable", "unreachable"};
+  const Announcements announced = node.gateway().announcements();
+  for (const auto& [address, report] : node.map(now).look()) {
+    api::v1::Map::Node& shown = *map.add_nodes();
+    shown.set_address(address.to_string());
+    shown.set_name(report.name);
+    shown.set_state(address == node.id().address() ? "self"
+                                                   : kStates[static_cast<size_t>(report.state())]);
+    for (const Announcement& one : announced) {
+      if (one.owner == address) shown.add_prefixes(one.prefix.to_string());
+    }
+    for (const auto& [neighbour, told] : report.links) {
+      api::v1::Map::Link& link = *map.add_links();
+      link.set_from(neighbour.to_string());
+      link.set_to(shown.address());
+      link.set_cost(in_hops(told.cost));
+      link.set_loss(told.loss);
+      link.set_round_trip_ms(in_milliseconds(told.round_trip));
+      link.set_bits_per_second(8 * told.received_per_second);
+    }
+  }
+}
+
+}  // namespace hopstack

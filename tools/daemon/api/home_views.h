@@ -1,0 +1,14 @@
+// A home as the API and the status page show it. For the control loop's strand.
+#pragma once
+
+#include "controlplane/node.h"
+#include "proto/management.pb.h"
+
+namespace hopstack {
+
+void describe_lan(const Node& node, api::v1::Lan& lan);
+void describe_internet(const Node& node, api::v1::Internet& internet);
+void describe_devices(const Node& node, api::v1::Devices& devices);
+void describe_map(Node& node, Time now, api::v1::Map& map);
+
+}  // namespace hopstack

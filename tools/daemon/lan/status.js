@@ -1,0 +1,180 @@
+// Draws state.json, and asks for it again and again. All that it holds is set as text.
+'use strict';
+
+const kRefreshMs = 2000;
+const kLinkLength = 120;
+const kMargin = 60;
+const kLongestLabel = 16;
+const kStateNames = {
+  self: 'this home',
+  reachable: 'reachable',
+  unreachable: 'no answer',
+  asked: 'asking',
+};
+
+function asRate(bits) {
+  const [unit, size] = bits >= 1e9 ? ['G', 1e9] : bits >= 1e6 ? ['M', 1e6] : ['k', 1e3];
+  return `${(bits / size).toFixed(bits < 10 * size ? 1 : 0)}\u00a0${unit}bit/s`;
+}
+
+function qualityOf(link) {
+  if (link.loss >= 0.1 || link.round_trip_ms >= 200) return 'poor';
+  return link.loss >= 0.02 || link.round_trip_ms >= 50 ? 'fair' : 'good';
+}
+
+// Each pair of nodes once, with the worse quality of its two directions and the sum of their
+// traffic.
+function joinDirections(map) {
+  const nodes = new Map(map.nodes.map(node => [node.address, node]));
+  const links = new Map();
+  for (const one of map.links) {
+    const ends = [one.from, one.to].sort();
+    if (!ends.every(end => nodes.has(end))) continue;
+    const [source, target] = ends.map(end => nodes.get(end));
+    const link = links.get(ends.join()) || {source, target, loss: 0, round_trip_ms: 0, bits: 0};
+    link.loss = Math.max(link.loss, one.loss);
+    link.round_trip_ms = Math.max(link.round_trip_ms, one.round_trip_ms);
+    link.bits += one.bits_per_second;
+    links.set(ends.join(), link);
+  }
+  return [...links.values()];
+}
+
+const nameOf = node => node.name || node.address;
+
+// A cell is its text, or its text and its class.
+function fillTable(id, headings, rows, whenEmpty) {
+  const table = d3.select(`#${id} table`).text('');
+  if (rows.length === 0) return table.append('caption').attr('class', 'note').text(whenEmpty);
+  table.append('tr').selectAll('th').data(headings).join('th').text(heading => heading);
+  return table.selectAll('.row')
+      .data(rows)
+      .join('tr')
+      .selectAll('td')
+      .data(row => row.map(cell => [].concat(cell)))
+      .join('td')
+      .text(cell => cell[0])
+      .attr('class', cell => cell[1]);
+}
+
+function showInternet({state, name}) {
+  const [text, mood] = {
+    'own': ['The internet is up, through this home\u2019s own uplink.', 'good'],
+    'shared': [`The internet is up, through ${name}.`, 'good'],
+    'down': ['The internet is down.', 'poor'],
+    '': ['This gateway does not look after the internet.', 'asked'],
+  }[state];
+  d3.select('#internet').text(text).attr('class', mood);
+}
+
+// A warning ends with its remedy, after a semicolon.
+function showWarnings(warnings) {
+  const sentence = text => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+  const list =
+      d3.select('#warnings').property('hidden', warnings.length === 0).select('ul').text('');
+  for (const warning of warnings) {
+    const end = warning.lastIndexOf('; ');
+    const item = list.append('li').text(sentence(end < 0 ? warning : warning.slice(0, end)));
+    if (end >= 0)
+      item.append('span').attr('class', 'remedy').text(sentence(warning.slice(end + 2)));
+  }
+}
+
+// The same nodes and links give the same places, so the map stands still.
+function layOut(nodes, links) {
+  d3.forceSimulation(nodes)
+      .force('links', d3.forceLink(links).distance(kLinkLength))
+      .force('apart', d3.forceManyBody().strength(-900))
+      .force('x', d3.forceX().strength(0.08))
+      .force('y', d3.forceY().strength(0.12))
+      .stop()
+      .tick(300);
+  const [[left, width], [top, height]] = [['x', 320], ['y', 160]].map(([axis, least]) => {
+    const [low, high] = d3.extent(nodes, node => node[axis]);
+    const size = Math.max(high - low + 2 * kMargin, least);
+    return [(low + high - size) / 2, size];
+  });
+  return [left, top, width, height];
+}
+
+function showMap(nodes, links) {
+  const svg = d3.select('#map svg').text('').attr('viewBox', layOut(nodes, links).join(' '));
+  for (const link of links) {
+    svg.append('line')
+        .attr('class', qualityOf(link))
+        .attr('stroke-width', 2 + 1.5 * Math.log10(1 + link.bits / 1e5))
+        .attr('x1', link.source.x)
+        .attr('y1', link.source.y)
+        .attr('x2', link.target.x)
+        .attr('y2', link.target.y);
+  }
+  const label = (x, y, text) => svg.append('text').attr('x', x).attr('y', y).text(text);
+  for (const {source, target, bits} of links) {
+    label((source.x + target.x) / 2, (source.y + target.y) / 2 + 4, asRate(bits))
+        .attr('class', 'rate');
+  }
+  for (const node of nodes) {
+    const letters = [...nameOf(node)];
+    svg.append('circle')
+        .attr('class', node.state)
+        .attr('cx', node.x)
+        .attr('cy', node.y)
+        .attr('r', 10);
+    label(
+        node.x, node.y - 16,
+        letters.slice(0, kLongestLabel).join('') +
+            (letters.length > kLongestLabel ? '\u2026' : ''));
+  }
+}
+
+function show({status, devices: {devices}, map}) {
+  const byName = (a, b) => a[0].localeCompare(b[0]);
+  const links = joinDirections(map);
+  document.title = `${status.name} \u2013 Hopstack`;
+  d3.select('#name').text(status.name);
+  d3.select('#open').text(`Open to other homes: ${status.open}.`);
+  showInternet(status.internet);
+  showWarnings(status.warnings);
+  showMap(map.nodes, links);
+  fillTable(
+      'homes', ['Name', 'State', 'Addresses'],
+      map.nodes
+          .map(
+              node =>
+                  [nameOf(node), [kStateNames[node.state], node.state], node.prefixes.join(' ')])
+          .sort(byName));
+  fillTable(
+      'links', ['Between', 'Quality', 'Loss', 'Delay', 'Traffic'],
+      links
+          .map(
+              link => [
+                  [link.source, link.target].map(nameOf).sort().join(' \u2013 '),
+                  [qualityOf(link), qualityOf(link)], `${Math.round(100 * link.loss)}\u00a0%`,
+                  `${link.round_trip_ms.toFixed(1)}\u00a0ms`, asRate(link.bits)])
+          .sort(byName),
+      'This gateway has no neighbour. Look at its cables.');
+  fillTable(
+      'devices', ['Name', 'Address', 'MAC'],
+      devices
+          .map(
+              one =>
+                  [one.name || '(no name)', one.address + (one.fixed ? ' (fixed)' : ''), one.mac])
+          .sort(byName),
+      'No device has asked for an address.');
+}
+
+async function refresh() {
+  let state = null;
+  try {
+    state = await (await fetch('state.json', {signal: AbortSignal.timeout(2 * kRefreshMs)})).json();
+  } catch (error) {
+    d3.select('#internet').text('The gateway does not answer.').attr('class', 'poor');
+  }
+  setTimeout(
+      refresh,
+      state !== null && state.map.nodes.some(node => node.state === 'asked') ? 500 : kRefreshMs);
+  document.body.classList.toggle('stale', state === null);
+  if (state !== null) show(state);
+}
+
+refresh();
