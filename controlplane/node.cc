@@ -153,6 +153,8 @@ void Node::handle_peers(Time now, const std::vector<SocketAddress>& peers) {
 }
 
 std::vector<std::string> Node::warnings(Time now) const {
+  // All else would only follow from that.
+  if (members_ != nullptr && members_->is_revoked()) return members_->warnings();
   std::vector<std::string> all = runtime_.warnings.current(now);
   std::ranges::move(gateway_.warnings(), std::back_inserter(all));
   if (members_ != nullptr) std::ranges::move(members_->warnings(), std::back_inserter(all));

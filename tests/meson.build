@@ -62,8 +62,10 @@ if get_option('programs')
 endif
 
 if get_option('fuzzers')
-  foreach target : ['config', 'control', 'edge', 'flow', 'forward', 'host', 'topology']
-    executable(target + '_fuzzer', 'fuzz' / target + '_fuzzer.cc',
-      dependencies: [mesh_dep, dataplane_dep, dpdk], link_args: '-fsanitize=fuzzer')
+  fuzz_sources = ['fuzz/main.cc']
+  foreach target : ['config', 'control', 'edge', 'flow', 'forward', 'host', 'members', 'topology']
+    fuzz_sources += 'fuzz' / target + '_fuzzer.cc'
   endforeach
+  executable('fuzzer', fuzz_sources, dependencies: [mesh_dep, dataplane_dep, dpdk],
+    link_args: '-fsanitize=fuzzer')
 endif

@@ -21,7 +21,7 @@ readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 # the rebuild after an edit short.
 readonly FOR_EDITING=(-Dunity=on -Dunity_size=4)
 # A whole library at a time is quicker still where nothing is edited, and clang needs no header of GCC's.
-readonly IN_ONE_GO=(-Dunity=on -Dunity_size=100 -Db_pch=false)
+readonly IN_ONE_GO=(-Dunity=on -Dunity_size=200 -Db_pch=false)
 
 die() {
   echo "$0: $*" >&2

@@ -162,7 +162,8 @@ absl::Status ListEditor::remove(const std::string& key, size_t index) {
 absl::Status ListEditor::accept(std::string text, const std::string& key,
                                 const std::vector<Yaml>& items) {
   absl::StatusOr<Yaml> changed = Yaml::parse(text, file_);
-  if (!changed.ok() || all_but(*changed, key) != all_but(document_, key) ||
+  if (!changed.ok() || changed->find(key) == nullptr || !changed->find(key)->is_list() ||
+      all_but(*changed, key) != all_but(document_, key) ||
       !std::ranges::equal(changed->items_of(key), items, {}, &Yaml::to_string, &Yaml::to_string)) {
     return failure("{}: \"{}\" is written in a way that cannot be changed safely; edit it by hand",
                    file_, key);

@@ -100,6 +100,20 @@ Announcements Gateway::announcements() const {
 
 std::vector<std::string> Gateway::warnings() const {
   std::vector<std::string> lines = clashes_;
+  // The directory's own check finds those whose very names are alike.
+  const std::string label = dns_label_of(runtime_.name, runtime_.self.address());
+  for (const directory::Record& home : directory_.watched().under({Kind::kPrefixes})) {
+    if (!config_.services.dns || home.owner == runtime_.self.address() ||
+        dns_label(home.entry.name) != label ||
+        directory::record_name_of_node(home.entry.name) ==
+            directory::record_name_of_node(runtime_.name)) {
+      continue;
+    }
+    lines.push_back(fmt::format(
+        "\"{}\" is {}.{} too, so that name finds neither; give one of the two another \"name\"",
+        home.entry.name, label, kMeshDomain));
+    break;
+  }
   if (config_.uplink.is_offered() && health_ == UplinkHealth{}) {
     lines.push_back(
         fmt::format("the uplink is not offered, since nothing in \"uplink.check\" answers through "

@@ -48,6 +48,8 @@ std::optional<IpAddress> Resolver::own_device(const std::string& name) const {
 
 void Resolver::resolve(std::span<const std::string> labels, Done done) {
   if (labels.empty() || labels.size() > 2) return done({labels.empty() ? kFound : kNoSuchName});
+  // Browsers would take their proxy from whoever has that name.
+  if (labels[0] == "wpad") return done({kNoSuchName});
   const bool is_node = labels.size() == 1;
   const Address self = runtime_.self.address();
   if (labels.back() == dns_label_of(runtime_.name, self)) {

@@ -153,8 +153,8 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
 void Links::warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back) {
   port.warned_of = sender;
   runtime_.warn(fmt::format("key {}", index_of(port.id)),
-                fmt::format("port {} hears {}, which has another network key; if that box is to "
-                            "be a member, give it this mesh's key or a new invitation",
+                fmt::format("port {} hears {}, which has another network key, or has been revoked; "
+                            "unplug it, or give it this mesh's key or a new invitation",
                             port.config.name(),
                             port.id == udp_port_ ? way_back.to.to_string() : to_string(sender)));
 }

@@ -138,8 +138,8 @@ void Members::on_epochs_changed(Duration switch_in) {
 std::vector<std::string> Members::warnings() const {
   if (!is_revoked()) return roster_.warnings(epochs_.revoked());
   return {
-      "this box has been revoked; ask a founder for a new invitation, and run `hopstack init "
-      "--home --force --join` with it"};
+      "this box has been revoked; ask a founder for a new invitation, run `hopstack init --force "
+      "--join` with it, and restart"};
 }
 
 }  // namespace hopstack

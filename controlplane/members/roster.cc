@@ -81,8 +81,8 @@ std::vector<std::string> Roster::warnings(const TicketIds& revoked) const {
     }
     if (present.size() < 2 || revoked.contains(id)) continue;
     lines.push_back(fmt::format(
-        "one invitation is used by {}; give each box its own, and run `hopstack revoke {}` at a "
-        "founder",
+        "one invitation is used by {}; if a box was just set up afresh, this goes within three "
+        "minutes, and otherwise give each box its own and run `hopstack revoke {}` at a founder",
         fmt::join(present, " and "), to_string(id)));
   }
   return lines;

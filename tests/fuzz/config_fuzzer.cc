@@ -9,7 +9,7 @@
 
 using namespace hopstack;
 
-void fuzz(ByteView input) {
+void fuzz_config(ByteView input) {
   parse_identity_file(as_text(input)).IgnoreError();
   Invitation::parse("hopstack-invitation-1:" + std::string(as_text(input))).IgnoreError();
   if (absl::StatusOr<ListEditor> editor = ListEditor::open(as_text(input), "node.yaml");

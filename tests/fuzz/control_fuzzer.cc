@@ -28,7 +28,7 @@ Bytes changed(ByteView original, ByteView& input) {
 
 }  // namespace
 
-void fuzz(ByteView input) {
+void fuzz_control(ByteView input) {
   const Names protocols = protocol_names();
   Mesh mesh(
       "links: [[hostile, target], [target, c], [c, hostile], [c, d]]\n"

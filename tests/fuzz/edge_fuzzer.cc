@@ -63,7 +63,7 @@ Bytes sealed(const Session& session, uint64_t counter, ByteView plaintext) {
 
 }  // namespace
 
-void fuzz(ByteView input) {
+void fuzz_edge(ByteView input) {
   TwoLinkNode node;
   const auto session = std::make_shared<Session>(
       Session{.peer = kPeer, .local_id = SessionId{1}, .guest = GuestNumber::kFirstPeer});

@@ -18,7 +18,7 @@ uint16_t transport_sum(ByteView packet) {
 
 }  // namespace
 
-void fuzz(ByteView input) {
+void fuzz_flow(ByteView input) {
   unpack_frames(input, [&](ByteView, ByteView rest) {
     expect(rest.data() + rest.size() <= input.data() + input.size(), "frames lie within a train");
   });

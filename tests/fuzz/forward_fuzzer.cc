@@ -5,7 +5,7 @@
 
 using namespace hopstack;
 
-void fuzz(ByteView input) {
+void fuzz_forward(ByteView input) {
   TwoLinkNode node;
   node.tables.apply(update::SetTunnel{Label{3}, {Label{4}, Label{3}}});
   node.tables.apply(update::SetTunnel{Label{4}, Labels(90, TwoLinkNode::kEast)});

@@ -6,14 +6,14 @@
 
 #include "proto/base/bytes.h"
 
-// Each target defines this.
-void fuzz(hopstack::ByteView input);
-
-// NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  fuzz({data, size});
-  return 0;
-}
+void fuzz_config(hopstack::ByteView input);
+void fuzz_control(hopstack::ByteView input);
+void fuzz_edge(hopstack::ByteView input);
+void fuzz_flow(hopstack::ByteView input);
+void fuzz_forward(hopstack::ByteView input);
+void fuzz_host(hopstack::ByteView input);
+void fuzz_members(hopstack::ByteView input);
+void fuzz_topology(hopstack::ByteView input);
 
 inline void expect(bool condition, const char* what) {
   if (condition) return;

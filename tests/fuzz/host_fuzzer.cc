@@ -37,7 +37,7 @@ void read_as_datagram(ByteView input) {
 
 }  // namespace
 
-void fuzz(ByteView input) {
+void fuzz_host(ByteView input) {
   const Bytes aligned = copy_of(input);
   TrackedConnection::in(NetlinkValue(aligned));
   if (const std::optional<KernelRoute> route = route_in(NetlinkValue(aligned)))

@@ -19,7 +19,7 @@ bool asks_for_much(std::string_view bytes) {
 
 }  // namespace
 
-void fuzz(ByteView input) {
+void fuzz_topology(ByteView input) {
   if (asks_for_much(as_text(input))) return;
   const absl::StatusOr<Rig> rig =
       parse_rig(as_text(input), "mesh", {.link_qualities = true}, no_files);

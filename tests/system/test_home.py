@@ -66,7 +66,9 @@ def test_a_device_is_reached_and_named_only_where_it_is_allowed(homes):
 
     for wrong, reason in ((["nobody", "nas"], "no node"), (["cedar", "toaster"], "no device"),
                           (["cedar", "nas", "--tcp", "web"], "takes ports"),
-                          (["--remove", "birch", "nas"], "no rule"), (["cedar"], "a device")):
+                          (["--remove", "birch", "nas"], "no rule"), (["cedar"], "a device"),
+                          (["--remove", 1, "--tcp", 22], "a device"), (["ash", "nas"], "this home"),
+                          (["cedar", "8.8.8.8"], "does not announce")):
         assert reason in hopstack(ash, "allow", *wrong, check=False).stderr
     assert ash.config.read_text() == config
 
@@ -148,11 +150,12 @@ def test_the_page_is_live_fits_a_phone_and_keeps_names_as_text(homes):
 
 
 @pytest.mark.parametrize("name, known_as", [("ignore", "ignore"), ("My_PC", "my-pc"),
-                                            ("a,b\nport=0", "device-"), ("any", "device-")])
+                                            ("a,b\nport=0", "device-"), ("any", "device-"),
+                                            ("cedar", "device-")])
 def test_no_name_of_a_device_breaks_anything(homes, name, known_as):
     cedar, before = homes.cedar, homes.cedar.config.read_text()
     # dnsmasq would keep the name that a known device has had.
-    ip(homes.phone, f"link set dev eth0 address 02:00:00:00:00:{len(name):02}")
+    ip(homes.phone, f"link set dev eth0 address 02:00:00:00:00:{sum(name.encode()) % 256:02x}")
     address = ask_for_lease(homes.phone, name)
     wait_for(lambda: address in hopstack(cedar, "devices").stdout, "it is listed")
     hopstack(cedar, "allow", "birch", address)
@@ -175,6 +178,7 @@ def test_the_commands_speak_of_the_home(homes):
     hops = json.loads(hopstack(cedar, "trace", homes.nas.address, "--json").stdout)["hops"]
     assert [hop["name"] for hop in hops] == ["birch", "ash"]
     assert "answer from ash" in hopstack(cedar, "ping", homes.nas.address, "--count", 1).stdout
+    assert hopstack(cedar, "resolve", "ash.mesh.internal").stdout.strip() == hops[1]["address"]
     assert "no node announces" in hopstack(cedar, "ping", "10.0.0.9", check=False).stderr
     for words, meant in ((["staus"], "status"), (["lab", "dwon"], "down")):
         done = run(HOPSTACK, *words, check=False)

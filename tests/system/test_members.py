@@ -41,6 +41,7 @@ def test_a_revoked_box_stays_out_and_one_that_was_off_comes_back(make_daemon):
     wait_for(lambda: list(members(ash).values()).count("present") == 5, "all have joined")
     assert members(ash)[""] == "unused"
     assert "only a founder" in hopstack(birch, "revoke", "gone", check=False).stderr
+    assert "knows no ticket" in hopstack(ash, "revoke", "0123456789abcdef", check=False).stderr
     elm.stop()
 
     ash.wait_to_reach(cedar)
@@ -105,7 +106,9 @@ def test_init_loses_no_founders_key_and_names_what_is_wrong(tmp_path):
     assert first[40:80] not in printed + config.read_text() and key.stat().st_mode & 0o77 == 0
     run(*init, "--force")
     assert key.read_text() == first
-    run(*init, "--force", "--join", other)
+    before = config.read_text()
+    run(HOPSTACK, "init", "--config", config, "--force", "--join", other)
+    assert config.read_text() == before
     assert (key.read_text(), (tmp_path / "invitation.key.old").read_text()) == (other, first)
 
 

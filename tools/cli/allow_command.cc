@@ -38,7 +38,13 @@ Json row_for(const AllowRule& rule, const GatewayConfig& config, const Json& nod
   for (const Address node : rule.nodes) {
     const auto known = std::ranges::find_if(
         nodes, [&](const Json& one) { return one["address"] == node.to_string(); });
-    row["from"].push_back(known != nodes.end() ? (*known)["name"] : Json(node.to_string()));
+    const bool is_known = known != nodes.end();
+    const bool has_gone =
+        is_known && ((*known)["state"] == "absent" || (*known)["state"] == "revoked");
+    row["from"].push_back(!is_known
+                              ? node.to_string()
+                              : to_text((*known)["name"]) +
+                                    (has_gone ? " (" + to_text((*known)["state"]) + ")" : ""));
   }
   for (const IpPrefix& source : rule.sources) row["from"].push_back(source.to_string());
   if (rule.is_for_anyone()) row["from"].push_back("any");
@@ -106,10 +112,12 @@ absl::StatusOr<std::string> find_device(const std::string& socket, const std::st
   if (folded(given) == "any" || folded(given) == "gateway") return folded(given);
   ASSIGN_OR_RETURN(const Json reply, fetch_devices(socket));
   const std::vector<LanDevice>& leases = config.services.leases;
+  const std::string label =
+      dns_label(given.ends_with(kMeshDomain) ? given.substr(0, given.find('.')) : given);
   for (const Json& device : reply["devices"]) {
     const std::optional<MacAddress> mac = parse_mac(device["mac"].get<std::string>());
-    if ((device["name"] == "" || device["name"] != dns_label(given)) &&
-        device["address"] != given && mac != parse_mac(given)) {
+    if ((device["name"] == "" || device["name"] != label) && device["address"] != given &&
+        mac != parse_mac(given)) {
       continue;
     }
     if (const auto fixed = std::ranges::find(leases, mac, &LanDevice::mac); fixed != leases.end())
@@ -157,10 +165,29 @@ absl::StatusOr<AllowRule> read_rule(const Json& rule, const ListEditor& editor) 
   return rules.front();
 }
 
+// A rule that could never match is a mistake.
+absl::Status check_rule(const std::string& socket, const AllowRule& rule, const Json& written) {
+  ASSIGN_OR_RETURN(const Json status, fetch_status(socket));
+  const Address self = *Address::parse(status["address"].get<std::string>());
+  if (std::ranges::count(rule.nodes, self) > 0)
+    return failure("that is this home, which needs no rule");
+  IpPrefixes own{prefix_of(self)};
+  ASSIGN_OR_RETURN(const Json directory, fetch_directory(socket));
+  for (const Json& prefix : directory["prefixes"]) {
+    if (prefix["state"] == "own") own.push_back(*IpPrefix::parse(prefix["prefix"]));
+  }
+  const std::optional<IpPrefix> to = IpPrefix::parse(written["to"]);
+  if (to && std::ranges::none_of(own, [&](const IpPrefix& mine) { return mine.overlaps(*to); }))
+    return failure("no other home can reach {} here, since this one does not announce it",
+                   to_text(written["to"]));
+  return absl::OkStatus();
+}
+
 absl::Status add_rule(const NodeOptions& node, const AllowArguments& given, const Config& config,
                       ListEditor& editor) {
   ASSIGN_OR_RETURN(const Json rule, rule_for(node.socket, given, config.gateway, editor));
   ASSIGN_OR_RETURN(const AllowRule wanted, read_rule(rule, editor));
+  RETURN_IF_ERROR(check_rule(node.socket, wanted, rule));
   const auto& allow = config.gateway.allow;
   if (allow && std::ranges::count(*allow, wanted) > 0) return absl::OkStatus();
   if (!allow)
@@ -194,9 +221,9 @@ absl::Status remove_rules(const NodeOptions& node, const AllowArguments& given,
 }
 
 absl::Status run_allow(const NodeOptions& node, const AllowArguments& given) {
-  const bool changes =
-      given.remove || !given.home.empty() || !given.tcp.empty() || !given.udp.empty();
-  if (changes && (given.home.empty() || (given.device.empty() && !given.remove)))
+  const bool has_ports = !given.tcp.empty() || !given.udp.empty();
+  const bool changes = given.remove || !given.home.empty() || has_ports;
+  if (changes && (given.home.empty() || (given.device.empty() && (!given.remove || has_ports))))
     return usage_failure("name a home and a device, as in `hopstack allow birch nas --tcp 445`");
   std::string path = node.config;
   if (path.empty() || changes) {

@@ -132,6 +132,10 @@ absl::StatusOr<Yaml> document_for(InitArguments given, const Secret& secret) {
     }
   }
 
+  if (given.values["offer"].empty() != given.lists["check"].empty())
+    return failure(
+        "--offer-uplink and --check-uplink go together: the interface, and some addresses on the "
+        "internet that answer ping");
   if (given.home && std::ranges::count(ports, given.values["offer"]) > 0)
     return failure("{} cannot be both a port of the mesh and the uplink", given.values["offer"]);
   ASSIGN_OR_RETURN(const Yaml home, given.home ? home_settings(given) : Yaml());
@@ -189,6 +193,9 @@ void print_next_steps(const InitArguments& given, const Secret& secret,
   } else if (given.join.empty() && given.key_file.empty()) {
     fmt::print("{} was there already, so this box stays in that mesh.\n", path);
   }
+  if (!gateway.lan.empty() && !interface_state(gateway.lan))
+    fmt::print("There is no interface {} yet; `ip link` lists those that there are.\n",
+               gateway.lan);
   if (!gateway.lan.empty() && !gateway.services.dhcp)
     fmt::print("{} gets no IPv4 address, DHCP or DNS this way; --home sets those up.\n",
                gateway.lan);
@@ -202,8 +209,35 @@ void print_next_steps(const InitArguments& given, const Secret& secret,
   }
 }
 
+// The file that holds the invitation, if there is a config with one, and no flag for a new config.
+std::optional<fs::path> invitation_to_replace(const InitArguments& given) {
+  const auto is_empty = [](const auto& entry) { return entry.second.empty(); };
+  const absl::StatusOr<Yaml> document =
+      Yaml::parse(read_file(given.config, kMaxConfigSize).value_or(""), given.config);
+  std::string file;
+  if (given.join.empty() || given.accept_routes || given.use_uplink ||
+      !std::ranges::all_of(given.values, is_empty) || !std::ranges::all_of(given.lists, is_empty) ||
+      !document.ok() || !document->read("invitation_file", file).ok() || file.empty()) {
+    return std::nullopt;
+  }
+  return beside(given.config, file);
+}
+
+absl::Status replace_invitation(const fs::path& path, const Secret& secret, bool force) {
+  if (access(path.c_str(), F_OK) == 0) {
+    if (!force) return failure("{} exists; --force puts it aside", path.string());
+    RETURN_IF_ERROR(put_aside(path));
+  }
+  RETURN_IF_ERROR(write_file(path, secret.content));
+  fmt::print("{} holds the new invitation, and the config is as it was. Restart the node.\n",
+             path.string());
+  return absl::OkStatus();
+}
+
 absl::Status write_first_config(const InitArguments& given) {
   ASSIGN_OR_RETURN(const Secret secret, secret_for(given));
+  if (const std::optional<fs::path> path = invitation_to_replace(given))
+    return replace_invitation(*path, secret, given.force);
   ASSIGN_OR_RETURN(const Yaml document, document_for(given, secret));
   ASSIGN_OR_RETURN(const Config config,
                    read_config(document, [&](const std::string&) { return secret.content; }));

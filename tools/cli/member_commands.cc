@@ -4,6 +4,7 @@
 
 #include <iostream>
 
+#include "proto/base/names.h"
 #include "proto/base/text.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
@@ -18,10 +19,14 @@ void print_members(const Json& reply) {
     return std::pair(a["name"] == "", a["name"]) < std::pair(b["name"] == "", b["name"]);
   });
   for (Json& row : rows) {
-    const auto is_its = [&](const Json& other) { return other["ticket"] == row["ticket"]; };
+    // One that is absent under the same name is this box, before it was set up afresh.
+    const auto shares_it = [&](const Json& other) {
+      return other["ticket"] == row["ticket"] && other["address"] != row["address"] &&
+             (other["name"] != row["name"] ||
+              (other["state"] == "present" && row["state"] == "present"));
+    };
     std::vector<std::string> notes(row["founder"] ? 1 : 0, "founder");
-    if (std::ranges::count_if(reply["members"], is_its) > 1)
-      notes.emplace_back("ticket used twice");
+    if (std::ranges::any_of(reply["members"], shares_it)) notes.emplace_back("ticket used twice");
     row["note"] = fmt::format("{}", fmt::join(notes, ", "));
   }
   print_table(rows, {"name", "state", "ticket", "address", "note"});
@@ -50,8 +55,16 @@ std::string holders_in(const Json& reply) {
 }
 
 absl::Status revoke_ticket(const NodeOptions& node, std::string member, bool is_confirmed) {
+  ASSIGN_OR_RETURN(const Json found, revoke_member(node.socket, member, /*dry_run=*/true));
+  ASSIGN_OR_RETURN(const Json known, fetch_members(node.socket));
+  const auto is_its = [&](const Json& row) {
+    return row["ticket"] == found["members"][0]["ticket"];
+  };
+  if (!is_confirmed && std::ranges::none_of(known["members"], is_its)) {
+    return failure("this box knows no ticket {}; if another founder has issued it, add --yes",
+                   printable_name(member));
+  }
   if (!is_confirmed && isatty(STDIN_FILENO) != 0) {
-    ASSIGN_OR_RETURN(const Json found, revoke_member(node.socket, member, /*dry_run=*/true));
     fmt::print(stderr, "Revoke {} for good? [y/N] ", holders_in(found));
     std::string answer;
     std::getline(std::cin, answer);

@@ -96,6 +96,8 @@ TEST_CASE("every node has a name, and a device has one for those who may reach i
   CHECK(answer_at(mesh, "ash", "birch-co") == to_string(lan_of(mesh, "birch").address));
   CHECK(answer_at(mesh, "ash", "mast") == mesh.node("mast").id().address().to_string());
   CHECK(answer_at(mesh, "ash", "nobody") == "none");
+  mesh.reconfigure("mast", [](NodeConfig& config) { config.name = "WPAD"; });
+  CHECK(answer_at(mesh, "ash", "wpad") == "none");
   CHECK(answer_at(mesh, "ash", "nas.ash") == to_string(nas));
   CHECK(answer_at(mesh, "cedar", "nas.ash") == "none");
 
@@ -150,6 +152,15 @@ links: [[a, b], [b, c], [c, d], [d, e]])",
   CHECK(mesh.link("d", "e")->name() == "elm");
   CHECK(!warns("e"));
   CHECK(mesh.run_until([&] { return !warns("a"); }, 9s));
+}
+
+TEST_CASE("two homes whose names make one domain name are warned of") {
+  Mesh mesh(R"(
+config: {lan: {interface: lan, ipv4: auto, dns: true}}
+nodes: [{name: a, config: {name: Müller}}, {name: b, config: {name: Möller}}]
+links: [[a, b]])");
+  mesh.start().network().run_for(3s);
+  CHECK(mesh.warnings("a").starts_with("\"Möller\" is m-ller.mesh.internal too"));
 }
 
 TEST_CASE("the warning of another key goes when that key does") {

@@ -1,5 +1,6 @@
 #include "tools/daemon/api/calls.h"
 
+#include <absl/strings/match.h>
 #include <fmt/format.h>
 
 #include <condition_variable>
@@ -19,6 +20,19 @@ constexpr Duration kLookForCancelEvery = 100ms;
 
 // For a node that does not follow the prefixes to hear of them.
 constexpr Duration kWaitForPrefixes = 2s;
+
+// A home can also be given as in DNS.
+std::string name_behind(const std::string& given, const Node& node) {
+  std::set<std::string> names;
+  for (const directory::Record& home :
+       node.directory().watched().under({directory::Kind::kPrefixes})) {
+    if (absl::EqualsIgnoreCase(home.entry.name, given)) return given;
+    const std::string label = dns_label_of(home.entry.name, home.owner);
+    if (given == label || given == fmt::format("{}.{}", label, kMeshDomain))
+      names.insert(home.entry.name);
+  }
+  return names.size() == 1 ? *names.begin() : given;
+}
 
 // From the strand to a subscriber's stream.
 class Deliveries {
@@ -115,7 +129,7 @@ grpc::Status Call::resolve(const std::string& node, Address& address, std::strin
   directory::LookupResult found;
   const grpc::Status status =
       await<directory::LookupResult>(found, [&](Node& self, Time now, const auto& done) {
-        self.directory(now).look_up(directory::record_name_of_node(node), done);
+        self.directory(now).look_up(directory::record_name_of_node(name_behind(node, self)), done);
         return absl::OkStatus();
       });
   if (!status.ok()) return status;

@@ -40,8 +40,10 @@ void add_dhcp(const Dnsmasq::Plan& plan, Arguments& options) {
                   fmt::format("--dhcp-range={},{},{},{}", dotted(first + host_mask / 4 + 1),
                               dotted(first + host_mask - 1), dotted(~host_mask), kLeaseTime),
                   "--domain=" + domain,
-                  // Browsers would take their proxy from a device of that name.
-                  "--dhcp-name-match=set:wpad,wpad", "--dhcp-ignore-names=tag:wpad"});
+                  // Browsers would take their proxy from a device of the first name.
+                  "--dhcp-name-match=set:reserved,wpad",
+                  "--dhcp-name-match=set:reserved," + plan.routes.dns_label,
+                  "--dhcp-ignore-names=tag:reserved"});
   // With its domain, a name such as "ignore" is no keyword.
   for (const LanDevice& fixed : services.leases) {
     options.push_back(fmt::format("--dhcp-host={},{},{}.{}", to_string(fixed.mac),
