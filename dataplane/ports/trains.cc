@@ -58,13 +58,19 @@ void unpack_frames(ByteView message, absl::FunctionRef<void(ByteView, ByteView)>
   }
 }
 
+// Control frames go alone. A virtual link passes a run whole, whatever its MTU, and so would pass a
+// probe that is too large for it.
 size_t segmentable_run(Mbufs frames) {
   const size_t size = frames[0]->data_len;
   const MacAddress& to = header_in(frames[0]).link.destination;
   const size_t most = std::min(frames.size(), (kLargestOffloadedPacket - kHeadersOnWire) / size);
+  const auto is_control = [&](size_t i) {
+    return header_in(frames[i]).kind() == FrameKind::kControl;
+  };
   size_t length = 1;
-  while (length < most && frames[length - 1]->data_len == size &&
-         frames[length]->data_len <= size && header_in(frames[length]).link.destination == to) {
+  while (length < most && !is_control(0) && !is_control(length) &&
+         frames[length - 1]->data_len == size && frames[length]->data_len <= size &&
+         header_in(frames[length]).link.destination == to) {
     ++length;
   }
   return length;

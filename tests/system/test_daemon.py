@@ -164,7 +164,7 @@ def test_the_cli_prints_tables_and_says_when_no_daemon_answers(pair):
     b.start()
     a.start().wait_to_reach(b)
     address = b.status()["address"]
-    for question, expected in (("status", r"neighbours +1: b\n"),
+    for question, expected in (("status", r"neighbours +1\n +b\n"),
                                ("routes", f"{address} +{address}"),
                                ("neighbours", f"b +{address} +eth1 +1 +up")):
         assert re.search(expected, run(HOPSTACK, question, "--socket", a.socket_path).stdout)

@@ -170,9 +170,9 @@ def test_no_name_of_a_device_breaks_anything(homes, name, known_as):
 def test_the_commands_speak_of_the_home(homes):
     cedar = homes.cedar
     lines = hopstack(cedar, "status").stdout.splitlines()
-    assert [line.split()[0] for line in lines[:6]] \
-        == ["name", "neighbours", "lan", "page", "uplink", "open"]
-    assert "1: birch" in lines[1] and "that of ash" in lines[4] and "rx" not in str(lines).lower()
+    assert [line.split()[0] for line in lines[:7]] \
+        == ["name", "neighbours", "birch", "lan", "page", "uplink", "open"]
+    assert "that of ash" in lines[5] and "rx" not in str(lines).lower()
     assert "RX FRAMES" in hopstack(cedar, "status", "--verbose").stdout
     assert "birch" in hopstack(cedar, "neighbors").stdout
     hops = json.loads(hopstack(cedar, "trace", homes.nas.address, "--json").stdout)["hops"]

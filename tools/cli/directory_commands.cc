@@ -80,7 +80,10 @@ void add_directory_commands(Command& program) {
   const auto name = std::make_shared<std::string>();
   add_query(
       program, "resolve", "Print the address of the node with a name",
-      [name](const std::string& socket) { return resolve(socket, *name); },
+      [name](const std::string& socket) -> absl::StatusOr<Json> {
+        ASSIGN_OR_RETURN(const Json reply, resolve(socket, *name));
+        return Json{{"address", reply["address"]}};
+      },
       [](const Json& reply) { fmt::print("{}\n", to_text(reply["address"])); })
       .required("node", *name, "Its name");
   add_query(program, "directory",

@@ -33,13 +33,11 @@ void add_ways_of_traffic(Json& status) {
   }
 }
 
-std::string line_on_neighbours(const Json& count, const Json& names) {
-  if (count == 0) return "none; `hopstack neighbours` says what to check";
+std::string line_on_neighbours(const Json& names) {
   std::vector<std::string> shown;
   for (size_t i = 0; i < std::min(names.size(), kMostNeighboursNamed); ++i)
     shown.push_back(to_text(names[i]));
-  return fmt::format("{}: {}{}", to_text(count), fmt::join(shown, ", "),
-                     count > shown.size() ? " ..." : "");
+  return fmt::format("{}{}", fmt::join(shown, ", "), shown.size() < names.size() ? " ..." : "");
 }
 
 std::string line_on_lan(const Json& lan) {
@@ -58,14 +56,15 @@ std::string line_on_uplink(const Json& internet) {
 }
 
 void print_summary(const Json& status) {
-  Json lines{{"name", status["name"]},
-             {"neighbours", line_on_neighbours(status["neighbours"], status["neighbour_names"])}};
+  Json lines{{"name", status["name"]}, {"neighbours", status["neighbours"]}};
+  lines[""] = status["neighbours"] == 0 ? "`hopstack neighbours` says what to check"
+                                        : line_on_neighbours(status["neighbour_names"]);
   if (status["lan"]["interface"] != "") lines["lan"] = line_on_lan(status["lan"]);
   if (status["lan"]["page"] != "") lines["page"] = status["lan"]["page"];
   if (status["internet"]["state"] != "") lines["uplink"] = line_on_uplink(status["internet"]);
   for (const char* key : {"open", "address", "public_key"}) lines[key] = status[key];
-  print_fields(lines,
-               {"name", "neighbours", "lan", "page", "uplink", "open", "address", "public_key"});
+  print_fields(
+      lines, {"name", "neighbours", "", "lan", "page", "uplink", "open", "address", "public_key"});
 }
 
 void print_internals(const Json& whole) {

@@ -52,6 +52,13 @@ TEST_CASE_METHOD(Choosing, "a flow that has gone in a train stays in trains unti
   CHECK(in_trains({100}) == 0);
 }
 
+TEST_CASE_METHOD(Choosing, "a probe of the MTU is never part of a run") {
+  const size_t probe = GENERATE(0, 2);
+  const Mbufs frames = frames_of({1400, 1400, 1400, 100}, 1);
+  headers[probe].flags_and_kind = static_cast<uint8_t>(FrameKind::kControl);
+  CHECK(segmentable_run(frames) == std::max<size_t>(probe, 1));
+}
+
 TEST_CASE_METHOD(Choosing, "a flow does not move to trains while plain frames are still queued") {
   is_drained = false;
   CHECK(in_trains({1400, 1400, 1400, 1400}) == 0);

@@ -80,15 +80,45 @@ function showWarnings(warnings) {
   }
 }
 
-// The same nodes and links give the same places, so the map stands still.
-function layOut(nodes, links) {
-  d3.forceSimulation(nodes)
-      .force('links', d3.forceLink(links).distance(kLinkLength))
-      .force('apart', d3.forceManyBody().strength(-900))
-      .force('x', d3.forceX().strength(0.08))
-      .force('y', d3.forceY().strength(0.12))
+// A spring for each pair that is connected, as long as its path. Links alone let the map tangle.
+function springsBetween(count, links) {
+  const hops = d3.range(count).map(from => d3.range(count).map(to => from === to ? 0 : Infinity));
+  for (const [from, to] of links) hops[from][to] = hops[to][from] = 1;
+  for (const via of hops.keys()) {
+    for (const row of hops)
+      row.forEach((known, to) => row[to] = Math.min(known, row[via] + hops[via][to]));
+  }
+  return d3
+      .cross(
+          d3.range(count), d3.range(count),
+          (source, target) => ({source, target, hops: hops[source][target]}))
+      .filter(spring => spring.source < spring.target && spring.hops < Infinity);
+}
+
+function findPlaces(count, links) {
+  const places = d3.range(count).map(() => ({}));
+  d3.forceSimulation(places)
+      .force(
+          'springs',
+          d3.forceLink(springsBetween(count, links))
+              .distance(spring => spring.hops * kLinkLength)
+              .strength(spring => Math.min(0.5, 4 / count) / spring.hops))
+      .force('apart', d3.forceManyBody().strength(-300))
+      .force('x', d3.forceX().strength(0.04))
+      .force('y', d3.forceY().strength(0.08))
       .stop()
       .tick(300);
+  return places;
+}
+
+let layout = {};
+
+// Gives each node its place, and returns the box around them.
+function layOut(nodes, links) {
+  const pairs = links.map(link => [nodes.indexOf(link.source), nodes.indexOf(link.target)]);
+  const shape = JSON.stringify([nodes.length, pairs]);
+  if (shape !== layout.shape) layout = {shape, places: findPlaces(nodes.length, pairs)};
+  nodes.forEach((node, index) => Object.assign(node, layout.places[index]));
   const [[left, width], [top, height]] = [['x', 320], ['y', 160]].map(([axis, least]) => {
     const [low, high] = d3.extent(nodes, node => node[axis]);
     const size = Math.max(high - low + 2 * kMargin, least);
