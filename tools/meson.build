@@ -106,6 +106,7 @@ cli_main = report_sources + files(
   'cli/output_file.cc',
   'cli/pcapng.cc',
   'cli/protocol_commands.cc',
+  'cli/secret.cc',
   'cli/sim_commands.cc',
   'cli/status_command.cc',
   'cli/watch_commands.cc',

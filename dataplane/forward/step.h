@@ -101,7 +101,8 @@ inline const LinkEntry* try_transit(uint8_t* frame, size_t size, std::span<const
 inline bool needs_route(const FrameHeader& header, size_t size, std::span<const LinkEntry> links,
                         const Ingress& ingress) {
   return header.cursor == header.label_count && !header.has_whole_path() &&
-         header.kind() != FrameKind::kControl && is_admitted(header, size, links, ingress);
+         header.kind() != FrameKind::kControl && size <= kMaxMtu + kEthernetHeaderSize &&
+         is_admitted(header, size, links, ingress);
 }
 
 // Such a frame, for another node. It reads a header's worth whatever the frame's size is.

@@ -7,17 +7,13 @@
 #include "controlplane/config/config_reader.h"
 #include "proto/base/text.h"
 #include "tools/cli/commands.h"
+#include "tools/cli/secret.h"
 #include "tools/linux/config_file.h"
-#include "tools/linux/identity_store.h"
 #include "tools/linux/interfaces.h"
 #include "tools/linux/kernel_routes.h"
 
 namespace hopstack {
 namespace {
-
-constexpr std::string_view kKeyFile = "network.key";
-constexpr std::string_view kInvitationFile = "invitation.key";
-constexpr size_t kMaxSecretFileSize = 64 << 10;
 
 struct InitArguments {
   std::string config{kDefaultConfigFile};
@@ -30,52 +26,6 @@ struct InitArguments {
   bool use_uplink = false;
   bool force = false;
 };
-
-// The network key or the invitation, which has a file of its own beside the config.
-struct Secret {
-  std::string_view file;
-  std::string content;
-  bool is_new = false;
-};
-
-absl::StatusOr<std::string> read_given_file(const std::string& name) {
-  return read_file(name == "-" ? "/dev/stdin" : name, kMaxSecretFileSize);
-}
-
-absl::StatusOr<Secret> read_invitation_from(const std::string& given) {
-  std::string text = given;
-  if (!Invitation::appears_in(given)) {
-    // The error must not repeat what may be most of a secret.
-    if (given != "-" && access(given.c_str(), F_OK) != 0)
-      return failure(
-          "--join takes an invitation, a file that holds one, or -, and this is none of them");
-    ASSIGN_OR_RETURN(const std::string bytes, read_given_file(given));
-    ASSIGN_OR_RETURN(text, decode_text(bytes, given));
-  }
-  ASSIGN_OR_RETURN(const Invitation invitation, Invitation::parse(text));
-  return Secret{kInvitationFile, invitation.to_string() + "\n"};
-}
-
-// One that is there already stays, so that the node stays in its mesh.
-absl::StatusOr<Secret> secret_for(const InitArguments& given) {
-  if (!given.join.empty() && !given.key_file.empty())
-    return usage_failure("give either --join or --key-file");
-  if (!given.join.empty()) return read_invitation_from(given.join);
-  if (!given.key_file.empty()) {
-    ASSIGN_OR_RETURN(const std::string key, read_given_file(given.key_file));
-    if (Invitation::appears_in(key)) return failure("that is an invitation; give it to --join");
-    return Secret{kKeyFile, key};
-  }
-  for (const std::string_view file : {kInvitationFile, kKeyFile}) {
-    const fs::path path = beside(given.config, std::string(file));
-    if (access(path.c_str(), F_OK) != 0) continue;
-    ASSIGN_OR_RETURN(const std::string content, read_file(path, kMaxSecretFileSize));
-    return Secret{file, content};
-  }
-  if (given.home)
-    return Secret{kInvitationFile, Invitation::found(random_secret()).to_string() + "\n", true};
-  return Secret{kKeyFile, key_to_string(random_secret()) + "\n", true};
-}
 
 // The first IPv4 prefix of --announce is the LAN's.
 absl::StatusOr<Yaml> home_settings(InitArguments& given) {
@@ -235,7 +185,8 @@ absl::Status replace_invitation(const fs::path& path, const Secret& secret, bool
 }
 
 absl::Status write_first_config(const InitArguments& given) {
-  ASSIGN_OR_RETURN(const Secret secret, secret_for(given));
+  ASSIGN_OR_RETURN(const Secret secret,
+                   Secret::choose(given.config, given.join, given.key_file, given.home));
   if (const std::optional<fs::path> path = invitation_to_replace(given))
     return replace_invitation(*path, secret, given.force);
   ASSIGN_OR_RETURN(const Yaml document, document_for(given, secret));
