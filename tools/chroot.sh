@@ -19,6 +19,7 @@ apt_sources_of() {
 in_root() {
   # shellcheck disable=SC2016
   unshare --mount sh -ec 'mount -t proc none "$0/proc"; mount --rbind /dev "$0/dev"
+    mount --rbind /sys "$0/sys"
     exec chroot "$0" env -C /src DEBIAN_FRONTEND=noninteractive LC_ALL=C.UTF-8 "$@"' "$@"
 }
 

@@ -44,7 +44,7 @@ absl::StatusOr<std::unique_ptr<Device>> Device::open(const DeviceSpec& spec, siz
                    device->is_virtual_ ? "it is not a network device" : "DPDK finds no NIC there");
   device->id_ = *id;
   // Nothing tells whether a NIC can interrupt but trying.
-  if (device->is_virtual_ || !device->start(spec, lcores, pool, true).ok())
+  if (!spec.may_interrupt || !device->start(spec, lcores, pool, true).ok())
     RETURN_IF_ERROR(device->start(spec, lcores, pool, false));
   return device;
 }
@@ -69,9 +69,11 @@ absl::Status Device::start(const DeviceSpec& spec, size_t lcores, rte_mempool* p
       (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_CHECKSUM) == RTE_ETH_RX_OFFLOAD_CHECKSUM;
   if (verifies_checksums_) config.rxmode.offloads = RTE_ETH_RX_OFFLOAD_CHECKSUM;
   // With a link interrupt, DPDK no longer asks the NIC for its carrier. The driver for 8257x and
-  // I21x does not set up MSI-X, so that interrupt would never come.
-  has_link_interrupt_ = !is_virtual_ && (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0 &&
-                        std::string_view(info.driver_name) != "net_e1000_em";
+  // I21x does not set up MSI-X, so that interrupt would never come. Nor does it on an emulated
+  // vmxnet3.
+  const std::string_view driver = info.driver_name;
+  has_link_interrupt_ = spec.may_interrupt && (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0 &&
+                        driver != "net_e1000_em" && driver != "net_vmxnet3";
   config.intr_conf = {.lsc = has_link_interrupt_, .rxq = with_rx_interrupts};
   if (has_link_interrupt_ && !link_changed_.is_open()) {
     link_changed_ = Descriptor(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));

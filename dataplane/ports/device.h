@@ -19,6 +19,7 @@ struct DeviceSpec {
   bool has_twin = false;
   std::optional<bool> spread;
   bool offloads = true;
+  bool may_interrupt = false;  // a NIC on vfio
 };
 
 class Device final : public Port {

@@ -25,10 +25,10 @@ INTERRUPTS = frozenset({"rx-interrupt", "link-interrupt"})
 VARIANTS = {
     "virtio": Variant("trixie", VIRTIO, INTERRUPTS, is_main=True),
     "e1000e": Variant("trixie", "e1000e", frozenset({"rx-checksum"})),
-    "vmxnet3": Variant("trixie", "vmxnet3", INTERRUPTS),
+    "vmxnet3": Variant("trixie", "vmxnet3", frozenset({"rx-interrupt"})),
     "queues": Variant("trixie", VIRTIO + ",mq=on,vectors=8", INTERRUPTS, queues=2),
     "debian-12": Variant("bookworm", VIRTIO, INTERRUPTS),
-    "no-iommu": Variant("bookworm", "virtio-net-pci,disable-legacy=on", INTERRUPTS,
+    "no-iommu": Variant("bookworm", "virtio-net-pci,disable-legacy=on", frozenset(),
                         has_iommu=False),
 }
 

@@ -119,7 +119,7 @@ absl::Status list_nics(const NicArguments& given) {
                     {"mac", state ? to_string(state->mac) : ""},
                     {"pci", device ? device->address() : ""},
                     {"driver", device ? device->driver() : ""},
-                    {"owner", device && device->driver() == kVfioDriver ? "dpdk" : "kernel"},
+                    {"owner", device && device->is_bound_for_dpdk() ? "dpdk" : "kernel"},
                     {"role", role_of(name, config)}});
   };
   for (const BoundNic& nic : bound.nics) add(nic.name, PciDevice(nic.pci));

@@ -42,7 +42,7 @@ absl::StatusOr<Config> load_config(const std::string& path, std::vector<fs::path
   ASSIGN_OR_RETURN(const BoundNics bound, load_bound_nics(path));
   for (const BoundNic& nic : bound.nics) {
     const PciDevice device(nic.pci);
-    if (device.id() == nic.id && device.driver() == kVfioDriver)
+    if (device.id() == nic.id && device.is_bound_for_dpdk())
       RETURN_IF_ERROR(add_to_config(nic, config));
   }
   return config;

@@ -71,8 +71,7 @@ std::optional<Obstacle> obstacle_to_port(const PortConfig& port) {
   if (auto obstacle = obstacle_to_driving(nic)) return obstacle;
   const std::string driver = nic.driver();
   // Mellanox's NICs stay with the kernel's driver, which shares them with DPDK.
-  if (driver.starts_with("mlx") || driver == "uio_pci_generic" || driver == "igb_uio")
-    return std::nullopt;
+  if (driver.starts_with("mlx") || nic.is_on_uio()) return std::nullopt;
   if (driver != kVfioDriver) {
     const std::vector<std::string> names = nic.interfaces();
     return Obstacle{driver.empty() ? "it is bound to no driver" : "it is bound to " + driver,

@@ -90,9 +90,10 @@ bool has_iommu() {
   });
 }
 
-bool runs_without_iommu() { return attribute(kNoIommuSwitch) == "Y"; }
-
-absl::Status allow_running_without_iommu() { return set_attribute(kNoIommuSwitch, "Y"); }
+bool runs_without_iommu() {
+  return attribute(kNoIommuSwitch) == "Y" ||
+         attribute(fs::path("/sys/module") / kUioDriver / "initstate") == "live";
+}
 
 HugepageMegabytes HugepageMegabytes::now() {
   HugepageMegabytes sum;

@@ -9,6 +9,8 @@
 namespace hopstack {
 
 inline constexpr std::string_view kVfioDriver = "vfio-pci";
+// For a machine without an IOMMU. Debian's kernels lack vfio's own mode for that.
+inline constexpr std::string_view kUioDriver = "uio_pci_generic";
 
 class PciDevice {
  public:
@@ -22,6 +24,8 @@ class PciDevice {
   std::string id() const;
   // The kernel's. Empty if it has none.
   std::string driver() const;
+  bool is_on_uio() const { return driver() == kUioDriver || driver() == "igb_uio"; }
+  bool is_bound_for_dpdk() const { return driver() == kVfioDriver || is_on_uio(); }
   // Those that the kernel's driver has made.
   std::vector<std::string> interfaces() const;
   // The others of its IOMMU group whose drivers keep vfio from it.
@@ -37,9 +41,8 @@ class PciDevice {
 };
 
 bool has_iommu();
-// vfio can be told to do without.
+// A driver that does without one is loaded.
 bool runs_without_iommu();
-absl::Status allow_running_without_iommu();
 
 struct HugepageMegabytes {
   static HugepageMegabytes now();

@@ -28,7 +28,7 @@ Finding check_iommu(bool has_pci) {
   if (has_iommu()) return {"iommu", "", kOk, "it is on"};
   const std::optional<Obstacle> obstacle = obstacle_to_iommu();
   if (!obstacle) {
-    return {"iommu", "", kAdvice, "vfio runs without one, so a NIC can write anywhere in memory",
+    return {"iommu", "", kAdvice, "DPDK runs without one, so a NIC can write anywhere in memory",
             "turn the IOMMU on if the machine has one"};
   }
   return has_pci ? Finding{"iommu", "", kFault, obstacle->found, obstacle->remedy}

@@ -14,26 +14,28 @@ constexpr const char* kDropIn = "/run/systemd/system/hopstack.service.d/without-
 constexpr std::string_view kDropInText = R"([Service]
 # DPDK has to know physical addresses. The daemon gives these up once its ports are open.
 CapabilityBoundingSet=CAP_SYS_ADMIN CAP_SYS_RAWIO
+# uio gives the NIC's registers as files there.
+DeviceAllow=char-uio rw
+ReadWritePaths=/sys/devices
 )";
 
 absl::Status prepare_for_no_iommu() {
-  RETURN_IF_ERROR(allow_running_without_iommu());
   if (access("/run/systemd/system", F_OK) != 0) return absl::OkStatus();
   RETURN_IF_ERROR(make_folder(fs::path(kDropIn).parent_path(), 0755));
   RETURN_IF_ERROR(write_file(kDropIn, kDropInText, 0644));
   return run_program({"systemctl", "daemon-reload"}).status();
 }
 
-absl::Status bind_nic(const BoundNic& nic) {
+absl::Status bind_nic(const BoundNic& nic, std::string_view driver) {
   const PciDevice device(nic.pci);
   if (device.id() != nic.id) {
     return failure("{0} is no longer at {1}; run `hopstack nic unbind {0}`, and bind it again",
                    nic.name, nic.pci);
   }
-  if (device.driver() == kVfioDriver) return absl::OkStatus();
+  if (device.is_bound_for_dpdk()) return absl::OkStatus();
   if (const std::optional<Obstacle> obstacle = obstacle_to_driving(device))
     return failure("{}: {}", nic.name, obstacle->to_string());
-  absl::Status status = device.bind_to(kVfioDriver);
+  absl::Status status = device.bind_to(driver);
   if (!status.ok()) unbind_nic(nic).IgnoreError();
   return status;
 }
@@ -77,9 +79,10 @@ absl::StatusOr<BoundNic> plan_binding(const std::string& interface,
 
 absl::Status bind_nics(const BoundNics& bound, const std::string& config_path) {
   if (bound.nics.empty()) return absl::OkStatus();
-  if (access("/sys/bus/pci/drivers/vfio-pci", F_OK) != 0)
-    RETURN_IF_ERROR(run_program({"modprobe", std::string(kVfioDriver)}).status());
-  if (bound.without_iommu && !has_iommu()) RETURN_IF_ERROR(prepare_for_no_iommu());
+  const std::string driver(bound.without_iommu && !has_iommu() ? kUioDriver : kVfioDriver);
+  if (access(("/sys/bus/pci/drivers/" + driver).c_str(), F_OK) != 0)
+    RETURN_IF_ERROR(run_program({"modprobe", driver}).status());
+  if (driver == kUioDriver) RETURN_IF_ERROR(prepare_for_no_iommu());
   if (const std::optional<Obstacle> obstacle = obstacle_to_iommu())
     return failure("{}", obstacle->to_string());
 
@@ -87,7 +90,7 @@ absl::Status bind_nics(const BoundNics& bound, const std::string& config_path) {
   for (const BoundNic& nic : bound.nics) RETURN_IF_ERROR(add_to_config(nic, config));
   RETURN_IF_ERROR(reserve_hugepages(hugepage_megabytes_for(config)));
   absl::Status status;
-  for (const BoundNic& nic : bound.nics) status.Update(bind_nic(nic));
+  for (const BoundNic& nic : bound.nics) status.Update(bind_nic(nic, driver));
   return status;
 }
 

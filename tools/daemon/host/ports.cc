@@ -37,8 +37,14 @@ void restore_mac(const std::string& twin, const MacAddress& mac) {
 }  // namespace
 
 DeviceSpec device_spec_for(const PortConfig& port) {
-  return {port.kind,          port.device, port.queues,  port.mtu,
-          !port.twin.empty(), port.spread, port.offloads};
+  return {port.kind,
+          port.device,
+          port.queues,
+          port.mtu,
+          !port.twin.empty(),
+          port.spread,
+          port.offloads,
+          port.kind == PortKind::kPci && !PciDevice(port.device_name()).is_on_uio()};
 }
 
 absl::Status check_pci_ports(const std::vector<PortConfig>& ports) {
@@ -46,8 +52,7 @@ absl::Status check_pci_ports(const std::vector<PortConfig>& ports) {
     if (port.kind != PortKind::kPci) continue;
     if (const std::optional<Obstacle> obstacle = obstacle_to_port(port))
       return about(port, failure("{}", obstacle->to_string()));
-    const bool is_vfio = PciDevice(port.device_name()).driver() == kVfioDriver;
-    if (is_vfio && !has_iommu() &&
+    if (PciDevice(port.device_name()).is_bound_for_dpdk() && !has_iommu() &&
         !(has_capability(CAP_SYS_ADMIN) && has_capability(CAP_SYS_RAWIO))) {
       return about(port,
                    failure("without an IOMMU, the daemon needs CAP_SYS_ADMIN and CAP_SYS_RAWIO "
