@@ -19,7 +19,7 @@ readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 
 # Sources are compiled a few at a time, with precompiled headers. That keeps both a first build and
 # the rebuild after an edit short.
-readonly FOR_EDITING=(-Dunity=on -Dunity_size=4)
+BUILD_OPTIONS=(-Dunity=on -Dunity_size=4)
 # A whole library at a time is quicker still where nothing is edited, and clang needs no header of GCC's.
 readonly IN_ONE_GO=(-Dunity=on -Dunity_size=200 -Db_pch=false)
 
@@ -53,6 +53,6 @@ install_packages() {
 build() {
   install_packages "${BUILD_PACKAGES[@]}" "${RUN_PACKAGES[@]}"
   [[ $(dpkg --print-architecture) != amd64 ]] || install_packages libipsec-mb-dev
-  [[ -f build/build.ninja ]] || meson setup build "${FOR_EDITING[@]}"
+  [[ -f build/build.ninja ]] || meson setup build "${BUILD_OPTIONS[@]}"
   ninja -C build -j "$(nproc)" "$@"
 }
