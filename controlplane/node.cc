@@ -23,6 +23,10 @@ Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const Se
       tracer_(runtime_, routed_messages_),
       sessions_(runtime_, identity_, keys_, config_.security, config_.lcores.size(), *this),
       held_(runtime_),
+      repair_(runtime_, links_, held_,
+              [this](ByteView frame) {
+                wait_for_route(header_of(frame)->destination(), Held::kFrame, frame);
+              }),
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
       directory_(runtime_, identity_, links_, routed_messages_, protocol_->key_router(),
                  [this] {
@@ -109,7 +113,9 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
     case kRouteBusy: return protocol_->on_route_busy(report.peer);
     case kUnknownSession: return sessions_.on_unknown_session(report.peer);
     case kNestedLink: return warn_of_nested_link(bytes);
-    case kLinkBusy: return links_.note_busy(report.label);
+    case kFrameSent: return repair_.on_frame_sent(report.label, bytes);
+    case kLinkBusy: return repair_.on_link_busy(report.label);
+    case kDetoured: return on_detoured(report.label, bytes);
     case kReceiving: return sessions_.on_receiving(report.peer, report.session);
     case kSending:
       sessions_.on_sending(report.peer, report.session);
@@ -195,6 +201,8 @@ void Node::on_control_frame(const Report& report, ByteView frame) {
     protocol_->on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kPathError) {
     on_path_error(path_errors_.on_message(message->bytes));
+  } else if (message->channel == Channel::kDetour) {
+    repair_.on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kDirectory && directory_.flood() != nullptr) {
     directory_.flood()->on_message(message->from, message->bytes);
   } else {
@@ -242,10 +250,12 @@ void Node::on_frame_miss(ByteView frame) {
   }
   runtime_.drops.count(Drop::kNoRoute);
   if (fate == Protocol::Miss::kDeadEnd) on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
+  if (protocol_->is_mending(destination)) repair_.salvage(frame);
 }
 
 void Node::wait_for_route(Address destination, Held kind, ByteView bytes) {
   held_.hold(destination, kind, bytes);
+  if (kind == Held::kPacket) repair_.on_packet_waiting();
   if (!has_route(destination)) return protocol_->on_route_wanted(destination);
   move_on(destination);
 }
@@ -256,12 +266,19 @@ void Node::on_undeliverable(const Report& report, ByteView frame) {
                         : report.reason == Drop::kHopLimit || report.reason == Drop::kPathTooLong
                             ? Reason::kHopLimit
                             : Reason::kBroken;
-  if (!header.has_whole_path() && RoutedMessages::type_of(header) != RoutedType::kTrace) {
-    // Its source can do nothing about a break, which the nodes beside it mend.
-    if (reason == Reason::kBroken) return;
-    if (reason == Reason::kHopLimit) protocol_->on_loop(header.destination());
-  }
-  on_path_error(path_errors_.raise(reason, frame, report.label));
+  const bool is_trace = RoutedMessages::type_of(header) == RoutedType::kTrace;
+  const bool is_routed_hop_by_hop = !header.has_whole_path() && !is_trace;
+  if (is_routed_hop_by_hop && reason == Reason::kHopLimit) protocol_->on_loop(header.destination());
+  // The source of such a frame can do nothing about a break, which the nodes beside it mend.
+  if (!is_routed_hop_by_hop || reason != Reason::kBroken)
+    on_path_error(path_errors_.raise(reason, frame, report.label));
+  // Anyone can write a label that names nothing, and must not set off a search with it.
+  if (report.reason == Drop::kDeadLabel && !is_trace && links_.link(report.label) != nullptr)
+    repair_.salvage(frame);
+}
+
+void Node::on_detoured(Label dead, ByteView frame) {
+  on_path_error(path_errors_.raise(Reason::kBroken, before_leaving(frame, dead), dead));
 }
 
 void Node::on_path_error(const std::optional<PathError>& error) {
@@ -284,6 +301,7 @@ void Node::on_path_error(const std::optional<PathError>& error) {
   if (error->reason == Reason::kTooBig) {
     if (error->payload_room != 0) path_mtus_.lower(error->destination, error->payload_room);
   } else {
+    repair_.on_packet_refused();
     sessions_.on_dead_end(*error);
   }
 }
@@ -315,6 +333,8 @@ void Node::clear_route(Prefix destinations) {
 
 void Node::give_up(Address destination, Drop reason) {
   sessions_.stop_opening(destination);
+  if (reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket))
+    repair_.on_packet_refused();
   held_.reject(destination, Held::kFrame, reason);
   held_.reject(destination, Held::kPacket, reason);
 }

@@ -14,6 +14,7 @@
 #include "controlplane/paths/path_errors.h"
 #include "controlplane/paths/path_mtus.h"
 #include "controlplane/paths/tracer.h"
+#include "controlplane/repair/repair.h"
 #include "controlplane/routing/protocol.h"
 #include "controlplane/sessions/sessions.h"
 
@@ -66,6 +67,7 @@ class Node : private RouteSink, private Sessions::Listener {
   const NodeConfig& config() const { return config_; }
   const PublicKey& public_key() const { return identity_.public_key; }
   const Links& links() const { return links_; }
+  const Repair& repair() const { return repair_; }
   const Sessions& sessions() const { return sessions_; }
   const directory::Directory& directory() const { return directory_; }
   const Gateway& gateway() const { return gateway_; }
@@ -95,6 +97,7 @@ class Node : private RouteSink, private Sessions::Listener {
   void on_frame_miss(ByteView frame);
   void wait_for_route(Address destination, HoldQueue::Kind kind, ByteView bytes);
   void on_undeliverable(const Report& report, ByteView frame);
+  void on_detoured(Label dead, ByteView frame);
   void on_path_error(const std::optional<PathError>& error);
   void move_on(Address destination);
 
@@ -106,6 +109,9 @@ class Node : private RouteSink, private Sessions::Listener {
   }
   void on_keys_moved() override { directory_.ring()->on_keys_moved(); }
   void on_session_open(Address peer) override { move_on(peer); }
+  bool has_packets_for(Address peer) const override {
+    return held_.holds(peer, HoldQueue::Kind::kPacket);
+  }
   void on_session_failed(Address peer, Drop reason) override;
   GuestNumber guest_number_for(Address peer) override { return gateway_.guest_number_for(peer); }
 
@@ -120,6 +126,7 @@ class Node : private RouteSink, private Sessions::Listener {
   Tracer tracer_;
   Sessions sessions_;
   HoldQueue held_;
+  Repair repair_;
   PrefixMap<bool> routed_;  // with whether it is a whole path
   std::unique_ptr<Protocol> protocol_;
   directory::Directory directory_;

@@ -4,13 +4,13 @@ namespace hopstack {
 
 std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress) {
   if (const LinkEntry* link = try_transit(frame.data, frame.size, tables_->links(), ingress)) {
-    note_busy(*link);
+    note_busy(*link, frame);
     return link->port;
   }
   const RouteEntry* route = route_for(frame, *tables_, ingress);
   if (const LinkEntry* link =
           route != nullptr ? try_route(frame, *route, tables_->links()) : nullptr) {
-    note_busy(*link);
+    note_busy(*link, frame);
     note_busy(*route, frame.header());
     return link->port;
   }
@@ -79,7 +79,11 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
   using enum Verdict::Action;
   if (verdict.action == kSend) {
     const LinkEntry& link = tables_->links()[index_of(verdict.label)];
-    note_busy(link);
+    note_busy(link, frame);
+    if (verdict.bypassed != Label::kNone && frame.header().has_whole_path()) {
+      reporter_.report(now_, {.kind = Report::Kind::kDetoured, .label = verdict.bypassed},
+                       frame.bytes());
+    }
     if (verdict.route != nullptr) note_busy(*verdict.route, frame.header());
     return link.port;
   }
@@ -130,10 +134,18 @@ void Datapath::report_busy(const RouteEntry& route, Address destination) {
   reporter_.report(now_, {.kind = Report::Kind::kRouteBusy, .peer = destination});
 }
 
-void Datapath::report_busy(const LinkEntry& link) {
-  __atomic_store_n(&link.busy_mark, busy_mark(link.port), __ATOMIC_RELAXED);
+// Lcores that count at once may each copy a frame more.
+void Datapath::report_busy(const LinkEntry& link, const FrameHeader& frame) {
   const auto label = static_cast<Label>(&link - tables_->links().data());
-  reporter_.report(now_, {.kind = Report::Kind::kLinkBusy, .label = label});
+  const uint32_t first = period_ << 8 | kMaxPorts;
+  uint32_t copies = __atomic_load_n(&link.busy_mark, __ATOMIC_RELAXED) - first;
+  if (copies > kCopiesPerPeriod) copies = 0;
+  const bool is_copied =
+      copies < kCopiesPerPeriod &&
+      reporter_.report_copy(now_, label, {bytes_of(frame).data(), frame.frame_size()});
+  __atomic_store_n(&link.busy_mark, is_copied ? first + copies + 1 : busy_mark(link.port),
+                   __ATOMIC_RELAXED);
+  if (!is_copied) reporter_.report(now_, {.kind = Report::Kind::kLinkBusy, .label = label});
 }
 
 }  // namespace hopstack

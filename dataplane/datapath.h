@@ -49,7 +49,7 @@ class Datapath {
   }
   std::optional<PortId> forward_own(Buffer& frame) {
     if (const LinkEntry* link = try_next_label(frame.data, frame.size, tables_->links())) {
-      note_busy(*link);
+      note_busy(*link, frame);
       return link->port;
     }
     return act_on(forward(frame, *tables_), frame);
@@ -64,9 +64,9 @@ class Datapath {
   // What LinkEntry::busy_mark is for a link on `port` that has been reported in this period.
   uint32_t busy_mark(PortId port) const { return period_ << 8 | index_of(port); }
   // These tell the control plane, once in a while, that a link or a route carries traffic.
-  void note_busy(const LinkEntry& link) {
+  void note_busy(const LinkEntry& link, const Buffer& frame) {
     if (__atomic_load_n(&link.busy_mark, __ATOMIC_RELAXED) != busy_mark(link.port)) [[unlikely]]
-      report_busy(link);
+      report_busy(link, frame.header());
   }
   void note_busy(const RouteEntry& route, const FrameHeader& frame) {
     if (route.report_use &&
@@ -78,15 +78,13 @@ class Datapath {
   }
 
  private:
-  static constexpr Duration kBusyPeriod = 250ms;
-
   std::optional<Edge::Accepted> accept_any(Buffer& packet,
                                            absl::FunctionRef<void()> before_fragment);
   std::optional<PortId> send_packet(const std::optional<Edge::Accepted>& accepted, Buffer& packet);
   std::optional<PortId> act_on(Verdict verdict, Buffer& frame);
   void deliver(Buffer& frame);
   [[gnu::noinline]] void report_busy(const RouteEntry& route, Address destination);
-  void report_busy(const LinkEntry& link);
+  void report_busy(const LinkEntry& link, const FrameHeader& frame);
 
   PacketSink& sink_;
   Counters& counters_;

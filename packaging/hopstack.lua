@@ -4,9 +4,11 @@
 local hopstack = Proto("hopstack", "Hopstack")
 
 local KINDS = {"Control", "Handshake", "Data", "Routed message"}
-local CHANNELS = {"Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs"}
+local CHANNELS = {
+  "Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs", "Detour"}
 local CHANNEL_MESSAGES = {
-  "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange"}
+  "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange",
+  "DetourMessage"}
 local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check"}
 local SUBJECT_MESSAGES = {"PathError", false, "directory.Message", "directory.UplinkCheck"}
 local STEPS = {"Initiation", "Response"}
@@ -22,6 +24,8 @@ local fields = {
   version = ProtoField.uint8("hopstack.version", "Version"),
   whole_path = ProtoField.bool("hopstack.whole_path", "The source wrote the whole path",
     8, nil, 0x10),
+  detoured = ProtoField.bool("hopstack.detoured", "It has taken a detour", 8, nil, 0x20),
+  salvages = ProtoField.uint8("hopstack.salvages", "Times salvaged", base.DEC, nil, 0xc0),
   kind = ProtoField.uint8("hopstack.kind", "Kind", base.DEC, KINDS, 0x0f),
   hop_limit = ProtoField.uint16("hopstack.hop_limit", "Hop limit"),
   cursor = ProtoField.uint8("hopstack.cursor", "Labels used"),
@@ -109,6 +113,8 @@ function hopstack.dissector(frame, pinfo, root)
   tree:add(fields.link_label, frame(0, 2))
   tree:add(fields.version, frame(2, 1))
   tree:add(fields.whole_path, frame(3, 1))
+  tree:add(fields.detoured, frame(3, 1))
+  tree:add(fields.salvages, frame(3, 1))
   tree:add(fields.kind, frame(3, 1))
   tree:add(fields.hop_limit, frame(4, 2))
   tree:add(fields.cursor, frame(6, 1))

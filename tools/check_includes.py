@@ -16,7 +16,8 @@ LAYERS = [
     "dataplane/stages", "dataplane/lcore",
 
     "controlplane/runtime", "controlplane/keys", "controlplane/links", "controlplane/paths",
-    "controlplane/routing", "controlplane/routing/*", "controlplane/sessions",
+    "controlplane/repair", "controlplane/routing", "controlplane/routing/*",
+    "controlplane/sessions",
     "controlplane/directory", "controlplane/members", "controlplane/gateway", "controlplane/home",
     "controlplane", "controlplane/config",
 

@@ -75,6 +75,8 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
   RETURN_IF_ERROR(item.read("signalling", port.signalling));
   RETURN_IF_ERROR(item.read("probe_misses", port.probe_misses, 2, 32));
   RETURN_IF_ERROR(item.read("probe_interval", port.probe_interval));
+  port.suspects_early =
+      item.find("probe_misses") == nullptr && item.find("probe_interval") == nullptr;
   if (port.probe_interval < 10ms || port.probe_interval > 10s)
     return item.error("\"probe_interval\" must be from 10ms to 10s");
   if (port.signalling && item.find("neighbours") != nullptr)

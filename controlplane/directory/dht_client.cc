@@ -91,6 +91,8 @@ void DhtClient::on_keys_moved() {
 
 void DhtClient::adjust_to_ring() {
   server_.hand_over();
+  // A ring that has only been shaken, as by movement, has lost no record.
+  if (std::exchange(settled_keys_, router_.held_keys()) == router_.held_keys()) return;
   server_.recall();
   ask_again(/*offers_only=*/false);
 }

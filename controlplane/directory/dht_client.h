@@ -55,6 +55,7 @@ class DhtClient : public Distribution {
   // A message can arrive from within the sending of another, so each waits its turn here.
   std::deque<Arrival> inbox_;
   Timer inbox_timer_;
+  std::optional<KeyRange> settled_keys_;
   Timer moved_timer_;
   Timer settled_timer_;
   Time settle_by_;

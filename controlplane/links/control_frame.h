@@ -14,7 +14,8 @@ enum class Channel : uint8_t {
   kPathError,
   kRouting,
   kDirectory,
-  kEpochs
+  kEpochs,
+  kDetour
 };
 
 // Follows the frame header. The message and the tag follow it.

@@ -16,7 +16,12 @@ constexpr int kRoundTripsPerInterval = 8;
 constexpr int kRoundTripsPerRetry = 3;
 constexpr Duration kLongestBusyInterval = 2s;
 constexpr Duration kIdleRetry = 200ms;
-constexpr Duration kLossyInterval = 500ms;
+// Between the probes of a link that carries more than a few frames.
+constexpr Duration kFastInterval = 25ms;
+// A lossy link is probed the more often, the more it looks as if it had recovered.
+constexpr Duration kLossyInterval = 8s;
+constexpr Duration kRecoveringInterval = 500ms;
+constexpr double kFalseAlarmOdds = 1e-6;
 constexpr Duration kIdleInterval = 40s;
 constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
@@ -25,6 +30,7 @@ constexpr int kProbesOfSilentLink = 4;
 constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInterval = 10s;
+constexpr Duration kMtuTestInMovementAfter = 120s;
 
 uint32_t milliseconds_at(Time time) { return static_cast<uint32_t>(time.time_since_epoch() / 1ms); }
 
@@ -68,7 +74,8 @@ void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
   }
   if (freshness == Freshness::kUnproven || !is_up()) return on_unconfirmed();
   // A lost hello is the only sign of loss that an idle link gives.
-  if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1) probe_fast_for(kBusyFor);
+  if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1 && !quality_.is_lossy())
+    probe_fast_for(kBusyFor);
   hello_sequence_ = hello.sequence();
   hello_interval_ =
       std::clamp<Duration>(hello.interval_ms() * 1ms, kHelloInterval, kLongestHelloInterval);
@@ -76,7 +83,7 @@ void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
 
 void Link::on_unconfirmed() {
   if (state_ == State::kLeft) state_ = State::kConfirming;
-  suspect_ = true;
+  owes_probe_ = true;
   settle();
 }
 
@@ -87,6 +94,8 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
   if (fresh && probe.challenge() != 0)
     probe_expected_ = probe.busy() ? runtime_.now + busy_interval() + busy_retry() : kNever;
   if (echoed && !is_up()) come_up(probe);
+
+  if (fresh && is_up() && last_mtu_test_ == kLongAgo) test_mtu_for(probe.test_mtu());
 
   const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0 || probe.test_train();
   if (asked && (fresh || unproven_answers_.take(runtime_.now))) {
@@ -103,6 +112,7 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
     send(answer);
   }
   settle();
+  if (echoed && is_up()) context_.owner.on_link_tested(*this);
 }
 
 bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
@@ -127,6 +137,8 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
       quality_.expect_round_trip((milliseconds_at(runtime_.now) - probe.echoed_time_ms()) * 1ms);
   }
   last_heard_ = runtime_.now;
+  last_answered_ = std::max(last_answered_, probes_sent_ - std::min(age, probes_sent_));
+  suspicion_.on_answer(runtime_.now, quality_);
   if (named_after_ && age < challenge_ - *named_after_) named_after_.reset();
   if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
   if (awaiting_train_test_ && age < challenge_ - *awaiting_train_test_) {
@@ -134,7 +146,7 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
     takes_trains_ = false;
   }
   idle_probe_ = runtime_.after(kIdleInterval);
-  suspect_ = false;
+  owes_probe_ = false;
   return true;
 }
 
@@ -145,6 +157,7 @@ void Link::learn(const wire::Probe& probe) {
   remote_mtu_ = clamped_mtu(probe.mtu());
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
+  if (!probe.protocol().empty()) repairs_ = probe.repairs();
   if (probe.passed_train() && std::exchange(awaiting_train_test_, std::nullopt))
     takes_trains_ = true;
   if (probe.passed_mtu() == 0 || !mtu_.is_running()) return;
@@ -176,10 +189,12 @@ void Link::go_down(State why) {
   remote_up_ = false;
   hello_sequence_.reset();
   takes_trains_ = false;
-  last_train_test_ = kLongAgo;
+  last_train_test_ = last_mtu_test_ = kLongAgo;
   probe_expected_ = kNever;
   mtu_timer_.cancel();
   quality_.forget_unanswered();
+  suspicion_.end();
+  has_moved_away_ = false;
 }
 
 void Link::on_port_changed() {
@@ -188,25 +203,44 @@ void Link::on_port_changed() {
   } else if (state_ == State::kNoCarrier) {
     state_ = State::kConfirming;
   }
-  suspect_ = true;
+  owes_probe_ = true;
   settle();
 }
 
 // A lone frame is worth one probe.
-void Link::note_busy() {
+void Link::note_busy(std::optional<size_t> frame_size) {
   if (!is_up()) return;
-  const bool is_steady = runtime_.now - std::exchange(last_traffic_, runtime_.now) < busy_for();
-  probe_fast_for(is_steady ? busy_for() : busy_retry());
-  if (runtime_.now - last_mtu_test_ > kMtuTestInterval) mtu_timer_.set_at_latest(runtime_.now);
-  if (is_steady && port_.sends_trains && runtime_.now - last_train_test_ > kMtuTestInterval)
+  traffic_.on_frame(runtime_.now, busy_for());
+  if (!frame_size) traffic_.on_stream(runtime_.now);
+  check();
+  test_mtu_for(frame_size.value_or(kMaxMtu));
+  if (traffic_.is_steady() && port_.sends_trains &&
+      runtime_.now - last_train_test_ > kMtuTestInterval) {
     test_train();
+  }
+}
+
+// Such a link is likely to stay away, or to be gone again before it has carried a large frame.
+void Link::on_movement() {
+  has_moved_away_ = !is_up();
+  if (is_up()) mtu_timer_.set(runtime_.after(kMtuTestInMovementAfter));
+}
+
+void Link::test_mtu_for(size_t frame_size) {
+  if (frame_size > kMinMtu && runtime_.now - last_mtu_test_ > kMtuTestInterval)
+    mtu_timer_.set_at_latest(runtime_.now);
 }
 
 void Link::check() { probe_fast_for(busy_retry()); }
 
+void Link::measure() {
+  traffic_.on_stream(runtime_.now + LinkQuality::kWindow * kFastInterval);
+  check();
+}
+
 void Link::confirm() {
   named_after_ = challenge_;
-  suspect_ = true;
+  owes_probe_ = true;
   check();
 }
 
@@ -225,14 +259,17 @@ void Link::on_timer() {
     probe_expected_ = kNever;
     check();
   }
+  const bool was_suspected = is_suspected();
   if (runtime_.now >= next_probe()) {
     // Tries are counted and not time, so a node that was itself held up blames no neighbour.
-    if (quality_.unanswered() >= quality_.allowed_misses(config_.probe_misses)) {
+    if (quality_.unanswered() - suspicion_.early_probes() >=
+        quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds)) {
       const bool heard = runtime_.now < hellos_overdue();
       if (is_up()) {
         go_down(State::kSilent);
       } else if (state_ != State::kLeft) {
-        state_ = heard && (suspect_ || state_ != State::kSilent) ? State::kOneWay : State::kSilent;
+        state_ =
+            heard && (owes_probe_ || state_ != State::kSilent) ? State::kOneWay : State::kSilent;
       }
     }
     wire::Probe probe;
@@ -240,44 +277,67 @@ void Link::on_timer() {
     send(probe);
   }
   settle();
+  if (is_suspected() && !was_suspected) context_.owner.on_link_tested(*this);
 }
 
 Time Link::next_probe() const {
   if (!port_.up) return kNever;
-  const int unanswered = quality_.unanswered();
-  if (!is_up()) {
-    if (suspect_) return last_probe_ + kConfirmRetry;
-    const bool is_gone = state_ == State::kSilent && last_heard_ < down_since_ &&
-                         unanswered >= std::min<int>(kProbesOfSilentLink, config_.probe_misses / 2);
-    if (state_ == State::kLeft || unanswered == 0 || is_gone) return kNever;
-    return last_probe_ + backed_off(kConfirmRetry, unanswered, kLongestDownRetry);
+  if (!is_up()) return next_probe_while_down();
+  if (quality_.unanswered() > 0) {
+    return may_suspect() && !is_suspected()
+               ? std::min(next_retry(), last_probe_ + suspicion_.timeout(runtime_.now, quality_))
+               : next_retry();
   }
-  const bool busy = last_probe_ + busy_retry() < busy_until_;
-  const auto after = [this](Duration least, int round_trips) {
-    return last_probe_ + std::max(least, std::min(round_trips * quality_.recent_round_trip(),
-                                                  kLongestBusyInterval));
-  };
-  if (unanswered > 0) {
-    const bool hurry = busy || last_probe_ < busy_until_ + kBusyFor;
-    return after(hurry ? std::min(busy_retry(), kIdleRetry) : kIdleRetry, kRoundTripsPerRetry);
-  }
-  if (suspect_) return last_probe_ + kConfirmRetry;
-  if (busy) return after(busy_interval(), kRoundTripsPerInterval);
+  if (config_.suspects_early && traffic_.is_fast(last_probe_))
+    return after_last_probe(kFastInterval, kRoundTripsPerInterval);
+  if (owes_probe_) return last_probe_ + kConfirmRetry;
+  if (traffic_.needs_probe(last_probe_) || last_probe_ + busy_retry() < busy_until_)
+    return after_last_probe(busy_interval(), kRoundTripsPerInterval);
   if (is_for_signalling()) return last_heard_ + kIdleSignallingInterval;
-  if (quality_.is_in_doubt()) return after(busy_interval(), kRoundTripsPerInterval);
-  if (quality_.is_lossy())
-    return after(std::max(kLossyInterval, busy_interval()), kRoundTripsPerInterval);
-  return std::min(idle_probe_, hellos_overdue());
+  if (quality_.is_in_doubt()) return after_last_probe(busy_interval(), kRoundTripsPerInterval);
+  if (!quality_.is_lossy()) return std::min(idle_probe_, hellos_overdue());
+  const auto interval =
+      std::chrono::duration_cast<Duration>(kLossyInterval * quality_.odds_of_lasting_loss());
+  return after_last_probe(std::max({interval, kRecoveringInterval, busy_interval()}),
+                          kRoundTripsPerInterval);
 }
+
+Time Link::next_probe_while_down() const {
+  if (owes_probe_) return last_probe_ + kConfirmRetry;
+  const int unanswered = quality_.unanswered();
+  const bool is_gone = state_ == State::kSilent && last_heard_ < down_since_ &&
+                       (has_moved_away_ ||
+                        unanswered >= std::min<int>(kProbesOfSilentLink, config_.probe_misses / 2));
+  if (state_ == State::kLeft || unanswered == 0 || is_gone) return kNever;
+  return last_probe_ + backed_off(kConfirmRetry, unanswered, kLongestDownRetry);
+}
+
+Time Link::after_last_probe(Duration least, int round_trips) const {
+  return last_probe_ + std::max(least, std::min(round_trips * quality_.recent_round_trip(),
+                                                kLongestBusyInterval));
+}
+
+Time Link::next_retry() const {
+  return after_last_probe(is_watched() ? std::min(busy_retry(), kIdleRetry) : kIdleRetry,
+                          kRoundTripsPerRetry);
+}
+
+bool Link::is_watched() const { return last_probe_ < busy_until_ + kBusyFor; }
 
 void Link::add_challenge(wire::Probe& probe) {
   if (++challenge_ == 0) ++challenge_;
   probe.set_challenge(challenge_);
   if (!is_up()) probe.set_time_ms(milliseconds_at(runtime_.now));
-  probe.set_busy(runtime_.now + busy_retry() < busy_until_);
+  probe.set_busy(traffic_.is_steady() && traffic_.needs_probe(last_probe_) &&
+                 runtime_.now - last_probe_ < busy_interval() + busy_retry());
+  if (may_suspect())
+    suspicion_.on_probe(runtime_.now, quality_,
+                        quality_.unanswered() > 0 && runtime_.now < next_retry());
   quality_.on_probe(runtime_.now);
+  traffic_.on_probe();
+  ++probes_sent_;
   last_probe_ = runtime_.now;
-  suspect_ = false;
+  owes_probe_ = false;
 }
 
 void Link::send(wire::Probe& probe) {
@@ -289,6 +349,7 @@ void Link::send(wire::Probe& probe) {
   if (!is_up() || !remote_up_ || named_after_) probe.set_name(runtime_.name);
   if (!is_up() || !remote_up_) {
     probe.set_protocol(context_.protocol);
+    probe.set_repairs(true);
     if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
   }
   Target to = target();
@@ -341,7 +402,7 @@ void Link::settle() {
   const Published before = std::exchange(published_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())
-    suspect_ = true;  // so the neighbour hears
+    owes_probe_ = true;  // so the neighbour hears
 
   timer_.set(std::min(next_probe(), is_up() ? probe_expected_ : last_heard_ + kForgetAfter));
   if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);
@@ -351,7 +412,7 @@ Target Link::target() const {
   return {.port = ends_.port,
           .header = {ends_.mac, port_.mac, kEtherType, remote_label_},
           .mtu = mtu(),
-          .copies = quality_.is_lossy() ? 3 : 1,
+          .copies = copies_for(quality_.known_loss()),
           .recipient = ends_.neighbour.address()};
 }
 

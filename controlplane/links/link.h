@@ -5,9 +5,11 @@
 #pragma once
 
 #include "controlplane/links/link_quality.h"
+#include "controlplane/links/link_traffic.h"
 #include "controlplane/links/mtu_search.h"
 #include "controlplane/links/port_config.h"
 #include "controlplane/links/recent_counters.h"
+#include "controlplane/links/suspicion.h"
 #include "controlplane/links/transmitter.h"
 #include "proto/base/token_bucket.h"
 
@@ -50,6 +52,8 @@ class Link {
     virtual ~Owner() = default;
     // Its state or anything that a Neighbour shows has changed.
     virtual void on_link_changed(Link& link, bool was_up) = 0;
+    // It is up, and has answered a probe or has come under suspicion.
+    virtual void on_link_tested(Link& link) = 0;
     // The link has long been down, and is to be destroyed.
     virtual void on_link_expired(Link& link) = 0;
   };
@@ -86,16 +90,30 @@ class Link {
   // The neighbour has been heard, though not over a link that is known to work.
   void on_unconfirmed();
   void on_port_changed();
-  // The link carries traffic, so a failure must be noticed fast.
-  void note_busy();
+  // The link carries traffic, so a failure must be noticed fast: a frame of this size, or else more
+  // frames than can be told of.
+  void note_busy(std::optional<size_t> frame_size);
+  // It has just come up or gone down, and the reason seems to be that nodes have moved.
+  void on_movement();
   // Makes sure soon that the link still works.
   void check();
-  // The same, and the probes bear the node's name until one of them is answered.
+  // Probes it until its loss is known.
+  void measure();
+  // The same as check(), and the probes bear the node's name until one of them is answered.
   void confirm();
 
   const Ends& ends() const { return ends_; }
   Label label() const { return label_; }
   bool is_up() const { return state_ == State::kUp; }
+  bool is_suspected() const { return suspicion_.is_raised(); }
+  bool is_steadily_busy() const { return traffic_.is_steady() && traffic_.is_fast(last_probe_); }
+  // Probes are numbered. The answer to one shows that the link worked for the frames before it.
+  uint64_t probes_sent() const { return probes_sent_; }
+  uint64_t last_answered() const { return last_answered_; }
+  // The neighbour is later than release 1: it finds detours, and can be a deputy.
+  bool repairs() const { return repairs_; }
+  bool suspects_early() const { return config_.suspects_early; }
+  Label remote_label() const { return remote_label_; }
   bool is_for_signalling() const { return config_.signalling; }
   Time last_heard() const { return last_heard_; }
   std::string_view state_name() const;
@@ -104,6 +122,10 @@ class Link {
   const LinkQuality& quality() const { return quality_; }
   // Both ends come to the same figure.
   Cost cost() const { return std::max(own_cost(), remote_cost_); }
+  Cost cost_without_loss() const {
+    return std::max(base_cost_, remote_cost_ - std::min(remote_penalty_, remote_cost_)) +
+           quality_.delay_penalty();
+  }
   // For frames from this end, where the two have been given different costs.
   Cost outward_cost() const {
     return std::min(base_cost_ + std::max(quality_.penalty(), remote_penalty_), kMaxLinkCost);
@@ -134,6 +156,13 @@ class Link {
 
   void on_timer();
   Time next_probe() const;
+  Time next_probe_while_down() const;
+  Time after_last_probe(Duration least, int round_trips) const;
+  Time next_retry() const;
+  bool is_watched() const;
+  bool may_suspect() const {
+    return config_.suspects_early && is_up() && !is_for_signalling() && is_watched();
+  }
   Duration busy_interval() const { return config_.probe_interval; }
   Duration busy_retry() const { return config_.probe_interval / 2; }
   Duration busy_for() const;
@@ -141,6 +170,7 @@ class Link {
   void add_challenge(wire::Probe& probe);
   void send(wire::Probe& probe);
   void probe_fast_for(Duration span);
+  void test_mtu_for(size_t frame_size);
   void test_mtu();
   void test_train();
   void settle();
@@ -158,7 +188,9 @@ class Link {
   size_t credit_ = 0;
   bool remote_up_ = false;
   bool had_other_protocol_ = false;
-  bool suspect_ = true;
+  bool owes_probe_ = true;
+  bool repairs_ = false;
+  bool has_moved_away_ = false;
   Label remote_label_ = Label::kNone;
   uint16_t remote_mtu_ = kMinMtu;
   Cost remote_cost_ = 0;
@@ -171,12 +203,13 @@ class Link {
   std::optional<uint32_t> hello_sequence_;
 
   uint64_t challenge_;
+  uint64_t probes_sent_ = 0;
+  uint64_t last_answered_ = 0;
   std::optional<uint64_t> named_after_;  // the last challenge before confirm()
   Time last_probe_ = kLongAgo;
   Time idle_probe_ = kNever;
   Time probe_expected_ = kNever;  // from the neighbour
   Time busy_until_ = kLongAgo;
-  Time last_traffic_ = kLongAgo;
   Time last_mtu_test_ = kLongAgo;
   // The last challenge before the padded probes, until a later one is answered.
   std::optional<uint64_t> awaiting_mtu_test_;
@@ -185,6 +218,8 @@ class Link {
   Time last_train_test_ = kLongAgo;
   bool takes_trains_ = false;
   LinkQuality quality_;
+  LinkTraffic traffic_;
+  Suspicion suspicion_;
   MtuSearch mtu_;
   TokenBucket unproven_answers_{20, 10};
   Published published_;

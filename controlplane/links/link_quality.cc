@@ -14,9 +14,10 @@ constexpr Duration kRoundTripPerHop = 10ms;
 constexpr Duration kKeepLeastFor = 300s;
 constexpr int kEnoughProbes = 16;
 
-constexpr double kFalseAlarmOdds = 1e-6;
-
 }  // namespace
+
+// Half of the probes' loss falls on the way there. This leaves about one in a hundred.
+int copies_for(double loss) { return loss < 0.04 ? 1 : loss < 0.25 ? 2 : 3; }
 
 void LinkQuality::on_probe(Time now) {
   answered_ <<= 1;
@@ -51,6 +52,11 @@ void LinkQuality::forget_unanswered() {
 
 int LinkQuality::unanswered() const { return std::min(std::countr_zero(answered_), sent_); }
 
+int LinkQuality::misses_before_answer() const {
+  if (judged() < 2) return 0;
+  return std::min(std::countr_zero(answered_ >> (unanswered() + 1)), judged() - 1);
+}
+
 int LinkQuality::lost() const { return judged() - std::popcount(answered_); }
 
 double LinkQuality::loss() const { return judged() > 0 ? 1.0 * lost() / judged() : 0; }
@@ -59,10 +65,14 @@ Duration LinkQuality::round_trip() const {
   return least_since_ != kLongAgo ? std::min(least_now_, least_before_) : Duration::zero();
 }
 
-int LinkQuality::allowed_misses(int least) const {
+int LinkQuality::allowed_misses(int least, double odds) const {
   if (!is_lossy()) return least;
-  const double needed = std::ceil(std::log(kFalseAlarmOdds) / std::log(loss()));
+  const double needed = std::ceil(std::log(odds) / std::log(loss()));
   return static_cast<int>(std::clamp<double>(needed, least, kWindow / 2.0));
+}
+
+double LinkQuality::odds_of_lasting_loss() const {
+  return std::pow(1 - loss(), std::countr_one(answered_));
 }
 
 bool LinkQuality::is_in_doubt() const {
@@ -70,12 +80,17 @@ bool LinkQuality::is_in_doubt() const {
          (round_trip() >= kRoundTripPerHop && judged() < kEnoughProbes);
 }
 
+Cost LinkQuality::delay_penalty() const {
+  return judged() < kEnoughProbes
+             ? 0
+             : std::min<int64_t>(round_trip() / kRoundTripPerHop * kHopCost, kMaxLinkCost);
+}
+
 // Each change of cost is news for the whole mesh, so small ones are left out.
 void LinkQuality::update_penalty() {
   if (judged() < kEnoughProbes) return;
   counts_loss_ = lost() >= (counts_loss_ ? 2 : 4);
-  const auto delay_hops = static_cast<double>(round_trip() / kRoundTripPerHop);
-  const double hops = delay_hops + (counts_loss_ ? kHopsPerFullLoss * loss() : 0);
+  const double hops = in_hops(delay_penalty()) + (counts_loss_ ? kHopsPerFullLoss * loss() : 0);
   const auto target = static_cast<Cost>(std::min<double>(hops * kHopCost, kMaxLinkCost));
   if (target > penalty_ * 3 / 2 || target < penalty_ * 2 / 3) penalty_ = target;
 }

@@ -6,6 +6,9 @@
 
 namespace hopstack {
 
+// How often a control frame is sent over a link that loses this share of its probes.
+int copies_for(double loss);
+
 class LinkQuality {
  public:
   static constexpr int kWindow = 64;
@@ -19,18 +22,24 @@ class LinkQuality {
   void expect_round_trip(Duration round_trip) { recent_ = round_trip; }
 
   int unanswered() const;
+  // How many probes in a row were lost before the last one that has been answered.
+  int misses_before_answer() const;
   double loss() const;
   Duration round_trip() const;
   // With the queues of the moment.
   Duration recent_round_trip() const { return recent_; }
   Cost penalty() const { return penalty_; }
+  Cost delay_penalty() const;
 
-  // How many probes in a row must go unanswered before chance is no explanation.
-  int allowed_misses(int least) const;
+  // How many probes in a row go unanswered by chance with no more than these odds.
+  int allowed_misses(int least, double odds) const;
+  // The odds that so many probes in a row have been answered by chance, and the loss goes on.
+  double odds_of_lasting_loss() const;
 
   // The link looks bad, but on too few probes to go by.
   bool is_in_doubt() const;
   bool is_lossy() const { return lost() >= 2; }
+  double known_loss() const { return is_lossy() ? loss() : 0; }
 
  private:
   int judged() const { return sent_ - unanswered(); }

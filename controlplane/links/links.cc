@@ -9,7 +9,7 @@
 namespace hopstack {
 namespace {
 
-constexpr Duration kFirstHelloInterval = 100ms;
+constexpr size_t kMaxLinksChecked = 16;
 
 Cost cost_of(const PortConfig& port, const MacAddress& mac) {
   const auto found = std::ranges::find(port.neighbours, mac, &NeighbourConfig::mac);
@@ -17,11 +17,6 @@ Cost cost_of(const PortConfig& port, const MacAddress& mac) {
 }
 
 }  // namespace
-
-Links::Port::Port(Links& links, PortId port_id, PortConfig port_config)
-    : id(port_id),
-      config(std::move(port_config)),
-      hello_timer(links.runtime_.timers, [this, &links] { links.say_hello(*this, false); }) {}
 
 Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
              const NetworkKeys& keys)
@@ -31,10 +26,14 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
       underlay_(runtime),
       transmitter_(runtime, keys, udp_port_),
       signalling_(runtime, transmitter_),
+      hellos_(
+          runtime, ports.size(),
+          [this](PortId id, wire::Hello& hello) { return send_hello(id, hello); },
+          [this] { listener_->on_mesh_grown(); }),
       context_{runtime, transmitter_, *this, protocol},
       by_label_(1) {
   for (const PortConfig& port : ports) {
-    ports_.push_back(std::make_unique<Port>(*this, static_cast<PortId>(ports_.size()), port));
+    ports_.push_back(std::make_unique<Port>(Port{static_cast<PortId>(ports_.size()), port}));
     if (port.signalling) signalling_.add_port(ports_.back()->id, ports_.back()->state);
     for (const NeighbourConfig& neighbour : port.neighbours) {
       if (neighbour.label != Label::kNone) static_labels_.push_back(neighbour.label);
@@ -55,15 +54,12 @@ void Links::set_port(PortId id, const PortState& state) {
   for (const auto& link : by_label_) {
     if (link != nullptr && link->ends().port == id) link->on_port_changed();
   }
-  port.hellos_since_up = 0;
-  port.hello_timer.set(state.up && !port.config.signalling ? runtime_.now : kNever);
+  state.up && !port.config.signalling ? hellos_.restart(id) : hellos_.stop(id);
 }
 
 void Links::set_peers(const std::vector<SocketAddress>& peers) {
-  if (!udp_port_ || !underlay_.set_peers(peers)) return;
-  Port& port = *ports_[index_of(*udp_port_)];
-  port.hellos_since_up = 0;
-  if (port.state.up) port.hello_timer.set(runtime_.now);
+  if (udp_port_ && underlay_.set_peers(peers) && ports_[index_of(*udp_port_)]->state.up)
+    hellos_.restart(*udp_port_);
 }
 
 void Links::publish_static_links(const Port& port) {
@@ -76,30 +72,51 @@ void Links::publish_static_links(const Port& port) {
   }
 }
 
-void Links::say_hello(Port& port, bool leaving) {
-  wire::Hello hello;
-  hello.set_sequence(++port.hello_sequence);
+Duration Links::send_hello(PortId id, wire::Hello& hello) {
+  Port& port = *ports_[index_of(id)];
+  hello.set_has_moved(std::exchange(port.tells_of_movement, false));
   hello.set_routing_version(routing_version_);
-  hello.set_leaving(leaving);
   NeighbourListener::Greeting greeting = listener_->greeting();
   hello.set_greeting(std::move(greeting.bytes));
   if (greeting.interval) hello.set_interval_ms(*greeting.interval / 1ms);
-  if (port.id == udp_port_ && underlay_.lacks_link_to_a_peer())
+  if (id == udp_port_ && underlay_.lacks_link_to_a_peer())
     hello.mutable_padding()->resize(kCallPadding);
   transmitter_.send(everyone_on(port, port.state.mtu), Channel::kHello, hello.SerializeAsString());
-  port.hellos_since_up = std::min(port.hellos_since_up + 1, 10);
-  port.hello_timer.set(
-      runtime_.after(backed_off(kFirstHelloInterval, 2 * (port.hellos_since_up - 1),
-                                greeting.interval.value_or(kHelloInterval))));
+  return greeting.interval.value_or(kHelloInterval);
 }
 
-void Links::greet() {
-  for (const PortId port : data_ports()) say_hello(*ports_[index_of(port)], false);
+// On a radio, one link that comes or goes is a sign that others have too.
+void Links::look_for_movement(const Link& changed) {
+  Port& port = *ports_[index_of(changed.ends().port)];
+  if (!port.config.suspects_early || port.id == udp_port_ || !hellos_.has_slowed_down(port.id) ||
+      runtime_.now - port.looked_for_movement < kMovementLasts) {
+    return;
+  }
+  std::vector<Link*> others;
+  for (const auto& link : by_label_) {
+    if (link != nullptr && link.get() != &changed && link->ends().port == port.id && link->is_up())
+      others.push_back(link.get());
+  }
+  if (others.empty()) return;
+  port.looked_for_movement = runtime_.now;
+  port.tells_of_movement = true;
+  hellos_.solicit(1);
+  note_movement();
+  std::ranges::sort(others, {},
+                    [](const Link* link) { return std::pair(link->last_heard(), link->label()); });
+  for (Link* link : std::span(others).first(std::min(others.size(), kMaxLinksChecked)))
+    link->check();
+}
+
+void Links::note_movement() {
+  if (is_moving()) return;
+  last_movement_ = runtime_.now;
+  listener_->on_movement();
 }
 
 void Links::say_goodbye() {
   for (const auto& port : ports_) {
-    if (port->state.up) say_hello(*port, true);
+    if (port->state.up) hellos_.say_goodbye(port->id);
   }
 }
 
@@ -220,6 +237,8 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
     link.on_hello(hello, freshness);
     if (confirmed() && !link.is_for_signalling()) {
       const Neighbour from = *neighbour(frame.sender);
+      hellos_.on_hello(hello);
+      if (hello.has_moved()) note_movement();
       listener_->on_routing_version(from, hello.routing_version());
       if (!hello.greeting().empty()) listener_->on_greeting(from, as_bytes(hello.greeting()));
     }
@@ -259,6 +278,17 @@ void Links::on_link_changed(Link& link, bool was_up) {
                                     link.mtu(), link.takes_trains()});
   }
   choose_link_to(link.ends().neighbour);
+  if (link.is_up() != was_up) look_for_movement(link);
+  if (link.is_up() != was_up && is_moving()) link.on_movement();
+  if (!link.is_up()) on_link_news(link);
+}
+
+void Links::on_link_tested(Link& link) {
+  if (link.is_for_signalling()) return;
+  if (link.is_suspected()) look_for_movement(link);
+  if (link.is_suspected() && &link == &link_to(link.ends().neighbour))
+    listener_->on_neighbour_suspected(link.ends().neighbour);
+  on_link_news(link);
 }
 
 void Links::on_link_expired(Link& link) {
@@ -276,10 +306,7 @@ void Links::choose_link_to(NodeId id) {
   };
   const Link* best = nullptr;
   std::vector<Label> down;
-  for (auto it = by_ends_.lower_bound({id, {}, {}});
-       it != by_ends_.end() && it->first.neighbour == id; ++it) {
-    const Link* link = it->second;
-    if (link->is_for_signalling()) continue;
+  for (const Link* link : links_to(id)) {
     if (!link->is_up()) {
       down.push_back(link->label());
     } else if (best == nullptr || rank(link) < rank(best)) {
@@ -304,6 +331,7 @@ void Links::choose_link_to(NodeId id) {
   neighbours_[id] = now;
   if (known != nullptr) return listener_->on_neighbour_changed(now);
   listener_->on_neighbour_up(now);
+  hellos_.on_new_link();
   on_neighbour_up(id);
 }
 
@@ -343,6 +371,15 @@ std::vector<const Link*> Links::all() const {
   return links;
 }
 
+std::vector<const Link*> Links::links_to(NodeId id) const {
+  std::vector<const Link*> links;
+  for (auto it = by_ends_.lower_bound({id, {}, {}});
+       it != by_ends_.end() && it->first.neighbour == id; ++it) {
+    if (!it->second->is_for_signalling()) links.push_back(it->second);
+  }
+  return links;
+}
+
 void Links::send(Label label, Channel channel, std::string_view message) {
   const Link* link = find(label);
   if (link == nullptr || !link->is_up()) return runtime_.drops.count(Drop::kDeadLabel);
@@ -356,25 +393,41 @@ size_t Links::broadcast(std::string_view routing_message) {
   return multicast(all, routing_message);
 }
 
+// A port's frame is repeated for the mean loss of its recipients, so one bad link among many does
+// not multiply all that a hub says.
 size_t Links::multicast(std::span<const NodeId> to, std::string_view message, Channel channel) {
-  std::array<std::optional<Target>, kMaxPorts> targets;
+  struct Audience {
+    Target target;
+    int size = 0;
+    double losses = 0;
+  };
+  std::array<Audience, kMaxPorts> audiences;
   for (const NodeId id : to) {
     const Neighbour* known = neighbour(id);
     if (known == nullptr) continue;
-    const Target one = find(known->label)->target();
-    auto& all = targets[index_of(one.port)];
-    const int copies = std::max(all ? all->copies : 0, one.copies);
-    all = all ? everyone_on(*ports_[index_of(one.port)], std::min(all->mtu, one.mtu)) : one;
-    all->copies = copies;
+    const Link& link = *find(known->label);
+    auto& [target, size, losses] = audiences[index_of(link.ends().port)];
+    target = size++ == 0
+                 ? link.target()
+                 : everyone_on(*ports_[index_of(target.port)], std::min(target.mtu, link.mtu()));
+    losses += link.quality().known_loss();
   }
-  for (const auto& target : targets) {
-    if (target) transmitter_.send(*target, channel, message);
+  size_t ports = 0;
+  for (auto& [target, size, losses] : audiences) {
+    if (size == 0) continue;
+    target.copies = copies_for(losses / size);
+    transmitter_.send(target, channel, message);
+    ++ports;
   }
-  return std::ranges::count(targets, true, &std::optional<Target>::has_value);
+  return ports;
 }
 
-void Links::note_busy(Label label) {
-  if (Link* link = find(label)) link->note_busy();
+void Links::note_busy(Label label, std::optional<size_t> frame_size) {
+  if (Link* link = find(label)) link->note_busy(frame_size);
+}
+
+void Links::measure(Label label) {
+  if (Link* link = find(label)) link->measure();
 }
 
 void Links::check(Label label) {

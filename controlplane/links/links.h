@@ -8,6 +8,7 @@
 #include <memory>
 
 #include "controlplane/links/fragmenter.h"
+#include "controlplane/links/hellos.h"
 #include "controlplane/links/link.h"
 #include "controlplane/links/port_config.h"
 #include "controlplane/links/signalling.h"
@@ -35,6 +36,12 @@ class NeighbourListener {
   virtual void on_neighbour_changed(const Neighbour& neighbour) = 0;
   // A restart shows as down and then up.
   virtual void on_neighbour_down(NodeId neighbour) = 0;
+  // The link in use has missed a few probes. It may well recover, and keeps its place meanwhile.
+  virtual void on_neighbour_suspected(NodeId /*neighbour*/) {}
+  // A link has come up somewhere while traffic was waiting.
+  virtual void on_mesh_grown() {}
+  // This node or those near it seem to have moved.
+  virtual void on_movement() {}
   // See Links::set_routing_version().
   virtual void on_routing_version(const Neighbour& /*from*/, uint32_t /*version*/) {}
 
@@ -55,6 +62,7 @@ class NeighbourListener {
 class Links : private Link::Owner {
  public:
   static constexpr size_t kMaxLinks = 4095;
+  static constexpr Duration kMovementLasts = 2s;
 
   // A message from a confirmed neighbour that is not the links' own business.
   struct Received {
@@ -71,6 +79,8 @@ class Links : private Link::Owner {
   void set_port(PortId id, const PortState& state);
   // Besides the listener, this is told of each new neighbour.
   std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
+  // A link that carries data has answered a probe, has come under suspicion, or has gone down.
+  std::function<void(const Link&)> on_link_news = [](const Link&) {};
   std::function<void()> on_wrong_key = [] {};
   // The endpoints that the UDP port says hello to unasked.
   void set_peers(const std::vector<SocketAddress>& peers);
@@ -82,7 +92,8 @@ class Links : private Link::Owner {
   const MacAddress& mac_of(PortId port) const { return ports_[index_of(port)]->state.mac; }
   // `way_back` counts on the UDP port alone.
   std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);
-  void note_busy(Label label);
+  // See Link::note_busy().
+  void note_busy(Label label, std::optional<size_t> frame_size);
   void say_goodbye();
   // Makes sure soon that each link still works, and tells its far end the node's name.
   void confirm_all();
@@ -94,6 +105,8 @@ class Links : private Link::Owner {
   const Neighbour* neighbour(NodeId id) const;
   // The one at the far end of any of its links, or null.
   const Neighbour* neighbour_at(Label label) const;
+  // The link in use to a neighbour.
+  const Link& link_to(NodeId id) const { return *find(neighbour(id)->label); }
   // Empty for a node that is no neighbour.
   std::string name_of(NodeId id) const;
   void send(Label label, Channel channel, std::string_view message);
@@ -103,8 +116,8 @@ class Links : private Link::Owner {
   size_t multicast(std::span<const NodeId> to, std::string_view message,
                    Channel channel = Channel::kRouting);
   void check(Label label);
-  // Says hello now, out of turn.
-  void greet();
+  void measure(Label label);
+  Hellos& hellos() { return hellos_; }
   Signalling& signalling() { return signalling_; }
   // Hellos bear this number, so that neighbours can tell that they missed a broadcast.
   void set_routing_version(uint32_t version) { routing_version_ = version; }
@@ -112,22 +125,25 @@ class Links : private Link::Owner {
   // Any link that is still remembered, up or not.
   const Link* link(Label label) const { return find(label); }
   std::vector<const Link*> all() const;
+  // Those that carry data when they are up.
+  std::vector<const Link*> links_to(NodeId id) const;
+  bool is_moving() const { return runtime_.now - last_movement_ < kMovementLasts; }
+  Time last_movement() const { return last_movement_; }
   uint64_t links_lost() const { return links_lost_; }
 
  private:
   struct Port {
-    Port(Links& links, PortId port_id, PortConfig port_config);
-
     const PortId id;
     const PortConfig config;
     PortState state;
-    uint32_t hello_sequence = 0;
-    int hellos_since_up = 0;
     std::optional<MacAddress> warned_of;  // for having another key
-    Timer hello_timer;
+    Time looked_for_movement = kLongAgo;
+    bool tells_of_movement = false;  // in its next hello
   };
 
-  void say_hello(Port& port, bool leaving);
+  Duration send_hello(PortId id, wire::Hello& hello);
+  void look_for_movement(const Link& changed);
+  void note_movement();
   void warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back);
   void clear_key_warning(Port& port);
   static Target everyone_on(const Port& port, uint16_t mtu);
@@ -139,6 +155,7 @@ class Links : private Link::Owner {
   std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
 
   void on_link_changed(Link& link, bool was_up) override;
+  void on_link_tested(Link& link) override;
   void on_link_expired(Link& link) override;
   void choose_link_to(NodeId id);
 
@@ -148,6 +165,7 @@ class Links : private Link::Owner {
   Underlay underlay_;
   Transmitter transmitter_;
   Signalling signalling_;
+  Hellos hellos_;
   const Link::Context context_;
   NeighbourListener* listener_ = nullptr;
 
@@ -160,6 +178,7 @@ class Links : private Link::Owner {
   std::string joined_;
   uint32_t routing_version_ = 0;
   uint64_t links_lost_ = 0;
+  Time last_movement_ = kLongAgo;
 };
 
 }  // namespace hopstack

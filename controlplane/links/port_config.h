@@ -37,6 +37,7 @@ struct PortConfig {
   // With these, a busy link that goes silent is down after half a second.
   Duration probe_interval = 100ms;  // of a link that carries traffic
   int probe_misses = 8;
+  bool suspects_early = true;  // unless the config sets either of those
   std::vector<NeighbourConfig> neighbours;
   std::string twin;               // the TAP that gets the frames that are not Hopstack's
   bool is_named_by_twin = false;  // as a NIC is that the config names as an interface

@@ -3,7 +3,9 @@
 namespace hopstack {
 
 void HoldQueue::hold(Address destination, Kind kind, ByteView bytes) {
-  if (held_ >= kMaxHeld) return runtime_.drops.count(Drop::kHoldFull);
+  // Frames that are others' leave room for the host's packets.
+  if (held_ >= (kind == Kind::kPacket ? kMaxHeld : kMaxHeld * 3 / 4))
+    return runtime_.drops.count(Drop::kHoldFull);
   Queue& queue = queues_[{destination, kind}];
   if (queue.items.size() >= kMaxPerDestination) return runtime_.drops.count(Drop::kHoldFull);
   if (queue.timer == nullptr) {
@@ -17,6 +19,14 @@ void HoldQueue::hold(Address destination, Kind kind, ByteView bytes) {
 
 bool HoldQueue::holds(Address destination, Kind kind) const {
   return queues_.contains({destination, kind});
+}
+
+Time HoldQueue::waiting_since(Kind kind) const {
+  Time since = kNever;
+  for (const auto& [key, queue] : queues_) {
+    if (key.second == kind) since = std::min(since, queue.timer->deadline() - kLongestWait);
+  }
+  return since;
 }
 
 std::vector<Address> HoldQueue::destinations_in(Prefix prefix) const {

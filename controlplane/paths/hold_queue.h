@@ -20,6 +20,8 @@ class HoldQueue {
 
   void hold(Address destination, Kind kind, ByteView bytes);
   bool holds(Address destination, Kind kind) const;
+  // Never, if nothing of that kind waits.
+  Time waiting_since(Kind kind) const;
 
   std::vector<Address> destinations_in(Prefix prefix) const;
   // Hands back to the data plane what waits for `destination`, in the order in which it came.

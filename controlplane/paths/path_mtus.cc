@@ -3,8 +3,8 @@
 namespace hopstack {
 namespace {
 
-// What the narrowest link leaves behind the longest stack of labels is still more than this.
-constexpr uint16_t kLeastPayloadRoom = 40;
+// What the narrowest link leaves behind the longest stack of labels is 40 bytes and more.
+constexpr uint16_t kLeastPayloadRoom = 40 + kDetourRoom;
 
 }  // namespace
 

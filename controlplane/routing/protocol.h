@@ -62,7 +62,7 @@ class Protocol : public NeighbourListener {
   // A frame of this node's has not got through.
   virtual void on_path_error(const PathError& /*error*/) {}
 
-  // The next three are for protocols under which nodes on the way look the destination up.
+  // The next four are for protocols under which nodes on the way look the destination up.
   enum class Miss : uint8_t {
     kWait,     // until set_route() or give_up(), which may have come already
     kDrop,     // the protocol tells those who need to know
@@ -73,6 +73,8 @@ class Protocol : public NeighbourListener {
                                Address /*destination*/) {
     return Miss::kDrop;
   }
+  // Whether a route may be missing only for the moment, so that such a frame is worth salvaging.
+  virtual bool is_mending(Address /*destination*/) const { return false; }
   // See Route::report_use.
   virtual void on_route_busy(Address /*destination*/) {}
   // A frame has run out of hops here.

@@ -11,7 +11,7 @@ void Runtime::warn_of_clone(std::string_view other_name) {
        fmt::format("\"{}\" has the same identity as \"{}\", so only one of them can be "
                    "reached; delete identity.key on one of them and restart it",
                    printable_name(other_name), name),
-       Warnings::kLong);
+       kLookForCloneEvery * 5 / 2);
 }
 
 }  // namespace hopstack

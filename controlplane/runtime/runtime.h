@@ -55,6 +55,8 @@ struct Runtime {
             Duration lifetime = Warnings::kBetweenHellos) {
     if (warnings.raise(now, key, text, lifetime)) outbox.log.push_back({text, true});
   }
+  // Whoever has found one keeps looking, so that the warning lasts as long as its cause.
+  static constexpr Duration kLookForCloneEvery = 8s;
   void warn_of_clone(std::string_view other_name);
 
   Time after(Duration span) { return now + random.jitter(span); }

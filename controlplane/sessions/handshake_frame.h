@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "proto/crypto/network_keys.h"
+#include "proto/planes/session.h"
 #include "proto/wire/frame.h"
 
 namespace hopstack {

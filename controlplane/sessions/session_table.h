@@ -26,9 +26,10 @@ class SessionTable {
     Cipher cipher;
     uint64_t network_key;  // the id of the one that it was opened under
     bool initiated;
-    bool confirmed = false;   // the peer is known to hold the keys
-    Bytes response;           // until then, to send again if the initiation comes again
-    mutable int repeats = 0;  // of the response
+    bool confirmed = false;  // the peer is known to hold the keys
+    Bytes response;          // until then, to send again if the initiation comes again
+    mutable int repeats = 0;
+    mutable Time answered_at = kLongAgo;  // of the response
     std::unique_ptr<Timer> timer;
   };
 

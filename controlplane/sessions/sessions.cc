@@ -4,8 +4,8 @@ namespace hopstack {
 namespace {
 
 constexpr Duration kFirstRetry = 250ms;
-constexpr Duration kLongestRetry = 2s;
-constexpr int kMaxTries = 6;
+constexpr Duration kLongestRetry = 1s;
+constexpr int kMaxTries = 9;
 // The mesh may be mending, so one proves little. This many take about two seconds.
 constexpr int kMaxDeadEnds = 4;
 
@@ -77,8 +77,11 @@ void Sessions::on_handshake_frame(ByteView bytes) {
 void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   const Address peer = initiation.source;
   if (const auto* known = table_.answering(peer, initiation.initiator_id)) {
-    if (known->confirmed || ++known->repeats >= kMaxTries)
+    // The copies of one try come close together.
+    if (known->confirmed || runtime_.now - known->answered_at < kFirstRetry / 2 ||
+        ++known->repeats >= kMaxTries)
       return runtime_.drops.count(Drop::kReplayed);
+    known->answered_at = runtime_.now;
     return runtime_.order({Order::Kind::kForward}, known->response);
   }
   NoiseHandshake handshake(initiation.prologue(), identity_, runtime_.random.secret(),
@@ -108,7 +111,8 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
                    .remote_id = response.initiator_id,
                    .network_key = key.id(),
                    .initiated = false,
-                   .response = bytes});
+                   .response = bytes,
+                   .answered_at = runtime_.now});
       runtime_.order({Order::Kind::kForward}, bytes);
     };
   });
@@ -137,7 +141,7 @@ void Sessions::finish(HandshakeFrame response) {
       add_session(handshake, terms, id,
                   {.peer = peer, .remote_id = remote_id, .network_key = key, .initiated = true});
       table_.confirm(id);
-      send_keepalive(peer);
+      if (!listener_.has_packets_for(peer)) send_keepalive(peer);
       listener_.on_session_open(peer);
     };
   });
@@ -155,7 +159,7 @@ void Sessions::on_sending(Address peer, SessionId id) {
   if (current == nullptr) return;
   const Duration age = runtime_.now - current->created;
   if (age >= (current->initiated ? config_.rekey_after : config_.rekey_after * 5 / 4) ||
-      (key_in_use_ && current->network_key != *key_in_use_ && age >= kLongestRetry / 2)) {
+      (key_in_use_ && current->network_key != *key_in_use_ && age >= kLongestRetry)) {
     open(peer);
   }
 }

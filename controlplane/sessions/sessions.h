@@ -21,6 +21,8 @@ class Sessions {
    public:
     virtual ~Listener() = default;
     virtual void on_session_open(Address peer) = 0;
+    // They will go as soon as the session is open, which proves it to the peer.
+    virtual bool has_packets_for(Address peer) const = 0;
     virtual void on_session_failed(Address peer, Drop reason) = 0;
     virtual GuestNumber guest_number_for(Address peer) = 0;
   };

@@ -14,9 +14,10 @@ namespace {
 
 constexpr Duration kUseReportInterval = 500ms;
 
-// TCP is asked for segments that fit into trains, however many labels the path takes.
+// TCP is asked for segments that fit into trains, however many labels the path takes. On a detour,
+// they may go as plain frames.
 void fit_mss_to(size_t room, const IpPacket& ip, ByteSpan packet) {
-  clamp_mss(ip, packet, room - std::min<size_t>(room, kTrainOverhead));
+  clamp_mss(ip, packet, room - std::min<size_t>(room, kTrainOverhead - kDetourRoom));
 }
 
 using enum Networks::Owner::Kind;

@@ -29,7 +29,7 @@ struct LcoreRank {
 inline size_t room_on(const RouteEntry& route, size_t payload_limit) {
   const size_t payload =
       route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.label_count() * sizeof(Label);
-  return std::min(payload, payload_limit) - sizeof(SessionHeader) - kAeadTagSize;
+  return std::min(payload, payload_limit) - kDetourRoom - sizeof(SessionHeader) - kAeadTagSize;
 }
 
 // How packets get to a peer at present. It is good for as long as the tables are.

@@ -10,7 +10,11 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
   switch (report.kind) {
     case kControlFrame:
     case kHandshakeFrame:
-    case kRoutedMessageFrame: break;  // see report_signed()
+    case kRoutedMessageFrame:
+    case kFrameSent: break;  // see report_signed() and report_copy()
+    case kDetoured:
+      if (detours_.take(now)) sink_.to_control(kBulk, report, bytes);
+      return;
     case kSessionMessage: return hand_over(session_messages_.take(now), kBulk, report, bytes);
     case kFrameMiss:
     case kPacketMiss: return hand_over(misses_.take(now), kBulk, report, bytes);

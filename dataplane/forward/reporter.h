@@ -14,6 +14,12 @@ class Reporter {
       : sink_(sink), counters_(counters), recent_tags_(recent_tags) {}
 
   void report(Time now, const Report& report, ByteView bytes = {});
+  // False if the control plane has no time for it.
+  bool report_copy(Time now, Label label, ByteView frame) {
+    return copies_.take(now) &&
+           sink_.to_control(Priority::kBulk, {.kind = Report::Kind::kFrameSent, .label = label},
+                            frame);
+  }
   // For a control frame, a handshake or a routed message.
   void report_signed(Time now, const Report& report, ByteView frame, const NetworkKeys& keys);
 
@@ -41,6 +47,8 @@ class Reporter {
   TokenBucket session_messages_{2000, 1024};
   TokenBucket misses_{2000, 1024};
   TokenBucket errors_{1000, 256};
+  TokenBucket copies_{2000, 256};
+  TokenBucket detours_{200, 32};
   TokenBucket unknown_sessions_{100, 128};
   TokenBucket nested_links_{1, 4};
 };

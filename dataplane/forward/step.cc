@@ -7,8 +7,7 @@ using Action = Verdict::Action;
 
 // Puts `labels` in the place of the next `replaced` ones. The used labels stay only on a whole
 // path, where they lead back to the source.
-[[nodiscard]] bool push_labels(Buffer& frame, std::span<const BigEndian<Label>> labels,
-                               size_t replaced) {
+[[nodiscard]] bool push_labels(Buffer& frame, const auto& labels, size_t replaced) {
   const FrameHeader old = frame.header();
   const size_t kept = old.has_whole_path() ? old.cursor : 0;
   const size_t removed = old.cursor - kept + replaced;
@@ -35,11 +34,21 @@ void pop_label(FrameHeader& header, const LinkEntry& link) {
   header.cursor = cursor + 1;
 }
 
-Verdict send_on(Buffer& frame, Label label, const LinkEntry& link, const RouteEntry* route) {
+Verdict send_on(Buffer& frame, const LinkEntry& link, size_t max_frame_size, Verdict sent) {
   if (frame.header().hop_limit.get() == 0) return Verdict::drop(Drop::kHopLimit);
-  if (frame.size > link.max_frame_size) return Verdict::drop(Drop::kTooBig, label);
+  if (frame.size > max_frame_size) return Verdict::drop(Drop::kTooBig, sent.label);
   pop_label(frame.header(), link);
-  return {.action = Action::kSend, .label = label, .route = route};
+  return sent;
+}
+
+bool take_detour(Buffer& frame, const Bypass& bypass) {
+  const auto detour = std::ranges::find_if(
+      bypass.detours, [&](const Detour& one) { return one.suits(frame.header()); });
+  if (detour == bypass.detours.end() ||
+      !push_labels(frame, detour->labels, detour->replaced_labels()))
+    return false;
+  frame.header().mark_detoured();
+  return true;
 }
 
 }  // namespace
@@ -67,23 +76,32 @@ Verdict forward_received(Buffer& frame, const Tables& tables, const Ingress& ing
 }
 
 Verdict forward(Buffer& frame, const Tables& tables) {
-  const RouteEntry* route = nullptr;
+  Verdict sent{Action::kSend};
   for (int expansions = 0; expansions <= kMaxExpansions; ++expansions) {
     FrameHeader& header = frame.header();
     if (header.cursor < header.label_count) {
-      const Label label = header.labels()[header.cursor].get();
-      if (index_of(label) < tables.links().size() && tables.links()[index_of(label)].is_link()) {
-        return send_on(frame, label, tables.links()[index_of(label)], route);
+      const Label label = sent.label = header.labels()[header.cursor].get();
+      const LinkEntry* link =
+          index_of(label) < tables.links().size() ? &tables.links()[index_of(label)] : nullptr;
+      if (link != nullptr && link->is_link())
+        return send_on(frame, *link, link->max_frame_size, sent);
+      if (const auto* tunnel = tables.tunnel(label)) {
+        if (!push_labels(frame, *tunnel, 1)) return Verdict::drop(Drop::kPathTooLong);
+        continue;
       }
-      const auto* tunnel = tables.tunnel(label);
-      if (tunnel == nullptr) return Verdict::drop(Drop::kDeadLabel, label);
-      if (!push_labels(frame, *tunnel, 1)) return Verdict::drop(Drop::kPathTooLong);
+      const Bypass* bypass = link != nullptr ? tables.bypass(label) : nullptr;
+      const bool is_up = bypass != nullptr && bypass->max_frame_size != 0;
+      if (bypass == nullptr || !take_detour(frame, *bypass)) {
+        return is_up ? send_on(frame, *link, bypass->max_frame_size, sent)
+                     : Verdict::drop(Drop::kDeadLabel, label);
+      }
+      if (!is_up) sent.bypassed = label;
       continue;
     }
     if (header.destination() == tables.self()) return {Action::kLocal};
     if (header.has_whole_path()) return Verdict::drop(Drop::kMisdelivered);
 
-    route = tables.route(header.destination());
+    const RouteEntry* route = sent.route = tables.route(header.destination());
     if (route == nullptr) return {Action::kMiss};
     if (!push_labels(frame, route->labels(), 0)) return Verdict::drop(Drop::kPathTooLong);
     if (route->whole_path) frame.header().mark_whole_path();

@@ -27,6 +27,7 @@ struct Verdict {
   Action action;
   Drop reason{};
   Label label{};
+  Label bypassed{};                   // with kSend, a dead link that the frame goes round
   const RouteEntry* route = nullptr;  // with kSend, if one was looked up
 
   static Verdict drop(Drop reason, Label label = Label::kNone) {

@@ -51,6 +51,8 @@ void Tables::change(const update::SetLink& link) {
       .sender = sender_of(incoming),
       .max_frame_size = static_cast<uint16_t>(link.mtu + kEthernetHeaderSize),
       .port = link.port};
+  if (const auto bypass = bypasses_.find(link.label); bypass != bypasses_.end())
+    std::swap(bypass->second.max_frame_size, links_[index_of(link.label)].max_frame_size);
 }
 
 void Tables::change(const update::SetTunnel& tunnel) {
@@ -60,9 +62,18 @@ void Tables::change(const update::SetTunnel& tunnel) {
 
 void Tables::change(const update::ClearLabel& clear) {
   tunnels_.erase(clear.label);
+  if (const auto bypass = bypasses_.find(clear.label); bypass != bypasses_.end())
+    bypass->second.max_frame_size = 0;
   if (index_of(clear.label) >= links_.size()) return;
   const LinkEntry link = std::exchange(links_[index_of(clear.label)], {});
   train_limits_.erase({link.port, link.header.destination});
+}
+
+void Tables::change(const update::SetDetours& set) {
+  if (index_of(set.label) >= links_.size()) return;
+  uint16_t& max_frame_size = links_[index_of(set.label)].max_frame_size;
+  if (const auto old = bypasses_.extract(set.label)) max_frame_size = old.mapped().max_frame_size;
+  if (!set.detours.empty()) bypasses_[set.label] = {set.detours, std::exchange(max_frame_size, 0)};
 }
 
 void Tables::change(const update::SetRoute& set) {

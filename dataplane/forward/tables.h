@@ -15,7 +15,8 @@ struct alignas(32) LinkEntry {
   uint16_t max_frame_size = 0;
   PortId port{};
   // The port in the lowest byte, and above it the last period in which the link was reported busy.
-  // So a burst can tell with one test that a frame goes the way of the one before.
+  // So a burst can tell with one test that a frame goes the way of the one before. Until that
+  // report, the lowest byte counts the copies, from kMaxPorts on.
   mutable uint32_t busy_mark = 0;
 
   bool is_link() const { return max_frame_size != 0; }
@@ -55,6 +56,12 @@ class RouteEntry {
 };
 static_assert(sizeof(RouteEntry) == 24);
 
+// A link that frames are to go round. Its LinkEntry takes none meanwhile, and still admits them.
+struct Bypass {
+  std::vector<Detour> detours;
+  uint16_t max_frame_size = 0;  // the link's; zero if it is down
+};
+
 class Tables {
  public:
   explicit Tables(Address self) : self_(self) {}
@@ -67,6 +74,7 @@ class Tables {
   std::span<const LinkEntry> links() const { return links_; }
 
   const std::vector<BigEndian<Label>>* tunnel(Label label) const { return find(tunnels_, label); }
+  const Bypass* bypass(Label label) const { return find(bypasses_, label); }
   const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
   const PrefixMap<RouteEntry>& routes() const { return routes_; }
   size_t payload_limit(Address peer) const {
@@ -105,6 +113,7 @@ class Tables {
   void change(const update::SetLink& link);
   void change(const update::SetTunnel& tunnel);
   void change(const update::ClearLabel& clear);
+  void change(const update::SetDetours& set);
   void change(const update::SetRoute& set);
   void change(const update::ClearRoute& clear);
   void change(const update::LimitPayload& limit);
@@ -119,6 +128,7 @@ class Tables {
   Address self_;
   std::vector<LinkEntry> links_;
   absl::flat_hash_map<Label, std::vector<BigEndian<Label>>> tunnels_;
+  absl::flat_hash_map<Label, Bypass> bypasses_;
   PrefixMap<RouteEntry> routes_;
   absl::flat_hash_map<Address, uint16_t> payload_limits_;
   absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;

@@ -29,7 +29,7 @@ void TransitStage::process(Mbufs frames, const Ingress& ingress) {
       stop = run_by_routes({stop.frame, end}, from_here, tables, ingress, datapath_.busy_mark(port),
                            datapath_);
     }
-    if (stop.link != nullptr) datapath_.note_busy(*stop.link);
+    if (stop.link != nullptr) datapath_.note_busy(*stop.link, buffer_of(*stop.frame));
     next = stop.frame + (stop.frame != end ? 1 : 0);
     if (stop.link != nullptr && stop.link->port == port) continue;
 

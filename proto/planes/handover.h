@@ -20,7 +20,9 @@ struct Report {
     kUndeliverable,       // the frame, dropped for `reason` at `label`
     kUnknownSession,      // `peer` seems to think that it has a session with this node
     kNestedLink,          // the packet, dropped because it is of a link over UDP
-    kLinkBusy,            // `label` carries traffic
+    kFrameSent,           // a copy of the frame, as it has left by `label`
+    kLinkBusy,            // `label` carries more in this period than is copied
+    kDetoured,            // the frame as it has left, by a detour round the dead `label`
     kRouteBusy,           // the route to `peer` does, and asked that this be told
     kSending,             // the host sends through `session`, to `peer`
     kReceiving,           // authentic frames arrive through `session`

@@ -16,6 +16,9 @@ namespace hopstack {
 using Labels = std::vector<Label>;
 
 inline constexpr Duration kRouteBusyInterval = 5s;
+// The control plane gets a copy of the first so many frames that each link sends in each period.
+inline constexpr Duration kBusyPeriod = 250ms;
+inline constexpr uint32_t kCopiesPerPeriod = 32;
 
 // How frames get to a destination from here.
 struct Route {
@@ -25,6 +28,24 @@ struct Route {
   bool report_use = false;  // every kRouteBusyInterval while frames take it
 
   bool operator==(const Route&) const = default;
+};
+
+// A way round a link: to its far end, or to the node that the far end's label `skipped` leads to.
+struct Detour {
+  Labels labels;
+  uint16_t mtu = kMaxMtu;
+  Label skipped = Label::kNone;
+
+  size_t replaced_labels() const { return skipped != Label::kNone ? 2 : 1; }
+  // For a frame whose next label names that link.
+  bool suits(const FrameHeader& frame) const {
+    const size_t after = frame.cursor + 1;
+    return !frame.is_detoured() &&
+           (skipped == Label::kNone ||
+            (after < frame.label_count && frame.labels()[after].get() == skipped)) &&
+           frame.frame_size() + labels.size() * sizeof(Label) <=
+               mtu + kEthernetHeaderSize + replaced_labels() * sizeof(Label);
+  }
 };
 
 // How datagrams get to one far end of the UDP port.
@@ -52,6 +73,13 @@ struct SetTunnel {
 
 struct ClearLabel {
   Label label;
+};
+
+// Frames for the label take the first of these that suits them, and else the link if it is up.
+// Without any, the link is used again.
+struct SetDetours {
+  Label label;
+  std::vector<Detour> detours;
 };
 
 struct SetRoute {
@@ -103,8 +131,8 @@ struct ClearEndpoint {
 }  // namespace update
 
 using TableUpdate =
-    std::variant<update::SetLink, update::SetTunnel, update::ClearLabel, update::SetRoute,
-                 update::ClearRoute, update::LimitPayload, update::AddSession,
+    std::variant<update::SetLink, update::SetTunnel, update::ClearLabel, update::SetDetours,
+                 update::SetRoute, update::ClearRoute, update::LimitPayload, update::AddSession,
                  update::SendWithSession, update::ClearSession, update::SetNetworks,
                  update::SetNetworkKeys, update::SetEndpoint, update::ClearEndpoint>;
 

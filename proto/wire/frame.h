@@ -28,6 +28,10 @@ inline uint16_t clamped_mtu(uint32_t mtu) {
   return static_cast<uint16_t>(std::clamp<uint32_t>(mtu, kMinMtu, kMaxMtu));
 }
 
+inline constexpr int kMaxSalvages = 3;
+// What a source leaves free of the path's MTU: the labels that a detour of nine hops adds.
+inline constexpr size_t kDetourRoom = 16;
+
 // Bounds the work that tunnels within tunnels can ask of one node.
 inline constexpr int kMaxExpansions = 64;
 
@@ -65,6 +69,12 @@ struct FrameHeader {
   // The source wrote the whole path: the used labels lead back to it, and no other node looks up.
   bool has_whole_path() const { return (flags_and_kind & 0x10) != 0; }
   void mark_whole_path() { flags_and_kind |= 0x10; }
+  // It has been sent round a link, and takes no second detour, so that two cannot make a loop.
+  bool is_detoured() const { return (flags_and_kind & 0x20) != 0; }
+  void mark_detoured() { flags_and_kind |= 0x20; }
+  // How many nodes have given it a route of their own in place of a broken one.
+  int salvages() const { return flags_and_kind >> 6; }
+  void mark_salvaged() { flags_and_kind = (salvages() + 1) << 6 | static_cast<uint8_t>(kind()); }
 
   // With the byte before it, which Address drops, each of these is one load.
   Address source() const {

@@ -44,7 +44,8 @@ TEST_CASE("a config of version 1 means the same") {
                                       .trains = false,
                                       .optional = true,
                                       .probe_interval = 250ms,
-                                      .probe_misses = 4});
+                                      .probe_misses = 4,
+                                      .suspects_early = false});
   CHECK(config.ports[2] == PortConfig{.device = "sat0", .signalling = true});
   CHECK(config.ports[3] ==
         PortConfig{
@@ -153,8 +154,11 @@ TEST_CASE("a rig of version 1 means the same") {
   const Config first = value_of(read_config(rig.config_documents()[0], no_files));
   CHECK(first.security.rekey_after == 30s);
   CHECK(first.routing.protocol == "hybrid");
-  CHECK(first.ports[0] ==
-        PortConfig{.device = "eth0", .trains = false, .probe_interval = 50ms, .probe_misses = 6});
+  CHECK(first.ports[0] == PortConfig{.device = "eth0",
+                                     .trains = false,
+                                     .probe_interval = 50ms,
+                                     .probe_misses = 6,
+                                     .suspects_early = false});
 
   const auto& [duration, flows, events, movement] = rig.scenario;
   CHECK(duration == 12s);

@@ -52,7 +52,7 @@ struct Correspondents {
 struct SessionEnd : PacketSink {
   SessionEnd(Address self, const Session& session, const LinkHeader& link) : tables(self) {
     tables.apply(update::SetLink{Label{3}, PortId{0}, link, 1000});
-    tables.apply(update::SetRoute{session.peer, {{Label{3}}, 1000, true}});
+    tables.apply(update::SetRoute{session.peer, {{Label{3}}, 1000 + kDetourRoom, true}});
     tables.apply(update::AddSession{std::make_shared<Session>(session)});
     tables.apply(update::SendWithSession{session.peer, session.local_id});
     datapath.begin(tables, Time());

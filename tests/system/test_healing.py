@@ -22,6 +22,16 @@ def test_a_cut_is_routed_round_and_a_mend_is_used(make_lab, protocol, options, s
     wait_for(lambda: takes(["0", "1", "2"]), "the short way is used again")
 
 
+@pytest.mark.parametrize("options", [[], ["--silent"]])
+def test_a_quiet_flow_loses_nothing_to_a_cut(make_lab, protocol, options):
+    lab = make_lab(RING)
+    wait_for(lambda: lab[0].ping(lab[2].address, "-W", 0.3).returncode == 0
+             and lab.path(0, 2) == ["0", "1", "2"], "the short way is used")
+    lab.command("cut", 1, 2, *options)
+    answers = lab[0].run("ping", "-c", 4, "-i", 0.2, "-W", 10, "-s", 1352, lab[2].address).stdout
+    assert " 4 received" in answers and "DUP" not in answers
+
+
 @pytest.mark.parametrize("node", ["a", "b", "c"])
 def test_a_node_that_crashed_comes_back_with_its_address(make_lab, protocol, node):
     lab = make_lab("links: [[a, b], [b, c], [b, d]]")

@@ -53,7 +53,25 @@ def test_one_scenario_plays_in_the_lab_and_in_the_simulator(make_lab):
     simulated = hopstack_json("sim", "--topology", rig)["flows"][0]
     assert real["sent"] == simulated["sent"] == 800
     for flow in (real, simulated):
-        assert 400 < flow["delivered"] < 800
+        assert 400 < flow["delivered"] <= 800
+
+
+def test_the_lab_plays_movement_with_real_daemons(make_lab):
+    lab = make_lab("""
+range: 120
+nodes: [{name: a, position: [0, 0]}, {name: b, position: [100, 0]}, {name: c, position: [200, 0]},
+        {name: rover, position: [-50, 0]}]
+flows: [{from: rover, to: b, every: 50ms, stop: 4s}]
+events: [{at: 1s, move: rover, to: [290, 0], speed: 170}]
+duration: 6s""")
+    wait_for(lambda: lab["rover"].link_states() == {"a": "up"}, "the rover hears only a")
+    flow, = json.loads(lab.command("play", "--json").stdout)["flows"]
+    assert flow["delivered"] > flow["sent"] / 2
+    wait_for(lambda: [name for name, state in lab["rover"].link_states().items() if state == "up"]
+             == ["c"], "the rover hears only c")
+    lab.command("heal")
+    lab["rover"].wait_to_reach(lab["a"])
+    assert lab.path("rover", "a") == ["rover", "c", "b", "a"] and not lab.status()["cut"]
 
 
 def test_names_stay_text(make_lab):

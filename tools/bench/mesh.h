@@ -1,5 +1,5 @@
 // The mesh benchmark, on real routers in a lab: how soon all pairs answer, what an idle node costs,
-// and how long a cut interrupts a ping.
+// what a cut does to a steady flow and to a quiet one, and how moving nodes fare.
 #pragma once
 
 #include "proto/base/json.h"

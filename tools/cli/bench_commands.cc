@@ -168,9 +168,11 @@ void add_edge(Command& family) {
 
 void add_mesh(Command& family) {
   auto [command, options] = add_benchmark(
-      family, "mesh", "Convergence, idle cost and outage, beside Yggdrasil and babeld", bench_mesh,
-      kFigures);
-  command.list("--only", options.only, "Some of convergence, idle and outage")
+      family, "mesh", "Convergence, idle cost, cuts and movement, beside Yggdrasil and babeld",
+      bench_mesh, kFigures);
+  command
+      .list("--only", options.only,
+            "Some of convergence, idle, outage, quiet and moving; otherwise all but moving")
       .list("--peers", options.peers, "Some of yggdrasil and babeld, or none")
       .option("--topology", options.rig,
               "The mesh for convergence and idle cost; otherwise a 6x6 grid")

@@ -28,7 +28,8 @@ absl::Status up(const LabArguments& arguments) {
   for (const std::string& remark : lab->rig().remarks)
     fmt::print(stderr, "{}: {}\n", arguments.rig, remark);
   fmt::print("the lab \"{}\" is up, with {} nodes and {} links\n", arguments.lab,
-             lab->rig().nodes.size(), lab->rig().links.size());
+             lab->rig().nodes.size(),
+             std::ranges::count(lab->rig().links, true, &RigLink::starts_in_range));
   return write_lab_page(*lab, arguments);
 }
 

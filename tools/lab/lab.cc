@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 
 #include <deque>
+#include <fstream>
 #include <thread>
 
 #include "controlplane/config/config_reader.h"
@@ -15,11 +16,13 @@
 #include "tools/linux/control_socket.h"
 #include "tools/linux/identity_store.h"
 #include "tools/linux/namespaces.h"
+#include "tools/rig/mobility.h"
 
 namespace hopstack {
 namespace {
 
 constexpr std::string_view kLabsFolder = "/run/hopstack/labs";
+constexpr std::string_view kOutOfRange = "out-of-range";  // once nodes have moved
 constexpr Duration kLongestStart = 60s;
 
 bool is_plain(std::string_view name) {
@@ -58,7 +61,9 @@ absl::StatusOr<std::vector<Yaml>> configs_for(const Rig& rig, const std::string&
 }  // namespace
 
 Lab::Lab(const std::string& name, Rig rig)
-    : folder_(fs::path(kLabsFolder) / name), rig_(std::move(rig)), wiring_(rig_, name) {}
+    : folder_(fs::path(kLabsFolder) / name),
+      rig_(with_links_of_movement(std::move(rig))),
+      wiring_(rig_, name) {}
 
 absl::StatusOr<std::unique_ptr<Lab>> Lab::up(const std::string& name, const std::string& rig_file,
                                              const Options& options) {
@@ -119,7 +124,7 @@ absl::Status Lab::build(const std::vector<Yaml>& configs, bool stopped) const {
   RETURN_IF_ERROR(write_hosts_file());
   RETURN_IF_ERROR(wiring_.make_ports());
   RETURN_IF_ERROR(start_delay_line(rig_, wiring_, folder_ / "delay-line.log"));
-  RETURN_IF_ERROR(wiring_.make_links());
+  RETURN_IF_ERROR(wiring_.make_links(all_losses()));
   return start(started);
 }
 
@@ -209,13 +214,44 @@ absl::Status Lab::cut(const std::vector<size_t>& links, bool silent) const {
 absl::Status Lab::spoil(const std::vector<size_t>& links, double loss) const {
   for (const size_t link : links)
     RETURN_IF_ERROR(write_file(folder_ / "losses" / std::to_string(link), std::to_string(loss)));
-  return wiring_.rewrite_rules(links, losses());
+  return wiring_.rewrite_rules(links, all_losses());
 }
 
 absl::Status Lab::mend(const std::vector<size_t>& links) const {
   for (const size_t link : links) unlink((folder_ / "losses" / std::to_string(link)).c_str());
-  RETURN_IF_ERROR(wiring_.rewrite_rules(links, losses()));
+  RETURN_IF_ERROR(wiring_.rewrite_rules(links, all_losses()));
   return wiring_.set_carriers(links, true);
+}
+
+absl::Status Lab::set_radio_pairs(const std::vector<NodePair>& pairs) const {
+  const std::set<NodePair> in_range(pairs.begin(), pairs.end());
+  const std::set<size_t> before = out_of_range();
+  std::vector<size_t> changed;
+  std::string listed;
+  for (size_t link = 0; link < rig_.links.size(); ++link) {
+    const bool is_out = rig_.links[link].by_range && !in_range.contains(rig_.links[link].pair());
+    if (is_out) listed += fmt::format("{}\n", link);
+    if (is_out != before.contains(link)) changed.push_back(link);
+  }
+  if (changed.empty()) return absl::OkStatus();
+  RETURN_IF_ERROR(write_file(folder_ / kOutOfRange, listed));
+  return wiring_.rewrite_rules(changed, all_losses());
+}
+
+std::set<size_t> Lab::out_of_range() const {
+  if (std::ifstream listed(folder_ / kOutOfRange); listed)
+    return {std::istream_iterator<size_t>(listed), {}};
+  std::set<size_t> links;
+  for (size_t link = 0; link < rig_.links.size(); ++link) {
+    if (!rig_.links[link].starts_in_range) links.insert(link);
+  }
+  return links;
+}
+
+Wiring::Losses Lab::all_losses() const {
+  Wiring::Losses all = losses();
+  for (const size_t link : out_of_range()) all[link] = 1;
+  return all;
 }
 
 absl::Status Lab::execute(NodeIndex node, Arguments command) const {
@@ -265,7 +301,7 @@ std::vector<bool> Lab::usable_links() const {
   std::vector<bool> runs;
   for (NodeIndex node = 0; node < rig_.nodes.size(); ++node)
     runs.push_back(process_of(node).has_value());
-  Wiring::Losses added = losses();
+  Wiring::Losses added = all_losses();
   std::vector<bool> usable;
   for (const RigLink& link : rig_.links) {
     usable.push_back(rig_.carries_data(link) && added[usable.size()] < 1 &&

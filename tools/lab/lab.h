@@ -31,10 +31,13 @@ class Lab {
   // They lose this share of their frames, in each direction.
   absl::Status spoil(const std::vector<size_t>& links, double loss) const;
   absl::Status mend(const std::vector<size_t>& links) const;
+  // These pairs are in range now, and no others. A cut link stays cut.
+  absl::Status set_radio_pairs(const std::vector<NodePair>& pairs) const;
 
   // Does not return unless it fails.
   absl::Status execute(NodeIndex node, Arguments command) const;
 
+  // It has every link that its movement will bring about.
   const Rig& rig() const { return rig_; }
   const Wiring& wiring() const { return wiring_; }
   fs::path folder_of(NodeIndex node) const { return folder_ / std::to_string(node); }
@@ -56,6 +59,9 @@ class Lab {
   absl::StatusOr<pid_t> launch(NodeIndex node) const;
   absl::Status wait_until_up(NodeIndex node, pid_t process) const;
   absl::Status change_links(const Event& event) const;
+  std::set<size_t> out_of_range() const;
+  // With the links that are out of range, which lose all.
+  Wiring::Losses all_losses() const;
 
   const fs::path folder_;
   const Rig rig_;

@@ -33,7 +33,7 @@ absl::StatusOr<Pinger> Pinger::open(const Lab& lab, const std::vector<IpAddress>
 }
 
 // The number stands where the identifier and the sequence do.
-void Pinger::send(NodeIndex from, NodeIndex to, uint32_t number) const {
+void Pinger::send(NodeIndex from, NodeIndex to, uint32_t number, size_t payload_size) const {
   const IpAddress& target = addresses_[to];
   const bool ipv4 = is_ipv4(target);
   icmp6_hdr echo{.icmp6_type = static_cast<uint8_t>(ipv4 ? ICMP_ECHO : ICMP6_ECHO_REQUEST),
@@ -42,7 +42,9 @@ void Pinger::send(NodeIndex from, NodeIndex to, uint32_t number) const {
   const sockaddr_in four{.sin_family = AF_INET, .sin_addr = {htonl(ipv4_of(target))}};
   const sockaddr_in6 six{.sin6_family = AF_INET6, .sin6_addr = load<in6_addr>(target.data())};
   const ByteView address = ipv4 ? bytes_of(four) : bytes_of(six);
-  sendto(sockets_[from].get(), &echo, sizeof echo, 0,
+  Bytes message = copy_of(bytes_of(echo));
+  message.resize(sizeof echo + payload_size);  // zeros leave the checksum as it is
+  sendto(sockets_[from].get(), message.data(), message.size(), 0,
          reinterpret_cast<const sockaddr*>(address.data()), address.size());
 }
 

@@ -20,7 +20,7 @@ class Pinger {
   // The lab's nodes, at these addresses.
   static absl::StatusOr<Pinger> open(const Lab& lab, const std::vector<IpAddress>& addresses);
 
-  void send(NodeIndex from, NodeIndex to, uint32_t number) const;
+  void send(NodeIndex from, NodeIndex to, uint32_t number, size_t payload_size = 0) const;
   // Passes on the number of each reply, until `deadline` or until `on_reply` returns false.
   void receive_until(Time deadline, const std::function<bool(uint32_t)>& on_reply);
 

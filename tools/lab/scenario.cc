@@ -5,7 +5,9 @@
 
 #include <future>
 
+#include "tools/client/client.h"
 #include "tools/linux/namespaces.h"
+#include "tools/rig/mobility.h"
 
 namespace hopstack {
 namespace {
@@ -55,15 +57,28 @@ void run_flows(const Endpoints& endpoints, Time began, Duration duration, FlowLo
   }
 }
 
+// As a GPS script would: whenever a node changes its course, or has jumped.
+void tell_positions(const Lab& lab, const Mobility& mobility,
+                    std::vector<std::optional<Motion>>& told) {
+  constexpr double kNoticeable = 1e-6;
+  for (NodeIndex node = 0; node < told.size(); ++node) {
+    const std::optional<Motion> now = mobility.motion_of(node);
+    const std::optional<Motion>& last = told[node];
+    if (!now) continue;
+    const bool stands = now->x_speed == 0 && now->y_speed == 0;
+    const bool is_known =
+        last &&
+        std::hypot(now->x_speed - last->x_speed, now->y_speed - last->y_speed) < kNoticeable &&
+        (!stands || distance({now->x, now->y}, {last->x, last->y}) < kNoticeable);
+    if (!is_known && set_position(lab.socket_of(node), *now).ok()) told[node] = now;
+  }
+}
+
 }  // namespace
 
 absl::Status play_scenario(const Lab& lab, FlowLog& flows) {
   const Scenario& scenario = lab.rig().scenario;
   if (scenario.duration == 0s) return failure("the rig has no \"flows\" and no \"events\"");
-  if (scenario.movement ||
-      std::ranges::count(scenario.events, Event::Kind::kMove, &Event::kind) > 0) {
-    return failure("nodes can move only in `hopstack sim`");
-  }
   Endpoints endpoints;
   for (const Flow& flow : scenario.flows) {
     for (const NodeIndex node : {flow.from, flow.to}) {
@@ -74,11 +89,23 @@ absl::Status play_scenario(const Lab& lab, FlowLog& flows) {
   const Time began = std::chrono::steady_clock::now();
   const auto flowing = std::async(std::launch::async,
                                   [&] { run_flows(endpoints, began, scenario.duration, flows); });
-  for (const Event& event : scenario.events) {
-    std::this_thread::sleep_until(began + event.at);
-    RETURN_IF_ERROR(lab.apply(event));
-  }
-  return absl::OkStatus();
+  auto event = scenario.events.begin();
+  const auto play_until = [&](Duration until) {
+    for (; event != scenario.events.end() && event->at <= until; ++event) {
+      std::this_thread::sleep_until(began + event->at);
+      if (event->kind != Event::Kind::kMove) RETURN_IF_ERROR(lab.apply(*event));
+    }
+    return absl::OkStatus();
+  };
+  std::vector<std::optional<Motion>> told(lab.rig().nodes.size());
+  RETURN_IF_ERROR(follow_movement(lab.rig(), [&](Duration at, const Mobility& mobility) {
+    RETURN_IF_ERROR(play_until(at));
+    std::this_thread::sleep_until(began + at);
+    RETURN_IF_ERROR(lab.set_radio_pairs(mobility.radio_pairs()));
+    tell_positions(lab, mobility, told);
+    return absl::OkStatus();
+  }));
+  return play_until(scenario.duration);
 }
 
 }  // namespace hopstack

@@ -71,7 +71,7 @@ absl::Status Wiring::make_wire_of(RigLink::End end) const {
   return run_program(on(end.node, {"ethtool", "-K", port_name(end.port), "gro", "on"})).status();
 }
 
-absl::Status Wiring::make_links() const {
+absl::Status Wiring::make_links(const Losses& losses) const {
   std::string script = "add table netdev wires\n";
   for (NodeIndex node = 0; node < rig_.nodes.size(); ++node) {
     for (size_t port = 0; port < rig_.nodes[node].ports.size(); ++port) {
@@ -80,7 +80,7 @@ absl::Status Wiring::make_links() const {
   }
   for (size_t link = 0; link < rig_.links.size(); ++link) {
     for (const size_t side : {0, 1}) {
-      script += rule_for(link, side);
+      script += rule_for(link, side, losses);
       if (!rig_.links[link].properties.delay) continue;
       script += chain_for(delay_tap(link, side));
       script += fmt::format("add rule netdev wires {} fwd to {}\n", delay_tap(link, side),
@@ -90,7 +90,8 @@ absl::Status Wiring::make_links() const {
   return run_nft(script);
 }
 
-std::string Wiring::rule_for(size_t link, size_t side, double added_loss) const {
+std::string Wiring::rule_for(size_t link, size_t side, const Losses& losses) const {
+  const double added_loss = losses.contains(link) ? losses.at(link) : 0;
   const RigLink& wire = rig_.links[link];
   const RigLink::End far = wire.ends[1 - side];
   const bool is_cable = rig_.is_cable(wire);
@@ -121,7 +122,7 @@ absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links, const Losse
   for (size_t link = 0; link < rig_.links.size(); ++link) {
     for (const size_t side : {0, 1}) {
       if (chains.contains(wire_of(rig_.links[link].ends[side])))
-        script += rule_for(link, side, losses.contains(link) ? losses.at(link) : 0);
+        script += rule_for(link, side, losses);
     }
   }
   return run_nft(script);

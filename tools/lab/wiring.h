@@ -33,7 +33,7 @@ class Wiring {
     return fmt::format("d{}s{}", link, side);
   }
   // The delays' TAPs must exist.
-  absl::Status make_links() const;
+  absl::Status make_links(const Losses& losses) const;
 
   // Makes the rules of `links` agree with `losses`, which are those of the whole lab.
   absl::Status rewrite_rules(const std::vector<size_t>& links, const Losses& losses) const;
@@ -45,7 +45,7 @@ class Wiring {
     return fmt::format("n{}p{}", end.node, index_of(end.port));
   }
   absl::Status make_wire_of(RigLink::End end) const;
-  std::string rule_for(size_t link, size_t side, double added_loss = 0) const;
+  std::string rule_for(size_t link, size_t side, const Losses& losses) const;
   absl::Status run_nft(const std::string& script) const;
 
   const Rig& rig_;

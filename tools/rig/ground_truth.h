@@ -9,8 +9,6 @@
 
 namespace hopstack {
 
-using NodePair = std::pair<NodeIndex, NodeIndex>;
-
 class GroundTruth {
  public:
   GroundTruth(const Rig& rig, absl::FunctionRef<bool(size_t link)> is_usable);

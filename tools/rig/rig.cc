@@ -79,11 +79,35 @@ absl::Status Rig::link_by_range(const LinkProperties& properties) {
     points.push_back(nodes[node].position);
     if (points.back()) RETURN_IF_ERROR(port_for(node, Medium::kRadio).status());
   }
-  for (const auto& [a, b] : pairs_in_range(points, range.value_or(0))) {
+  for (const auto& [a, b] : radio_pairs(points)) {
     RETURN_IF_ERROR(add_link(a, b, Medium::kRadio, properties));
     links.back().by_range = true;
   }
   return absl::OkStatus();
+}
+
+size_t Rig::add_radio_link(NodePair pair) {
+  // Both have a radio port already, so this cannot fail.
+  add_link(pair.first, pair.second, Medium::kRadio, defaults).IgnoreError();
+  links.back().by_range = true;
+  links.back().starts_in_range = false;
+  return links.size() - 1;
+}
+
+std::vector<NodePair> Rig::radio_pairs(const std::vector<std::optional<Point>>& positions) const {
+  if (!nearest_pairs) return pairs_in_range(positions, range.value_or(1));
+  const auto placed =
+      static_cast<size_t>(std::ranges::count(positions, true, &std::optional<Point>::has_value));
+  const size_t wanted = std::min(*nearest_pairs, placed * (placed - 1) / 2);
+  std::vector<NodePair> pairs;
+  for (int scale = -10; pairs.size() < wanted; ++scale)
+    pairs = pairs_in_range(positions, std::ldexp(1, scale));
+  std::ranges::stable_sort(pairs, {}, [&](NodePair pair) {
+    return distance(positions[pair.first].value_or(Point()),
+                    positions[pair.second].value_or(Point()));
+  });
+  pairs.resize(wanted);
+  return pairs;
 }
 
 void Rig::give_each_node_a_port() {

@@ -10,6 +10,7 @@
 namespace hopstack {
 
 using NodeIndex = uint32_t;
+using NodePair = std::pair<NodeIndex, NodeIndex>;
 
 enum class Medium : uint8_t {
   kCable,       // a port of its own at each end
@@ -48,7 +49,9 @@ struct RigLink {
   std::array<End, 2> ends;
   LinkProperties properties;
   bool by_range = false;  // it lasts only while its ends are in range of each other
+  bool starts_in_range = true;
 
+  NodePair pair() const { return {ends[0].node, ends[1].node}; }
   bool joins(NodeIndex a, NodeIndex b) const {
     return (ends[0].node == a && ends[1].node == b) || (ends[0].node == b && ends[1].node == a);
   }
@@ -97,6 +100,10 @@ struct Scenario {
   std::vector<Flow> flows;
   std::vector<Event> events;  // in order of time
   std::optional<Movement> movement;
+
+  bool has_movement() const {
+    return movement || std::ranges::count(events, Event::Kind::kMove, &Event::kind) > 0;
+  }
 };
 
 class Rig {
@@ -113,11 +120,15 @@ class Rig {
   absl::Status add_link(NodeIndex a, NodeIndex b, Medium medium, const LinkProperties& properties);
   absl::Status add_segment(const std::vector<NodeIndex>& members, Medium medium,
                            const LinkProperties& properties);
-  // Gives radio links to the nodes that are within `range` of each other.
+  // Gives radio links to the nodes that are in range of each other.
   absl::Status link_by_range(const LinkProperties& properties);
+  // For two nodes with positions, which movement brings into range. Returns the link's index.
+  size_t add_radio_link(NodePair pair);
   // A daemon needs a port, even one that hears nobody.
   void give_each_node_a_port();
 
+  // Those that hear each other at these positions, in a fixed order.
+  std::vector<NodePair> radio_pairs(const std::vector<std::optional<Point>>& positions) const;
   // The links that a cut, a mend, a partition or a heal acts on.
   std::vector<size_t> links_of(const Event& event) const;
   Medium medium_of(const RigLink& link) const {
@@ -135,6 +146,7 @@ class Rig {
   std::vector<RigNode> nodes;
   std::vector<RigLink> links;
   std::optional<double> range;
+  std::optional<size_t> nearest_pairs;  // in place of a range, so many pairs hear each other
   LinkProperties defaults;
   Yaml config;
   Yaml port_config;    // for each port that carries data

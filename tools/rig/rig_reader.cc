@@ -14,7 +14,8 @@ namespace {
 constexpr int kRigVersion = 1;
 constexpr auto kRigKeys = std::to_array<std::string_view>(
     {"nodes", "links", "generate", "topology", "link_qualities", "link_defaults", "medium", "range",
-     "config", "port_config", "flows", "events", "movement", "duration", "version", "wires"});
+     "config", "port_config", "flows", "events", "movement", "duration", "version", "wires",
+     "nearest_pairs"});
 
 absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
   if (const Yaml* value = map.find("medium")) {
@@ -175,6 +176,12 @@ absl::Status read_mesh(const Yaml& document, const TopologyOptions& options,
     if (rig.range) return range->error("a unit disk's range is 1; set its \"degree\" instead");
     ASSIGN_OR_RETURN(rig.range, range->number(0.001, 1e9));
     RETURN_IF_ERROR(range->locate(rig.link_by_range(rig.defaults)));
+  }
+  if (const Yaml* pairs = document.find("nearest_pairs")) {
+    if (rig.range)
+      return pairs->error("\"nearest_pairs\" stands in place of a range, and this rig has one");
+    ASSIGN_OR_RETURN(rig.nearest_pairs, pairs->integer(1, Rig::kMaxLinks));
+    RETURN_IF_ERROR(pairs->locate(rig.link_by_range(rig.defaults)));
   }
   const bool nodes_are_listed = !rig.nodes.empty();
   for (const Yaml& item : document.items_of("links")) {

@@ -58,7 +58,8 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
   if (event.kind != Kind::kMove) return absl::OkStatus();
   const Yaml* to = item.find("to");
   const auto has_position = [&](NodeIndex node) { return rig.nodes[node].position.has_value(); };
-  if (to == nullptr || !rig.range || !std::ranges::all_of(event.nodes, has_position)) {
+  if (to == nullptr || !(rig.range || rig.nearest_pairs) ||
+      !std::ranges::all_of(event.nodes, has_position)) {
     return item.error(
         "a move needs \"to: [x, y]\", nodes with a \"position\", and a rig with a \"range\"");
   }
@@ -89,7 +90,8 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
 
 absl::StatusOr<Movement> read_movement(const Yaml& map, const Rig& rig) {
   RETURN_IF_ERROR(map.expect_keys({"speed", "pause"}));
-  if (!rig.range) return map.error("\"movement\" needs a rig with a \"range\", or a unit disk");
+  if (!rig.range && !rig.nearest_pairs)
+    return map.error("\"movement\" needs a rig with a \"range\", or a unit disk");
   Movement movement;
   RETURN_IF_ERROR(map.read("speed", movement.speed, 0.001, 1e9));
   RETURN_IF_ERROR(map.read("pause", movement.pause));

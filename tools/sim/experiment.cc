@@ -1,7 +1,7 @@
 #include "tools/sim/experiment.h"
 
 #include "proto/ip/ipv6.h"
-#include "tools/sim/mobility.h"
+#include "tools/rig/mobility.h"
 
 namespace hopstack {
 namespace {
@@ -21,6 +21,13 @@ void tell(const Progress& progress, std::string_view stage, double share) {
 ByteView payload_of(ByteView packet) {
   const bool is_ours = ipv6_header_of(packet)->next_header == kExperimentalProtocol;
   return is_ours ? packet.subspan(sizeof(Ipv6Header)) : ByteView();
+}
+
+void tell_motions(Network& network, const Mobility& mobility) {
+  for (NodeIndex node = 0; node < network.size() && network.rig().range; ++node) {
+    if (const std::optional<Motion> motion = mobility.motion_of(node))
+      network.drive(node, [&](Node& moving) { moving.handle_motion(network.now(), *motion); });
+  }
 }
 
 }  // namespace
@@ -58,7 +65,7 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
   network.on_host_packet = [&](NodeIndex, ByteView packet, const Network::Trace&) {
     flows.on_arrival(payload_of(packet), network.now() - began);
   };
-  Mobility mobility(network);
+  Mobility mobility(network.rig(), network.random());
   auto event = scenario.events.begin();
   for (Duration now{}, next_move{}; now <= scenario.duration;) {
     network.run_until(began + now);
@@ -66,7 +73,8 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
       event->kind == Event::Kind::kMove ? mobility.start_move(*event) : network.apply(*event);
     }
     if (next_move <= now) {
-      mobility.step();
+      if (mobility.step(now)) network.set_radio_pairs(mobility.radio_pairs());
+      tell_motions(network, mobility);
       next_move += Mobility::kStep;
       tell(progress, "scenario", in_seconds(now) / in_seconds(scenario.duration));
     }
@@ -78,6 +86,9 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
                     event != scenario.events.end() ? event->at : Duration::max()});
   }
   mobility.halt();
+  for (NodeIndex node = 0; node < network.size(); ++node)
+    network.position(node) = mobility.positions()[node];
+  tell_motions(network, mobility);
   network.run_for(1s);  // for the packets that are on their way
   network.on_host_packet = nullptr;
 }

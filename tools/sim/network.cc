@@ -52,12 +52,18 @@ void Network::attach(size_t link) {
   }
 }
 
-size_t Network::add_radio_link(NodeIndex a, NodeIndex b) {
-  // Both have a radio port already, so this cannot fail.
-  rig_.add_link(a, b, Medium::kRadio, rig_.defaults).IgnoreError();
-  rig_.links.back().by_range = true;
-  attach(rig_.links.size() - 1);
-  return rig_.links.size() - 1;
+void Network::set_radio_pairs(const std::vector<NodePair>& pairs) {
+  const bool is_first = radio_links_.empty();
+  for (size_t link = 0; link < rig_.links.size(); ++link) {
+    if (!rig_.links[link].by_range) continue;
+    link_states_[link].is_in_range = false;
+    if (is_first) radio_links_[rig_.links[link].pair()] = link;
+  }
+  for (const NodePair& pair : pairs) {
+    const auto [known, is_new] = radio_links_.try_emplace(pair);
+    if (is_new) attach(known->second = rig_.add_radio_link(pair));
+    link_states_[known->second].is_in_range = true;
+  }
 }
 
 void Network::run_until(Time until) {

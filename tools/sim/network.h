@@ -42,9 +42,9 @@ class Network {
   // All events but moves.
   void apply(const Event& event);
   void set_link(size_t link, bool works, bool has_carrier = true);
-  // A link needs both: a mend does not bring its ends closer, and a move does not undo a cut.
-  void set_in_range(size_t link, bool is_in_range) { link_states_[link].is_in_range = is_in_range; }
-  size_t add_radio_link(NodeIndex a, NodeIndex b);
+  // These pairs are in range now, and no others. A link needs both: a mend does not bring its ends
+  // closer, and a move does not undo a cut.
+  void set_radio_pairs(const std::vector<NodePair>& pairs);
   LinkProperties& properties(size_t link) { return rig_.links[link].properties; }
   std::optional<Point>& position(NodeIndex node) { return rig_.nodes[node].position; }
   // Each frame is delayed by up to this much more, so that frames overtake each other.
@@ -147,6 +147,7 @@ class Network {
   std::mt19937_64 random_;
   std::vector<NodeSlot> slots_;
   std::vector<LinkState> link_states_;
+  std::map<NodePair, size_t> radio_links_;  // once nodes have moved
   std::map<Time, std::vector<PendingEvent>> agenda_;
   Time now_;
   // Time moves in steps of the shortest delay. All that one step brings a node then happens

@@ -21,22 +21,22 @@ class CloneSearch {
   // Each search goes through the whole mesh. When many nodes start at once, they make room for
   // each other.
   void on_other_search(NodeId searcher) {
-    if (!timer_.is_set() || std::exchange(last_searcher_, searcher) == searcher) return;
+    if (asked_ != kLongAgo || !timer_.is_set() ||
+        std::exchange(last_searcher_, searcher) == searcher)
+      return;
     window_ = std::min(window_ + kWindowStep, kWidestWindow);
     plan();
   }
 
-  // The clone learns this node's name from a search in return. They keep on, so that the warning
-  // stays for as long as the fault does.
+  // The clone learns this node's name from a search in return. They keep on while both are there.
   void on_found(std::string_view name) {
     runtime_.warn_of_clone(name);
-    timer_.set(std::max(runtime_.now, std::exchange(answered_, runtime_.now) + kRepeatAfter));
+    timer_.set_at_latest(std::max(runtime_.now, asked_ + Runtime::kLookForCloneEvery));
   }
 
  private:
   static constexpr Duration kWindowStep = 500ms;
   static constexpr Duration kWidestWindow = 600s;
-  static constexpr Duration kRepeatAfter = 60s;
 
   void plan() {
     timer_.set(runtime_.now + kWindowStep + Duration(runtime_.random.next() % window_.count()));
@@ -59,7 +59,6 @@ class CloneSearch {
   Duration window_ = 4 * kWindowStep;
   NodeId last_searcher_;
   Time asked_ = kLongAgo;
-  Time answered_ = kLongAgo;
   Timer timer_;
 };
 

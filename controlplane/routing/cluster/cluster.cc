@@ -2,6 +2,7 @@
 
 #include "controlplane/routing/cluster/clone_search.h"
 #include "controlplane/routing/cluster/formation.h"
+#include "controlplane/routing/cluster/link_grades.h"
 #include "controlplane/routing/cluster/searches.h"
 #include "controlplane/routing/route_timeouts.h"
 #include "controlplane/runtime/messages.h"
@@ -19,6 +20,7 @@ class Cluster : public Protocol, private Requests::Listener {
         runtime_(services.runtime),
         sender_(services.links),
         around_(runtime_.self),
+        grades_(services_, around_, [this](NodeId id) { on_grade_changed(id); }),
         formation_(services_, around_, sender_, std::move(pins), [this] { on_cluster_changed(); }),
         table_(services_, around_, sender_, [this](Address destination) { on_lost(destination); }),
         requests_(runtime_, around_, sender_, *this),
@@ -31,6 +33,7 @@ class Cluster : public Protocol, private Requests::Listener {
 
   void on_neighbour_up(const Neighbour& neighbour) override {
     around_.set_link(neighbour.id, neighbour.cost);
+    grades_.on_new_link(neighbour.id);
     formation_.on_neighbour_up(neighbour);
     clone_search_.on_cluster_changed();
     const Address address = neighbour.id.address();
@@ -39,17 +42,20 @@ class Cluster : public Protocol, private Requests::Listener {
   }
 
   void on_neighbour_changed(const Neighbour& neighbour) override {
-    const bool has_gone_bad = is_good(around_.peer(neighbour.id)->cost) && !is_good(neighbour.cost);
     around_.set_link(neighbour.id, neighbour.cost);
     formation_.reconsider();
-    table_.on_neighbour_changed(neighbour, has_gone_bad);
+    table_.on_neighbour_changed(neighbour, false);
+    grades_.on_cost_changed();
   }
 
   void on_neighbour_down(NodeId neighbour) override {
     around_.remove(neighbour);
     table_.on_neighbour_down(neighbour);
+    grades_.on_cost_changed();
     formation_.reconsider();
   }
+
+  void on_mesh_grown() override { searches_.on_mesh_grown(); }
 
   void on_routing_version(const Neighbour& from, uint32_t version) override {
     formation_.on_version(from, version);
@@ -88,6 +94,8 @@ class Cluster : public Protocol, private Requests::Listener {
                                  : timeouts_.start(destination, from.id);
     return waits ? Miss::kWait : Miss::kDrop;
   }
+
+  bool is_mending(Address destination) const override { return table_.has_just_lost(destination); }
 
   void on_route_used(Address destination) override { searches_.on_used(destination); }
   void on_route_busy(Address destination) override { table_.on_used(destination); }
@@ -187,6 +195,11 @@ class Cluster : public Protocol, private Requests::Listener {
     if (refusals_.take(runtime_.now)) route_setup_.refuse_set_up(source, destination);
   }
 
+  void on_grade_changed(NodeId id) {
+    formation_.reconsider();
+    table_.on_neighbour_changed(*services_.links.neighbour(id), !around_.peer(id)->is_good);
+  }
+
   void on_lost(Address destination) {
     cache_.forget(destination);
     searches_.on_lost(destination);
@@ -199,6 +212,7 @@ class Cluster : public Protocol, private Requests::Listener {
     if (has_expired) route_setup_.repair(Address(), destination, askers.front());
     if (table_.valid(destination) != nullptr) return;
     table_.withdraw(destination, askers);
+    if (is_mending(destination)) return searches_.on_wanted(destination);
     if (!searches_.is_asking_for(destination))
       services_.routes.give_up(destination, Drop::kNoRoute);
   }
@@ -239,6 +253,7 @@ class Cluster : public Protocol, private Requests::Listener {
   Runtime& runtime_;
   MessageSender sender_;
   Neighbourhood around_;
+  LinkGrades grades_;
   Formation formation_;
   RouteCache cache_;
   RouteTable table_;

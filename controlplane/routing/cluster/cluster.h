@@ -1,6 +1,7 @@
 // Cluster routing. docs/cluster.md describes it and its departures from the paper. The parts:
 //
 //   neighbourhood   the neighbours, their clusters, and a head's gateways
+//   link_grades     which links are good enough to form clusters over
 //   formation       elects heads, and tells the neighbours
 //   requests        spreads C_RREQ from cluster to cluster, as request_plan decides
 //   route_setup     C_RREP, C_RSETUP and C_RREPAIR, which next_hop steers from node to node

@@ -64,9 +64,8 @@ void Formation::reconsider() {
 void Formation::decide() {
   if (around_.is_head()) return decide_as_head();
   const NeighbourEntry* head = around_.head() ? around_.peer(*around_.head()) : nullptr;
-  const bool stays =
-      head != nullptr && head->is_head() &&
-      (is_pinned_head(*head) || is_good(head->cost) || pins_.role == Presence::MEMBER);
+  const bool stays = head != nullptr && head->is_head() &&
+                     (is_pinned_head(*head) || head->is_good || pins_.role == Presence::MEMBER);
   if (stays && pins_.head.empty()) return;
   const NeighbourEntry* best = best_head();
   if (best != nullptr && (!stays || is_pinned_head(*best))) return join(best->id);
@@ -79,7 +78,7 @@ void Formation::decide_as_head() {
     const NeighbourEntry& peer = entry.second;
     return peer.is_head() &&
            (is_pinned_head(peer) ||
-            (is_good(peer.cost) && (peer.pin == Presence::HEAD || peer.id < runtime_.self)));
+            (peer.is_good && (peer.pin == Presence::HEAD || peer.id < runtime_.self)));
   };
   if (std::ranges::none_of(around_.peers(), outranks)) {
     rival_since_ = kNever;
@@ -97,8 +96,7 @@ void Formation::stand_or_wait() {
   const Time waited_enough = undecided_since_ + kLongestUndecided;
   const auto goes_first = [this](const auto& entry) {
     const NeighbourEntry& peer = entry.second;
-    return !peer.head && peer.pin != Presence::MEMBER && is_good(peer.cost) &&
-           peer.id < runtime_.self;
+    return !peer.head && peer.pin != Presence::MEMBER && peer.is_good && peer.id < runtime_.self;
   };
   const bool defers =
       pins_.role == Presence::MEMBER || std::ranges::any_of(around_.peers(), goes_first);
@@ -118,7 +116,7 @@ const NeighbourEntry* Formation::best_head() const {
   for (const auto& [id, peer] : around_.peers()) {
     if (!peer.is_head()) continue;
     if (is_pinned_head(peer)) return &peer;
-    if (!is_good(peer.cost) && pins_.role != Presence::MEMBER) continue;
+    if (!peer.is_good && pins_.role != Presence::MEMBER) continue;
     if (best == nullptr || peer.cost < best->cost) best = &peer;
   }
   return best;

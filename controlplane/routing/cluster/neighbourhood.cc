@@ -59,7 +59,7 @@ const NeighbourEntry* Neighbourhood::direct_to(Address address) const {
   const auto found = peers_.lower_bound(NodeId(address, 0));
   if (found == peers_.end() || found->first.address() != address) return nullptr;
   const NeighbourEntry& peer = found->second;
-  return is_good(peer.cost) || is_member(peer) || peer.id == head_ ? &peer : nullptr;
+  return peer.is_good || is_member(peer) || peer.id == head_ ? &peer : nullptr;
 }
 
 const std::map<NodeId, std::vector<GatewayLink>>& Neighbourhood::gateways() const {

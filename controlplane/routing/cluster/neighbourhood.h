@@ -10,8 +10,7 @@ namespace hopstack::cluster {
 
 using Pin = wire::cluster::Presence::Pin;
 
-// Clusters form over good links only, so that a bad one is never the only way within a cluster.
-inline bool is_good(Cost link_cost) { return link_cost < 3 * kHopCost; }
+inline bool is_cheap(Cost cost) { return cost < 3 * kHopCost; }
 
 struct AdjacentCluster {
   NodeId cluster;
@@ -24,6 +23,7 @@ struct AdjacentCluster {
 struct NeighbourEntry {
   NodeId id;
   Cost cost;
+  bool is_good;          // see LinkGrades
   uint32_t version = 0;  // of its last presence; zero before the first
   std::optional<NodeId> head;
   Pin pin = wire::cluster::Presence::NONE;
@@ -46,6 +46,7 @@ class Neighbourhood {
   explicit Neighbourhood(NodeId self) : self_(self) {}
 
   void set_link(NodeId id, Cost cost);
+  void set_grade(NodeId id, bool is_good) { peers_.at(id).is_good = is_good; }
   void remove(NodeId id);
   void hear(NodeId id, const wire::cluster::Presence& presence);
   void set_head(std::optional<NodeId> head);

@@ -41,7 +41,7 @@ void Requests::receive(const Neighbour& from, Request request) {
     return runtime_.drops.count(Drop::kHopLimit);
   }
   request.set_cost(request.cost() + from.cost);
-  if (is_good(from.cost) || delayed_.size() == kMaxDelayed) return handle(from.id, request);
+  if (is_cheap(from.cost) || delayed_.size() == kMaxDelayed) return handle(from.id, request);
   const auto place = delayed_.emplace(delayed_.end());
   place->emplace(runtime_.timers, [this, place, sender = from.id, request]() mutable {
     if (around_.peer(sender) != nullptr) handle(sender, request);

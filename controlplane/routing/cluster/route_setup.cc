@@ -162,6 +162,7 @@ bool RouteSetup::go_on(RouteMessage& route_message, std::optional<NodeId> from) 
     }
   } else if (is_dead_end ||
              !table_.set(target, {step.next, std::move(ahead), raise_version(route_message)})) {
+    table_.note_lost(target);
     table_.withdraw(target, from ? std::vector{*from} : std::vector<NodeId>());
     return false;
   } else if (from) {

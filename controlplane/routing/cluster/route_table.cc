@@ -9,6 +9,8 @@ constexpr Duration kValidFor = 30s;
 constexpr Duration kKeepExpiredFor = 60s;
 // One more is told when its next frame finds no route.
 constexpr size_t kMaxUpstream = 16;
+constexpr Duration kStragglersFor = 1s;
+constexpr size_t kMaxLost = 256;
 
 }  // namespace
 
@@ -28,6 +30,19 @@ const RouteTable::Entry* RouteTable::find(Address destination) const {
 const RouteTable::Entry* RouteTable::valid(Address destination) const {
   const Entry* entry = find(destination);
   return entry != nullptr && entry->state == State::kValid ? entry : nullptr;
+}
+
+void RouteTable::note_lost(Address destination) {
+  std::erase_if(lost_, [&](const auto& lost) {
+    return lost.second == destination || runtime_.now - lost.first >= kStragglersFor;
+  });
+  if (lost_.size() < kMaxLost) lost_.emplace_back(runtime_.now, destination);
+}
+
+bool RouteTable::has_just_lost(Address destination) const {
+  return std::ranges::any_of(lost_, [&](const auto& lost) {
+    return lost.second == destination && runtime_.now - lost.first < kStragglersFor;
+  });
 }
 
 bool RouteTable::set(Address destination, NextHop way) {
@@ -127,6 +142,7 @@ void RouteTable::withdraw(Address destination, std::vector<NodeId> also) {
   if (!entry.empty()) {
     told.insert(told.end(), entry.mapped().upstream.begin(), entry.mapped().upstream.end());
     services_.routes.clear_route(destination);
+    note_lost(destination);
   }
   std::ranges::sort(told);
   told.erase(std::unique(told.begin(), told.end()), told.end());

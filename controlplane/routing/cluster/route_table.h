@@ -35,6 +35,9 @@ class RouteTable {
   const Entry* find(Address destination) const;
   const Entry* valid(Address destination) const;
   const std::map<Address, Entry>& entries() const { return entries_; }
+  // A route there has been withdrawn so lately that frames for it are still on their way.
+  bool has_just_lost(Address destination) const;
+  void note_lost(Address destination);
 
   // False if the table is full.
   bool set(Address destination, NextHop way);
@@ -61,6 +64,7 @@ class RouteTable {
   MessageSender& sender_;
   const std::function<void(Address)> on_lost_;
   std::map<Address, Entry> entries_;
+  std::vector<std::pair<Time, Address>> lost_;  // oldest first
 };
 
 }  // namespace hopstack::cluster

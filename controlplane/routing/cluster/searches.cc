@@ -151,6 +151,14 @@ void Searches::on_cluster_changed() {
   }
 }
 
+void Searches::on_mesh_grown() {
+  for (auto& [destination, search] : searches_) {
+    if (search.state == State::kFound) continue;
+    search.failures = 0;
+    search.state == State::kInRequest ? begin(search) : search.timer.set(runtime_.now);
+  }
+}
+
 void Searches::on_used(Address destination) {
   Search* search = find_or_add(destination);
   if (search == nullptr) return;

@@ -35,6 +35,7 @@ class Searches {
   void on_news(Address destination);
   void on_lost(Address destination);
   void on_cluster_changed();
+  void on_mesh_grown();
 
   bool is_asking_for(Address destination) const;
   const std::map<Address, Search>& all() const { return searches_; }

@@ -7,15 +7,18 @@ namespace {
 
 using wire::hybrid::Hello;
 
-// Three rounds in a row may be late or lost.
-constexpr Duration kSilentAfter = 13 * kLongestRound / 4;
+constexpr Duration kRoundMayBeLate = 500ms;
+// How long a node that has lost its way waits for the round that it has asked for.
+constexpr Duration kAnswerWithin = 350ms;
+constexpr Duration kAnswerPerHop = 20ms;
+constexpr Duration kAnswerByChannel = 1500ms;
 // The channel is left sooner, so that there is time to try the relays before all hope is given up.
 constexpr Duration kChannelSilentAfter = 9 * kLongestRound / 4;
 constexpr size_t kMaxParents = 8;
 constexpr size_t kMaxFailedLeaders = 16;
-// By then nobody offers its old rounds. After a restart, its new ones may happen to lie behind
-// them.
+// By then nobody offers its old rounds. Those that lie far behind them are from after a restart.
 constexpr Duration kDistrustFor = 60s;
+constexpr uint32_t kDistrustedRounds = 4096;
 constexpr Duration kRelayAboutToBreak = 3s;
 
 }  // namespace
@@ -37,7 +40,7 @@ Election::Election(const Services& services, MessageSender& message_sender,
       on_change_(std::move(on_change)),
       decide_timer_(runtime_.timers, [this] { decide(); }),
       watch_timer_(runtime_.timers, [this] { decide(); }),
-      hello_timer_(runtime_.timers, [this] { links_.greet(); }),
+      hello_timer_(runtime_.timers, [this] { links_.hellos().say_now(); }),
       claim_timer_(runtime_.timers, [this] { claim(); }) {
   may_stand_ = turn_to_stand();
   watch_timer_.set(may_stand_);
@@ -54,6 +57,34 @@ void Election::on_neighbour_down(NodeId neighbour) {
   reconsider();
 }
 
+void Election::on_neighbour_suspected(NodeId neighbour) {
+  if (is_way_up(neighbour, false)) doubt();
+}
+
+void Election::on_heartbeat_missed() {
+  heartbeat_missed_at_ = runtime_.now;
+  if (const Neighbour* leader = links_.neighbour(leader_.node)) links_.check(leader->label);
+}
+
+// The topology node is asked for a round by every way: up this node's own, and through neighbours.
+void Election::doubt() {
+  if (doubted_at_ != kNever || way_ == LeaderLink::kLeading || leader_ == Rank()) return;
+  doubted_at_ = runtime_.now;
+  greet();
+  request_round();
+  reconsider();
+}
+
+std::optional<Upstream> Election::way_up(size_t repeat) const {
+  if (way_ == LeaderLink::kSignalling) return Upstream{leader_.node, true};
+  for (size_t tried = 0; tried < relays_.size(); ++tried) {
+    const NodeId relay = relays_[(repeat + tried) % relays_.size()];
+    if (links_.neighbour(relay) != nullptr && !links_.link_to(relay).is_suspected())
+      return Upstream{relay, false};
+  }
+  return relays_.empty() ? std::nullopt : std::optional(Upstream{relays_[0], false});
+}
+
 void Election::on_hello(NodeId from, const Hello& hello) {
   Offer offer{
       .leader = hello.has_leader() ? std::optional(Rank::from(hello.leader())) : std::nullopt,
@@ -67,8 +98,13 @@ void Election::on_hello(NodeId from, const Hello& hello) {
   }
   // A neighbour that has lost its way needs word of a round that it has not heard.
   const bool is_lost = hello.req_relay() && !offer.leader && way_ != LeaderLink::kNone;
-  greets_next_round_ |= is_lost;
-  if (hello.ask() || is_lost) greet();
+  // Its neighbours may still count from before its restart.
+  if (way_ == LeaderLink::kLeading && hello.wants_round() && is_later(offer.round, round_))
+    round_ = offer.round;
+  greets_next_round_ |= is_lost || hello.wants_round();
+  if (hello.ask() || is_lost || (hello.wants_round() && is_later(round_, offer.round))) greet();
+  if (hello.wants_round() && !is_later(round_, offer.round))
+    is_way_up(from, false) ? doubt() : request_round();
   offers_[from] = std::move(offer);
   reconsider();
 }
@@ -93,6 +129,7 @@ bool Election::on_round(NodeId from, bool by_signalling, Rank leader, uint32_t r
 void Election::note_round(uint32_t round) {
   round_ = round;
   heard_at_ = runtime_.now;
+  doubted_at_ = kNever;
   if (std::exchange(greets_next_round_, false)) greet();
 }
 
@@ -140,6 +177,8 @@ void Election::decide() {
                       !links_.signalling().reaches(on_channel_->leader->node))) {
     on_channel_.reset();
   }
+  const Time overdue = heard_at_ + longest_round() + kRoundMayBeLate;
+  if (way_ == LeaderLink::kRelayed && runtime_.now >= overdue) doubt();
   give_up_on_silent_leader();
   const std::optional<Rank> best = best_offered();
   const Rank own = own_rank();
@@ -165,21 +204,32 @@ void Election::decide() {
   }
 
   Time next = may_stand_ > runtime_.now ? may_stand_ : kNever;
-  if (way_ != LeaderLink::kLeading && leader_ != Rank())
-    next = std::min(next, heard_at_ + kSilentAfter);
+  if (way_ == LeaderLink::kRelayed && doubted_at_ == kNever)
+    next = std::min(next, heard_at_ + longest_round() + kRoundMayBeLate);
+  next = std::min(next, time_to_give_up());
   if (on_channel_) next = std::min(next, on_channel_->at + kChannelSilentAfter);
   watch_timer_.set(next);
 }
 
+// While a way seems to stand, three rounds in a row may be late or lost.
+Time Election::time_to_give_up() const {
+  if (way_ == LeaderLink::kLeading || leader_ == Rank()) return kNever;
+  const Time silent = heard_at_ + longest_round() * 13 / 4;
+  if (way_ != LeaderLink::kNone || doubted_at_ == kNever) return silent;
+  return std::min(silent, doubted_at_ + kAnswerWithin + depth_ / kHopCost * kAnswerPerHop +
+                              (leader_.signalled ? kAnswerByChannel : 0s));
+}
+
 void Election::give_up_on_silent_leader() {
-  if (way_ == LeaderLink::kLeading || leader_ == Rank() || runtime_.now - heard_at_ < kSilentAfter)
-    return;
+  if (runtime_.now < time_to_give_up()) return;
   std::erase_if(failed_leader_, [this](const auto& one) { return one.node == leader_.node; });
   if (failed_leader_.size() == kMaxFailedLeaders) failed_leader_.erase(failed_leader_.begin());
   failed_leader_.push_back({leader_.node, round_, runtime_.now + kDistrustFor});
   detach();
   leader_ = {};
-  may_stand_ = turn_to_stand();
+  doubted_at_ = kNever;
+  const bool is_deputy = runtime_.now - heartbeat_missed_at_ < kLongestRound;
+  may_stand_ = is_deputy ? runtime_.now : turn_to_stand();
   claim_timer_.set_at_latest(may_stand_);
 }
 
@@ -187,7 +237,8 @@ bool Election::is_usable(NodeId neighbour, const Offer& offer) const {
   if (!offer.leader || offer.leader->node == runtime_.self || offer.relay == runtime_.self)
     return false;
   for (const auto& [node, last_round, until] : failed_leader_) {
-    if (node == offer.leader->node && runtime_.now < until && !is_later(offer.round, last_round))
+    if (node == offer.leader->node && runtime_.now < until &&
+        last_round - offer.round < kDistrustedRounds)
       return false;
   }
   if (offer.leader->node != leader_.node || is_later(offer.round, round_) || offer.depth < depth_)
@@ -213,13 +264,15 @@ std::optional<Rank> Election::best_offered() const {
 
 void Election::choose_relays(Rank leader) {
   std::vector<RelayCandidate> candidates;
-  std::pair<bool, Cost> least(true, UINT32_MAX);
+  std::pair<int, Cost> least(INT_MAX, UINT32_MAX);
   for (const auto& [neighbour, offer] : offers_) {
     if (!is_usable(neighbour, offer) || offer.leader->node != leader.node) continue;
     const Duration lifetime = lifetimes_.of(runtime_.now, neighbour).left(runtime_.now);
     const bool is_leaving =
         lifetimes_.of(runtime_.now, neighbour).expiry < runtime_.now + kRelayAboutToBreak;
-    const std::pair<bool, Cost> rank(is_leaving, offer.depth + links_.neighbour(neighbour)->cost);
+    const bool lags = doubted_at_ != kNever && !is_later(offer.round, round_);
+    const std::pair<int, Cost> rank(is_leaving + 2 * lags,
+                                    offer.depth + links_.neighbour(neighbour)->cost);
     if (rank < least) candidates.clear();
     if (rank <= least) candidates.push_back({neighbour, lifetime, offer.parents});
     least = std::min(least, rank);
@@ -253,6 +306,7 @@ void Election::follow(LeaderLink way, Rank leader, uint32_t round, Cost depth,
 void Election::detach() {
   if (std::exchange(way_, LeaderLink::kNone) == LeaderLink::kNone) return;
   relays_.clear();
+  doubt();
   greet();
   on_change_(false);
 }
@@ -260,9 +314,10 @@ void Election::detach() {
 void Election::describe(Hello& hello) const {
   hello.set_ask(offers_.size() < links_.degree());
   hello.set_req_relay(way_ == LeaderLink::kNone || way_ == LeaderLink::kRelayed);
+  hello.set_wants_round(doubted_at_ != kNever);
+  hello.set_round(round_);
   if (way_ == LeaderLink::kNone) return;
   leader_.write(*hello.mutable_leader());
-  hello.set_round(round_);
   hello.set_depth(depth_);
   if (way_ != LeaderLink::kRelayed) return;
   hello.set_relay(relays_[0].bits());

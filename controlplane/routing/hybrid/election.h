@@ -15,8 +15,9 @@
 
 namespace hopstack::hybrid {
 
-// The topology node is heard at least this often.
+// The topology node is heard at least this often: with a signalling channel, and without.
 inline constexpr Duration kLongestRound = 2s;
+inline constexpr Duration kLongestRelayedRound = 3s;
 
 struct Rank {
   static Rank from(const wire::hybrid::Rank& rank) {
@@ -39,6 +40,8 @@ class Election {
            uint32_t priority, std::function<void(bool is_new_leader)> on_change);
 
   void on_neighbour_down(NodeId neighbour);
+  void on_neighbour_suspected(NodeId neighbour);
+  void on_heartbeat_missed();
   void on_hello(NodeId from, const wire::hybrid::Hello& hello);
   // A TC has come. True if it is from this node's topology node, by the way that this node uses.
   bool on_round(NodeId from, bool by_signalling, Rank leader, uint32_t round);
@@ -57,12 +60,16 @@ class Election {
   void describe(wire::hybrid::Hello& hello) const;
 
   LeaderLink way() const { return way_; }
-  std::optional<Upstream> way_up() const {
-    if (way_ == LeaderLink::kSignalling) return Upstream{leader_.node, true};
-    return relays_.empty() ? std::nullopt : std::optional(Upstream{relays_[0], false});
+  // Each repeat of a message takes the next of the standby relays.
+  std::optional<Upstream> way_up(size_t repeat = 0) const;
+  Duration longest_round() const {
+    return leader_.signalled ? kLongestRound : kLongestRelayedRound;
   }
+  // Set by the owner: has the topology node end its round.
+  std::function<void()> request_round;
   Rank leader() const { return leader_; }
   uint32_t round() const { return round_; }
+  Time round_began() const { return heard_at_; }
   Cost depth() const { return depth_; }
   // The first is in use.
   const std::vector<NodeId>& relays() const { return relays_; }
@@ -91,6 +98,8 @@ class Election {
   };
 
   void decide();
+  void doubt();
+  Time time_to_give_up() const;
   void give_up_on_silent_leader();
   bool is_usable(NodeId neighbour, const Offer& offer) const;
   std::optional<Rank> best_offered() const;
@@ -123,6 +132,8 @@ class Election {
   std::vector<NodeId> relays_;
   Time heard_at_ = kLongAgo;  // when `round_` last rose
   std::vector<FailedLeader> failed_leader_;
+  Time doubted_at_ = kNever;  // since then, a later round has been asked for
+  Time heartbeat_missed_at_ = kLongAgo;
   bool greets_next_round_ = false;
   Time may_stand_;
 

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "controlplane/routing/hybrid/deputy.h"
 #include "controlplane/routing/hybrid/routes.h"
 #include "controlplane/routing/hybrid/table_uploads.h"
 #include "controlplane/runtime/messages.h"
@@ -20,11 +21,14 @@ class Hybrid : public Protocol {
         runtime_(services.runtime),
         sender_(services.links),
         election_(services_, sender_, lifetimes_, priority,
-                  [this](bool is_new) { topology_control_.on_way_changed(is_new); }),
+                  [this](bool is_new) { on_way_changed(is_new); }),
+        deputy_(services_, election_, sender_),
         topology_control_(services_, election_, sender_, topology_, [this] { on_change(); }),
         uploads_(runtime_, election_, sender_, topology_, topology_control_,
                  [this] { return own_table(); }),
-        routes_(services_, topology_, [this] { return own_table(); }) {}
+        routes_(services_, topology_, [this] { return own_table(); }) {
+    election_.request_round = [this] { uploads_.request_round(); };
+  }
 
   void on_neighbour_up(const Neighbour& neighbour) override {
     lifetimes_.on_up(runtime_.now, neighbour.id);
@@ -33,6 +37,11 @@ class Hybrid : public Protocol {
   }
 
   void on_neighbour_changed(const Neighbour& /*neighbour*/) override { on_links_changed(); }
+
+  void on_neighbour_suspected(NodeId neighbour) override {
+    election_.on_neighbour_suspected(neighbour);
+    uploads_.on_way_changed();
+  }
 
   void on_renamed() override { uploads_.on_links_changed(); }
 
@@ -157,6 +166,9 @@ class Hybrid : public Protocol {
         return topology_control_.on_resync(from, by_signalling, message.resync().digest());
       case kSnapshot: return topology_control_.on_snapshot(from, by_signalling, message.snapshot());
       case kClaim: return election_.on_claim(Rank::from(message.claim().rank()));
+      case kHeartbeat:
+        if (!by_signalling) deputy_.on_heartbeat(from);
+        return;
       default: return runtime_.drops.count(Drop::kBadMessage);
     }
   }
@@ -171,7 +183,14 @@ class Hybrid : public Protocol {
     return table;
   }
 
+  void on_way_changed(bool is_new_leader) {
+    topology_control_.on_way_changed(is_new_leader);
+    uploads_.on_way_changed();
+    deputy_.reconsider();
+  }
+
   void on_links_changed() {
+    deputy_.reconsider();
     election_.reconsider();
     uploads_.on_links_changed();
     routes_.on_change();
@@ -213,6 +232,7 @@ class Hybrid : public Protocol {
   Topology topology_;
   MessageSender sender_;
   Election election_;
+  Deputy deputy_;
   TopologyControl topology_control_;
   TableUploads uploads_;
   Routes routes_;

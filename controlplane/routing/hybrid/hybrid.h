@@ -3,6 +3,7 @@
 //   lifetimes         how long each link is expected to last; equation 6
 //   relays            the paper's choice of relays; equations 3 and 4
 //   election          the topology node, and this node's way to it; HELLO
+//   deputy            the heartbeat by which one neighbour watches the topology node
 //   neighbour_table   a node's links, and the change to them; equation 2
 //   topology          all nodes' tables
 //   table_uploads     NT, up to the topology node

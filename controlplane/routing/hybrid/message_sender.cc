@@ -2,7 +2,8 @@
 
 namespace hopstack::hybrid {
 
-// A repeat tests its link, which may have gone silent while idle.
+// It tests its link, which may have gone silent while idle. Where probes are scarce, only a repeat
+// does.
 void MessageSender::send_up(const wire::hybrid::Message& message, std::optional<Upstream> way,
                             bool is_repeat) {
   if (!way) return;
@@ -14,7 +15,7 @@ void MessageSender::send_up(const wire::hybrid::Message& message, std::optional<
   const Neighbour* relay = links_.neighbour(way->to);
   if (relay == nullptr) return;
   links_.send(relay->label, Channel::kRouting, message.SerializeAsString());
-  if (is_repeat) links_.check(relay->label);
+  if (is_repeat || links_.link(relay->label)->suspects_early()) links_.check(relay->label);
   count(message, false, 1);
 }
 
@@ -27,7 +28,7 @@ void MessageSender::send_down(const wire::hybrid::Message& message,
 }
 
 void MessageSender::count(const wire::hybrid::Message& message, bool on_channel, size_t frames) {
-  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot", "claim"};
+  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot", "claim", "heartbeat"};
   if (frames > 0)
     counters_[kKinds.at(message.kind_case()) +
               std::string(on_channel ? "_signalled" : "_relayed")] += frames;

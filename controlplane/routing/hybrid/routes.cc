@@ -6,6 +6,8 @@ namespace {
 constexpr size_t kMaxDestinations = 4096;
 constexpr Duration kCloseAfter = 30s;
 constexpr Duration kReviewAtMostEvery = 250ms;
+// Where no other path is left, a broken link that the topology still has after so long is tried.
+constexpr Duration kTopologyLagsBy = 500ms;
 
 }  // namespace
 
@@ -57,7 +59,8 @@ void Routes::compute() {
   auto query =
       std::make_shared<PathQuery>(PathQuery{runtime_.self, runtime_.now, topology_.tables()});
   query->tables[runtime_.self] = std::make_shared<const NeighbourTable>(own_table_());
-  for (const LinkId link : broken_.shunned(runtime_.now)) {
+  for (const LinkId link :
+       is_stuck_ ? broken_.since(runtime_.now - kTopologyLagsBy) : broken_.shunned(runtime_.now)) {
     if (link.low != runtime_.self && link.high != runtime_.self) query->broken.push_back(link);
   }
   for (const auto& [destination, known] : destinations_) {
@@ -81,12 +84,14 @@ void Routes::adopt(const PathQuery& query, std::map<Address, FoundPath> paths) {
     if (!is_same) services_.routes.set_route(destination, found.route);
     known->second.found = std::move(found);
   }
+  is_stuck_ = paths.size() < query.destinations.size();
   if (is_stale_) on_change();
   plan_review(query.now);
 }
 
 void Routes::plan_review(Time query_time) {
   Time next = broken_.next_pardon(query_time);
+  if (is_stuck_ && !broken_.shunned(query_time).empty()) next = query_time;
   for (const auto& [destination, known] : destinations_) {
     next = std::min(next, known.last_use + kCloseAfter);
     if (known.found && known.found->expiry != kNever)

@@ -41,6 +41,7 @@ class Routes {
   BrokenLinks broken_{64};
   bool is_computing_ = false;
   bool is_stale_ = false;
+  bool is_stuck_ = false;  // some destination has no path
   AwaitedRoutes awaited_;
   Timer compute_timer_;
   Timer review_timer_;

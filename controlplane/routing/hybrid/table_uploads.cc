@@ -8,6 +8,7 @@ constexpr Duration kGatherUnderChurn = 1s;
 // How long a relay waits for other tables to merge with.
 constexpr Duration kMergeFor = 5ms;
 constexpr Duration kFirstResend = 1200ms;
+constexpr Duration kRequestAtMostEvery = 50ms;
 constexpr Duration kRetryPerHop = 10ms;
 constexpr Duration kLongestResend = 8s;
 
@@ -69,6 +70,22 @@ void TableUploads::on_upload(const wire::hybrid::Upload& upload) {
   for (const Change& change : upload.tables()) {
     if (change.version() != 0) queue(change);
   }
+  if (upload.wants_round()) request_round();
+}
+
+// It tests each link that it takes.
+void TableUploads::request_round() {
+  if (election_.way() == Election::LeaderLink::kLeading) return topology_control_.end_round_soon();
+  if (!election_.way_up() || runtime_.now - requested_at_ < kRequestAtMostEvery) return;
+  requested_at_ = runtime_.now;
+  wire::hybrid::Message message;
+  message.mutable_upload()->set_wants_round(true);
+  sender_.send_up(message, election_.way_up(), true);
+}
+
+// What is on its way may have gone by the old one.
+void TableUploads::on_way_changed() {
+  if (awaited_) compare_timer_.set_at_latest(runtime_.after(kGatherFor));
 }
 
 void TableUploads::queue(const Change& change) {
@@ -86,7 +103,7 @@ void TableUploads::flush() {
                    std::move(queued_.extract(queued_.begin()).mapped()))
                   .ByteSizeLong();
     }
-    sender_.send_up(message, election_.way_up(), awaited_ > 1);
+    sender_.send_up(message, election_.way_up(std::max(awaited_.value_or(1), 1) - 1), awaited_ > 1);
   }
 }
 

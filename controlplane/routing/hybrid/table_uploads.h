@@ -15,6 +15,8 @@ class TableUploads {
   void on_links_changed();
   // The topology has changed, or the way to its node.
   void on_change();
+  void on_way_changed();
+  void request_round();
   void on_upload(const wire::hybrid::Upload& upload);
 
   bool is_settled() const { return !awaited_ && !is_dirty_; }
@@ -37,6 +39,7 @@ class TableUploads {
   NodeId leader_;
   TokenBucket limit_{1, 6};
   std::map<NodeId, Change> queued_;
+  Time requested_at_ = kLongAgo;
   Timer compare_timer_;
   Timer flush_timer_;
 };

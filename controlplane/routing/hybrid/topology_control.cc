@@ -74,6 +74,10 @@ void TopologyControl::submit(const Change& change) {
   check_freshness(before);
 }
 
+void TopologyControl::end_round_soon() {
+  round_timer_.set_at_latest(runtime_.now + 2 * kShortestRound);
+}
+
 void TopologyControl::on_signalling_changed(bool has_new_link) {
   if (!leads()) return;
   if (has_new_link) round_timer_.set_at_latest(runtime_.now + kShortestRound);
@@ -89,7 +93,7 @@ void TopologyControl::close_round() {
   remember(control);
   sender_.send_down(stamped(std::move(control)), election_.followers(), true);
   links_.signalling().keep_in_touch(kLongestRound / 2);
-  round_timer_.set(runtime_.now + kLongestRound);
+  round_timer_.set(runtime_.now + election_.longest_round());
 }
 
 void TopologyControl::sweep() {

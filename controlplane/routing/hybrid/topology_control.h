@@ -20,6 +20,7 @@ class TopologyControl {
   void on_way_changed(bool is_new_leader);
   // At the topology node.
   void submit(const Change& change);
+  void end_round_soon();
   void on_signalling_changed(bool has_new_link);
 
   void on_control(NodeId from, bool by_signalling, const wire::hybrid::Message& message);

@@ -12,6 +12,7 @@ namespace {
 
 // Changes are gathered for this long, which is also the limit on the rate of beacons.
 constexpr Duration kGatherFor = 10ms;
+constexpr Duration kGatherInMovement = 40ms;
 // How long a withdrawal gets to reach the neighbours that shared the lost path.
 constexpr Duration kHoldDown = 150ms;
 constexpr size_t kMaxRemembered = 128;
@@ -35,19 +36,20 @@ Beacons::Beacons(const Services& services, Landmarks& landmarks,
       links_(services.links),
       landmarks_(landmarks),
       on_change_(std::move(on_change)),
+      tell_timer_(runtime_.timers, [this] { tell_those_waiting(); }),
       announce_timer_(runtime_.timers, [this] { announce_changes(); }),
-      ask_timer_(runtime_.timers, [this] { announce_all(nullptr, true); }),
+      ask_timer_(runtime_.timers, [this] { announce_all({}, true); }),
       stand_timer_(runtime_.timers, [this] { stand(); }) {}
 
 void Beacons::on_neighbour_up(const Neighbour& neighbour) {
   heard_versions_[neighbour.id] = 0;
-  if (version_ != 0) announce_all(&neighbour, true);
+  if (version_ != 0) plan_to_tell(neighbour.id, false);  // and it does likewise
   plan_to_stand();
 }
 
 void Beacons::on_neighbour_changed(const Neighbour& neighbour) {
   // Its offers are worth something else now, and only it remembers them.
-  announce_all(&neighbour, true);
+  plan_to_tell(neighbour.id, true);
 }
 
 void Beacons::on_neighbour_down(NodeId neighbour) {
@@ -57,7 +59,7 @@ void Beacons::on_neighbour_down(NodeId neighbour) {
 }
 
 void Beacons::on_version(const Neighbour& from, uint32_t version) {
-  if (steps_ahead(version, heard_versions_[from.id]) > 0) announce_all(&from, true);
+  if (steps_ahead(version, heard_versions_[from.id]) > 0) plan_to_tell(from.id, true);
 }
 
 void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) {
@@ -74,7 +76,7 @@ void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) 
       });
     }
   }
-  if (beacon.ask() || missed_one) announce_all(&from, missed_one);
+  if (beacon.ask() || missed_one) plan_to_tell(from.id, missed_one);
 }
 
 void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered) {
@@ -133,7 +135,8 @@ void Beacons::lose_if(const std::function<bool(const Slot&)>& condition) {
   std::vector<Loss> lost;
   for (const Slot& slot : landmarks_.slots()) {
     if (condition(slot))
-      lost.push_back({slot.landmark, slot.path.cost(), runtime_.now + kHoldDown});
+      lost.push_back(
+          {slot.landmark, slot.path.cost(), std::max(runtime_.now, held_until_) + kHoldDown});
   }
   if (lost.empty()) return;
   std::erase_if(losses_, [this](const Loss& loss) { return loss.until <= runtime_.now; });
@@ -144,10 +147,16 @@ void Beacons::lose_if(const std::function<bool(const Slot&)>& condition) {
   note_change(true);
 }
 
+Time Beacons::end_of_gathering() {
+  return std::max(runtime_.now, held_until_) +
+         runtime_.random.jitter(links_.is_moving() ? kGatherInMovement : kGatherFor);
+}
+
 void Beacons::note_change(bool for_the_worse) {
-  announce_timer_.set_at_latest(runtime_.after(kGatherFor));
+  announce_timer_.set_at_latest(end_of_gathering());
   if (for_the_worse) {
-    ask_timer_.set(runtime_.now + kHoldDown + runtime_.random.jitter(kGatherFor));
+    ask_timer_.set(std::max(runtime_.now, held_until_) + kHoldDown +
+                   runtime_.random.jitter(kGatherFor));
     plan_to_stand();
   }
   on_change_(for_the_worse);
@@ -198,14 +207,28 @@ void Beacons::announce_changes() {
   links_.broadcast(message->SerializeAsString());
 }
 
-void Beacons::announce_all(const Neighbour* to, bool ask) {
+// On a radio, one beacon serves all who have come or asked in the meantime.
+void Beacons::plan_to_tell(NodeId neighbour, bool ask) {
+  if (std::ranges::find(waiting_, neighbour) == waiting_.end()) waiting_.push_back(neighbour);
+  asks_those_waiting_ |= ask;
+  tell_timer_.set_at_latest(end_of_gathering());
+}
+
+void Beacons::tell_those_waiting() {
+  announce_all(std::exchange(waiting_, {}), std::exchange(asks_those_waiting_, false));
+}
+
+void Beacons::announce_all(const std::vector<NodeId>& to, bool ask) {
   StackMessage<wire::ssr::Message> message;
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
   for (const Slot& slot : landmarks_.slots()) add_offer(beacon, slot.landmark, &slot.path);
   beacon.set_version(version_);
   beacon.set_complete(true);
   beacon.set_ask(ask);
-  if (to != nullptr) return links_.send(to->label, Channel::kRouting, message->SerializeAsString());
+  if (!to.empty()) {
+    links_.multicast(to, message->SerializeAsString());
+    return;
+  }
 
   // If the question or an answer is lost, that neighbour's next hello brings it up again.
   for (auto& [neighbour, heard] : heard_versions_) heard = 0;
@@ -213,7 +236,8 @@ void Beacons::announce_all(const Neighbour* to, bool ask) {
 }
 
 bool Beacons::is_settled() const {
-  return !announce_timer_.is_set() && !ask_timer_.is_set() && !stand_timer_.is_set();
+  return !tell_timer_.is_set() && !announce_timer_.is_set() && !ask_timer_.is_set() &&
+         !stand_timer_.is_set();
 }
 
 }  // namespace hopstack::ssr

@@ -24,6 +24,9 @@ class Beacons {
   void on_version(const Neighbour& from, uint32_t version);
   void on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon);
 
+  // Until then, changes are only gathered.
+  void hold_until(Time until) { held_until_ = until; }
+
   bool is_settled() const;
 
  private:
@@ -41,6 +44,7 @@ class Beacons {
   void change_path(Slot& slot, Path path);
   void vacate(Candidate landmark);
   void lose_if(const std::function<bool(const Slot&)>& condition);
+  Time end_of_gathering();
   void note_change(bool for_the_worse);
 
   std::vector<Candidate> own_candidacies() const;
@@ -48,7 +52,10 @@ class Beacons {
   void stand();
 
   void announce_changes();
-  void announce_all(const Neighbour* to, bool ask);
+  void plan_to_tell(NodeId neighbour, bool ask);
+  void tell_those_waiting();
+  // To all neighbours, if none is named.
+  void announce_all(const std::vector<NodeId>& to, bool ask);
 
   Runtime& runtime_;
   Links& links_;
@@ -59,6 +66,10 @@ class Beacons {
   absl::flat_hash_map<NodeId, uint32_t> heard_versions_;
   std::vector<Candidate> withdrawn_;
   std::vector<Loss> losses_;
+  std::vector<NodeId> waiting_;  // for a complete beacon
+  bool asks_those_waiting_ = false;
+  Time held_until_ = kLongAgo;
+  Timer tell_timer_;
   Timer announce_timer_;
   Timer ask_timer_;
   Timer stand_timer_;

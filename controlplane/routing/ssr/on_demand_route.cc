@@ -16,6 +16,7 @@ constexpr int kMaxChecks = 3;
 
 // A route that carries one question and its answer is worth no upkeep.
 constexpr Duration kSustainedAfter = 400ms;
+constexpr Duration kSteadyGap = 1500ms;
 constexpr Duration kCheckEvery = 2s;
 constexpr Duration kSearchEvery = 30s;
 constexpr Duration kSearchAtMostEvery = 1s;
@@ -37,6 +38,7 @@ OnDemandRoute::OnDemandRoute(const Context& context, Address destination)
       destination_(destination),
       first_request_(static_cast<uint32_t>(runtime_.random.next())),
       next_request_(first_request_),
+      use_began_(runtime_.now),
       last_use_(runtime_.now),
       timer_(runtime_.timers, [this] { on_timer(); }) {
   begin(Phase::kIdle);
@@ -54,7 +56,7 @@ OnDemandRoute::DiscoveredRoute OnDemandRoute::back_along(const Envelope& envelop
 // A search of this node's own follows only if the host sends something.
 void OnDemandRoute::on_way_back(const Envelope& envelope) {
   if (primary_) return;
-  last_use_ = runtime_.now;
+  note_use();
   primary_ = back_along(envelope);
   install();
 }
@@ -117,7 +119,17 @@ void OnDemandRoute::seek() {
   envelope.pruning = paper ? Pruning::kNever : Pruning::kByCache;
   // A refusal may be due to the list itself, if the links on it have come back.
   if (refusals_ == 0) envelope.avoid = context_.forwarder.recently_broken();
-  request(std::move(envelope), !paper);
+  const bool survey = !paper && is_worth_upkeep();
+  // Without a second request, this one has to give the destination its way back.
+  envelope.labelled = !paper && !survey;
+  request(std::move(envelope), survey);
+}
+
+// Among moving nodes, a route soon breaks, and only a steady flow repays more than one request.
+bool OnDemandRoute::is_worth_upkeep() const {
+  const bool is_steady =
+      runtime_.now - last_use_ < kSteadyGap && last_use_ - use_began_ >= kSustainedAfter;
+  return is_steady || runtime_.now - context_.services.links.last_movement() >= kCloseAfter;
 }
 
 void OnDemandRoute::request(Envelope envelope, bool survey) {
@@ -170,7 +182,7 @@ void OnDemandRoute::on_found(DiscoveredRoute found, const wire::ssr::Established
     surroundings_.push_back(*std::move(path));
   }
   std::optional<Path> best =
-      context_.parameters.paper ? std::nullopt : known_links().path_to(found.path.back());
+      message.surroundings().empty() ? std::nullopt : known_links().path_to(found.path.back());
   if (!best || (best->size() == 2 && best->has_same_nodes(found.path)))
     return offer(std::move(found));
   sought_ = std::move(found);
@@ -226,7 +238,7 @@ void OnDemandRoute::fail_over() {
   primary_ = std::exchange(spare_, std::nullopt);
   install();
   // A route that nobody uses is not worth a search until somebody does.
-  const bool in_use = runtime_.now - last_use_ < 2 * kCheckEvery;
+  const bool in_use = runtime_.now - last_use_ < 2 * kCheckEvery && is_worth_upkeep();
   begin(in_use ? Phase::kSeeking : Phase::kIdle);
   may_improve_ = true;
 }
@@ -235,8 +247,13 @@ void OnDemandRoute::on_path_stale() {
   if (primary_ && phase_ != Phase::kChecking) try_path(Phase::kChecking, primary_->path);
 }
 
+void OnDemandRoute::note_use() {
+  if (runtime_.now - std::exchange(last_use_, runtime_.now) >= kSteadyGap)
+    use_began_ = runtime_.now;
+}
+
 void OnDemandRoute::on_wanted() {
-  last_use_ = runtime_.now;
+  note_use();
   if (phase_ != Phase::kIdle) return;
   // With a path but no route, the path is too long, and installing it says so.
   primary_ ? install() : begin(Phase::kSeeking);
@@ -244,10 +261,14 @@ void OnDemandRoute::on_wanted() {
 }
 
 void OnDemandRoute::on_used() {
-  last_use_ = runtime_.now;
-  if (phase_ != Phase::kIdle || !primary_ || runtime_.now - last_check_ < kSustainedAfter) return;
+  note_use();
+  if (phase_ != Phase::kIdle || !primary_ || runtime_.now - last_check_ < kSustainedAfter ||
+      !is_worth_upkeep()) {
+    return;
+  }
   if (!std::exchange(is_sustained_, true)) {
-    return surroundings_.empty() ? begin(Phase::kSeeking) : find_spare();
+    return surroundings_.size() <= (context_.parameters.paper ? 0 : 1) ? begin(Phase::kSeeking)
+                                                                       : find_spare();
   }
   if (runtime_.now - last_check_ >= kCheckEvery) return on_path_stale();
   const Duration since_search = runtime_.now - last_search_;

@@ -52,6 +52,8 @@ class OnDemandRoute {
   void begin(Phase phase);
   void on_timer();
   void seek();
+  bool is_worth_upkeep() const;
+  void note_use();
   void request(Envelope envelope, bool survey);
   void try_path(Phase phase, Path path);
   Duration timeout() const;
@@ -85,6 +87,7 @@ class OnDemandRoute {
   Duration round_trip_{};
   Time last_search_ = kLongAgo;
   Time last_check_ = kLongAgo;
+  Time use_began_;
   Time last_use_;
   Timer timer_;
 };

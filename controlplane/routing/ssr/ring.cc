@@ -85,6 +85,8 @@ void Ring::doubt(Duration delay) {
 }
 
 void Ring::notify() {
+  if (runtime_.now < held_until_)
+    return timer_.set(held_until_ + runtime_.random.jitter(kReactAfter));
   joined_ = true;
   if (successor_ == runtime_.self) return;
   if (unanswered_ > 0) confirmed_ = false;
@@ -154,7 +156,9 @@ void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate&
     confirmed_ = true;
     unanswered_ = 0;
     confirmations_ = std::min(confirmations_ + 1, 10);
-    timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - 1, kLongestCheck)));
+    const bool is_clone = sender.address() == runtime_.self.address();
+    timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - 1,
+                                         is_clone ? Runtime::kLookForCloneEvery : kLongestCheck)));
   } else if (confirmed_ ? !message.accepted() : unanswered_ == 1) {
     // Either the search in another ring found nobody nearer, or the successor has news.
     doubt(kReactAfter);

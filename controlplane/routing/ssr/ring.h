@@ -19,6 +19,8 @@ class Ring {
   // To be called after anything that may have changed the cache.
   void follow_cache();
   void on_landmarks_changed(std::optional<NodeId> anchor, bool for_the_worse);
+  // No notification is sent before then.
+  void hold_until(Time until) { held_until_ = until; }
 
   void on_notification(const Envelope& envelope, const wire::ssr::SuccessorNotification& message);
   void on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate& message);
@@ -54,6 +56,7 @@ class Ring {
   int unanswered_ = 0;
   int confirmations_ = 0;
   Time join_by_ = kNever;
+  Time held_until_ = kLongAgo;
   Time last_change_;
   Timer timer_;
 };

@@ -39,12 +39,15 @@ void RouteCache::insert(const Path& path, bool shortest) {
     }
     const Entry entry = entries_[*known];
     const Cost cached = cost_of(*known);
-    if (*known != kRoot && (entry.parent == at || so_far <= cached || shortest)) {
-      if (entry.parent != at && so_far <= cached)
-        remember_link(entry.parent, *known, entry.link_cost);
+    if (*known != kRoot && (entry.parent == at || so_far <= cached || shortest ||
+                            (is_behind_stale_link(*known) && !is_above(*known, at)))) {
+      if (entry.parent != at && so_far <= cached && !entry.is_stale)
+        remember_link(entry.parent, *known, entry.link_cost, entry.seen);
       attach(*known, at, link_cost);
+      entries_[*known].seen = second();
+      entries_[*known].is_stale = false;
     } else {
-      if (entries_[at].parent != *known) remember_link(at, *known, link_cost);
+      if (entries_[at].parent != *known) remember_link(at, *known, link_cost, second());
       so_far = cached;
     }
     at = *known;
@@ -64,6 +67,34 @@ void RouteCache::remove_link(LinkId link) {
   Graph rest = graph(true);
   rest.remove_link(link);
   rebuild(rest);
+}
+
+void RouteCache::expire(Duration age) {
+  const auto is_old = [&](uint16_t seen) {
+    return static_cast<uint16_t>(second() - seen) * 1s > age;
+  };
+  std::erase_if(links_, [&](const SpareLink& spare) { return is_old(spare.seen); });
+  newest_ = kRoot;
+  std::vector<Index> stale;
+  for (Index at = entries_[kRoot].older; at != kRoot; at = entries_[at].older) {
+    Entry& entry = entries_[at];
+    entry.is_stale = entry.parent != kRoot && (entry.is_stale || is_old(entry.seen));
+    if (is_old(entry.seen)) stale.push_back(at);
+  }
+  for (Index at : stale) {
+    while (at != kRoot && ids_[at] != ids_[kRoot] && is_old(entries_[at].seen) && is_evictable(at))
+      release(std::exchange(at, entries_[at].parent));
+  }
+}
+
+bool RouteCache::is_behind_stale_link(Index index) const {
+  while (index != kRoot && !entries_[index].is_stale) index = entries_[index].parent;
+  return index != kRoot;
+}
+
+bool RouteCache::is_above(Index upper, Index index) const {
+  while (index != kRoot && index != upper) index = entries_[index].parent;
+  return index == upper;
 }
 
 bool RouteCache::is_newcomer(NodeId node) const {
@@ -94,7 +125,7 @@ Graph RouteCache::graph(bool only_cached_nodes) const {
     if (entry.direct_cost != 0) known.add_link(ids_[kRoot], ids_[at], entry.direct_cost);
     if (entry.parent != kRoot) known.add_link(ids_[entry.parent], ids_[at], entry.link_cost);
   }
-  for (const auto& [link, cost] : links_) {
+  for (const auto& [link, cost, seen] : links_) {
     if (!only_cached_nodes || (contains(link.low) && contains(link.high))) {
       known.add_link(link.low, link.high, cost);
     }
@@ -129,7 +160,8 @@ RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
                      .older = index,
                      .newer = index,
                      .link_cost = static_cast<uint16_t>(link_cost),
-                     .came_in = second()};
+                     .came_in = second(),
+                     .seen = second()};
   ++entries_[parent].children;
   touch(index);
   ++generation_;
@@ -141,6 +173,7 @@ void RouteCache::attach(Index index, Index parent, Cost link_cost) {
   --entries_[entry.parent].children;
   ++entries_[parent].children;
   entry.parent = parent;
+  entry.is_stale &= parent != kRoot;
   entry.link_cost = static_cast<uint16_t>(link_cost);
 }
 
@@ -167,9 +200,9 @@ void RouteCache::touch(Index index) {
   entries_[index].newer = kRoot;
 }
 
-void RouteCache::remember_link(Index one, Index other, Cost cost) {
+void RouteCache::remember_link(Index one, Index other, Cost cost, uint16_t seen) {
   if (one == kRoot || other == kRoot) return;
-  const SpareLink spare{{ids_[one], ids_[other]}, cost};
+  const SpareLink spare{{ids_[one], ids_[other]}, cost, seen};
   if (const auto same = std::ranges::find(links_, spare.link, &SpareLink::link);
       same != links_.end()) {
     *same = spare;

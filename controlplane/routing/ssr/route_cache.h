@@ -25,6 +25,9 @@ class RouteCache {
   // For a path that is known to be the shortest now, so that any shorter one must be stale.
   void insert_shortest(const Path& path) { insert(path, true); }
   void remove_link(LinkId link);
+  // Forgets the links that no path has shown for so long. Those to protected nodes stay until any
+  // newer path there is known, however long that is.
+  void expire(Duration age);
 
   // The paths to these nodes stay, even if the cache overflows.
   void protect(PinnedBy by, std::vector<NodeId> nodes) {
@@ -62,23 +65,28 @@ class RouteCache {
     uint16_t link_cost = 0;
     uint16_t direct_cost = 0;  // nonzero for a neighbour
     uint16_t came_in = 0;      // the second, as second() gives it
+    uint16_t seen = 0;         // when a path last had the link to the parent
+    bool is_stale = false;
   };
 
   struct SpareLink {
     LinkId link;
     Cost cost;
+    uint16_t seen;
   };
 
   void insert(const Path& path, bool shortest);
   uint16_t second() const { return static_cast<uint16_t>(now_.time_since_epoch() / 1s); }
   std::optional<Index> find(NodeId node) const;
   Cost cost_of(Index index, Cost limit = UINT32_MAX) const;
+  bool is_behind_stale_link(Index index) const;
+  bool is_above(Index upper, Index index) const;
   Index add(NodeId node, Index parent, Cost link_cost);
   void attach(Index index, Index parent, Cost link_cost);
   void release(Index index);
   void unlist(Index index);
   void touch(Index index);
-  void remember_link(Index one, Index other, Cost cost);
+  void remember_link(Index one, Index other, Cost cost, uint16_t seen);
   bool is_evictable(Index index) const;
   void trim();
   void rebuild(const Graph& graph);

@@ -12,6 +12,11 @@ constexpr size_t kMaxRoutes = 4096;
 // Of those, how many may be without a path. A scan fills only these places.
 constexpr size_t kMaxSearches = 512;
 constexpr size_t kMaxNeighboursInSurvey = 32;
+constexpr Duration kCachedLinkLifetime = 600s;
+constexpr Duration kLifetimeInMovement = 1s;
+// When nodes have moved, what is said before these times is soon wrong.
+constexpr Duration kLinksSettleIn = 500ms;
+constexpr Duration kBeaconsSettleIn = 1200ms;
 
 class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRouter {
  public:
@@ -28,7 +33,10 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
         context_{services_, parameters_, cache_, forwarder_,
                  [this](Address destination) { routes_.erase(destination); }},
         landmarks_changed_(runtime_.now),
-        landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }) {}
+        landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }),
+        expiry_timer_(runtime_.timers, [this] { expire(kCachedLinkLifetime); }) {
+    expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
+  }
 
   void on_neighbour_up(const Neighbour& neighbour) override {
     cache_.set_neighbour(neighbour.id, neighbour.cost);
@@ -47,6 +55,13 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     beacons_.on_neighbour_down(neighbour);
     forwarder_.note_broken({runtime_.self, neighbour});
     ring_.follow_cache();
+  }
+
+  void on_movement() override {
+    if (parameters_.paper) return;
+    expire(kLifetimeInMovement);
+    beacons_.hold_until(runtime_.now + kLinksSettleIn);
+    ring_.hold_until(runtime_.now + kBeaconsSettleIn);
   }
 
   void on_routing_version(const Neighbour& from, uint32_t version) override {
@@ -206,6 +221,14 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     ring_.follow_cache();
   }
 
+  // Beacons vouch for the paths to the landmarks.
+  void expire(Duration age) {
+    expiry_timer_.set(runtime_.now + kCachedLinkLifetime / 4);
+    for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(slot.path);
+    cache_.expire(age);
+    ring_.follow_cache();
+  }
+
   OnDemandRoute* route_to(Address destination) {
     const auto found = routes_.find(destination);
     return found != routes_.end() ? &found->second : nullptr;
@@ -230,6 +253,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   std::map<Address, OnDemandRoute> routes_;
   Time landmarks_changed_;
   Timer landmarks_timer_;
+  Timer expiry_timer_;
 };
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {

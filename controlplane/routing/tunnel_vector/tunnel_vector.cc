@@ -14,7 +14,7 @@ namespace {
 
 // With this many for each digit, a mesh of a few dozen nodes takes shortest paths.
 constexpr size_t kNearestWithShortCuts = 3;
-constexpr Duration kRepeatCloneWarning = 60s;
+constexpr Duration kMendsWithin = 1s;
 
 class TunnelVector : public Protocol {
  public:
@@ -74,6 +74,10 @@ class TunnelVector : public Protocol {
   Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,
                        Address /*destination*/) override {
     return Miss::kDeadEnd;
+  }
+
+  bool is_mending(Address /*destination*/) const override {
+    return runtime_.now - context_.last_change < kMendsWithin;
   }
 
   bool is_settled() const override { return std::ranges::all_of(levels_, &Level::is_settled); }
@@ -141,7 +145,7 @@ class TunnelVector : public Protocol {
     };
     if (std::ranges::none_of(levels_, is_neighbour)) return;
     runtime_.warn_of_clone(clone_.second);
-    clone_timer_.set(runtime_.now + kRepeatCloneWarning);
+    clone_timer_.set(runtime_.now + Runtime::kLookForCloneEvery);
   }
 
   const Services services_;

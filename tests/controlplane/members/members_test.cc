@@ -3,6 +3,7 @@
 #include "proto/crypto/derive_key.h"
 #include "tests/catch.h"
 #include "tests/mesh.h"
+#include "tests/pings.h"
 
 namespace hopstack {
 namespace {
@@ -84,6 +85,23 @@ TEST_CASE("a revoked box is out within 15 s, and the others' flows lose nothing"
   CHECK(mesh.node("elm").sessions().peers() == 1);
   CHECK(mesh.node("cedar").links().links_lost() == 0);
   CHECK(mesh.warnings("gone").find("has been revoked") != std::string::npos);
+}
+
+TEST_CASE("a flow that has crossed the revoked box loses nothing either") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  CAPTURE(protocol);
+  FoundedMesh mesh(kStreet, protocol);
+  mesh.form();
+  Pings pings(mesh.network());
+  const NodePair ends(mesh.index("ash"), mesh.index("elm"));
+  pings.send_every(20ms, ends, 100);
+  const uint64_t carried = mesh.network().traffic(mesh.index("gone")).data_frames;
+  REQUIRE(mesh.revoke("ash", "gone").ok());
+  pings.send_every(20ms, ends, 750);
+  pings.wait(1s);
+  CHECK(carried > 100);
+  CHECK(pings.faults() == 0);
+  CHECK(mesh.with_neighbour("gone") == Names{});
 }
 
 TEST_CASE("a revoked box cannot come back under a new identity, but can with a new invitation") {

@@ -145,6 +145,11 @@ TEST_CASE("a cloned identity is reported by name, and all others keep routing") 
   CHECK_THAT(mesh.warnings(std::to_string(clone)), Catch::Contains("\"1\" has the same identity"));
   CHECK(mesh.path("0", "7").size() == 8);
   CHECK(mesh.path("5", "4").size() == 2);
+
+  for (int second = 0; second < 150; ++second, mesh.network().run_for(1s))
+    REQUIRE(!mesh.warnings("1").empty());
+  mesh.network().stop(clone, true);
+  CHECK(mesh.run_until([&] { return mesh.warnings("1").empty(); }, 35s));
 }
 
 TEST_CASE("heavy loss does not breed ever more control traffic") {

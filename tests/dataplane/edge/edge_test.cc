@@ -48,7 +48,8 @@ TEST_CASE("a link with a hidden, smaller MTU is no black hole") {
 
   const Icmp error = icmp_in(mesh.send("a", mesh.packet("a", "d", 1440), "a"));
   CHECK(error.type == 2);
-  CHECK(std::cmp_greater_equal(error.parameter, std::max(1280, mtu - 60)));
+  CHECK(std::cmp_greater_equal(error.parameter,
+                               std::max(1280, mtu - 60 - static_cast<int>(kDetourRoom))));
   const Bytes fitting = mesh.packet("a", "d", error.parameter);
   CHECK(mesh.send("a", fitting, "d") == std::vector<Bytes>{fitting});
 }

@@ -64,7 +64,7 @@ TEST_CASE("no frame is lost, damaged or ahead of its tables between the planes",
   uint64_t reported = 0;
   uint64_t wrong = 0;
   const auto take = [&](const Report& report, ByteView bytes) {
-    if (report.kind == Report::Kind::kLinkBusy) return;
+    if (report.kind == Report::Kind::kLinkBusy || report.kind == Report::Kind::kFrameSent) return;
     ++reported;
     const ByteView payload = header_of(bytes)->payload();
     const Bytes original = numbered_frame(load<uint32_t>(payload.data()));

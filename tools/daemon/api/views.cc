@@ -138,6 +138,8 @@ void describe_neighbours(const Node& node, const Dataplane& dataplane,
     neighbour.set_loss(link->quality().loss());
     neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));
     neighbour.set_rx_bytes(dataplane.received_bytes(link->label()));
+    neighbour.set_suspected(link->is_suspected());
+    neighbour.set_bypassed(node.repair().is_bypassed(link->label()));
     neighbour.set_trains(link->takes_trains());
     neighbour.set_mtu(link->is_up() ? link->mtu() : 0);
   }

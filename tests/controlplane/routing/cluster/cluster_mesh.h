@@ -16,6 +16,13 @@ class ClusterMesh : public Mesh {
     start();
   }
 
+  // It waits until no node keeps a copy of the packet, which a cut would have it send again.
+  Names path(const std::string& from, const std::string& to) {
+    Names names = Mesh::path(from, to);
+    network().run_for(120ms);
+    return names;
+  }
+
   cluster::View view(const std::string& name) {
     return cluster::view_of(node(name).protocol(), network().now()).value_or(cluster::View());
   }

@@ -123,6 +123,48 @@ TEST_CASE("another node takes over from one that dies or loses its signalling, a
   CHECK(mesh.all_know(dies ? 6 : 8));
 }
 
+TEST_CASE("in an idle mesh, a deputy takes over from a dead topology node within a second") {
+  HybridMesh mesh("generate: {shape: ring, nodes: 6}");
+  mesh.network().run_for(20s + GENERATE(0ms, 150ms, 300ms));
+  const std::string dead = mesh.leader("0");
+  const std::string witness = std::to_string((std::stoi(dead) + 3) % 6);
+  mesh.apply(kKill, {dead});
+  CHECK(mesh.run_until(
+      [&] { return mesh.leader(witness) != dead && !mesh.leader(witness).empty(); }, 1s));
+  CHECK(mesh.all_know(4, 1s));
+
+  mesh.apply(kStart, {dead});
+  CHECK(mesh.all_know(6, 2s));
+}
+
+TEST_CASE("a topology node stays when only a link to it is cut") {
+  HybridMesh mesh("generate: {shape: ring, nodes: 6}");
+  mesh.network().run_for(20s);
+  const std::string leader = mesh.leader("0");
+  const std::string beside = std::to_string((std::stoi(leader) + GENERATE(1, 5)) % 6);
+  mesh.apply(kCut, {leader, beside}, GENERATE(true, false));
+  CHECK_FALSE(mesh.run_until(
+      [&] { return !mesh.leader(beside).empty() && mesh.leader(beside) != leader; }, 15s));
+  CHECK(mesh.all_know(5, 0s));
+}
+
+TEST_CASE("a standby relay carries the change that a silent relay has lost") {
+  HybridMesh mesh(
+      R"(nodes: [{name: top, config: {routing: {hybrid: {priority: 200}}}}, a, b, c, d, low, leaf]
+links: [[top, a], [top, b], [a, c], [b, d], [c, low], [d, low], [low, leaf]])");
+  mesh.network().run_for(20s);
+  const std::vector<NodeId> relays = mesh.view("low").relays;
+  REQUIRE(relays.size() == 2);
+  mesh.apply(kCut, {"low", mesh.name_of(relays[0].address())}, true);
+  mesh.apply(kCut, {"low", "leaf"});
+  const auto is_known_at_the_top = [&] {
+    return std::ranges::none_of(mesh.view("top").links, [&](const auto& link) {
+      return mesh.name_of(link.to.address()) == "leaf";
+    });
+  };
+  CHECK(mesh.run_until(is_known_at_the_top, 300ms));
+}
+
 TEST_CASE("each part of a split mesh has its topology node, and one is left when they meet") {
   HybridMesh mesh(ring_with("'*'"));
   mesh.apply(kPartition, {"4", "5", "6"});

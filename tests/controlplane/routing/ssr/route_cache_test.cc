@@ -72,4 +72,21 @@ TEST_CASE_METHOD(Cache, "a path must begin at a neighbour") {
   CHECK(size() == 0);
 }
 
+TEST_CASE("old links are forgotten, and one that has to stay loses to any newer path") {
+  Time now;
+  RouteCache cache(NodeId(1), 16, now);
+  cache.set_neighbour(NodeId(2), kHopCost);
+  cache.set_neighbour(NodeId(3), kHopCost);
+  cache.insert(path_of({1, 2, 10, 11}));
+  cache.insert(path_of({1, 2, 20, 21}));
+  cache.protect(RouteCache::PinnedBy::kRing, {NodeId(21)});
+  now += 100s;
+  cache.insert(path_of({1, 2, 10}));
+  cache.expire(50s);
+  CHECK((cache.contains(NodeId(10)) && !cache.contains(NodeId(11))));
+  CHECK(cache.path_to(NodeId(21)) == path_of({1, 2, 20, 21}));
+  cache.insert(path_of({1, 3, 30, 31, 21}));
+  CHECK(cache.path_to(NodeId(21)) == path_of({1, 3, 30, 31, 21}));
+}
+
 }  // namespace hopstack::ssr

@@ -1,0 +1,39 @@
+// What a link has lately carried, as far as that decides how closely it is watched.
+#pragma once
+
+#include "proto/planes/table_update.h"
+
+namespace hopstack {
+
+class LinkTraffic {
+ public:
+  // A pause of `gap` or more ends a flow.
+  void on_frame(Time now, Duration gap) {
+    const Duration pause = now - std::exchange(last_frame_, now);
+    if (pause >= gap) began_ = now;
+    mean_pause_ += (std::min(pause, gap) - mean_pause_) / 4;
+    if (is_steady() && mean_pause_ < kFastBelow)
+      fast_until_ = std::max(fast_until_, now + kFastBelow);
+    is_unconfirmed_ = true;
+  }
+  // More frames follow than are told of.
+  void on_stream(Time now) { fast_until_ = now + kBusyPeriod * 5 / 4; }
+  void on_probe() { is_unconfirmed_ = false; }
+
+  bool needs_probe(Time last_probe) const { return is_unconfirmed_ || is_fast(last_probe); }
+  bool is_fast(Time last_probe) const { return last_probe < fast_until_; }
+  // More than a question and its answer.
+  bool is_steady() const { return last_frame_ - began_ >= kSteadyAfter; }
+
+ private:
+  static constexpr Duration kFastBelow = 40ms;
+  static constexpr Duration kSteadyAfter = 200ms;
+
+  Time began_ = kLongAgo;
+  Time last_frame_ = kLongAgo;
+  Time fast_until_ = kLongAgo;
+  Duration mean_pause_{};
+  bool is_unconfirmed_ = false;  // a frame has been sent since the last probe
+};
+
+}  // namespace hopstack

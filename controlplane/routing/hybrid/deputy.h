@@ -1,0 +1,71 @@
+// The topology node sends a heartbeat to one neighbour, its deputy. So its death is noticed at once
+// even in an idle mesh, at a cost that does not grow with the mesh.
+#pragma once
+
+#include "controlplane/routing/hybrid/election.h"
+
+namespace hopstack::hybrid {
+
+class Deputy {
+ public:
+  Deputy(const Services& services, Election& election, MessageSender& message_sender)
+      : runtime_(services.runtime),
+        links_(services.links),
+        election_(election),
+        sender_(message_sender),
+        beat_timer_(runtime_.timers, [this] { beat(); }),
+        overdue_timer_(runtime_.timers, [this] { on_overdue(); }) {}
+
+  // After a change of the topology node or of the neighbours.
+  void reconsider() {
+    if (leads()) beat_timer_.set_at_latest(runtime_.now + kGatherFor);
+  }
+
+  void on_heartbeat(NodeId from) {
+    if (from == election_.leader().node)
+      overdue_timer_.set(runtime_.now + kInterval + kLeeway +
+                         links_.link_to(from).quality().recent_round_trip());
+  }
+
+ private:
+  // With the time that a link takes to go down, this stays under a second.
+  static constexpr Duration kInterval = 450ms;
+  static constexpr Duration kLeeway = 20ms;
+  static constexpr Duration kGatherFor = 50ms;
+
+  bool leads() const { return election_.way() == Election::LeaderLink::kLeading; }
+
+  // A TC stands in for a heartbeat.
+  void on_overdue() {
+    const Time due = election_.round_began() + kInterval + kLeeway;
+    runtime_.now < due ? overdue_timer_.set(due) : election_.on_heartbeat_missed();
+  }
+
+  // The deputy is the neighbour that is likeliest to win the next election.
+  void beat() {
+    std::optional<NodeId> deputy;
+    for (const Neighbour& neighbour : links_.neighbours()) {
+      const Link& link = links_.link_to(neighbour.id);
+      if (link.repairs() && link.suspects_early()) deputy = neighbour.id;
+    }
+    if (!leads() || !deputy) return;
+    if (const Time due = election_.round_began() + kInterval;
+        runtime_.now < due && deputy == deputy_)
+      return beat_timer_.set(due);
+    deputy_ = deputy;
+    wire::hybrid::Message message;
+    message.mutable_heartbeat();
+    sender_.send_down(message, {*deputy}, false);
+    beat_timer_.set(runtime_.now + kInterval);
+  }
+
+  Runtime& runtime_;
+  Links& links_;
+  Election& election_;
+  MessageSender& sender_;
+  std::optional<NodeId> deputy_;
+  Timer beat_timer_;
+  Timer overdue_timer_;
+};
+
+}  // namespace hopstack::hybrid

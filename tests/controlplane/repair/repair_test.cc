@@ -1,0 +1,264 @@
+// What becomes of packets when links break, come back, lose frames or only seem to fail.
+#include <ranges>
+
+#include "controlplane/links/control_frame.h"
+#include "tests/catch.h"
+#include "tests/mesh.h"
+#include "tests/pings.h"
+
+namespace hopstack {
+namespace {
+
+using enum Event::Kind;
+
+constexpr std::string_view kRing = "generate: {shape: ring, nodes: 6}";
+
+// Node 0 has been pinging node 3 for a while.
+struct Pinging {
+  Pinging(std::string_view rig, const std::string& protocol, Duration interval,
+          size_t size = Pings::kPingSize)
+      : mesh(rig, protocol), network(mesh.start().network()), every(interval) {
+    network.run_for(10s);
+    mesh.path("0", "3");
+    Pings(network).send_every(every, {0, 3}, static_cast<int>(5s / every));
+    path = mesh.path("0", "3");
+    pings.emplace(network, size);
+    go_on(1s);
+  }
+
+  void go_on(Duration span) { pings->send_every(every, {0, 3}, static_cast<int>(span / every)); }
+  size_t faults() {
+    pings->wait(2s);
+    return pings->faults();
+  }
+  size_t link_at(size_t place) {
+    return network.rig()
+        .links_of({.kind = kCut, .nodes = {mesh.index(path[place]), mesh.index(path[place + 1])}})
+        .at(0);
+  }
+  uint64_t links_lost() {
+    uint64_t sum = 0;
+    for (NodeIndex node = 0; node < network.size(); ++node)
+      sum += network.simulated(node)->node().links().links_lost();
+    return sum;
+  }
+
+  Mesh mesh;
+  Network& network;
+  const Duration every;
+  Names path;
+  std::optional<Pings> pings;
+};
+
+TEST_CASE("a quiet flow loses nothing to a cut, and nothing is doubled") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const bool silent = GENERATE(false, true);
+  const size_t place = GENERATE(0, 1, 2);
+  CAPTURE(protocol, silent, place);
+  Pinging ring(kRing, protocol, 500ms);
+  ring.network.set_link(ring.link_at(place), false, silent);
+  ring.pings->wait(1s);
+  ring.go_on(3s);
+  CHECK(ring.faults() == 0);
+}
+
+TEST_CASE("a steady flow of full-size packets is held up for 80 ms at most by a cut") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const bool silent = GENERATE(false, true);
+  const size_t place = GENERATE(0, 1, 2);
+  CAPTURE(protocol, silent, place);
+  constexpr size_t kLargestPacket = 1500 - 54 - 3 * sizeof(Label) - kDetourRoom;
+  Pinging ring(kRing, protocol, 10ms, kLargestPacket - sizeof(Ipv6Header) - 8);
+  ring.network.set_link(ring.link_at(place), false, silent);
+  ring.go_on(1s);
+  CHECK(ring.faults() == 0);
+  CHECK(ring.pings->longest_gap() <= 80ms);
+  ring.pings.reset();
+  CHECK(ring.mesh.path("0", "3").size() == 4);
+}
+
+TEST_CASE("a node on the way may die") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const size_t place = GENERATE(1, 2);
+  CAPTURE(protocol, place);
+  Pinging ring(kRing, protocol, 20ms);
+  ring.mesh.apply(kKill, {ring.path[place]});
+  ring.go_on(2s);
+  CHECK(ring.faults() == 0);
+  // A frame of `cluster` does not say where it goes after the next node.
+  CHECK(ring.pings->longest_gap() <= (protocol == "cluster" ? 700ms : 100ms));
+}
+
+TEST_CASE("frames are salvaged where a detour would be too long") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  CAPTURE(protocol);
+  Pinging ring("generate: {shape: ring, nodes: 40}", protocol, 100ms);
+  ring.network.set_link(ring.link_at(1), false, true);
+  ring.go_on(3s);
+  CHECK(ring.faults() == 0);
+}
+
+TEST_CASE("a short outage of the only link loses nothing") {
+  Pinging line("generate: {shape: line, nodes: 4}", "ssr", 10ms);
+  line.network.set_link(1, false, true);
+  line.go_on(200ms);
+  line.network.set_link(1, true);
+  line.go_on(1s);
+  CHECK(line.faults() == 0);
+  CHECK(line.links_lost() == 0);
+}
+
+TEST_CASE("a false suspicion costs a detour, changes no route, and is not repeated") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  CAPTURE(protocol);
+  Pinging ring(kRing, protocol, 10ms);
+  const Link& link = *ring.mesh.link(ring.path[1], ring.path[2]);
+  int suspicions = 0;
+  for (int stall = 0; stall < 10; ++stall) {
+    ring.network.properties(ring.link_at(1)).delay = 60ms;
+    bool was_suspected = false;
+    for (int step = 0; step < 50; ++step) {
+      if (step == 12) ring.network.properties(ring.link_at(1)).delay = 1ms;
+      ring.go_on(10ms);
+      was_suspected |= link.is_suspected();
+    }
+    suspicions += was_suspected ? 1 : 0;
+  }
+  CHECK((suspicions > 0 && suspicions <= 3));
+  CHECK(ring.faults() == 0);
+  CHECK(ring.links_lost() == 0);
+  ring.pings.reset();
+  CHECK(ring.mesh.path("0", "3") == ring.path);
+}
+
+TEST_CASE("a port whose probes are configured suspects nothing, and still loses nothing") {
+  Pinging ring(std::string(kRing) + "\nport_config: {probe_interval: 200ms, probe_misses: 4}",
+               "ssr", 50ms);
+  const Link& link = *ring.mesh.link(ring.path[1], ring.path[2]);
+  ring.network.set_link(ring.link_at(1), false, true);
+  const Time cut = ring.network.now();
+  for (; link.is_up(); ring.go_on(50ms)) REQUIRE(!link.is_suspected());
+  CHECK((ring.network.now() - cut >= 400ms && ring.network.now() - cut <= 650ms));
+  CHECK(ring.faults() == 0);
+}
+
+TEST_CASE("nothing loops when many links fail at once") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const uint64_t seed = GENERATE(1, 2, 3);
+  CAPTURE(protocol, seed);
+  Mesh mesh(rig_from("generate: {shape: grid, nodes: 16}", protocol), seed);
+  Network& network = mesh.start().network();
+  const std::vector<NodePair> pairs = network.ground_truth().draw_pairs(12, network.random());
+  Pings pings(network);
+  int most_hops = 0;
+  network.on_transmission = [&](NodeIndex, PortId, ByteView frame) {
+    if (header_of(frame)->kind() == FrameKind::kData)
+      most_hops = std::max(most_hops, kInitialHopLimit - header_of(frame)->hop_limit.get());
+  };
+  for (int step = 0; step < 100; ++step, pings.wait(20ms)) {
+    for (int cuts = 0; step == 50 && cuts < 8; ++cuts)
+      network.set_link(network.random()() % network.rig().links.size(), false, cuts % 2 == 0);
+    for (const NodePair& pair : pairs) pings.send(pair);
+  }
+  CHECK(most_hops < 50);
+}
+
+TEST_CASE("a partition that ends without a sign is found while traffic waits") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const Duration apart = GENERATE(1s, 13s, 90s);
+  CAPTURE(protocol, in_seconds(apart));
+  Pinging line("generate: {shape: line, nodes: 4}", protocol, 250ms);
+  line.network.set_link(1, false, true);
+  line.go_on(apart);
+  line.network.set_link(1, true);
+  line.go_on(1500ms);
+  CHECK(std::ranges::any_of(line.pings->all() | std::views::reverse | std::views::take(6),
+                            [](const Pings::Ping& ping) { return !ping.answers.empty(); }));
+}
+
+TEST_CASE("a mesh looks for links only while traffic waits") {
+  Pinging line("generate: {shape: line, nodes: 4}", "ssr", 250ms);
+  line.network.set_link(1, false, true);
+  line.go_on(5s);
+  line.network.run_for(10s);
+  const auto& frames = line.mesh.capture();
+  line.network.run_for(20s);
+  CHECK(std::ranges::count(frames, 0, &Mesh::Transmission::from) < 12);
+}
+
+TEST_CASE("pings are answered among nodes that jump", "[large]") {
+  const auto [wait, least] = GENERATE(std::pair(15s, 0.99), std::pair(3s, 0.95));
+  const Rig rig = rig_from(jumping_rig(1) + "config: {publish_name: true}");
+  Mesh mesh(rig);
+  Pings pings(mesh.start().network());
+  pings.wait(10s);
+  const JumpResult result = value_of(run_jumps(rig, wait, 1, pings));
+  CHECK(result.answered >= least);
+  CHECK((wait < 15s || result.bytes_per_node_and_second < 3200));
+}
+
+TEST_CASE("with a tenth lost on every link, each pair gets a packet through in 10 s", "[churn]") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const std::string shape = GENERATE("ring, nodes: 16", "grid, nodes: 25", "power-law, nodes: 30");
+  CAPTURE(protocol, shape);
+  Mesh mesh(rig_from("generate: {shape: " + shape + "}", protocol), Catch::rngSeed());
+  Network& network = mesh.start().network();
+  const auto heads = [&] {
+    Names all;
+    for (NodeIndex node = 0; node < network.size(); ++node)
+      all.push_back(network.simulated(node)->node().protocol().facts()["head"]);
+    return all;
+  };
+  const Names heads_before = heads();
+  for (size_t link = 0; link < network.rig().links.size(); ++link)
+    network.properties(link).loss = {0.1, 0.1};
+  for (int round = 0; round < 2; ++round, network.run_for(30s)) {
+    const std::vector<NodePair> pairs = network.ground_truth().draw_pairs(40, network.random());
+    std::set<NodePair> silent(pairs.begin(), pairs.end());
+    network.on_host_packet = [&](NodeIndex to, ByteView packet, const Network::Trace&) {
+      if (packet.size() == sizeof(Ipv6Header) + sizeof to)
+        silent.erase({load<NodeIndex>(&packet[sizeof(Ipv6Header)]), to});
+    };
+    for (int tries = 0; tries < 40; ++tries, network.run_for(250ms)) {
+      for (const auto& [from, to] : std::set(silent))
+        network.send_packet(
+            from, make_packet(network.address(from), network.address(to), bytes_of(from)));
+    }
+    network.on_host_packet = nullptr;
+    CHECK(silent.empty());
+    CHECK(heads() == heads_before);
+  }
+}
+
+TEST_CASE("a hub with lossy links stays quiet") {
+  std::string rig = "medium: radio\nlinks:\n";
+  for (int leaf = 0; leaf < 20; ++leaf)
+    rig += fmt::format("  - {{between: [hub, n{}], loss: {}}}\n", leaf, leaf < 4 ? 0.1 : 0);
+  Mesh mesh(rig);
+  mesh.start().network().run_for(300s);
+  REQUIRE(mesh.link("hub", "n0")->quality().is_lossy());
+  auto& frames = mesh.capture();
+  mesh.network().run_for(100s);
+  const auto probes = std::ranges::count_if(frames, [&](const Mesh::Transmission& sent) {
+    return sent.from == mesh.index("hub") &&
+           sent.header().link.destination == mesh.link("hub", "n0")->ends().mac;
+  });
+  CHECK(probes < 100);
+
+  frames.clear();
+  mesh.apply(kRestart, {"n19"});
+  mesh.apply(kStop, {"n10", "n11", "n12", "n13", "n14", "n15"});
+  mesh.network().run_for(5s);
+  std::set<Bytes> broadcasts;
+  for (const Mesh::Transmission& sent : frames) {
+    if (sent.from == mesh.index("hub") && sent.header().link.destination == kBroadcastMac &&
+        ControlFrame::decode(sent.frame)->channel == Channel::kRouting) {
+      broadcasts.insert(sent.frame);
+      CHECK(std::ranges::count(frames, sent.frame, &Mesh::Transmission::frame) < 3);
+    }
+  }
+  CHECK(!broadcasts.empty());
+}
+
+}  // namespace
+}  // namespace hopstack
