@@ -201,6 +201,8 @@ void Node::on_control_frame(const Report& report, ByteView frame) {
     protocol_->on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kPathError) {
     on_path_error(path_errors_.on_message(message->bytes));
+  } else if (message->channel == Channel::kHeartbeat) {
+    protocol_->on_heartbeat(message->from.id);
   } else if (message->channel == Channel::kDetour) {
     repair_.on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kDirectory && directory_.flood() != nullptr) {

@@ -5,7 +5,8 @@ local hopstack = Proto("hopstack", "Hopstack")
 
 local KINDS = {"Control", "Handshake", "Data", "Routed message"}
 local CHANNELS = {
-  "Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs", "Detour"}
+  "Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs", "Detour",
+  "Heartbeat"}
 local CHANNEL_MESSAGES = {
   "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange",
   "DetourMessage"}

@@ -15,7 +15,8 @@ enum class Channel : uint8_t {
   kRouting,
   kDirectory,
   kEpochs,
-  kDetour
+  kDetour,
+  kHeartbeat
 };
 
 // Follows the frame header. The message and the tag follow it.

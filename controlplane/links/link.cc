@@ -169,7 +169,7 @@ void Link::come_up(const wire::Probe& probe) {
   if (ends_.neighbour.address() == runtime_.self.address()) runtime_.warn_of_clone(name_);
   if (ends_.neighbour == runtime_.self) {
     state_ = State::kClone;
-  } else if (probe.protocol() != context_.protocol) {
+  } else if (!probe.protocol().empty() && probe.protocol() != context_.protocol) {
     state_ = State::kOtherProtocol;
     had_other_protocol_ = true;
     runtime_.warn("protocol",
@@ -214,8 +214,8 @@ void Link::note_busy(std::optional<size_t> frame_size) {
   if (!frame_size) traffic_.on_stream(runtime_.now);
   check();
   test_mtu_for(frame_size.value_or(kMaxMtu));
-  if (traffic_.is_steady() && port_.sends_trains &&
-      runtime_.now - last_train_test_ > kMtuTestInterval) {
+  const bool is_bulk = !frame_size || (*frame_size > kMinMtu && traffic_.is_steady());
+  if (is_bulk && port_.sends_trains && runtime_.now - last_train_test_ > kMtuTestInterval) {
     test_train();
   }
 }
@@ -294,6 +294,8 @@ Time Link::next_probe() const {
   if (traffic_.needs_probe(last_probe_) || last_probe_ + busy_retry() < busy_until_)
     return after_last_probe(busy_interval(), kRoundTripsPerInterval);
   if (is_for_signalling()) return last_heard_ + kIdleSignallingInterval;
+  // Or else the next failure would be waited for as patiently.
+  if (quality_.was_delayed()) return last_probe_ + busy_interval();
   if (quality_.is_in_doubt()) return after_last_probe(busy_interval(), kRoundTripsPerInterval);
   if (!quality_.is_lossy()) return std::min(idle_probe_, hellos_overdue());
   const auto interval =

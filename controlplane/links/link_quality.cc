@@ -13,6 +13,7 @@ constexpr double kHopsPerFullLoss = 60;
 constexpr Duration kRoundTripPerHop = 10ms;
 constexpr Duration kKeepLeastFor = 300s;
 constexpr int kEnoughProbes = 16;
+constexpr int kQueuedFrom = 4;  // times the least round trip
 
 }  // namespace
 
@@ -37,7 +38,7 @@ void LinkQuality::on_answer(Time now, int age) {
       least_since_ = now;
     }
     least_now_ = std::min(least_now_, now - timed_at_);
-    recent_ += (now - timed_at_ - recent_) / 2;
+    recent_ = std::min(recent_ + (now - timed_at_ - recent_) / 2, kQueuedFrom * (now - timed_at_));
   }
   if (age <= timed_age_) timed_age_ = -1;
   update_penalty();
@@ -69,6 +70,10 @@ int LinkQuality::allowed_misses(int least, double odds) const {
   if (!is_lossy()) return least;
   const double needed = std::ceil(std::log(odds) / std::log(loss()));
   return static_cast<int>(std::clamp<double>(needed, least, kWindow / 2.0));
+}
+
+bool LinkQuality::was_delayed() const {
+  return recent_ > kQueuedFrom * round_trip() + kRoundTripPerHop;
 }
 
 double LinkQuality::odds_of_lasting_loss() const {

@@ -28,6 +28,8 @@ class LinkQuality {
   Duration round_trip() const;
   // With the queues of the moment.
   Duration recent_round_trip() const { return recent_; }
+  // That is far above the link's own, as after a queue or a pause.
+  bool was_delayed() const;
   Cost penalty() const { return penalty_; }
   Cost delay_penalty() const;
 

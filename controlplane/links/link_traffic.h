@@ -27,7 +27,7 @@ class LinkTraffic {
 
  private:
   static constexpr Duration kFastBelow = 40ms;
-  static constexpr Duration kSteadyAfter = 200ms;
+  static constexpr Duration kSteadyAfter = 400ms;
 
   Time began_ = kLongAgo;
   Time last_frame_ = kLongAgo;

@@ -285,7 +285,6 @@ void Links::on_link_changed(Link& link, bool was_up) {
 
 void Links::on_link_tested(Link& link) {
   if (link.is_for_signalling()) return;
-  if (link.is_suspected()) look_for_movement(link);
   if (link.is_suspected() && &link == &link_to(link.ends().neighbour))
     listener_->on_neighbour_suspected(link.ends().neighbour);
   on_link_news(link);

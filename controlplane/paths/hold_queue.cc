@@ -1,13 +1,20 @@
 #include "controlplane/paths/hold_queue.h"
 
 namespace hopstack {
+namespace {
+
+// A link that goes down gives up all of its copies at once.
+constexpr size_t kMaxFramesPerDestination = 256;
+
+}  // namespace
 
 void HoldQueue::hold(Address destination, Kind kind, ByteView bytes) {
   // Frames that are others' leave room for the host's packets.
   if (held_ >= (kind == Kind::kPacket ? kMaxHeld : kMaxHeld * 3 / 4))
     return runtime_.drops.count(Drop::kHoldFull);
   Queue& queue = queues_[{destination, kind}];
-  if (queue.items.size() >= kMaxPerDestination) return runtime_.drops.count(Drop::kHoldFull);
+  if (queue.items.size() >= (kind == Kind::kPacket ? kMaxPerDestination : kMaxFramesPerDestination))
+    return runtime_.drops.count(Drop::kHoldFull);
   if (queue.timer == nullptr) {
     queue.timer = std::make_unique<Timer>(
         runtime_.timers, [this, destination, kind] { reject(destination, kind, Drop::kNoRoute); });

@@ -6,6 +6,7 @@ namespace {
 constexpr uint32_t kNarrowBudget = 32;
 constexpr uint32_t kWideBudget = 256;
 constexpr Duration kWidenAfter = 15ms;
+constexpr Duration kSlowFlowWaits = 200ms;
 constexpr Duration kSearchEvery = 10s;
 // A link that has no detour is likely to be a bridge.
 constexpr Duration kRarestSearch = 80s;
@@ -40,7 +41,10 @@ void Detours::on_link_news(const Link& link, bool has_traffic) {
     known.is_search_narrow = false;
     known.timer.set(runtime_.now + kKeepAfterFailure);
   }
-  if (std::exchange(known.is_failing, is_failing) == is_failing) return;
+  if (std::exchange(known.is_failing, is_failing) == is_failing && link.is_up()) return;
+  // Of a link that has not been worth preparing for, the copies can wait out a mere delay.
+  if (link.is_suspected() && runtime_.now - known.searched_at > kRarestSearch)
+    return known.timer.set(runtime_.now + kSlowFlowWaits);
   if (link.is_suspected()) search(link, known);
   install(link, known);
 }
@@ -56,6 +60,11 @@ void Detours::search(const Link& link, Protected& known) {
 void Detours::on_timer(Label label) {
   Protected& known = protected_.at(label);
   const Link* link = links_.link(label);
+  if (link != nullptr && link->is_suspected() && known.is_failing && !known.is_search_narrow &&
+      runtime_.now - known.searched_at >= kSlowFlowWaits) {
+    search(*link, known);
+    return install(*link, known);
+  }
   const Time forgotten = known.searched_at + 2 * kRarestSearch;
   if (link != nullptr && link->is_up() && runtime_.now < forgotten) {
     if (std::exchange(known.is_search_narrow, false) && known.vain_searches > 0)
@@ -72,7 +81,11 @@ void Detours::on_found(NodeId far, DetourSearch::Way way) {
     if (found == protected_.end()) continue;
     Protected& known = found->second;
     known.vain_searches = 0;
-    std::erase_if(known.ways, [&](const KnownWay& old) { return old.far_label == way.far_label; });
+    // Whatever has broken the link may have broken those that were found before.
+    std::erase_if(known.ways, [&](const KnownWay& old) {
+      return old.far_label == way.far_label ||
+             (known.is_failing && old.found_at < known.searched_at);
+    });
     known.ways.push_back({way, runtime_.now});
     std::ranges::stable_sort(known.ways, {}, [&](const KnownWay& one) {
       return std::pair(one.found_at < known.searched_at, one.cost);

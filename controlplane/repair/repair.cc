@@ -62,12 +62,15 @@ void Repair::salvage(ByteView frame) {
   if (old.destination() == runtime_.self.address())
     return runtime_.order({Order::Kind::kForward}, std::move(bare));
   if (old.salvages() == 0) return reroute_(bare);
-  delayed_.push_back(std::move(bare));
-  delay_timer_.set_at_latest(runtime_.now + old.salvages() * old.salvages() * kDelayOfRepeat);
+  delayed_.emplace(runtime_.now + old.salvages() * old.salvages() * kDelayOfRepeat,
+                   std::move(bare));
+  delay_timer_.set(delayed_.begin()->first);
 }
 
 void Repair::reroute_delayed() {
-  for (const Bytes& frame : std::exchange(delayed_, {})) reroute_(frame);
+  while (!delayed_.empty() && delayed_.begin()->first <= runtime_.now)
+    reroute_(delayed_.extract(delayed_.begin()).mapped());
+  if (!delayed_.empty()) delay_timer_.set(delayed_.begin()->first);
 }
 
 void Repair::on_packet_refused() {

@@ -42,7 +42,7 @@ class Repair {
   SentFrames sent_;
   HandshakeCopies handshakes_;
   Detours detours_;
-  std::vector<Bytes> delayed_;
+  std::multimap<Time, Bytes> delayed_;
   bool has_refused_ = false;
   Timer delay_timer_;
   Timer waiting_timer_;

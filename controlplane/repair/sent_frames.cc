@@ -3,7 +3,7 @@
 namespace hopstack {
 namespace {
 
-constexpr size_t kMaxPerLink = 4 * kCopiesPerPeriod;
+constexpr size_t kMaxPerLink = 8 * kCopiesPerPeriod;
 constexpr size_t kMaxKept = 1024;
 // So many probes lost in a row are an outage, and fewer are chance.
 constexpr int kMissesOfOutage = 3;

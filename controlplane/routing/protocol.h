@@ -52,6 +52,8 @@ class Protocol : public NeighbourListener {
   virtual void on_message(const Neighbour& from, ByteView message) = 0;
   // A message on a signalling port.
   virtual void on_signal(NodeId /*from*/, ByteView /*message*/) {}
+  // An empty message on the channel for heartbeats.
+  virtual void on_heartbeat(NodeId /*from*/) {}
   virtual void on_renamed() {}
   virtual void on_motion(const Motion& /*motion*/) {}
   // Something waits for a route. This ends in set_route() or give_up(), and may be called again

@@ -262,6 +262,31 @@ def test_an_invitation_on_the_partition_makes_a_home(street):
     assert fetches_file(street.laptop, SERVER[4]) and not box.ask("status")["warnings"]
 
 
+@pytest.mark.only_if(condition=lambda variant: variant.suite == "bookworm" and variant.has_iommu
+                     or variant.is_main)
+def test_mistakes_and_deleted_files_leave_a_home_as_it_is(street):
+    """The set-up runs as at a boot, with folders of this test's in place of the box's own."""
+    def boot(*changes):
+        return street.box.sh(f"""mkdir -p /root/trial && cd /root/trial && mkdir -p boot etc stamps
+            {'; '.join(changes)}
+            unshare --mount sh -c 'mount --bind boot /boot/hopstack; mount --bind etc /etc/hopstack
+                mount --bind stamps /var/lib/hopstack-appliance
+                sed "/^  \\(bind_nics\\|leave_mesh.*\\)$/d; s/^if hopstackd.*then$/&:/" \\
+                    /usr/local/sbin/hopstack-appliance | bash'
+            cat etc/hopstack.yaml""").stdout
+
+    home = f"lan:\n  interface: {LAN}"
+    said = boot("cp /etc/hopstack/nics.yaml /usr/share/doc/hopstack/examples/hopstack.yaml etc",
+                f"echo '--port {MESH} --lan {LAN}  # as labelled' >boot/init.txt")
+    assert home in said and "Keep a copy" in said
+    for mistake, cause in (("--lan enp9s9", "no NIC named enp9s9"),
+                           ("--name Bob\\'s", "quotation")):
+        said = boot(f"echo {mistake} >boot/init.txt")
+        assert home in said and cause in said
+    said = boot("rm boot/init.txt", "echo 'nmae: x' >>etc/hopstack.yaml")
+    assert home in said and "hopstack.yaml.refused" in said
+
+
 @pytest.mark.only_if(condition=lambda variant: variant.suite == "bookworm" and variant.has_iommu)
 def test_release_1_is_upgraded_with_its_address(street, variant):
     box = street.box

@@ -125,6 +125,8 @@ TEST_CASE("the keys that have been added to version 1 mean the same") {
   CHECK(value_of(read_config(config, no_files)).gateway.fast_path == FastPathMode::kOn);
   CHECK(sample_config().gateway.fast_path == FastPathMode::kAuto);
   CHECK(sample_rig("rig-wires.yaml").wires);
+  const Rig nearest = sample_rig("rig-nearest.yaml");
+  CHECK((nearest.links.size() == 1 && nearest.links[0].joins(1, 2)));
 }
 
 TEST_CASE("a rig of version 1 means the same") {

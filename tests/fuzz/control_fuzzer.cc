@@ -63,7 +63,7 @@ void fuzz_control(ByteView input) {
                            mesh.node("hostile").id(),
                            incarnation,
                            counter,
-                           channel < 200 ? control->channel : static_cast<Channel>(channel % 9),
+                           channel < 200 ? control->channel : static_cast<Channel>(channel % 10),
                            message}
                   .encode(keys.for_sending());
     } else if (const auto content = open_signed_frame(model, keys);

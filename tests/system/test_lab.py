@@ -69,7 +69,7 @@ duration: 6s""")
     assert flow["delivered"] > flow["sent"] / 2
     wait_for(lambda: [name for name, state in lab["rover"].link_states().items() if state == "up"]
              == ["c"], "the rover hears only c")
-    lab.command("heal")
+    lab.command("mend", "rover", "a")
     lab["rover"].wait_to_reach(lab["a"])
     assert lab.path("rover", "a") == ["rover", "c", "b", "a"] and not lab.status()["cut"]
 

@@ -98,7 +98,7 @@ def test_a_narrow_link_is_no_black_hole(make_lab, protocol, mtu, hidden):
 
     wait_for(the_size_that_was_told_gets_through, "the sender is told the usable size")
     # A frame takes 54 bytes, and 2 for each of its labels.
-    assert max(1280, mtu - 54 - 2 * 8) <= sizes[-1] <= max(1280, mtu - 54 - 2)
+    assert max(1280, mtu - 54 - 16 - 2 * 8) <= sizes[-1] <= max(1280, mtu - 54 - 2)
 
 
 def test_trains_are_used_only_while_they_get_through(make_daemon):

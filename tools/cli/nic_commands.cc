@@ -71,8 +71,14 @@ absl::Status bind_command(const NicArguments& given) {
     ASSIGN_OR_RETURN(bound.nics.emplace_back(), plan_binding(name, given.names, options));
   }
   RETURN_IF_ERROR(while_daemon_is_stopped(given.config, [&] {
-    RETURN_IF_ERROR(save_nics(bound, given.config));
-    return bind_nics(bound, given.config);
+    absl::Status status = bind_nics(bound, given.config);
+    // One that has been refused is not to be bound at the next boot either.
+    std::erase_if(bound.nics, [&](const BoundNic& nic) {
+      return std::ranges::count(given.names, nic.name) > 0 &&
+             !PciDevice(nic.pci).is_bound_for_dpdk();
+    });
+    status.Update(save_nics(bound, given.config));
+    return status;
   }));
   for (const std::string& name : given.names)
     fmt::print("{} is DPDK's now. While the daemon runs, a twin has its name.\n", name);
@@ -90,7 +96,7 @@ absl::Status unbind_command(const NicArguments& given) {
     std::erase_if(bound.nics, [&](const BoundNic& nic) {
       if (std::ranges::count(given.names, nic.name) == 0) return false;
       status.Update(unbind_nic(nic));
-      return true;
+      return PciDevice(nic.pci).id() != nic.id || !PciDevice(nic.pci).is_bound_for_dpdk();
     });
     status.Update(save_nics(bound, given.config));
     return status;

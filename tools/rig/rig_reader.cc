@@ -178,8 +178,10 @@ absl::Status read_mesh(const Yaml& document, const TopologyOptions& options,
     RETURN_IF_ERROR(range->locate(rig.link_by_range(rig.defaults)));
   }
   if (const Yaml* pairs = document.find("nearest_pairs")) {
-    if (rig.range)
-      return pairs->error("\"nearest_pairs\" stands in place of a range, and this rig has one");
+    if (rig.range) return pairs->error("\"nearest_pairs\" cannot go with \"range\" or a unit disk");
+    if (std::ranges::none_of(rig.nodes,
+                             [](const RigNode& node) { return node.position.has_value(); }))
+      return pairs->error("\"nearest_pairs\" needs nodes with a \"position\"");
     ASSIGN_OR_RETURN(rig.nearest_pairs, pairs->integer(1, Rig::kMaxLinks));
     RETURN_IF_ERROR(pairs->locate(rig.link_by_range(rig.defaults)));
   }

@@ -61,7 +61,8 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
   if (to == nullptr || !(rig.range || rig.nearest_pairs) ||
       !std::ranges::all_of(event.nodes, has_position)) {
     return item.error(
-        "a move needs \"to: [x, y]\", nodes with a \"position\", and a rig with a \"range\"");
+        "a move needs \"to: [x, y]\", nodes with a \"position\", and a rig with a \"range\" or "
+        "\"nearest_pairs\"");
   }
   ASSIGN_OR_RETURN(event.to, read_point(*to));
   return item.read("speed", event.speed, 0, 1e9);
@@ -91,7 +92,8 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
 absl::StatusOr<Movement> read_movement(const Yaml& map, const Rig& rig) {
   RETURN_IF_ERROR(map.expect_keys({"speed", "pause"}));
   if (!rig.range && !rig.nearest_pairs)
-    return map.error("\"movement\" needs a rig with a \"range\", or a unit disk");
+    return map.error(
+        "\"movement\" needs a rig with a \"range\" or \"nearest_pairs\", or a unit disk");
   Movement movement;
   RETURN_IF_ERROR(map.read("speed", movement.speed, 0.001, 1e9));
   RETURN_IF_ERROR(map.read("pause", movement.pause));

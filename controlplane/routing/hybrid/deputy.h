@@ -8,11 +8,10 @@ namespace hopstack::hybrid {
 
 class Deputy {
  public:
-  Deputy(const Services& services, Election& election, MessageSender& message_sender)
+  Deputy(const Services& services, Election& election)
       : runtime_(services.runtime),
         links_(services.links),
         election_(election),
-        sender_(message_sender),
         beat_timer_(runtime_.timers, [this] { beat(); }),
         overdue_timer_(runtime_.timers, [this] { on_overdue(); }) {}
 
@@ -53,16 +52,13 @@ class Deputy {
         runtime_.now < due && deputy == deputy_)
       return beat_timer_.set(due);
     deputy_ = deputy;
-    wire::hybrid::Message message;
-    message.mutable_heartbeat();
-    sender_.send_down(message, {*deputy}, false);
+    links_.send(links_.neighbour(*deputy)->label, Channel::kHeartbeat, {});
     beat_timer_.set(runtime_.now + kInterval);
   }
 
   Runtime& runtime_;
   Links& links_;
   Election& election_;
-  MessageSender& sender_;
   std::optional<NodeId> deputy_;
   Timer beat_timer_;
   Timer overdue_timer_;

@@ -22,7 +22,7 @@ class Hybrid : public Protocol {
         sender_(services.links),
         election_(services_, sender_, lifetimes_, priority,
                   [this](bool is_new) { on_way_changed(is_new); }),
-        deputy_(services_, election_, sender_),
+        deputy_(services_, election_),
         topology_control_(services_, election_, sender_, topology_, [this] { on_change(); }),
         uploads_(runtime_, election_, sender_, topology_, topology_control_,
                  [this] { return own_table(); }),
@@ -109,6 +109,7 @@ class Hybrid : public Protocol {
   void on_message(const Neighbour& from, ByteView bytes) override {
     receive(from.id, false, bytes);
   }
+  void on_heartbeat(NodeId from) override { deputy_.on_heartbeat(from); }
   void on_signal(NodeId from, ByteView bytes) override { receive(from, true, bytes); }
 
   void on_route_wanted(Address destination) override { routes_.on_wanted(destination); }
@@ -166,9 +167,7 @@ class Hybrid : public Protocol {
         return topology_control_.on_resync(from, by_signalling, message.resync().digest());
       case kSnapshot: return topology_control_.on_snapshot(from, by_signalling, message.snapshot());
       case kClaim: return election_.on_claim(Rank::from(message.claim().rank()));
-      case kHeartbeat:
-        if (!by_signalling) deputy_.on_heartbeat(from);
-        return;
+
       default: return runtime_.drops.count(Drop::kBadMessage);
     }
   }

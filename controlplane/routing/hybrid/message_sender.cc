@@ -28,7 +28,7 @@ void MessageSender::send_down(const wire::hybrid::Message& message,
 }
 
 void MessageSender::count(const wire::hybrid::Message& message, bool on_channel, size_t frames) {
-  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot", "claim", "heartbeat"};
+  constexpr std::array kKinds{"", "nt", "tc", "resync", "snapshot", "claim"};
   if (frames > 0)
     counters_[kKinds.at(message.kind_case()) +
               std::string(on_channel ? "_signalled" : "_relayed")] += frames;

@@ -39,12 +39,12 @@ void Routes::on_used(Address destination) {
   }
 }
 
+// A broken route serves until the next is computed, since the node at the break mends it meanwhile.
 void Routes::on_broken(LinkId link) {
   broken_.note(runtime_.now, link);
   for (auto& [destination, known] : destinations_) {
     if (!known.found || !known.found->path.crosses(link)) continue;
     known.found.reset();
-    services_.routes.clear_route(destination);
   }
   on_change();
 }
@@ -83,6 +83,9 @@ void Routes::adopt(const PathQuery& query, std::map<Address, FoundPath> paths) {
     const bool is_same = known->second.found && known->second.found->route == found.route;
     if (!is_same) services_.routes.set_route(destination, found.route);
     known->second.found = std::move(found);
+  }
+  for (const auto& [destination, known] : destinations_) {
+    if (!known.found && !is_stale_) services_.routes.clear_route(destination);
   }
   is_stuck_ = paths.size() < query.destinations.size();
   if (is_stale_) on_change();

@@ -1,6 +1,7 @@
 #include "controlplane/routing/ssr/beacons.h"
 
 #include <bit>
+#include <numeric>
 
 #include "controlplane/routing/election_delay.h"
 #include "controlplane/routing/serial.h"
@@ -12,7 +13,7 @@ namespace {
 
 // Changes are gathered for this long, which is also the limit on the rate of beacons.
 constexpr Duration kGatherFor = 10ms;
-constexpr Duration kGatherInMovement = 40ms;
+constexpr Duration kGatherInMovement = 80ms;
 // How long a withdrawal gets to reach the neighbours that shared the lost path.
 constexpr Duration kHoldDown = 150ms;
 constexpr size_t kMaxRemembered = 128;
@@ -26,6 +27,10 @@ void add_offer(wire::ssr::Beacon& beacon, Candidate candidate, const Path* path)
 
 Candidate candidate_of(const wire::ssr::Beacon::Offer& offer) {
   return {offer.rank(), NodeId(offer.node())};
+}
+
+uint64_t cost_of(const wire::ssr::Path& path) {
+  return std::accumulate(path.costs().begin(), path.costs().end(), uint64_t{0});
 }
 
 }  // namespace
@@ -76,7 +81,16 @@ void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) 
       });
     }
   }
-  if (beacon.ask() || missed_one) plan_to_tell(from.id, missed_one);
+  const bool is_asked = beacon.ask() && (!beacon.only_if_better() || has_better_than(beacon, from));
+  if (is_asked || missed_one) plan_to_tell(from.id, missed_one);
+}
+
+bool Beacons::has_better_than(const wire::ssr::Beacon& theirs, const Neighbour& from) const {
+  return std::ranges::any_of(landmarks_.slots(), [&](const Slot& slot) {
+    const auto held = std::ranges::find(theirs.offers(), slot.landmark, candidate_of);
+    return !slot.is_via(from.id) &&
+           (held == theirs.offers().end() || slot.path.cost() + from.cost < cost_of(held->path()));
+  });
 }
 
 void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered) {
@@ -85,8 +99,7 @@ void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::s
   const bool from_parent = slot != nullptr && slot->is_via(from.id);
 
   // Most offers are no better than what is held, which shows before they are decoded.
-  uint64_t their_cost = 0;
-  for (const Cost cost : offered.costs()) their_cost += cost;
+  const uint64_t their_cost = cost_of(offered);
   const auto is_suspect = [&](const Loss& loss) {
     return loss.landmark == candidate && runtime_.now < loss.until && their_cost >= loss.cost;
   };
@@ -230,8 +243,12 @@ void Beacons::announce_all(const std::vector<NodeId>& to, bool ask) {
     return;
   }
 
-  // If the question or an answer is lost, that neighbour's next hello brings it up again.
-  for (auto& [neighbour, heard] : heard_versions_) heard = 0;
+  // If the question or an answer is lost, that neighbour's next hello brings it up again. Among
+  // moving nodes that costs too much, and only those with something to offer are to answer.
+  beacon.set_only_if_better(runtime_.now - links_.last_movement() < 2 * Links::kMovementLasts);
+  for (auto& [neighbour, heard] : heard_versions_) {
+    if (!beacon.only_if_better() || links_.link_to(neighbour).quality().is_lossy()) heard = 0;
+  }
   links_.broadcast(message->SerializeAsString());
 }
 

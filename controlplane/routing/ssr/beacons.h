@@ -39,6 +39,7 @@ class Beacons {
     Time until;
   };
 
+  bool has_better_than(const wire::ssr::Beacon& theirs, const Neighbour& from) const;
   void consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered);
   void admit(Candidate candidate, Path path);
   void change_path(Slot& slot, Path path);

@@ -16,6 +16,7 @@ constexpr int kMaxChecks = 3;
 
 // A route that carries one question and its answer is worth no upkeep.
 constexpr Duration kSustainedAfter = 400ms;
+constexpr Duration kSteadyAfter = 1s;
 constexpr Duration kSteadyGap = 1500ms;
 constexpr Duration kCheckEvery = 2s;
 constexpr Duration kSearchEvery = 30s;
@@ -109,6 +110,7 @@ void OnDemandRoute::on_timer() {
 void OnDemandRoute::seek() {
   if (refusals_ >= kMaxRefusals || runtime_.now - phase_began_ >= kGiveUpAfter) {
     if (primary_) return begin(Phase::kIdle);
+    context_.services.routes.clear_route(destination_);
     context_.services.routes.give_up(destination_, Drop::kNoRoute);
     return context_.close(destination_);
   }
@@ -128,7 +130,7 @@ void OnDemandRoute::seek() {
 // Among moving nodes, a route soon breaks, and only a steady flow repays more than one request.
 bool OnDemandRoute::is_worth_upkeep() const {
   const bool is_steady =
-      runtime_.now - last_use_ < kSteadyGap && last_use_ - use_began_ >= kSustainedAfter;
+      runtime_.now - last_use_ < kSteadyGap && last_use_ - use_began_ >= kSteadyAfter;
   return is_steady || runtime_.now - context_.services.links.last_movement() >= kCloseAfter;
 }
 
@@ -235,10 +237,13 @@ void OnDemandRoute::on_link_broken(LinkId link) {
 }
 
 void OnDemandRoute::fail_over() {
-  primary_ = std::exchange(spare_, std::nullopt);
-  install();
   // A route that nobody uses is not worth a search until somebody does.
   const bool in_use = runtime_.now - last_use_ < 2 * kCheckEvery && is_worth_upkeep();
+  // The node at the break keeps the old path working while a new one is sought.
+  const bool may_stay = in_use && !context_.parameters.paper && primary_ &&
+                        context_.services.links.neighbour(primary_->path[1]) != nullptr;
+  primary_ = std::exchange(spare_, std::nullopt);
+  if (primary_ || !may_stay) install();
   begin(in_use ? Phase::kSeeking : Phase::kIdle);
   may_improve_ = true;
 }

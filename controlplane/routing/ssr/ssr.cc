@@ -15,8 +15,9 @@ constexpr size_t kMaxNeighboursInSurvey = 32;
 constexpr Duration kCachedLinkLifetime = 600s;
 constexpr Duration kLifetimeInMovement = 1s;
 // When nodes have moved, what is said before these times is soon wrong.
-constexpr Duration kLinksSettleIn = 500ms;
-constexpr Duration kBeaconsSettleIn = 1200ms;
+constexpr Duration kLinksSettleIn = 700ms;
+constexpr Duration kBeaconsSettleIn = 1600ms;
+constexpr Duration kRingSettlesIn = 3s;
 
 class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRouter {
  public:
@@ -27,14 +28,14 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
         cache_(runtime_.self, parameters.cache_size, runtime_.now),
         landmarks_(parameters.paper ? 0 : parameters.landmarks),
         forwarder_(services_, parameters_, cache_, landmarks_, *this),
-        ring_(runtime_, parameters_, cache_, forwarder_,
-              [this] { services_.routes.on_keys_moved(); }),
+        ring_(runtime_, parameters_, cache_, forwarder_, [this] { on_ring_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
         context_{services_, parameters_, cache_, forwarder_,
                  [this](Address destination) { routes_.erase(destination); }},
         landmarks_changed_(runtime_.now),
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }),
-        expiry_timer_(runtime_.timers, [this] { expire(kCachedLinkLifetime); }) {
+        expiry_timer_(runtime_.timers, [this] { expire(kCachedLinkLifetime); }),
+        keys_timer_(runtime_.timers, [this] { services_.routes.on_keys_moved(); }) {
     expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
   }
 
@@ -221,6 +222,12 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     ring_.follow_cache();
   }
 
+  // Movement shakes the ring, and mostly leaves it as it was.
+  void on_ring_moved() {
+    const Time settled = services_.links.last_movement() + kRingSettlesIn;
+    settled > runtime_.now ? keys_timer_.set(settled) : services_.routes.on_keys_moved();
+  }
+
   // Beacons vouch for the paths to the landmarks.
   void expire(Duration age) {
     expiry_timer_.set(runtime_.now + kCachedLinkLifetime / 4);
@@ -254,6 +261,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   Time landmarks_changed_;
   Timer landmarks_timer_;
   Timer expiry_timer_;
+  Timer keys_timer_;
 };
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
