@@ -22,6 +22,7 @@ constexpr Duration kFastInterval = 25ms;
 constexpr Duration kLossyInterval = 8s;
 constexpr Duration kRecoveringInterval = 500ms;
 constexpr double kFalseAlarmOdds = 1e-6;
+constexpr double kOddsOfSameLoss = 0.03;
 constexpr Duration kIdleInterval = 40s;
 constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
@@ -74,8 +75,8 @@ void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
   }
   if (freshness == Freshness::kUnproven || !is_up()) return on_unconfirmed();
   // A lost hello is the only sign of loss that an idle link gives.
-  if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1 && !quality_.is_lossy())
-    probe_fast_for(kBusyFor);
+  if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1)
+    cost() > cost_without_loss() ? check() : probe_fast_for(kBusyFor);
   hello_sequence_ = hello.sequence();
   hello_interval_ =
       std::clamp<Duration>(hello.interval_ms() * 1ms, kHelloInterval, kLongestHelloInterval);
@@ -139,6 +140,11 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
   last_heard_ = runtime_.now;
   last_answered_ = std::max(last_answered_, probes_sent_ - std::min(age, probes_sent_));
   suspicion_.on_answer(runtime_.now, quality_);
+  // More misses than its known loss explains mean that the link has to be measured afresh.
+  if (is_up() && quality_.is_lossy() &&
+      quality_.misses_before_answer() >= quality_.allowed_misses(2, kOddsOfSameLoss)) {
+    probe_fast_for(kBusyFor);
+  }
   if (named_after_ && age < challenge_ - *named_after_) named_after_.reset();
   if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
   if (awaiting_train_test_ && age < challenge_ - *awaiting_train_test_) {
@@ -298,8 +304,9 @@ Time Link::next_probe() const {
   if (quality_.was_delayed()) return last_probe_ + busy_interval();
   if (quality_.is_in_doubt()) return after_last_probe(busy_interval(), kRoundTripsPerInterval);
   if (!quality_.is_lossy()) return std::min(idle_probe_, hellos_overdue());
-  const auto interval =
-      std::chrono::duration_cast<Duration>(kLossyInterval * quality_.odds_of_lasting_loss());
+  const bool is_counted = cost() > cost_without_loss();
+  const auto interval = std::chrono::duration_cast<Duration>(
+      kLossyInterval * (is_counted ? quality_.odds_of_lasting_loss() : 0));
   return after_last_probe(std::max({interval, kRecoveringInterval, busy_interval()}),
                           kRoundTripsPerInterval);
 }

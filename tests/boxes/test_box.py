@@ -271,12 +271,12 @@ def test_mistakes_and_deleted_files_leave_a_home_as_it_is(street):
             {'; '.join(changes)}
             unshare --mount sh -c 'mount --bind boot /boot/hopstack; mount --bind etc /etc/hopstack
                 mount --bind stamps /var/lib/hopstack-appliance
-                sed "/^  \\(bind_nics\\|leave_mesh.*\\)$/d; s/^if hopstackd.*then$/&:/" \\
+                sed "/^  \\(bind_nics\\|leave_mesh.*\\)$/d; s/^if hopstackd.*then$/& :/" \\
                     /usr/local/sbin/hopstack-appliance | bash'
             cat etc/hopstack.yaml""").stdout
 
     home = f"lan:\n  interface: {LAN}"
-    said = boot("cp /etc/hopstack/nics.yaml /usr/share/doc/hopstack/examples/hopstack.yaml etc",
+    said = boot("cp /etc/hopstack/nics.yaml etc",
                 f"echo '--port {MESH} --lan {LAN}  # as labelled' >boot/init.txt")
     assert home in said and "Keep a copy" in said
     for mistake, cause in (("--lan enp9s9", "no NIC named enp9s9"),

@@ -14,6 +14,7 @@ namespace {
 // Changes are gathered for this long, which is also the limit on the rate of beacons.
 constexpr Duration kGatherFor = 10ms;
 constexpr Duration kGatherInMovement = 80ms;
+constexpr Duration kUnsettledFor = 2s;
 // How long a withdrawal gets to reach the neighbours that shared the lost path.
 constexpr Duration kHoldDown = 150ms;
 constexpr size_t kMaxRemembered = 128;
@@ -162,7 +163,8 @@ void Beacons::lose_if(const std::function<bool(const Slot&)>& condition) {
 
 Time Beacons::end_of_gathering() {
   return std::max(runtime_.now, held_until_) +
-         runtime_.random.jitter(links_.is_moving() ? kGatherInMovement : kGatherFor);
+         runtime_.random.jitter(runtime_.now < held_until_ + kUnsettledFor ? kGatherInMovement
+                                                                           : kGatherFor);
 }
 
 void Beacons::note_change(bool for_the_worse) {
@@ -245,7 +247,7 @@ void Beacons::announce_all(const std::vector<NodeId>& to, bool ask) {
 
   // If the question or an answer is lost, that neighbour's next hello brings it up again. Among
   // moving nodes that costs too much, and only those with something to offer are to answer.
-  beacon.set_only_if_better(runtime_.now - links_.last_movement() < 2 * Links::kMovementLasts);
+  beacon.set_only_if_better(runtime_.now < held_until_ + kUnsettledFor);
   for (auto& [neighbour, heard] : heard_versions_) {
     if (!beacon.only_if_better() || links_.link_to(neighbour).quality().is_lossy()) heard = 0;
   }

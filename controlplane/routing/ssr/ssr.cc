@@ -36,7 +36,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }),
         expiry_timer_(runtime_.timers, [this] { expire(kCachedLinkLifetime); }),
         keys_timer_(runtime_.timers, [this] { services_.routes.on_keys_moved(); }) {
-    expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
+    if (!parameters.paper) expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
   }
 
   void on_neighbour_up(const Neighbour& neighbour) override {
