@@ -47,14 +47,14 @@ def test_sigterm_leaves_nothing_but_the_identity(pair):
     a, _ = pair
 
     def traces():
-        return (a.run("ip", "-brief", "link").stdout, a.run("ip", "-6", "route").stdout,
-                list(Path("/run/dpdk").glob("hopstack*")))
+        return a.run("ip", "-brief", "link").stdout, a.run("ip", "-6", "route").stdout
 
     before = traces()
     address = a.start().status()["address"]
     assert address in a.run("ip", "address", "show", "hop0").stdout
+    pid = a.process.pid
     a.stop()
-    assert traces() == before
+    assert traces() == before and not Path(f"/run/dpdk/hopstack{pid}").exists()
     assert sorted(path.name for path in a.folder.rglob("*")) == [
         "hopstack.yaml", "identity.key", "state"]
     assert a.start().status()["address"] == address
