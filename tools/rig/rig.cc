@@ -102,9 +102,10 @@ std::vector<NodePair> Rig::radio_pairs(const std::vector<std::optional<Point>>& 
   std::vector<NodePair> pairs;
   for (int scale = -10; pairs.size() < wanted; ++scale)
     pairs = pairs_in_range(positions, std::ldexp(1, scale));
-  std::ranges::stable_sort(pairs, {}, [&](NodePair pair) {
-    return distance(positions[pair.first].value_or(Point()),
-                    positions[pair.second].value_or(Point()));
+  std::ranges::sort(pairs, {}, [&](NodePair pair) {
+    const double apart =
+        distance(positions[pair.first].value_or(Point()), positions[pair.second].value_or(Point()));
+    return std::pair(apart, pair);
   });
   pairs.resize(wanted);
   return pairs;
