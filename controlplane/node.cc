@@ -152,7 +152,7 @@ void Node::reconfigure(Time now, const NodeConfig& config) {
   gateway_.reconsider();
 }
 
-void Node::handle_peers(Time now, const std::vector<SocketAddress>& peers) {
+void Node::handle_peers(Time now, const Peers& peers) {
   runtime_.now = now;
   links_.set_peers(peers);
   if (members_ != nullptr) members_->exchange().compare_soon();

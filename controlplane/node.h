@@ -30,6 +30,11 @@ class Node : private RouteSink, private Sessions::Listener {
   static constexpr std::array kFiles{GuestAddresses::kFile, LanPrefix::kFile, Members::kFile};
   absl::Status restore(std::string_view file, std::string_view content);
 
+  // Tells how many bytes have come in over a link so far.
+  void set_link_meter(std::function<uint64_t(Label)> meter) {
+    links_.shaping().received_bytes = std::move(meter);
+  }
+
   void handle_port(Time now, PortId port, const PortState& state);
   void handle_report(Time now, const Report& report, ByteView bytes);
   void handle_motion(Time now, const Motion& motion);
@@ -38,7 +43,7 @@ class Node : private RouteSink, private Sessions::Listener {
   // Takes what NodeConfig::reload() does.
   void reconfigure(Time now, const NodeConfig& config);
   // Where the config's peers are at present.
-  void handle_peers(Time now, const std::vector<SocketAddress>& peers);
+  void handle_peers(Time now, const Peers& peers);
   // Tells the neighbours not to wait for this node.
   void leave(Time now);
 

@@ -43,7 +43,7 @@ class Datapath {
   // `before_fragment` is called before each fragment of a packet that has to be split is sent.
   std::optional<Edge::Accepted> accept(Buffer& packet, absl::FunctionRef<void()> before_fragment);
   bool encapsulate(const Edge::Accepted& accepted, Buffer& packet) {
-    if (!edge_.encapsulate(now_, tables_->self(), accepted, packet)) return false;
+    if (!edge_.encapsulate(now_, *tables_, accepted, packet)) return false;
     note_busy(*accepted.outbound.route, packet.header());
     return true;
   }

@@ -13,6 +13,8 @@ datapath_dep = declare_dependency(
     'forward/reporter.cc',
     'forward/step.cc',
     'forward/tables.cc',
+    'queues/fair_queues.cc',
+    'queues/queues.cc',
     dependencies: proto_dep),
   dependencies: proto_dep)
 
@@ -34,9 +36,11 @@ dataplane_dep = declare_dependency(
     'stages/egress.cc',
     'stages/encrypt.cc',
     'stages/flows.cc',
+    'stages/guests.cc',
     'stages/host.cc',
     'stages/ingress.cc',
     'stages/orders.cc',
+    'stages/release.cc',
     'stages/transit.cc',
     'sync/capture.cc',
     'sync/flow_table.cc',

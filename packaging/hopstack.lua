@@ -3,13 +3,14 @@
 
 local hopstack = Proto("hopstack", "Hopstack")
 
-local KINDS = {"Control", "Handshake", "Data", "Routed message"}
+local KINDS = {"Control", "Handshake", "Data", "Routed message",
+  [11] = "Data that may be marked", [15] = "Data that has met congestion"}
 local CHANNELS = {
   "Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs", "Detour",
-  "Heartbeat"}
+  "Heartbeat", "Rate"}
 local CHANNEL_MESSAGES = {
   "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange",
-  "DetourMessage"}
+  "DetourMessage", false, "RateSample"}
 local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check"}
 local SUBJECT_MESSAGES = {"PathError", false, "directory.Message", "directory.UplinkCheck"}
 local STEPS = {"Initiation", "Response"}
@@ -129,8 +130,9 @@ function hopstack.dissector(frame, pinfo, root)
   end
 
   local summary
-  if PAYLOADS[kind] and payload_size >= PAYLOADS[kind][1] + TAG_SIZE then
-    local head_size, add_payload = table.unpack(PAYLOADS[kind])
+  local layout = PAYLOADS[kind % 4 == 3 and 3 or kind]
+  if layout and payload_size >= layout[1] + TAG_SIZE then
+    local head_size, add_payload = table.unpack(layout)
     local body_size = payload_size - head_size - TAG_SIZE
     summary = add_payload(tree, pinfo, frame(payload, head_size),
                           body_size > 0 and frame(payload + head_size, body_size) or nil)

@@ -28,6 +28,8 @@
 # Offer this home's, for as long as one of these addresses answers a ping.
 #  offer: eth0
 #  check: [192.0.2.1, "2001:db8::1"]
+# What that line carries. Other homes then get only what this one leaves of it.
+#  rate: {send: 10mbit, receive: 50mbit}
 
 # Links over the internet. One end listens, and the other, which may be behind NAT, names it.
 #listen: 4677

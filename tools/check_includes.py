@@ -12,8 +12,8 @@ from pathlib import PurePath
 LAYERS = [
     "proto", "proto/base", "proto/crypto", "proto/wire", "proto/ip", "proto/planes",
 
-    "dataplane/forward", "dataplane/edge", "dataplane", "dataplane/ports", "dataplane/sync",
-    "dataplane/stages", "dataplane/lcore",
+    "dataplane/forward", "dataplane/edge", "dataplane/queues", "dataplane", "dataplane/ports",
+    "dataplane/sync", "dataplane/stages", "dataplane/lcore",
 
     "controlplane/runtime", "controlplane/keys", "controlplane/links", "controlplane/paths",
     "controlplane/repair", "controlplane/routing", "controlplane/routing/*",

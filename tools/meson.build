@@ -67,6 +67,7 @@ generator_dep = declare_dependency(
 as_string_literal = ['sh', '-c', 'printf \'R"part(\' && cat "$1" && printf \')part"\'', '-', '@INPUT@']
 subdir('report')
 cli_main = report_sources + files(
+  'bench/bulk_flows.cc',
   'bench/dpdk_peers.cc',
   'bench/dpdk_program.cc',
   'bench/edge.cc',
@@ -77,12 +78,14 @@ cli_main = report_sources + files(
   'bench/gateway_daemon.cc',
   'bench/gateway_peers.cc',
   'bench/gateway_traffic.cc',
+  'bench/load_trial.cc',
   'bench/mesh.cc',
   'bench/moving.cc',
   'bench/overhead.cc',
   'bench/pcap_file.cc',
   'bench/program_under_test.cc',
   'bench/routers.cc',
+  'bench/slow.cc',
   'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',

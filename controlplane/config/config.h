@@ -11,6 +11,7 @@ inline constexpr uint16_t kDefaultUdpPort = 4677;
 struct HostPort {
   std::string host;
   uint16_t port = kDefaultUdpPort;
+  TwoWayRate rate;  // of a peer
 
   auto operator<=>(const HostPort&) const = default;
 };

@@ -219,7 +219,8 @@ absl::Status expect_config_keys(const Yaml& document) {
        "metrics",       "static_routes",    "publish_name",    "lan",
        "announce",      "accept_routes",    "uplink",          "guest_prefix",
        "fast_path",     "listen",           "peers",           "peer_cost",
-       "allow",         "invitation",       "invitation_file", "leases"});
+       "allow",         "invitation",       "invitation_file", "leases",
+       "peer_rate"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {

@@ -64,7 +64,8 @@ absl::Status read_via(const Yaml& list, UplinkConfig& uplink) {
 }
 
 absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
-  RETURN_IF_ERROR(section.expect_keys({"use", "via", "offer", "check", "dns"}));
+  RETURN_IF_ERROR(
+      section.expect_keys({"use", "via", "offer", "check", "dns", "rate", "guest_rate"}));
   UplinkConfig uplink;
   RETURN_IF_ERROR(section.read("use", uplink.use));
   if (const Yaml* via = section.find("via")) RETURN_IF_ERROR(read_via(*via, uplink));
@@ -87,6 +88,12 @@ absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
   RETURN_IF_ERROR(section.read("dns", uplink.dns));
   if (uplink.dns && !uplink.is_offered())
     return section.error("\"dns\" is for those who use this node's uplink, so it needs \"offer\"");
+  for (const auto& [key, rate] :
+       {std::pair("rate", &uplink.rate), {"guest_rate", &uplink.guest_rate}}) {
+    RETURN_IF_ERROR(read_rates(section, key, *rate, true));
+    if (section.find(key) != nullptr && !uplink.is_offered())
+      return section.error("\"{}\" is of this node's own uplink, so it needs \"offer\"", key);
+  }
   if (uplink.is_offered() == uplink.checks.empty()) {
     return section.error(
         "an uplink needs both \"offer\", its interface, and \"check\", some addresses on the "

@@ -24,7 +24,7 @@ absl::StatusOr<std::string> read_vdev(const Yaml& value) {
 }
 
 absl::StatusOr<NeighbourConfig> read_neighbour(const Yaml& item) {
-  RETURN_IF_ERROR(item.expect_keys({"mac", "cost", "label", "remote_label"}));
+  RETURN_IF_ERROR(item.expect_keys({"mac", "cost", "rate", "label", "remote_label"}));
   NeighbourConfig neighbour;
   std::string mac;
   RETURN_IF_ERROR(item.read("mac", mac));
@@ -34,6 +34,7 @@ absl::StatusOr<NeighbourConfig> read_neighbour(const Yaml& item) {
   if (const Yaml* cost = item.find("cost")) {
     ASSIGN_OR_RETURN(neighbour.cost, read_cost(*cost));
   }
+  RETURN_IF_ERROR(read_rates(item, "rate", neighbour.rate));
   uint16_t label = 0;
   uint16_t remote_label = 0;
   RETURN_IF_ERROR(item.read("label", label, 1, Links::kMaxLinks));
@@ -63,7 +64,7 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
     RETURN_IF_ERROR(
         item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu", "optional",
                           "signalling", "probe_interval", "probe_misses", "neighbours", "twin",
-                          "spread", "trains", "mesh", "offloads"}));
+                          "spread", "trains", "mesh", "offloads", "rate"}));
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
@@ -96,7 +97,9 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
     return item.error("a port with \"mesh: false\" would carry nothing; give it a \"twin\"");
   if (const Yaml* cost = item.find("cost")) {
     ASSIGN_OR_RETURN(port.cost, read_cost(*cost));
+    port.is_cost_configured = true;
   }
+  RETURN_IF_ERROR(read_rates(item, "rate", port.rate));
   if (item.find("mtu") != nullptr)
     RETURN_IF_ERROR(item.read("mtu", port.mtu.emplace(), kMinMtu, kMaxMtu));
   if (const Yaml* neighbours = item.find("neighbours")) {
@@ -161,6 +164,37 @@ absl::StatusOr<std::string> read_pci_address(const Yaml& value) {
 absl::StatusOr<Cost> read_cost(const Yaml& value) {
   ASSIGN_OR_RETURN(const double hops, value.number(0.1, 1000));
   return static_cast<Cost>(std::lround(hops * kHopCost));
+}
+
+absl::StatusOr<Rate> read_rate(const Yaml& value) {
+  constexpr Rate kMost{1e12};
+  const std::string text = value.text().value_or("");
+  const std::optional<Rate> rate = Rate::parse(text);
+  // To tc, this is megabytes. Whoever writes it so means megabits.
+  if (rate && text.ends_with("bps") && std::ranges::any_of(text, absl::ascii_isupper))
+    return value.error("\"{}\" could be bits or bytes; write a rate as in \"20mbit\"",
+                       printable_name(text));
+  if (rate && *rate >= kLeastRate && *rate <= kMost) return *rate;
+  return value.error("\"{}\" must be a rate from {} to {}, with its unit, as in \"20mbit\"",
+                     printable_name(value.key()), kLeastRate.to_string(), kMost.to_string());
+}
+
+absl::Status read_rates(const Yaml& map, std::string_view key, TwoWayRate& rate,
+                        bool is_alike_both_ways) {
+  const Yaml* value = map.find(key);
+  if (value == nullptr) return absl::OkStatus();
+  if (!value->is_map()) {
+    ASSIGN_OR_RETURN(rate.send, read_rate(*value));
+    if (is_alike_both_ways) rate.receive = rate.send;
+    return absl::OkStatus();
+  }
+  RETURN_IF_ERROR(value->expect_keys({"send", "receive"}));
+  for (const auto& [name, way] : {std::pair("send", &rate.send), {"receive", &rate.receive}}) {
+    if (const Yaml* given = value->find(name)) {
+      ASSIGN_OR_RETURN(*way, read_rate(*given));
+    }
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace hopstack

@@ -15,4 +15,10 @@ absl::StatusOr<std::string> read_interface_name(const Yaml& value);
 absl::StatusOr<std::string> read_pci_address(const Yaml& value);
 absl::StatusOr<Cost> read_cost(const Yaml& value);
 
+absl::StatusOr<Rate> read_rate(const Yaml& value);
+// {send: ..., receive: ...}, or one rate, which is that of sending unless `is_alike_both_ways`. It
+// leaves `rate` as it is if the key is absent.
+absl::Status read_rates(const Yaml& map, std::string_view key, TwoWayRate& rate,
+                        bool is_alike_both_ways = false);
+
 }  // namespace hopstack

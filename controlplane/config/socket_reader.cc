@@ -61,7 +61,10 @@ absl::Status read_udp(const Yaml& document, Config& config) {
     ASSIGN_OR_RETURN(config.listen, read_own_endpoint(*listen, {"[::]"}));
   }
   for (const Yaml& item : document.items_of("peers")) {
-    const std::optional<HostPort> peer = parse_host_port(item.text().value_or(""));
+    if (item.is_map()) RETURN_IF_ERROR(item.expect_keys({"address", "rate"}));
+    const Yaml* address = item.is_map() ? item.find("address") : &item;
+    if (address == nullptr) return item.error("a peer needs an \"address\"");
+    std::optional<HostPort> peer = parse_host_port(address->text().value_or(""));
     if (!peer)
       return item.error(
           "a peer is a host name or an address, with a port if that is not {}, as in "
@@ -69,13 +72,16 @@ absl::Status read_udp(const Yaml& document, Config& config) {
           kDefaultUdpPort);
     if (config.peers.size() == kMaxPeers)
       return item.error("there can be {} peers at most", kMaxPeers);
+    RETURN_IF_ERROR(read_rates(item, "rate", peer->rate));
     config.peers.push_back(*peer);
   }
 
   PortConfig port{.kind = PortKind::kUdp, .device = "udp", .cost = kUdpCost, .mtu = kUdpMtu};
   if (const Yaml* cost = document.find("peer_cost")) {
     ASSIGN_OR_RETURN(port.cost, read_cost(*cost));
+    port.is_cost_configured = true;
   }
+  RETURN_IF_ERROR(read_rates(document, "peer_rate", port.rate));
   if (listen == nullptr && document.find("peers") == nullptr) return absl::OkStatus();
   if (config.ports.size() == kMaxPorts)
     return document.error("links over UDP need one of the {} ports", kMaxPorts);

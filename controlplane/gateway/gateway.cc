@@ -164,6 +164,7 @@ void Gateway::plan() {
 }
 
 void Gateway::follow_config() {
+  share_.set_config(given_.uplink);
   config_ = given_;
   if (given_.services.is_automatic) {
     timer_.set_at_latest(lan_prefix_.reconsider(directory_.watched().under({Kind::kPrefixes}),
@@ -285,7 +286,7 @@ Networks Gateway::networks() const {
   for (const bool ipv4 : {true, false}) {
     const std::optional<Address> way_out = uplink(ipv4);
     if (way_out)
-      networks.set(internet(ipv4), own_health().of(ipv4) ? Owner{Owner::Kind::kSelf}
+      networks.set(internet(ipv4), own_health().of(ipv4) ? Owner{Owner::Kind::kSelf, {}, true}
                                                          : Owner{Owner::Kind::kPeer, *way_out});
   }
   IpPrefixes in_use;

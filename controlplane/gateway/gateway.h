@@ -7,6 +7,7 @@
 #include "controlplane/gateway/guest_addresses.h"
 #include "controlplane/gateway/lan_prefix.h"
 #include "controlplane/gateway/uplink_choice.h"
+#include "controlplane/gateway/uplink_share.h"
 #include "controlplane/sessions/security_config.h"
 
 namespace hopstack {
@@ -36,6 +37,8 @@ class Gateway {
   absl::Status restore_guests(std::string_view file);
   absl::Status restore_lan(std::string_view file) { return lan_prefix_.restore(file); }
   GuestNumber guest_number_for(Address peer);
+  const GuestAddresses::Numbers& guests() const { return guests_.holders(); }
+  UplinkShare& share() { return share_; }
 
   // With the times at which they expire as they are now.
   Announcements announcements() const;
@@ -79,6 +82,7 @@ class Gateway {
   std::set<Address> silent_;
   GuestAddresses guests_;
   std::shared_ptr<const std::string> stored_guests_;
+  UplinkShare share_{runtime_};
   LanPrefix lan_prefix_;
   std::string claim_;
   Time watches_until_ = kLongAgo;

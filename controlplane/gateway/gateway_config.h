@@ -3,6 +3,7 @@
 
 #include "controlplane/gateway/lan_config.h"
 #include "controlplane/runtime/host_routes.h"
+#include "proto/base/rate.h"
 
 namespace hopstack {
 
@@ -12,6 +13,8 @@ struct UplinkConfig {
   std::vector<IpAddress> checks;
   std::vector<Address> via;  // if there are any, only their uplinks are used
   bool dns = false;          // it forwards the DNS queries of those who use its own
+  TwoWayRate rate;           // of its own
+  TwoWayRate guest_rate;     // for all other homes together
 
   bool is_offered() const { return !interface.empty(); }
   bool operator==(const UplinkConfig&) const = default;

@@ -27,6 +27,7 @@ class GuestAddresses {
   // The same object for as long as nothing has changed. Null while there are no numbers.
   std::shared_ptr<const std::string> file();
 
+  const Numbers& holders() const { return holders_; }
   bool has(Address peer) const { return leases_.contains(peer); }
   // Each session renews the peer's claim. Only when all numbers are taken are old claims given up,
   // and if there is none, this returns kNone.

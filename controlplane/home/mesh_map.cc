@@ -12,7 +12,7 @@ constexpr Duration kKeepLookingFor = 10s;
 constexpr int kMaxUnansweredRounds = 3;
 // So that an answer fits the least MTU. The far end of a link that is left out may still tell of
 // it.
-constexpr size_t kMaxLinksInAnswer = 14;
+constexpr size_t kMaxLinksInAnswer = 10;
 
 }  // namespace
 
@@ -94,17 +94,20 @@ void MeshMap::describe_self(wire::directory::UplinkCheck& answer, size_t most_li
   answer.set_name(runtime_.name);
   std::map<NodeId, uint64_t> received;
   for (const Link* link : links_.all())
-    received[link->ends().neighbour] += received_bytes(link->label());
+    received[link->ends().neighbour] += links_.shaping().received_bytes(link->label());
   std::vector<Neighbour> neighbours = links_.neighbours();
   neighbours.resize(std::min(neighbours.size(), most_links));
   for (const Neighbour& neighbour : neighbours) {
-    const LinkQuality& quality = links_.link(neighbour.label)->quality();
+    const Link& in_use = links_.link_to(neighbour.id);
+    const LinkQuality& quality = in_use.quality();
     wire::directory::UplinkCheck::Link& link = *answer.add_links();
     link.set_neighbour(neighbour.id.address().bits());
-    link.set_cost(neighbour.cost);
+    link.set_cost(in_use.cost());
     link.set_loss_percent(static_cast<uint32_t>(quality.loss() * 100));
     link.set_round_trip_us(quality.round_trip() / 1us);
     link.set_received_bytes(received[neighbour.id]);
+    link.set_rate((neighbour.rate < kFastRate ? neighbour.rate : in_use.rate().rate()).to_wire());
+    link.set_queue_delay_us(links_.shaping().queue_delay(in_use) / 1us);
   }
 }
 
@@ -116,9 +119,12 @@ void MeshMap::learn(Address node, const wire::directory::UplinkCheck& answer) {
   const auto before = std::exchange(report.links, {});
   for (const wire::directory::UplinkCheck::Link& told : answer.links()) {
     const Address neighbour(told.neighbour());
-    LinkReport& link =
-        report.links[neighbour] = {told.cost(), std::min(told.loss_percent() / 100.0, 1.0),
-                                   told.round_trip_us() * 1us, told.received_bytes()};
+    LinkReport& link = report.links[neighbour] = {told.cost(),
+                                                  std::min(told.loss_percent() / 100.0, 1.0),
+                                                  told.round_trip_us() * 1us,
+                                                  told.received_bytes(),
+                                                  Rate::from_wire(told.rate()),
+                                                  told.queue_delay_us() * 1us};
     const auto earlier = before.find(neighbour);
     if (earlier != before.end() && seconds > 0 &&
         link.received_bytes >= earlier->second.received_bytes) {

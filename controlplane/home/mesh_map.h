@@ -15,6 +15,8 @@ class MeshMap {
     double loss = 0;
     Duration round_trip{};
     uint64_t received_bytes = 0;
+    Rate rate = kUnlimited;  // these two are of the direction towards the neighbour
+    Duration queue_delay{};
     double received_per_second = 0;
   };
   struct NodeReport {
@@ -35,9 +37,6 @@ class MeshMap {
         directory_(directory),
         gateway_(gateway),
         timer_(runtime.timers, [this] { ask_all(); }) {}
-
-  // How many bytes have come in over a link so far.
-  std::function<uint64_t(Label)> received_bytes = [](Label) { return 0; };
 
   // With this node among them. They are kept up to date for some seconds after each call.
   const std::map<Address, NodeReport>& look();

@@ -16,7 +16,9 @@ enum class Channel : uint8_t {
   kDirectory,
   kEpochs,
   kDetour,
-  kHeartbeat
+  kHeartbeat,
+  kRate,
+  kLast = kRate
 };
 
 // Follows the frame header. The message and the tag follow it.

@@ -38,7 +38,7 @@ uint32_t milliseconds_at(Time time) { return static_cast<uint32_t>(time.time_sin
 }  // namespace
 
 Link::Link(const Context& context, const Ends& ends, Label label, const PortState& port,
-           const PortConfig& config, Cost base_cost)
+           const PortConfig& config, Cost base_cost, const LinkRate& rate)
     : context_(context),
       runtime_(context.runtime),
       ends_(ends),
@@ -48,6 +48,7 @@ Link::Link(const Context& context, const Ends& ends, Label label, const PortStat
       base_cost_(base_cost),
       last_heard_(runtime_.now),
       challenge_(runtime_.random.next()),
+      rate_(rate),
       timer_(runtime_.timers, [this] { on_timer(); }),
       mtu_timer_(runtime_.timers, [this] {
         test_mtu();
@@ -163,7 +164,14 @@ void Link::learn(const wire::Probe& probe) {
   remote_mtu_ = clamped_mtu(probe.mtu());
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
-  if (!probe.protocol().empty()) repairs_ = probe.repairs();
+  if (!probe.protocol().empty())
+    last_channel_ = static_cast<Channel>(std::min<uint32_t>(probe.last_channel(), UINT8_MAX));
+  rate_.told = std::max(Rate::from_wire(probe.receive_rate()), kLeastRate);
+  rate_.remote_cost = probe.rate_cost();
+  // Both ends have to agree on the cost, and release 1 adds nothing for a rate.
+  rate_.remote_most_cost = !understands(Channel::kRate) ? 0
+                           : probe.has_most_rate_cost() ? probe.most_rate_cost()
+                                                        : kMaxLinkCost;
   if (probe.passed_train() && std::exchange(awaiting_train_test_, std::nullopt))
     takes_trains_ = true;
   if (probe.passed_mtu() == 0 || !mtu_.is_running()) return;
@@ -201,6 +209,19 @@ void Link::go_down(State why) {
   quality_.forget_unanswered();
   suspicion_.end();
   has_moved_away_ = false;
+  rate_.learnt = kUnlimited;
+}
+
+void Link::set_configured_rate(TwoWayRate rate) {
+  if (std::exchange(rate_.configured, rate) == rate) return;
+  owes_probe_ = true;
+  settle();
+}
+
+void Link::set_learnt_rate(Rate rate) {
+  if (std::exchange(rate_.learnt, rate) == rate) return;
+  owes_probe_ = true;
+  settle();
 }
 
 void Link::on_port_changed() {
@@ -217,6 +238,7 @@ void Link::on_port_changed() {
 void Link::note_busy(std::optional<size_t> frame_size) {
   if (!is_up()) return;
   traffic_.on_frame(runtime_.now, busy_for());
+  traffic_.count(runtime_.now, frame_size.value_or(kCopiesPerPeriod * kMinMtu));
   if (!frame_size) traffic_.on_stream(runtime_.now);
   check();
   test_mtu_for(frame_size.value_or(kMaxMtu));
@@ -353,12 +375,15 @@ void Link::send(wire::Probe& probe) {
   probe.set_label(index_of(label_));
   probe.set_cost(own_cost());
   probe.set_penalty(quality_.penalty());
+  probe.set_rate_cost(rate_.own_cost());
+  if (rate_.most_cost != kMaxLinkCost) probe.set_most_rate_cost(rate_.most_cost);
+  probe.set_receive_rate(rate_.configured.receive.to_wire());
   probe.set_mtu(port_.mtu);
   probe.set_up(is_up());
   if (!is_up() || !remote_up_ || named_after_) probe.set_name(runtime_.name);
   if (!is_up() || !remote_up_) {
     probe.set_protocol(context_.protocol);
-    probe.set_repairs(true);
+    probe.set_last_channel(static_cast<uint32_t>(Channel::kLast));
     if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
   }
   Target to = target();
@@ -406,8 +431,9 @@ void Link::settle() {
     mtu_.reset(ceiling);
     mtu_timer_.set(runtime_.now);
   }
-  const Published now{is_up(), remote_label_, cost(),       outward_cost(),
-                      mtu(),   incarnation_,  takes_trains_};
+  rate_.port_speed = port_.speed;
+  const Published now{is_up(),      remote_label_, cost(),       outward_cost(), mtu(),
+                      incarnation_, takes_trains_, rate_.cost(), rate_.rate(),   rate_.own_limit()};
   const Published before = std::exchange(published_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())

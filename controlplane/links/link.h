@@ -5,6 +5,7 @@
 #pragma once
 
 #include "controlplane/links/link_quality.h"
+#include "controlplane/links/link_rate.h"
 #include "controlplane/links/link_traffic.h"
 #include "controlplane/links/mtu_search.h"
 #include "controlplane/links/port_config.h"
@@ -29,6 +30,7 @@ struct PortState {
   uint16_t mtu = 1500;
   bool up = false;
   bool sends_trains = false;  // see proto/wire/train.h
+  Rate speed = kUnlimited;
 
   bool operator==(const PortState&) const = default;
 };
@@ -74,7 +76,7 @@ class Link {
   };
 
   Link(const Context& context, const Ends& ends, Label label, const PortState& port,
-       const PortConfig& config, Cost base_cost);
+       const PortConfig& config, Cost base_cost, const LinkRate& rate);
 
   // For a link over UDP. Anyone can replay a frame under another's address, so until the link is
   // first confirmed, a far end that the config does not name gets no more bytes than it has sent.
@@ -95,6 +97,8 @@ class Link {
   void note_busy(std::optional<size_t> frame_size);
   // It has just come up or gone down, and the reason seems to be that nodes have moved.
   void on_movement();
+  void set_configured_rate(TwoWayRate rate);
+  void set_learnt_rate(Rate rate);
   // Makes sure soon that the link still works.
   void check();
   // Probes it until its loss is known.
@@ -110,8 +114,15 @@ class Link {
   // Probes are numbered. The answer to one shows that the link worked for the frames before it.
   uint64_t probes_sent() const { return probes_sent_; }
   uint64_t last_answered() const { return last_answered_; }
-  // The neighbour is later than release 1: it finds detours, and can be a deputy.
-  bool repairs() const { return repairs_; }
+  // For the channels that release 1 lacks.
+  bool understands(Channel channel) const { return channel <= last_channel_; }
+  // It carries enough to fill a slow link.
+  bool is_loaded() const { return light_load() >= kLoadedFrom; }
+  // Right only while all of its frames are told of.
+  Rate light_load() const { return traffic_.load(runtime_.now); }
+  const PortConfig& port_config() const { return config_; }
+  const PortState& port_state() const { return port_; }
+  const LinkRate& rate() const { return rate_; }
   bool suspects_early() const { return config_.suspects_early; }
   Label remote_label() const { return remote_label_; }
   bool is_for_signalling() const { return config_.signalling; }
@@ -120,12 +131,12 @@ class Link {
   const std::string& name() const { return name_; }
   uint64_t incarnation() const { return incarnation_; }
   const LinkQuality& quality() const { return quality_; }
-  // Both ends come to the same figure.
+  // Both ends come to the same figures. None of these has the rate's part.
   Cost cost() const { return std::max(own_cost(), remote_cost_); }
-  Cost cost_without_loss() const {
-    return std::max(base_cost_, remote_cost_ - std::min(remote_penalty_, remote_cost_)) +
-           quality_.delay_penalty();
+  Cost configured_cost() const {
+    return std::max(base_cost_, remote_cost_ - std::min(remote_penalty_, remote_cost_));
   }
+  Cost cost_without_loss() const { return configured_cost() + quality_.delay_penalty(); }
   // For frames from this end, where the two have been given different costs.
   Cost outward_cost() const {
     return std::min(base_cost_ + std::max(quality_.penalty(), remote_penalty_), kMaxLinkCost);
@@ -135,6 +146,8 @@ class Link {
   Target target() const;
 
  private:
+  static constexpr Rate kLoadedFrom{100e3};
+
   // What the owner has been told.
   struct Published {
     bool up = false;
@@ -144,6 +157,9 @@ class Link {
     uint16_t mtu = 0;
     uint64_t incarnation = 0;
     bool takes_trains = false;
+    Cost rate_cost = 0;
+    Rate rate;
+    Rate own_limit;
 
     bool operator==(const Published&) const = default;
   };
@@ -189,7 +205,7 @@ class Link {
   bool remote_up_ = false;
   bool had_other_protocol_ = false;
   bool owes_probe_ = true;
-  bool repairs_ = false;
+  Channel last_channel_{};
   bool has_moved_away_ = false;
   Label remote_label_ = Label::kNone;
   uint16_t remote_mtu_ = kMinMtu;
@@ -218,6 +234,7 @@ class Link {
   Time last_train_test_ = kLongAgo;
   bool takes_trains_ = false;
   LinkQuality quality_;
+  LinkRate rate_;
   LinkTraffic traffic_;
   Suspicion suspicion_;
   MtuSearch mtu_;

@@ -1,6 +1,8 @@
 // What a link has lately carried, as far as that decides how closely it is watched.
 #pragma once
 
+#include <cmath>
+
 #include "proto/planes/table_update.h"
 
 namespace hopstack {
@@ -18,21 +20,35 @@ class LinkTraffic {
   }
   // More frames follow than are told of.
   void on_stream(Time now) { fast_until_ = now + kBusyPeriod * 5 / 4; }
+  void count(Time now, size_t bytes) {
+    bytes_ = bytes_at(now) + static_cast<float>(bytes);
+    counted_ = now;
+  }
   void on_probe() { is_unconfirmed_ = false; }
 
   bool needs_probe(Time last_probe) const { return is_unconfirmed_ || is_fast(last_probe); }
   bool is_fast(Time last_probe) const { return last_probe < fast_until_; }
   // More than a question and its answer.
   bool is_steady() const { return last_frame_ - began_ >= kSteadyAfter; }
+  // Of the frames that have been counted.
+  Rate load(Time now) const { return Rate::of(static_cast<uint64_t>(bytes_at(now)), kLoadFadesIn); }
 
  private:
+  static constexpr Duration kLoadFadesIn = 1s;
   static constexpr Duration kFastBelow = 40ms;
   static constexpr Duration kSteadyAfter = 400ms;
 
+  float bytes_at(Time now) const {
+    return bytes_ *
+           static_cast<float>(std::exp(-in_seconds(now - counted_) / in_seconds(kLoadFadesIn)));
+  }
+
+  Time counted_ = kLongAgo;
   Time began_ = kLongAgo;
   Time last_frame_ = kLongAgo;
   Time fast_until_ = kLongAgo;
   Duration mean_pause_{};
+  float bytes_ = 0;
   bool is_unconfirmed_ = false;  // a frame has been sent since the last probe
 };
 

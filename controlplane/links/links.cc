@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "controlplane/links/link_settings.h"
 #include "controlplane/runtime/messages.h"
 #include "proto/link.pb.h"
 #include "proto/wire/frame_tag.h"
@@ -11,17 +12,13 @@ namespace {
 
 constexpr size_t kMaxLinksChecked = 16;
 
-Cost cost_of(const PortConfig& port, const MacAddress& mac) {
-  const auto found = std::ranges::find(port.neighbours, mac, &NeighbourConfig::mac);
-  return found != port.neighbours.end() ? found->cost.value_or(port.cost) : port.cost;
-}
-
 }  // namespace
 
 Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
              const NetworkKeys& keys)
     : runtime_(runtime),
       keys_(keys),
+      configs_(ports),
       udp_port_(udp_port_among(ports)),
       underlay_(runtime),
       transmitter_(runtime, keys, udp_port_),
@@ -30,9 +27,11 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
           runtime, ports.size(),
           [this](PortId id, wire::Hello& hello) { return send_hello(id, hello); },
           [this] { listener_->on_mesh_grown(); }),
+      shaping_(runtime, transmitter_),
+      parallel_(runtime),
       context_{runtime, transmitter_, *this, protocol},
       by_label_(1) {
-  for (const PortConfig& port : ports) {
+  for (const PortConfig& port : configs_) {
     ports_.push_back(std::make_unique<Port>(Port{static_cast<PortId>(ports_.size()), port}));
     if (port.signalling) signalling_.add_port(ports_.back()->id, ports_.back()->state);
     for (const NeighbourConfig& neighbour : port.neighbours) {
@@ -44,6 +43,7 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
 
 void Links::set_port(PortId id, const PortState& state) {
   Port& port = *ports_.at(index_of(id));
+  shaping_.on_port_changed(id, port.config, state);
   if (port.state == state || !port.config.mesh) return;
   // Frames bear the port's MAC, so a new one ends its links as a pulled cable would.
   if (port.state.up && port.state.mac != state.mac)
@@ -57,9 +57,19 @@ void Links::set_port(PortId id, const PortState& state) {
   state.up && !port.config.signalling ? hellos_.restart(id) : hellos_.stop(id);
 }
 
-void Links::set_peers(const std::vector<SocketAddress>& peers) {
-  if (udp_port_ && underlay_.set_peers(peers) && ports_[index_of(*udp_port_)]->state.up)
+void Links::set_peers(const Peers& peers) {
+  if (!udp_port_) return;
+  if (underlay_.set_peers(peers) && ports_[index_of(*udp_port_)]->state.up)
     hellos_.restart(*udp_port_);
+  for (const auto& link : by_label_) {
+    if (link != nullptr && link->ends().port == udp_port_)
+      link->set_configured_rate(rate_of_peer(link->ends().mac));
+  }
+}
+
+TwoWayRate Links::rate_of_peer(const MacAddress& mac) const {
+  const TwoWayRate own = underlay_.rate_of(mac);
+  return {own.send, std::min(own.receive, configs_.back().rate.receive)};
 }
 
 void Links::publish_static_links(const Port& port) {
@@ -206,8 +216,10 @@ Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way
   if (port == udp_port_) underlay_.on_link_made(label, frame, way_back);
   by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
   auto& link = by_label_[index_of(label)];
-  link = std::make_unique<Link>(context_, ends, label, on.state, on.config,
-                                cost_of(on.config, ends.mac));
+  LinkSettings settings = settings_for(configs_, port, ends.mac);
+  if (port == udp_port_) settings.rate.configured = rate_of_peer(ends.mac);
+  link = std::make_unique<Link>(context_, ends, label, on.state, on.config, settings.cost,
+                                settings.rate);
   return by_ends_[ends] = link.get();
 }
 
@@ -250,6 +262,10 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
     return std::nullopt;
   }
 
+  if (frame.channel == Channel::kRate) {
+    shaping_.on_message(link, frame.message);
+    return std::nullopt;
+  }
   const bool is_signal = link.is_for_signalling();
   const Neighbour from = is_signal ? Neighbour{frame.sender} : *neighbour(frame.sender);
   if (frame.channel != Channel::kPiece)
@@ -277,6 +293,7 @@ void Links::on_link_changed(Link& link, bool was_up) {
     runtime_.update(update::SetLink{link.label(), link.ends().port, link.target().header,
                                     link.mtu(), link.takes_trains()});
   }
+  shaping_.on_link_changed(link);
   choose_link_to(link.ends().neighbour);
   if (link.is_up() != was_up) look_for_movement(link);
   if (link.is_up() != was_up && is_moving()) link.on_movement();
@@ -285,6 +302,7 @@ void Links::on_link_changed(Link& link, bool was_up) {
 
 void Links::on_link_tested(Link& link) {
   if (link.is_for_signalling()) return;
+  parallel_.on_link_tested(link.ends().neighbour);
   if (link.is_suspected() && &link == &link_to(link.ends().neighbour))
     listener_->on_neighbour_suspected(link.ends().neighbour);
   on_link_news(link);
@@ -301,17 +319,16 @@ void Links::on_link_expired(Link& link) {
 void Links::choose_link_to(NodeId id) {
   const Neighbour* known = neighbour(id);
   const auto rank = [known](const Link* link) {
-    return std::pair(link->cost(), known == nullptr || link->label() != known->label);
+    return std::tuple(link->cost(), link->rate().cost(),
+                      known == nullptr || link->label() != known->label);
   };
-  const Link* best = nullptr;
+  std::vector<const Link*> up;
   std::vector<Label> down;
-  for (const Link* link : links_to(id)) {
-    if (!link->is_up()) {
-      down.push_back(link->label());
-    } else if (best == nullptr || rank(link) < rank(best)) {
-      best = link;
-    }
-  }
+  for (const Link* link : links_to(id))
+    link->is_up() ? up.push_back(link) : down.push_back(link->label());
+  if (!up.empty()) std::iter_swap(up.begin(), std::ranges::min_element(up, {}, rank));
+  const Link* best = up.empty() ? nullptr : up.front();
+  const Rate rate = std::min(parallel_.review(id, up), kFastRate);
   // Paths that name a dead link go on over the spare one, and their sources need not know.
   for (const Label label : down) {
     runtime_.update(best != nullptr ? TableUpdate(update::SetTunnel{label, {best->label()}})
@@ -324,8 +341,15 @@ void Links::choose_link_to(NodeId id) {
     listener_->on_neighbour_down(id);
   }
   if (best == nullptr) return;
-  const Neighbour now{id,          best->label(),      best->cost(), best->outward_cost(),
-                      best->mtu(), best->incarnation()};
+  const Cost rate_cost = best->rate().cost();
+  const Neighbour now{id,
+                      best->label(),
+                      std::min(best->cost() + rate_cost, kMaxLinkCost),
+                      std::min(best->outward_cost() + rate_cost, kMaxLinkCost),
+                      best->mtu(),
+                      best->incarnation(),
+                      rate_cost,
+                      rate};
   if (known != nullptr && *known == now) return;
   neighbours_[id] = now;
   if (known != nullptr) return listener_->on_neighbour_changed(now);
@@ -351,6 +375,11 @@ const Neighbour* Links::neighbour_at(Label label) const {
   const Link* link = find(label);
   return link != nullptr && !link->is_for_signalling() ? neighbour(link->ends().neighbour)
                                                        : nullptr;
+}
+
+double Links::share_of(const Link& link) const {
+  if (!link.is_up() || link.is_for_signalling()) return 0;
+  return parallel_.share_of(link).value_or(&link == &link_to(link.ends().neighbour) ? 1 : 0);
 }
 
 std::string Links::name_of(NodeId id) const {
@@ -422,7 +451,10 @@ size_t Links::multicast(std::span<const NodeId> to, std::string_view message, Ch
 }
 
 void Links::note_busy(Label label, std::optional<size_t> frame_size) {
-  if (Link* link = find(label)) link->note_busy(frame_size);
+  Link* link = find(label);
+  if (link == nullptr) return;
+  link->note_busy(frame_size);
+  shaping_.on_busy(*link);
 }
 
 void Links::measure(Label label) {

@@ -10,7 +10,9 @@
 #include "controlplane/links/fragmenter.h"
 #include "controlplane/links/hellos.h"
 #include "controlplane/links/link.h"
+#include "controlplane/links/parallel_links.h"
 #include "controlplane/links/port_config.h"
+#include "controlplane/links/shaping.h"
 #include "controlplane/links/signalling.h"
 #include "controlplane/links/underlay.h"
 
@@ -23,6 +25,8 @@ struct Neighbour {
   Cost outward_cost;
   uint16_t mtu;
   uint64_t incarnation;
+  Cost rate_cost = 0;     // the part of both costs that is for the rate
+  Rate rate = kFastRate;  // of the links in use together, up to that
 
   bool operator==(const Neighbour&) const = default;
 };
@@ -32,7 +36,7 @@ class NeighbourListener {
   virtual ~NeighbourListener() = default;
 
   virtual void on_neighbour_up(const Neighbour& neighbour) = 0;
-  // Its label, cost or MTU is another now.
+  // Its label, cost, rate or MTU is another now.
   virtual void on_neighbour_changed(const Neighbour& neighbour) = 0;
   // A restart shows as down and then up.
   virtual void on_neighbour_down(NodeId neighbour) = 0;
@@ -83,7 +87,9 @@ class Links : private Link::Owner {
   std::function<void(const Link&)> on_link_news = [](const Link&) {};
   std::function<void()> on_wrong_key = [] {};
   // The endpoints that the UDP port says hello to unasked.
-  void set_peers(const std::vector<SocketAddress>& peers);
+  void set_peers(const Peers& peers);
+  Shaping& shaping() { return shaping_; }
+  const Shaping& shaping() const { return shaping_; }
   const Underlay& underlay() const { return underlay_; }
   Underlay& underlay() { return underlay_; }
   std::optional<PortId> udp_port() const { return udp_port_; }
@@ -107,6 +113,8 @@ class Links : private Link::Owner {
   const Neighbour* neighbour_at(Label label) const;
   // The link in use to a neighbour.
   const Link& link_to(NodeId id) const { return *find(neighbour(id)->label); }
+  // Of the flows to its neighbour.
+  double share_of(const Link& link) const;
   // Empty for a node that is no neighbour.
   std::string name_of(NodeId id) const;
   void send(Label label, Channel channel, std::string_view message);
@@ -134,7 +142,7 @@ class Links : private Link::Owner {
  private:
   struct Port {
     const PortId id;
-    const PortConfig config;
+    const PortConfig& config;
     PortState state;
     std::optional<MacAddress> warned_of;  // for having another key
     Time looked_for_movement = kLongAgo;
@@ -152,6 +160,7 @@ class Links : private Link::Owner {
   Link* find(Label label) const;
   Link* link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back);
   Label free_label() const;
+  TwoWayRate rate_of_peer(const MacAddress& mac) const;
   std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
 
   void on_link_changed(Link& link, bool was_up) override;
@@ -161,11 +170,14 @@ class Links : private Link::Owner {
 
   Runtime& runtime_;
   const NetworkKeys& keys_;
+  const std::vector<PortConfig> configs_;
   const std::optional<PortId> udp_port_;
   Underlay underlay_;
   Transmitter transmitter_;
   Signalling signalling_;
   Hellos hellos_;
+  Shaping shaping_;
+  ParallelLinks parallel_;
   const Link::Context context_;
   NeighbourListener* listener_ = nullptr;
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "controlplane/runtime/node_id.h"
-#include "proto/base/clock.h"
+#include "proto/base/rate.h"
 #include "proto/planes/hardware.h"
 
 namespace hopstack {
@@ -18,6 +18,7 @@ struct NeighbourConfig {
   // If set, the link is up without any hello, as a traffic generator needs.
   Label label = Label::kNone;
   Label remote_label = Label::kNone;
+  TwoWayRate rate;
 
   bool operator==(const NeighbourConfig&) const = default;
 };
@@ -27,6 +28,8 @@ struct PortConfig {
   std::string device;
   uint16_t queues = 1;
   Cost cost = kHopCost;
+  bool is_cost_configured = false;
+  TwoWayRate rate;
   std::optional<uint16_t> mtu;
   bool trains = true;          // of a kernel interface
   std::optional<bool> spread;  // flows over the lcores, in software

@@ -2,18 +2,20 @@
 
 namespace hopstack {
 
-bool Underlay::set_peers(const std::vector<SocketAddress>& peers) {
+bool Underlay::set_peers(const Peers& peers) {
   std::vector<MacAddress> changed;
   for (auto& [mac, known] : known_) {
-    if (known.is_peer && std::ranges::count(peers, known.endpoint) == 0) {
+    if (known.is_peer && !peers.contains(known.endpoint)) {
+      known.rate = {};
       known.is_peer = false;
       changed.push_back(mac);
     }
   }
   const size_t removed = changed.size();
-  for (const SocketAddress& peer : peers) {
+  for (const auto& [peer, rate] : peers) {
     Known& known = known_[mac_of(peer)];
     known.endpoint = peer;
+    known.rate = rate;
     if (!std::exchange(known.is_peer, true)) changed.push_back(mac_of(peer));
   }
   for (const MacAddress& mac : changed) publish(mac);
@@ -23,6 +25,11 @@ bool Underlay::set_peers(const std::vector<SocketAddress>& peers) {
 bool Underlay::is_peer(const MacAddress& mac) const {
   const auto found = known_.find(mac);
   return found != known_.end() && found->second.is_peer;
+}
+
+TwoWayRate Underlay::rate_of(const MacAddress& mac) const {
+  const auto found = known_.find(mac);
+  return found != known_.end() ? found->second.rate : TwoWayRate();
 }
 
 bool Underlay::lacks_link_to_a_peer() const {

@@ -12,6 +12,9 @@
 
 namespace hopstack {
 
+// The endpoints that the config names, each with the rate that it gives.
+using Peers = std::map<SocketAddress, TwoWayRate>;
+
 class Underlay {
  public:
   static constexpr size_t kMaxEndpoints = 1024;
@@ -22,8 +25,9 @@ class Underlay {
   explicit Underlay(Runtime& runtime) : runtime_(runtime) {}
 
   // True if any of them is new.
-  bool set_peers(const std::vector<SocketAddress>& peers);
+  bool set_peers(const Peers& peers);
   bool is_peer(const MacAddress& mac) const;
+  TwoWayRate rate_of(const MacAddress& mac) const;
   bool lacks_link_to_a_peer() const;
 
   // A frame can be replayed from any number of endpoints. So the links that one incarnation's
@@ -54,6 +58,7 @@ class Underlay {
     bool is_confirmed = false;  // a link to it has been up
     int links = 0;
     int links_up = 0;
+    TwoWayRate rate;
   };
 
   struct FirstFrame {

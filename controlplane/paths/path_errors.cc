@@ -23,7 +23,7 @@ std::optional<PathError> pass_on(wire::PathError& error, NodeId self, Links& lin
       .destination = Address(error.destination()),
       .near = NodeId(error.near()),
       .far = error.far() != 0 ? std::optional(NodeId(error.far())) : std::nullopt,
-      .kind = static_cast<FrameKind>(error.kind()),
+      .kind = kind_in(error.kind()),
       .payload_room = static_cast<uint16_t>(std::min<uint32_t>(error.payload_room(), kMaxMtu)),
       .name = printable_name(error.name())};
   std::ranges::copy(error.quote().substr(0, PathError::kQuoteSize), mine.quote.begin());

@@ -62,7 +62,7 @@ void DetourSearch::on_request(const Neighbour& from, wire::DetourRequest& reques
     // The far end may be what has failed. Then the way is good only as far as this node.
     if (last->is_suspected()) reply.set_cost(kMaxLinkCost);
     pass_back(reply, *target);
-    if (request.is_urgent() && last->repairs())
+    if (request.is_urgent() && last->understands(Channel::kDetour))
       links_.send(target->label, Channel::kDetour, encoded(request));
   }
   if (request.budget() > 0) spread(request, from.id);
@@ -81,7 +81,7 @@ void DetourSearch::spread(wire::DetourRequest& request, std::optional<NodeId> fr
   std::vector<NodeId> to;
   bool may_broadcast = true;
   for (const Neighbour& neighbour : links_.neighbours()) {
-    const bool takes_part = links_.link(neighbour.label)->repairs();
+    const bool takes_part = links_.link(neighbour.label)->understands(Channel::kDetour);
     may_broadcast &= takes_part;
     if (takes_part && neighbour.id != from && neighbour.id != NodeId(request.near()) &&
         neighbour.id != NodeId(request.far())) {

@@ -13,6 +13,7 @@ struct SessionOffer {
 
   bool aes_gcm = false;
   size_t subspaces = 0;  // in which it wants to count; zero if it knows only the first
+  bool congestion_marks = false;
 };
 
 struct SessionTerms {
@@ -21,6 +22,7 @@ struct SessionTerms {
   Cipher cipher;
   size_t send_subspaces;
   size_t receive_subspaces;
+  bool peer_takes_congestion_marks;
 };
 
 }  // namespace hopstack

@@ -253,7 +253,9 @@ std::optional<Drop> Sessions::objection_to(Address peer, const NoiseHandshake& h
 }
 
 SessionOffer Sessions::own_offer() const {
-  return {.aes_gcm = config_.offers_aes && has_aes_instructions(), .subspaces = lcores_};
+  return {.aes_gcm = config_.offers_aes && has_aes_instructions(),
+          .subspaces = lcores_,
+          .congestion_marks = true};
 }
 
 void Sessions::add_session(const NoiseHandshake& handshake, const SessionTerms& terms, SessionId id,
@@ -273,6 +275,7 @@ void Sessions::add_session(const NoiseHandshake& handshake, const SessionTerms& 
               .receive_key = AeadKey(entry.initiated ? back : forth, terms.cipher),
               .flow_seed = entry.flow_seed,
               .guest = listener_.guest_number_for(entry.peer),
+              .peer_takes_congestion_marks = terms.peer_takes_congestion_marks,
               .senders = std::vector<Session::Sender>(terms.send_subspaces),
               .receivers = std::vector<Session::Receiver>(terms.receive_subspaces * lcores_)});
   table_.add(std::move(session), std::move(entry), config_.rekey_after * 3 / 2);

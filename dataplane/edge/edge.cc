@@ -7,6 +7,7 @@
 #include "dataplane/edge/icmp.h"
 #include "dataplane/edge/mss.h"
 #include "dataplane/edge/nested_links.h"
+#include "proto/ip/ecn.h"
 #include "proto/wire/train.h"
 
 namespace hopstack {
@@ -21,10 +22,6 @@ void fit_mss_to(size_t room, const IpPacket& ip, ByteSpan packet) {
 }
 
 using enum Networks::Owner::Kind;
-
-// Between the edges, IPv4 packets name the two nodes themselves by addresses that no host can have.
-constexpr uint32_t kSendingNode = 1;
-constexpr uint32_t kReceivingNode = 2;
 
 Renumbering outward(const IpPrefix& guests, GuestNumber peer) {
   return {{{guest_address(guests, GuestNumber::kHost), kSendingNode},
@@ -94,14 +91,16 @@ std::optional<Edge::Accepted> Edge::accept(Time now, const Tables& tables, Buffe
   return std::nullopt;
 }
 
-bool Edge::encapsulate(Time now, Address self, const Accepted& accepted, Buffer& packet) {
+bool Edge::encapsulate(Time now, const Tables& tables, const Accepted& accepted, Buffer& packet) {
   const auto& [session, route, room] = accepted.outbound;
   report_use(now, Report::Kind::kSending, *session, sender_of(*session).reported);
-  if (!add_headers(self, *session, take_counters(*session, 1), accepted.flow_hash, route->labels(),
-                   packet)) {
+  const bool may_be_marked = is_ecn_capable(packet.data) && session->peer_takes_congestion_marks;
+  if (!add_headers(tables.self(), *session, take_counters(*session, 1), accepted.flow_hash,
+                   tables.labels_for(*route, session->peer, accepted.flow_hash), packet)) {
     return false;
   }
   if (route->whole_path) packet.header().mark_whole_path();
+  if (may_be_marked) packet.header().allow_congestion_mark();
   return true;
 }
 
@@ -213,6 +212,9 @@ const Session* Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) 
     counters_.to_node.add();
     return nullptr;
   }
+  // RFC 6040: a mark that cannot be passed on has to become a drop.
+  if (header.has_met_congestion() && !mark_congestion(frame.bytes())) [[unlikely]]
+    return drop(Drop::kCongestion);
   const bool is_whole = frame.data[0] != FragmentHeader::kMarker ||
                         reassembly_.add(session->local_id, counter, frame);
   return is_whole ? session : nullptr;

@@ -59,6 +59,12 @@ inline void seal(const Session& session, const Buffer& frame) {
 // The peer to which the host may send such a packet, if there is one.
 std::optional<Address> peer_for(const IpAddress& source, const IpAddress& destination,
                                 const Tables& tables);
+// Between the edges, IPv4 packets name the two nodes themselves by addresses that no host can have.
+inline constexpr uint32_t kSendingNode = 1;
+inline constexpr uint32_t kReceivingNode = 2;
+inline bool stands_for_a_node(const IpAddress& address) {
+  return is_ipv4(address) && ipv4_of(address) <= kReceivingNode;
+}
 // The tuple of a packet from the host, as it travels through the session.
 FiveTuple on_the_wire(FiveTuple tuple, const Session& session, const Tables& tables);
 
@@ -83,7 +89,7 @@ class Edge {
   std::optional<Accepted> accept(Time now, const Tables& tables, Buffer& packet,
                                  absl::FunctionRef<void(Buffer&)> send_fragment);
   // Makes the packet a frame with its route's labels, still in the clear. False if it is dropped.
-  bool encapsulate(Time now, Address self, const Accepted& accepted, Buffer& packet);
+  bool encapsulate(Time now, const Tables& tables, const Accepted& accepted, Buffer& packet);
   // Makes `empty` a sealed frame that carries nothing. False without a session.
   bool make_keepalive(const Tables& tables, Address peer, Buffer& empty);
 

@@ -41,14 +41,25 @@ Verdict send_on(Buffer& frame, const LinkEntry& link, size_t max_frame_size, Ver
   return sent;
 }
 
-bool take_detour(Buffer& frame, const Bypass& bypass) {
+bool take_detour(Buffer& frame, const Diversion& diversion) {
   const auto detour = std::ranges::find_if(
-      bypass.detours, [&](const Detour& one) { return one.suits(frame.header()); });
-  if (detour == bypass.detours.end() ||
+      diversion.detours, [&](const Detour& one) { return one.suits(frame.header()); });
+  if (detour == diversion.detours.end() ||
       !push_labels(frame, detour->labels, detour->replaced_labels()))
     return false;
   frame.header().mark_detoured();
   return true;
+}
+
+// Makes the next label that of the link that the frame's flow takes, and returns it.
+Label choose_among_parallel_links(FrameHeader& header, const Tables& tables) {
+  BigEndian<Label>& next = header.labels()[header.cursor];
+  if (const Diversion* diversion = tables.diversion(next.get());
+      diversion != nullptr && diversion->parallel_links != nullptr) {
+    const auto& [ways, buckets] = *diversion->parallel_links;
+    next = ways[buckets[bucket_of(header.flow_hash.get(), tables.self().bits())]].front();
+  }
+  return next.get();
 }
 
 }  // namespace
@@ -80,7 +91,7 @@ Verdict forward(Buffer& frame, const Tables& tables) {
   for (int expansions = 0; expansions <= kMaxExpansions; ++expansions) {
     FrameHeader& header = frame.header();
     if (header.cursor < header.label_count) {
-      const Label label = sent.label = header.labels()[header.cursor].get();
+      const Label label = sent.label = choose_among_parallel_links(header, tables);
       const LinkEntry* link =
           index_of(label) < tables.links().size() ? &tables.links()[index_of(label)] : nullptr;
       if (link != nullptr && link->is_link())
@@ -89,10 +100,10 @@ Verdict forward(Buffer& frame, const Tables& tables) {
         if (!push_labels(frame, *tunnel, 1)) return Verdict::drop(Drop::kPathTooLong);
         continue;
       }
-      const Bypass* bypass = link != nullptr ? tables.bypass(label) : nullptr;
-      const bool is_up = bypass != nullptr && bypass->max_frame_size != 0;
-      if (bypass == nullptr || !take_detour(frame, *bypass)) {
-        return is_up ? send_on(frame, *link, bypass->max_frame_size, sent)
+      const Diversion* diversion = link != nullptr ? tables.diversion(label) : nullptr;
+      const bool is_up = diversion != nullptr && diversion->max_frame_size != 0;
+      if (diversion == nullptr || !take_detour(frame, *diversion)) {
+        return is_up ? send_on(frame, *link, diversion->max_frame_size, sent)
                      : Verdict::drop(Drop::kDeadLabel, label);
       }
       if (!is_up) sent.bypassed = label;
@@ -103,7 +114,8 @@ Verdict forward(Buffer& frame, const Tables& tables) {
 
     const RouteEntry* route = sent.route = tables.route(header.destination());
     if (route == nullptr) return {Action::kMiss};
-    if (!push_labels(frame, route->labels(), 0)) return Verdict::drop(Drop::kPathTooLong);
+    const auto labels = tables.labels_for(*route, header.destination(), header.flow_hash.get());
+    if (!push_labels(frame, labels, 0)) return Verdict::drop(Drop::kPathTooLong);
     if (route->whole_path) frame.header().mark_whole_path();
   }
   return Verdict::drop(Drop::kHopLimit);

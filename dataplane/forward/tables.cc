@@ -9,6 +9,7 @@ RouteEntry::RouteEntry(const Route& route)
       first_hop(route.whole_path || route.labels.empty() ? Label::kNone : route.labels.front()),
       whole_path(route.whole_path),
       report_use(route.report_use),
+      is_multipath(route.multipath != nullptr),
       count_(static_cast<uint8_t>(route.labels.size())) {
   const size_t few = std::min<size_t>(count_, last_.size());
   std::copy_n(route.labels.end() - static_cast<ptrdiff_t>(few), few, last_.end() - few);
@@ -51,8 +52,8 @@ void Tables::change(const update::SetLink& link) {
       .sender = sender_of(incoming),
       .max_frame_size = static_cast<uint16_t>(link.mtu + kEthernetHeaderSize),
       .port = link.port};
-  if (const auto bypass = bypasses_.find(link.label); bypass != bypasses_.end())
-    std::swap(bypass->second.max_frame_size, links_[index_of(link.label)].max_frame_size);
+  if (const auto diversion = diversions_.find(link.label); diversion != diversions_.end())
+    std::swap(diversion->second.max_frame_size, links_[index_of(link.label)].max_frame_size);
 }
 
 void Tables::change(const update::SetTunnel& tunnel) {
@@ -62,25 +63,66 @@ void Tables::change(const update::SetTunnel& tunnel) {
 
 void Tables::change(const update::ClearLabel& clear) {
   tunnels_.erase(clear.label);
-  if (const auto bypass = bypasses_.find(clear.label); bypass != bypasses_.end())
-    bypass->second.max_frame_size = 0;
+  if (const auto diversion = diversions_.find(clear.label); diversion != diversions_.end())
+    diversion->second.max_frame_size = 0;
   if (index_of(clear.label) >= links_.size()) return;
   const LinkEntry link = std::exchange(links_[index_of(clear.label)], {});
   train_limits_.erase({link.port, link.header.destination});
 }
 
 void Tables::change(const update::SetDetours& set) {
-  if (index_of(set.label) >= links_.size()) return;
-  uint16_t& max_frame_size = links_[index_of(set.label)].max_frame_size;
-  if (const auto old = bypasses_.extract(set.label)) max_frame_size = old.mapped().max_frame_size;
-  if (!set.detours.empty()) bypasses_[set.label] = {set.detours, std::exchange(max_frame_size, 0)};
+  divert(set.label, [&](Diversion& diversion) { diversion.detours = set.detours; });
+}
+
+void Tables::change(const update::SetParallelLinks& set) {
+  divert(set.label, [&](Diversion& diversion) { diversion.parallel_links = set.links; });
+}
+
+void Tables::divert(Label label, absl::FunctionRef<void(Diversion&)> change) {
+  if (index_of(label) >= links_.size()) return;
+  uint16_t& max_frame_size = links_[index_of(label)].max_frame_size;
+  const auto [entry, is_new] = diversions_.try_emplace(label);
+  Diversion& diversion = entry->second;
+  if (is_new) std::swap(diversion.max_frame_size, max_frame_size);
+  change(diversion);
+  if (!diversion.detours.empty() || diversion.parallel_links != nullptr) return;
+  max_frame_size = diversion.max_frame_size;
+  diversions_.erase(entry);
+}
+
+void Tables::change(const update::SetQueue& set) {
+  queues_.erase(set.id);
+  if (set.settings) queues_[set.id] = *set.settings;
+  queue_ids_.clear();
+  queued_ports_ = 0;
+  for (const auto& [id, settings] : queues_) {
+    if (!settings.exit) continue;
+    // A neighbour that has restarted under another id has two for a moment.
+    QueueId& known =
+        queue_ids_[{settings.exit->port, settings.exit->neighbour.value_or(kWholePort)}];
+    known = std::max(known, id);
+    queued_ports_ |= 1U << index_of(settings.exit->port);
+  }
 }
 
 void Tables::change(const update::SetRoute& set) {
+  forget_paths(set.destinations);
   routes_.set(set.destinations, RouteEntry(set.route));
+  if (set.route.multipath == nullptr) return;
+  Paths& paths = multipaths_[set.destinations.first()] = {{}, set.route.multipath->buckets};
+  for (const Labels& way : set.route.multipath->ways)
+    paths.ways.emplace_back(way.begin(), way.end());
 }
 
-void Tables::change(const update::ClearRoute& clear) { routes_.erase(clear.destinations); }
+void Tables::change(const update::ClearRoute& clear) {
+  forget_paths(clear.destinations);
+  routes_.erase(clear.destinations);
+}
+
+// Only a route to one node has several.
+void Tables::forget_paths(Prefix destinations) {
+  if (destinations.is_one_address()) multipaths_.erase(destinations.first());
+}
 
 void Tables::change(const update::LimitPayload& limit) {
   payload_limits_.erase(limit.peer);

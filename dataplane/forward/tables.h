@@ -2,6 +2,7 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/functional/function_ref.h>
 
 #include "proto/planes/table_update.h"
 
@@ -48,6 +49,7 @@ class RouteEntry {
   mutable uint16_t busy_in = 0;    // the last period in which the route was reported busy
   bool whole_path : 1 = false;
   bool report_use : 1 = false;
+  bool is_multipath : 1 = false;
 
  private:
   uint8_t count_ = 0;
@@ -56,9 +58,11 @@ class RouteEntry {
 };
 static_assert(sizeof(RouteEntry) == 24);
 
-// A link that frames are to go round. Its LinkEntry takes none meanwhile, and still admits them.
-struct Bypass {
+// A link that frames are to go round, or that shares its flows with others. Its LinkEntry takes
+// none meanwhile, and still admits them.
+struct Diversion {
   std::vector<Detour> detours;
+  std::shared_ptr<const Multipath> parallel_links;
   uint16_t max_frame_size = 0;  // the link's; zero if it is down
 };
 
@@ -74,8 +78,16 @@ class Tables {
   std::span<const LinkEntry> links() const { return links_; }
 
   const std::vector<BigEndian<Label>>* tunnel(Label label) const { return find(tunnels_, label); }
-  const Bypass* bypass(Label label) const { return find(bypasses_, label); }
+  const Diversion* diversion(Label label) const { return find(diversions_, label); }
   const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
+  // The labels of that route that a flow takes.
+  std::span<const BigEndian<Label>> labels_for(const RouteEntry& route, Address destination,
+                                               uint16_t flow_hash) const {
+    if (!route.is_multipath) [[likely]]
+      return route.labels();
+    const Paths& paths = *find(multipaths_, destination);
+    return paths.ways[paths.buckets[bucket_of(flow_hash, ~self_.bits())]];
+  }
   const PrefixMap<RouteEntry>& routes() const { return routes_; }
   size_t payload_limit(Address peer) const {
     const uint16_t* found = payload_limits_.empty() ? nullptr : find(payload_limits_, peer);
@@ -98,12 +110,28 @@ class Tables {
     return found != nullptr ? *found : 0;
   }
 
+  bool has_queues(PortId port) const { return (queued_ports_ >> index_of(port) & 1) != 0; }
+  const QueueSettings* queue(QueueId id) const { return find(queues_, id); }
+  // That of one neighbour, and that of a whole port.
+  std::optional<QueueId> queue_to(PortId port, const MacAddress& neighbour) const {
+    const QueueId* found = find(queue_ids_, {port, neighbour});
+    return found != nullptr ? std::optional(*found) : std::nullopt;
+  }
+  std::optional<QueueId> queue_of(PortId port) const { return queue_to(port, kWholePort); }
+
   const Networks& networks() const { return *networks_; }
   Networks::Owner owner_of(const IpAddress& address) const;
   const NetworkKeys& network_keys() const { return *network_keys_; }
   const auto& endpoints() const { return endpoints_; }
 
  private:
+  static constexpr MacAddress kWholePort{};
+
+  struct Paths {
+    std::vector<std::vector<BigEndian<Label>>> ways;
+    FlowBuckets buckets;
+  };
+
   template <typename Map>
   static const typename Map::mapped_type* find(const Map& map, typename Map::key_type key) {
     const auto found = map.find(key);
@@ -114,8 +142,12 @@ class Tables {
   void change(const update::SetTunnel& tunnel);
   void change(const update::ClearLabel& clear);
   void change(const update::SetDetours& set);
+  void change(const update::SetParallelLinks& set);
+  void divert(Label label, absl::FunctionRef<void(Diversion&)> change);
+  void change(const update::SetQueue& set);
   void change(const update::SetRoute& set);
   void change(const update::ClearRoute& clear);
+  void forget_paths(Prefix destinations);
   void change(const update::LimitPayload& limit);
   void change(const update::AddSession& add);
   void change(const update::SendWithSession& send);
@@ -128,8 +160,10 @@ class Tables {
   Address self_;
   std::vector<LinkEntry> links_;
   absl::flat_hash_map<Label, std::vector<BigEndian<Label>>> tunnels_;
-  absl::flat_hash_map<Label, Bypass> bypasses_;
+  uint32_t queued_ports_ = 0;  // a bit for each
+  absl::flat_hash_map<Label, Diversion> diversions_;
   PrefixMap<RouteEntry> routes_;
+  absl::flat_hash_map<Address, Paths> multipaths_;
   absl::flat_hash_map<Address, uint16_t> payload_limits_;
   absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
   absl::flat_hash_map<Address, Session*> sending_;
@@ -138,6 +172,8 @@ class Tables {
   std::shared_ptr<const NetworkKeys> network_keys_ = std::make_shared<NetworkKeys>();
   absl::flat_hash_map<MacAddress, update::SetEndpoint> endpoints_;
   absl::flat_hash_map<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
+  absl::flat_hash_map<QueueId, QueueSettings> queues_;
+  absl::flat_hash_map<std::pair<PortId, MacAddress>, QueueId> queue_ids_;
 };
 
 }  // namespace hopstack

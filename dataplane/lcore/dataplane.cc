@@ -190,6 +190,12 @@ uint64_t Dataplane::received_bytes(Label link) const {
   return sum;
 }
 
+uint64_t Dataplane::guest_bytes(GuestNumber guest, QueueId direction) const {
+  uint64_t sum = 0;
+  for (const auto& lcore : lcores_) sum += lcore->guest_meter().bytes(guest, direction).get();
+  return sum;
+}
+
 Dataplane::FrameCounts Dataplane::frames() const {
   FrameCounts sum;
   for (const auto& lcore : lcores_) {

@@ -104,6 +104,8 @@ class Dataplane {
   DropCounters drops() const;
   // See LinkMeter.
   uint64_t received_bytes(Label link) const;
+  // See GuestMeter.
+  uint64_t guest_bytes(GuestNumber guest, QueueId direction) const;
   FrameCounts frames() const;
   PortTraffic traffic(PortId port) const;
   // The frames that orders have put on a port as they were.

@@ -71,7 +71,7 @@ unsigned Lcore::run_stages(bool polls_all) {
   }
   work += host_.poll(polls_all, polled.is_backlogged || handed_over >= kBurst);
   egress_.flush();
-  return work + polled.frames + handed_over;
+  return work + polled.frames + handed_over + release_.poll();
 }
 
 void Lcore::refresh() {
@@ -89,7 +89,7 @@ void Lcore::follow_ports() {
 
 void Lcore::sleep(Duration idle, const std::stop_token& stop) {
   PublishedTables& tables = context_.shared.tables;
-  idle_wait_.sleep(idle, !ingress_.can_rely_on_interrupts(), [&] {
+  idle_wait_.sleep(idle, !ingress_.can_rely_on_interrupts(), release_.time_to_next(), [&] {
     const bool ports_changed = tables.current().ports_version != ports_version_;
     tables.go_offline(context_.rank.index);
     return ports_changed || host_.has_exceptions() || stop.stop_requested();

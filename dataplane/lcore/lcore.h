@@ -3,12 +3,15 @@
 //
 //   ingress -> transit -> decrypt -> flows -> encrypt -> egress
 //                  \________________^   \-> host -^
+//
+// What has to wait for a bottleneck leaves that way for a queue, and rejoins it by `release`.
 #pragma once
 
 #include <thread>
 
 #include "dataplane/stages/ingress.h"
 #include "dataplane/stages/orders.h"
+#include "dataplane/stages/release.h"
 
 namespace hopstack {
 
@@ -23,6 +26,7 @@ class Lcore {
   const Counter& received(PortId port) const { return context_.received[index_of(port)]; }
   const Counter& sent(PortId port) const { return context_.sent[index_of(port)]; }
   const LinkMeter& meter() const { return *context_.meter; }
+  const GuestMeter& guest_meter() const { return context_.guest_meter; }
 
  private:
   static constexpr Datapath::Sizes kSizes{.reassembly_slots = 64, .recent_tags = 4096};
@@ -37,13 +41,15 @@ class Lcore {
   LcoreContext context_;
   Egress egress_{context_};
   Datapath datapath_{egress_, context_.counters, kSizes, context_.rank};
-  EncryptStage encrypt_{datapath_, egress_};
+  GuestStage guests_{context_, egress_};
+  EncryptStage encrypt_{datapath_, guests_, egress_};
   HostStage host_{context_, datapath_, encrypt_, egress_};
   FlowStage flows_{context_, encrypt_, egress_};
-  DecryptStage decrypt_{context_, datapath_, flows_, host_, egress_};
+  DecryptStage decrypt_{context_, datapath_, flows_, host_, guests_, egress_};
   TransitStage transit_{context_, datapath_, decrypt_, flows_, egress_};
-  IngressStage ingress_{context_, transit_, encrypt_, egress_};
+  IngressStage ingress_{context_, transit_, encrypt_, guests_, egress_};
   OrderStage orders_{context_, datapath_, egress_};
+  ReleaseStage release_{context_, decrypt_, encrypt_, egress_};
   IdleWait idle_wait_;
   uint64_t ports_version_ = UINT64_MAX;
   std::jthread thread_;

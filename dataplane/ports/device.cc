@@ -178,6 +178,20 @@ bool Device::has_carrier() const {
   return rte_eth_link_get_nowait(id_, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
 }
 
+Rate Device::speed() const {
+  rte_eth_link link{};
+  const bool tells = rte_eth_link_get_nowait(id_, &link) == 0 &&
+                     link.link_speed != RTE_ETH_SPEED_NUM_NONE &&
+                     link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN;
+  return tells ? Rate(link.link_speed * 1e6) : kUnlimited;
+}
+
+ByteCounts Device::bytes() const {
+  rte_eth_stats stats{};
+  rte_eth_stats_get(id_, &stats);
+  return {stats.obytes, stats.ibytes};
+}
+
 uint64_t Device::missed() const {
   rte_eth_stats stats{};
   return rte_eth_stats_get(id_, &stats) == 0 ? stats.imissed + stats.rx_nombuf : 0;

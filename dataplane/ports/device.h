@@ -45,6 +45,9 @@ class Device final : public Port {
   MacAddress mac() const;
   uint16_t mtu() const;
   bool has_carrier() const;
+  // kUnlimited if it does not tell.
+  Rate speed() const;
+  ByteCounts bytes() const;
   // Readable when the carrier has changed, until has_carrier() is asked. -1 if it has to be polled.
   int carrier_descriptor() const { return has_link_interrupt_ ? link_changed_.get() : -1; }
   bool has_rx_interrupts() const { return has_rx_interrupts_; }

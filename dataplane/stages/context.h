@@ -5,17 +5,23 @@
 
 #include "dataplane/edge/edge.h"
 #include "dataplane/ports/socket_buffers.h"
+#include "dataplane/queues/queues.h"
+#include "dataplane/stages/guest_meter.h"
 #include "dataplane/stages/link_meter.h"
 #include "dataplane/sync/shared_state.h"
 
 namespace hopstack {
 
 struct LcoreContext {
+  static constexpr size_t kQueuedFrames = 8192;
+
   LcoreContext(SharedState& state, unsigned index)
       : shared(state),
         rank{index, static_cast<unsigned>(state.mailboxes.size())},
         mailbox(*state.mailboxes[index]),
-        io{state.pool, counters.drops, *socket_buffers} {}
+        io{state.pool, counters.drops, *socket_buffers} {
+    if (is_first()) queues.reserve();
+  }
 
   bool is_first() const { return rank.index == 0; }
   const Tables& tables() const { return generation->tables; }
@@ -42,6 +48,8 @@ struct LcoreContext {
   std::array<Counter, kMaxPorts> received;
   std::array<Counter, kMaxPorts> sent;
   const std::unique_ptr<LinkMeter> meter = std::make_unique<LinkMeter>();
+  GuestMeter guest_meter;
+  Queues queues{kQueuedFrames, counters.drops};  // only the first lcore uses them
 
   const std::unique_ptr<SocketBuffers> socket_buffers =
       std::make_unique_for_overwrite<SocketBuffers>();

@@ -14,11 +14,12 @@ void DecryptStage::process(Mbufs frames, PortId port) {
       rte_pktmbuf_free(mbuf);
       continue;
     }
+    if (guests_.takes(QueueId::kFromGuests, mbuf, buffer, *session)) continue;
     set_extent(mbuf, buffer);
     set_origin(mbuf, Adjacency(session->peer), session->guest);
     packets.add(mbuf);
   }
-  host_.takes_packets_at_once() ? host_.write(packets.take()) : flows_.process(packets.take());
+  pass_on(packets.take());
 }
 
 }  // namespace hopstack

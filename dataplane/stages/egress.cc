@@ -11,7 +11,24 @@ void Egress::enqueue(PortId port, Mbufs frames) {
   waiting_ports_ |= 1U << index_of(port);
 }
 
-void Egress::transmit(PortId id, Mbufs frames) {
+Mbufs Egress::pass_to_queues(PortId id, Mbufs frames) {
+  const Tables& tables = context_.tables();
+  Batch queued;
+  size_t left = 0;
+  for (rte_mbuf* frame : frames) {
+    const bool is_taken =
+        context_.is_first()
+            ? context_.queues.take_frame(tables, context_.io.now, id, bytes_in(frame))
+            : tables.queue_of(id) || tables.queue_to(id, header_in(frame).link.destination);
+    is_taken ? queued.add(frame) : void(frames[left++] = frame);
+  }
+  context_.is_first() ? free_mbufs(queued.take())
+                      : hand_off(0, Handoff::kTransmit, id, queued.take());
+  return frames.first(left);
+}
+
+void Egress::send(PortId id, Mbufs frames) {
+  if (frames.empty()) return;
   const OpenPort& open = context_.port(id);
   const unsigned queues = open.traits.tx_queues;
   const unsigned queue = context_.rank.index;
@@ -42,7 +59,7 @@ Mbufs Egress::deal_out(Mbufs mbufs, Handoff purpose, PortId port,
     for (size_t i = 0; i < mbufs.size(); ++i) {
       if (lcores[i] == lcore) share.add(mbufs[i]);
     }
-    if (!share.is_empty()) hand_off(lcore, purpose, port, share.take());
+    hand_off(lcore, purpose, port, share.take());
   }
   size_t kept = 0;
   for (size_t i = 0; i < mbufs.size(); ++i) {
@@ -58,9 +75,10 @@ bool Egress::has_room_to_deal(unsigned count) const {
 }
 
 void Egress::hand_off(unsigned lcore, Handoff purpose, PortId port, Mbufs frames) {
+  if (frames.empty()) return;
   for (rte_mbuf* mbuf : frames) {
     mbuf->port = index_of(port);
-    mbuf->hash.usr = static_cast<uint32_t>(purpose);
+    mbuf->vlan_tci = static_cast<uint16_t>(purpose);
   }
   Mailbox& to = *context_.shared.mailboxes[lcore];
   context_.drop(Drop::kRingFull, to.handoffs[context_.rank.index].push(frames));

@@ -1,5 +1,5 @@
-// The last stage: frames leave the lcore in a batch to a port, or through a ring to another lcore,
-// to Linux or to the control plane.
+// The last stage: frames leave the lcore in a batch to a port or into its queues, or through a ring
+// to another lcore, to Linux or to the control plane.
 #pragma once
 
 #include "dataplane/stages/context.h"
@@ -7,7 +7,7 @@
 namespace hopstack {
 
 // What the lcore that is handed an mbuf is to do with it.
-enum class Handoff : uint8_t { kTransmit, kReceive, kEncrypt };
+enum class Handoff : uint8_t { kTransmit, kReceive, kEncrypt, kFromGuest, kToGuest };
 
 class Egress final : public PacketSink {
  public:
@@ -27,6 +27,8 @@ class Egress final : public PacketSink {
     set_extent(mbuf, buffer);
     enqueue(*port, mbuf);
   }
+  // At once, and past the queues.
+  void send(PortId id, Mbufs frames);
   // Each bears its origin.
   void enqueue_for_linux(Priority priority, Mbufs packets);
 
@@ -34,6 +36,7 @@ class Egress final : public PacketSink {
   // All that go to one lcore go through one ring, and so stay in order.
   Mbufs deal_out(Mbufs mbufs, Handoff purpose, PortId port,
                  absl::FunctionRef<unsigned(const rte_mbuf*)> lcore_of);
+  void hand_off(unsigned lcore, Handoff purpose, PortId port, Mbufs frames);
   // Whether each of the other lcores can be handed so many.
   bool has_room_to_deal(unsigned count) const;
 
@@ -44,8 +47,11 @@ class Egress final : public PacketSink {
   bool to_control(Priority priority, const Report& report, ByteView bytes) override;
 
  private:
-  void transmit(PortId id, Mbufs frames);
-  void hand_off(unsigned lcore, Handoff purpose, PortId port, Mbufs frames);
+  void transmit(PortId id, Mbufs frames) {
+    send(id, context_.tables().has_queues(id) ? pass_to_queues(id, frames) : frames);
+  }
+  // Returns those that need not wait.
+  Mbufs pass_to_queues(PortId id, Mbufs frames);
 
   LcoreContext& context_;
   uint32_t waiting_ports_ = 0;  // a bit for each port whose batch may not be empty
@@ -54,7 +60,7 @@ class Egress final : public PacketSink {
 };
 
 // These say what an mbuf has been handed over for.
-inline Handoff purpose_of(const rte_mbuf* mbuf) { return static_cast<Handoff>(mbuf->hash.usr); }
+inline Handoff purpose_of(const rte_mbuf* mbuf) { return static_cast<Handoff>(mbuf->vlan_tci); }
 inline PortId port_of(const rte_mbuf* mbuf) { return static_cast<PortId>(mbuf->port); }
 
 }  // namespace hopstack

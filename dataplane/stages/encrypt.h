@@ -2,19 +2,25 @@
 #pragma once
 
 #include "dataplane/datapath.h"
-#include "dataplane/stages/egress.h"
+#include "dataplane/stages/guests.h"
 
 namespace hopstack {
 
 class EncryptStage {
  public:
-  EncryptStage(Datapath& datapath, Egress& egress) : datapath_(datapath), egress_(egress) {}
+  EncryptStage(Datapath& datapath, GuestStage& guests, Egress& egress)
+      : datapath_(datapath), guests_(guests), egress_(egress) {}
 
   // For packets that have yet to pass the edge's checks.
   void from_host(Mbufs packets);
 
   // For up to kBurst packets that have passed them, before a flush().
   void add(rte_mbuf* mbuf, Buffer packet, const Edge::Accepted& accepted) {
+    if (!guests_.takes(QueueId::kToGuests, mbuf, packet, *accepted.outbound.session))
+      encapsulate(mbuf, packet, accepted);
+  }
+  // The same, past the guests' queue.
+  void encapsulate(rte_mbuf* mbuf, Buffer packet, const Edge::Accepted& accepted) {
     if (!datapath_.encapsulate(accepted, packet)) return rte_pktmbuf_free(mbuf);
     frames_[count_++] = {mbuf, packet, accepted.outbound.session};
   }
@@ -28,6 +34,7 @@ class EncryptStage {
   };
 
   Datapath& datapath_;
+  GuestStage& guests_;
   Egress& egress_;
   size_t count_ = 0;
   std::array<Frame, kBurst> frames_;

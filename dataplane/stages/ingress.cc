@@ -5,8 +5,8 @@
 namespace hopstack {
 
 IngressStage::IngressStage(LcoreContext& context, TransitStage& transit, EncryptStage& encrypt,
-                           Egress& egress)
-    : context_(context), transit_(transit), encrypt_(encrypt), egress_(egress) {
+                           GuestStage& guests, Egress& egress)
+    : context_(context), transit_(transit), encrypt_(encrypt), guests_(guests), egress_(egress) {
   queues_.reserve(kMaxPorts * kMaxQueuesPerPort);
 }
 
@@ -109,6 +109,8 @@ unsigned IngressStage::poll_handoffs() {
         case Handoff::kTransmit: egress_.enqueue(port, alike); break;
         case Handoff::kReceive: transit_.process(alike, {port, context_.port(port).mac}); break;
         case Handoff::kEncrypt: encrypt_.from_host(alike); break;
+        case Handoff::kFromGuest: guests_.enqueue(QueueId::kFromGuests, alike); break;
+        case Handoff::kToGuest: guests_.enqueue(QueueId::kToGuests, alike); break;
       }
     }
   }

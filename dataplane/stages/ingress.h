@@ -13,7 +13,8 @@ class IngressStage {
     bool is_backlogged = false;  // some queue has given a whole burst
   };
 
-  IngressStage(LcoreContext& context, TransitStage& transit, EncryptStage& encrypt, Egress& egress);
+  IngressStage(LcoreContext& context, TransitStage& transit, EncryptStage& encrypt,
+               GuestStage& guests, Egress& egress);
 
   // To be called when the ports have changed.
   void follow_ports(IdleWait& idle_wait);
@@ -44,6 +45,7 @@ class IngressStage {
   LcoreContext& context_;
   TransitStage& transit_;
   EncryptStage& encrypt_;
+  GuestStage& guests_;
   Egress& egress_;
   std::vector<RxQueue> queues_;
   bool is_armed_ = false;

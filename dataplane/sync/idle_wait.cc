@@ -26,12 +26,14 @@ void IdleWait::watch(int fd) {
   }
 }
 
-void IdleWait::sleep(Duration idle, bool naps, absl::FunctionRef<bool()> stay_awake) {
+void IdleWait::sleep(Duration idle, bool naps, Duration most,
+                     absl::FunctionRef<bool()> stay_awake) {
   mailbox_.doorbell.arm();
-  const timespec nap = to_timespec(std::min(idle / kIdlePerNap, kLongestNap));
+  if (must_poll_ || naps) most = std::min({most, idle / kIdlePerNap, kLongestNap});
+  const timespec timeout = to_timespec(most);
   const bool woken =
       !mailbox_.has_mail() && !stay_awake() &&
-      ppoll(watched_.data(), count_, must_poll_ || naps ? &nap : nullptr, nullptr) > 0;
+      ppoll(watched_.data(), count_, most != Duration::max() ? &timeout : nullptr, nullptr) > 0;
   mailbox_.doorbell.disarm();
   if (!woken) return;
 

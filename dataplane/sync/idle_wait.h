@@ -23,7 +23,7 @@ class IdleWait {
   }
   // Returns early if `stay_awake` holds once the doorbell is armed. With `naps`, it returns soon in
   // any case, as it does where a queue can only be polled.
-  void sleep(Duration idle, bool naps, absl::FunctionRef<bool()> stay_awake);
+  void sleep(Duration idle, bool naps, Duration most, absl::FunctionRef<bool()> stay_awake);
 
  private:
   Mailbox& mailbox_;

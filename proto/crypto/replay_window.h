@@ -9,8 +9,12 @@ namespace hopstack {
 
 class ReplayWindow {
  public:
-  // How far behind the newest a frame may arrive.
-  static constexpr uint64_t kSize = 1984;
+  // How far behind the newest a frame may arrive, as one does that has taken a slower path. That is
+  // 0.7 s of full frames at 1 Gbit/s.
+  static constexpr uint64_t kSize = 65472;
+
+  // Each word is cleared when the window gets to it, so a short session touches little memory.
+  ReplayWindow() { words_[0] = 0; }
 
   bool is_fresh(uint64_t counter) const {
     if (counter > newest_) return true;
@@ -33,7 +37,7 @@ class ReplayWindow {
   static uint64_t bit_of(uint64_t counter) { return uint64_t{1} << counter % 64; }
 
   uint64_t newest_ = 0;
-  std::array<uint64_t, kWords> words_{};
+  std::array<uint64_t, kWords> words_;
 };
 
 }  // namespace hopstack

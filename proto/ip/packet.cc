@@ -3,6 +3,7 @@
 #include <netinet/in.h>
 
 #include "proto/ip/transport.h"
+#include "proto/wire/flow_buckets.h"
 
 namespace hopstack {
 namespace {
@@ -66,7 +67,7 @@ uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uin
     hash = (hash ^ word) * 0x9e3779b97f4a7c15;
     hash ^= hash >> 32;
   }
-  return static_cast<uint16_t>(hash);
+  return static_cast<uint16_t>(ports != 0 ? hash : hash & kHashOfPortlessFlow);
 }
 
 Checksum pseudo_header_sum(const IpPacket& ip) {

@@ -23,6 +23,9 @@ enum class Drop : uint8_t {
   kPortDown,
   kTxFull,
   kNoBuffer,
+  // The queues.
+  kQueueFull,
+  kCongestion,
   // The edge.
   kNotForMesh,
   kForeignSource,
@@ -53,15 +56,25 @@ enum class Drop : uint8_t {
 };
 
 inline constexpr auto kDropNames = std::to_array<std::string_view>({
-    "foreign_frame",      "malformed",    "unknown_version", "oversized",
-    "not_from_neighbour", "dead_label",   "misdelivered",    "hop_limit",
-    "path_too_long",      "too_big",      "port_down",       "tx_full",
-    "no_buffer",          "not_for_mesh", "foreign_source",  "unknown_session",
-    "bad_ciphertext",     "replayed",     "spoofed_source",  "foreign_destination",
-    "nested_link",        "reassembly",   "host_refused",    "exception_full",
-    "tap_full",           "rate_limited", "ring_full",       "wrong_key",
-    "own_frame",          "bad_message",  "bad_record",      "table_full",
-    "hold_full",          "no_route",     "no_session",      "bad_handshake",
+    "foreign_frame",      "malformed",
+    "unknown_version",    "oversized",
+    "not_from_neighbour", "dead_label",
+    "misdelivered",       "hop_limit",
+    "path_too_long",      "too_big",
+    "port_down",          "tx_full",
+    "no_buffer",          "queue_full",
+    "congestion",         "not_for_mesh",
+    "foreign_source",     "unknown_session",
+    "bad_ciphertext",     "replayed",
+    "spoofed_source",     "foreign_destination",
+    "nested_link",        "reassembly",
+    "host_refused",       "exception_full",
+    "tap_full",           "rate_limited",
+    "ring_full",          "wrong_key",
+    "own_frame",          "bad_message",
+    "bad_record",         "table_full",
+    "hold_full",          "no_route",
+    "no_session",         "bad_handshake",
     "peer_not_allowed",
 });
 static_assert(kDropNames.size() == static_cast<size_t>(Drop::kPeerNotAllowed) + 1);

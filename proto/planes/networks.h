@@ -30,6 +30,7 @@ class Networks {
 
     Kind kind = Kind::kNobody;
     Address peer{};
+    bool is_behind_uplink = false;  // this node's own
 
     bool operator==(const Owner&) const = default;
   };

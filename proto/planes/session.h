@@ -19,6 +19,8 @@ struct Session {
     Time reported = kLongAgo;
   };
   struct alignas(64) Receiver {
+    Receiver() {}  // NOLINT(modernize-use-equals-default): a vector would then zero the window
+
     Time reported = kLongAgo;
     ReplayWindow window;
   };
@@ -30,6 +32,7 @@ struct Session {
   AeadKey receive_key;
   uint64_t flow_seed;  // keeps ports and inner addresses from being read off the flow hash
   GuestNumber guest = GuestNumber::kNone;
+  bool peer_takes_congestion_marks = false;
 
   std::vector<Sender> senders = std::vector<Sender>(1);  // by subspace
   // By the peer's subspace, and within that by this node's lcore.

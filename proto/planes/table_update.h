@@ -7,7 +7,9 @@
 
 #include "proto/crypto/network_keys.h"
 #include "proto/planes/networks.h"
+#include "proto/planes/queue.h"
 #include "proto/planes/session.h"
+#include "proto/wire/flow_buckets.h"
 #include "proto/wire/frame.h"
 #include "proto/wire/prefix_map.h"
 
@@ -20,12 +22,21 @@ inline constexpr Duration kRouteBusyInterval = 5s;
 inline constexpr Duration kBusyPeriod = 250ms;
 inline constexpr uint32_t kCopiesPerPeriod = 32;
 
+// Ways that share the flows: the labels of whole paths, or one label for each parallel link.
+struct Multipath {
+  std::vector<Labels> ways;
+  FlowBuckets buckets{};
+
+  bool operator==(const Multipath&) const = default;
+};
+
 // How frames get to a destination from here.
 struct Route {
   Labels labels;
   uint16_t mtu = kMaxMtu;   // the least on the way, as far as it is known
   bool whole_path = true;   // else the node at the end of the labels looks the destination up again
   bool report_use = false;  // every kRouteBusyInterval while frames take it
+  std::shared_ptr<const Multipath> multipath;  // if there is one, `labels` is its first way
 
   bool operator==(const Route&) const = default;
 };
@@ -82,6 +93,18 @@ struct SetDetours {
   std::vector<Detour> detours;
 };
 
+// Frames for the label take one of these links, by their flow. Null ends that.
+struct SetParallelLinks {
+  Label label;
+  std::shared_ptr<const Multipath> links;
+};
+
+// Without settings, the queue is removed, and what it holds is sent at once.
+struct SetQueue {
+  QueueId id;
+  std::optional<QueueSettings> settings;
+};
+
 struct SetRoute {
   Prefix destinations;
   Route route;
@@ -132,8 +155,9 @@ struct ClearEndpoint {
 
 using TableUpdate =
     std::variant<update::SetLink, update::SetTunnel, update::ClearLabel, update::SetDetours,
-                 update::SetRoute, update::ClearRoute, update::LimitPayload, update::AddSession,
-                 update::SendWithSession, update::ClearSession, update::SetNetworks,
-                 update::SetNetworkKeys, update::SetEndpoint, update::ClearEndpoint>;
+                 update::SetParallelLinks, update::SetQueue, update::SetRoute, update::ClearRoute,
+                 update::LimitPayload, update::AddSession, update::SendWithSession,
+                 update::ClearSession, update::SetNetworks, update::SetNetworkKeys,
+                 update::SetEndpoint, update::ClearEndpoint>;
 
 }  // namespace hopstack

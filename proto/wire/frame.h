@@ -42,6 +42,11 @@ enum class FrameKind : uint8_t {
   kRoutedMessage = 4,  // between any two control planes
 };
 
+// A data frame uses the upper two bits of its kind for congestion; see FrameHeader.
+constexpr FrameKind kind_in(uint32_t bits) {
+  return (bits & 3) == 3 ? FrameKind::kData : static_cast<FrameKind>(bits & 0x0f);
+}
+
 // The first byte of a handshake frame's payload.
 enum class HandshakeStep : uint8_t { kInitiation = 1, kResponse = 2 };
 
@@ -65,7 +70,16 @@ struct FrameHeader {
   BigEndian<uint64_t, 7> source_bits;
   BigEndian<uint64_t, 7> destination_bits;
 
-  FrameKind kind() const { return static_cast<FrameKind>(flags_and_kind & 0x0f); }
+  FrameKind kind() const { return kind_in(flags_and_kind); }
+  // For a data frame: its packet is ECN-capable, and its far edge passes a mark on to that.
+  void allow_congestion_mark() { flags_and_kind |= 0x08; }
+  // False if the source has not allowed it.
+  [[nodiscard]] bool mark_congestion() {
+    if ((flags_and_kind & 0x0b) != 0x0b) return false;
+    flags_and_kind |= 0x04;
+    return true;
+  }
+  bool has_met_congestion() const { return (flags_and_kind & 0x04) != 0; }
   // The source wrote the whole path: the used labels lead back to it, and no other node looks up.
   bool has_whole_path() const { return (flags_and_kind & 0x10) != 0; }
   void mark_whole_path() { flags_and_kind |= 0x10; }
@@ -74,7 +88,7 @@ struct FrameHeader {
   void mark_detoured() { flags_and_kind |= 0x20; }
   // How many nodes have given it a route of their own in place of a broken one.
   int salvages() const { return flags_and_kind >> 6; }
-  void mark_salvaged() { flags_and_kind = (salvages() + 1) << 6 | static_cast<uint8_t>(kind()); }
+  void mark_salvaged() { flags_and_kind = (salvages() + 1) << 6 | (flags_and_kind & 0x0f); }
 
   // With the byte before it, which Address drops, each of these is one load.
   Address source() const {

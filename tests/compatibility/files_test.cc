@@ -129,6 +129,20 @@ TEST_CASE("the keys that have been added to version 1 mean the same") {
   CHECK((nearest.links.size() == 1 && nearest.links[0].joins(1, 2)));
 }
 
+TEST_CASE("the rates in a config and a rig mean the same") {
+  const Config config = value_of(
+      read_config(value_of(Yaml::parse(sample("hopstack-rates.yaml"), "hopstack.yaml")), no_files));
+  CHECK(config.ports[0].rate == TwoWayRate{Rate(20e6), kUnlimited});
+  CHECK(config.ports[1].rate == TwoWayRate{Rate(10e6), Rate(50e6)});
+  CHECK(config.ports[1].neighbours[0].rate.send == Rate(5e6));
+  CHECK(config.ports[2].rate.send == Rate(40e6));
+  CHECK(config.peers[0].rate == TwoWayRate{kUnlimited, Rate(16e6)});
+  CHECK(config.gateway.uplink.rate == TwoWayRate{Rate(30e6), Rate(30e6)});
+  CHECK(config.gateway.uplink.guest_rate == TwoWayRate{Rate(2e6), kUnlimited});
+  const LinkProperties link = sample_rig("rig-rates.yaml").links[0].properties;
+  CHECK((link.rate == std::array{Rate(2e6), Rate(16e6)} && link.queue == 200ms));
+}
+
 TEST_CASE("a rig of version 1 means the same") {
   using enum Event::Kind;
   const Rig rig = sample_rig("rig.yaml");

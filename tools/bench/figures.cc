@@ -16,7 +16,11 @@ void Figures::add(const std::string& measure, const std::string& unit, const std
 }
 
 void Figures::skip(const std::string& program, const std::string& package) {
-  skipped_.push_back(fmt::format("{} is not installed; Debian has it in {}", program, package));
+  skip(fmt::format("{} is not installed; Debian has it in {}", program, package));
+}
+
+void Figures::skip(const std::string& why) {
+  if (std::ranges::count(skipped_, why) == 0) skipped_.push_back(why);
 }
 
 double Figures::median(const std::string& measure, const std::string& program) const {

@@ -18,6 +18,7 @@ class Figures {
   void add(const std::string& measure, const std::string& unit, const std::string& program,
            double value);
   void skip(const std::string& program, const std::string& package);
+  void skip(const std::string& why);
   void set_version(const std::string& program, const std::string& version) {
     versions_[program] = version;
   }

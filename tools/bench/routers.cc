@@ -32,17 +32,6 @@ absl::Status turn_on_ipv6(const RoutedLab& mesh, NodeIndex node) {
   });
 }
 
-absl::Status run_ip(const RoutedLab& mesh, NodeIndex node, const std::string& script) {
-  std::istringstream lines(script);
-  for (std::string line; std::getline(lines, line);) {
-    std::istringstream words(line);
-    Arguments command{"ip", "-netns", mesh.lab->wiring().namespace_of(node)};
-    command.insert(command.end(), std::istream_iterator<std::string>(words), {});
-    RETURN_IF_ERROR(show_and_run(command).status());
-  }
-  return absl::OkStatus();
-}
-
 absl::Status launch(RoutedLab& mesh, NodeIndex node, const fs::path& folder,
                     const Arguments& command) {
   ASSIGN_OR_RETURN(mesh.peers.emplace_back(),
@@ -76,7 +65,7 @@ absl::Status start_babeld(RoutedLab& mesh, const fs::path& folder) {
   for (NodeIndex node = 0; node < nodes; ++node) {
     mesh.addresses.push_back(*parse_ip(fmt::format("2001:db8::{:x}", node + 1)));
     RETURN_IF_ERROR(
-        run_ip(mesh, node, fmt::format("address add {} dev lo", to_string(mesh.addresses.back()))));
+        mesh.run_ip(node, fmt::format("address add {} dev lo", to_string(mesh.addresses.back()))));
   }
   for (NodeIndex node = 0; node < nodes; ++node) {
     Arguments command{
@@ -102,7 +91,7 @@ absl::Status route_in_kernel(RoutedLab& mesh) {
           "address add 2001:db8:{0}::1/64 dev {1}\nroute add 2001:db8::/32 via 2001:db8:{0}::2\n",
           node + 1, port_name(static_cast<PortId>(node > 0 ? 1 : 0)));
     }
-    RETURN_IF_ERROR(run_ip(mesh, node, script));
+    RETURN_IF_ERROR(mesh.run_ip(node, script));
     mesh.addresses.push_back(
         *parse_ip(node > 0 ? fmt::format("2001:db8:{}::2", node) : "2001:db8:1::1"));
   }
@@ -132,9 +121,8 @@ absl::Status start_wireguard(RoutedLab& mesh, const fs::path& folder) {
     RETURN_IF_ERROR(
         show_and_run(mesh.on(node, {"wg", "setconf", name, folder / (name + ".conf")})).status());
     mesh.addresses[node] = *parse_ip(fmt::format("2001:db8:c::{}", node + 1));
-    RETURN_IF_ERROR(run_ip(mesh, node,
-                           fmt::format("link set {0} up\naddress add {1}/64 dev {0}", name,
-                                       to_string(mesh.addresses[node]))));
+    RETURN_IF_ERROR(mesh.run_ip(node, fmt::format("link set {0} up\naddress add {1}/64 dev {0}",
+                                                  name, to_string(mesh.addresses[node]))));
   }
   return absl::OkStatus();
 }
@@ -196,10 +184,11 @@ absl::Status wait_for_link_local_addresses(const RoutedLab& mesh, NodeIndex node
 
 std::string version_of(const std::string& router) {
   if (router == "hopstack" || router == "af-xdp") return HOPSTACK_VERSION;
-  const std::string text = run_program(router == "kernel"   ? Arguments{"uname", "--kernel-release"}
-                                       : router == "babeld" ? Arguments{router, "-V"}
-                                                            : Arguments{router, "--version"})
-                               .value_or("");
+  const std::string text =
+      run_program(router == "kernel" || router == "cake" ? Arguments{"uname", "--kernel-release"}
+                  : router == "babeld"                   ? Arguments{router, "-V"}
+                                                         : Arguments{router, "--version"})
+          .value_or("");
   const size_t first = std::min(text.find_first_of("0123456789"), text.size());
   return text.substr(first, text.find_first_of(" \n", first) - first);
 }
@@ -212,6 +201,17 @@ RoutedLab::~RoutedLab() {
   if (lab != nullptr) Lab::down(lab_name_for(router)).IgnoreError();
 }
 
+absl::Status RoutedLab::run_ip(NodeIndex node, const std::string& script) const {
+  std::istringstream lines(script);
+  for (std::string line; std::getline(lines, line);) {
+    std::istringstream words(line);
+    Arguments command{"ip", "-netns", lab->wiring().namespace_of(node)};
+    command.insert(command.end(), std::istream_iterator<std::string>(words), {});
+    RETURN_IF_ERROR(show_and_run(command).status());
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::vector<std::string>> choose_routers(
     const std::vector<std::string_view>& routers, const std::vector<std::string>& wanted,
     Figures& figures) {
@@ -222,7 +222,7 @@ absl::StatusOr<std::vector<std::string>> choose_routers(
   for (const std::string_view name : routers) {
     const std::string router(name);
     if (!is_wanted(wanted, router)) continue;
-    if (router == "kernel" || router == "af-xdp" ||
+    if (router == "kernel" || router == "cake" || router == "af-xdp" ||
         (is_installed(router) && (router != "wireguard-go" || is_installed("wg")))) {
       chosen.push_back(router);
     } else {

@@ -17,6 +17,8 @@ struct RoutedLab {
   Arguments on(NodeIndex node, const Arguments& command) const {
     return lab->wiring().on(node, command);
   }
+  // Each line is a command of `ip`.
+  absl::Status run_ip(NodeIndex node, const std::string& script) const;
 
   std::string router;
   std::unique_ptr<Lab> lab;

@@ -4,6 +4,7 @@
 #include "tools/bench/gateway.h"
 #include "tools/bench/mesh.h"
 #include "tools/bench/overhead.h"
+#include "tools/bench/slow.h"
 #include "tools/bench/traffic.h"
 #include "tools/bench/transit.h"
 #include "tools/cli/commands.h"
@@ -24,6 +25,7 @@ struct ReportShape {
 
 const ReportShape kFigures{
     "figures", {"measure", "program", "median", "min", "max", "unit", "ratio"}, chart_figures};
+const ReportShape kTimelines{kFigures.table, kFigures.columns, chart_timelines};
 const ReportShape kTrials{"trials",
                           {"offered_mpps", "sent_mpps", "received_mpps", "lost", "reordered",
                            "damaged", "p50_us", "p99_us", "p999_us", "max_us"},
@@ -182,6 +184,17 @@ void add_mesh(Command& family) {
               "How long the idle cost is measured");
 }
 
+void add_slow(Command& family) {
+  auto [command, options] = add_benchmark(
+      family, "slow",
+      "Latency and goodput through slow links, beside the kernel, CAKE and wireguard-go",
+      bench_slow, kTimelines);
+  command.list("--only", options.only, "Some of latency, change, detour, cables, ring and uplink")
+      .list("--peers", options.peers, "Some of kernel, cake and wireguard-go, or none")
+      .list("--protocols", options.protocols, "For detour, cables and ring; otherwise all")
+      .option("--seconds", options.seconds, 8, 600, "How long each load lasts");
+}
+
 void add_overhead(Command& family) {
   auto [command, options] =
       add_benchmark(family, "overhead",
@@ -199,7 +212,8 @@ void add_overhead(Command& family) {
 
 void add_bench_commands(Command& program) {
   Command family = program.subcommand("bench", "Measure Hopstack, beside its peers");
-  for (const auto add : {add_transit, add_gateway, add_traffic, add_edge, add_mesh, add_overhead})
+  for (const auto add :
+       {add_transit, add_gateway, add_traffic, add_edge, add_mesh, add_slow, add_overhead})
     add(family);
 }
 

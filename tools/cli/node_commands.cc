@@ -1,3 +1,4 @@
+#include "proto/base/rate.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
 #include "tools/client/client.h"
@@ -18,9 +19,16 @@ void print_neighbours(const Json& reply) {
   if (links.empty()) return fmt::print("{}", kWhatToCheck);
   for (Json& link : links) {
     if (link["endpoint"] != "") link["port"] = "udp " + to_text(link["endpoint"]);
+    if (link["mtu"] == 0) continue;
+    if (link["rate_source"] != "") {
+      link["rate"] = fmt::format("{} ({})", Rate(link["rate_bits_per_second"]).to_string(),
+                                 to_text(link["rate_source"]));
+    }
+    link["load"] = Rate(link["load_bits_per_second"]).to_string();
+    link["queue_ms"] = link["queue_delay_ms"];
   }
-  print_table(
-      links, {"name", "address", "port", "label", "state", "cost", "loss", "round_trip_ms", "mtu"});
+  print_table(links, {"name", "address", "port", "label", "state", "cost", "loss", "round_trip_ms",
+                      "mtu", "rate", "load", "queue_ms"});
 }
 
 absl::Status trace(const NodeOptions& node, const std::string& destination) {
@@ -41,8 +49,10 @@ void print_routes(const Json& reply) {
     route["hops"] = route["cost"].is_null() ? Json() : Json(route["path"].size());
     route["spare_hops"] = route["spare_path"].empty() ? Json() : Json(route["spare_path"].size());
     route["next_hop"] = route["path"].empty() ? Json() : route["path"][0];
+    route["paths"] = std::max<size_t>(route["ways"].size(), 1);
   }
-  print_table(routes, {"destination", "next_hop", "hops", "cost", "mtu", "spare_hops", "labels"});
+  print_table(routes,
+              {"destination", "next_hop", "hops", "cost", "mtu", "spare_hops", "labels", "paths"});
 }
 
 absl::Status list_flows(const NodeOptions& node, uint64_t limit) {

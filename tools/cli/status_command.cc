@@ -65,6 +65,8 @@ void print_summary(const Json& status) {
   for (const char* key : {"open", "address", "public_key"}) lines[key] = status[key];
   print_fields(
       lines, {"name", "neighbours", "", "lan", "page", "uplink", "open", "address", "public_key"});
+  print_section("Guests of the uplink", status["guests"],
+                {"name", "address", "sent_bytes", "received_bytes"});
 }
 
 void print_internals(const Json& whole) {

@@ -16,6 +16,7 @@
 #include "tools/daemon/host/privileges.h"
 #include "tools/daemon/host/tap.h"
 #include "tools/daemon/host/udp_socket.h"
+#include "tools/daemon/host/uplink_meter.h"
 #include "tools/daemon/lan/name_server.h"
 #include "tools/daemon/lan/status_page.h"
 #include "tools/daemon/loop/log.h"
@@ -209,9 +210,7 @@ absl::Status run_daemon(const std::string& config_path) {
             std::chrono::steady_clock::now());
   StateFiles files(config.state_dir);
   restore_node(files, node);
-  node.map(std::chrono::steady_clock::now()).received_bytes = [&](Label link) {
-    return dataplane->received_bytes(link);
-  };
+  node.set_link_meter([&](Label link) { return dataplane->received_bytes(link); });
   ControlLoop loop(node, *dataplane);
   NameServer name_server(loop);
   StatusPage page;
@@ -227,12 +226,14 @@ absl::Status run_daemon(const std::string& config_path) {
   Config running = config;
   std::vector<std::string> key_warnings = judge_keys(config);
   PeerNames peers(loop);
+  UplinkMeter uplink_meter(loop, ports);
   const auto reload_all = [&](Node&, Time now) {
     absl::Status status = reload(config_path, running, node, now);
     key_warnings = judge_keys(running);
     status.Update(configure_host(node.config().gateway));
     fast_path.set_config(node.config().gateway);
     peers.follow(running.peers, node, now);
+    uplink_meter.follow_config(node, now);
     return status;
   };
   handle_signals(signals, loop, [&](Node&, Time now) { reload_all(node, now).IgnoreError(); });
@@ -240,6 +241,7 @@ absl::Status run_daemon(const std::string& config_path) {
   // After the node has seen its ports, so that the first frames find its fixed neighbours.
   loop.after(0s, [&](Node&, Time now) {
     peers.follow(running.peers, node, now);
+    uplink_meter.follow_config(node, now);
     dataplane->start_lcores();
   });
   const auto warnings = [&] {

@@ -81,6 +81,17 @@ absl::Status Wiring::make_links(const Losses& losses) const {
   for (size_t link = 0; link < rig_.links.size(); ++link) {
     for (const size_t side : {0, 1}) {
       script += rule_for(link, side, losses);
+      if (const Rate rate = rig_.links[link].properties.rate[side]; rate.is_limited()) {
+        RETURN_IF_ERROR(
+            run_program({"ip", "-netns", wires_namespace(), "-batch", "-"},
+                        fmt::format("link add {0} up type veth peer name {1}\nlink set {1} up\n",
+                                    limiter(link, side), limiter_exit(link, side)))
+                .status());
+        RETURN_IF_ERROR(set_rate(link, side, rate));
+        script += chain_for(limiter_exit(link, side));
+        script += fmt::format("add rule netdev wires {} fwd to {}\n", limiter_exit(link, side),
+                              way_to_far_end(link, side));
+      }
       if (!rig_.links[link].properties.delay) continue;
       script += chain_for(delay_tap(link, side));
       script += fmt::format("add rule netdev wires {} fwd to {}\n", delay_tap(link, side),
@@ -107,8 +118,25 @@ std::string Wiring::rule_for(size_t link, size_t side, const Losses& losses) con
   }
   if (wire.properties.mtu) rule += fmt::format(" meta length <= {}", *wire.properties.mtu);
   if (lost > 0) rule += fmt::format(" numgen random mod {} >= {}", kLossScale, lost);
-  return fmt::format("{} {} to {}\n", rule, is_cable ? "fwd" : "dup",
-                     wire.properties.delay ? delay_tap(link, side) : wire_of(far));
+  return fmt::format(
+      "{} {} to {}\n", rule, is_cable ? "fwd" : "dup",
+      wire.properties.rate[side].is_limited() ? limiter(link, side) : way_to_far_end(link, side));
+}
+
+std::string Wiring::way_to_far_end(size_t link, size_t side) const {
+  const RigLink& wire = rig_.links[link];
+  return wire.properties.delay ? delay_tap(link, side) : wire_of(wire.ends[1 - side]);
+}
+
+// The bucket is so small that a larger packet is cut into frames first, as on a wire.
+absl::Status Wiring::set_rate(size_t link, size_t side, Rate rate) const {
+  const double burst = std::max(rate.bytes_in(1ms), 2.0 * kMaxMtu);
+  const double queue = std::min(rate.bytes_in(rig_.links[link].properties.queue), 1e9);
+  const auto whole = [](double number) { return fmt::format("{:.0f}", number); };
+  return run_program({"tc", "-netns", wires_namespace(), "qdisc", "replace", "dev",
+                      limiter(link, side), "root", "tbf", "rate", whole(rate.bits_per_second()),
+                      "burst", whole(burst), "limit", whole(queue + burst)})
+      .status();
 }
 
 absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links, const Losses& losses) const {

@@ -32,6 +32,8 @@ class Wiring {
   static std::string delay_tap(size_t link, size_t side) {
     return fmt::format("d{}s{}", link, side);
   }
+  // For one side of a link that has a rate.
+  absl::Status set_rate(size_t link, size_t side, Rate rate) const;
   // The delays' TAPs must exist.
   absl::Status make_links(const Losses& losses) const;
 
@@ -44,6 +46,13 @@ class Wiring {
   static std::string wire_of(RigLink::End end) {
     return fmt::format("n{}p{}", end.node, index_of(end.port));
   }
+  // A veth, whose queueing discipline is the link's rate, and its other end.
+  static std::string limiter(size_t link, size_t side) { return fmt::format("r{}s{}", link, side); }
+  static std::string limiter_exit(size_t link, size_t side) {
+    return fmt::format("x{}s{}", link, side);
+  }
+  // Where frames go once they have passed the link's loss and rate.
+  std::string way_to_far_end(size_t link, size_t side) const;
   absl::Status make_wire_of(RigLink::End end) const;
   std::string rule_for(size_t link, size_t side, const Losses& losses) const;
   absl::Status run_nft(const std::string& script) const;

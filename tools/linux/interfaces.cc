@@ -48,6 +48,15 @@ std::optional<InterfaceState> interface_state(const std::string& name) {
                         .mtu = mtu.ifr_mtu};
 }
 
+Rate interface_speed(const std::string& name) {
+  ethtool_cmd settings{.cmd = ETHTOOL_GSET};
+  ifreq request = request_for(name);
+  request.ifr_data = reinterpret_cast<char*>(&settings);
+  const auto megabits =
+      ask(SIOCETHTOOL, &request) ? static_cast<int>(ethtool_cmd_speed(&settings)) : 0;
+  return megabits > 0 ? Rate(megabits * 1e6) : kUnlimited;
+}
+
 absl::Status change_interface_flags(const std::string& name, int set, int clear) {
   ifreq request = request_for(name);
   if (ask(SIOCGIFFLAGS, &request)) {

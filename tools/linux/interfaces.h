@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "proto/base/descriptor.h"
+#include "proto/base/rate.h"
 #include "proto/base/status.h"
 #include "proto/wire/address.h"
 
@@ -21,6 +22,9 @@ struct InterfaceState {
 
 // Nothing if there is no such interface.
 std::optional<InterfaceState> interface_state(const std::string& name);
+
+// kUnlimited if its driver does not tell.
+Rate interface_speed(const std::string& name);
 
 absl::Status change_interface_flags(const std::string& name, int set, int clear);
 absl::Status set_interface_up(const std::string& name, bool up);

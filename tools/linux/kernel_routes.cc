@@ -133,18 +133,21 @@ absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ip
   return routes;
 }
 
-uint64_t transmit_drops(int interface) {
+InterfaceCounters interface_counters(int interface) {
   absl::StatusOr<NetlinkSocket> socket = NetlinkSocket::open(NETLINK_ROUTE);
   const if_stats_msg body{.ifindex = static_cast<uint32_t>(interface),
                           .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)};
-  uint64_t drops = 0;
-  if (!socket.ok()) return drops;
+  InterfaceCounters counters;
+  if (!socket.ok()) return counters;
   // The structure has grown over time, and these counters come first.
   using Counts = std::array<uint64_t, offsetof(rtnl_link_stats64, tx_dropped) / 8 + 1>;
   socket->ask({RTM_GETSTATS, NLM_F_ACK, body}, [&](uint16_t, NetlinkValue message) {
-    drops = message.after<if_stats_msg>()[IFLA_STATS_LINK_64].as<Counts>().back();
+    const auto counts = message.after<if_stats_msg>()[IFLA_STATS_LINK_64].as<Counts>();
+    counters = {{counts[offsetof(rtnl_link_stats64, tx_bytes) / 8],
+                 counts[offsetof(rtnl_link_stats64, rx_bytes) / 8]},
+                counts.back()};
   });
-  return drops;
+  return counters;
 }
 
 }  // namespace hopstack

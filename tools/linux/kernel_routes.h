@@ -2,6 +2,7 @@
 // Adding what is there, or removing what is not, is no failure.
 #pragma once
 
+#include "proto/base/rate.h"
 #include "tools/linux/netlink_socket.h"
 
 namespace hopstack {
@@ -49,7 +50,10 @@ std::optional<KernelRoute> route_in(NetlinkValue message);
 absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most = SIZE_MAX,
                                                        bool with_ipv4 = true);
 
-// How many packets the host has sent that the interface has had no room for.
-uint64_t transmit_drops(int interface);
+struct InterfaceCounters {
+  ByteCounts bytes;
+  uint64_t transmit_drops = 0;  // the host's packets for which it has had no room
+};
+InterfaceCounters interface_counters(int interface);
 
 }  // namespace hopstack

@@ -14,6 +14,25 @@ void chart_figures(const Json& report, Page& page) {
   for (const Chart& chart : charts) page.add_chart(chart);
 }
 
+void chart_timelines(const Json& report, Page& page) {
+  std::vector<std::string> cases;
+  for (const Json& timeline : report["timelines"]) {
+    if (std::ranges::count(cases, timeline["case"].get<std::string>()) == 0)
+      cases.push_back(timeline["case"]);
+  }
+  for (const std::string& name : cases) {
+    for (const auto& [title, unit, key] :
+         {std::tuple("ping", "ms", "ping_ms"), {"goodput", "Mbit/s", "mbit_per_second"}}) {
+      Chart chart{Chart::Kind::kLines, name + ": " + title, "Seconds since the load began", unit};
+      for (const Json& timeline : report["timelines"]) {
+        if (timeline["case"] == name) chart.series.push_back({timeline["program"], timeline[key]});
+      }
+      page.add_chart(chart);
+    }
+  }
+  chart_figures(report, page);
+}
+
 void chart_traffic(const Json& report, Page& page) {
   Json rates;
   for (const Json& trial : report["trials"])

@@ -6,6 +6,7 @@
 namespace hopstack {
 
 void chart_figures(const Json& report, Page& page);
+void chart_timelines(const Json& report, Page& page);
 void chart_traffic(const Json& report, Page& page);
 void chart_overhead(const Json& report, Page& page);
 

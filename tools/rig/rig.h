@@ -38,6 +38,9 @@ struct LinkProperties {
   std::optional<Duration> delay;
   std::array<double, 2> loss{};  // of frames that leave each end
   std::optional<uint16_t> mtu;   // longer frames vanish, and the ports are not told
+  std::array<Rate, 2> rate{kUnlimited,
+                           kUnlimited};  // of frames that leave each end; nor are they told this
+  Duration queue = 100ms;                // in front of a limited rate
 };
 
 struct RigLink {

@@ -53,6 +53,20 @@ absl::Status read_properties(const Yaml& map, LinkProperties& properties) {
     ASSIGN_OR_RETURN(properties.loss[0], read_loss(each_way.front()));
     ASSIGN_OR_RETURN(properties.loss[1], read_loss(each_way.back()));
   }
+  if (const Yaml* rate = map.find("rate")) {
+    const auto each_way = rate->items();
+    if (each_way.empty() || each_way.size() > 2)
+      return rate->error("\"rate\" is one rate, or one for each way");
+    ASSIGN_OR_RETURN(properties.rate[0], read_rate(each_way.front()));
+    ASSIGN_OR_RETURN(properties.rate[1], read_rate(each_way.back()));
+  }
+  if (const Yaml* queue = map.find("queue")) {
+    ASSIGN_OR_RETURN(properties.queue, queue->duration());
+    if (properties.queue < 1ms || properties.queue > 10s)
+      return queue->error("\"queue\" must be from 1ms to 10s");
+    if (!properties.rate[0].is_limited() && map.key() != "link_defaults")
+      return queue->error("only a link with a \"rate\" has a \"queue\"");
+  }
   if (map.find("mtu") != nullptr)
     RETURN_IF_ERROR(map.read("mtu", properties.mtu.emplace(), kMinMtu, 1500));
   return absl::OkStatus();
@@ -104,8 +118,8 @@ absl::Status read_node(const Yaml& item, Rig& rig) {
 absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool nodes_are_listed,
                        Rig& rig) {
   if (item.is_map()) {
-    RETURN_IF_ERROR(item.expect_keys(
-        {"between", "segment", "signalling", "medium", "cost", "delay", "loss", "mtu"}));
+    RETURN_IF_ERROR(item.expect_keys({"between", "segment", "signalling", "medium", "cost", "delay",
+                                      "loss", "mtu", "rate", "queue"}));
   }
   const Yaml* segment = item.find("segment");
   const Yaml* ends = segment != nullptr ? segment : item.is_map() ? item.find("between") : &item;
@@ -167,7 +181,7 @@ absl::Status read_mesh(const Yaml& document, const TopologyOptions& options,
   std::optional<Medium> medium;
   RETURN_IF_ERROR(read_medium(document, medium));
   if (const Yaml* defaults = document.find("link_defaults")) {
-    RETURN_IF_ERROR(defaults->expect_keys({"cost", "delay", "loss", "mtu"}));
+    RETURN_IF_ERROR(defaults->expect_keys({"cost", "delay", "loss", "mtu", "rate", "queue"}));
     RETURN_IF_ERROR(read_properties(*defaults, rig.defaults));
   }
   RETURN_IF_ERROR(read_base(document, medium, options, read_file, rig));
@@ -208,7 +222,7 @@ absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
   }
   RETURN_IF_ERROR(document.read("wires", rig.wires));
   if (const Yaml* ports = document.find("port_config")) {
-    RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses", "trains"}));
+    RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses", "trains", "rate"}));
     rig.port_config = *ports;
   }
   ASSIGN_OR_RETURN(rig.scenario, read_scenario(document, rig));

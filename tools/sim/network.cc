@@ -14,6 +14,11 @@ constexpr Duration kStartWithin = 20ms;
 constexpr size_t kHappeningsPerThread = 64;
 constexpr size_t kHappeningsPerTurn = 16;
 
+// A data frame's session and counter.
+Bytes identity_of(const FrameHeader& frame) {
+  return copy_of(frame.payload().first(std::min(frame.payload().size(), sizeof(SessionHeader))));
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
@@ -112,7 +117,7 @@ void Network::NodeSlot::undergo(Time now, PendingEvent& event) {
     wakes = kNever;
     running->drive(now, [now](Node& node) { node.handle_deadline(now); });
   }
-  deadline = running->node().next_deadline();
+  deadline = running->next_deadline();
 }
 
 void Network::collect(NodeSlot& slot) {
@@ -124,6 +129,7 @@ void Network::collect(NodeSlot& slot) {
     }
   }
   slot.outputs.clear();
+  if (slot.running == nullptr || !slot.running->has_queued_frames()) slot.queued_traces.clear();
   if (slot.running != nullptr && slot.deadline <= slot.wakes - step_) {
     slot.wakes = schedule(slot.deadline, {slot.index, {}, nullptr});
   }
@@ -141,7 +147,7 @@ void Network::visit(NodeIndex node, absl::FunctionRef<void(SimulatedNode&)> acti
   NodeSlot& slot = slots_[node];
   if (slot.running == nullptr) return;
   action(*slot.running);
-  slot.deadline = slot.running->node().next_deadline();
+  slot.deadline = slot.running->next_deadline();
   collect(slot);
 }
 
@@ -231,8 +237,7 @@ void Network::NodeSlot::on_frame(PortId port, ByteView frame) {
   auto sent = std::make_shared<InFlight>(InFlight{copy_of(frame), {}, header.link.destination});
   if (header.kind() == FrameKind::kData) {
     ++traffic.data_frames;
-    const bool in_transit = arriving != nullptr && header.hop_limit.get() + 1 < kInitialHopLimit;
-    if (in_transit) sent->trace = *arriving;
+    sent->trace = trace_so_far(header);
     sent->trace.nodes.push_back(index);
     sent->trace.header_size =
         std::max(sent->trace.header_size, header.payload_offset() - kEthernetHeaderSize);
@@ -241,6 +246,20 @@ void Network::NodeSlot::on_frame(PortId port, ByteView frame) {
     traffic.control_bytes += frame.size();
   }
   outputs.push_back({port, std::move(sent)});
+}
+
+void Network::NodeSlot::on_frame_queued(ByteView frame) {
+  const FrameHeader& header = *header_of(frame);
+  Trace trace = trace_so_far(header);
+  queued_traces[identity_of(header)] = std::move(trace);
+}
+
+Network::Trace Network::NodeSlot::trace_so_far(const FrameHeader& frame) {
+  if (!queued_traces.empty()) {
+    if (auto queued = queued_traces.extract(identity_of(frame))) return std::move(queued.mapped());
+  }
+  const bool in_transit = arriving != nullptr && frame.hop_limit.get() + 1 < kInitialHopLimit;
+  return in_transit ? *arriving : Trace();
 }
 
 void Network::NodeSlot::on_packet(ByteView packet) {
@@ -262,8 +281,15 @@ void Network::transmit(const NodeSlot& slot, PortId port,
         (wire.loss[side] > 0 && std::bernoulli_distribution(wire.loss[side])(random_))) {
       continue;
     }
+    Time leaves = now_;
+    if (wire.rate[side].is_limited()) {
+      Time& busy_until = link_states_[link].busy_until[side];
+      if (busy_until > now_ + wire.queue) continue;
+      leaves = busy_until =
+          std::max(busy_until, now_) + wire.rate[side].time_for(frame->bytes.size());
+    }
     const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
-    schedule(now_ + std::max(wire.delay.value_or(kDefaultDelay), step_) + jitter,
+    schedule(leaves + std::max(wire.delay.value_or(kDefaultDelay), step_) + jitter,
              {far.node, far.port, frame});
   }
 }

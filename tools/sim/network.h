@@ -1,5 +1,5 @@
-// A rig's nodes and the links between them, in virtual time. Links delay, lose and reorder frames,
-// but have no limit on their rate. The same seed gives the same run.
+// A rig's nodes and the links between them, in virtual time. Links delay, lose, reorder and queue
+// frames. The same seed gives the same run.
 #pragma once
 
 #include <random>
@@ -108,7 +108,9 @@ class Network {
     };
 
     void on_frame(PortId port, ByteView frame) override;
+    void on_frame_queued(ByteView frame) override;
     void on_packet(ByteView packet) override;
+    Trace trace_so_far(const FrameHeader& frame);
     void undergo(Time now, PendingEvent& event);
 
     NodeIndex index = 0;
@@ -116,6 +118,7 @@ class Network {
     Time wakes = kNever;
     Time deadline = kNever;
     const Trace* arriving = nullptr;
+    std::map<Bytes, Trace> queued_traces;  // by identity_of()
     std::vector<Output> outputs;
     std::vector<std::vector<Attachment>> ports;
     Traffic traffic;
@@ -127,6 +130,7 @@ class Network {
     bool works = true;
     bool has_carrier = true;
     bool is_in_range = true;
+    std::array<Time, 2> busy_until{};  // with the frames that have left each end
 
     bool carries() const { return works && is_in_range; }
   };

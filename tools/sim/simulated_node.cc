@@ -10,6 +10,9 @@ SimulatedNode::SimulatedNode(Environment& environment, NodeConfig config, const 
       datapath_(*this, counters_, {}),
       macs_(node_.config().ports.size()) {
   for (const auto& [file, content] : environment.files) node_.restore(file, content).IgnoreError();
+  node_.set_link_meter([this](Label link) {
+    return index_of(link) < received_bytes_.size() ? received_bytes_[index_of(link)] : 0;
+  });
 }
 
 void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
@@ -18,7 +21,12 @@ void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
 }
 
 void SimulatedNode::receive(Time now, PortId port, ByteView frame) {
-  datapath_.begin(tables_, now);
+  begin(now);
+  if (const FrameHeader* header = header_of(frame)) {
+    received_bytes_.resize(tables_.links().size());
+    const size_t link = index_of(header->link.label.get());
+    if (link < received_bytes_.size()) received_bytes_[link] += frame.size();
+  }
   process(frame, [&](Buffer& buffer) {
     return datapath_.from_port(buffer, {port, macs_[index_of(port)]});
   });
@@ -26,13 +34,13 @@ void SimulatedNode::receive(Time now, PortId port, ByteView frame) {
 }
 
 void SimulatedNode::send_packet(Time now, ByteView packet) {
-  datapath_.begin(tables_, now);
+  begin(now);
   process(packet, [&](Buffer& buffer) { return datapath_.from_host(buffer); });
   pump(now);
 }
 
 void SimulatedNode::drive(Time now, absl::FunctionRef<void(Node&)> action) {
-  datapath_.begin(tables_, now);
+  begin(now);
   action(node_);
   pump(now);
 }
@@ -40,6 +48,13 @@ void SimulatedNode::drive(Time now, absl::FunctionRef<void(Node&)> action) {
 DropCounters SimulatedNode::drops() const {
   DropCounters sum = counters_.drops;
   return sum += node_.drops();
+}
+
+void SimulatedNode::to_port(PortId port, ByteView frame) {
+  if (!tables_.has_queues(port)) return environment_.on_frame(port, frame);
+  if (queues_ == nullptr) queues_ = std::make_unique<Queues>(kQueuedFrames, counters_.drops);
+  queues_->take_frame(tables_, now_, port, frame) ? environment_.on_frame_queued(frame)
+                                                  : environment_.on_frame(port, frame);
 }
 
 bool SimulatedNode::to_control(Priority /*priority*/, const Report& report, ByteView bytes) {
@@ -75,6 +90,11 @@ void SimulatedNode::pump(Time now) {
     for (auto& [file, content] : outbox.files) environment_.files[file] = std::move(content);
     outbox.files.clear();
   } while (!reports_.empty());
+  if (!has_queued_frames()) return;
+  queues_->release(tables_, now, UINT_MAX,
+                   [this](QueueId, const Queues::Metadata& metadata, ByteView frame) {
+                     environment_.on_frame(metadata.port, frame);
+                   });
 }
 
 }  // namespace hopstack

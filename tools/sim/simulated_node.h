@@ -4,6 +4,7 @@
 
 #include "controlplane/node.h"
 #include "dataplane/datapath.h"
+#include "dataplane/queues/queues.h"
 
 namespace hopstack {
 
@@ -13,6 +14,8 @@ class SimulatedNode : private PacketSink {
    public:
     virtual ~Environment() = default;
     virtual void on_frame(PortId port, ByteView frame) = 0;
+    // A frame that on_frame() may get later.
+    virtual void on_frame_queued(ByteView /*frame*/) {}
     virtual void on_packet(ByteView packet) = 0;
 
     StoredFiles files;  // the state folder, which outlasts a restart
@@ -30,20 +33,30 @@ class SimulatedNode : private PacketSink {
   const Node& node() const { return node_; }
   const Tables& tables() const { return tables_; }
   DropCounters drops() const;
+  bool has_queued_frames() const { return queues_ != nullptr && !queues_->is_empty(); }
+  Time next_deadline() const {
+    return std::min(node_.next_deadline(), has_queued_frames() ? queues_->next_release() : kNever);
+  }
 
  private:
-  void to_port(PortId port, ByteView frame) override { environment_.on_frame(port, frame); }
+  static constexpr size_t kQueuedFrames = 4096;
+
+  void to_port(PortId port, ByteView frame) override;
   void to_host(ByteView packet) override { environment_.on_packet(packet); }
   bool to_control(Priority priority, const Report& report, ByteView bytes) override;
 
   void process(ByteView bytes, absl::FunctionRef<std::optional<PortId>(Buffer&)> step);
   void pump(Time now);
+  void begin(Time now) { datapath_.begin(tables_, now_ = now); }
 
   Environment& environment_;
   Node node_;
   Tables tables_;
   Counters counters_;
   Datapath datapath_;
+  Time now_;
+  std::unique_ptr<Queues> queues_;        // once there is a bottleneck
+  std::vector<uint64_t> received_bytes_;  // by label
   std::vector<MacAddress> macs_;
   std::vector<std::pair<Report, Bytes>> reports_;
 };

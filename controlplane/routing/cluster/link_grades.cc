@@ -24,8 +24,11 @@ Cost LinkGrades::limit() const {
 }
 
 bool LinkGrades::is_good(const NeighbourEntry& peer, Cost limit) const {
-  return is_cheap(peer.cost) ||
-         (peer.cost < limit && is_cheap(links_.link_to(peer.id).cost_without_loss()));
+  if (is_cheap(peer.cost)) return true;
+  const Link& link = links_.link_to(peer.id);
+  // A rate is known better than a loss, so two usual links are enough to take the place of this.
+  return is_cheap(link.cost_without_loss()) &&
+         peer.cost < (is_cheap(link.cost()) ? limit * 2 / 3 : limit);
 }
 
 void LinkGrades::review(bool has_measured) {
@@ -34,7 +37,8 @@ void LinkGrades::review(bool has_measured) {
   bool is_in_doubt = false;
   for (const auto& [id, peer] : around_.peers()) {
     if (peer.is_good == is_good(peer, bad_from)) continue;
-    if (peer.is_good && !has_measured && is_good(peer, kAlwaysBad)) {
+    if (peer.is_good && !has_measured && !is_cheap(links_.link_to(id).cost()) &&
+        is_good(peer, kAlwaysBad)) {
       is_in_doubt = true;
     } else {
       changed.push_back(id);

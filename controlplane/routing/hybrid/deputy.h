@@ -45,7 +45,7 @@ class Deputy {
     std::optional<NodeId> deputy;
     for (const Neighbour& neighbour : links_.neighbours()) {
       const Link& link = links_.link_to(neighbour.id);
-      if (link.repairs() && link.suspects_early()) deputy = neighbour.id;
+      if (link.understands(Channel::kHeartbeat) && link.suspects_early()) deputy = neighbour.id;
     }
     if (!leads() || !deputy) return;
     if (const Time due = election_.round_began() + kInterval;

@@ -177,7 +177,8 @@ class Hybrid : public Protocol {
     for (const Neighbour& neighbour : services_.links.neighbours()) {
       table.entries.push_back({neighbour.id, lifetimes_.of(runtime_.now, neighbour.id),
                                static_cast<uint16_t>(neighbour.outward_cost), neighbour.label,
-                               neighbour.mtu});
+                               neighbour.mtu, static_cast<uint16_t>(neighbour.rate_cost),
+                               neighbour.rate});
     }
     return table;
   }

@@ -16,6 +16,8 @@ void add_entry(Time now, const Entry& entry, Change& change) {
   to.set_weight(entry.cost);
   to.set_label(index_of(entry.label));
   to.set_mtu(entry.mtu);
+  to.set_rate_cost(entry.rate_cost);
+  if (entry.rate < kFastRate) to.set_rate(entry.rate.to_wire());
   if (entry.lifetime.usual < kLongestLife)
     to.set_usual_life_seconds(std::max<int64_t>(entry.lifetime.usual / 1s, 1));
   if (entry.lifetime.expiry != kNever)
@@ -26,7 +28,9 @@ Entry entry_from(Time now, const Change::Entry& from) {
   Entry entry{.neighbour = NodeId(from.neighbour()),
               .cost = static_cast<uint16_t>(std::clamp<int64_t>(from.weight(), 1, kMaxLinkCost)),
               .label = static_cast<Label>(from.label()),
-              .mtu = clamped_mtu(from.mtu())};
+              .mtu = clamped_mtu(from.mtu()),
+              .rate_cost = static_cast<uint16_t>(std::min(from.rate_cost(), kMaxLinkCost)),
+              .rate = std::min(Rate::from_wire(from.rate()), kFastRate)};
   if (from.usual_life_seconds() != 0)
     entry.lifetime.usual = std::min<Duration>(from.usual_life_seconds() * 1s, kLongestLife);
   if (from.expires_in_ms() != 0) entry.lifetime.expiry = now + from.expires_in_ms() * 1ms;
@@ -35,7 +39,7 @@ Entry entry_from(Time now, const Change::Entry& from) {
 
 bool are_alike(Time now, const Entry& one, const Entry& other) {
   return one.cost == other.cost && one.label == other.label && one.mtu == other.mtu &&
-         one.lifetime.is_like(other.lifetime, now);
+         one.rate.to_wire() == other.rate.to_wire() && one.lifetime.is_like(other.lifetime, now);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "controlplane/routing/hybrid/lifetimes.h"
+#include "proto/base/rate.h"
 #include "proto/hybrid.pb.h"
 
 namespace hopstack::hybrid {
@@ -15,6 +16,8 @@ struct NeighbourTable {
     uint16_t cost;
     Label label;
     uint16_t mtu;
+    uint16_t rate_cost = 0;
+    Rate rate = kFastRate;
   };
 
   const Entry* find(NodeId neighbour) const;

@@ -3,19 +3,17 @@
 #pragma once
 
 #include "controlplane/routing/hybrid/topology.h"
-#include "controlplane/routing/path.h"
-#include "proto/planes/table_update.h"
+#include "controlplane/routing/multipath.h"
 
 namespace hopstack::hybrid {
 
 // A link that will not last this long is taken only if there is no other way.
 inline constexpr Duration kAboutToBreak = 1500ms;
 
-struct FoundPath {
-  Path path;
-  Route route;
+struct FoundPath : RatedPath {
   Duration lifetime = kLongestLife;
-  Time expiry = kNever;  // the earliest that is foreseen on it
+  Time expiry = kNever;           // the earliest that is foreseen on it
+  std::vector<RatedPath> others;  // that are as good, and have no link in common with it
 };
 
 struct PathQuery {
@@ -25,6 +23,8 @@ struct PathQuery {
   std::vector<LinkId> broken;
   // Each with the path that it has now, if any, which stays unless another is clearly better.
   std::map<Address, Path> destinations;
+  // Those that are worth several paths, with the others that each has now.
+  std::map<Address, std::vector<RatedPath>> sustained;
 };
 
 // Links count only if both of their ends list them.

@@ -5,6 +5,10 @@ namespace {
 
 constexpr size_t kMaxDestinations = 4096;
 constexpr Duration kCloseAfter = 30s;
+// A route that carries more than a question and its answer is worth several paths, and each of
+// those takes a search of its own.
+constexpr Duration kSustainedAfter = 400ms;
+constexpr size_t kMaxSustained = 64;
 constexpr Duration kReviewAtMostEvery = 250ms;
 // Where no other path is left, a broken link that the topology still has after so long is tried.
 constexpr Duration kTopologyLagsBy = 500ms;
@@ -29,14 +33,17 @@ void Routes::on_wanted(Address destination) {
   Destination& wanted = destinations_[destination];
   wanted.last_use = runtime_.now;
   // With a path but no route, the path is too long, and installing it says so.
-  if (wanted.found) return services_.routes.set_route(destination, wanted.found->route);
+  if (wanted.found) return services_.routes.set_route(destination, wanted.installed);
   if (is_new) on_change();
 }
 
 void Routes::on_used(Address destination) {
-  if (const auto found = destinations_.find(destination); found != destinations_.end()) {
-    found->second.last_use = runtime_.now;
-  }
+  const auto found = destinations_.find(destination);
+  if (found == destinations_.end()) return;
+  Destination& known = found->second;
+  known.first_use = std::min(known.first_use, known.last_use = runtime_.now);
+  if (runtime_.now - known.first_use >= kSustainedAfter && !std::exchange(known.is_sustained, true))
+    on_change();
 }
 
 // A broken route serves until the next is computed, since the node at the break mends it meanwhile.
@@ -65,6 +72,8 @@ void Routes::compute() {
   }
   for (const auto& [destination, known] : destinations_) {
     query->destinations[destination] = known.found ? known.found->path : Path();
+    if (known.is_sustained && query->sustained.size() < kMaxSustained)
+      query->sustained[destination] = known.found ? known.found->others : std::vector<RatedPath>();
   }
   runtime_.outbox.jobs.emplace_back([this, query]() -> Completion {
     return [this, query, paths = find_paths(*query)] { adopt(*query, paths); };
@@ -80,8 +89,9 @@ void Routes::adopt(const PathQuery& query, std::map<Address, FoundPath> paths) {
     const auto known = destinations_.find(destination);
     const auto is_crossed = [&path = found.path](LinkId link) { return path.crosses(link); };
     if (known == destinations_.end() || std::ranges::any_of(broken_since, is_crossed)) continue;
-    const bool is_same = known->second.found && known->second.found->route == found.route;
-    if (!is_same) services_.routes.set_route(destination, found.route);
+    const Route route = shared_route(found, found.others, known->second.installed);
+    if (std::exchange(known->second.installed, route) != route || !known->second.found)
+      services_.routes.set_route(destination, route);
     known->second.found = std::move(found);
   }
   for (const auto& [destination, known] : destinations_) {
@@ -116,7 +126,7 @@ void Routes::review() {
 std::vector<RouteView> Routes::views() const {
   std::vector<RouteView> views;
   for (const auto& [destination, known] : destinations_) {
-    if (known.found) views.push_back({destination, known.found->route, known.found->path});
+    if (known.found) views.push_back({destination, known.installed, known.found->path});
   }
   return views;
 }

@@ -25,7 +25,10 @@ class Routes {
  private:
   struct Destination {
     std::optional<FoundPath> found;
+    Route installed;
+    Time first_use = kNever;
     Time last_use;
+    bool is_sustained = false;
   };
 
   void compute();

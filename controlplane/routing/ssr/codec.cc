@@ -55,9 +55,15 @@ std::string encode(const Envelope& envelope) {
   }
   to.set_hops_travelled(envelope.hops_travelled);
   to.set_labelled(envelope.labelled);
-  for (const auto& [label, mtu] : envelope.ways_back) {
-    to.add_labels(index_of(label));
-    to.add_mtus(mtu);
+  for (const Envelope::WayBack& link : envelope.ways_back) {
+    if (link.rate < kFastRate || link.rate_cost != 0) {
+      to.mutable_rates()->Resize(to.labels_size(), 0);
+      to.mutable_rate_costs()->Resize(to.labels_size(), 0);
+      to.add_rates(link.rate.to_wire());
+      to.add_rate_costs(link.rate_cost);
+    }
+    to.add_labels(index_of(link.label));
+    to.add_mtus(link.mtu);
   }
   to.set_body(envelope.body);
   return message->SerializeAsString();
@@ -89,7 +95,11 @@ std::optional<Envelope> decode(const WireEnvelope& from) {
     envelope.avoid.emplace_back(NodeId(link.a()), NodeId(link.b()));
   for (int i = 0; i < from.labels_size(); ++i) {
     const auto mtu = clamped_mtu(from.mtus(i));
-    envelope.ways_back.push_back({static_cast<Label>(from.labels(i)), mtu});
+    Envelope::WayBack& link =
+        envelope.ways_back.emplace_back(Envelope::WayBack{static_cast<Label>(from.labels(i)), mtu});
+    if (i >= std::min(from.rates_size(), from.rate_costs_size())) continue;
+    link.rate_cost = std::min(from.rate_costs(i), kMaxLinkCost);
+    link.rate = std::min(Rate::from_wire(from.rates(i)), kFastRate);
   }
   return envelope;
 }

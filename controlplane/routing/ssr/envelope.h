@@ -18,6 +18,8 @@ struct Envelope {
   struct WayBack {
     Label label;
     uint16_t mtu;
+    Cost rate_cost = 0;
+    Rate rate = kFastRate;
   };
 
   NodeId origin() const { return trail.front(); }

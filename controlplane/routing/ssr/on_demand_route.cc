@@ -45,12 +45,10 @@ OnDemandRoute::OnDemandRoute(const Context& context, Address destination)
   begin(Phase::kIdle);
 }
 
-OnDemandRoute::DiscoveredRoute OnDemandRoute::back_along(const Envelope& envelope) {
-  DiscoveredRoute found{envelope.trail.reversed(), {}};
-  for (const auto& [label, mtu] : envelope.ways_back | std::views::reverse) {
-    found.route.labels.push_back(label);
-    found.route.mtu = std::min(found.route.mtu, mtu);
-  }
+RatedPath OnDemandRoute::back_along(const Envelope& envelope) {
+  RatedPath found{envelope.trail.reversed(), {}};
+  for (const Envelope::WayBack& link : envelope.ways_back | std::views::reverse)
+    found.add_link(link.label, link.mtu, link.rate, link.rate_cost);
   return found;
 }
 
@@ -89,7 +87,9 @@ void OnDemandRoute::on_timer() {
   }
   if (phase_ == Phase::kSeeking) return seek();
 
-  if (tries_ < (phase_ == Phase::kChecking ? kMaxChecks : 1)) {
+  const bool is_in_use =
+      phase_ == Phase::kChecking || (phase_ == Phase::kFindingSpare && shares_flows(tried_spare_));
+  if (tries_ < (is_in_use ? kMaxChecks : 1)) {
     const bool sets_up = phase_ == Phase::kSettingUp;
     return request({.leg = trying_,
                     .pruning = sets_up ? Pruning::kByCache : Pruning::kNever,
@@ -102,8 +102,7 @@ void OnDemandRoute::on_timer() {
   } else if (phase_ == Phase::kChecking) {
     fail_over();
   } else {
-    spare_.reset();
-    begin(Phase::kIdle);
+    keep_spares(tried_spare_);
   }
 }
 
@@ -161,20 +160,20 @@ void OnDemandRoute::on_established(const Envelope& envelope,
   if (envelope.ways_back.empty() || message.id() - first_request_ >= next_request_ - first_request_)
     return;
 
-  DiscoveredRoute found = back_along(envelope);
+  RatedPath found = back_along(envelope);
   switch (phase_) {
     case Phase::kSeeking: return on_found(std::move(found), message);
     case Phase::kSettingUp:
       if (sought_->path.cost() < found.path.cost()) found = *std::move(sought_);
       sought_.reset();
       return offer(std::move(found));
-    case Phase::kFindingSpare: spare_ = std::move(found); return begin(Phase::kIdle);
+    case Phase::kFindingSpare: return on_spare(std::move(found));
     case Phase::kChecking: return on_checked(std::move(found));
     case Phase::kIdle: return;
   }
 }
 
-void OnDemandRoute::on_found(DiscoveredRoute found, const wire::ssr::Established& message) {
+void OnDemandRoute::on_found(RatedPath found, const wire::ssr::Established& message) {
   round_trip_ = std::min(runtime_.now - phase_began_, kLongestTimeout);
   surroundings_ = {found.path};
   size_t nodes = 0;
@@ -191,7 +190,7 @@ void OnDemandRoute::on_found(DiscoveredRoute found, const wire::ssr::Established
   try_path(Phase::kSettingUp, *std::move(best));
 }
 
-void OnDemandRoute::on_checked(DiscoveredRoute found) {
+void OnDemandRoute::on_checked(RatedPath found) {
   const bool much_worse = found.path.cost() > primary_->path.cost() * 5 / 4;
   primary_ = std::move(found);
   install();
@@ -199,39 +198,70 @@ void OnDemandRoute::on_checked(DiscoveredRoute found) {
 }
 
 // A change of path reorders packets, so a tie goes to the path in use.
-void OnDemandRoute::offer(DiscoveredRoute found) {
+void OnDemandRoute::offer(RatedPath found) {
   if (!primary_ || found.path.cost() < primary_->path.cost() ||
       found.path.has_same_nodes(primary_->path)) {
+    for (RatedPath& spare : spares_) {
+      if (primary_ && spare.path.has_same_nodes(found.path)) spare = *primary_;
+    }
     primary_ = std::move(found);
     install();
   }
   find_spare();
 }
 
-void OnDemandRoute::find_spare() {
+// Only the first spare may be worse than the path in use. One that shares the flows stays.
+void OnDemandRoute::find_spare(size_t place) {
   if (context_.parameters.paper || !is_sustained_) return begin(Phase::kIdle);
+  tried_spare_ = place;
+  if (shares_flows(place)) return try_path(Phase::kFindingSpare, spares_[place].path);
+
+  std::vector<const Path*> taken{&primary_->path};
+  for (const RatedPath& spare : std::span(spares_).first(place)) taken.push_back(&spare.path);
   Graph graph = known_links();
   graph.add_path(primary_->path);
-  if (spare_) graph.add_path(spare_->path);
-  graph.shun(primary_->path);
+  for (const RatedPath& spare : spares_) graph.add_path(spare.path);
+  for (const Path* path : taken) graph.shun(*path);
   std::optional<Path> other = graph.path_to(primary_->path.back());
-  if (other && !other->has_same_nodes(primary_->path)) {
-    return try_path(Phase::kFindingSpare, *std::move(other));
-  }
-  spare_.reset();
+  const auto overlaps = [&](const Path* path) { return have_a_link_in_common(*path, *other); };
+  const bool is_worth_a_try = other && (place == 0 ? !other->has_same_nodes(primary_->path)
+                                                   : other->size() <= primary_->path.size() &&
+                                                         std::ranges::none_of(taken, overlaps));
+  is_worth_a_try ? try_path(Phase::kFindingSpare, *std::move(other)) : keep_spares(place);
+}
+
+void OnDemandRoute::on_spare(RatedPath found) {
+  const size_t place = std::min(tried_spare_, spares_.size());
+  spares_.resize(std::max(spares_.size(), place + 1));
+  spares_[place] = std::move(found);
+  share_flows();
+  shares_flows(place) && place + 2 < kMaxSharingPaths ? find_spare(place + 1)
+                                                      : keep_spares(place + 1);
+}
+
+void OnDemandRoute::keep_spares(size_t count) {
+  spares_.resize(std::min(spares_.size(), count));
+  share_flows();
   begin(Phase::kIdle);
+}
+
+bool OnDemandRoute::shares_flows(size_t place) const {
+  return place < spares_.size() && installed_.multipath != nullptr &&
+         std::ranges::count(installed_.multipath->ways, spares_[place].route.labels) > 0;
 }
 
 void OnDemandRoute::on_link_broken(LinkId link) {
   for (Path& path : surroundings_) {
     if (path.crosses(link)) path.cut_after(std::min(*path.find(link.low), *path.find(link.high)));
   }
-  if (spare_ && spare_->path.crosses(link)) spare_.reset();
+  const bool has_lost_spare =
+      std::erase_if(spares_, [&](const RatedPath& spare) { return spare.path.crosses(link); }) > 0;
   if (primary_ && primary_->path.crosses(link)) return fail_over();
+  if (has_lost_spare) share_flows();
   if (phase_ == Phase::kSettingUp && sought_->path.crosses(link)) return begin(Phase::kSeeking);
   // The cache has lost the link now, so there is no need to wait for the timeout.
   if ((phase_ == Phase::kSettingUp || phase_ == Phase::kFindingSpare) && trying_.crosses(link)) {
-    tries_ = 1;
+    tries_ = kMaxChecks;
     timer_.set(runtime_.now);
   }
 }
@@ -242,7 +272,11 @@ void OnDemandRoute::fail_over() {
   // The node at the break keeps the old path working while a new one is sought.
   const bool may_stay = in_use && !context_.parameters.paper && primary_ &&
                         context_.services.links.neighbour(primary_->path[1]) != nullptr;
-  primary_ = std::exchange(spare_, std::nullopt);
+  primary_.reset();
+  if (!spares_.empty()) {
+    primary_ = std::move(spares_.front());
+    spares_.erase(spares_.begin());
+  }
   if (primary_ || !may_stay) install();
   begin(in_use ? Phase::kSeeking : Phase::kIdle);
   may_improve_ = true;
@@ -250,6 +284,14 @@ void OnDemandRoute::fail_over() {
 
 void OnDemandRoute::on_path_stale() {
   if (primary_ && phase_ != Phase::kChecking) try_path(Phase::kChecking, primary_->path);
+}
+
+void OnDemandRoute::on_neighbour_changed(const Neighbour& neighbour) {
+  if (is_sustained_ && phase_ == Phase::kIdle && runtime_.now - last_use_ < kSteadyGap &&
+      primary_ && primary_->path[1] == neighbour.id &&
+      primary_->path.link_cost(1) < neighbour.cost) {
+    on_path_stale();
+  }
 }
 
 void OnDemandRoute::note_use() {
@@ -282,8 +324,13 @@ void OnDemandRoute::on_used() {
 
 void OnDemandRoute::install() {
   last_check_ = runtime_.now;
-  if (primary_) return context_.services.routes.set_route(destination_, primary_->route);
-  context_.services.routes.clear_route(destination_);
+  if (!primary_) return context_.services.routes.clear_route(destination_);
+  installed_ = shared_route(*primary_, spares_, installed_);
+  context_.services.routes.set_route(destination_, installed_);
+}
+
+void OnDemandRoute::share_flows() {
+  if (primary_ && shared_route(*primary_, spares_, installed_) != installed_) install();
 }
 
 Graph OnDemandRoute::known_links() const {
@@ -301,7 +348,8 @@ Graph OnDemandRoute::known_links() const {
 
 std::optional<RouteView> OnDemandRoute::view() const {
   if (!primary_) return std::nullopt;
-  return RouteView{destination_, primary_->route, primary_->path, spare_ ? spare_->path : Path()};
+  return RouteView{destination_, installed_, primary_->path,
+                   spares_.empty() ? Path() : spares_.front().path};
 }
 
 }  // namespace hopstack::ssr

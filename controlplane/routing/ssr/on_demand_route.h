@@ -2,12 +2,14 @@
 //
 // - Seek: a request travels the ring. The answer brings a path and the far end's surroundings.
 // - Set up: a second request tries the best path that both ends' knowledge gives.
-// - Spare: if the route stays in use, a third tries one that shares few links with that.
+// - Spare: if the route stays in use, a third tries one that shares few links with that. If it is
+//   as good, it shares the flows, and a further one is tried.
 // - Check: while the route is in use, its labels, cost and MTU are fetched again now and then.
 //
 // Each answer gathers its labels on the way back, so a route is only ever a path that just worked.
 #pragma once
 
+#include "controlplane/routing/multipath.h"
 #include "controlplane/routing/ssr/message_forwarder.h"
 
 namespace hopstack::ssr {
@@ -32,6 +34,7 @@ class OnDemandRoute {
   void on_link_broken(LinkId link);
   // The labels or the MTU are out of date, though the path may be sound.
   void on_path_stale();
+  void on_neighbour_changed(const Neighbour& neighbour);
   void on_landmarks_changed() { may_improve_ = true; }
   void on_wanted();
   void on_used();
@@ -42,12 +45,7 @@ class OnDemandRoute {
  private:
   enum class Phase : uint8_t { kIdle, kSeeking, kSettingUp, kFindingSpare, kChecking };
 
-  struct DiscoveredRoute {
-    Path path;
-    Route route;
-  };
-
-  static DiscoveredRoute back_along(const Envelope& envelope);
+  static RatedPath back_along(const Envelope& envelope);
 
   void begin(Phase phase);
   void on_timer();
@@ -58,21 +56,27 @@ class OnDemandRoute {
   void try_path(Phase phase, Path path);
   Duration timeout() const;
 
-  void on_found(DiscoveredRoute found, const wire::ssr::Established& message);
-  void on_checked(DiscoveredRoute found);
-  void offer(DiscoveredRoute found);
-  void find_spare();
+  void on_found(RatedPath found, const wire::ssr::Established& message);
+  void on_checked(RatedPath found);
+  void offer(RatedPath found);
+  void find_spare(size_t place = 0);
+  void on_spare(RatedPath found);
+  void keep_spares(size_t count);
+  bool shares_flows(size_t place) const;
   void fail_over();
   void install();
+  void share_flows();
   Graph known_links() const;
 
   const Context& context_;
   Runtime& runtime_;
   const Address destination_;
 
-  std::optional<DiscoveredRoute> primary_;
-  std::optional<DiscoveredRoute> spare_;
-  std::optional<DiscoveredRoute> sought_;  // what the seeking found, in case the set-up fails
+  std::optional<RatedPath> primary_;
+  std::vector<RatedPath> spares_;
+  size_t tried_spare_ = 0;  // its place among those
+  Route installed_;
+  std::optional<RatedPath> sought_;  // what the seeking found, in case the set-up fails
   Path trying_;
   std::vector<Path> surroundings_;
 

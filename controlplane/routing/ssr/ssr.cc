@@ -48,6 +48,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   void on_neighbour_changed(const Neighbour& neighbour) override {
     cache_.set_neighbour(neighbour.id, neighbour.cost);
     beacons_.on_neighbour_changed(neighbour);
+    for (auto& [destination, route] : routes_) route.on_neighbour_changed(neighbour);
     ring_.follow_cache();
   }
 

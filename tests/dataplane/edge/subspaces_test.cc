@@ -92,7 +92,7 @@ TEST_CASE_METHOD(TwoEnds, "lcores that encrypt at once use no nonce twice") {
 
 TEST_CASE_METHOD(TwoEnds,
                  "an lcore that is far behind the others loses nothing, and replays nothing") {
-  const size_t packets = 2 * ReplayWindow::kSize;
+  const size_t packets = ReplayWindow::kSize * 9 / 8;
   const Tables tables = tables_with(kFar, kNear, kLcores,
                                     {kForth.source, kForth.destination, kEtherType, kForth.label});
   std::vector<std::unique_ptr<EdgeOnLcore>> lcores;

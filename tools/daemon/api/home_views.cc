@@ -30,6 +30,23 @@ void describe_internet(const Node& node, api::v1::Internet& internet) {
   internet.set_address(uplink->to_string());
 }
 
+void describe_guests(const Node& node, const Dataplane& dataplane, api::v1::Status& status) {
+  std::map<Address, std::string> names;
+  for (const Announcement& one : node.gateway().announcements()) names[one.owner] = one.name;
+  for (const Neighbour& neighbour : node.links().neighbours())
+    names[neighbour.id.address()] = node.links().name_of(neighbour.id);
+  for (const auto& [number, address] : node.gateway().guests()) {
+    const uint64_t sent = dataplane.guest_bytes(number, QueueId::kFromGuests);
+    const uint64_t received = dataplane.guest_bytes(number, QueueId::kToGuests);
+    if (sent + received == 0) continue;
+    api::v1::Guest& guest = *status.add_guests();
+    guest.set_address(address.to_string());
+    guest.set_name(names[address]);
+    guest.set_sent_bytes(sent);
+    guest.set_received_bytes(received);
+  }
+}
+
 void describe_devices(const Node& node, api::v1::Devices& devices) {
   const std::vector<LanDevice>& fixed = node.gateway().config().services.leases;
   for (const LanDevice& known : node.resolver().devices()) {
@@ -44,7 +61,8 @@ void describe_devices(const Node& node, api::v1::Devices& devices) {
 void describe_map(Node& node, Time now, api::v1::Map& map) {
   constexpr std::array<const char*, 3> kStates{"asked", "reachable", "unreachable"};
   const Announcements announced = node.gateway().announcements();
-  for (const auto& [address, report] : node.map(now).look()) {
+  const std::map<Address, MeshMap::NodeReport>& reports = node.map(now).look();
+  for (const auto& [address, report] : reports) {
     api::v1::Map::Node& shown = *map.add_nodes();
     shown.set_address(address.to_string());
     shown.set_name(report.name);
@@ -61,6 +79,11 @@ void describe_map(Node& node, Time now, api::v1::Map& map) {
       link.set_loss(told.loss);
       link.set_round_trip_ms(in_milliseconds(told.round_trip));
       link.set_bits_per_second(8 * told.received_per_second);
+      const auto start = reports.find(neighbour);
+      if (start == reports.end() || !start->second.links.contains(address)) continue;
+      const MeshMap::LinkReport& sending = start->second.links.at(address);
+      link.set_rate_bits_per_second(sending.rate.or_zero());
+      link.set_queue_delay_ms(in_milliseconds(sending.queue_delay));
     }
   }
 }

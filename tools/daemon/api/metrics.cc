@@ -76,6 +76,14 @@ void add_edge(const api::v1::Status& status, Families& to) {
     to.add("edge_packets_total", "Packets forwarded on the lcores, and given to Linux",
            static_cast<double>(count), {{"path", path}});
   }
+  for (const api::v1::Guest& guest : status.guests()) {
+    for (const auto& [direction, bytes] :
+         {std::pair("sent", guest.sent_bytes()), {"received", guest.received_bytes()}}) {
+      to.add("guest_bytes_total", "What each other home has moved through this node's uplink",
+             static_cast<double>(bytes),
+             {{"guest", guest.name()}, {"address", guest.address()}, {"direction", direction}});
+    }
+  }
 }
 
 void add_links(const api::v1::Neighbours& neighbours, Families& to) {
@@ -86,6 +94,13 @@ void add_links(const api::v1::Neighbours& neighbours, Families& to) {
     to.add("link_cost", "What the link costs, in perfect hops", link.cost(), labels);
     to.add("link_loss_ratio", "The share of recent probes that got no answer", link.loss(), labels);
     to.add("link_round_trip_seconds", "The least recent round trip", link.round_trip_ms() / 1e3,
+           labels);
+    to.add("link_rate_bytes_per_second",
+           "The rate towards the neighbour, or zero if it is not known",
+           link.rate_bits_per_second() / 8, labels);
+    to.add("link_load_bytes_per_second", "What the link carries towards the neighbour",
+           link.load_bits_per_second() / 8, labels);
+    to.add("link_queue_delay_seconds", "How long those frames wait", link.queue_delay_ms() / 1e3,
            labels);
   }
 }

@@ -60,7 +60,8 @@ void describe_dataplane(const Node& node, const Dataplane& dataplane, const Port
 }
 
 void describe_frames(const Node& node, const Management::Parts& parts, api::v1::Status& status) {
-  const uint64_t lost_in_taps = transmit_drops(parts.tap_index) + parts.ports.twin_drops();
+  const uint64_t lost_in_taps =
+      interface_counters(parts.tap_index).transmit_drops + parts.ports.twin_drops();
   const Dataplane::FrameCounts counts = parts.dataplane.frames();
   api::v1::Frames& frames = *status.mutable_frames();
   frames.set_received(counts.received);
@@ -87,6 +88,16 @@ void describe_frames(const Node& node, const Management::Parts& parts, api::v1::
   }
 }
 
+void describe_rate(const Links& links, const Link& link, api::v1::Neighbour& neighbour) {
+  constexpr std::array kSources{"", "port", "learnt", "neighbour", "config"};
+  neighbour.set_rate_bits_per_second(link.rate().rate().or_zero());
+  neighbour.set_rate_source(kSources[static_cast<size_t>(link.rate().source())]);
+  neighbour.set_load_bits_per_second(std::round(links.shaping().load(link).bits_per_second()));
+  neighbour.set_queue_delay_ms(in_milliseconds(links.shaping().queue_delay(link)));
+  neighbour.set_rate_cost(in_hops(link.rate().cost()));
+  neighbour.set_share(links.share_of(link));
+}
+
 }  // namespace
 
 void describe_summary(const Node& node, Time now, const Management::Parts& parts,
@@ -111,6 +122,7 @@ void describe_status(const Node& node, Time now, const Management::Parts& parts,
   describe_node(node, now, status);
   describe_dataplane(node, parts.dataplane, parts.ports, status);
   describe_frames(node, parts, status);
+  describe_guests(node, parts.dataplane, status);
   const struct mallinfo2 heap = mallinfo2();
   status.set_heap_bytes(heap.uordblks + heap.hblkhd);
   status.set_config_file(printable_name(parts.config_file, SIZE_MAX));
@@ -120,7 +132,8 @@ void describe_neighbours(const Node& node, const Dataplane& dataplane,
                          api::v1::Neighbours& neighbours) {
   for (const Link* link : node.links().all()) {
     const Link::Ends& ends = link->ends();
-    const bool is_spare = link->is_up() && !link->is_for_signalling() &&
+    const bool shares_load = link->is_loaded() && node.links().share_of(*link) > 0;
+    const bool is_spare = link->is_up() && !link->is_for_signalling() && !shares_load &&
                           node.links().neighbour(ends.neighbour)->label != link->label();
     api::v1::Neighbour& neighbour = *neighbours.add_neighbours();
     neighbour.set_name(link->name());
@@ -142,6 +155,7 @@ void describe_neighbours(const Node& node, const Dataplane& dataplane,
     neighbour.set_bypassed(node.repair().is_bypassed(link->label()));
     neighbour.set_trains(link->takes_trains());
     neighbour.set_mtu(link->is_up() ? link->mtu() : 0);
+    if (link->is_up()) describe_rate(node.links(), *link, neighbour);
   }
 }
 
@@ -156,6 +170,12 @@ void describe_routes(const Node& node, api::v1::Routes& routes) {
     const bool is_whole = !view.path.empty() && view.path.back().address() == view.destination;
     route.set_cost(is_whole ? in_hops(view.path.cost()) : 0);
     route.set_mtu(view.route.mtu);
+    if (view.route.multipath == nullptr) continue;
+    for (const Labels& labels : view.route.multipath->ways) {
+      api::v1::Route::Way& way = *route.add_ways();
+      for (const Label label : labels) way.add_labels(index_of(label));
+      way.set_share(share_of(*view.route.multipath, labels));
+    }
   }
 }
 

@@ -87,7 +87,7 @@ absl::Status Ports::open() {
 absl::Status Ports::open_port(Port& port, Time now) {
   if (port.is_udp()) {
     RETURN_IF_ERROR(dataplane_.open_port(port.id));
-    update(port, UdpPort::kMac, kMaxMtu, true);
+    update(port, UdpPort::kMac, kMaxMtu, true, kUnlimited);
   }
   if (!port.is_polled()) return absl::OkStatus();
   if (const std::string& twin = port.config.twin; !twin.empty()) {
@@ -137,7 +137,7 @@ absl::Status Ports::follow_interface(Port& port) {
     RETURN_IF_ERROR(dataplane_.open_port(port.id));
     port.interface_index = found->index;
   }
-  update(port, found->mac, found->mtu, found->has_carrier);
+  update(port, found->mac, found->mtu, found->has_carrier, interface_speed(port.config.device));
   return found->mtu >= kMinMtu ? absl::OkStatus() : failure("its MTU must be {} or more", kMinMtu);
 }
 
@@ -156,12 +156,14 @@ void Ports::poll_devices(Time now) {
     if (port.state.up) port.redials = now + kRedialEvery;
     if (dials(port.config) && now >= port.redials) open_device(port, now).IgnoreError();
     if (const Device* device = dataplane_.device(port.id)) {
-      update(port, device->mac(), device->mtu(), device->has_carrier());
+      // A virtual device has a speed only in name.
+      update(port, device->mac(), device->mtu(), device->has_carrier(),
+             port.config.kind == PortKind::kPci ? device->speed() : kUnlimited);
     }
   }
 }
 
-void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier) {
+void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier, Rate speed) {
   if (!std::exchange(port.is_served, true) || mac != port.state.mac) {
     dataplane_.serve_port(port.id, mac, port.twin.get());
     // The host's frames bear the port's own MAC, so the NIC need not be promiscuous.
@@ -174,7 +176,8 @@ void Ports::update(Port& port, const MacAddress& mac, int mtu, bool has_carrier)
                         .mtu = static_cast<uint16_t>(
                             std::clamp<int>(mtu, kMinMtu, port.config.mtu.value_or(kMaxMtu))),
                         .up = has_carrier && mtu >= kMinMtu,
-                        .sends_trains = port.is_interface() && port.config.trains};
+                        .sends_trains = port.is_interface() && port.config.trains,
+                        .speed = speed};
   if (state.up != port.state.up)
     log_info(fmt::format("port {} is {}", port.config.name(), state.up ? "up" : "down"));
   if (state.up != port.state.up && port.twin.is_open()) set_tap_carrier(port.twin, state.up);
@@ -200,9 +203,19 @@ uint64_t Ports::twin_drops() const {
   uint64_t sum = 0;
   for (const Port& port : ports_) {
     if (port.twin.is_open())
-      sum += transmit_drops(static_cast<int>(if_nametoindex(port.config.twin.c_str())));
+      sum += interface_counters(static_cast<int>(if_nametoindex(port.config.twin.c_str())))
+                 .transmit_drops;
   }
   return sum;
+}
+
+// A twin sees nothing of the fast path's packets.
+ByteCounts Ports::bytes_through(const std::string& interface) const {
+  for (const Port& port : ports_) {
+    if (port.config.twin == interface && dataplane_.device(port.id) != nullptr)
+      return dataplane_.device(port.id)->bytes();
+  }
+  return interface_counters(static_cast<int>(if_nametoindex(interface.c_str()))).bytes;
 }
 
 std::vector<std::string> Ports::warnings() const {

@@ -38,6 +38,8 @@ class Ports {
   std::vector<std::string> warnings() const;
   // How many frames from the host the twins have had no room for.
   uint64_t twin_drops() const;
+  // For any interface of the host's.
+  ByteCounts bytes_through(const std::string& interface) const;
 
  private:
   struct Port {
@@ -59,7 +61,7 @@ class Ports {
   absl::Status follow_interface(Port& port);
   absl::Status open_device(Port& port, Time now);
   absl::Status open_port(Port& port, Time now);
-  void update(Port& port, const MacAddress& mac, int mtu, bool has_carrier);
+  void update(Port& port, const MacAddress& mac, int mtu, bool has_carrier, Rate speed);
 
   std::vector<Port> ports_;
   Dataplane& dataplane_;

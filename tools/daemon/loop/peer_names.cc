@@ -105,9 +105,10 @@ void PeerNames::take_answers(Node& node, Time now) {
     if (std::exchange(peer.trouble, trouble) != trouble && !answer.ok()) log_warning(trouble);
   }
 
-  std::vector<SocketAddress> all;
-  for (const auto& [name, peer] : peers_)
-    all.insert(all.end(), peer.endpoints.begin(), peer.endpoints.end());
+  Peers all;
+  for (const auto& [name, peer] : peers_) {
+    for (const SocketAddress& endpoint : peer.endpoints) all[endpoint] = name.rate;
+  }
   node.handle_peers(now, all);
 }
 

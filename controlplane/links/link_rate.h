@@ -1,0 +1,50 @@
+// The rate of one link, from whichever source knows best, and what that adds to its cost.
+#pragma once
+
+#include <cmath>
+
+#include "controlplane/runtime/node_id.h"
+#include "proto/base/rate.h"
+
+namespace hopstack {
+
+struct LinkRate {
+  enum class Source : uint8_t { kNone, kPort, kLearnt, kNeighbour, kConfig };
+
+  // What holds for this link alone, and for all on its port together.
+  Rate own_limit() const { return std::min(configured.send, told); }
+  bool is_fixed() const { return std::min(own_limit(), port_limit).is_limited(); }
+
+  Rate rate() const { return std::min({own_limit(), port_limit, learnt, port_speed}); }
+  Source source() const {
+    const Rate least = rate();
+    return !least.is_limited()                              ? Source::kNone
+           : least == std::min(configured.send, port_limit) ? Source::kConfig
+           : least == told                                  ? Source::kNeighbour
+           : least == learnt                                ? Source::kLearnt
+                                                            : Source::kPort;
+  }
+
+  // A hop for each halving. So a link of 10 Mbit/s is as dear as five or six fast ones.
+  Cost own_cost() const {
+    constexpr Rate kFreeFrom{256e6};
+    return rate() < kFreeFrom
+               ? static_cast<Cost>(std::lround(kHopCost * std::log2(kFreeFrom / rate())))
+               : 0;
+  }
+  // Both ends come to the same figure.
+  Cost cost() const {
+    return std::min({std::max(own_cost(), remote_cost), most_cost, remote_most_cost});
+  }
+
+  TwoWayRate configured;
+  Rate port_limit = kUnlimited;
+  Rate port_speed = kUnlimited;
+  Rate told = kUnlimited;  // by the neighbour's config
+  Rate learnt = kUnlimited;
+  Cost most_cost = kMaxLinkCost;
+  Cost remote_cost = 0;
+  Cost remote_most_cost = 0;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,165 @@
+#include "tests/catch.h"
+#include "tests/transfers.h"
+
+namespace hopstack {
+namespace {
+
+constexpr std::string_view kSlowPair = "links: [{between: [a, b], rate: 20mbit, queue: 200ms}]\n";
+
+double learnt_mbits(const Mesh& mesh, const std::string& name, const std::string& neighbour) {
+  return mesh.link(name, neighbour)->rate().learnt.or_zero() / 1e6;
+}
+
+}  // namespace
+
+TEST_CASE("a ping stays quick beside bulk flows, with the rate set and with nothing set") {
+  const bool is_set = GENERATE(true, false);
+  CAPTURE(is_set);
+  Mesh mesh(fmt::format("{}{}", kSlowPair, is_set ? "port_config: {rate: 20mbit}" : ""));
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 4);
+  const Transfers::Flow& ping = transfers.add_pings("a", "b");
+  transfers.run_for(is_set ? 1s : 3s);
+  CHECK(transfers.run_for(8s) > (is_set ? 17.5 : 17));
+  CHECK(percentile_ms(ping.delays, 0.95) < (is_set ? 5 : 25));
+  CHECK(ping.lost == 0);
+  CHECK(mesh.node("a").links().links_lost() == 0);
+  CHECK(mesh.link("a", "b")->rate().source() ==
+        (is_set ? LinkRate::Source::kConfig : LinkRate::Source::kLearnt));
+  CHECK(mesh.link("a", "b")->cost() == kHopCost);
+}
+
+TEST_CASE("the learnt rate follows a link that halves and doubles") {
+  Mesh mesh(kSlowPair);
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 4);
+  const Transfers::Flow& ping = transfers.add_pings("a", "b");
+  for (const double mbits : {20, 10, 20, 40}) {
+    CAPTURE(mbits);
+    mesh.network().properties(0).rate[0] = Rate(mbits * 1e6);
+    transfers.run_for(4s);
+    CHECK(transfers.run_for(2s) > 0.8 * mbits);
+    CHECK(percentile_ms(ping.delays, 0.5) < 15);
+    CHECK(learnt_mbits(mesh, "a", "b") == Approx(mbits).epsilon(0.25));
+  }
+}
+
+TEST_CASE("each direction is learnt apart, even from a flood that fills the queue at once") {
+  Mesh mesh("links: [{between: [a, b], rate: [2mbit, 16mbit], queue: 300ms, delay: 10ms}]");
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b").every = 200us;
+  transfers.add("b", "a", 2);
+  const Transfers::Flow& ping = transfers.add_pings("a", "b");
+  transfers.run_for(7s);
+  transfers.run_for(3s);
+  CHECK(learnt_mbits(mesh, "a", "b") == Approx(2).epsilon(0.25));
+  CHECK(learnt_mbits(mesh, "b", "a") == Approx(16).epsilon(0.25));
+  CHECK(percentile_ms(ping.delays, 0.5) < 40);
+}
+
+TEST_CASE("jitter, loss and a path that grows longer are not taken for a bottleneck") {
+  Mesh mesh("links: [[a, b]]");
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b").every = 1ms;
+  transfers.run_for(1s);
+  SECTION("jitter") { mesh.network().set_jitter(30ms); }
+  SECTION("loss") { mesh.network().properties(0).loss = {0.05, 0.05}; }
+  SECTION("delay") { mesh.network().properties(0).delay = 40ms; }
+  transfers.run_for(4s);
+  CHECK(transfers.run_for(20s) > 10.4);
+  CHECK(mesh.link("a", "b")->rate().cost() == 0);
+}
+
+TEST_CASE("an idle link is not sampled, whether it has been under load or not") {
+  Mesh mesh(kSlowPair);
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 4);
+  transfers.run_for(3s);
+  mesh.network().run_for(3s);
+  const auto& frames = mesh.capture();
+  mesh.network().run_for(30s);
+  REQUIRE(learnt_mbits(mesh, "a", "b") > 0);
+  REQUIRE(!frames.empty());
+  CHECK(std::ranges::none_of(frames, [](const Mesh::Transmission& sent) {
+    return Channel{sent.header().payload()[0]} == Channel::kRate;
+  }));
+
+  mesh.network().run_for(10min);
+  CHECK(mesh.link("b", "a")->rate().cost() == 0);
+}
+
+TEST_CASE("one end's config can give both directions, and a port's speed counts as a rate") {
+  Mesh mesh("links: [[a, b]]");
+  mesh.network().config(0).ports[0].rate = {Rate(2e6), Rate(8e6)};
+  Transfers transfers(mesh.start());
+  transfers.add("b", "a").every = 500us;
+  CHECK(transfers.run_for(3s) == Approx(7.5).epsilon(0.05));
+  CHECK(mesh.link("b", "a")->rate().source() == LinkRate::Source::kNeighbour);
+  CHECK(mesh.link("b", "a")->rate().cost() == mesh.link("a", "b")->rate().cost());
+
+  mesh.drive("b", [](Node& node, Time now) {
+    node.handle_port(now, {}, {.mac = port_mac(1, {}), .up = true, .speed = Rate(4e6)});
+  });
+  transfers.run_for(1s);
+  CHECK(transfers.run_for(3s) == Approx(3.75).epsilon(0.05));
+  CHECK(mesh.link("b", "a")->rate().source() == LinkRate::Source::kPort);
+}
+
+TEST_CASE("a home that opens many flows gets no more than one that opens one") {
+  const bool are_sources = GENERATE(true, false);
+  Mesh mesh("links: [[a, near], [b, near], {between: [near, far], rate: 10mbit}]");
+  Transfers transfers(mesh.start());
+  const Transfers::Flow& modest =
+      are_sources ? transfers.add("a", "far") : transfers.add("far", "a");
+  are_sources ? transfers.add("b", "far", 30) : transfers.add("far", "b", 30);
+  transfers.run_for(4s);
+  transfers.run_for(4s);
+  CHECK(modest.received > transfers.total(&Transfers::Flow::received) * 2 / 5);
+}
+
+TEST_CASE("a node in transit marks the flows that take marks, and drops from the others") {
+  Mesh mesh("links: [[a, b], [b, c], [c, d]]");
+  mesh.network().config(mesh.index("b")).ports[1].rate.send = Rate(10e6);
+  Transfers transfers(mesh.start());
+  const Transfers::Flow& plain = transfers.add("a", "d");
+  Transfers::Flow& marked = transfers.add("a", "d");
+  marked.takes_marks = true;
+  transfers.run_for(2s);
+  transfers.run_for(4s);
+  CHECK((marked.marked > 0 && marked.lost == 0));
+  CHECK((plain.marked == 0 && plain.lost > 0));
+  CHECK(percentile_ms(marked.delays, 0.5) < 30);
+}
+
+TEST_CASE("flows leave a slow link for a fast detour, and stay there") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const std::string way = GENERATE("[a, b]", "[s, t]");
+  CAPTURE(protocol, way);
+  Mesh mesh(
+      "links: [{between: [a, b], rate: 10mbit, queue: 200ms}, [a, c], [c, b], [s, a], [b, t]]",
+      protocol);
+  Transfers transfers(mesh.start());
+  transfers.add(way.substr(1, 1), way.substr(4, 1)).every = 700us;
+  transfers.run_for(4s);
+  for (int second = 0; second < 12; ++second) {
+    CHECK(transfers.run_for(1s) > 15);
+    REQUIRE(transfers.flows_through("c") == 1);
+  }
+}
+
+TEST_CASE("links whose cost is configured keep their order, however slow") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const std::string links =
+      GENERATE("[{between: [a, b], rate: 2mbit, cost: 1.5}, [a, c], [c, b]]",
+               "[{between: [a, b], rate: 2mbit}, {between: [a, c], cost: 2}, [c, b]]",
+               "[{between: [a, b], rate: 2mbit}, {between: [a, b], cost: 2}, [b, c]]");
+  CAPTURE(protocol, links);
+  Mesh mesh("links: " + links, protocol);
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 2);
+  transfers.run_for(7s);
+  CHECK(learnt_mbits(mesh, "a", "b") > 0);
+  CHECK(transfers.run_for(1s) < 2);
+}
+
+}  // namespace hopstack
