@@ -35,6 +35,10 @@ yaml = dependency('yaml-cpp')
 json = dependency('nlohmann_json')
 threads = dependency('threads')
 
+# What only parses commands, starts programs and prints gains nothing from more optimisation, which
+# takes twice as long to compile.
+lightly_optimised = get_option('optimization') == '0' ? [] : ['optimization=1']
+
 subdir('proto')
 subdir('controlplane')
 subdir('dataplane')
@@ -46,7 +50,8 @@ endif
 # Programs are built at the top of the build folder, where scripts look for them.
 if get_option('programs')
   hopstackd = executable('hopstackd', daemon_main, dependencies: daemon_dep,
-    cpp_pch: 'tools/pch/grpc.h', install: true, install_dir: 'sbin')
+    cpp_pch: 'tools/pch/grpc.h', override_options: lightly_optimised,
+    install: true, install_dir: 'sbin')
   hopstack = executable('hopstack', cli_main, dependencies: cli_dep,
     cpp_pch: 'tools/pch/json.h', override_options: lightly_optimised, install: true)
   subdir('packaging')

@@ -44,6 +44,6 @@ if get_option('programs')
       meson.current_source_dir() / 'management.proto'])
   api_dep = declare_dependency(
     link_with: static_library('api', api, include_directories: root, dependencies: [grpc, protobuf],
-      override_options: ['unity=off']),
+      override_options: ['unity=off'] + lightly_optimised),
     sources: [api[2], api[3]], dependencies: [grpc, proto_dep])
 endif

@@ -24,8 +24,8 @@ LAYERS = [
     "tools/pch", "tools/linux",
     "tools/daemon/loop", "tools/daemon/host", "tools/daemon/fast_path", "tools/daemon/api",
     "tools/daemon/lan", "tools/daemon",
-    "tools/client", "tools/rig", "tools/sim", "tools/lab", "tools/report", "tools/bench",
-    "tools/cli/doctor", "tools/cli/nic", "tools/cli",
+    "tools/client", "tools/topology", "tools/rig", "tools/sim", "tools/lab", "tools/report",
+    "tools/bench", "tools/cli/doctor", "tools/cli/nic", "tools/cli",
 ]
 
 # The second of each pair is lower, and yet the rest of the first may not include it.

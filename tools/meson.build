@@ -23,9 +23,27 @@ linux_dep = declare_dependency(
     dependencies: linux_needs),
   dependencies: linux_needs)
 
+topology_needs = [controlplane_dep, dependency('libarchive'), dependency('libutf8proc'),
+  dependency('pugixml')]
+topology_dep = declare_dependency(
+  link_with: static_library('topology',
+    'topology/attributes.cc',
+    'topology/compression.cc',
+    'topology/containerlab.cc',
+    'topology/dot.cc',
+    'topology/edge_list.cc',
+    'topology/formats.cc',
+    'topology/gml.cc',
+    'topology/graphml.cc',
+    'topology/node_link.cc',
+    'topology/rows.cc',
+    'topology/tables.cc',
+    'topology/tokens.cc',
+    override_options: lightly_optimised, dependencies: topology_needs),
+  dependencies: topology_needs)
+
 sim_dep = declare_dependency(
   link_with: static_library('sim',
-    'rig/edge_list.cc',
     'rig/export.cc',
     'rig/fault_plan.cc',
     'rig/flow_log.cc',
@@ -34,7 +52,6 @@ sim_dep = declare_dependency(
     'rig/jumps.cc',
     'rig/mobility.cc',
     'rig/node_configs.cc',
-    'rig/node_link.cc',
     'rig/rig.cc',
     'rig/rig_reader.cc',
     'rig/scenario_reader.cc',
@@ -44,16 +61,12 @@ sim_dep = declare_dependency(
     'sim/network.cc',
     'sim/simulated_node.cc',
     'sim/simulation.cc',
-    cpp_pch: 'pch/json.h', dependencies: [linux_dep, datapath_dep]),
-  dependencies: [linux_dep, datapath_dep, threads])
+    cpp_pch: 'pch/json.h', dependencies: [topology_dep, linux_dep, datapath_dep]),
+  dependencies: [topology_dep, linux_dep, datapath_dep, threads])
 
 if not get_option('programs')
   subdir_done()
 endif
-
-# What only parses commands, starts programs and prints gains nothing from more optimisation, which
-# takes twice as long to compile.
-lightly_optimised = get_option('optimization') == '0' ? [] : ['optimization=1']
 
 command_dep = declare_dependency(
   link_with: static_library('command', 'linux/command.cc', 'linux/man_page.cc',

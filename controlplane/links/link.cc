@@ -133,6 +133,7 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
   }
   if (is_up() || quality_.unanswered() <= 1)
     quality_.on_answer(runtime_.now, static_cast<int>(age));
+  if (runtime_.now < loaded_until_) quality_.excuse_losses_if_queued();
   if (!is_up()) {
     quality_.forget_unanswered();
     if (probe.echoed_time_ms() != 0)

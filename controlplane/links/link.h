@@ -118,6 +118,8 @@ class Link {
   bool understands(Channel channel) const { return channel <= last_channel_; }
   // It carries enough to fill a slow link.
   bool is_loaded() const { return light_load() >= kLoadedFrom; }
+  // In either direction.
+  void note_load() { loaded_until_ = runtime_.now + 2s; }
   // Right only while all of its frames are told of.
   Rate light_load() const { return traffic_.load(runtime_.now); }
   const PortConfig& port_config() const { return config_; }
@@ -205,6 +207,7 @@ class Link {
   bool remote_up_ = false;
   bool had_other_protocol_ = false;
   bool owes_probe_ = true;
+  Time loaded_until_ = kLongAgo;
   Channel last_channel_{};
   bool has_moved_away_ = false;
   Label remote_label_ = Label::kNone;

@@ -13,6 +13,7 @@ constexpr double kHopsPerFullLoss = 60;
 constexpr Duration kRoundTripPerHop = 10ms;
 constexpr Duration kKeepLeastFor = 300s;
 constexpr int kEnoughProbes = 16;
+constexpr Duration kFullQueueFrom = 15ms;
 constexpr int kQueuedFrom = 4;  // times the least round trip
 
 }  // namespace
@@ -22,6 +23,7 @@ int copies_for(double loss) { return loss < 0.04 ? 1 : loss < 0.25 ? 2 : 3; }
 
 void LinkQuality::on_probe(Time now) {
   answered_ <<= 1;
+  excused_ <<= 1;
   sent_ = std::min(sent_ + 1, kWindow);
   if (timed_age_ < 0 || ++timed_age_ >= kWindow) {
     timed_age_ = 0;
@@ -44,9 +46,16 @@ void LinkQuality::on_answer(Time now, int age) {
   update_penalty();
 }
 
+void LinkQuality::excuse_losses_if_queued() {
+  if (recent_ < round_trip() + kFullQueueFrom) return;
+  excused_ |= (uint64_t{1} << std::min(sent_, kEnoughProbes)) - 1;
+  update_penalty();
+}
+
 void LinkQuality::forget_unanswered() {
   const int count = unanswered();
   answered_ = count < kWindow ? answered_ >> count : 0;
+  excused_ = count < kWindow ? excused_ >> count : 0;
   sent_ -= count;
   timed_age_ = -1;
 }
@@ -94,8 +103,9 @@ Cost LinkQuality::delay_penalty() const {
 // Each change of cost is news for the whole mesh, so small ones are left out.
 void LinkQuality::update_penalty() {
   if (judged() < kEnoughProbes) return;
-  counts_loss_ = lost() >= (counts_loss_ ? 2 : 4);
-  const double hops = in_hops(delay_penalty()) + (counts_loss_ ? kHopsPerFullLoss * loss() : 0);
+  const int blamed = judged() - std::popcount((answered_ | excused_) >> unanswered());
+  counts_loss_ = blamed >= (counts_loss_ ? 2 : 4);
+  const double hops = in_hops(delay_penalty()) + (counts_loss_ ? kHopsPerFullLoss * blamed / judged() : 0);
   const auto target = static_cast<Cost>(std::min<double>(hops * kHopCost, kMaxLinkCost));
   if (target > penalty_ * 3 / 2 || target < penalty_ * 2 / 3) penalty_ = target;
 }

@@ -16,6 +16,9 @@ class LinkQuality {
   void on_probe(Time now);
   // `age` is how many probes have been sent since the one that is answered.
   void on_answer(Time now, int age);
+  // For a link under load. Probes that a full queue has dropped add nothing to the cost, or routes
+  // would swing with the load.
+  void excuse_losses_if_queued();
   // The probes that are still unanswered fell into an outage, which is not the same as loss.
   void forget_unanswered();
 
@@ -49,6 +52,7 @@ class LinkQuality {
   void update_penalty();
 
   uint64_t answered_ = 0;  // the lowest bit is the newest probe's
+  uint64_t excused_ = 0;   // likewise
   int sent_ = 0;           // up to kWindow
   int timed_age_ = -1;     // of the probe that is being timed
   Time timed_at_;

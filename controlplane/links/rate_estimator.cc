@@ -113,7 +113,18 @@ std::optional<Duration> RateEstimator::standing_queue(size_t count) const {
   }
   const Duration least =
       std::ranges::min(std::span(points_).last(count), {}, &Point::queue_delay).queue_delay;
-  return least > threshold_at(delivery_over(count)) ? std::optional(least) : std::nullopt;
+  return least > threshold_at(delivery_over(count)) + 2 * jitter() ? std::optional(least)
+                                                                   : std::nullopt;
+}
+
+// A queue that fills only grows, while jitter makes the delay fall as often as it rises.
+Duration RateEstimator::jitter() const {
+  Duration largest_fall{};
+  for (size_t i = 1; i < points_.size(); ++i) {
+    if (points_[i - 1].sent >= changed_)
+      largest_fall = std::max(largest_fall, points_[i - 1].queue_delay - points_[i].queue_delay);
+  }
+  return std::min(largest_fall, kMostNoise / 2);
 }
 
 void RateEstimator::watch(Rate ceiling) {

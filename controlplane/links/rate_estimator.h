@@ -52,6 +52,7 @@ class RateEstimator {
   Rate shaped_over(size_t count) const;
   Duration threshold_at(Rate rate) const;
   std::optional<Duration> standing_queue(size_t count) const;
+  Duration jitter() const;
   void watch(Rate ceiling);
   void begin_drain(Rate delivery);
   void follow_drain();

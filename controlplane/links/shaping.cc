@@ -99,7 +99,9 @@ void Shaping::set_queue(Bottleneck bottleneck, const QueueSettings& settings) {
 }
 
 void Shaping::on_busy(Link& link) {
-  if (!link.is_up() || !link.is_loaded() || !link.understands(Channel::kRate)) return;
+  if (!link.is_up() || !link.is_loaded()) return;
+  link.note_load();
+  if (!link.understands(Channel::kRate)) return;
   Sampled& sampled = sampled_
                          .try_emplace(
                              link.label(), runtime_.timers, [this, &link] { on_timer(link); },
@@ -138,6 +140,7 @@ void Shaping::on_message(Link& link, ByteView bytes) {
   wire::RateSample sample;
   if (!parse_message(bytes, sample, runtime_.drops)) return;
   if (!sample.has_arrived_us()) {
+    link.note_load();
     sample.set_arrived_us(microseconds_at(runtime_.now));
     sample.set_received_bytes(received_bytes(link.label()));
     return transmitter_.send(link.target(), Channel::kRate, sample.SerializeAsString());

@@ -1,4 +1,4 @@
-// Any bytes as a rig, as node-link JSON and as an edge list.
+// Any bytes as a rig or a topology file, of whichever format they seem to be.
 
 #include "tests/fuzz/fuzz.h"
 #include "tests/mesh.h"

@@ -3,7 +3,7 @@
 namespace hopstack {
 namespace {
 
-constexpr Duration kPingEvery = 50ms;
+constexpr Duration kTickEvery = 50ms;
 constexpr double kLostMs = 1000;
 constexpr double kWindow = 0.5;
 // The numbers below it are those of Pinger::find_silent().
@@ -26,7 +26,7 @@ void LoadTrial::run_until(double end) {
   while (clock() < end) {
     ticks_.push_back({clock(), flows_ != nullptr ? flows_->received() : 0});
     pinger_.send(0, 1, kFirstNumber + ticks_.size() - 1);
-    pinger_.receive_until(std::chrono::steady_clock::now() + kPingEvery, [this](uint32_t number) {
+    pinger_.receive_until(std::chrono::steady_clock::now() + kTickEvery, [this](uint32_t number) {
       if (const size_t index = number - kFirstNumber; index < ticks_.size() && !ticks_[index].ping)
         ticks_[index].ping = 1e3 * (clock() - ticks_[index].at);
       return true;

@@ -3,6 +3,7 @@
 #include "tools/cli/commands.h"
 #include "tools/cli/lab_runs.h"
 #include "tools/cli/output.h"
+#include "tools/cli/topology_options.h"
 #include "tools/client/client.h"
 #include "tools/rig/rig_reader.h"
 
@@ -25,8 +26,7 @@ using Action = std::function<absl::Status(const Lab&)>;
 absl::Status up(const LabArguments& arguments) {
   RETURN_IF_ERROR(arguments.report.check(files_of_rig(arguments.rig)));
   ASSIGN_OR_RETURN(const auto lab, Lab::up(arguments.lab, arguments.rig, arguments.options));
-  for (const std::string& remark : lab->rig().remarks)
-    fmt::print(stderr, "{}: {}\n", arguments.rig, remark);
+  print_remarks(lab->rig());
   fmt::print("the lab \"{}\" is up, with {} nodes and {} links\n", arguments.lab,
              lab->rig().nodes.size(),
              std::ranges::count(lab->rig().links, true, &RigLink::starts_in_range));
@@ -135,10 +135,9 @@ void add_lab_commands(Command& program) {
     };
   };
 
-  reporting("up", "Build a rig and start its daemons")
-      .required("rig", given->rig, "A rig, node-link JSON or an edge list")
-      .flag("--link-qualities", given->options.link_qualities,
-            "Use the costs and losses in a JSON file or edge list")
+  with_topology_options(reporting("up", "Build a rig and start its daemons"),
+                        given->options.reading)
+      .required("rig", given->rig, "A rig or a topology file")
       .flag("--stopped", given->options.stopped, "Start no daemon yet")
       .runs([given] { return up(*given); });
   reporting("status", "List the nodes and the cut links")

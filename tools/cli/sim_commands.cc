@@ -5,6 +5,7 @@
 #include "tools/cli/commands.h"
 #include "tools/cli/output.h"
 #include "tools/cli/output_file.h"
+#include "tools/cli/topology_options.h"
 #include "tools/linux/files.h"
 #include "tools/report/sim_page.h"
 #include "tools/rig/export.h"
@@ -21,7 +22,7 @@ struct SimArguments {
   uint64_t nodes = 0;
   uint64_t width = 0;
   double degree = 0;
-  bool link_qualities = false;
+  TopologyOptions reading;
   std::string protocol;
   std::vector<std::string> settings;
   uint64_t pairs = 1000;
@@ -40,8 +41,7 @@ absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
   if (!arguments.topology.empty() &&
       (arguments.nodes + arguments.width != 0 || arguments.degree != 0))
     return usage_failure("--nodes, --width and --degree are for --generate");
-  if (!arguments.topology.empty())
-    return load_rig(arguments.topology, {.link_qualities = arguments.link_qualities});
+  if (!arguments.topology.empty()) return load_rig(arguments.topology, arguments.reading);
 
   Yaml flags;
   flags.set("--generate", Yaml(arguments.shape));
@@ -52,7 +52,7 @@ absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
   RETURN_IF_ERROR(generate({static_cast<Shape>(*shape), arguments.nodes, arguments.width,
                             arguments.degree, arguments.seed},
                            rig));
-  rig.give_each_node_a_port();
+  rig.finish();
   return rig;
 }
 
@@ -118,8 +118,7 @@ absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
   RETURN_IF_ERROR(arguments.paths.check(inputs));
   inputs.push_back(arguments.paths.path());
   RETURN_IF_ERROR(arguments.report.check(inputs));
-  for (const std::string& remark : rig.remarks)
-    fmt::print(stderr, "{}: {}\n", arguments.topology, remark);
+  print_remarks(rig);
   if (!arguments.protocol.empty())
     RETURN_IF_ERROR(apply_setting("protocol=" + arguments.protocol, rig));
   for (const std::string& setting : arguments.settings)
@@ -161,10 +160,10 @@ absl::Status compare(const SimArguments& arguments) {
 
 absl::Status export_rig(const SimArguments& arguments) {
   const std::string format = folded(arguments.format);
-  if (format != "netjson" && format != "dot")
-    return usage_failure("--format must be netjson or dot");
+  if (format != "netjson" && format != "dot" && format != "graphml")
+    return usage_failure("--format must be netjson, dot or graphml");
   ASSIGN_OR_RETURN(const Rig rig, prepare_rig(arguments));
-  fmt::print("{}", format == "dot" ? to_dot(rig) : to_netjson(rig));
+  (format == "dot" ? write_dot : format == "graphml" ? write_graphml : write_netjson)(rig, stdout);
   return absl::OkStatus();
 }
 
@@ -178,8 +177,8 @@ absl::Status run(const SimArguments& arguments) {
 }
 
 Command with_mesh_options(Command command, SimArguments& arguments) {
-  return command
-      .option("rig,--topology", arguments.topology, "A rig, node-link JSON or an edge list")
+  return with_topology_options(command, arguments.reading)
+      .option("rig,--topology", arguments.topology, "A rig or a topology file")
       .option("--generate", arguments.shape,
               "line, ring, grid, tree, power-law, unit-disk or erdos-renyi")
       .option("--nodes", arguments.nodes, 2, Rig::kMaxNodes, "How many nodes to generate")
@@ -187,8 +186,6 @@ Command with_mesh_options(Command command, SimArguments& arguments) {
               "A grid's width; it is square otherwise")
       .option("--degree", arguments.degree, 1, 1000,
               "The mean degree, or a tree's children per node")
-      .flag("--link-qualities", arguments.link_qualities,
-            "Use the costs and losses in a JSON file or edge list")
       .option("--seed", arguments.seed, 0, UINT64_MAX, "The same seed gives the same output");
 }
 
@@ -219,7 +216,7 @@ void add_sim_commands(Command& program) {
       .runs([given] { return compare(*given); });
   with_mesh_options(program.subcommand("export", "Print a mesh's nodes and links for other tools"),
                     *given)
-      .option("--format", given->format, "netjson or dot")
+      .option("--format", given->format, "netjson, dot or graphml")
       .runs([given] { return export_rig(*given); });
 }
 

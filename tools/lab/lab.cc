@@ -69,7 +69,7 @@ absl::StatusOr<std::unique_ptr<Lab>> Lab::up(const std::string& name, const std:
                                              const Options& options) {
   ASSIGN_OR_RETURN(const fs::path folder, folder_for(name));
   StoredRig stored;
-  ASSIGN_OR_RETURN(Rig rig, stored.take(rig_file, options.link_qualities));
+  ASSIGN_OR_RETURN(Rig rig, stored.take(rig_file, options.reading));
   ASSIGN_OR_RETURN(const std::vector<Yaml> configs, configs_for(rig, rig_file));
 
   RETURN_IF_ERROR(make_folder(kLabsFolder));

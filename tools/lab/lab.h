@@ -4,6 +4,7 @@
 
 #include "tools/lab/wiring.h"
 #include "tools/linux/process.h"
+#include "tools/rig/topology_builder.h"
 
 namespace hopstack {
 
@@ -12,7 +13,7 @@ class Lab {
   static constexpr size_t kMaxNodes = 1000;
 
   struct Options {
-    bool link_qualities = false;
+    TopologyOptions reading;
     bool stopped = false;  // no daemon is started
   };
 

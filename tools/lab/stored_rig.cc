@@ -4,16 +4,16 @@
 
 namespace hopstack {
 
-absl::StatusOr<Rig> StoredRig::take(const std::string& path, bool link_qualities) {
+absl::StatusOr<Rig> StoredRig::take(const std::string& path, const TopologyOptions& options) {
   files_["rig-name"] = fs::absolute(path);
-  files_["link-qualities"] = link_qualities ? "yes" : "no";
+  files_["link-qualities"] = options.link_qualities ? "yes" : "no";
+  files_["topology-format"] = options.format;
   ASSIGN_OR_RETURN(files_["rig"], read_file(path, kMaxRigSize));
-  return parse_rig(files_["rig"], path, {.link_qualities = link_qualities},
-                   [&](const std::string& name) -> absl::StatusOr<std::string> {
-                     ASSIGN_OR_RETURN(files_["topology"],
-                                      read_file(beside(path, name), kMaxRigSize));
-                     return files_["topology"];
-                   });
+  return parse_rig(
+      files_["rig"], path, options, [&](const std::string& name) -> absl::StatusOr<std::string> {
+        ASSIGN_OR_RETURN(files_["topology"], read_file(beside(path, name), kMaxRigSize));
+        return files_["topology"];
+      });
 }
 
 absl::Status StoredRig::save(const fs::path& folder) const {
@@ -28,8 +28,10 @@ absl::StatusOr<Rig> StoredRig::load(const fs::path& folder) {
   ASSIGN_OR_RETURN(const std::string name, stored("rig-name"));
   ASSIGN_OR_RETURN(const std::string link_qualities, stored("link-qualities"));
   ASSIGN_OR_RETURN(const std::string rig, stored("rig"));
-  return parse_rig(rig, name, {.link_qualities = link_qualities == "yes"},
-                   [&](const std::string&) { return stored("topology"); });
+  return parse_rig(
+      rig, name,
+      {.link_qualities = link_qualities == "yes", .format = stored("topology-format").value_or("")},
+      [&](const std::string&) { return stored("topology"); });
 }
 
 }  // namespace hopstack

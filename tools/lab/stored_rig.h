@@ -3,14 +3,14 @@
 #pragma once
 
 #include "tools/linux/files.h"
-#include "tools/rig/rig.h"
+#include "tools/rig/topology_builder.h"
 
 namespace hopstack {
 
 class StoredRig {
  public:
   // Reads the rig, and remembers all that it read.
-  absl::StatusOr<Rig> take(const std::string& path, bool link_qualities);
+  absl::StatusOr<Rig> take(const std::string& path, const TopologyOptions& options);
   absl::Status save(const fs::path& folder) const;
 
   static absl::StatusOr<Rig> load(const fs::path& folder);

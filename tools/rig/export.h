@@ -1,12 +1,16 @@
-// A rig's nodes and links in other tools' formats.
+// A rig's nodes and links in other tools' formats. They are written as they go, so that the largest
+// rig needs no more memory.
 #pragma once
+
+#include <cstdio>
 
 #include "tools/rig/rig.h"
 
 namespace hopstack {
 
-// Neither has the signalling links, which carry no data.
-std::string to_netjson(const Rig& rig);
-std::string to_dot(const Rig& rig);
+// None has the signalling links, which carry no data.
+void write_netjson(const Rig& rig, std::FILE* to);
+void write_dot(const Rig& rig, std::FILE* to);
+void write_graphml(const Rig& rig, std::FILE* to);
 
 }  // namespace hopstack

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <map>
 
+#include "controlplane/links/links.h"
 #include "proto/base/names.h"
 
 namespace hopstack {
@@ -60,9 +61,12 @@ absl::Status Rig::add_link(NodeIndex a, NodeIndex b, Medium medium,
 
 absl::Status Rig::add_segment(const std::vector<NodeIndex>& members, Medium medium,
                               const LinkProperties& properties) {
-  if (links.size() + members.size() * members.size() / 2 > kMaxLinks) {
-    return failure("there can be {} links at most, and a segment counts one for each pair",
-                   kMaxLinks);
+  links_on_segments_ += members.size() * (members.size() - 1) / 2;
+  if (links_on_segments_ > kMaxLinksOnSegments) {
+    return failure(
+        "segments can have {} links at most, one for each pair of members; that is 2000 nodes on "
+        "one",
+        kMaxLinksOnSegments);
   }
   std::vector<RigLink::End> ends;
   for (const NodeIndex member : members) {
@@ -111,7 +115,19 @@ std::vector<NodePair> Rig::radio_pairs(const std::vector<std::optional<Point>>& 
   return pairs;
 }
 
-void Rig::give_each_node_a_port() {
+void Rig::finish() {
+  std::vector<uint32_t> degrees(nodes.size());
+  for (const RigLink& link : links) {
+    for (const RigLink::End end : link.ends) ++degrees[end.node];
+  }
+  if (const auto most = std::ranges::max_element(degrees);
+      most != degrees.end() && *most > Links::kMaxLinks) {
+    remarks.push_back(fmt::format(
+        "warning: node \"{}\" has {} links, and can use only {}; nodes with too many: {}",
+        nodes[most - degrees.begin()].name, *most, Links::kMaxLinks,
+        std::ranges::count_if(degrees, [](uint32_t degree) { return degree > Links::kMaxLinks; })));
+  }
+  // A daemon needs a port, even one that hears nobody.
   for (RigNode& node : nodes) {
     if (std::ranges::count(node.ports, Medium::kSignalling) == std::ssize(node.ports))
       node.ports.push_back(Medium::kRadio);

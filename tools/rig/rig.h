@@ -113,6 +113,8 @@ class Rig {
  public:
   static constexpr size_t kMaxNodes = 1'000'000;
   static constexpr size_t kMaxLinks = 10'000'000;
+  // A few lines can ask for these, one for each pair of a segment's members.
+  static constexpr size_t kMaxLinksOnSegments = 2'000'000;
 
   std::optional<NodeIndex> find(std::string_view name) const;
   // For an operator who names a node.
@@ -127,8 +129,8 @@ class Rig {
   absl::Status link_by_range(const LinkProperties& properties);
   // For two nodes with positions, which movement brings into range. Returns the link's index.
   size_t add_radio_link(NodePair pair);
-  // A daemon needs a port, even one that hears nobody.
-  void give_each_node_a_port();
+  // Once all nodes and links are there.
+  void finish();
 
   // Those that hear each other at these positions, in a fixed order.
   std::vector<NodePair> radio_pairs(const std::vector<std::optional<Point>>& positions) const;
@@ -156,6 +158,7 @@ class Rig {
   bool wires = false;  // in the lab, a link carries nothing larger than a frame
   Scenario scenario;
   std::vector<std::string> files;  // that it was read from
+  std::string topology_format;     // of the one among them that is no rig
   // What the reader made of oddities in the file.
   std::vector<std::string> remarks;
 
@@ -163,6 +166,7 @@ class Rig {
   absl::StatusOr<PortId> port_for(NodeIndex node, Medium medium);
 
   absl::flat_hash_map<std::string, NodeIndex> by_name_;
+  size_t links_on_segments_ = 0;
 };
 
 std::string port_name(PortId port);

@@ -7,6 +7,8 @@
 #include "tools/linux/files.h"
 #include "tools/rig/generators.h"
 #include "tools/rig/scenario_reader.h"
+#include "tools/topology/compression.h"
+#include "tools/topology/formats.h"
 
 namespace hopstack {
 namespace {
@@ -15,7 +17,7 @@ constexpr int kRigVersion = 1;
 constexpr auto kRigKeys = std::to_array<std::string_view>(
     {"nodes", "links", "generate", "topology", "link_qualities", "link_defaults", "medium", "range",
      "config", "port_config", "flows", "events", "movement", "duration", "version", "wires",
-     "nearest_pairs"});
+     "nearest_pairs", "topology_format"});
 
 absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
   if (const Yaml* value = map.find("medium")) {
@@ -149,10 +151,10 @@ absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool node
   return item.locate(rig.add_link(nodes[0], nodes[1], medium.value_or(Medium::kCable), properties));
 }
 
-absl::Status read_topology(const std::string& text, const std::string& file,
-                           const TopologyOptions& options, Rig& rig) {
-  const bool is_json = trimmed(text).starts_with('{') || folded(file).ends_with(".json");
-  return (is_json ? read_node_link : read_edge_list)(text, file, options, rig);
+absl::StatusOr<std::string> text_in(std::string_view bytes, const std::string& file) {
+  const absl::StatusOr<std::string> plain = decompressed(bytes, kMaxRigSize);
+  return plain.ok() ? decode_text(*plain, file)
+                    : failure("{}: {}", file, message_of(plain.status()));
 }
 
 // The nodes and links that a generator or another file gives.
@@ -170,10 +172,11 @@ absl::Status read_base(const Yaml& document, std::optional<Medium> medium, Topol
   rig.files.push_back(beside(rig.files.front(), name));
   const absl::StatusOr<std::string> bytes = read_file(name);
   RETURN_IF_ERROR(topology->locate(bytes.status()));
-  ASSIGN_OR_RETURN(const std::string text, decode_text(*bytes, name));
+  ASSIGN_OR_RETURN(const std::string text, text_in(*bytes, name));
   options.medium = medium.value_or(options.medium);
   RETURN_IF_ERROR(document.read("link_qualities", options.link_qualities));
-  return read_topology(text, name, options, rig);
+  RETURN_IF_ERROR(document.read("topology_format", options.format));
+  return add_topology(text, name, options, rig);
 }
 
 absl::Status read_mesh(const Yaml& document, const TopologyOptions& options,
@@ -229,7 +232,7 @@ absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
   return absl::OkStatus();
 }
 
-bool is_rig(const std::string& text, const std::string& file) {
+bool is_rig(const std::string& text, std::string_view file) {
   if (folded(file).ends_with(".yaml") || folded(file).ends_with(".yml")) return true;
   std::istringstream lines(text);
   for (std::string line; std::getline(lines, line);) {
@@ -246,16 +249,16 @@ bool is_rig(const std::string& text, const std::string& file) {
 
 absl::StatusOr<Rig> parse_rig(std::string_view bytes, const std::string& file,
                               const TopologyOptions& options, const FileReader& read_file) {
-  ASSIGN_OR_RETURN(const std::string text, decode_text(bytes, file));
+  ASSIGN_OR_RETURN(const std::string text, text_in(bytes, file));
   Rig rig;
   rig.files = {file};
-  if (is_rig(text, file)) {
+  if (options.format.empty() && is_rig(text, inner_name(file)) && !is_of_containerlab(text)) {
     ASSIGN_OR_RETURN(const Yaml document, Yaml::parse(text, file));
     RETURN_IF_ERROR(read_rig(document, options, read_file, rig));
   } else {
-    RETURN_IF_ERROR(read_topology(text, file, options, rig));
+    RETURN_IF_ERROR(add_topology(text, file, options, rig));
   }
-  rig.give_each_node_a_port();
+  rig.finish();
   return rig;
 }
 

@@ -1,8 +1,8 @@
-// Reads a rig, node-link JSON or an edge list, whichever the file is.
+// Reads a rig or a topology file, whichever the file is.
 #pragma once
 
 #include "controlplane/config/config_reader.h"
-#include "tools/rig/topology_reader.h"
+#include "tools/rig/topology_builder.h"
 
 namespace hopstack {
 

@@ -2,33 +2,19 @@
 // oddities.
 #pragma once
 
-#include <absl/container/flat_hash_set.h>
-
-#include <map>
-
-#include "tools/rig/topology_reader.h"
+#include "tools/rig/rig.h"
 
 namespace hopstack {
 
-class TopologyBuilder {
- public:
-  TopologyBuilder(const TopologyOptions& options, Rig& rig) : options_(options), rig_(rig) {}
-
-  absl::Status list_node(const std::string& name);
-  // `from_file` is used only if the options ask for it.
-  absl::Status add_link(const std::string& a, const std::string& b,
-                        const LinkProperties& from_file);
-  void count(const std::string& oddity) { ++oddities_[oddity]; }
-  absl::Status finish(const std::string& file);
-
-  static Cost cost_of_weight(double weight);
-
- private:
-  const TopologyOptions& options_;
-  Rig& rig_;
-  bool has_node_list_ = false;
-  absl::flat_hash_set<std::pair<NodeIndex, NodeIndex>> linked_;
-  std::map<std::string, size_t> oddities_;
+struct TopologyOptions {
+  Medium medium = Medium::kRadio;
+  // Take costs and losses from the file. Otherwise links get the rig's default properties.
+  bool link_qualities = false;
+  std::string format;  // unless it is to be told from the file
 };
+
+// `text` has been through decode_text().
+absl::Status add_topology(std::string_view text, const std::string& file,
+                          const TopologyOptions& options, Rig& rig);
 
 }  // namespace hopstack

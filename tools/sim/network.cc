@@ -284,9 +284,9 @@ void Network::transmit(const NodeSlot& slot, PortId port,
     Time leaves = now_;
     if (wire.rate[side].is_limited()) {
       Time& busy_until = link_states_[link].busy_until[side];
-      if (busy_until > now_ + wire.queue) continue;
-      leaves = busy_until =
-          std::max(busy_until, now_) + wire.rate[side].time_for(frame->bytes.size());
+      leaves = std::max(busy_until, now_) + wire.rate[side].time_for(frame->bytes.size());
+      if (busy_until > now_ && leaves > now_ + wire.queue) continue;
+      busy_until = leaves;
     }
     const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
     schedule(leaves + std::max(wire.delay.value_or(kDefaultDelay), step_) + jitter,

@@ -44,7 +44,11 @@ TEST_CASE("parallel links carry flows together, each in order, and a failed one'
   transfers.run_for(7s);
   CHECK(transfers.run_for(4s) == Approx(13.8).margin(0.7));
   CHECK(transfers.total(&Transfer::reordered) == 0);
-  CHECK(mesh.node("a").links().share_of(*mesh.link("a", "b")) == Approx(0.67).margin(0.1));
+  const Links& links = mesh.node("a").links();
+  for (const Link* link : links.all()) {
+    CHECK(links.share_of(*link) ==
+          Approx(std::array{0.67, 0.33, 0.0}.at(index_of(link->ends().port))).margin(0.1));
+  }
 
   mesh.network().set_link(1, false);
   transfers.run_for(300ms);

@@ -1,0 +1,169 @@
+// Graphviz's DOT. Boost.Graph's reader names no line in its errors, and bounds neither how deep
+// subgraphs nest nor how many links two of them make.
+#include <absl/container/flat_hash_map.h>
+#include <absl/strings/str_replace.h>
+
+#include "tools/topology/attributes.h"
+#include "tools/topology/readers.h"
+#include "tools/topology/tokens.h"
+
+namespace hopstack {
+namespace {
+
+constexpr int kMaxDepth = 32;
+constexpr size_t kMaxLinks = 4'000'000;
+
+class DotReader {
+ public:
+  explicit DotReader(std::string_view text) : tokens_(text, true) {}
+
+  absl::Status read();
+  absl::Status give_to(GraphSink& sink) const;
+
+ private:
+  using Nodes = std::vector<uint32_t>;
+
+  struct Defaults {
+    Attributes node;
+    Attributes link;
+    int depth = 0;
+  };
+  struct Link {
+    uint32_t source;
+    uint32_t target;
+    size_t line;
+    std::optional<std::string> weight;
+  };
+
+  // These two return the nodes that they have named.
+  absl::StatusOr<Nodes> read_statements(Defaults defaults);
+  absl::Status read_statement(Defaults& defaults, Nodes& named);
+  absl::StatusOr<Nodes> read_end(const Defaults& defaults);
+  absl::Status read_attributes(const std::vector<Attributes*>& targets);
+  absl::Status add_links(const std::vector<Nodes>& ends, const Attributes& attributes);
+
+  Tokens tokens_;
+  bool is_strict_ = false;
+  bool is_directed_ = false;
+  absl::flat_hash_map<std::string, uint32_t> index_;
+  std::vector<std::pair<std::string, Attributes>> nodes_;
+  std::vector<Link> links_;
+};
+
+absl::Status DotReader::read() {
+  is_strict_ = tokens_.take("strict");
+  is_directed_ = tokens_.take("digraph");
+  if (!is_directed_ && !tokens_.take("graph")) return tokens_.expected("\"graph\"");
+  if (tokens_.is_at_value()) tokens_.advance();
+  RETURN_IF_ERROR(read_statements({}).status());
+  tokens_.take(";");
+  return tokens_.is_at_end() ? absl::OkStatus() : tokens_.expected("the end of the file");
+}
+
+absl::StatusOr<DotReader::Nodes> DotReader::read_statements(Defaults defaults) {
+  if (!tokens_.take("{")) return tokens_.expected("\"{\"");
+  if (++defaults.depth > kMaxDepth)
+    return failure("{}: subgraphs nest deeper than {}", tokens_.line(), kMaxDepth);
+  Nodes named;
+  while (!tokens_.take("}")) {
+    if (!tokens_.take(";")) RETURN_IF_ERROR(read_statement(defaults, named));
+  }
+  std::ranges::sort(named);
+  named.erase(std::unique(named.begin(), named.end()), named.end());
+  return named;
+}
+
+absl::Status DotReader::read_statement(Defaults& defaults, Nodes& named) {
+  if (tokens_.take("node")) return read_attributes({&defaults.node});
+  if (tokens_.take("edge")) return read_attributes({&defaults.link});
+  if (tokens_.take("graph")) return read_attributes({});
+  if (Tokens ahead = tokens_; ahead.take_value("").ok() && ahead.is_at("=")) {
+    tokens_.advance();
+    tokens_.advance();
+    return tokens_.take_value("a value").status();
+  }
+  std::vector<Nodes> ends;
+  do {
+    ASSIGN_OR_RETURN(ends.emplace_back(), read_end(defaults));
+    named.insert(named.end(), ends.back().begin(), ends.back().end());
+  } while (tokens_.take("--") || tokens_.take("->"));
+
+  Attributes link = defaults.link;
+  std::vector<Attributes*> targets{&link};
+  if (ends.size() == 1) {
+    for (const uint32_t node : ends[0]) targets.push_back(&nodes_[node].second);
+  }
+  RETURN_IF_ERROR(read_attributes(targets));
+  return add_links(ends, link);
+}
+
+absl::StatusOr<DotReader::Nodes> DotReader::read_end(const Defaults& defaults) {
+  const bool is_subgraph = tokens_.take("subgraph");
+  if (is_subgraph && tokens_.is_at_value()) tokens_.advance();
+  if (is_subgraph || tokens_.is_at("{")) return read_statements(defaults);
+  Nodes list;
+  do {
+    ASSIGN_OR_RETURN(const std::string id, tokens_.take_value("a node or \"}\""));
+    while (tokens_.take(":")) RETURN_IF_ERROR(tokens_.take_value("a port").status());
+    const auto [entry, is_new] = index_.try_emplace(id, nodes_.size());
+    if (is_new) nodes_.emplace_back(id, defaults.node);
+    list.push_back(entry->second);
+  } while (tokens_.take(","));
+  return list;
+}
+
+// In a label, \N is the node's id, and \n, \l and \r end a line.
+absl::Status DotReader::read_attributes(const std::vector<Attributes*>& targets) {
+  while (tokens_.take("[")) {
+    while (!tokens_.take("]")) {
+      if (tokens_.take(",") || tokens_.take(";")) continue;
+      ASSIGN_OR_RETURN(const std::string name, tokens_.take_value("an attribute or \"]\""));
+      ASSIGN_OR_RETURN(const std::string value,
+                       tokens_.take("=") ? tokens_.take_value("a value") : "true");
+      const std::string text = without_entities(absl::StrReplaceAll(
+          value, {{"\\\\", "\\"}, {"\\N", ""}, {"\\n", " "}, {"\\l", " "}, {"\\r", " "}}));
+      for (Attributes* target : targets) target->set(name, text);
+    }
+  }
+  return absl::OkStatus();
+}
+
+// `hopstack export` and olsrd write a link's cost as its label.
+absl::Status DotReader::add_links(const std::vector<Nodes>& ends, const Attributes& attributes) {
+  std::optional<std::string> weight = attributes.find({"cost", "weight"});
+  if (const auto label = attributes.find({"label"}); !weight && label && parse_number(*label))
+    weight = label;
+  for (size_t i = 1; i < ends.size(); ++i) {
+    if (links_.size() + ends[i - 1].size() * ends[i].size() > kMaxLinks)
+      return failure("{}: a file in DOT can have {} links at most", tokens_.line(), kMaxLinks);
+    for (const uint32_t source : ends[i - 1]) {
+      for (const uint32_t target : ends[i])
+        links_.push_back({source, target, tokens_.line(), weight});
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status DotReader::give_to(GraphSink& sink) const {
+  using enum GraphSink::Repeat;
+  for (const auto& [id, attributes] : nodes_)
+    RETURN_IF_ERROR(sink.add_node(attributes.as_node(id)));
+  for (const Link& link : links_) {
+    RETURN_IF_ERROR(at_line(
+        link.line, sink.add_link({nodes_[link.source].first, nodes_[link.target].first, link.weight,
+                                  is_directed_ ? kOtherDirection
+                                  : is_strict_ ? kSameLink
+                                               : kParallelLink})));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status read_dot(std::string_view text, GraphSink& sink) {
+  DotReader reader(text);
+  RETURN_IF_ERROR(reader.read());
+  return reader.give_to(sink);
+}
+
+}  // namespace hopstack

@@ -1,0 +1,120 @@
+// The formats that are tables of a fixed kind.
+#include "tools/topology/readers.h"
+#include "tools/topology/rows.h"
+
+namespace hopstack {
+
+using enum GraphSink::Repeat;
+
+absl::Status read_adjacency_list(std::string_view text, GraphSink& sink) {
+  std::vector<Row> rows = rows_of(text);
+  for (Row& row : rows) {
+    // As in "a: b, c".
+    if (const size_t colon = row.cells[0].find(": "); colon != std::string::npos)
+      row.cells.insert(
+          row.cells.begin() + 1,
+          std::exchange(row.cells[0], row.cells[0].substr(0, colon)).substr(colon + 2));
+    if (row.cells[0].ends_with(':')) row.cells[0].pop_back();
+    RETURN_IF_ERROR(at_line(row.line, sink.add_node({row.cells[0]})));
+  }
+  for (const Row& row : rows) {
+    for (const std::string& neighbour : std::span(row.cells).subspan(1))
+      RETURN_IF_ERROR(
+          at_line(row.line, sink.add_link({row.cells[0], neighbour, {}, kOtherDirection})));
+  }
+  return absl::OkStatus();
+}
+
+// The nodes' names may stand above the columns, before the rows, or in both places.
+absl::Status read_matrix(std::string_view text, GraphSink& sink) {
+  const std::vector<Row> all = rows_of(text);
+  if (all.size() < 2) return failure("a matrix needs two rows at least");
+  size_t widest = 0;
+  for (const Row& row : std::span(all).subspan(1)) widest = std::max(widest, row.cells.size());
+  const bool has_header = !all[0].is_numeric(1) || all[0].cells[0].empty() ||
+                          all[0].cells.size() < widest || widest < all.size();
+  const std::span<const Row> rows = std::span(all).subspan(has_header ? 1 : 0);
+  const size_t first = widest > rows.size() || !rows[0].is_numeric(0, 1) ? 1 : 0;
+  if (has_header && all[0].cells.size() - rows.size() > 1)
+    return failure("{}: it names {} columns, and there are {} rows", all[0].line,
+                   all[0].cells.size(), rows.size());
+
+  const auto name_of_column = [&](size_t column) {
+    return has_header  ? all[0].cells[all[0].cells.size() - rows.size() + column]
+           : first > 0 ? rows[column].cells[0]
+                       : std::to_string(column);
+  };
+  for (size_t column = 0; column < rows.size(); ++column)
+    RETURN_IF_ERROR(sink.add_node({name_of_column(column)}));
+  for (size_t index = 0; index < rows.size(); ++index) {
+    const Row& row = rows[index];
+    if (row.cells.size() > first + rows.size() ||
+        (row.cells.size() < first + rows.size() && row.separator != ',' && row.separator != ';'))
+      return failure("{}: each row of this matrix needs {} numbers", row.line, rows.size());
+    for (size_t cell = first; cell < row.cells.size(); ++cell) {
+      const std::string weight = number_in(row, cell);
+      if (weight.empty() || parse_number(weight) == 0.0) continue;
+      if (!parse_number(weight))
+        return failure("{}: cell {} is not a number; write 0 where there is no link", row.line,
+                       cell + 1);
+      RETURN_IF_ERROR(at_line(
+          row.line, sink.add_link({first > 0 ? row.cells[0] : name_of_column(index),
+                                   name_of_column(cell - first), weight, kOtherDirection})));
+    }
+  }
+  return absl::OkStatus();
+}
+
+// The first row has the matrix's size.
+absl::Status read_matrix_market(std::string_view text, GraphSink& sink) {
+  if (folded(text.substr(0, text.find('\n'))).find(" array") != std::string::npos)
+    return failure(
+        "1: of Matrix Market's layouts, only \"coordinate\" is read; convert it to that");
+  const std::vector<Row> rows = rows_of(text, true);
+  for (const Row& row : std::span(rows).subspan(rows.empty() ? 0 : 1)) {
+    if (row.cells.size() < 2) return failure("{}: an entry needs a row and a column", row.line);
+    RETURN_IF_ERROR(at_line(
+        row.line,
+        sink.add_link({row.cells[0], row.cells[1],
+                       row.cells.size() > 2 ? std::optional(row.cells[2]) : std::nullopt})));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status read_rocketfuel(std::string_view text, GraphSink& sink) {
+  for (const Row& row : rows_of(text, true)) {
+    if (row.cells.size() != 3)
+      return failure("{}: Rocketfuel's weights have two routers and a weight on each line",
+                     row.line);
+    RETURN_IF_ERROR(at_line(
+        row.line, sink.add_link({row.cells[0], row.cells[1], row.cells[2], kOtherDirection})));
+  }
+  return absl::OkStatus();
+}
+
+// The table "Topology" has each link as its last hop announces it. LQ is the share of the
+// destination's frames that this receives, and NLQ that of its own that arrive.
+absl::Status read_olsr(std::string_view text, GraphSink& sink) {
+  bool is_topology = false;
+  bool has_topology = false;
+  for (const Row& row : rows_of(text, true)) {
+    const std::vector<std::string>& cells = row.cells;
+    if (cells[0] == "Table:") is_topology = cells.back() == "Topology";
+    has_topology |= is_topology;
+    if (!is_topology || cells[0] == "Table:" || cells[0].starts_with("Dest")) continue;
+    if (cells.size() < 5)
+      return failure("{}: a link needs two addresses, LQ, NLQ and a cost", row.line);
+    if (cells[4] == "INFINITE") {
+      sink.count("links of infinite cost, left out");
+      continue;
+    }
+    RETURN_IF_ERROR(at_line(
+        row.line,
+        sink.add_link({cells[1], cells[0], cells[4], kOtherDirection, {cells[3], cells[2]}})));
+  }
+  return has_topology
+             ? absl::OkStatus()
+             : failure("OLSR's txtinfo has no table \"Topology\"; ask it for /topology or /all");
+}
+
+}  // namespace hopstack
