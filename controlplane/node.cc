@@ -35,6 +35,7 @@ Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const Se
                  }),
       gateway_(runtime_, config_.gateway, config_.security, directory_, routed_messages_),
       topics_(runtime_, directory_),
+      aggregation_(runtime_, directory_, topics_, protocol_->key_router()),
       name_check_(runtime_, directory_),
       resolver_(runtime_, directory_, gateway_),
       map_(runtime_, links_, routed_messages_, directory_, gateway_) {
@@ -90,6 +91,7 @@ void Node::on_neighbour_up(NodeId neighbour) {
 void Node::on_session_message(Address from, ByteView packet) {
   wire::directory::Publication message;
   if (!parse_message(packet.subspan(sizeof(Ipv6Header)), message, runtime_.drops)) return;
+  if (message.has_aggregate()) return aggregation_.on_publication(from, message);
   message.has_device() ? resolver_.on_device_query(from, message.device())
                        : topics_.on_publication(from, message);
 }
@@ -315,6 +317,7 @@ void Node::move_on(Address destination) {
   if (sessions_.is_open(destination)) {
     held_.release(destination, Held::kPacket);
   } else if (held_.holds(destination, Held::kPacket)) {
+    protocol_->on_session_wanted(destination);
     sessions_.open(destination);
   }
 }

@@ -3,8 +3,8 @@
 // tests all run this. One thread at a time.
 #pragma once
 
+#include "controlplane/directory/aggregation.h"
 #include "controlplane/directory/name_check.h"
-#include "controlplane/directory/topics.h"
 #include "controlplane/gateway/gateway.h"
 #include "controlplane/home/mesh_map.h"
 #include "controlplane/home/resolver.h"
@@ -59,6 +59,7 @@ class Node : private RouteSink, private Sessions::Listener {
   directory::Directory& directory(Time now) { return at(now).directory_; }
   Gateway& gateway(Time now) { return at(now).gateway_; }
   Topics& topics(Time now) { return at(now).topics_; }
+  Aggregation& aggregation(Time now) { return at(now).aggregation_; }
   Resolver& resolver(Time now) { return at(now).resolver_; }
   MeshMap& map(Time now) { return at(now).map_; }
   // Null in a mesh without a founder.
@@ -137,6 +138,7 @@ class Node : private RouteSink, private Sessions::Listener {
   directory::Directory directory_;
   Gateway gateway_;
   Topics topics_;
+  Aggregation aggregation_;
   directory::NameCheck name_check_;
   Resolver resolver_;
   MeshMap map_;

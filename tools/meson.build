@@ -99,6 +99,8 @@ cli_main = report_sources + files(
   'bench/program_under_test.cc',
   'bench/routers.cc',
   'bench/slow.cc',
+  'bench/ssr.cc',
+  'bench/ssr_run.cc',
   'bench/traffic.cc',
   'bench/transit.cc',
   'bench/transit_traffic.cc',

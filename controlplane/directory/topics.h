@@ -41,6 +41,7 @@ class Topics {
   Topics(Runtime& runtime, directory::Directory& directory)
       : runtime_(runtime), directory_(directory) {}
 
+  absl::Status check(const std::string& topic) const;
   absl::StatusOr<SubscriptionId> subscribe(const std::string& topic, Subscriber subscriber);
   void unsubscribe(SubscriptionId id);
   // To all subscribers, or to `any` one. `done` is called from within a later call, unless this
@@ -66,7 +67,6 @@ class Topics {
   };
   using Place = std::list<Publishing>::iterator;
 
-  absl::Status check(const std::string& topic) const;
   void go_on(Place publishing);
   void on_outcome(uint64_t id, Address subscriber, bool taken);
   void on_offer(Address from, const wire::directory::Publication& offer);

@@ -116,6 +116,7 @@ class Link {
   uint64_t last_answered() const { return last_answered_; }
   // For the channels that release 1 lacks.
   bool understands(Channel channel) const { return channel <= last_channel_; }
+  bool leads_to_release_1() const { return last_channel_ == Channel{}; }
   // It carries enough to fill a slow link.
   bool is_loaded() const { return light_load() >= kLoadedFrom; }
   // In either direction.

@@ -23,10 +23,10 @@ constexpr Duration kNoiseHalfLife = 10s;
 constexpr int kClockDriftIn = 5000;  // one part in so many
 
 constexpr Duration kDrainWithin = 400ms;
-constexpr double kHoldAt = 0.96;
+constexpr double kHoldAt = 0.98;
 constexpr Duration kHoldFor = 1s;
 // The steps by which each sample raises the limit. They grow until it doubles in 0.3 s.
-constexpr double kFirstStep = 0.006;
+constexpr double kFirstStep = 0.004;
 constexpr double kStepGrowth = 1.25;
 constexpr double kLargestStep = 0.12;
 
@@ -193,7 +193,8 @@ void RateEstimator::hold_under(Rate bottleneck) {
 void RateEstimator::speed_up(Rate ceiling) {
   const Point& last = points_.back();
   if (!limit_.is_limited() || last.sent < changed_ + kHoldFor ||
-      shaped_over(kSamplesWhenShaped) < limit_ * 0.8 || last.queue_delay > threshold_at(limit_)) {
+      shaped_over(kSamplesWhenShaped) < limit_ * 0.8 ||
+      last.queue_delay > threshold_at(limit_) + 2 * jitter()) {
     return;
   }
   limit_ = limit_ * (1 + step_);

@@ -59,6 +59,8 @@ class Protocol : public NeighbourListener {
   // Something waits for a route. This ends in set_route() or give_up(), and may be called again
   // before that.
   virtual void on_route_wanted(Address destination) = 0;
+  // There is a route, and a handshake is about to take it.
+  virtual void on_session_wanted(Address /*destination*/) {}
   // Comes about twice a second while the host sends there.
   virtual void on_route_used(Address /*destination*/) {}
   // A frame of this node's has not got through.

@@ -112,7 +112,7 @@ Verdict forward(Buffer& frame, const Tables& tables) {
     if (header.destination() == tables.self()) return {Action::kLocal};
     if (header.has_whole_path()) return Verdict::drop(Drop::kMisdelivered);
 
-    const RouteEntry* route = sent.route = tables.route(header.destination());
+    const RouteEntry* route = sent.route = tables.route_for(header);
     if (route == nullptr) return {Action::kMiss};
     const auto labels = tables.labels_for(*route, header.destination(), header.flow_hash.get());
     if (!push_labels(frame, labels, 0)) return Verdict::drop(Drop::kPathTooLong);

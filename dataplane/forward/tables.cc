@@ -9,6 +9,7 @@ RouteEntry::RouteEntry(const Route& route)
       first_hop(route.whole_path || route.labels.empty() ? Label::kNone : route.labels.front()),
       whole_path(route.whole_path),
       report_use(route.report_use),
+      is_private(route.is_private),
       is_multipath(route.multipath != nullptr),
       count_(static_cast<uint8_t>(route.labels.size())) {
   const size_t few = std::min<size_t>(count_, last_.size());

@@ -49,6 +49,7 @@ class RouteEntry {
   mutable uint16_t busy_in = 0;    // the last period in which the route was reported busy
   bool whole_path : 1 = false;
   bool report_use : 1 = false;
+  bool is_private : 1 = false;
   bool is_multipath : 1 = false;
 
  private:
@@ -80,6 +81,12 @@ class Tables {
   const std::vector<BigEndian<Label>>* tunnel(Label label) const { return find(tunnels_, label); }
   const Diversion* diversion(Label label) const { return find(diversions_, label); }
   const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
+  const RouteEntry* route_for(const FrameHeader& frame) const {
+    const RouteEntry* found = route(frame.destination());
+    return found != nullptr && found->is_private && frame.source() != self_
+               ? routes_.longest_match(frame.destination(), Prefix::kWholeAddress - 1)
+               : found;
+  }
   // The labels of that route that a flow takes.
   std::span<const BigEndian<Label>> labels_for(const RouteEntry& route, Address destination,
                                                uint16_t flow_hash) const {

@@ -54,8 +54,10 @@ std::optional<IpPacket> IpPacket::of(ByteView bytes) {
 uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed) {
   const bool has_ports = (ip.protocol == IPPROTO_TCP || ip.protocol == IPPROTO_UDP) &&
                          !ip.is_fragment && ip.size >= ip.header_size + sizeof(uint32_t);
-  return flow_hash_of(ip.source, ip.destination,
-                      has_ports ? load<uint32_t>(&packet[ip.header_size]) : 0, seed);
+  const uint16_t hash = flow_hash_of(ip.source, ip.destination,
+                                     has_ports ? load<uint32_t>(&packet[ip.header_size]) : 0, seed);
+  return ip.protocol == IPPROTO_ICMP || ip.protocol == IPPROTO_ICMPV6 ? hash & kHashForBestWay
+                                                                      : hash;
 }
 
 uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uint32_t ports,
@@ -67,7 +69,7 @@ uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uin
     hash = (hash ^ word) * 0x9e3779b97f4a7c15;
     hash ^= hash >> 32;
   }
-  return static_cast<uint16_t>(ports != 0 ? hash : hash & kHashOfPortlessFlow);
+  return static_cast<uint16_t>(hash);
 }
 
 Checksum pseudo_header_sum(const IpPacket& ip) {

@@ -43,7 +43,7 @@ struct IpPacket {
   IpAddress destination;
 };
 
-// The same for all packets of a TCP connection or a UDP flow. Other packets fall into the first of
+// The same for all packets of a TCP connection or a UDP flow. Those of ICMP fall into the first of
 // the FlowBuckets, so that a ping takes the way that a trace shows.
 uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed);
 // `ports` are as they lie in the packet.

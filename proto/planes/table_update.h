@@ -36,6 +36,7 @@ struct Route {
   uint16_t mtu = kMaxMtu;   // the least on the way, as far as it is known
   bool whole_path = true;   // else the node at the end of the labels looks the destination up again
   bool report_use = false;  // every kRouteBusyInterval while frames take it
+  bool is_private = false;  // others' frames take the longest match short of the whole address
   std::shared_ptr<const Multipath> multipath;  // if there is one, `labels` is its first way
 
   bool operator==(const Route&) const = default;

@@ -50,8 +50,9 @@ class PrefixMap {
     void abandon() { key = UINT64_MAX; }
   };
 
-  const Value* longest_match(Address address) const {
-    for (uint64_t left = lengths_for(address); left != 0; left ^= std::bit_floor(left)) {
+  const Value* longest_match(Address address, int longest = 63) const {
+    for (uint64_t left = lengths_for(address) & UINT64_MAX >> (63 - longest); left != 0;
+         left ^= std::bit_floor(left)) {
       const Slot& slot = at(place_of(Prefix(address, longest_of(left)).key_));
       if (slot.key != kEmpty) return &slot.value;
     }

@@ -18,6 +18,8 @@ from variants import package_for
 NICS = f"{MESH} {LAN} {WAN}"
 # Each boot takes minutes.
 on_main_variant = pytest.mark.only_if(condition=lambda variant: variant.is_main)
+on_debian_12 = pytest.mark.only_if(
+    condition=lambda variant: variant.suite == "bookworm" and variant.has_iommu)
 
 
 def owners(box):
@@ -287,7 +289,20 @@ def test_mistakes_and_deleted_files_leave_a_home_as_it_is(street):
     assert home in said and "hopstack.yaml.refused" in said
 
 
-@pytest.mark.only_if(condition=lambda variant: variant.suite == "bookworm" and variant.has_iommu)
+@on_debian_12
+def test_slow_links_are_measured_beside_cake(street, capsys):
+    street.box.sh("systemctl stop hopstack")
+    report = json.loads(street.box.sh("hopstack bench slow --only latency --peers kernel,cake "
+                                      "--repeats 2 --json").stdout)
+    street.box.sh("systemctl start hopstack")
+    with capsys.disabled():
+        for row in report["figures"]:
+            print("\n{measure}, {program}: {median:.1f} ({min:.1f} to {max:.1f}) {unit}"
+                  .format(**row), end="")
+    assert "cake" in {row["program"] for row in report["figures"]} and not report["skipped"]
+
+
+@on_debian_12
 def test_release_1_is_upgraded_with_its_address(street, variant):
     box = street.box
     box.upload(package_of_release_1(), "/root/old.deb")

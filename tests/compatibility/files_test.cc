@@ -40,6 +40,7 @@ TEST_CASE("a config of version 1 means the same") {
   CHECK(config.ports[0] == PortConfig{.device = "eth1"});
   CHECK(config.ports[1] == PortConfig{.device = "wlan0",
                                       .cost = kHopCost * 5 / 2,
+                                      .is_cost_configured = true,
                                       .mtu = 1400,
                                       .trains = false,
                                       .optional = true,
@@ -176,7 +177,8 @@ TEST_CASE("a rig of version 1 means the same") {
                                      .probe_misses = 6,
                                      .suspects_early = false});
 
-  const auto& [duration, flows, events, movement] = rig.scenario;
+  const auto& [duration, flows, events, movement, has_gps] = rig.scenario;
+  CHECK(has_gps);
   CHECK(duration == 12s);
   CHECK((movement->speed == 0.1 && movement->pause == 2s));
   const Flow& flow = flows.at(0);

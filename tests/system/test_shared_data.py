@@ -1,14 +1,14 @@
 """Tests on outside data, which lies in a folder beside the project and is not part of it."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pytest
-from harness import ROOT, SHARED, hopstack_json, run
+from harness import HOPSTACK, ROOT, SHARED, hopstack_json, run
 
 pytestmark = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
 
-MOST_STRETCH = {"ssr": 1.03, "cluster": 1.5, "tunnel-vector": 3.3, "hybrid": 1.0}
+MOST_STRETCH = {"ssr": 1.03, "cluster": 1.5, "tunnel-vector": 1.4, "hybrid": 1.0}
 
 
 def distance(neighbours, source, destination):
@@ -45,3 +45,20 @@ def test_simulated_paths_are_real_and_short(protocol, city, tmp_path):
     assert len(stretches) == report["delivered"] == 500
     assert report["stretch"]["mean"] == pytest.approx(sum(stretches) / 500, abs=1e-4)
     assert report["stretch"]["mean"] <= MOST_STRETCH[protocol]
+
+
+@pytest.mark.parametrize("file", sorted(SHARED.glob("topology-files/read/*")), ids=lambda f: f.name)
+def test_each_kind_of_topology_file_gives_the_same_mesh(file):
+    graph = json.loads(run(HOPSTACK, "export", file).stdout)
+    degrees = Counter(link[end] for link in graph["links"] for end in ("source", "target"))
+    assert len(graph["nodes"]) == 5 and sorted(degrees.values()) == [2, 2, 2, 3, 3]
+
+
+@pytest.mark.parametrize("file", sorted(SHARED.glob("topology-files/refuse/*")),
+                         ids=lambda f: f.name)
+def test_a_topology_file_is_read_right_or_refused(file):
+    done = run(HOPSTACK, "export", "--link-qualities", file, check=False)
+    if done.returncode == 0:
+        assert [len(json.loads(done.stdout)[part]) for part in ("nodes", "links")] == [5, 6]
+    else:
+        assert done.returncode == 1 and file.name in done.stderr

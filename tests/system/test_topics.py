@@ -4,6 +4,7 @@ import json
 import os
 from contextlib import ExitStack
 
+import pytest
 from harness import EXAMPLES, HOPSTACK, hopstack_json, run, wait_for
 
 
@@ -38,6 +39,23 @@ def test_wind_sensors_close_the_awnings_even_when_the_topics_holder_dies(make_la
                         "wind", "12")
         assert {awning.stdout.readline() for awning in awnings.values()} \
             == {"opening, at 12 km/h\n"}
+
+
+def test_readings_are_aggregated_for_those_who_ask(make_lab):
+    a, b, c = make_lab("links: [[a, b], [b, c]]")
+    a.wait_to_reach(c)
+    assert "give a number" in publish(a, "--aggregate", "1s", "heat", "warm", check=False).stderr
+    assert "such as 10s" in publish(a, "--aggregate", "often", "heat", "1", check=False).stderr
+    with b.background(HOPSTACK, "subscribe", "heat", "--socket", b.socket_path) as listener:
+        listener.stdout.readline()
+        for node, reading in (a, "-4"), (a, "10.5"), (c, "3.5"):
+            publish(node, "--aggregate", "1s", "heat", reading)
+        summaries = []
+        while sum(summary["count"] for summary in summaries) < 3:
+            summaries.append(json.loads(listener.stdout.readline()))
+    assert sum(one["count"] * one["mean"] for one in summaries) == pytest.approx(10)
+    assert min(one["least"] for one in summaries) == -4
+    assert max(one["most"] for one in summaries) == 10.5
 
 
 def test_messages_stay_text_and_failures_say_why(make_lab):

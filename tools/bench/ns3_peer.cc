@@ -5,12 +5,15 @@
 #include <netinet/in.h>
 #include <nlohmann/json.hpp>
 #include <ns3/aodv-helper.h>
+#include <ns3/arp-cache.h>
 #include <ns3/core-module.h>
 #include <ns3/dsdv-helper.h>
 #include <ns3/inet-socket-address.h>
 #include <ns3/internet-stack-helper.h>
 #include <ns3/ipv4-address-helper.h>
 #include <ns3/ipv4-header.h>
+#include <ns3/ipv4-interface.h>
+#include <ns3/ipv4-l3-protocol.h>
 #include <ns3/neighbor-cache-helper.h>
 #include <ns3/udp-header.h>
 #include <ns3/udp-socket-factory.h>
@@ -43,8 +46,7 @@ class Run {
     const ns3::NetDeviceContainer radios = make_radios(rig["range"]);
     stack.Install(nodes_);
     addresses_ = ns3::Ipv4AddressHelper("10.0.0.0", "255.255.0.0").Assign(radios);
-    // Hopstack needs no ARP, so the peers are spared it too.
-    ns3::NeighborCacheHelper().PopulateNeighborCache(addresses_);
+    fill_arp_caches();
     ns3::Config::ConnectWithoutContext("/NodeList/*/$ns3::Ipv4L3Protocol/Tx",
                                        ns3::MakeCallback(&Run::count, this));
     for (uint32_t node = 0; node < nodes_.GetN(); ++node) {
@@ -75,7 +77,7 @@ class Run {
       ns3::Vector at(node["position"][0], node["position"][1], 0);
       model->AddWaypoint({ns3::Seconds(0), at});
       model->AddWaypoint({ns3::Seconds(kWarmUp), at});
-      for (const Json& move : rig["events"]) {
+      for (const Json& move : rig.value("events", Json::array())) {
         if (move["move"] != node["name"]) continue;
         const ns3::Vector to(move["to"][0], move["to"][1], 0);
         const double takes =
@@ -83,6 +85,20 @@ class Run {
         model->AddWaypoint({ns3::Seconds(kWarmUp + seconds_in(move["at"]) + takes), to});
       }
       nodes_.Get(node["name"])->AggregateObject(model);
+    }
+  }
+
+  // Hopstack needs no ARP, so the peers are spared it too. AODV matches the MAC's reports of broken
+  // links only with entries that are alive or permanent, and the helper's are neither.
+  void fill_arp_caches() {
+    ns3::NeighborCacheHelper().PopulateNeighborCache(addresses_);
+    for (uint32_t node = 0; node < nodes_.GetN(); ++node) {
+      const auto [stack, interface] = addresses_.Get(node);
+      const ns3::Ptr<ns3::ArpCache> cache =
+          stack->GetObject<ns3::Ipv4L3Protocol>()->GetInterface(interface)->GetArpCache();
+      for (uint32_t other = 0; other < nodes_.GetN(); ++other) {
+        if (other != node) cache->Lookup(addresses_.GetAddress(other))->MarkPermanent();
+      }
     }
   }
 

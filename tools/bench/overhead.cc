@@ -20,12 +20,13 @@ constexpr double kAreaPerNode = 1500.0 * 1500 / 128;
 constexpr double kLeastSpeed = 1;
 constexpr double kFlowsStartWithin = 2;
 constexpr size_t kOneInSoManyLacksSignalling = 10;
+constexpr std::string_view kWithoutGps = "hybrid-without-gps";
 
 std::string in_a_rig(double seconds) { return fmt::format("{:.6f}s", seconds); }
 
 // A rig, written as JSON so that the ns-3 peer can read it too.
-Json make_rig(const OverheadOptions& options, size_t pairs) {
-  std::mt19937_64 random(options.seed);
+Json make_rig(const OverheadOptions& options, size_t pairs, uint64_t seed) {
+  std::mt19937_64 random(seed);
   const auto between = [&](double least, double most) {
     return std::uniform_real_distribution(least, most)(random);
   };
@@ -39,9 +40,9 @@ Json make_rig(const OverheadOptions& options, size_t pairs) {
     Point at = anywhere();
     rig["nodes"].push_back({{"name", node}, {"position", {at.x, at.y}}});
     if (node % kOneInSoManyLacksSignalling != 1) on_channel.push_back(node);
-    for (double time = 0; time < options.seconds;) {
+    for (double time = 0; time < options.seconds && options.top_speed > 0;) {
       const Point to = anywhere();
-      const double speed = between(kLeastSpeed, options.top_speed);
+      const double speed = between(std::min(kLeastSpeed, options.top_speed), options.top_speed);
       rig["events"].push_back(
           {{"at", in_a_rig(time)}, {"move", node}, {"to", {to.x, to.y}}, {"speed", speed}});
       time += distance(std::exchange(at, to), to) / speed;
@@ -63,7 +64,8 @@ Json make_rig(const OverheadOptions& options, size_t pairs) {
 // The same fields as the ns-3 peer prints.
 absl::StatusOr<Json> run_own(const Json& given, const std::string& protocol, uint64_t seed) {
   Json document = given;
-  document["config"]["routing"]["protocol"] = protocol;
+  document["config"]["routing"]["protocol"] = protocol == kWithoutGps ? "hybrid" : protocol;
+  document["gps"] = protocol != kWithoutGps;
   ASSIGN_OR_RETURN(Rig rig, parse_rig(document.dump(), "overhead.yaml", {}, nullptr));
   ASSIGN_OR_RETURN(const SimulationResult result,
                    simulate(std::move(rig), {.pairs = 0, .seed = seed}, nullptr, {}));
@@ -106,17 +108,34 @@ absl::StatusOr<std::vector<size_t>> read_pairs(const std::vector<std::string>& g
   return counts;
 }
 
+// Of the runs of one protocol and number of pairs.
+Json means_of(std::span<const Json> runs) {
+  Json row{{"protocol", runs[0]["protocol"]}, {"pairs", runs[0]["pairs"]}};
+  for (const std::string key : {"control_percent", "control_messages", "control_bytes",
+                                "data_messages", "delivered_percent"}) {
+    std::vector<double> values;
+    for (const Json& run : runs) values.push_back(run[key]);
+    const double sum = std::accumulate(values.begin(), values.end(), 0.0);
+    const double mean = sum / static_cast<double>(values.size());
+    row[key] =
+        key.ends_with("percent") ? Json(std::round(10 * mean) / 10) : Json(std::llround(mean));
+    if (runs.size() > 1) row[key + "_range"] = {std::ranges::min(values), std::ranges::max(values)};
+  }
+  return row;
+}
+
 }  // namespace
 
 absl::StatusOr<Json> bench_overhead(const OverheadOptions& options) {
   ASSIGN_OR_RETURN(const std::vector<size_t> pair_counts, read_pairs(options.pairs));
   std::vector<std::string_view> protocols;
   for (const ProtocolType& type : protocol_types()) protocols.push_back(type.name);
+  protocols.push_back(kWithoutGps);
   const size_t own_protocols = protocols.size();
   protocols.insert(protocols.end(), {"aodv", "dsdv"});
   RETURN_IF_ERROR(check_choices("--protocols", options.protocols, protocols));
 
-  Json report{{"runs", Json::array()}, {"skipped", Json::array()}};
+  Json report{{"runs", Json::array()}, {"means", Json::array()}, {"skipped", Json::array()}};
   for (size_t index = 0; index < protocols.size(); ++index) {
     const std::string protocol(protocols[index]);
     if (!is_wanted(options.protocols, protocol)) continue;
@@ -126,16 +145,21 @@ absl::StatusOr<Json> bench_overhead(const OverheadOptions& options) {
       continue;
     }
     for (const size_t pairs : pair_counts) {
-      ASSIGN_OR_RETURN(Json run, (is_own ? run_own : run_peer)(make_rig(options, pairs), protocol,
-                                                               options.seed));
-      run["protocol"] = protocol;
-      run["pairs"] = pairs;
-      run["control_percent"] =
-          percent(run["control_messages"],
-                  run["control_messages"].get<double>() + run["data_messages"].get<double>());
-      run["delivered_percent"] = percent(run["delivered"], run["sent"]);
-      fmt::print(stderr, "{}\n", to_text(run));  // all of them take most of an hour
-      report["runs"].push_back(std::move(run));
+      std::vector<Json> runs;
+      for (uint64_t seed = options.seed; runs.size() < options.repeats; ++seed) {
+        ASSIGN_OR_RETURN(Json run, (is_own ? run_own : run_peer)(make_rig(options, pairs, seed),
+                                                                 protocol, seed));
+        run["protocol"] = protocol;
+        run["pairs"] = pairs;
+        run["seed"] = seed;
+        run["control_percent"] =
+            percent(run["control_messages"],
+                    run["control_messages"].get<double>() + run["data_messages"].get<double>());
+        run["delivered_percent"] = percent(run["delivered"], run["sent"]);
+        fmt::print(stderr, "{}\n", to_text(run));  // all of them take most of an hour
+        report["runs"].push_back(runs.emplace_back(std::move(run)));
+      }
+      report["means"].push_back(means_of(runs));
     }
   }
   return report;

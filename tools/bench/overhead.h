@@ -13,6 +13,7 @@ struct OverheadOptions {
   double seconds = 60;
   double top_speed = 10;
   uint64_t seed = 1;
+  uint64_t repeats = 1;                // each with the next seed
   std::vector<std::string> pairs;      // 10, 20 ... 70 if empty
   std::vector<std::string> protocols;  // all if empty
 };

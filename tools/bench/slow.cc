@@ -9,6 +9,8 @@ namespace {
 
 // What a node has learnt by then counts.
 constexpr double kLearnsWithin = 7;
+// Until then a download has had no sign of congestion, and nothing behind the line can stop it.
+constexpr double kSlowStart = 1;
 constexpr double kGoodPingMs = 30;
 constexpr double kGoodMbits = 15;
 constexpr std::string_view kSlowLink = "links: [{between: [a, b], rate: 20mbit, queue: 200ms}]\n";
@@ -176,7 +178,7 @@ absl::Status SlowBench::measure_uplink(bool is_download, bool has_rate) {
   const std::string name = is_download ? "guest downloads" : "guest uploads";
   const std::string program = has_rate ? "hopstack, rate set" : "hopstack";
   figures_.add(name + ", rise of the owner's ping, 95 %", "ms", program,
-               trial.ping(0.95, 0, seconds_) - trial.ping(0.5, -1, 0));
+               trial.ping(0.95, kSlowStart, seconds_) - trial.ping(0.5, -1, 0));
   figures_.add(name, "Mbit/s", program, trial.goodput(0, seconds_));
   keep_timeline(name, program, trial);
   return absl::OkStatus();

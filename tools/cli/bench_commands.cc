@@ -5,6 +5,7 @@
 #include "tools/bench/mesh.h"
 #include "tools/bench/overhead.h"
 #include "tools/bench/slow.h"
+#include "tools/bench/ssr.h"
 #include "tools/bench/traffic.h"
 #include "tools/bench/transit.h"
 #include "tools/cli/commands.h"
@@ -30,10 +31,13 @@ const ReportShape kTrials{"trials",
                           {"offered_mpps", "sent_mpps", "received_mpps", "lost", "reordered",
                            "damaged", "p50_us", "p99_us", "p999_us", "max_us"},
                           chart_traffic};
-const ReportShape kRuns{"runs",
-                        {"protocol", "pairs", "control_percent", "control_messages",
-                         "control_bytes", "data_messages", "delivered_percent"},
-                        chart_overhead};
+const ReportShape kRuns{
+    "means",
+    {"protocol", "pairs", "control_percent", "control_messages", "control_bytes", "data_messages",
+     "delivered_percent", "delivered_percent_range"},
+    chart_overhead};
+const ReportShape kSsrFigures{
+    "results", {"figure", "measure", "published", "paper", "hopstack"}, chart_ssr};
 
 std::vector<std::string> notes_on(const Json& report) {
   std::vector<std::string> notes;
@@ -201,11 +205,26 @@ void add_overhead(Command& family) {
                     "Control messages' share among moving nodes, simulated, beside AODV and DSDV",
                     bench_overhead, kRuns);
   command.list("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
-      .list("--protocols", options.protocols, "Some of Hopstack's protocols, aodv and dsdv")
+      .list("--protocols", options.protocols,
+            "Some of Hopstack's protocols, hybrid-without-gps, aodv and dsdv")
       .option("--nodes", options.nodes, 4, 2000, "How many nodes there are")
       .option("--seconds", options.seconds, 5, 3600, "How long they move and talk")
-      .option("--top-speed", options.top_speed, 1, 100, "In metres a second")
+      .option("--top-speed", options.top_speed, 0, 100, "In metres a second")
       .option("--seed", options.seed, 0, UINT64_MAX, "Draws the movement and the pairs");
+}
+
+void add_ssr(Command& family) {
+  auto [command, options] = add_benchmark(
+      family, "ssr", "The SSR paper's figures 4 to 10, simulated under its rules and Hopstack's",
+      bench_ssr, kSsrFigures);
+  command
+      .option("--nodes", options.nodes, 200, 64'000,
+              "For most figures; 9 and 10 have twice as many")
+      .option("--largest", options.largest, 0, 128'000,
+              "Figure 5 doubles the size up to this; otherwise to twice --nodes")
+      .option("--rounds", options.rounds, 2, 1000,
+              "For how many seconds each node asks for a route a second")
+      .option("--seed", options.seed, 0, UINT64_MAX, "Draws the graphs and the requests");
 }
 
 }  // namespace
@@ -213,7 +232,7 @@ void add_overhead(Command& family) {
 void add_bench_commands(Command& program) {
   Command family = program.subcommand("bench", "Measure Hopstack, beside its peers");
   for (const auto add :
-       {add_transit, add_gateway, add_traffic, add_edge, add_mesh, add_slow, add_overhead})
+       {add_transit, add_gateway, add_traffic, add_edge, add_mesh, add_slow, add_overhead, add_ssr})
     add(family);
 }
 

@@ -3,6 +3,7 @@
 
 #include "controlplane/directory/topics.h"
 #include "proto/base/names.h"
+#include "proto/base/text.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
 #include "tools/client/client.h"
@@ -24,6 +25,7 @@ void add_publish_command(Command& program) {
     std::string topic;
     std::string message = "-";
     bool any = false;
+    std::string period;
   };
   const auto given = std::make_shared<Given>();
   add_node_command(
@@ -34,7 +36,16 @@ void add_publish_command(Command& program) {
           ASSIGN_OR_RETURN(data, read_file("/dev/stdin", Topics::kMaxDataSize + 1));
           if (data.ends_with('\n')) data.pop_back();
         }
-        ASSIGN_OR_RETURN(const Json receipt, publish(node.socket, given->topic, data, given->any));
+        const std::optional<Duration> period =
+            given->period.empty() ? 0s : parse_duration(given->period);
+        if (!period || (!given->period.empty() && *period < 1ms))
+          return usage_failure("--aggregate takes a period such as 10s");
+        ASSIGN_OR_RETURN(const Json receipt,
+                         publish(node.socket, given->topic, data, given->any, *period));
+        if (*period != 0s) {
+          if (node.json) print_json(receipt);
+          return absl::OkStatus();
+        }
         node.json ? print_json(receipt) : print_fields(receipt, {"subscribers", "delivered_to"});
         if (!receipt["delivered_to"].empty()) return absl::OkStatus();
         if (receipt["holders"].empty())
@@ -45,7 +56,10 @@ void add_publish_command(Command& program) {
       })
       .required("topic", given->topic, "Up to 63 bytes")
       .option("message", given->message, "Up to 1,024 bytes; - reads standard input")
-      .flag("--any", given->any, "Deliver it to one subscriber only");
+      .flag("--any", given->any, "Deliver it to one subscriber only")
+      .option("--aggregate", given->period,
+              "The message is a number. Subscribers get the count, mean, least and most of all "
+              "such once in this period, and nodes on the way can read it");
 }
 
 void add_subscribe_command(Command& program) {

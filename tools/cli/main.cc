@@ -20,6 +20,10 @@ int main(int argc, char** argv) {
   getrlimit(RLIMIT_NOFILE, &files);
   files.rlim_cur = std::max(files.rlim_cur, std::min<rlim_t>(files.rlim_max, 65536));
   setrlimit(RLIMIT_NOFILE, &files);
+  std::set_new_handler([] {
+    std::fputs("hopstack: out of memory; try a smaller mesh, or a higher limit\n", stderr);
+    std::_Exit(1);
+  });
 
   hopstack::Command program(
       "hopstack",

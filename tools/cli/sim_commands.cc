@@ -28,6 +28,7 @@ struct SimArguments {
   uint64_t pairs = 1000;
   uint64_t seed = 1;
   uint64_t warm_up = 0;
+  double idle = 0;
   bool json = false;
   OutputFile paths;
   OutputFile report;
@@ -128,8 +129,8 @@ absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
 
 absl::StatusOr<SimulationResult> simulate_as_asked(Rig rig, const SimArguments& arguments) {
   const SimulationOptions options{arguments.pairs, arguments.seed,
-                                  static_cast<int>(arguments.warm_up),
-                                  arguments.report.is_wanted()};
+                                  static_cast<int>(arguments.warm_up), arguments.report.is_wanted(),
+                                  from_seconds(arguments.idle)};
   return simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines());
 }
 
@@ -196,6 +197,8 @@ Command with_run_options(Command command, SimArguments& arguments) {
       .option("--pairs", arguments.pairs, 0, 10'000'000, "How many random pairs send a packet")
       .option("--warm-up", arguments.warm_up, 0, 1000,
               "Routes that each node looks for before the pairs send")
+      .option("--idle", arguments.idle, 0, 86'400,
+              "Seconds for which to count the idle mesh's traffic afterwards")
       .flag("--json", arguments.json, "Print JSON");
 }
 

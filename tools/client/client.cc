@@ -245,12 +245,13 @@ absl::StatusOr<Json> fetch_directory(const std::string& socket) {
 }
 
 absl::StatusOr<Json> publish(const std::string& socket, const std::string& topic,
-                             const std::string& data, bool any) {
+                             const std::string& data, bool any, Duration aggregate) {
   RETURN_IF_ERROR(check_name("a topic", topic));
   api::v1::PublishRequest request;
   request.set_topic(topic);
   request.set_data(data);
   request.set_any(any);
+  request.set_aggregate_ms(std::min<int64_t>(aggregate / 1ms, UINT32_MAX));
   return fetch(socket, &Stub::Publish, request, 300s);
 }
 

@@ -33,7 +33,7 @@ absl::StatusOr<Json> revoke_member(const std::string& socket, const std::string&
 absl::StatusOr<Json> resolve(const std::string& socket, const std::string& node);
 absl::StatusOr<Json> fetch_directory(const std::string& socket);
 absl::StatusOr<Json> publish(const std::string& socket, const std::string& topic,
-                             const std::string& data, bool any);
+                             const std::string& data, bool any, Duration aggregate);
 
 // These go on until `take` returns false.
 using TakeFromStream = std::function<bool(Json)>;

@@ -1,5 +1,7 @@
 #include "tools/report/bench_page.h"
 
+#include <fmt/core.h>
+
 namespace hopstack {
 
 void chart_figures(const Json& report, Page& page) {
@@ -53,7 +55,7 @@ void chart_traffic(const Json& report, Page& page) {
 void chart_overhead(const Json& report, Page& page) {
   const auto add = [&](const char* title, const char* unit, const char* key) {
     Chart chart{Chart::Kind::kLines, title, "Pairs that talk", unit};
-    for (const Json& run : report["runs"]) {
+    for (const Json& run : report["means"]) {
       if (chart.series.empty() || run["protocol"] != chart.series.back().name)
         chart.series.push_back({run["protocol"]});
       chart.series.back().points.push_back({run["pairs"], run[key]});
@@ -63,6 +65,67 @@ void chart_overhead(const Json& report, Page& page) {
   add("Overhead", "% of messages that are control", "control_percent");
   add("Control bytes", "Bytes", "control_bytes");
   add("Delivery", "% of packets", "delivered_percent");
+}
+
+void chart_ssr(const Json& report, Page& page) {
+  const auto add = [&](Chart chart, const char* key, const auto& is_shown) {
+    for (const Json& run : report["runs"]) {
+      if (!is_shown(run)) continue;
+      const std::string name =
+          fmt::format("{}: {} nodes{}", run["rules"].get<std::string>(), run["nodes"].dump(),
+                      run["cache_size"] == 255 ? "" : ", cache of 511");
+      chart.series.push_back({name, run[key]});
+    }
+    return chart;
+  };
+  const auto is = [&](const std::string& shape, const std::string& size = "nodes") {
+    return [=, &report](const Json& run) {
+      return run["shape"] == shape && run["nodes"] == report[size];
+    };
+  };
+  constexpr auto kRequests = "Requests by each node";
+  for (const auto& [figure, shape] :
+       {std::pair("4", "power-law"), {"6", "unit-disk"}, {"7", "erdos-renyi"}}) {
+    const std::string title = fmt::format("Figure {}, {}: ", figure, shape);
+    page.add_chart(add({Chart::Kind::kLines, title + "misses", kRequests, "% of requests"},
+                       "misses", is(shape)));
+    page.add_chart(add({Chart::Kind::kLines, title + "stretch", kRequests, "Stretch"}, "stretches",
+                       is(shape)));
+  }
+  for (const std::string rules : {"paper", "hopstack"}) {
+    page.add_chart(add({Chart::Kind::kLines, "Figure 5: misses by size, rules: " + rules, kRequests,
+                        "% of requests"},
+                       "misses", [&](const Json& run) {
+                         return run["shape"] == "power-law" && run["rules"] == rules;
+                       }));
+  }
+  const auto with = [&](Chart chart, const char* name, const char* key, const auto& is_shown) {
+    const Json& runs = report["runs"];
+    chart.series.push_back({name, (*std::find_if(runs.begin(), runs.end(), is_shown))[key]});
+    page.add_chart(chart);
+  };
+  for (const std::string shape : {"power-law", "unit-disk", "erdos-renyi"}) {
+    with(add({Chart::Kind::kSteps, "Figure 8, " + shape + ": path lengths", "Hops", "% of paths"},
+             "lengths", is(shape)),
+         "shortest paths", "shortest_lengths", is(shape));
+  }
+  const auto is_double = is("power-law", "nodes_for_caches");
+  with(add({Chart::Kind::kLines,
+            "Figure 9: address distances in the caches",
+            "Distance, of 2³²",
+            "Entries a node, in each half of a doubling",
+            {},
+            true},
+           "distances", is_double),
+       "random addresses", "random_distances", is_double);
+  with(add({Chart::Kind::kDots,
+            "Figure 10: traffic at hubs",
+            "Degree",
+            "Paths through a node, of 1,000",
+            {},
+            true},
+           "loads", is_double),
+       "shortest paths", "shortest_loads", is_double);
 }
 
 }  // namespace hopstack

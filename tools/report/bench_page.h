@@ -9,5 +9,6 @@ void chart_figures(const Json& report, Page& page);
 void chart_timelines(const Json& report, Page& page);
 void chart_traffic(const Json& report, Page& page);
 void chart_overhead(const Json& report, Page& page);
+void chart_ssr(const Json& report, Page& page);
 
 }  // namespace hopstack

@@ -31,7 +31,7 @@ function barChart({series, x_title}) {
   };
 }
 
-function pointChart({kind, series, x_title, y_title}) {
+function pointChart({kind, series, x_title, y_title, is_logarithmic}) {
   const isShare = kind === 'steps';
   const right = d3.max(series, ({points}) => d3.max(points, point => point[0]));
   const left = d3.min(series, ({points}) => d3.min(points, point => point[0]));
@@ -60,11 +60,11 @@ function pointChart({kind, series, x_title, y_title}) {
       interaction: {mode: 'nearest', intersect: false},
       scales: {
         x: axis(x_title, {
-          type: isWide ? 'logarithmic' : 'linear',
+          type: isWide || is_logarithmic ? 'logarithmic' : 'linear',
           max: isShare ? end : undefined,
           ticks: {maxRotation: 0, includeBounds: false},
         }),
-        y: axis(y_title, {min: 0, max: isShare ? 100 : undefined}),
+        y: axis(y_title, is_logarithmic ? {type: 'logarithmic'} : {min: 0, max: isShare ? 100 : undefined}),
       },
       plugins: {
         legend: {

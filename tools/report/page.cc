@@ -68,6 +68,7 @@ void Page::add_chart(const Chart& chart) {
                                 {"title", chart.title},
                                 {"x_title", chart.x_title},
                                 {"y_title", chart.y_title},
+                                {"is_logarithmic", chart.is_logarithmic},
                                 {"series", std::move(series)}});
 }
 

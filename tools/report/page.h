@@ -24,6 +24,7 @@ struct Chart {
   std::string x_title;  // a bar's length
   std::string y_title;
   std::vector<Series> series;
+  bool is_logarithmic = false;  // on both axes
 };
 
 class Page {

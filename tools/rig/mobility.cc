@@ -47,7 +47,7 @@ bool Mobility::step(Duration now) {
 // Where the node is and how it moves, but not where it will turn.
 std::optional<Motion> Mobility::motion_of(NodeIndex node) const {
   const std::optional<Point>& position = positions_[node];
-  if (!position || !rig_.range) return std::nullopt;
+  if (!position || !rig_.range || !rig_.scenario.has_gps) return std::nullopt;
   const Trip& trip = trips_[node];
   Motion motion{.x = position->x, .y = position->y, .range = *rig_.range};
   if (const double left = trip.to ? distance(*position, *trip.to) : 0; left > 0 && trip.to) {

@@ -103,6 +103,7 @@ struct Scenario {
   std::vector<Flow> flows;
   std::vector<Event> events;  // in order of time
   std::optional<Movement> movement;
+  bool has_gps = true;
 
   bool has_movement() const {
     return movement || std::ranges::count(events, Event::Kind::kMove, &Event::kind) > 0;

@@ -17,7 +17,7 @@ constexpr int kRigVersion = 1;
 constexpr auto kRigKeys = std::to_array<std::string_view>(
     {"nodes", "links", "generate", "topology", "link_qualities", "link_defaults", "medium", "range",
      "config", "port_config", "flows", "events", "movement", "duration", "version", "wires",
-     "nearest_pairs", "topology_format"});
+     "nearest_pairs", "topology_format", "gps"});
 
 absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
   if (const Yaml* value = map.find("medium")) {

@@ -123,6 +123,7 @@ absl::StatusOr<Scenario> read_scenario(const Yaml& document, const Rig& rig) {
     ASSIGN_OR_RETURN(scenario.movement, read_movement(*movement, rig));
     scenario.duration = std::max(scenario.duration, kAftermath);
   }
+  RETURN_IF_ERROR(document.read("gps", scenario.has_gps));
   RETURN_IF_ERROR(document.read("duration", scenario.duration));
   if (scenario.duration < last_start) {
     return document.find("duration")

@@ -1,6 +1,8 @@
 #include "tools/sim/network.h"
 
 #include <sodium/core.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <thread>
@@ -19,11 +21,25 @@ Bytes identity_of(const FrameHeader& frame) {
   return copy_of(frame.payload().first(std::min(frame.payload().size(), sizeof(SessionHeader))));
 }
 
+// By what the nodes need before they know anything, so that nothing that might fit is refused.
+absl::Status check_memory_for(const Rig& rig) {
+  const size_t needed =
+      rig.nodes.size() * sizeof(SimulatedNode) + 2 * rig.links.size() * sizeof(Link);
+  rlimit limit{};
+  getrlimit(RLIMIT_AS, &limit);
+  const size_t room =
+      std::min<size_t>(limit.rlim_cur, sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
+  if (needed <= room) return absl::OkStatus();
+  return failure("{} nodes with {} links need more than {} MB of memory, and there are {} MB",
+                 rig.nodes.size(), rig.links.size(), needed >> 20, room >> 20);
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
                                                         const FileReader& read_file) {
   if (sodium_init() < 0) return failure("libsodium cannot start");
+  RETURN_IF_ERROR(check_memory_for(rig));
   std::unique_ptr<Network> network(new Network(std::move(rig), seed));
   for (const Yaml& document : network->rig_.config_documents()) {
     NodeSlot& slot = network->slots_.emplace_back();

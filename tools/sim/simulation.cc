@@ -46,7 +46,7 @@ class TrafficMeter {
       if (network_.simulated(node) == nullptr) continue;
       for (const auto& [kind, count] : network_.simulated(node)->node().protocol().counters()) {
         // A count that has fallen began again with a restart.
-        const uint64_t before = std::exchange(last_counts_[{node, kind}], count);
+        const uint64_t before = std::exchange(last_count(kind, node), count);
         if (count != before) by_kind[kind] += count > before ? count - before : count;
       }
     }
@@ -67,9 +67,13 @@ class TrafficMeter {
   }
 
  private:
+  uint64_t& last_count(const std::string& kind, NodeIndex node) {
+    return last_counts_.try_emplace(kind, network_.size()).first->second[node];
+  }
+
   const Network& network_;
   Network::Traffic last_;
-  std::map<std::pair<NodeIndex, std::string>, uint64_t> last_counts_;
+  std::map<std::string, std::vector<uint64_t>> last_counts_;
   Time since_;
 };
 
@@ -206,6 +210,10 @@ absl::StatusOr<SimulationResult> simulate(Rig rig, const SimulationOptions& opti
   control["pairs"] = meter.take_reading();
   report_nodes(network, report);
   if (result.survey) survey_nodes(network, converged, *result.survey);
+  if (options.idle > 0s) {
+    network.run_for(options.idle);
+    control["idle"] = meter.take_reading();
+  }
   report["control"] = control;
   return result;
 }

@@ -12,6 +12,7 @@ struct SimulationOptions {
   uint64_t seed = 1;
   int warm_up_rounds = 0;
   bool surveys = false;
+  Duration idle{};
 };
 
 struct SimulationResult {

@@ -30,7 +30,9 @@ std::optional<Candidate> Landmarks::displaced_by(Candidate candidate) const {
     ++taken;
     if (!weakest || slot.landmark < *weakest) weakest = slot.landmark;
   }
-  return taken >= (candidate.is_for_anchor() ? 1 : landmark_slots_) ? weakest : std::nullopt;
+  if (!weakest || candidate.is_for_anchor()) return weakest;
+  const bool are_all_hubs = candidate.is_hub() && weakest->is_hub();
+  return taken >= landmark_slots_ + (are_all_hubs ? hub_slots_ : 0) ? weakest : std::nullopt;
 }
 
 }  // namespace hopstack::ssr

@@ -11,10 +11,12 @@ namespace hopstack::ssr {
 
 struct Candidate {
   static constexpr uint32_t kAnchorRank = 0;
+  static constexpr uint32_t kHubRank = 6;  // 32 neighbours or more
 
   uint32_t rank;
   NodeId node;
 
+  bool is_hub() const { return rank >= kHubRank; }
   bool is_for_anchor() const { return rank == kAnchorRank; }
   auto operator<=>(const Candidate&) const = default;
 };
@@ -29,7 +31,9 @@ class Landmarks {
     bool is_via(NodeId neighbour) const { return path.size() > 1 && path[1] == neighbour; }
   };
 
-  explicit Landmarks(size_t landmark_slots) : landmark_slots_(landmark_slots) {}
+  // The further slots are for hubs alone, so that a mesh without any pays nothing for them.
+  Landmarks(size_t landmark_slots, size_t hub_slots)
+      : landmark_slots_(landmark_slots), hub_slots_(hub_slots) {}
 
   std::vector<Slot>& slots() { return slots_; }
   const std::vector<Slot>& slots() const { return slots_; }
@@ -44,6 +48,7 @@ class Landmarks {
 
  private:
   size_t landmark_slots_;
+  size_t hub_slots_;
   std::vector<Slot> slots_;
 };
 

@@ -22,10 +22,18 @@ MessageForwarder::MessageForwarder(const Services& services, const Parameters& p
       recipient_(recipient) {}
 
 void MessageForwarder::send(Envelope envelope, const wire::ssr::Body& body) {
+  ++sent_[body.kind_case()];
   envelope.trail = Path(runtime_.self);
   if (envelope.leg.empty()) envelope.leg = envelope.trail;
   envelope.body = body.SerializeAsString();
   advance(envelope);
+}
+
+std::map<std::string, uint64_t> MessageForwarder::counters() const {
+  using Body = wire::ssr::Body;
+  return {{"successor_notification", sent_[Body::kSuccessorNotification]},
+          {"connection_request", sent_[Body::kConnectionRequest]},
+          {"unreachable", sent_[Body::kUnreachable]}};
 }
 
 void MessageForwarder::reply(const Envelope& to, const wire::ssr::Body& body, Envelope envelope) {

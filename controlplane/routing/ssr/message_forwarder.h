@@ -32,6 +32,8 @@ class MessageForwarder {
   // This node has reason of its own to hold the link broken.
   void note_broken(LinkId link);
   std::vector<LinkId> recently_broken() const { return broken_.shunned(runtime_.now); }
+  // The messages that began at this node.
+  std::map<std::string, uint64_t> counters() const;
 
  private:
   void advance(Envelope& envelope);
@@ -50,6 +52,7 @@ class MessageForwarder {
   const Landmarks& landmarks_;
   Recipient& recipient_;
   BrokenLinks broken_{Envelope::kMaxAvoided / 2};
+  std::array<uint32_t, wire::ssr::Body::kKeyed + 1> sent_{};  // by kind
 };
 
 }  // namespace hopstack::ssr

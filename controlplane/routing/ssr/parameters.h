@@ -11,6 +11,7 @@ struct Parameters {
   bool paper = false;
   size_t cache_size;
   size_t landmarks;
+  size_t hubs;
 };
 
 // Control messages may go further than data can, so that a source learns that its path is too long

@@ -26,7 +26,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
         runtime_(services.runtime),
         parameters_(parameters),
         cache_(runtime_.self, parameters.cache_size, runtime_.now),
-        landmarks_(parameters.paper ? 0 : parameters.landmarks),
+        landmarks_(parameters.paper ? 0 : parameters.landmarks, parameters.hubs),
         forwarder_(services_, parameters_, cache_, landmarks_, *this),
         ring_(runtime_, parameters_, cache_, forwarder_, [this] { on_ring_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
@@ -114,6 +114,9 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     }
     return views;
   }
+
+  std::map<std::string, uint64_t> counters() const override { return forwarder_.counters(); }
+  std::span<const NodeId> cached_nodes() const { return cache_.nodes(); }
 
   std::map<std::string, std::string> facts() const override {
     const std::optional<NodeId> anchor = landmarks_.anchor();
@@ -269,7 +272,8 @@ std::unique_ptr<Protocol> make(const Services& services, const Settings& setting
   return std::make_unique<Ssr>(
       services, Parameters{.paper = settings.keeps_to_paper(),
                            .cache_size = static_cast<size_t>(settings.number("cache_size")),
-                           .landmarks = static_cast<size_t>(settings.number("landmarks"))});
+                           .landmarks = static_cast<size_t>(settings.number("landmarks")),
+                           .hubs = static_cast<size_t>(settings.number("hubs"))});
 }
 
 }  // namespace
@@ -278,8 +282,14 @@ ProtocolType protocol_type() {
   return {.name = "ssr",
           .settings = {rules_setting(),
                        {.name = "cache_size", .fallback = 255, .least = 16, .most = 16384},
-                       {.name = "landmarks", .fallback = 8, .least = 0, .most = 32}},
+                       {.name = "landmarks", .fallback = 8, .least = 0, .most = 32},
+                       {.name = "hubs", .fallback = 16, .least = 0, .most = 32}},
           .make = make};
+}
+
+std::vector<NodeId> cached_nodes_of(const Protocol& protocol) {
+  const std::span<const NodeId> nodes = dynamic_cast<const Ssr&>(protocol).cached_nodes();
+  return {nodes.begin(), nodes.end()};
 }
 
 }  // namespace hopstack::ssr

@@ -15,4 +15,7 @@ namespace hopstack::ssr {
 
 ProtocolType protocol_type();
 
+// For a protocol of that type. The node's own id is among them.
+std::vector<NodeId> cached_nodes_of(const Protocol& protocol);
+
 }  // namespace hopstack::ssr

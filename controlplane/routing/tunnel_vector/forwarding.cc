@@ -14,22 +14,34 @@ void Forwarding::withdraw(Source source, NodeId end) {
   if (ways_.erase({end, source}) != 0) changed_.insert(block_of(end));
 }
 
+void Forwarding::set_pruned(Address destination, const RouteView* pruned) {
+  pruned_.erase(destination);
+  if (pruned != nullptr) pruned_[destination] = *pruned;
+  install(block_of(NodeId(destination, 0)));
+}
+
 void Forwarding::install() {
   for (const Prefix block : std::exchange(changed_, {})) install(block);
 }
 
 void Forwarding::install(Prefix block) {
-  absl::btree_map<Prefix, const CostedRoute*> wanted;
+  absl::btree_map<Prefix, const CostedRoute*> cheapest;
   for (auto entry = ways_.lower_bound({NodeId(block.first(), 0), {}});
        entry != ways_.end() && block.holds(entry->first.first.address()); ++entry) {
     const NodeId end = entry->first.first;
     // Matches of three more digits but not of all are too rare to be worth a route.
     for (const Prefix prefix :
          {block, digits_.prefix(end, digits_.shared(self_, end) + 2), Prefix(end.address())}) {
-      const CostedRoute*& best = wanted[prefix];
+      const CostedRoute*& best = cheapest[prefix];
       if (best == nullptr || entry->second.cost < best->cost) best = &entry->second;
       if (!short_cuts_) break;
     }
+  }
+  absl::btree_map<Prefix, const Route*> wanted;
+  for (const auto& [prefix, way] : cheapest) wanted[prefix] = &way->route;
+  for (auto entry = pruned_.lower_bound(block.first());
+       entry != pruned_.end() && block.holds(entry->first); ++entry) {
+    wanted[Prefix(entry->first)] = &entry->second.route;
   }
   for (auto old = installed_.lower_bound(block);
        old != installed_.end() && block.holds(old->first.first());) {
@@ -43,16 +55,38 @@ void Forwarding::install(Prefix block) {
   // The longest go first, since each may release packets that have waited for a route.
   for (auto entry = wanted.rbegin(); entry != wanted.rend(); ++entry) {
     Route& route = installed_[entry->first];
-    if (route == entry->second->route) continue;
-    route = entry->second->route;
+    if (route == *entry->second) continue;
+    route = *entry->second;
     routes_.set_route(entry->first, route);
   }
+}
+
+const Labels* Forwarding::labels_for(Address destination) const {
+  const NodeId id(destination, 0);
+  const int shared = digits_.shared(self_, id);
+  for (const Prefix prefix : {Prefix(destination), digits_.prefix(id, shared + 2), block_of(id)}) {
+    const auto found = installed_.find(prefix);
+    if (found != installed_.end() && !found->second.is_private) return &found->second.labels;
+  }
+  return nullptr;
+}
+
+const Labels* Forwarding::shortest_to(Address destination) const {
+  const CostedRoute* best = nullptr;
+  for (auto entry = ways_.lower_bound({NodeId(destination, 0), {}});
+       entry != ways_.end() && entry->first.first.address() == destination; ++entry) {
+    if (entry->first.second.level == 0 && (best == nullptr || entry->second.cost < best->cost))
+      best = &entry->second;
+  }
+  return best != nullptr ? &best->route.labels : nullptr;
 }
 
 std::vector<RouteView> Forwarding::views() const {
   std::vector<RouteView> views;
   for (const auto& [prefix, route] : installed_) {
-    if (prefix.is_one_address()) views.push_back({prefix.first(), route});
+    if (!prefix.is_one_address()) continue;
+    views.push_back(route.is_private ? pruned_.at(prefix.first())
+                                     : RouteView{prefix.first(), route});
   }
   return views;
 }

@@ -30,9 +30,15 @@ class Forwarding {
 
   void offer(Source source, const Tunnel& tunnel);
   void withdraw(Source source, NodeId end);
+  // A whole path for this node's own frames, or null if there is none any more.
+  void set_pruned(Address destination, const RouteView* pruned);
   // Tells the data plane of the changes so far.
   void install();
 
+  // What another's frame would take, or null.
+  const Labels* labels_for(Address destination) const;
+  // Null unless the first level knows that node, and so the shortest path to it.
+  const Labels* shortest_to(Address destination) const;
   std::vector<RouteView> views() const;
 
  private:
@@ -50,6 +56,7 @@ class Forwarding {
   const Digits digits_;
   const bool short_cuts_;
   absl::btree_map<std::pair<NodeId, Source>, CostedRoute> ways_;
+  absl::btree_map<Address, RouteView> pruned_;
   absl::btree_map<Prefix, Route> installed_;
   absl::btree_set<Prefix> changed_;
 };

@@ -7,10 +7,11 @@ namespace {
 
 using wire::tunnel_vector::Update;
 
-// Changes are gathered for this long, and longer at higher levels, whose messages go further.
-constexpr Duration kGatherPerLevel = 6ms;
-constexpr Duration kLongestGather = 40ms;
-constexpr Duration kGatherInStorm = 50ms;
+// With this many for each digit at the first level, a mesh of a few dozen nodes takes shortest
+// paths.
+constexpr size_t kNearestWithShortCuts = 3;
+// One frame serves the receipts and repeats that fall due at about the same time.
+constexpr Duration kSpeakWithin = 40ms;
 // Many new links of a higher level are gone again once the one below has settled.
 constexpr Duration kProbation = 80ms;
 constexpr Duration kLeastTimeout = 150ms;
@@ -54,7 +55,10 @@ Level::Level(Context& context, int number)
       runtime_(context.runtime),
       number_(number),
       own_digit_(context.digits.at(runtime_.self, number)),
-      timer_(runtime_.timers, [this] { on_timer(); }),
+      pacing_(number, !context.keeps_to_paper),
+      round_timer_(runtime_.timers, [this] { end_round(); }),
+      speak_timer_(runtime_.timers, [this] { speak_where_due(); }),
+      calm_timer_(runtime_.timers, [this] { end_round(); }),
       forget_timer_(runtime_.timers, [this] { forget_dead(); }) {
   table_[own_digit_].advertised.emplace_back();
 }
@@ -127,7 +131,8 @@ void Level::on_update(NodeId from, const Update& update) {
     if (exchange.hear(update.sequence(), value, *std::move(news))) unsure_ |= only(value);
   }
   if (!update.digits().empty()) exchange.acknowledge(update.sequence());
-  if (unsure_ != 0 || exchange.due() < timer_.deadline()) note_change(0);
+  if (unsure_ != 0) note_change(0);
+  if (exchange.due() != kNever) speak_timer_.set_at_latest(std::max(exchange.due(), next_turn()));
 }
 
 std::optional<DigitUpdate> Level::read(NodeId from, const wire::tunnel_vector::Digit& digit) const {
@@ -184,27 +189,38 @@ bool Level::crosses_dead_link(const Tunnel& tunnel) const {
 
 void Level::note_change(DigitSet digits) {
   unsure_ |= digits;
-  const Duration gather = std::min((number_ + 1) * kGatherPerLevel, kLongestGather);
-  if (timer_.deadline() <= runtime_.now + kGatherInStorm * 5 / 4 && is_gathering_) return;
-  is_gathering_ = true;
-  timer_.set_at_latest(runtime_.after(rounds_.take(runtime_.now) ? gather : kGatherInStorm));
+  if (!round_timer_.is_set()) round_timer_.set(runtime_.after(pacing_.begin(runtime_.now)));
 }
 
-void Level::on_timer() {
-  is_gathering_ = false;
+// The further tunnels for a digit are a luxury, and would be most of the news while links churn.
+void Level::end_round() {
+  const bool may_keep_more = number_ == 0 && !context_.keeps_to_paper;
+  const bool is_churning = pacing_.is_churning(runtime_.now);
+  const size_t wanted = may_keep_more && !is_churning ? kNearestWithShortCuts : 1;
+  if (std::exchange(tunnels_per_digit_, wanted) != wanted) unsure_ = kAllDigits;
+  if (may_keep_more && is_churning) calm_timer_.set(pacing_.calm_at() + 1ms);
+
   const DigitSet unsure = std::exchange(unsure_, 0);
   for (int digit = 0; digit < context_.digits.values(); ++digit) {
     if ((unsure & only(digit)) != 0) choose(digit);
   }
   context_.forwarding.install();
+  speak_where_due();
+  dead_to_tell_.clear();
+}
+
+// While links churn, receipts wait for the next round's news.
+Time Level::next_turn() const {
+  return runtime_.now + (pacing_.is_churning(runtime_.now) ? RoundPacing::kInChurn : kSpeakWithin);
+}
+
+void Level::speak_where_due() {
   Time next = kNever;
   for (auto& [neighbour, link] : links_) {
     if (link.exchange.due() <= runtime_.now) speak(neighbour, link);
     next = std::min(next, link.exchange.due());
   }
-  dead_to_tell_.clear();
-  // One round serves all links that fall due at about the same time.
-  if (next != kNever) timer_.set(std::max(next, runtime_.now + kLongestGather));
+  next != kNever ? speak_timer_.set(std::max(next, next_turn())) : speak_timer_.cancel();
 }
 
 void Level::choose(int digit) {
@@ -228,6 +244,18 @@ void Level::choose(int digit) {
   if (digit == own_digit_) context_.on_acquainted(number_, news.acquainted);
 }
 
+const Tunnel* Level::tunnel_to(NodeId node) const {
+  const auto link = links_.find(node);
+  const Tunnel* best = link != links_.end() ? &link->second.way : nullptr;
+  const auto known = table_.find(context_.digits.at(node, number_));
+  if (known == table_.end()) return best;
+  for (const Tunnel& tunnel : known->second.advertised) {
+    if (tunnel.end(runtime_.self) == node && (best == nullptr || tunnel.cost < best->cost))
+      best = &tunnel;
+  }
+  return best;
+}
+
 bool Level::can_extend(const Tunnel& heard) const {
   return heard.hops.size() < kMaxHops && !heard.visits(runtime_.self) && !crosses_dead_link(heard);
 }
@@ -244,7 +272,7 @@ std::vector<Tunnel> Level::nearest(int digit) const {
   std::ranges::sort(candidates, {}, &Candidate::rank);
   std::vector<Tunnel> best(digit == own_digit_ ? 1 : 0);
   for (const Candidate& candidate : candidates) {
-    if (best.size() == (number_ == 0 ? context_.nearest_at_first_level : 1)) break;
+    if (best.size() == tunnels_per_digit_) break;
     const auto has_that_end = [&](const Tunnel& tunnel) {
       return tunnel.end(runtime_.self) == candidate.end;
     };
@@ -313,7 +341,8 @@ void Level::speak(NodeId to, Link& link) {
       size += told.ByteSizeLong();
     }
     const Duration timeout =
-        kLeastTimeout + std::min<Cost>(link.way.cost / kHopCost, kInitialHopLimit) * kTimeoutPerHop;
+        kLeastTimeout + (next_turn() - runtime_.now) +
+        std::min<Cost>(link.way.cost / kHopCost, kInitialHopLimit) * kTimeoutPerHop;
     if (sent != 0) link.exchange.on_sent(runtime_.now, update.sequence(), sent, timeout);
 
     Envelope envelope;

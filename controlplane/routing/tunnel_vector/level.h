@@ -10,6 +10,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "controlplane/routing/tunnel_vector/forwarding.h"
+#include "controlplane/routing/tunnel_vector/round_pacing.h"
 #include "controlplane/routing/tunnel_vector/tunnel_transport.h"
 #include "controlplane/routing/tunnel_vector/update_exchange.h"
 
@@ -22,7 +23,7 @@ class Level {
     TunnelTransport& transport;
     Forwarding& forwarding;
     Digits digits;
-    size_t nearest_at_first_level;  // how many tunnels it keeps for each digit
+    bool keeps_to_paper;
     // Is given a level's tunnels to this node's neighbours at the next.
     std::function<void(int level, const std::vector<Tunnel>&)> on_acquainted;
     uint32_t last_number;  // for tokens and sequences
@@ -46,7 +47,9 @@ class Level {
   const std::map<NodeId, Link>& links() const { return links_; }
   // By digit, for those that some node has.
   const absl::btree_map<int, DigitUpdate>& table() const { return table_; }
-  bool is_settled() const { return !timer_.is_set(); }
+  // Null unless that node is among the nearest with its digit.
+  const Tunnel* tunnel_to(NodeId node) const;
+  bool is_settled() const { return !round_timer_.is_set() && !speak_timer_.is_set(); }
 
  private:
   std::optional<DigitUpdate> read(NodeId from, const wire::tunnel_vector::Digit& digit) const;
@@ -54,7 +57,9 @@ class Level {
   void forget_dead();
   bool crosses_dead_link(const Tunnel& tunnel) const;
   void note_change(DigitSet digits);
-  void on_timer();
+  void end_round();
+  Time next_turn() const;
+  void speak_where_due();
 
   void choose(int digit);
   std::vector<Tunnel> nearest(int digit) const;
@@ -72,9 +77,11 @@ class Level {
   DigitSet unsure_ = 0;                    // the digits for which something has changed
   absl::flat_hash_map<Token, Time> dead_;  // and since when
   std::vector<Token> dead_to_tell_;
-  bool is_gathering_ = false;
-  TokenBucket rounds_{20, 30};
-  Timer timer_;
+  size_t tunnels_per_digit_ = 1;
+  RoundPacing pacing_;
+  Timer round_timer_;
+  Timer speak_timer_;
+  Timer calm_timer_;
   Timer forget_timer_;
 };
 

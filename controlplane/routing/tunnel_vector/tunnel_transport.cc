@@ -25,31 +25,36 @@ void TunnelTransport::close(Label label) {
 }
 
 bool TunnelTransport::pass_on(Envelope& envelope) {
-  const auto drop = [this](Drop reason) {
-    runtime_.drops.count(reason);
-    return false;
-  };
+  if (envelope.labels().empty()) {
+    if (NodeId(envelope.receiver()) == runtime_.self) return true;
+    runtime_.drops.count(Drop::kMisdelivered);
+  } else if (const Neighbour* next = next_hop(envelope)) {
+    if (envelope.is_repeat()) links_.check(next->label);
+    links_.send(next->label, Channel::kRouting, envelope.SerializeAsString());
+    ++transmissions_;
+  }
+  return false;
+}
+
+const Neighbour* TunnelTransport::next_hop(Envelope& envelope) {
   auto& stack = *envelope.mutable_labels();
   // A tunnel opens into those of a lower level, so this ends, unless labels are stale.
-  for (int expansions = 0; !stack.empty(); ++expansions) {
-    if (envelope.hops() >= kInitialHopLimit || expansions > kMaxExpansions)
-      return drop(Drop::kHopLimit);
+  for (int expansions = 0;
+       !stack.empty() && envelope.hops() < kInitialHopLimit && expansions <= kMaxExpansions;
+       ++expansions) {
     const auto label = static_cast<Label>(*stack.rbegin());
     stack.RemoveLast();
     if (const auto tunnel = tunnels_.find(label); tunnel != tunnels_.end()) {
-      for (auto inner = tunnel->second.rbegin(); inner != tunnel->second.rend(); ++inner)
-        stack.Add(index_of(*inner));
+      push_labels(tunnel->second, envelope);
       continue;
     }
     const Neighbour* next = links_.neighbour_at(label);
-    if (next == nullptr) return drop(Drop::kDeadLabel);
-    if (envelope.is_repeat()) links_.check(next->label);
+    if (next == nullptr) runtime_.drops.count(Drop::kDeadLabel);
     envelope.set_hops(envelope.hops() + 1);
-    links_.send(next->label, Channel::kRouting, envelope.SerializeAsString());
-    ++transmissions_;
-    return false;
+    return next;
   }
-  return NodeId(envelope.receiver()) == runtime_.self || drop(Drop::kMisdelivered);
+  runtime_.drops.count(Drop::kHopLimit);
+  return nullptr;
 }
 
 }  // namespace hopstack::tunnel_vector

@@ -9,6 +9,11 @@ namespace hopstack::tunnel_vector {
 
 using wire::tunnel_vector::Envelope;
 
+inline void push_labels(const Labels& labels, Envelope& envelope) {
+  for (auto label = labels.rbegin(); label != labels.rend(); ++label)
+    envelope.add_labels(index_of(*label));
+}
+
 class TunnelTransport {
  public:
   static constexpr size_t kMaxTunnels = 16384;
@@ -24,6 +29,9 @@ class TunnelTransport {
   // True if its labels have run out, and it is for this node.
   bool pass_on(Envelope& envelope);
   uint64_t transmissions() const { return transmissions_; }
+  // Pops labels as far as the next physical link, and counts that hop. Null if it has to be
+  // dropped.
+  const Neighbour* next_hop(Envelope& envelope);
 
  private:
   Runtime& runtime_;

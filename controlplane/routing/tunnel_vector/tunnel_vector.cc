@@ -6,14 +6,13 @@
 
 #include "controlplane/routing/awaited_routes.h"
 #include "controlplane/routing/tunnel_vector/level.h"
+#include "controlplane/routing/tunnel_vector/pruning.h"
 #include "controlplane/runtime/messages.h"
 #include "proto/base/names.h"
 
 namespace hopstack::tunnel_vector {
 namespace {
 
-// With this many for each digit, a mesh of a few dozen nodes takes shortest paths.
-constexpr size_t kNearestWithShortCuts = 3;
 constexpr Duration kMendsWithin = 1s;
 
 class TunnelVector : public Protocol {
@@ -27,15 +26,14 @@ class TunnelVector : public Protocol {
                  .transport = transport_,
                  .forwarding = forwarding_,
                  .digits = digits,
-                 .nearest_at_first_level = short_cuts ? kNearestWithShortCuts : 1,
+                 .keeps_to_paper = !short_cuts,
                  .on_acquainted = [this](int below,
                                          const auto& tunnels) { on_acquainted(below, tunnels); },
                  .last_number = static_cast<uint32_t>(runtime_.random.next()),
                  .last_change = runtime_.now},
+        pruning_(services, transport_, forwarding_, levels_.emplace_back(context_, 0)),
         awaited_(services_),
-        clone_timer_(runtime_.timers, [this] { warn_of_clone(); }) {
-    levels_.emplace_back(context_, 0);
-  }
+        clone_timer_(runtime_.timers, [this] { warn_of_clone(); }) {}
 
   void on_neighbour_up(const Neighbour& neighbour) override { on_neighbour_changed(neighbour); }
   void on_neighbour_changed(const Neighbour& neighbour) override {
@@ -46,9 +44,11 @@ class TunnelVector : public Protocol {
     levels_[0].remove_link(neighbour);
   }
 
-  void on_message(const Neighbour& /*from*/, ByteView bytes) override {
+  void on_message(const Neighbour& from, ByteView bytes) override {
     Envelope envelope;
-    if (!parse_message(bytes, envelope, runtime_.drops) || !transport_.pass_on(envelope)) return;
+    if (!parse_message(bytes, envelope, runtime_.drops)) return;
+    if (envelope.has_probe()) return pruning_.on_probe(from, envelope);
+    if (!transport_.pass_on(envelope)) return;
     StackMessage<wire::tunnel_vector::Update> scratch;
     auto& update = *scratch;
     if (!parse_message(as_bytes(envelope.update()), update, runtime_.drops)) return;
@@ -71,6 +71,14 @@ class TunnelVector : public Protocol {
 
   void on_route_wanted(Address destination) override { awaited_.await(destination); }
 
+  void on_session_wanted(Address destination) override { on_route_used(destination); }
+  void on_route_used(Address destination) override {
+    if (!context_.keeps_to_paper) pruning_.on_used(destination);
+  }
+  void on_path_error(const PathError& error) override {
+    if (error.reason != PathError::Reason::kArrived) pruning_.forget(error.destination);
+  }
+
   Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,
                        Address /*destination*/) override {
     return Miss::kDeadEnd;
@@ -84,7 +92,7 @@ class TunnelVector : public Protocol {
   Time last_change() const override { return context_.last_change; }
   std::vector<RouteView> routes() const override { return forwarding_.views(); }
   std::map<std::string, uint64_t> counters() const override {
-    return {{"update", transport_.transmissions()}};
+    return {{"update", transport_.transmissions()}, {"probe", pruning_.transmissions()}};
   }
 
   // The paper's table has a tunnel vector for each digit and for each neighbour at a higher level.
@@ -154,6 +162,7 @@ class TunnelVector : public Protocol {
   Forwarding forwarding_;
   Level::Context context_;
   std::deque<Level> levels_;
+  Pruning pruning_;
   AwaitedRoutes awaited_;
   std::pair<NodeId, std::string> clone_;
   Timer clone_timer_;

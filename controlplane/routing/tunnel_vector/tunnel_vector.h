@@ -7,6 +7,7 @@
 //   update_exchange   keeps the far end of one link told, over a way that may lose and reorder
 //   tunnel_transport  tunnel labels, and control messages that follow them
 //   forwarding        turns tunnels into routes for the data plane
+//   pruning           cuts the detours out of the paths in use
 #pragma once
 
 #include "controlplane/routing/protocol_type.h"

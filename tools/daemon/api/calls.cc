@@ -165,7 +165,13 @@ grpc::Status Call::publish(const api::v1::PublishRequest& request, api::v1::Rece
   Topics::Receipt receipt;
   grpc::Status status =
       await<Topics::Receipt>(receipt, [&](Node& node, Time now, const auto& done) {
-        return node.topics(now).publish(request.topic(), request.data(), request.any(), done);
+        if (request.aggregate_ms() == 0)
+          return node.topics(now).publish(request.topic(), request.data(), request.any(), done);
+        if (request.any()) return failure("aggregated readings go to all subscribers");
+        RETURN_IF_ERROR(node.aggregation(now).add(request.topic(), request.data(),
+                                                  request.aggregate_ms() * 1ms));
+        done({});
+        return absl::OkStatus();
       });
   reply.set_subscribers(receipt.subscribers);
   for (const Address node : receipt.delivered_to) reply.add_delivered_to(node.to_string());

@@ -5,7 +5,7 @@
 #include "controlplane/routing/tunnel_vector/digits.h"
 #include "controlplane/routing/tunnel_vector/update_exchange.h"
 #include "tests/catch.h"
-#include "tests/mesh.h"
+#include "tests/transfers.h"
 #include "tools/rig/ground_truth.h"
 
 namespace hopstack {
@@ -213,6 +213,39 @@ TEST_CASE("a frame for an absent address ends in an ICMP error, however many dig
   CHECK(errors[0][40] == 1);
   CHECK(mesh.drops("63", Drop::kNoRoute) > 0);
   CHECK(mesh.network().drops()[Drop::kHopLimit] == 0);
+}
+
+TEST_CASE("in a tree, even the first packet takes no detour, and only pops labels") {
+  Mesh mesh("generate: {shape: tree, nodes: 300}", "tunnel-vector");
+  Network& network = mesh.start().network();
+  const GroundTruth truth = network.ground_truth();
+  const std::vector<NodePair> pairs = truth.draw_pairs(100, network.random());
+  const auto deliveries = send_between(network, pairs);
+  for (size_t i = 0; i < pairs.size(); ++i)
+    CHECK(deliveries[i].value_or(Delivery()).trace.nodes == truth.shortest_path(pairs[i]));
+
+  const auto pruned_paths = [&] {
+    return std::ranges::count_if(pairs, [&](NodePair pair) {
+      return network.simulated(pair.first)
+          ->tables()
+          .route(network.address(pair.second))
+          ->whole_path;
+    });
+  };
+  CHECK(pruned_paths() > 50);
+  network.run_for(6s);
+  CHECK(pruned_paths() == 0);
+}
+
+TEST_CASE("a flow on a pruned path loses nothing when that is cut") {
+  Mesh mesh("generate: {shape: grid, nodes: 144}", "tunnel-vector");
+  Transfers transfers(mesh.start());
+  const Transfers::Flow& flow = transfers.add_pings("0", "143");
+  transfers.run_for(3s);
+  REQUIRE(mesh.sent("0", "probe") > 0);
+  mesh.network().apply({.kind = kCut, .nodes = {flow.path[9], flow.path[10]}});
+  transfers.run_for(8s);
+  CHECK(flow.received >= 159);
 }
 
 TEST_CASE("neighbours with digits of another width are told so") {
