@@ -239,10 +239,10 @@ void Link::on_port_changed() {
 void Link::note_busy(std::optional<size_t> frame_size) {
   if (!is_up()) return;
   traffic_.on_frame(runtime_.now, busy_for());
-  traffic_.count(runtime_.now, frame_size.value_or(kCopiesPerPeriod * kMinMtu));
+  traffic_.count(runtime_.now, frame_size);
   if (!frame_size) traffic_.on_stream(runtime_.now);
   check();
-  test_mtu_for(frame_size.value_or(kMaxMtu));
+  test_mtu_for(frame_size.value_or(traffic_.is_steady() ? kMaxMtu : 0));
   const bool is_bulk = !frame_size || (*frame_size > kMinMtu && traffic_.is_steady());
   if (is_bulk && port_.sends_trains && runtime_.now - last_train_test_ > kMtuTestInterval) {
     test_train();

@@ -20,8 +20,10 @@ class LinkTraffic {
   }
   // More frames follow than are told of.
   void on_stream(Time now) { fast_until_ = now + kBusyPeriod * 5 / 4; }
-  void count(Time now, size_t bytes) {
-    bytes_ = bytes_at(now) + static_cast<float>(bytes);
+  // Those that are not told of are taken to be as many again, and like the last.
+  void count(Time now, std::optional<size_t> frame_size) {
+    last_size_ = static_cast<uint16_t>(frame_size.value_or(last_size_));
+    bytes_ = bytes_at(now) + static_cast<float>(last_size_ * (frame_size ? 1 : kCopiesPerPeriod));
     counted_ = now;
   }
   void on_probe() { is_unconfirmed_ = false; }
@@ -49,6 +51,7 @@ class LinkTraffic {
   Time fast_until_ = kLongAgo;
   Duration mean_pause_{};
   float bytes_ = 0;
+  uint16_t last_size_ = kMinMtu;
   bool is_unconfirmed_ = false;  // a frame has been sent since the last probe
 };
 

@@ -20,6 +20,7 @@ constexpr Rate kFastFrom{200e6};
 constexpr Duration kUnmistakableQueue = 25ms;
 constexpr Duration kMostNoise = 40ms;
 constexpr Duration kNoiseHalfLife = 10s;
+constexpr Duration kTurnOfHeavierDirection = 3s;
 constexpr int kClockDriftIn = 5000;  // one part in so many
 
 constexpr Duration kDrainWithin = 400ms;
@@ -44,13 +45,15 @@ void RateEstimator::add(const Sample& sample, Rate ceiling) {
   if (!points_.empty() && sample.sent <= points_.back().sent) return;
   const Duration delay = queue_delay_of(sample);
   if (!points_.empty() && sample.sent - points_.back().sent > kLongestGap) points_.clear();
+  if (points_.empty()) load_began_ = sample.sent;
   if (points_.size() == kHistory) points_.erase(points_.begin());
   points_.push_back({sample, delay});
   drain_ ? follow_drain() : watch(ceiling);
 }
 
 // If queues have stood ever since the first sample, the two least delays add up to more than the
-// least round trip. That excess is put down to the direction that carries the load.
+// least round trip. That excess is put down to the direction that carries most of the load, and to
+// the other only once the first has had its time to drain.
 Duration RateEstimator::queue_delay_of(const Sample& sample) {
   const Duration forth = sample.arrived - sample.sent;
   const Duration back = sample.answered - sample.arrived;
@@ -63,10 +66,11 @@ Duration RateEstimator::queue_delay_of(const Sample& sample) {
   const uint64_t sent = sample.delivered.sent - points_.front().delivered.sent;
   const uint64_t received = sample.delivered.received - points_.front().delivered.received;
   const Duration excess = *least_forth_ + least_back_ - least_round_trip_;
+  const bool has_waited = sample.sent - load_began_ > kTurnOfHeavierDirection;
   return forth - *least_forth_ +
-         (sent > 4 * received   ? excess
-          : received > 4 * sent ? 0s
-                                : excess / 2);
+         (sent > 4 * received || has_waited ? excess
+          : received > 4 * sent             ? 0s
+                                            : excess / 2);
 }
 
 const RateEstimator::Point& RateEstimator::first_of(size_t count) const {

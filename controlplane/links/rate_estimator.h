@@ -66,6 +66,7 @@ class RateEstimator {
   // The least that each direction has taken, with the offset between the clocks.
   std::optional<Duration> least_forth_;
   Duration least_back_{};
+  Time load_began_;
   Duration noise_{};
   Time noise_at_ = kLongAgo;
 

@@ -157,7 +157,9 @@ void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate&
     unanswered_ = 0;
     confirmations_ = std::min(confirmations_ + 1, 10);
     const bool is_clone = sender.address() == runtime_.self.address();
-    timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - 1,
+    // The next movement is likely to bring a check of its own.
+    const bool has_moved = runtime_.now < held_until_ + kFirstCheck;
+    timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - (has_moved ? 0 : 1),
                                          is_clone ? Runtime::kLookForCloneEvery : kLongestCheck)));
   } else if (confirmed_ ? !message.accepted() : unanswered_ == 1) {
     // Either the search in another ring found nobody nearer, or the successor has news.

@@ -9,7 +9,7 @@ namespace hopstack::tunnel_vector {
 
 class RoundPacing {
  public:
-  static constexpr Duration kInChurn = 1s;
+  static constexpr Duration kInChurn = 1250ms;
 
   // Longer at higher levels, whose messages go further.
   RoundPacing(int level, bool slows_down)
@@ -18,7 +18,7 @@ class RoundPacing {
   // For the first change after a round.
   Duration begin(Time now) {
     if (now > calm_at_) busy_since_ = now;
-    const Duration gather = is_churning(now)    ? std::min((now - busy_since_) / 4, kInChurn)
+    const Duration gather = is_churning(now)    ? std::min((now - busy_since_) / 3, kInChurn)
                             : rounds_.take(now) ? usual_
                                                 : kInStorm;
     calm_at_ = now + gather + kCalmAfter;

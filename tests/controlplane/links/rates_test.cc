@@ -7,7 +7,10 @@ namespace {
 constexpr std::string_view kSlowPair = "links: [{between: [a, b], rate: 20mbit, queue: 200ms}]\n";
 
 double learnt_mbits(const Mesh& mesh, const std::string& name, const std::string& neighbour) {
-  return mesh.link(name, neighbour)->rate().learnt.or_zero() / 1e6;
+  double most = 0;
+  for (const Link* link : mesh.node(name).links().links_to(mesh.node(neighbour).id()))
+    most = std::max(most, link->rate().learnt.or_zero() / 1e6);
+  return most;
 }
 
 }  // namespace
