@@ -170,12 +170,12 @@ absl::StatusOr<Rate> read_rate(const Yaml& value) {
   constexpr Rate kMost{1e12};
   const std::string text = value.text().value_or("");
   const std::optional<Rate> rate = Rate::parse(text);
-  // To tc, this is megabytes. Whoever writes it so means megabits.
-  if (rate && text.ends_with("bps") && std::ranges::any_of(text, absl::ascii_isupper))
+  // To tc, this is bytes, and to most people bits.
+  if (rate && absl::AsciiStrToLower(text).ends_with("bps"))
     return value.error("\"{}\" could be bits or bytes; write a rate as in \"20mbit\"",
                        printable_name(text));
   if (rate && *rate >= kLeastRate && *rate <= kMost) return *rate;
-  return value.error("\"{}\" must be a rate from {} to {}, with its unit, as in \"20mbit\"",
+  return value.error("\"{}\" must be a rate from {} to {}, as in \"20mbit\"",
                      printable_name(value.key()), kLeastRate.to_string(), kMost.to_string());
 }
 
@@ -183,6 +183,9 @@ absl::Status read_rates(const Yaml& map, std::string_view key, TwoWayRate& rate,
                         bool is_alike_both_ways) {
   const Yaml* value = map.find(key);
   if (value == nullptr) return absl::OkStatus();
+  if (value->is_list() || (value->is_map() && !value->find("send") && !value->find("receive"))) {
+    return value->error("\"{}\" is one rate, or as in {{send: 10mbit, receive: 50mbit}}", key);
+  }
   if (!value->is_map()) {
     ASSIGN_OR_RETURN(rate.send, read_rate(*value));
     if (is_alike_both_ways) rate.receive = rate.send;

@@ -24,7 +24,7 @@ constexpr double kLargestSum = 1e200;
 constexpr Duration kLongestLead = 1s;
 constexpr Duration kTrustParentFor = 10min;
 constexpr int kMostIdlePeriods = 3;
-constexpr int kMaxTries = 6;
+constexpr int kTriesToPassOn = 6;
 constexpr size_t kRememberedIds = 4096;
 
 // How long before its parent a node passes its readings on.
@@ -118,7 +118,7 @@ void Aggregation::pass_on(const Place& from, const Readings& readings, Address t
   aggregate.set_most(readings.most);
 
   const auto attempt = [=, this, bytes = message.SerializeAsString()](int tries) {
-    if (tries < kMaxTries) return send_session_message(runtime_, to, bytes);
+    if (tries < kTriesToPassOn) return send_session_message(runtime_, to, bytes);
     passing_.erase(id);
     if (const auto still = gatherings_.find(from); still != gatherings_.end())
       still->second.parent.reset();

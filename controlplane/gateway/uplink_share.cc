@@ -8,7 +8,7 @@ namespace {
 constexpr Duration kCountEvery = 50ms;
 constexpr Duration kCountWithoutGuestsEvery = 500ms;
 // Downloads are held back only after they have crossed the uplink, which needs a wider margin.
-constexpr std::array kShareOfRate{0.95, 0.9};
+constexpr std::array kUsableShare{0.95, 0.9};
 constexpr double kLeastShare = 0.05;
 // The home's flows need room to grow into, or they would only ever get what they have.
 constexpr double kRoomForOwnLoad = 1.25;
@@ -27,7 +27,7 @@ void UplinkShare::set_config(const UplinkConfig& config) {
   }
 }
 
-Duration UplinkShare::on_counters(ByteCounts interface) {
+Duration UplinkShare::on_counters(ByteCounts interface, TwoWayRate tunnels) {
   const Duration span = runtime_.now - std::exchange(counted_, runtime_.now);
   bool has_guests = false;
   for (const QueueId id : {QueueId::kFromGuests, QueueId::kToGuests}) {
@@ -46,6 +46,7 @@ Duration UplinkShare::on_counters(ByteCounts interface) {
     direction.own_load =
         std::max(Rate::of(all - std::min(guests, all), span),
                  direction.own_load * std::exp(-in_seconds(span) / in_seconds(kOwnLoadFadesIn)));
+    direction.tunnels = std::min(is_outward ? tunnels.send : tunnels.receive, direction.own_load);
     set_limit(id);
   }
   return has_guests ? kCountEvery : kCountWithoutGuestsEvery;
@@ -53,8 +54,10 @@ Duration UplinkShare::on_counters(ByteCounts interface) {
 
 void UplinkShare::set_limit(QueueId id) {
   Direction& direction = directions_[index_of(id)];
-  const Rate left =
-      direction.rate * kShareOfRate[index_of(id)] - direction.own_load * kRoomForOwnLoad;
+  const Rate for_others = direction.rate * kUsableShare[index_of(id)] -
+                          (direction.own_load - direction.tunnels) * kRoomForOwnLoad;
+  // The tunnels learn what is left for them.
+  const Rate left = std::max(for_others - direction.tunnels, for_others * 0.5);
   const Rate limit = std::min(direction.cap, std::max(left, direction.rate * kLeastShare));
   if (limit == direction.limit || std::abs(limit / direction.limit - 1) < 0.005) return;
   direction.limit = limit;

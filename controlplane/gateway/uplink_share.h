@@ -12,14 +12,15 @@ class UplinkShare {
   explicit UplinkShare(Runtime& runtime) : runtime_(runtime) {}
 
   void set_config(const UplinkConfig& config);
-  // Returns how soon it wants them again.
-  Duration on_counters(ByteCounts interface);
+  // `tunnels` is the load of the mesh's links over UDP. Returns how soon it wants them again.
+  Duration on_counters(ByteCounts interface, TwoWayRate tunnels);
 
  private:
   struct Direction {
     Rate rate = kUnlimited;
     Rate cap = kUnlimited;
-    Rate own_load;
+    Rate own_load;  // the tunnels' too
+    Rate tunnels;
     Rate limit = kUnlimited;
     uint64_t all_bytes = 0;
     uint64_t guest_bytes = 0;

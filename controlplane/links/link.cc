@@ -28,6 +28,7 @@ constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
 // After so many probes of a link that has gone silent, it is left to the next hello to revive it.
 constexpr int kProbesOfSilentLink = 4;
+constexpr int kMostMissesBehindQueue = 50;
 constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInterval = 10s;
@@ -58,8 +59,9 @@ Link::Link(const Context& context, const Ends& ends, Label label, const PortStat
 }
 
 Link::Freshness Link::admit(const ControlFrame& frame) {
-  if (!has_been_confirmed())
-    credit_ += kEthernetHeaderSize + kControlOverhead + frame.message.size();
+  const size_t size = kEthernetHeaderSize + kControlOverhead + frame.message.size();
+  if (!has_been_confirmed()) credit_ += size;
+  if (frame.link.label.get() == label_) data_.on_control_frame(size);
   if (frame.incarnation != incarnation_ || incarnation_ == 0) {
     if (!is_up()) last_heard_ = runtime_.now;
     return Freshness::kUnproven;
@@ -290,9 +292,8 @@ void Link::on_timer() {
   }
   const bool was_suspected = is_suspected();
   if (runtime_.now >= next_probe()) {
-    // Tries are counted and not time, so a node that was itself held up blames no neighbour.
-    if (quality_.unanswered() - suspicion_.early_probes() >=
-        quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds)) {
+    data_.look(runtime_.now, quality_.unanswered(), context_.owner.bytes_received_on(*this));
+    if (has_missed_too_many()) {
       const bool heard = runtime_.now < hellos_overdue();
       if (is_up()) {
         go_down(State::kSilent);
@@ -307,6 +308,14 @@ void Link::on_timer() {
   }
   settle();
   if (is_suspected() && !was_suspected) context_.owner.on_link_tested(*this);
+}
+
+// Tries are counted and not time, so a node that was itself held up blames no neighbour.
+bool Link::has_missed_too_many() const {
+  const bool may_be_queued = is_up() && config_.suspects_early && data_.has_seen_data(runtime_.now);
+  return quality_.unanswered() - suspicion_.early_probes() >=
+         (may_be_queued ? kMostMissesBehindQueue
+                        : quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds));
 }
 
 Time Link::next_probe() const {

@@ -4,6 +4,7 @@
 // neighbour's incarnation is the present one, so replays fail without a clock or stored state.
 #pragma once
 
+#include "controlplane/links/data_watch.h"
 #include "controlplane/links/link_quality.h"
 #include "controlplane/links/link_rate.h"
 #include "controlplane/links/link_traffic.h"
@@ -56,6 +57,7 @@ class Link {
     virtual void on_link_changed(Link& link, bool was_up) = 0;
     // It is up, and has answered a probe or has come under suspicion.
     virtual void on_link_tested(Link& link) = 0;
+    virtual uint64_t bytes_received_on(const Link& link) const = 0;
     // The link has long been down, and is to be destroyed.
     virtual void on_link_expired(Link& link) = 0;
   };
@@ -174,6 +176,7 @@ class Link {
   void go_down(State why);
 
   void on_timer();
+  bool has_missed_too_many() const;
   Time next_probe() const;
   Time next_probe_while_down() const;
   Time after_last_probe(Duration least, int round_trips) const;
@@ -208,6 +211,7 @@ class Link {
   bool remote_up_ = false;
   bool had_other_protocol_ = false;
   bool owes_probe_ = true;
+  DataWatch data_;
   Time loaded_until_ = kLongAgo;
   Channel last_channel_{};
   bool has_moved_away_ = false;

@@ -11,9 +11,9 @@ namespace hopstack {
 struct LinkRate {
   enum class Source : uint8_t { kNone, kPort, kLearnt, kNeighbour, kConfig };
 
-  // What holds for this link alone, and for all on its port together.
+  // What holds for this link alone. A port's rate says little of one of its links.
   Rate own_limit() const { return std::min(configured.send, told); }
-  bool is_fixed() const { return std::min(own_limit(), port_limit).is_limited(); }
+  bool is_fixed() const { return own_limit().is_limited(); }
 
   Rate rate() const { return std::min({own_limit(), port_limit, learnt, port_speed}); }
   Source source() const {

@@ -165,6 +165,9 @@ class Links : private Link::Owner {
 
   void on_link_changed(Link& link, bool was_up) override;
   void on_link_tested(Link& link) override;
+  uint64_t bytes_received_on(const Link& link) const override {
+    return shaping_.received_bytes(link.label());
+  }
   void on_link_expired(Link& link) override;
   void choose_link_to(NodeId id);
 

@@ -157,7 +157,7 @@ void Shaping::on_message(Link& link, ByteView bytes) {
                  runtime_.now,
                  {sample.received_bytes(), received_bytes(link.label())},
                  counters != nullptr ? counters->sent_bytes.get() : 0},
-                rate.is_fixed() ? Rate() : std::min(rate.port_speed, kFastRate));
+                rate.is_fixed() ? Rate() : std::min({rate.port_limit, rate.port_speed, kFastRate}));
   shape(link);
   link.set_learnt_rate(estimator.capacity());
 }

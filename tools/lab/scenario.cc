@@ -14,12 +14,15 @@ namespace {
 
 constexpr Duration kWaitForStragglers = 500ms;
 
-// The socket through which a node's host sends and receives all of its flows.
+// Each flow has a socket of its own to send from, so that queues and paths tell it from the others.
 struct Endpoint {
   Descriptor socket;
   sockaddr_in6 address{.sin6_family = AF_INET6};
 };
-using Endpoints = std::map<NodeIndex, Endpoint>;
+struct Endpoints {
+  std::vector<Endpoint> senders;
+  std::map<NodeIndex, Endpoint> receivers;
+};
 
 absl::Status open_endpoint(const Lab& lab, NodeIndex node, Endpoint& endpoint) {
   ASSIGN_OR_RETURN(const Address address, lab.address_of(node));
@@ -38,13 +41,14 @@ absl::Status open_endpoint(const Lab& lab, NodeIndex node, Endpoint& endpoint) {
 
 void run_flows(const Endpoints& endpoints, Time began, Duration duration, FlowLog& flows) {
   std::vector<pollfd> sockets;
-  for (const auto& [node, endpoint] : endpoints)
+  for (const auto& [node, endpoint] : endpoints.receivers)
     sockets.push_back({.fd = endpoint.socket.get(), .events = POLLIN});
   const auto elapsed = [&] { return std::chrono::steady_clock::now() - began; };
   for (const Duration end = duration + kWaitForStragglers; elapsed() < end;) {
     flows.send_due(elapsed(), [&](const Flow& flow, ByteView payload) {
-      const sockaddr_in6& to = endpoints.at(flow.to).address;
-      sendto(endpoints.at(flow.from).socket.get(), payload.data(), payload.size(), 0,
+      const sockaddr_in6& to = endpoints.receivers.at(flow.to).address;
+      const Endpoint& from = endpoints.senders.at(load<FlowStamp>(payload.data()).flow.get());
+      sendto(from.socket.get(), payload.data(), payload.size(), 0,
              reinterpret_cast<const sockaddr*>(&to), sizeof to);
     });
     const timespec wait = to_timespec(std::min(flows.next_due(), end) - elapsed());
@@ -81,9 +85,9 @@ absl::Status play_scenario(const Lab& lab, FlowLog& flows) {
   if (scenario.duration == 0s) return failure("the rig has no \"flows\" and no \"events\"");
   Endpoints endpoints;
   for (const Flow& flow : scenario.flows) {
-    for (const NodeIndex node : {flow.from, flow.to}) {
-      if (!endpoints.contains(node)) RETURN_IF_ERROR(open_endpoint(lab, node, endpoints[node]));
-    }
+    RETURN_IF_ERROR(open_endpoint(lab, flow.from, endpoints.senders.emplace_back()));
+    if (!endpoints.receivers.contains(flow.to))
+      RETURN_IF_ERROR(open_endpoint(lab, flow.to, endpoints.receivers[flow.to]));
   }
   // Events take a while, during which the flows have to go on.
   const Time began = std::chrono::steady_clock::now();

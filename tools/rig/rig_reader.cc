@@ -57,8 +57,9 @@ absl::Status read_properties(const Yaml& map, LinkProperties& properties) {
   }
   if (const Yaml* rate = map.find("rate")) {
     const auto each_way = rate->items();
-    if (each_way.empty() || each_way.size() > 2)
-      return rate->error("\"rate\" is one rate, or one for each way");
+    if (each_way.empty() || each_way.size() > 2 || rate->is_map())
+      return rate->error(
+          "a link's \"rate\" is one rate, or one for each way as in [10mbit, 50mbit]");
     ASSIGN_OR_RETURN(properties.rate[0], read_rate(each_way.front()));
     ASSIGN_OR_RETURN(properties.rate[1], read_rate(each_way.back()));
   }

@@ -1,5 +1,7 @@
 #include "tools/sim/experiment.h"
 
+#include <netinet/in.h>
+
 #include "proto/ip/ipv6.h"
 #include "tools/rig/mobility.h"
 
@@ -17,10 +19,27 @@ void tell(const Progress& progress, std::string_view stage, double share) {
   if (progress) progress(stage, share);
 }
 
+struct FlowPorts {
+  BigEndian<uint32_t> ports;
+  BigEndian<uint16_t> length;
+  uint16_t checksum;
+};
+
 // Empty for an ICMP error.
 ByteView payload_of(ByteView packet) {
-  const bool is_ours = ipv6_header_of(packet)->next_header == kExperimentalProtocol;
-  return is_ours ? packet.subspan(sizeof(Ipv6Header)) : ByteView();
+  const uint8_t protocol = ipv6_header_of(packet)->next_header;
+  const ByteView rest = packet.subspan(sizeof(Ipv6Header));
+  if (protocol == IPPROTO_UDP) return rest.subspan(sizeof(FlowPorts));
+  return protocol == kExperimentalProtocol ? rest : ByteView();
+}
+
+// UDP with ports of the flow's own, by which queues and paths tell it from the others.
+Bytes make_datagram(Address from, Address to, ByteView payload) {
+  const auto size = static_cast<uint16_t>(sizeof(FlowPorts) + payload.size());
+  Bytes packet = copy_of(bytes_of(make_ipv6_header(from.host(), to.host(), IPPROTO_UDP, size)));
+  append(packet, bytes_of(FlowPorts{load<FlowStamp>(payload.data()).flow.get() + 1, size, 0}));
+  append(packet, payload);
+  return packet;
 }
 
 void tell_motions(Network& network, const Mobility& mobility) {
@@ -80,7 +99,7 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
     }
     flows.send_due(now, [&](const Flow& flow, ByteView payload) {
       network.send_packet(
-          flow.from, make_packet(network.address(flow.from), network.address(flow.to), payload));
+          flow.from, make_datagram(network.address(flow.from), network.address(flow.to), payload));
     });
     now = std::min({next_move, flows.next_due(),
                     event != scenario.events.end() ? event->at : Duration::max()});

@@ -73,6 +73,46 @@ TEST_CASE("jitter, loss and a path that grows longer are not taken for a bottlen
   CHECK(mesh.link("a", "b")->rate().cost() == 0);
 }
 
+TEST_CASE("a very slow link stays up while its probes wait in a deep queue") {
+  const std::string rate = GENERATE("512kbit", "256kbit");
+  Mesh mesh(fmt::format("links: [{{between: [a, b], rate: {}, queue: 1500ms}}]", rate));
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 24);
+  transfers.add_pings("b", "a");  // in place of acknowledgements
+  transfers.run_for(15s);
+  CHECK(mesh.node("a").links().links_lost() + mesh.node("b").links().links_lost() == 0);
+  CHECK(learnt_mbits(mesh, "a", "b") > 0);
+}
+
+TEST_CASE("a link that is slower than its port's rate is learnt all the same") {
+  Mesh mesh("links: [{between: [a, b], rate: 4mbit, queue: 200ms}]\nport_config: {rate: 20mbit}");
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 4);
+  const Transfers::Flow& ping = transfers.add_pings("a", "b");
+  transfers.run_for(4s);
+  CHECK(transfers.run_for(4s) > 3.4);
+  CHECK(percentile_ms(ping.delays, 0.5) < 20);
+}
+
+TEST_CASE("a rig's light flow loses nothing beside its heavy one") {
+  Mesh mesh(
+      "links: [{between: [a, b], rate: 2mbit}]\nport_config: {rate: 2mbit}\nflows: [{from: a, to: "
+      "b, "
+      "every: 100ms}, {from: a, to: b, every: 1ms, size: 1200, start: 1s}]");
+  CHECK(mesh.start().play().lost == 0);
+}
+
+TEST_CASE("a rate that could be misread is refused") {
+  const auto [rate, error] =
+      GENERATE(table<std::string, std::string>({{"20mbps", "bits or bytes"},
+                                                {"20MBPS", "bits or bytes"},
+                                                {"[1mbit, 2mbit]", "{send: 10mbit"},
+                                                {"{}", "{send: 10mbit"},
+                                                {"fast", "must be a rate"}}));
+  CHECK_THROWS_WITH(Mesh(fmt::format("links: [[a, b]]\nport_config: {{rate: {}}}", rate)),
+                    Catch::Contains(error));
+}
+
 TEST_CASE("an idle link is not sampled, whether it has been under load or not") {
   Mesh mesh(kSlowPair);
   Transfers transfers(mesh.start());
