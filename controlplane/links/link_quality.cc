@@ -105,7 +105,8 @@ void LinkQuality::update_penalty() {
   if (judged() < kEnoughProbes) return;
   const int blamed = judged() - std::popcount((answered_ | excused_) >> unanswered());
   counts_loss_ = blamed >= (counts_loss_ ? 2 : 4);
-  const double hops = in_hops(delay_penalty()) + (counts_loss_ ? kHopsPerFullLoss * blamed / judged() : 0);
+  const double hops =
+      in_hops(delay_penalty()) + (counts_loss_ ? kHopsPerFullLoss * blamed / judged() : 0);
   const auto target = static_cast<Cost>(std::min<double>(hops * kHopCost, kMaxLinkCost));
   if (target > penalty_ * 3 / 2 || target < penalty_ * 2 / 3) penalty_ = target;
 }

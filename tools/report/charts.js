@@ -64,7 +64,9 @@ function pointChart({kind, series, x_title, y_title, is_logarithmic}) {
           max: isShare ? end : undefined,
           ticks: {maxRotation: 0, includeBounds: false},
         }),
-        y: axis(y_title, is_logarithmic ? {type: 'logarithmic'} : {min: 0, max: isShare ? 100 : undefined}),
+        y: axis(
+            y_title,
+            is_logarithmic ? {type: 'logarithmic'} : {min: 0, max: isShare ? 100 : undefined}),
       },
       plugins: {
         legend: {

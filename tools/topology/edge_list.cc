@@ -132,6 +132,11 @@ absl::Status read_edge_list(std::string_view text, GraphSink& sink) {
     sink.remark(fmt::format("line {} is taken as a link; if it is a header, put # before it",
                             rows[0].line));
 
+  if (const size_t width = rows[0].cells.size(); width > 3) {
+    sink.remark(fmt::format("of its {} columns, {} and {} are taken for a link's ends", width,
+                            columns.source + 1, columns.target + 1));
+  }
+
   for (const Row& row : rows) {
     if (row.cells.size() <= std::max(columns.source, columns.target)) {
       return failure(

@@ -90,6 +90,8 @@ bool is_matrix(Rows rows) {
   const size_t count = rows.size();
   const std::vector<std::string>& top = rows[0].cells;
   if (count < 3) return false;
+  // Then it is meant for one, and the reader can say what is wrong with it.
+  if (top.size() > 2 && top[0].empty() && folded(top[1]) == folded(rows[1].cells[0])) return true;
   if (top.size() == count || top.size() + 1 == count) {
     const auto is_full = [&](const Row& row) { return row.cells.size() == count; };
     const auto names = std::span(top).last(count - 1);

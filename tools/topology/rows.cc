@@ -1,5 +1,7 @@
 #include "tools/topology/rows.h"
 
+#include <absl/strings/str_replace.h>
+
 #include <map>
 
 namespace hopstack {
@@ -56,6 +58,23 @@ std::vector<std::string> cells_of(std::string_view line, char separator) {
   return cells;
 }
 
+// Spreadsheets have them between the others, for looks.
+void remove_empty_columns(std::vector<Row>& rows) {
+  std::vector<bool> is_used;
+  for (const Row& row : rows) {
+    is_used.resize(std::max(is_used.size(), row.cells.size()));
+    for (size_t column = 0; column < row.cells.size(); ++column)
+      is_used[column] = is_used[column] || !row.cells[column].empty();
+  }
+  for (Row& row : rows) {
+    size_t kept = 0;
+    for (size_t column = 0; column < row.cells.size(); ++column) {
+      if (is_used[column]) row.cells[kept++].swap(row.cells[column]);
+    }
+    row.cells.resize(kept);
+  }
+}
+
 }  // namespace
 
 bool Row::is_numeric(size_t from, size_t to) const {
@@ -74,7 +93,8 @@ std::vector<std::string_view> lines_of(std::string_view text) {
   return lines;
 }
 
-std::vector<Row> rows_of(std::string_view text, bool by_blanks) {
+std::vector<Row> rows_of(std::string_view given, bool by_blanks) {
+  const std::string text = absl::StrReplaceAll(std::string(given), {{"\u00a0", " "}});
   const char usual = by_blanks ? ' ' : usual_separator(text);
   std::vector<Row> rows;
   size_t number = 0;
@@ -86,12 +106,15 @@ std::vector<Row> rows_of(std::string_view text, bool by_blanks) {
     if (auto cells = cells_of(line, separator); !cells.empty())
       rows.push_back({number, std::move(cells), separator});
   }
+  remove_empty_columns(rows);
   return rows;
 }
 
 std::string number_in(const Row& row, size_t column) {
   std::string cell = row.cells[column];
-  if (row.separator == ';' || row.separator == '\t') std::ranges::replace(cell, ',', '.');
+  const bool may_count_thousands = cell.size() > 4 && cell[cell.size() - 4] == ',';
+  if (row.separator == ';' || row.separator == '\t' || !may_count_thousands)
+    std::ranges::replace(cell, ',', '.');
   return cell;
 }
 

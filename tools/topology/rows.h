@@ -17,7 +17,7 @@ struct Row {
 std::vector<std::string_view> lines_of(std::string_view text);
 // Without comments and empty lines. With `by_blanks`, only white space separates. The dictionary
 // with which NetworkX ends a line is one cell.
-std::vector<Row> rows_of(std::string_view text, bool by_blanks = false);
+std::vector<Row> rows_of(std::string_view given, bool by_blanks = false);
 // A cell as a number is written elsewhere. Spreadsheets in many languages write a decimal comma.
 std::string number_in(const Row& row, size_t column);
 

@@ -1,4 +1,5 @@
 // The formats that are tables of a fixed kind.
+#include "proto/base/names.h"
 #include "tools/topology/readers.h"
 #include "tools/topology/rows.h"
 
@@ -51,15 +52,20 @@ absl::Status read_matrix(std::string_view text, GraphSink& sink) {
     if (row.cells.size() > first + rows.size() ||
         (row.cells.size() < first + rows.size() && row.separator != ',' && row.separator != ';'))
       return failure("{}: each row of this matrix needs {} numbers", row.line, rows.size());
+    // Rows may stand in another order than the columns, and be spelt in another case.
+    size_t own = first > 0 ? 0 : index;
+    while (first > 0 && own < rows.size() && name_of_column(own) != row.cells[0]) ++own;
+    if (own == rows.size() && folded(name_of_column(own = index)) != folded(row.cells[0]))
+      return failure("{}: no column is named \"{}\"", row.line, printable_name(row.cells[0]));
     for (size_t cell = first; cell < row.cells.size(); ++cell) {
       const std::string weight = number_in(row, cell);
       if (weight.empty() || parse_number(weight) == 0.0) continue;
       if (!parse_number(weight))
         return failure("{}: cell {} is not a number; write 0 where there is no link", row.line,
                        cell + 1);
-      RETURN_IF_ERROR(at_line(
-          row.line, sink.add_link({first > 0 ? row.cells[0] : name_of_column(index),
-                                   name_of_column(cell - first), weight, kOtherDirection})));
+      RETURN_IF_ERROR(
+          at_line(row.line, sink.add_link({name_of_column(own), name_of_column(cell - first),
+                                           weight, kOtherDirection})));
     }
   }
   return absl::OkStatus();

@@ -22,8 +22,8 @@ function qualityOf(link) {
   return link.loss >= 0.02 || link.round_trip_ms + link.queue_ms >= 50 ? 'fair' : 'good';
 }
 
-// Each pair of nodes once, with the worse quality and the lower rate of its two directions and the sum of their
-// traffic.
+// Each pair of nodes once, with the worse quality and the lower rate of its two directions and the
+// sum of their traffic.
 function joinDirections(map) {
   const nodes = new Map(map.nodes.map(node => [node.address, node]));
   const links = new Map();
@@ -31,7 +31,8 @@ function joinDirections(map) {
     const ends = [one.from, one.to].sort();
     if (!ends.every(end => nodes.has(end))) continue;
     const [source, target] = ends.map(end => nodes.get(end));
-    const link = links.get(ends.join()) || {source, target, loss: 0, round_trip_ms: 0, bits: 0, rates: [], queue_ms: 0};
+    const link = links.get(ends.join()) ||
+        {source, target, loss: 0, round_trip_ms: 0, bits: 0, rates: [], queue_ms: 0};
     link.loss = Math.max(link.loss, one.loss);
     link.round_trip_ms = Math.max(link.round_trip_ms, one.round_trip_ms);
     link.queue_ms = Math.max(link.queue_ms, one.queue_delay_ms);
@@ -182,7 +183,9 @@ function show({status, devices: {devices}, map}) {
               link => [
                   [link.source, link.target].map(nameOf).sort().join(' \u2013 '),
                   [qualityOf(link), qualityOf(link)], `${Math.round(100 * link.loss)}\u00a0%`,
-                  `${link.round_trip_ms.toFixed(1)}\u00a0ms`, link.rates.length > 0 ? asRate(Math.min(...link.rates)) : '\u2013', asRate(link.bits), `${link.queue_ms.toFixed(1)}\u00a0ms`])
+                  `${link.round_trip_ms.toFixed(1)}\u00a0ms`,
+                  link.rates.length > 0 ? asRate(Math.min(...link.rates)) : '\u2013',
+                  asRate(link.bits), `${link.queue_ms.toFixed(1)}\u00a0ms`])
           .sort(byName),
       'This gateway has no neighbour. Look at its cables.');
   fillTable(
