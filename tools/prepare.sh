@@ -23,6 +23,8 @@ readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 BUILD_OPTIONS=(-Dunity=on -Dunity_size=4)
 # A whole library at a time is quicker still where nothing is edited, and clang needs no header of GCC's.
 readonly IN_ONE_GO=(-Dunity=on -Dunity_size=200 -Db_pch=false)
+# Catch2 3 would draw a seed of its own.
+readonly SEEDED=(--rng-seed 0)
 
 die() {
   echo "$0: $*" >&2

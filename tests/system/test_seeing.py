@@ -54,6 +54,7 @@ def tshark(tmp_path):
     shutil.copytree(ROOT / "proto", tmp_path / "wireshark/protobuf",
                     ignore=shutil.ignore_patterns("*.h", "*.cc", "*.build", "management.proto"))
     return lambda *arguments: run(
+        "unshare", "--map-user=1", "--map-group=1",  # newer ones run no script for root
         "tshark", "-X", f"lua_script:{ROOT}/packaging/hopstack.lua", *arguments,
         env=os.environ | {"WIRESHARK_CONFIG_DIR": str(tmp_path / "wireshark")}).stdout
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import os
 from pathlib import Path
 
 import pytest
@@ -63,7 +64,8 @@ def test_routes_and_rules_are_marked_and_outlive_networkd(make_street, tmp_path)
         exec /lib/systemd/systemd-networkd"""
     with Datagrams(street.hosts["birch"], street.internet, SERVER[4]) as flow, \
             birch.background("sh", "-ec", script) as networkd:
-        wait_for(lambda: "Enumeration completed" in networkd.stdout.readline(), "networkd runs")
+        wait_for(lambda: os.path.exists(f"/proc/{networkd.pid}/root/run/systemd/netif/state"),
+                 "networkd runs")
         join(birch, "other0", birch, "other1")
         wait_for(lambda: "put back the routing rule" in birch.log(), "networkd removes the rules")
         later = flow.let_pass(100)
@@ -161,7 +163,7 @@ def test_a_key_that_a_stranger_could_know_is_warned_of(make_daemon, key, weaknes
 
 
 def test_each_key_in_the_manual_counts_as_published(tmp_path):
-    found = run("git", "-C", ROOT, "grep", "-h", "^network_key:", "README.md", "docs").stdout
+    found = run("grep", "-rh", "^network_key:", "README.md", "docs", cwd=ROOT).stdout
     assert found
     for line in set(found.splitlines()):
         (tmp_path / "hopstack.yaml").write_text(f"{line}\nports: [eth1]\n")

@@ -37,8 +37,10 @@ void LinkGrades::review(bool has_measured) {
   bool is_in_doubt = false;
   for (const auto& [id, peer] : around_.peers()) {
     if (peer.is_good == is_good(peer, bad_from)) continue;
-    if (peer.is_good && !has_measured && !is_cheap(links_.link_to(id).cost()) &&
-        is_good(peer, kAlwaysBad)) {
+    // The first few probes can make a loss look twice what it is.
+    const Link& link = links_.link_to(id);
+    if (peer.is_good && !has_measured && !is_cheap(link.cost()) &&
+        is_cheap(link.cost_without_loss())) {
       is_in_doubt = true;
     } else {
       changed.push_back(id);
