@@ -21,6 +21,11 @@ std::string memif_vdev(int number, std::string_view role, const fs::path& socket
                      socket.string());
 }
 
+const auto& eal() {
+  static const auto kEal = Eal::start({.memory = MemoryKind::kTransparentHugepages, .mbufs = 4096});
+  return kEal;
+}
+
 // A program's other threads share the feeder's CPU, and would leave its lcore without frames.
 void set_real_time(bool is_on) {
   const sched_param priority{is_on ? 1 : 0};
@@ -87,16 +92,15 @@ std::string Feeder::server_vdev(const fs::path& folder) {
 }
 
 absl::StatusOr<std::unique_ptr<Feeder>> Feeder::connect(const fs::path& folder) {
-  static const auto kEal = Eal::start({.memory = MemoryKind::kTransparentHugepages, .mbufs = 4096});
   static int connections = 0;
-  RETURN_IF_ERROR(kEal.status());
+  RETURN_IF_ERROR(eal().status());
   auto feeder = std::make_unique<Feeder>();
   const Time limit = std::chrono::steady_clock::now() + kPatience;
   // A server whose port is not started yet hangs up, and the driver does not call again.
   for (; std::chrono::steady_clock::now() < limit; std::this_thread::sleep_for(20ms)) {
     const DeviceSpec spec{PortKind::kVdev,
                           memif_vdev(connections++, "client", folder / "feed.sock") + ",rsize=11"};
-    auto device = Device::open(spec, 1, (*kEal)->pool());
+    auto device = Device::open(spec, 1, (*eal())->pool());
     if (!device.ok()) continue;
     for (Duration waited{}; waited < 1s && !(*device)->has_carrier(); waited += 20ms)
       std::this_thread::sleep_for(20ms);
@@ -121,6 +125,7 @@ void Feeder::prepare(const MakeFrame& make, size_t count) {
 absl::StatusOr<double> Feeder::send(size_t first, size_t end) {
   std::array<rte_mbuf, kFeedBurst> mbufs{};
   std::array<rte_mbuf*, kFeedBurst> pointers;
+  rte_mempool* const pool = (*eal())->pool();
   double bursts = 0;
   double waited = 0;
   for (size_t next = first; next < end; next += kFeedBurst, ++bursts) {
@@ -131,6 +136,7 @@ absl::StatusOr<double> Feeder::send(size_t first, size_t end) {
       mbuf.buf_addr = &frames_[begin];
       mbuf.pkt_len = mbuf.data_len = ends_[next + i] - begin;
       mbuf.nb_segs = 1;
+      mbuf.pool = pool;  // DPDK 24.11 asks it for the size of its buffers
       rte_mbuf_refcnt_set(&mbuf, 2);
     }
     size_t sent = rte_eth_tx_burst(device_->id(), 0, pointers.data(), count);
