@@ -28,6 +28,7 @@ constexpr double kHoldAt = 0.98;
 constexpr Duration kHoldFor = 1s;
 // The steps by which each sample raises the limit. They grow until it doubles in 0.3 s.
 constexpr double kFirstStep = 0.004;
+constexpr double kFirstStepAfterFall = 0.02;
 constexpr double kStepGrowth = 1.25;
 constexpr double kLargestStep = 0.12;
 
@@ -186,9 +187,11 @@ void RateEstimator::follow_drain() {
 }
 
 void RateEstimator::hold_under(Rate bottleneck) {
+  // A sudden fall is mostly a machine that has paused, so the link is tried again at once.
+  const bool has_fallen = bottleneck_.is_limited() && bottleneck < bottleneck_ * 0.9;
+  step_ = has_fallen ? kFirstStepAfterFall : kFirstStep;
   bottleneck_ = bottleneck;
   limit_ = std::max(bottleneck * kHoldAt, kLeastRate);
-  step_ = kFirstStep;
   changed_ = points_.back().answered;
   drain_.reset();
 }
@@ -196,7 +199,7 @@ void RateEstimator::hold_under(Rate bottleneck) {
 // Only traffic that the limit holds back can show that there is room for more.
 void RateEstimator::speed_up(Rate ceiling) {
   const Point& last = points_.back();
-  if (!limit_.is_limited() || last.sent < changed_ + kHoldFor ||
+  if (!limit_.is_limited() || last.sent < changed_ + (step_ > kFirstStep ? 0s : kHoldFor) ||
       shaped_over(kSamplesWhenShaped) < limit_ * 0.8 ||
       last.queue_delay > threshold_at(limit_) + 2 * jitter()) {
     return;
