@@ -3,8 +3,10 @@
 namespace hopstack::cluster {
 namespace {
 
+constexpr Cost kPerCluster = 2 * kHopCost;
+
 struct Choice {
-  NodeId cluster;
+  size_t place;  // of its cluster among those ahead
   GatewayLink gateway;
 };
 
@@ -21,7 +23,6 @@ Cost cost_through(const Neighbourhood& around, const ClusterPath& path, size_t p
 
 // Clusters may be skipped, since a route of clusters often bends where the nodes need not.
 std::optional<Choice> best_gateway(const Neighbourhood& around, const ClusterPath& path) {
-  constexpr Cost kPerCluster = 2 * kHopCost;
   std::optional<Choice> best;
   std::pair<Cost, bool> least;
   for (size_t place = 0; place < path.ahead.size(); ++place) {
@@ -35,11 +36,22 @@ std::optional<Choice> best_gateway(const Neighbourhood& around, const ClusterPat
       const std::pair<Cost, bool> rank(through + (path.ahead.size() - place) * kPerCluster,
                                        !is_hint);
       if (gateway.via == path.from || (best && rank >= least)) continue;
-      best = {ways->first, gateway};
+      best = {place, gateway};
       least = rank;
     }
   }
   return best;
+}
+
+// The head may reach only a nearer cluster, from which the member's choice is still some way off.
+bool is_better_by(const NeighbourEntry& head, const ClusterPath& path, const Choice& choice) {
+  for (size_t place = 0; place < path.ahead.size(); ++place) {
+    const AdjacentCluster* reach = head.reach_to(path.ahead[place]);
+    const size_t behind = choice.place - std::min(place, choice.place);
+    if (reach != nullptr && head.cost + reach->cost + behind * kPerCluster < choice.gateway.cost)
+      return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -55,10 +67,8 @@ ForwardingChoice choose_next_hop(const Neighbourhood& around, const ClusterPath&
   if (head == nullptr) return {kDeadEnd};
   const bool from_head = path.from == head->id;
   if (!choice) return {from_head ? kBackTrack : kForward, head->id};
-  const AdjacentCluster* by_head = head->reach_to(choice->cluster);
-  const bool head_knows_better =
-      !from_head && by_head != nullptr && head->cost + by_head->cost < choice->gateway.cost;
-  return {kForward, head_knows_better ? head->id : choice->gateway.via};
+  const bool goes_by_head = !from_head && is_better_by(*head, path, *choice);
+  return {kForward, goes_by_head ? head->id : choice->gateway.via};
 }
 
 }  // namespace hopstack::cluster

@@ -213,8 +213,7 @@ void GatewayHost::report(std::vector<std::string> troubles) {
 // The firewall comes first, so that the host never forwards without it.
 absl::Status GatewayHost::set_up(const Wanted& now, std::vector<std::string>& troubles) {
   const GatewayConfig& config = now.config;
-  if (firewall_watch_.drain() && firewall_.check_fallback())
-    note_put_back("the nftables table hopstack_fallback");
+  const bool fallback_was_spoilt = firewall_watch_.drain() && firewall_.check_fallback();
   ASSIGN_OR_RETURN(const bool tap_was_spoilt, tap_.restore());
   if (tap_was_spoilt) note_put_back(fmt::format("the address and settings of {}", tap_.name()));
 
@@ -241,6 +240,7 @@ absl::Status GatewayHost::set_up(const Wanted& now, std::vector<std::string>& tr
     note_failure(status, troubles);
     return absl::OkStatus();
   }
+  if (fallback_was_spoilt) note_put_back("the nftables table hopstack_fallback");
   settings_ = settings.changes;
   status.Update(keep_settings());
   if (!interface_state(tap_.name()).value_or(InterfaceState()).is_up) {

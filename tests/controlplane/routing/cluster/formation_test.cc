@@ -105,6 +105,20 @@ TEST_CASE("a node that is pinned as a member says so when it finds no head") {
   CHECK(mesh.path("a", "b") == Names{"a", "b"});
 }
 
+TEST_CASE("a member leaves a route to its head sooner than skip clusters over a bad link") {
+  ClusterMesh mesh(R"(
+nodes:
+  - {name: s, config: {routing: {cluster: {role: member, head: A}}}}
+  - {name: d, config: {routing: {cluster: {role: member, head: C}}}}
+  - A
+  - B
+  - C
+links: [[s, A], [A, B], [B, C], [C, d], {between: [s, d], cost: 50}]
+config: {routing: {cluster: {role: head}}})");
+  CHECK(mesh.path("s", "d") == Names{"s", "A", "B", "C", "d"});
+  CHECK(mesh.path("d", "s") == Names{"d", "C", "B", "A", "s"});
+}
+
 TEST_CASE("a discovery takes under half of flooding's transmissions in a dense mesh", "[large]") {
   ClusterMesh mesh("generate: {shape: unit-disk, nodes: 300, degree: 30}");
   const auto pairs = mesh.network().ground_truth().draw_pairs(50, mesh.network().random());
