@@ -276,9 +276,12 @@ void Node::on_undeliverable(const Report& report, ByteView frame) {
   // The source of such a frame can do nothing about a break, which the nodes beside it mend.
   if (!is_routed_hop_by_hop || reason != Reason::kBroken)
     on_path_error(path_errors_.raise(reason, frame, report.label));
-  // Anyone can write a label that names nothing, and must not set off a search with it.
-  if (report.reason == Drop::kDeadLabel && !is_trace && links_.link(report.label) != nullptr)
+  // Anyone can write a label that names nothing, and must not set off a search with it. But a
+  // tunnel's label goes while the protocol mends its routes.
+  if (report.reason == Drop::kDeadLabel && !is_trace &&
+      (links_.link(report.label) != nullptr || protocol_->is_mending(header.destination()))) {
     repair_.salvage(frame);
+  }
 }
 
 void Node::on_detoured(Label dead, ByteView frame) {

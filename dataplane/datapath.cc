@@ -138,10 +138,12 @@ void Datapath::report_busy(const RouteEntry& route, Address destination) {
 void Datapath::report_busy(const LinkEntry& link, const FrameHeader& frame) {
   const auto label = static_cast<Label>(&link - tables_->links().data());
   const uint32_t first = period_ << 8 | kMaxPorts;
-  uint32_t copies = __atomic_load_n(&link.busy_mark, __ATOMIC_RELAXED) - first;
-  if (copies > kCopiesPerPeriod) copies = 0;
+  const uint32_t mark = __atomic_load_n(&link.busy_mark, __ATOMIC_RELAXED);
+  const bool was_busy = mark + (1 << 8) == busy_mark(link.port);
+  uint32_t copies = mark - first;
+  if (copies > kCopiesOfBurst) copies = was_busy ? kCopiesOfBurst - kCopiesPerPeriod : 0;
   const bool is_copied =
-      copies < kCopiesPerPeriod &&
+      copies < kCopiesOfBurst &&
       reporter_.report_copy(now_, label, {bytes_of(frame).data(), frame.frame_size()});
   __atomic_store_n(&link.busy_mark, is_copied ? first + copies + 1 : busy_mark(link.port),
                    __ATOMIC_RELAXED);

@@ -17,7 +17,7 @@ class Datapath {
  public:
   // A simulated box has little memory to spare, and an lcore has more.
   struct Sizes {
-    size_t reassembly_slots = 2;
+    size_t reassembly_slots = 0;
     size_t recent_tags = 128;
   };
 

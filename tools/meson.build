@@ -24,7 +24,7 @@ linux_dep = declare_dependency(
   dependencies: linux_needs)
 
 topology_needs = [controlplane_dep, dependency('libarchive'), dependency('libutf8proc'),
-  dependency('pugixml')]
+  dependency('pugixml'), dependency('zlib')]
 topology_dep = declare_dependency(
   link_with: static_library('topology',
     'topology/attributes.cc',
@@ -37,6 +37,7 @@ topology_dep = declare_dependency(
     'topology/graphml.cc',
     'topology/node_link.cc',
     'topology/rows.cc',
+    'topology/table_formats.cc',
     'topology/tables.cc',
     'topology/tokens.cc',
     override_options: lightly_optimised, dependencies: topology_needs),

@@ -6,7 +6,7 @@ readonly BUILD_PACKAGES=(
   libabsl-dev libasio-dev libbenchmark-dev libcli11-dev libcpp-httplib-dev libdpdk-dev libfmt-dev
   libgrpc++-dev libpcap-dev libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libsystemd-dev
   libyaml-cpp-dev libzxcvbn-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
-  libarchive-dev libpugixml-dev libutf8proc-dev
+  libarchive-dev libpugixml-dev libutf8proc-dev zlib1g-dev
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
 readonly RUN_PACKAGES=(dnsmasq-base ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev kmod radvd)

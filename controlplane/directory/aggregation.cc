@@ -44,7 +44,8 @@ absl::Status Aggregation::add(const std::string& topic, std::string_view reading
   if (period < kShortestPeriod || period > kLongestPeriod)
     return failure("readings are aggregated over 1 s to 1 h");
   double value = 0;
-  if (!absl::SimpleAtod(std::string(reading), &value) || !(std::abs(value) <= kLargestReading))
+  if (!absl::SimpleAtod(std::string(reading), &value) || !(std::abs(value) <= kLargestReading) ||
+      reading.find_first_of("xX") != reading.npos)
     return failure("\"{}\" cannot be aggregated; give a number such as -21.5",
                    printable_name(reading));
 
@@ -151,7 +152,7 @@ void Aggregation::on_publication(Address from, const Publication& publication) {
   if (!topics_.check(place.topic).ok() || place.period < kShortestPeriod ||
       place.period > kLongestPeriod || place.depth >= kDeepest ||
       place.branch >> kBitsPerLevel * place.depth != 0 || given.count() == 0 ||
-      given.count() > UINT32_MAX ||
+      given.count() > UINT32_MAX || given.least() > given.most() ||
       !(std::abs(given.sum()) + std::abs(given.least()) + std::abs(given.most()) <= kLargestSum)) {
     return runtime_.drops.count(Drop::kBadMessage);
   }

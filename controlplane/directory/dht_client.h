@@ -2,8 +2,6 @@
 // watches; DhtServer is the part that answers.
 #pragma once
 
-#include <deque>
-
 #include "controlplane/directory/dht_server.h"
 #include "controlplane/runtime/retry.h"
 
@@ -53,7 +51,7 @@ class DhtClient : public Distribution {
   std::map<std::pair<Address, RecordName>, Request> puts_;
   std::map<Address, Request> watches_;
   // A message can arrive from within the sending of another, so each waits its turn here.
-  std::deque<Arrival> inbox_;
+  std::vector<Arrival> inbox_;
   Timer inbox_timer_;
   std::optional<KeyRange> settled_keys_;
   Timer moved_timer_;

@@ -106,7 +106,12 @@ void MeshMap::describe_self(wire::directory::UplinkCheck& answer, size_t most_li
     link.set_loss_percent(static_cast<uint32_t>(quality.loss() * 100));
     link.set_round_trip_us(quality.round_trip() / 1us);
     link.set_received_bytes(received[neighbour.id]);
-    link.set_rate((neighbour.rate < kFastRate ? neighbour.rate : in_use.rate().rate()).to_wire());
+    // The speed of a fast port says nothing of the radio or the modem behind it.
+    if (neighbour.rate < kFastRate) {
+      link.set_rate(neighbour.rate.to_wire());
+    } else if (in_use.rate().source() != LinkRate::Source::kPort) {
+      link.set_rate(in_use.rate().rate().to_wire());
+    }
     link.set_queue_delay_us(links_.shaping().queue_delay(in_use) / 1us);
   }
 }

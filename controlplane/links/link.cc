@@ -95,8 +95,12 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
   const bool echoed = take_echo(probe, frame);
   const bool fresh = echoed || freshness == Freshness::kFresh;
   if (fresh) learn(probe);
-  if (fresh && probe.challenge() != 0)
+  if (fresh && probe.hears_data()) data_.on_notice(runtime_.now);
+  if (fresh && probe.challenge() != 0) {
     probe_expected_ = probe.busy() ? runtime_.now + busy_interval() + busy_retry() : kNever;
+    if (config_.suspects_early && understands(Channel::kRate))
+      data_.on_challenge(runtime_.now, context_.owner.bytes_received_on(*this));
+  }
   if (echoed && !is_up()) come_up(probe);
 
   if (fresh && is_up() && last_mtu_test_ == kLongAgo) test_mtu_for(probe.test_mtu());
@@ -142,6 +146,8 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
       quality_.expect_round_trip((milliseconds_at(runtime_.now) - probe.echoed_time_ms()) * 1ms);
   }
   last_heard_ = runtime_.now;
+  // So late an answer has waited in a queue, and the later probes are behind it.
+  if (std::cmp_greater_equal(age, config_.probe_misses / 2)) data_.on_notice(runtime_.now);
   last_answered_ = std::max(last_answered_, probes_sent_ - std::min(age, probes_sent_));
   suspicion_.on_answer(runtime_.now, quality_);
   // More misses than its known loss explains mean that the link has to be measured afresh.
@@ -170,6 +176,7 @@ void Link::learn(const wire::Probe& probe) {
   if (!probe.protocol().empty())
     last_channel_ = static_cast<Channel>(std::min<uint32_t>(probe.last_channel(), UINT8_MAX));
   rate_.told = std::max(Rate::from_wire(probe.receive_rate()), kLeastRate);
+  rate_.told_of_port = std::max(Rate::from_wire(probe.shared_receive_rate()), kLeastRate);
   rate_.remote_cost = probe.rate_cost();
   // Both ends have to agree on the cost, and release 1 adds nothing for a rate.
   rate_.remote_most_cost = !understands(Channel::kRate) ? 0
@@ -290,6 +297,7 @@ void Link::on_timer() {
     probe_expected_ = kNever;
     check();
   }
+  if (is_up() && runtime_.now >= data_.next_notice()) tell_of_data();
   const bool was_suspected = is_suspected();
   if (runtime_.now >= next_probe()) {
     data_.look(runtime_.now, quality_.unanswered(), context_.owner.bytes_received_on(*this));
@@ -310,9 +318,18 @@ void Link::on_timer() {
   if (is_suspected() && !was_suspected) context_.owner.on_link_tested(*this);
 }
 
+void Link::tell_of_data() {
+  if (!data_.has_more_data(runtime_.now, context_.owner.bytes_received_on(*this))) return;
+  wire::Probe notice;
+  notice.set_hears_data(true);
+  send(notice);
+}
+
 // Tries are counted and not time, so a node that was itself held up blames no neighbour.
 bool Link::has_missed_too_many() const {
-  const bool may_be_queued = is_up() && config_.suspects_early && data_.has_seen_data(runtime_.now);
+  const bool heeds_data = is_up() && config_.suspects_early;
+  if (heeds_data && data_.is_heard(runtime_.now)) return false;
+  const bool may_be_queued = heeds_data && data_.has_seen_data(runtime_.now);
   return quality_.unanswered() - suspicion_.early_probes() >=
          (may_be_queued ? kMostMissesBehindQueue
                         : quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds));
@@ -388,6 +405,7 @@ void Link::send(wire::Probe& probe) {
   probe.set_rate_cost(rate_.own_cost());
   if (rate_.most_cost != kMaxLinkCost) probe.set_most_rate_cost(rate_.most_cost);
   probe.set_receive_rate(rate_.configured.receive.to_wire());
+  probe.set_shared_receive_rate(rate_.port_limit.receive.to_wire());
   probe.set_mtu(port_.mtu);
   probe.set_up(is_up());
   if (!is_up() || !remote_up_ || named_after_) probe.set_name(runtime_.name);
@@ -442,14 +460,16 @@ void Link::settle() {
     mtu_timer_.set(runtime_.now);
   }
   rate_.port_speed = port_.speed;
-  const Published now{is_up(),      remote_label_, cost(),       outward_cost(), mtu(),
-                      incarnation_, takes_trains_, rate_.cost(), rate_.rate(),   rate_.own_limit()};
+  const Published now{is_up(),      remote_label_,       cost(),          outward_cost(),
+                      mtu(),        incarnation_,        takes_trains_,   rate_.cost(),
+                      rate_.rate(), rate_.given_limit(), rate_.is_fixed()};
   const Published before = std::exchange(published_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())
     owes_probe_ = true;  // so the neighbour hears
 
-  timer_.set(std::min(next_probe(), is_up() ? probe_expected_ : last_heard_ + kForgetAfter));
+  timer_.set(std::min(next_probe(), is_up() ? std::min(probe_expected_, data_.next_notice())
+                                            : last_heard_ + kForgetAfter));
   if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);
 }
 

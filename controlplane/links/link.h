@@ -164,7 +164,8 @@ class Link {
     bool takes_trains = false;
     Cost rate_cost = 0;
     Rate rate;
-    Rate own_limit;
+    Rate given_limit;
+    bool is_fixed = false;
 
     bool operator==(const Published&) const = default;
   };
@@ -176,6 +177,7 @@ class Link {
   void go_down(State why);
 
   void on_timer();
+  void tell_of_data();
   bool has_missed_too_many() const;
   Time next_probe() const;
   Time next_probe_while_down() const;

@@ -15,14 +15,19 @@ struct LinkRate {
   Rate own_limit() const { return std::min(configured.send, told); }
   bool is_fixed() const { return own_limit().is_limited(); }
 
-  Rate rate() const { return std::min({own_limit(), port_limit, learnt, port_speed}); }
+  // What this link's own queue has to keep to, whatever is learnt.
+  Rate given_limit() const { return std::min(own_limit(), told_of_port); }
+  // What holds for this link together with others, at either end.
+  Rate shared_limit() const { return std::min({port_limit.send, told_of_port, port_speed}); }
+
+  Rate rate() const { return std::min({own_limit(), shared_limit(), learnt}); }
   Source source() const {
     const Rate least = rate();
-    return !least.is_limited()                              ? Source::kNone
-           : least == std::min(configured.send, port_limit) ? Source::kConfig
-           : least == told                                  ? Source::kNeighbour
-           : least == learnt                                ? Source::kLearnt
-                                                            : Source::kPort;
+    return !least.is_limited()                                   ? Source::kNone
+           : least == std::min(configured.send, port_limit.send) ? Source::kConfig
+           : least == std::min(told, told_of_port)               ? Source::kNeighbour
+           : least == learnt                                     ? Source::kLearnt
+                                                                 : Source::kPort;
   }
 
   // A hop for each halving. So a link of 10 Mbit/s is as dear as five or six fast ones.
@@ -38,9 +43,11 @@ struct LinkRate {
   }
 
   TwoWayRate configured;
-  Rate port_limit = kUnlimited;
+  TwoWayRate port_limit;
   Rate port_speed = kUnlimited;
-  Rate told = kUnlimited;  // by the neighbour's config
+  // These two are from the neighbour's config.
+  Rate told = kUnlimited;
+  Rate told_of_port = kUnlimited;
   Rate learnt = kUnlimited;
   Cost most_cost = kMaxLinkCost;
   Cost remote_cost = 0;

@@ -25,8 +25,8 @@ LinkSettings settings_for(const std::vector<PortConfig>& ports, PortId port,
   const NeighbourConfig own = found != config.neighbours.end() ? *found : NeighbourConfig();
   const Cost cost = own.cost.value_or(config.cost);
   return {cost,
-          {.configured = {own.rate.send, std::min(own.rate.receive, config.rate.receive)},
-           .port_limit = config.rate.send,
+          {.configured = own.rate,
+           .port_limit = config.rate,
            .most_cost = own.cost || config.is_cost_configured ? 0 : room_above(cost, ports)}};
 }
 

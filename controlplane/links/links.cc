@@ -63,13 +63,8 @@ void Links::set_peers(const Peers& peers) {
     hellos_.restart(*udp_port_);
   for (const auto& link : by_label_) {
     if (link != nullptr && link->ends().port == udp_port_)
-      link->set_configured_rate(rate_of_peer(link->ends().mac));
+      link->set_configured_rate(underlay_.rate_of(link->ends().mac));
   }
-}
-
-TwoWayRate Links::rate_of_peer(const MacAddress& mac) const {
-  const TwoWayRate own = underlay_.rate_of(mac);
-  return {own.send, std::min(own.receive, configs_.back().rate.receive)};
 }
 
 void Links::publish_static_links(const Port& port) {
@@ -217,7 +212,7 @@ Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way
   by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
   auto& link = by_label_[index_of(label)];
   LinkSettings settings = settings_for(configs_, port, ends.mac);
-  if (port == udp_port_) settings.rate.configured = rate_of_peer(ends.mac);
+  if (port == udp_port_) settings.rate.configured = underlay_.rate_of(ends.mac);
   link = std::make_unique<Link>(context_, ends, label, on.state, on.config, settings.cost,
                                 settings.rate);
   return by_ends_[ends] = link.get();

@@ -160,7 +160,6 @@ class Links : private Link::Owner {
   Link* find(Label label) const;
   Link* link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back);
   Label free_label() const;
-  TwoWayRate rate_of_peer(const MacAddress& mac) const;
   std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
 
   void on_link_changed(Link& link, bool was_up) override;

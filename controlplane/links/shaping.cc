@@ -58,11 +58,12 @@ void Shaping::on_link_changed(const Link& link) {
 void Shaping::shape(const Link& link) {
   QueueSettings settings{{{link.ends().port, link.ends().mac}}, kUnlimited};
   const auto sampled = sampled_.find(link.label());
-  if (link.is_up() && link.rate().is_fixed()) {
-    settings.rate = link.rate().own_limit() * kShareOfRate;
-    settings.overhead = overhead_on(link.port_config(), link.port_state());
-  } else if (sampled != sampled_.end()) {
+  const Rate given = link.rate().given_limit();
+  if (sampled != sampled_.end() && !link.rate().is_fixed())
     settings.rate = sampled->second.estimator.limit();
+  if (link.is_up() && given.is_limited() && given * kShareOfRate < settings.rate) {
+    settings.rate = given * kShareOfRate;
+    settings.overhead = overhead_on(link.port_config(), link.port_state());
   }
   set_queue({link.ends().port, link.label()}, settings);
 }
@@ -157,7 +158,7 @@ void Shaping::on_message(Link& link, ByteView bytes) {
                  runtime_.now,
                  {sample.received_bytes(), received_bytes(link.label())},
                  counters != nullptr ? counters->sent_bytes.get() : 0},
-                rate.is_fixed() ? Rate() : std::min({rate.port_limit, rate.port_speed, kFastRate}));
+                rate.is_fixed() ? Rate() : std::min(rate.shared_limit(), kFastRate));
   shape(link);
   link.set_learnt_rate(estimator.capacity());
 }

@@ -27,6 +27,10 @@ class Signalling {
   // Makes sure soon that the link to it, if there is one, still works.
   void check(NodeId peer);
   bool reaches(NodeId peer) const { return links_.contains(peer); }
+  // For one that it reaches.
+  Duration round_trip_to(NodeId peer) const {
+    return links_.find(peer)->second->quality().recent_round_trip();
+  }
   std::vector<NodeId> peers() const;
   // When any peer whose link is up was last heard.
   Time last_heard() const;

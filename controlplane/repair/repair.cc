@@ -51,7 +51,8 @@ void Repair::on_link_news(const Link& link) {
 
 void Repair::salvage(ByteView frame) {
   const FrameHeader& old = *header_of(frame);
-  if (old.salvages() == kMaxSalvages || delayed_.size() == kMaxDelayed) return;
+  if (old.salvages() == kMaxSalvages) return;
+  if (delayed_.size() == kMaxDelayed) return runtime_.drops.count(Drop::kHoldFull);
   FrameHeader header = old;
   header.link.label = Label::kNone;
   header.cursor = header.label_count = 0;

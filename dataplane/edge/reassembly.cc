@@ -30,6 +30,7 @@ bool Reassembly::add(SessionId session, uint64_t counter, Buffer& fragment) {
 }
 
 Reassembly::Slot& Reassembly::slot_for(SessionId session, uint64_t first_counter) {
+  if (slots_.empty()) slots_.resize(2);
   Slot* chosen = nullptr;
   for (Slot& slot : slots_) {
     if (slot.session == session && slot.first_counter == first_counter) return slot;

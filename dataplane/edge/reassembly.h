@@ -1,5 +1,5 @@
 // Puts together the packets that had to be split because their senders cannot be told to send less.
-// It sees only authentic fragments, and allocates nothing after it is made.
+// It sees only authentic fragments.
 #pragma once
 
 #include "dataplane/forward/buffer.h"
@@ -22,6 +22,7 @@ struct FragmentHeader {
 
 class Reassembly {
  public:
+  // Given slots, it never allocates again. Given none, it takes two when the first fragment comes.
   Reassembly(size_t slots, Counters& counters) : slots_(slots), counters_(counters) {}
 
   // True if `fragment` completes a packet, which then takes its place in the buffer.

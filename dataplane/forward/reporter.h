@@ -47,7 +47,7 @@ class Reporter {
   TokenBucket session_messages_{2000, 1024};
   TokenBucket misses_{2000, 1024};
   TokenBucket errors_{1000, 256};
-  TokenBucket copies_{2000, 256};
+  TokenBucket copies_{4000, 256};
   TokenBucket detours_{200, 32};
   TokenBucket unknown_sessions_{100, 128};
   TokenBucket nested_links_{1, 4};

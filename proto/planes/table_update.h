@@ -18,9 +18,11 @@ namespace hopstack {
 using Labels = std::vector<Label>;
 
 inline constexpr Duration kRouteBusyInterval = 5s;
-// The control plane gets a copy of the first so many frames that each link sends in each period.
+// The control plane gets a copy of the first so many frames that each link sends in each period:
+// the lower number if the link had more than were copied in the period before.
 inline constexpr Duration kBusyPeriod = 250ms;
 inline constexpr uint32_t kCopiesPerPeriod = 32;
+inline constexpr uint32_t kCopiesOfBurst = 128;
 
 // Ways that share the flows: the labels of whole paths, or one label for each parallel link.
 struct Multipath {

@@ -153,6 +153,7 @@ class PrefixMap {
   void grow() {
     mask_ = 2 * mask_ | 3;
     std::vector<Bucket> old = std::exchange(buckets_, std::vector<Bucket>(mask_ / 2 + 1));
+    counts_.resize(Prefix::kWholeAddress + 1);
     shift_ = std::countl_zero(mask_);
     // Nobody can choose addresses that collide, since this differs from process to process.
     multiplier_ = absl::HashOf(mask_) | 1;
@@ -177,7 +178,7 @@ class PrefixMap {
   uint64_t lengths_ = 0;  // a bit for each that is in use
   // The same for each first byte, once there are several lengths. A stale bit only costs a probe.
   std::vector<uint64_t> lengths_by_byte_;
-  std::array<uint32_t, Prefix::kWholeAddress + 1> counts_{};
+  std::vector<uint32_t> counts_;  // by length, once there are buckets
 };
 
 }  // namespace hopstack

@@ -70,6 +70,9 @@ absl::Status start_babeld(RoutedLab& mesh, const fs::path& folder) {
   for (NodeIndex node = 0; node < nodes; ++node) {
     Arguments command{
         "babeld", "-c", "/dev/null", "-I", "", "-S", fmt::format("babeld{}.state", node)};
+    // It takes a veth for a cable, on which it would not pass a route on to those out of range.
+    if (std::ranges::count(mesh.lab->rig().nodes[node].ports, Medium::kRadio) > 0)
+      command.emplace_back("-w");
     std::ranges::move(port_names(mesh, node), std::back_inserter(command));
     RETURN_IF_ERROR(launch(mesh, node, folder, command));
   }

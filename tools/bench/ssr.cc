@@ -7,7 +7,7 @@
 namespace hopstack {
 namespace {
 
-// A row of the table, with what the paper says of a mesh of that size.
+// A row of the table, with what the paper says.
 struct Measure {
   std::string_view figure;
   std::string_view name;
@@ -21,36 +21,39 @@ struct Case {
 };
 
 std::vector<Case> cases_for(const SsrOptions& options) {
-  const auto at = [](uint64_t nodes, uint64_t paper_nodes, std::string_view figure) {
-    return nodes == paper_nodes ? figure : "";
+  const auto extra_hops = [](std::string_view published) {
+    return Measure{"8", "hops more than the shortest path", "extra_hops", published};
   };
   std::vector<Case> cases;
   for (uint64_t nodes = options.nodes / 4; nodes <= std::max(options.largest, 2 * options.nodes);
        nodes = nodes < options.nodes && 4 * nodes > options.nodes + 2 ? options.nodes : 2 * nodes) {
     const bool is_vast = nodes == 128'000;
+    const bool is_main = nodes == options.nodes || is_vast;
     std::vector<Measure> measures{
-        {"5", "requests by each node until misses are under 5 %", "requests_to_converge", ""},
-        {"4", "final stretch", "stretch", is_vast ? "1.3" : at(nodes, 8000, "1.2")}};
-    if (nodes == options.nodes || is_vast) {
-      measures.push_back({"4", "highest stretch", "highest_stretch",
-                          is_vast ? "2.5" : at(nodes, 8000, "over 1.5")});
-      measures.push_back(
-          {"4", "successor notifications by each node", "notifications", at(nodes, 8000, "5.5")});
+        {"5", "requests by each node until misses are under 5 %", "requests_to_converge",
+         nodes == options.nodes ? "over 3 to 4 at 8,000" : "grows with log n"}};
+    if (is_main) {
+      measures.insert(
+          measures.end(),
+          {{"4", "final stretch", "stretch", is_vast ? "1.3" : "1.2 at 8,000"},
+           {"4", "highest stretch", "highest_stretch", is_vast ? "2.5" : "over 1.5 at 8,000"},
+           {"4", "successor notifications by each node", "notifications", "5.5 at 8,000"},
+           extra_hops("up to 2 at 8,000")});
     }
     if (nodes == 2 * options.nodes) {
-      measures.push_back(
-          {"10", "power of the degree in a node's load", "load_power", at(nodes, 16'000, "1.63")});
-      measures.push_back(
-          {"10", "the same for shortest paths", "shortest_load_power", at(nodes, 16'000, "1.65")});
+      measures.insert(
+          measures.end(),
+          {{"10", "power of the degree in a node's load", "load_power", "1.63 at 16,000"},
+           {"10", "the same for shortest paths", "shortest_load_power", "1.65 at 16,000"}});
     }
     cases.push_back({{"power-law", nodes, 255}, measures});
   }
-  for (const auto& [figure, shape, cache, published] : {std::tuple("6", "unit-disk", 511, "1.1"),
-                                                        {"7", "erdos-renyi", 255, "2.2"},
-                                                        {"7", "erdos-renyi", 511, "1.7"}}) {
-    cases.push_back({{shape, options.nodes, cache},
-                     {{figure, "final stretch", "stretch", at(options.nodes, 8000, published)}}});
-  }
+  cases.push_back(
+      {{"unit-disk", options.nodes, 511},
+       {{"6", "final stretch", "stretch", "1.1 at 8,000"}, extra_hops("1 to 2 at 8,000")}});
+  for (const auto& [cache, published] : {std::pair(255, "2.2 at 8,000"), {511, "1.7 at 8,000"}})
+    cases.push_back(
+        {{"erdos-renyi", options.nodes, cache}, {{"7", "final stretch", "stretch", published}}});
   return cases;
 }
 

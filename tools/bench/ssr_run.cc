@@ -36,6 +36,12 @@ Json shares_by_length(const std::vector<Nodes>& paths) {
   return points;
 }
 
+double mean_hops(const std::vector<Nodes>& paths) {
+  size_t hops = 0;
+  for (const Nodes& path : paths) hops += path.size() - 1;
+  return ratio(hops, paths.size());
+}
+
 // By least squares on logarithmic axes.
 double power_of(const Json& points) {
   double x = 0;
@@ -54,7 +60,11 @@ double power_of(const Json& points) {
 
 class Observer {
  public:
-  explicit Observer(Network& network) : network_(network), truth_(network.ground_truth()) {
+  explicit Observer(Network& network)
+      : network_(network), truth_(network.ground_truth()), reachable_(network.size()) {
+    for (const Nodes& component : truth_.components()) {
+      for (const NodeIndex member : component) reachable_[member] = &component;
+    }
     for (NodeIndex node = 0; node < network.size(); ++node)
       by_address_[network.address(node)] = node;
   }
@@ -79,6 +89,7 @@ class Observer {
 
   Network& network_;
   const GroundTruth truth_;
+  std::vector<const Nodes*> reachable_;  // from each node; null if that has no link
   absl::flat_hash_map<Address, NodeIndex> by_address_;
   std::vector<Request> open_;
   std::vector<Nodes> found_;  // since the last point
@@ -94,10 +105,10 @@ void Observer::run_round(bool is_last) {
     const Duration pause = kStep * kStepsInRound / network_.size();
     for (NodeIndex from = step; from < network_.size(); from += kStepsInRound) {
       network_.run_for(pause);
-      const Address to = network_.address(network_.random()() % network_.size());
-      if (network_.simulated(from) == nullptr || to == network_.address(from) ||
-          node(from).has_route(to))
-        continue;
+      if (reachable_[from] == nullptr || network_.simulated(from) == nullptr) continue;
+      const Nodes& others = *reachable_[from];
+      const Address to = network_.address(others[network_.random()() % others.size()]);
+      if (to == network_.address(from) || node(from).has_route(to)) continue;
       network_.drive(from, [&](Node& asker) { asker.find_route(network_.now(), to); });
       open_.push_back({from, to, network_.now()});
     }
@@ -188,14 +199,16 @@ Json Observer::loads_by_degree(const std::vector<Nodes>& paths) const {
   return points;
 }
 
-// Upwards round the ring, scaled to the paper's addresses of 32 bits.
+// Upwards round the ring, scaled to the paper's addresses of 32 bits. Far below the mean distance
+// to a successor, there are too few to draw.
 void Observer::report_distances() {
+  const uint64_t least = (uint64_t{1} << 32) / network_.size() / 32;
   std::map<int, size_t> counts;
   size_t entries = 0;
   for (NodeIndex index = 0; index < network_.size(); ++index) {
     for (const NodeId cached : ssr::cached_nodes_of(node(index).protocol())) {
       const uint64_t distance = (cached.bits() - node(index).id().bits()) >> 32;
-      if (distance == 0) continue;
+      if (distance < least) continue;
       ++counts[static_cast<int>(2 * std::log2(distance))];
       ++entries;
     }
@@ -220,6 +233,7 @@ Json Observer::report() {
     report_[prefix + "loads"] = loads_by_degree(*paths);
     report_[prefix + "load_power"] = power_of(report_[prefix + "loads"]);
   }
+  report_["extra_hops"] = mean_hops(final_) - mean_hops(shortest);
   report_distances();
   for (const char* key : {"misses", "stretches"}) report_.emplace(key, Json::array());
   return report_;

@@ -68,12 +68,13 @@ void chart_overhead(const Json& report, Page& page) {
 }
 
 void chart_ssr(const Json& report, Page& page) {
+  page.add_note("Only the column \"published\" is from the paper. All else is simulated here.");
   const auto add = [&](Chart chart, const char* key, const auto& is_shown) {
     for (const Json& run : report["runs"]) {
       if (!is_shown(run)) continue;
-      const std::string name =
-          fmt::format("{}: {} nodes{}", run["rules"].get<std::string>(), run["nodes"].dump(),
-                      run["cache_size"] == 255 ? "" : ", cache of 511");
+      const std::string name = fmt::format(
+          "{} rules, {} nodes{}", run["rules"] == "paper" ? "the paper's" : "Hopstack's",
+          run["nodes"].dump(), run["cache_size"] == 255 ? "" : ", cache of 511");
       chart.series.push_back({name, run[key]});
     }
     return chart;
@@ -84,14 +85,14 @@ void chart_ssr(const Json& report, Page& page) {
     };
   };
   constexpr auto kRequests = "Requests by each node";
-  for (const auto& [figure, shape] :
-       {std::pair("4", "power-law"), {"6", "unit-disk"}, {"7", "erdos-renyi"}}) {
+  const auto add_convergence = [&](int figure, const std::string& shape) {
     const std::string title = fmt::format("Figure {}, {}: ", figure, shape);
     page.add_chart(add({Chart::Kind::kLines, title + "misses", kRequests, "% of requests"},
                        "misses", is(shape)));
     page.add_chart(add({Chart::Kind::kLines, title + "stretch", kRequests, "Stretch"}, "stretches",
                        is(shape)));
-  }
+  };
+  add_convergence(4, "power-law");
   for (const std::string rules : {"paper", "hopstack"}) {
     page.add_chart(add({Chart::Kind::kLines, "Figure 5: misses by size, rules: " + rules, kRequests,
                         "% of requests"},
@@ -99,13 +100,16 @@ void chart_ssr(const Json& report, Page& page) {
                          return run["shape"] == "power-law" && run["rules"] == rules;
                        }));
   }
+  add_convergence(6, "unit-disk");
+  add_convergence(7, "erdos-renyi");
   const auto with = [&](Chart chart, const char* name, const char* key, const auto& is_shown) {
     const Json& runs = report["runs"];
     chart.series.push_back({name, (*std::find_if(runs.begin(), runs.end(), is_shown))[key]});
     page.add_chart(chart);
   };
   for (const std::string shape : {"power-law", "unit-disk", "erdos-renyi"}) {
-    with(add({Chart::Kind::kSteps, "Figure 8, " + shape + ": path lengths", "Hops", "% of paths"},
+    with(add({Chart::Kind::kSteps, "Figure 8, " + shape + ": path lengths", "Hops",
+              "% of paths with no more"},
              "lengths", is(shape)),
          "shortest paths", "shortest_lengths", is(shape));
   }
@@ -113,7 +117,7 @@ void chart_ssr(const Json& report, Page& page) {
   with(add({Chart::Kind::kLines,
             "Figure 9: address distances in the caches",
             "Distance, of 2³²",
-            "Entries a node, in each half of a doubling",
+            "Entries in a cache, in bins of √2",
             {},
             true},
            "distances", is_double),

@@ -8,6 +8,9 @@ const SERIES_COLOURS =
 const SERIES_DASHES = [[], [9, 5], [2, 4], [12, 4, 2, 4]];
 
 const shortNumber = value => Number(value.toPrecision(3)).toLocaleString('en');
+const LOG_TICKS = {
+  callback: value => /^1e/.test(value.toExponential(0)) ? shortNumber(value) : null
+};
 const axis = (text, more) => ({title: {display: true, text}, ...more});
 
 function barChart({series, x_title}) {
@@ -62,11 +65,12 @@ function pointChart({kind, series, x_title, y_title, is_logarithmic}) {
         x: axis(x_title, {
           type: isWide || is_logarithmic ? 'logarithmic' : 'linear',
           max: isShare ? end : undefined,
-          ticks: {maxRotation: 0, includeBounds: false},
+          ticks: {maxRotation: 0, includeBounds: false, ...(is_logarithmic && LOG_TICKS)},
         }),
         y: axis(
             y_title,
-            is_logarithmic ? {type: 'logarithmic'} : {min: 0, max: isShare ? 100 : undefined}),
+            is_logarithmic ? {type: 'logarithmic', ticks: LOG_TICKS} :
+                             {min: 0, max: isShare ? 100 : undefined}),
       },
       plugins: {
         legend: {

@@ -152,10 +152,25 @@ absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool node
   return item.locate(rig.add_link(nodes[0], nodes[1], medium.value_or(Medium::kCable), properties));
 }
 
+// That is GML's own encoding, and XML says so if it has it.
+bool is_in_latin_1(std::string_view bytes) {
+  const std::string start = folded(bytes.substr(0, 200));
+  return start.starts_with("<?xml")
+             ? start.find("iso-8859-1") != start.npos
+             : start.find("graph [") != start.npos || start.find("graph\n[") != start.npos;
+}
+
 absl::StatusOr<std::string> text_in(std::string_view bytes, const std::string& file) {
   const absl::StatusOr<std::string> plain = decompressed(bytes, kMaxRigSize);
-  return plain.ok() ? decode_text(*plain, file)
-                    : failure("{}: {}", file, message_of(plain.status()));
+  if (!plain.ok()) return failure("{}: {}", file, message_of(plain.status()));
+  absl::StatusOr<std::string> text = decode_text(*plain, file);
+  if (text.ok() || !is_in_latin_1(*plain)) return text;
+  std::string wider;
+  for (const uint8_t letter : *plain) {
+    if (letter >= 0x80) wider += static_cast<char>(0xc0 | letter >> 6);
+    wider += static_cast<char>(letter >= 0x80 ? letter & 0xbf : letter);
+  }
+  return decode_text(wider, file);
 }
 
 // The nodes and links that a generator or another file gives.

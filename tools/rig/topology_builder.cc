@@ -95,6 +95,8 @@ absl::StatusOr<double> TopologyBuilder::number_within(const std::string& text,
 absl::StatusOr<LinkProperties> TopologyBuilder::properties_of(const Link& link) {
   LinkProperties properties = rig_.defaults;
   if (!options_.link_qualities) return properties;
+  if (!link.weight && !link.delivery[0] && !link.delivery[1])
+    count("links that have no weight or quality, given the default");
   if (link.weight) {
     ASSIGN_OR_RETURN(const double hops, number_within(*link.weight, "weight", 0.1, 1000));
     properties.cost.fill(static_cast<Cost>(std::lround(hops * kHopCost)));
@@ -145,6 +147,9 @@ absl::Status TopologyBuilder::finish() {
 
 absl::Status read_into(std::string_view text, const std::string& file,
                        const TopologyOptions& options, Rig& rig) {
+  constexpr ptrdiff_t kMaxLines = 12'000'000;
+  if (std::ranges::count(text, '\n') > kMaxLines)
+    return failure("it has more than {} lines", kMaxLines);
   ASSIGN_OR_RETURN(const TopologyFormat* format, options.format.empty()
                                                      ? format_of(text, inner_name(file))
                                                      : format_named(options.format));

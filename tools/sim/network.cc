@@ -41,19 +41,28 @@ absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
   if (sodium_init() < 0) return failure("libsodium cannot start");
   RETURN_IF_ERROR(check_memory_for(rig));
   std::unique_ptr<Network> network(new Network(std::move(rig), seed));
+  network->slots_.reserve(network->rig_.nodes.size());
   for (const Yaml& document : network->rig_.config_documents()) {
     NodeSlot& slot = network->slots_.emplace_back();
-    ASSIGN_OR_RETURN(slot.config, read_config(document, read_file));
+    ASSIGN_OR_RETURN(Config config, read_config(document, read_file));
     // No simulated host looks a name up, so the routing figures are without their traffic.
-    if (document.find("publish_name") == nullptr) slot.config.publish_name = false;
-    if (slot.config.udp_port())
+    if (document.find("publish_name") == nullptr) config.publish_name = false;
+    if (config.udp_port())
       return document.error("the simulator has no links over UDP; remove \"listen\" and \"peers\"");
     slot.index = network->slots_.size() - 1;
     slot.identity = KeyPair::from_secret(network->draw_key());
-    slot.ports.resize(slot.config.ports.size());
+    slot.ports.resize(config.ports.size());
+    slot.next_config = std::make_unique<NodeConfig>(std::move(config));
   }
   for (size_t link = 0; link < network->rig_.links.size(); ++link) network->attach(link);
   return network;
+}
+
+NodeConfig& Network::config(NodeIndex node) {
+  NodeSlot& slot = slots_[node];
+  if (slot.next_config == nullptr)
+    slot.next_config = std::make_unique<NodeConfig>(slot.running->node().config());
+  return *slot.next_config;
 }
 
 SecretKey Network::draw_key() {
@@ -182,8 +191,9 @@ void Network::inject_frame(NodeIndex to, PortId port, ByteView frame) {
 void Network::start(NodeIndex node) {
   NodeSlot& slot = slots_[node];
   if (slot.running != nullptr) return;
-  slot.running = std::make_unique<SimulatedNode>(slot, slot.config, slot.identity,
+  slot.running = std::make_unique<SimulatedNode>(slot, std::move(*slot.next_config), slot.identity,
                                                  static_cast<uint8_t>(node), draw_key(), now_);
+  slot.next_config.reset();
   for (size_t port = 0; port < slot.ports.size(); ++port)
     tell_port(node, static_cast<PortId>(port));
 }
@@ -203,6 +213,7 @@ void Network::start_all() {
 
 void Network::stop(NodeIndex node, bool gracefully) {
   if (gracefully) drive(node, [this](Node& leaving) { leaving.leave(now_); });
+  config(node);  // which outlasts it
   slots_[node].running.reset();
   slots_[node].wakes = kNever;
 }
@@ -228,10 +239,12 @@ void Network::set_link(size_t link, bool works, bool has_carrier) {
 
 void Network::tell_port(NodeIndex node, PortId port) {
   const std::vector<Attachment>& attached = slots_[node].ports[index_of(port)];
-  const PortState state{.mac = port_mac(node, port),
-                        .mtu = slots_[node].config.ports[index_of(port)].mtu.value_or(1500),
-                        .up = attached.empty() || link_states_[attached[0].link].has_carrier};
-  visit(node, [&](SimulatedNode& running) { running.set_port(now_, port, state); });
+  visit(node, [&](SimulatedNode& running) {
+    running.set_port(now_, port,
+                     {.mac = port_mac(node, port),
+                      .mtu = running.node().config().ports[index_of(port)].mtu.value_or(1500),
+                      .up = attached.empty() || link_states_[attached[0].link].has_carrier});
+  });
 }
 
 DropCounters Network::drops() const {

@@ -60,7 +60,7 @@ class Network {
   const SimulatedNode* simulated(NodeIndex node) const { return slots_[node].running.get(); }
   Address address(NodeIndex node) const { return address_of(slots_[node].identity.public_key); }
   // These take effect at the next start.
-  Config& config(NodeIndex node) { return slots_[node].config; }
+  NodeConfig& config(NodeIndex node);
   KeyPair& identity(NodeIndex node) { return slots_[node].identity; }
   StoredFiles& files(NodeIndex node) { return slots_[node].files; }
   // Both ends run, and data can cross both ways.
@@ -123,7 +123,7 @@ class Network {
     std::vector<std::vector<Attachment>> ports;
     Traffic traffic;
     KeyPair identity;
-    Config config;
+    std::unique_ptr<NodeConfig> next_config;  // null while it is that of the running node
   };
 
   struct LinkState {

@@ -11,6 +11,9 @@ class Attributes {
  public:
   // Those that mean nothing here are not kept.
   void set(std::string_view name, std::string_view value);
+  void merge(const Attributes& later) {
+    for (const auto& [name, value] : later.values_) values_[name] = value;
+  }
 
   GraphSink::Node as_node(const std::string& id) const;
   GraphSink::Link as_link(const std::string& source, const std::string& target,

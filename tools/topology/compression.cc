@@ -1,14 +1,40 @@
 #include "tools/topology/compression.h"
 
 #include <archive.h>
+#include <zlib.h>
 
 #include <memory>
+#include <vector>
 
 #include "proto/base/text.h"
 
 namespace hopstack {
 
+namespace {
+
 using namespace std::string_view_literals;
+
+// libarchive passes over gzip's checksums.
+bool fails_gzip_checksum(std::string_view bytes, size_t most) {
+  constexpr int kGzipHeader = 16;
+  z_stream stream{.next_in = reinterpret_cast<Bytef*>(const_cast<char*>(bytes.data())),
+                  .avail_in = static_cast<uInt>(bytes.size())};
+  std::vector<Bytef> scratch(size_t{1} << 16);
+  int outcome = inflateInit2(&stream, MAX_WBITS + kGzipHeader);
+  for (size_t size = 0; outcome == Z_OK && size <= most;
+       size += scratch.size() - stream.avail_out) {
+    stream.next_out = scratch.data();
+    stream.avail_out = scratch.size();
+    outcome = inflate(&stream, Z_NO_FLUSH);
+    if (outcome == Z_STREAM_END &&
+        bytes.substr(bytes.size() - stream.avail_in).starts_with("\x1f\x8b"))
+      outcome = inflateReset(&stream);
+  }
+  inflateEnd(&stream);
+  return outcome != Z_STREAM_END;
+}
+
+}  // namespace
 
 absl::StatusOr<std::string> decompressed(std::string_view bytes, size_t most) {
   const auto is_archive = [](std::string_view content) {
@@ -22,7 +48,8 @@ absl::StatusOr<std::string> decompressed(std::string_view bytes, size_t most) {
   const bool is_bzip2 = bytes.starts_with("BZh") &&
                         bytes.substr(std::min<size_t>(bytes.size(), 4)).starts_with("1AY&SY");
   if (is_archive(bytes)) return refuse_archive();
-  if (!bytes.starts_with("\x1f\x8b") && !is_bzip2 &&
+  const bool is_gzip = bytes.starts_with("\x1f\x8b");
+  if (!is_gzip && !is_bzip2 && !bytes.starts_with("\x28\xb5\x2f\xfd") &&
       !bytes.starts_with("\xfd"
                          "7zXZ\0"sv))
     return std::string(bytes);
@@ -30,7 +57,8 @@ absl::StatusOr<std::string> decompressed(std::string_view bytes, size_t most) {
   const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(),
                                                                       archive_read_free);
   for (const auto support : {archive_read_support_filter_gzip, archive_read_support_filter_bzip2,
-                             archive_read_support_filter_xz, archive_read_support_format_raw})
+                             archive_read_support_filter_xz, archive_read_support_filter_zstd,
+                             archive_read_support_format_raw})
     support(reader.get());
   archive_entry* entry = nullptr;
   la_ssize_t count = -1;
@@ -44,14 +72,14 @@ absl::StatusOr<std::string> decompressed(std::string_view bytes, size_t most) {
         return failure("it has more than {} MiB once it is decompressed", most >> 20);
     }
   }
-  if (count < 0)
+  if (count < 0 || (is_gzip && fails_gzip_checksum(bytes, 2 * most)))
     return failure("it is compressed, but damaged, empty or cut short; fetch it again");
   if (is_archive(text)) return refuse_archive();
   return text;
 }
 
 std::string_view inner_name(std::string_view file) {
-  for (const std::string_view suffix : {".gz", ".bz2", ".xz"}) {
+  for (const std::string_view suffix : {".gz", ".bz2", ".xz", ".zst"}) {
     if (folded(file).ends_with(suffix)) return file.substr(0, file.size() - suffix.size());
   }
   return file;

@@ -95,14 +95,6 @@ size_t find_header(std::span<const Row> rows, Columns& columns) {
   return is_above_nodes || is_above_weights || begins_with_counts(rows) ? 1 : 0;
 }
 
-// As in "a -- b".
-void remove_arrow(Row& row) {
-  constexpr auto kArrows = std::to_array<std::string_view>(
-      {"-", "--", "---", "->", "-->", "<->", "<-->", "=>", "\u2013", "\u2192"});
-  if (row.cells.size() > 2 && std::ranges::count(kArrows, row.cells[1]) > 0)
-    row.cells.erase(row.cells.begin() + 1);
-}
-
 // NetworkX writes {'weight': 3, ...}.
 std::optional<std::string> weight_in(const Row& row, size_t column) {
   if (column >= row.cells.size()) return std::nullopt;
@@ -119,8 +111,7 @@ std::optional<std::string> weight_in(const Row& row, size_t column) {
 }  // namespace
 
 absl::Status read_edge_list(std::string_view text, GraphSink& sink) {
-  std::vector<Row> all = rows_of(text);
-  std::ranges::for_each(all, remove_arrow);
+  const std::vector<Row> all = rows_of(text);
   Columns columns;
   const size_t header = find_header(all, columns);
   const std::span<const Row> rows = std::span(all).subspan(header);

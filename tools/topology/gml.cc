@@ -22,8 +22,12 @@ absl::StatusOr<Attributes> read_list(Tokens& tokens) {
       continue;
     }
     ASSIGN_OR_RETURN(const std::string value, tokens.take_value("a value"));
-    if (depth == 1 || (depth == 2 && is_in_graphics && (key == "x" || key == "y")))
+    // NetworkX writes a list as its key again and again.
+    if (const auto x = attributes.find({"pos"}); x && depth == 1 && key == "pos") {
+      attributes.set(key, *x + "," + value);
+    } else if (depth == 1 || (depth == 2 && is_in_graphics && (key == "x" || key == "y"))) {
       attributes.set(key, without_entities(value));
+    }
   }
   return attributes;
 }

@@ -72,13 +72,14 @@ std::array<const Document*, 2> ends_of(const Document& link) {
 // Only meshviewer's nodes go by another name than their id.
 GraphSink::Node describe(const std::string& id, const Document& node) {
   GraphSink::Node described{id};
-  if (member(node, {"id"}) != nullptr || member(node, {"node-id"}) == nullptr) return described;
-  described.label = text_of(member(node, {"hostname"})).value_or("");
-  if (const Document* location = member(node, {"location"})) {
+  const bool is_of_meshviewer =
+      member(node, {"id"}) == nullptr && member(node, {"node-id"}) != nullptr;
+  if (is_of_meshviewer) described.label = text_of(member(node, {"hostname"})).value_or("");
+  if (const Document* location = member(node, {is_of_meshviewer ? "location" : "properties"})) {
     const std::optional<double> x =
-        parse_number(text_of(member(*location, {"longitude"})).value_or(""));
+        parse_number(text_of(member(*location, {"longitude", "x"})).value_or(""));
     const std::optional<double> y =
-        parse_number(text_of(member(*location, {"latitude"})).value_or(""));
+        parse_number(text_of(member(*location, {"latitude", "y"})).value_or(""));
     if (x && y) described.position = {*x, *y};
   }
   return described;
@@ -117,6 +118,7 @@ absl::Status read_graph(const Document& graph, GraphSink& sink) {
       RETURN_IF_ERROR(sink.add_node(describe(ids.emplace_back(*id), node)));
     }
   }
+  const bool is_directed = text_of(member(graph, {"directed"})) == "true";
   const bool is_by_place = links_by_place(*links, ids);
   if (is_by_place) sink.remark("the links name nodes by their place in the list");
   const auto end_named = [&](const Document* end) {
@@ -132,7 +134,7 @@ absl::Status read_graph(const Document& graph, GraphSink& sink) {
         {*source,
          *target,
          text_of(member(link, {"cost", "weight"})),
-         {},
+         is_directed ? GraphSink::Repeat::kOtherDirection : GraphSink::Repeat::kSameLink,
          {text_of(member(link, {"source-tq"})), text_of(member(link, {"target-tq"}))}});
     if (!status.ok()) return failure("link {} of the list: {}", i + 1, message_of(status));
   }

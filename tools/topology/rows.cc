@@ -58,6 +58,50 @@ std::vector<std::string> cells_of(std::string_view line, char separator) {
   return cells;
 }
 
+// NetworkX names the nodes of a grid "(0, 1)".
+std::string with_tuples_quoted(std::string_view line) {
+  if (!line.starts_with('(') || line.find(") (") == line.npos) return std::string(line);
+  const size_t end = std::min(line.find('{'), line.size());
+  return absl::StrReplaceAll(std::string(line.substr(0, end)), {{"(", "\"("}, {")", ")\""}}) +
+         std::string(line.substr(end));
+}
+
+// Makes "New York -> Boston 3" three cells between tabs. An arrow in a later column stays.
+std::string with_tabs_for_arrow(std::string line) {
+  const std::string_view link =
+      std::string_view(line).substr(0, std::min(line.find('{'), line.find(" #")));
+  if (link.starts_with('#') || link.find_first_of("\t;|") != link.npos) return line;
+  for (const std::string_view arrow :
+       {"<-->", "<->", "-->", "->", "=>", "\u2192", " --- ", " -- "}) {
+    const size_t at = link.find(arrow);
+    if (at == link.npos) continue;
+    const std::string_view from = trimmed(link.substr(0, at));
+    std::string to(trimmed(link.substr(at + arrow.size())));
+    const bool stands_alone =
+        link[at + arrow.size() - 1] == ' ' || link.substr(at + arrow.size()).starts_with(' ');
+    if (from.empty() || to.empty() || (!stands_alone && from.find_first_of(" ,") != from.npos) ||
+        std::ranges::count(from, '"') % 2 != 0 ||
+        (from.find(',') != from.npos) != (to.find(',') != to.npos)) {
+      break;
+    }
+    // In "Node 1 -> Node 2", the number is no weight.
+    const auto ends_with_number = [](std::string_view name) {
+      return name.find(' ') != name.npos && parse_number(name.substr(name.rfind(' ') + 1));
+    };
+    if (ends_with_number(to) && !ends_with_number(from)) to[to.rfind(' ')] = '\t';
+    return fmt::format("{}\t{}\t{}", from, to, line.substr(link.size()));
+  }
+  return line;
+}
+
+// As in "a - b", or where an arrow has a column of its own.
+void remove_arrow(Row& row) {
+  constexpr auto kArrows = std::to_array<std::string_view>(
+      {"-", "--", "---", "->", "-->", "<->", "<-->", "=>", "\u2013", "\u2192"});
+  if (row.cells.size() > 2 && std::ranges::count(kArrows, row.cells[1]) > 0)
+    row.cells.erase(row.cells.begin() + 1);
+}
+
 // Spreadsheets have them between the others, for looks.
 void remove_empty_columns(std::vector<Row>& rows) {
   std::vector<bool> is_used;
@@ -98,24 +142,35 @@ std::vector<Row> rows_of(std::string_view given, bool by_blanks) {
   const char usual = by_blanks ? ' ' : usual_separator(text);
   std::vector<Row> rows;
   size_t number = 0;
-  for (const std::string_view line : lines_of(text)) {
+  for (const std::string_view written : lines_of(text)) {
     ++number;
-    if (line.starts_with('%') || line.starts_with("//") || line.starts_with("sep=")) continue;
-    const bool is_usual = by_blanks || (usual != ' ' && line.find(usual) != std::string_view::npos);
+    if (written.starts_with('%') || written.starts_with("//") || written.starts_with("sep="))
+      continue;
+    const std::string line =
+        by_blanks ? std::string(written) : with_tabs_for_arrow(with_tuples_quoted(written));
+    const bool is_usual =
+        by_blanks || (usual != ' ' && line == written && line.find(usual) != line.npos);
     const char separator = is_usual ? usual : separator_of(line);
     if (auto cells = cells_of(line, separator); !cells.empty())
       rows.push_back({number, std::move(cells), separator});
   }
   remove_empty_columns(rows);
+  if (!by_blanks) std::ranges::for_each(rows, remove_arrow);
   return rows;
 }
 
 std::string number_in(const Row& row, size_t column) {
   std::string cell = row.cells[column];
   const bool may_count_thousands = cell.size() > 4 && cell[cell.size() - 4] == ',';
-  if (row.separator == ';' || row.separator == '\t' || !may_count_thousands)
+  if (row.separator == ';' || cell.starts_with("0,") || !may_count_thousands)
     std::ranges::replace(cell, ',', '.');
   return cell;
+}
+
+std::optional<double> matrix_entry(const Row& row, size_t column) {
+  const std::string cell = number_in(row, column);
+  const std::optional<double> number = parse_number(cell);
+  return !number && (folded(cell) == "inf" || folded(cell) == "infinity") ? 0 : number;
 }
 
 }  // namespace hopstack

@@ -30,12 +30,18 @@ absl::Status read_adjacency_list(std::string_view text, GraphSink& sink) {
 absl::Status read_matrix(std::string_view text, GraphSink& sink) {
   const std::vector<Row> all = rows_of(text);
   if (all.size() < 2) return failure("a matrix needs two rows at least");
+  const auto is_of_entries = [](const Row& row) {
+    for (size_t column = 1; column < row.cells.size(); ++column) {
+      if (!matrix_entry(row, column)) return false;
+    }
+    return true;
+  };
   size_t widest = 0;
   for (const Row& row : std::span(all).subspan(1)) widest = std::max(widest, row.cells.size());
-  const bool has_header = !all[0].is_numeric(1) || all[0].cells[0].empty() ||
+  const bool has_header = !is_of_entries(all[0]) || all[0].cells[0].empty() ||
                           all[0].cells.size() < widest || widest < all.size();
   const std::span<const Row> rows = std::span(all).subspan(has_header ? 1 : 0);
-  const size_t first = widest > rows.size() || !rows[0].is_numeric(0, 1) ? 1 : 0;
+  const size_t first = widest > rows.size() || !matrix_entry(rows[0], 0) ? 1 : 0;
   if (has_header && all[0].cells.size() - rows.size() > 1)
     return failure("{}: it names {} columns, and there are {} rows", all[0].line,
                    all[0].cells.size(), rows.size());
@@ -59,7 +65,7 @@ absl::Status read_matrix(std::string_view text, GraphSink& sink) {
       return failure("{}: no column is named \"{}\"", row.line, printable_name(row.cells[0]));
     for (size_t cell = first; cell < row.cells.size(); ++cell) {
       const std::string weight = number_in(row, cell);
-      if (weight.empty() || parse_number(weight) == 0.0) continue;
+      if (weight.empty() || matrix_entry(row, cell) == 0.0) continue;
       if (!parse_number(weight))
         return failure("{}: cell {} is not a number; write 0 where there is no link", row.line,
                        cell + 1);
@@ -77,12 +83,16 @@ absl::Status read_matrix_market(std::string_view text, GraphSink& sink) {
     return failure(
         "1: of Matrix Market's layouts, only \"coordinate\" is read; convert it to that");
   const std::vector<Row> rows = rows_of(text, true);
-  for (const Row& row : std::span(rows).subspan(rows.empty() ? 0 : 1)) {
+  if (rows.empty()) return absl::OkStatus();
+  if (const std::string entries = std::to_string(rows.size() - 1); rows[0].cells.back() != entries)
+    sink.remark(fmt::format("line {} announces another number of entries than its {}", rows[0].line,
+                            entries));
+  for (const Row& row : std::span(rows).subspan(1)) {
     if (row.cells.size() < 2) return failure("{}: an entry needs a row and a column", row.line);
     RETURN_IF_ERROR(at_line(
-        row.line,
-        sink.add_link({row.cells[0], row.cells[1],
-                       row.cells.size() > 2 ? std::optional(row.cells[2]) : std::nullopt})));
+        row.line, sink.add_link({row.cells[0], row.cells[1],
+                                 row.cells.size() > 2 ? std::optional(row.cells[2]) : std::nullopt,
+                                 kOtherDirection})));
   }
   return absl::OkStatus();
 }
@@ -101,7 +111,7 @@ absl::Status read_rocketfuel(std::string_view text, GraphSink& sink) {
 // The table "Topology" has each link as its last hop announces it. LQ is the share of the
 // destination's frames that this receives, and NLQ that of its own that arrive.
 absl::Status read_olsr(std::string_view text, GraphSink& sink) {
-  bool is_topology = false;
+  bool is_topology = trimmed(text).starts_with("Dest. IP\tLast hop IP");
   bool has_topology = false;
   for (const Row& row : rows_of(text, true)) {
     const std::vector<std::string>& cells = row.cells;

@@ -32,10 +32,15 @@ bool Tokens::take(std::string_view token) {
 absl::StatusOr<std::string> Tokens::take_value(std::string_view what) {
   if (!is_at_value()) return expected(what);
   std::string value(token_);
-  if (kind_ == Kind::kString && has_escapes_)
-    value = absl::StrReplaceAll(value, {{"\\\"", "\""}, {"\\\\", "\\\\"}, {"\\\n", ""}});
+  const bool is_dot_string = kind_ == Kind::kString && has_escapes_;
   advance();
-  return value;
+  if (!is_dot_string) return value;
+  while (take("+")) {
+    if (kind_ != Kind::kString) return expected("a string");
+    value += token_;
+    advance();
+  }
+  return absl::StrReplaceAll(value, {{"\\\"", "\""}, {"\\\\", "\\\\"}, {"\\\n", ""}});
 }
 
 absl::Status Tokens::expected(std::string_view what) const {

@@ -33,10 +33,15 @@ class Deputy {
   static constexpr Duration kGatherFor = 50ms;
 
   bool leads() const { return election_.way() == Election::LeaderLink::kLeading; }
+  bool is_on_channel(NodeId node) const { return links_.signalling().reaches(node); }
 
-  // A TC stands in for a heartbeat.
+  // A TC stands in for a heartbeat, unless it comes by the channel, which may be slow.
+  Time last_stand_in() const {
+    return election_.leader().signalled ? kLongAgo : election_.round_began();
+  }
+
   void on_overdue() {
-    const Time due = election_.round_began() + kInterval + kLeeway;
+    const Time due = last_stand_in() + kInterval + kLeeway;
     runtime_.now < due ? overdue_timer_.set(due) : election_.on_heartbeat_missed();
   }
 
@@ -45,11 +50,13 @@ class Deputy {
     std::optional<NodeId> deputy;
     for (const Neighbour& neighbour : links_.neighbours()) {
       const Link& link = links_.link_to(neighbour.id);
-      if (link.understands(Channel::kHeartbeat) && link.suspects_early()) deputy = neighbour.id;
+      if (link.understands(Channel::kHeartbeat) && link.suspects_early() &&
+          (!deputy || is_on_channel(neighbour.id) || !is_on_channel(*deputy))) {
+        deputy = neighbour.id;
+      }
     }
     if (!leads() || !deputy) return;
-    if (const Time due = election_.round_began() + kInterval;
-        runtime_.now < due && deputy == deputy_)
+    if (const Time due = last_stand_in() + kInterval; runtime_.now < due && deputy == deputy_)
       return beat_timer_.set(due);
     deputy_ = deputy;
     links_.send(links_.neighbour(*deputy)->label, Channel::kHeartbeat, {});

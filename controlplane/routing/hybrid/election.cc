@@ -12,6 +12,8 @@ constexpr Duration kRoundMayBeLate = 500ms;
 constexpr Duration kAnswerWithin = 350ms;
 constexpr Duration kAnswerPerHop = 20ms;
 constexpr Duration kAnswerByChannel = 1500ms;
+// A node that is on the channel itself knows its round trip, and waits only this much longer.
+constexpr Duration kAnswerOnChannel = 150ms;
 // The channel is left sooner, so that there is time to try the relays before all hope is given up.
 constexpr Duration kChannelSilentAfter = 9 * kLongestRound / 4;
 constexpr size_t kMaxParents = 8;
@@ -59,11 +61,37 @@ void Election::on_neighbour_down(NodeId neighbour) {
 
 void Election::on_neighbour_suspected(NodeId neighbour) {
   if (is_way_up(neighbour, false)) doubt();
+  if (neighbour == leader_.node && is_deputy()) doubt_on_channel();
 }
 
 void Election::on_heartbeat_missed() {
   heartbeat_missed_at_ = runtime_.now;
+  const Neighbour* leader = links_.neighbour(leader_.node);
+  leader == nullptr || links_.link_to(leader->id).is_suspected() ? doubt_on_channel()
+                                                                 : links_.check(leader->label);
+}
+
+// The others on the channel have no link that could show them the loss, so they are told.
+void Election::doubt_on_channel() {
+  if (!await_round_by_channel()) return;
+  wire::hybrid::Message message;
+  own_rank().write(*message.mutable_claim()->mutable_rank());
+  message.mutable_claim()->set_doubted_node(leader_.node.bits());
+  message.mutable_claim()->set_doubted_round(round_);
+  sender_.send_on_channel(message);
+  request_round();
+}
+
+bool Election::await_round_by_channel() {
+  if (way_ != LeaderLink::kSignalling || due_by_channel_ != kNever ||
+      !links_.signalling().reaches(leader_.node)) {
+    return false;
+  }
+  due_by_channel_ =
+      runtime_.now + links_.signalling().round_trip_to(leader_.node) + kAnswerOnChannel;
   if (const Neighbour* leader = links_.neighbour(leader_.node)) links_.check(leader->label);
+  reconsider();
+  return true;
 }
 
 // The topology node is asked for a round by every way: up this node's own, and through neighbours.
@@ -129,7 +157,7 @@ bool Election::on_round(NodeId from, bool by_signalling, Rank leader, uint32_t r
 void Election::note_round(uint32_t round) {
   round_ = round;
   heard_at_ = runtime_.now;
-  doubted_at_ = kNever;
+  doubted_at_ = due_by_channel_ = kNever;
   if (std::exchange(greets_next_round_, false)) greet();
 }
 
@@ -142,6 +170,11 @@ uint32_t Election::next_round() {
 void Election::on_claim(Rank rank) {
   is_best_on_channel(rank);
   reconsider();
+}
+
+void Election::on_doubt(const wire::hybrid::Claim& claim) {
+  if (NodeId(claim.doubted_node()) != leader_.node || claim.doubted_round() != round_) return;
+  way_ == LeaderLink::kLeading ? request_round() : void(await_round_by_channel());
 }
 
 bool Election::is_best_on_channel(Rank rank) {
@@ -214,7 +247,7 @@ void Election::decide() {
 // While a way seems to stand, three rounds in a row may be late or lost.
 Time Election::time_to_give_up() const {
   if (way_ == LeaderLink::kLeading || leader_ == Rank()) return kNever;
-  const Time silent = heard_at_ + longest_round() * 13 / 4;
+  const Time silent = std::min(heard_at_ + longest_round() * 13 / 4, due_by_channel_);
   if (way_ != LeaderLink::kNone || doubted_at_ == kNever) return silent;
   return std::min(silent, doubted_at_ + kAnswerWithin + depth_ / kHopCost * kAnswerPerHop +
                               (leader_.signalled ? kAnswerByChannel : 0s));
@@ -226,10 +259,11 @@ void Election::give_up_on_silent_leader() {
   if (failed_leader_.size() == kMaxFailedLeaders) failed_leader_.erase(failed_leader_.begin());
   failed_leader_.push_back({leader_.node, round_, runtime_.now + kDistrustFor});
   detach();
+  if (on_channel_ && on_channel_->leader->node == leader_.node) on_channel_.reset();
+  if (best_on_channel_.node == leader_.node) best_on_channel_ = {};
   leader_ = {};
-  doubted_at_ = kNever;
-  const bool is_deputy = runtime_.now - heartbeat_missed_at_ < kLongestRound;
-  may_stand_ = is_deputy ? runtime_.now : turn_to_stand();
+  doubted_at_ = due_by_channel_ = kNever;
+  may_stand_ = is_deputy() ? runtime_.now : turn_to_stand();
   claim_timer_.set_at_latest(may_stand_);
 }
 

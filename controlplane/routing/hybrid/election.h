@@ -50,6 +50,8 @@ class Election {
                          : way_ == LeaderLink::kRelayed && from == relays_[0];
   }
   void on_claim(Rank rank);
+  // For a claim from any sender, so it may be a replay.
+  void on_doubt(const wire::hybrid::Claim& claim);
   // Whether no better candidate has been heard there lately.
   bool is_best_on_channel(Rank rank);
   // After a change to the links.
@@ -99,6 +101,9 @@ class Election {
 
   void decide();
   void doubt();
+  bool is_deputy() const { return runtime_.now - heartbeat_missed_at_ < kLongestRelayedRound; }
+  void doubt_on_channel();
+  bool await_round_by_channel();
   Time time_to_give_up() const;
   void give_up_on_silent_leader();
   bool is_usable(NodeId neighbour, const Offer& offer) const;
@@ -132,7 +137,8 @@ class Election {
   std::vector<NodeId> relays_;
   Time heard_at_ = kLongAgo;  // when `round_` last rose
   std::vector<FailedLeader> failed_leader_;
-  Time doubted_at_ = kNever;  // since then, a later round has been asked for
+  Time doubted_at_ = kNever;      // since then, a later round has been asked for
+  Time due_by_channel_ = kNever;  // the round that a deputy has asked for
   Time heartbeat_missed_at_ = kLongAgo;
   bool greets_next_round_ = false;
   Time may_stand_;

@@ -55,6 +55,7 @@ class Hybrid : public Protocol {
   bool is_worth_a_link(ByteView bytes) override {
     wire::hybrid::Message message;
     if (!parse_message(bytes, message, runtime_.drops)) return false;
+    if (message.has_claim()) election_.on_doubt(message.claim());
     return (message.has_claim() || message.has_control()) &&
            election_.is_best_on_channel(Rank::from(
                message.has_claim() ? message.claim().rank() : message.control().leader()));
@@ -166,8 +167,9 @@ class Hybrid : public Protocol {
       case kResync:
         return topology_control_.on_resync(from, by_signalling, message.resync().digest());
       case kSnapshot: return topology_control_.on_snapshot(from, by_signalling, message.snapshot());
-      case kClaim: return election_.on_claim(Rank::from(message.claim().rank()));
-
+      case kClaim:
+        election_.on_doubt(message.claim());
+        return election_.on_claim(Rank::from(message.claim().rank()));
       default: return runtime_.drops.count(Drop::kBadMessage);
     }
   }

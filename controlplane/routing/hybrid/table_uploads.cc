@@ -10,7 +10,7 @@ constexpr Duration kMergeFor = 5ms;
 constexpr Duration kFirstResend = 1200ms;
 constexpr Duration kRequestAtMostEvery = 50ms;
 constexpr Duration kRetryPerHop = 10ms;
-constexpr Duration kLongestResend = 8s;
+constexpr Duration kLongestResend = 4s;
 
 uint64_t version_of(const NeighbourTable* table) { return table != nullptr ? table->version : 0; }
 

@@ -3,7 +3,7 @@
 namespace hopstack::ssr {
 
 RouteCache::RouteCache(NodeId self, size_t capacity, const Time& now)
-    : capacity_(capacity), now_(now), ids_{self}, entries_(1), index_{{self, kRoot}} {}
+    : capacity_(capacity), now_(now), ids_{self}, entries_(1) {}
 
 void RouteCache::set_neighbour(NodeId neighbour, Cost cost) {
   const std::optional<Index> known = find(neighbour);
@@ -98,7 +98,7 @@ bool RouteCache::is_above(Index upper, Index index) const {
 }
 
 bool RouteCache::is_newcomer(NodeId node) const {
-  return static_cast<uint16_t>(second() - entries_[index_.at(node)].came_in) < 2;
+  return static_cast<uint16_t>(second() - entries_[index_of(node)].came_in) < 2;
 }
 
 std::optional<Cost> RouteCache::cost_to(NodeId node, Cost limit) const {
@@ -109,7 +109,7 @@ std::optional<Cost> RouteCache::cost_to(NodeId node, Cost limit) const {
 
 Path RouteCache::path_to(NodeId node) {
   Path back(node);
-  for (Index at = index_.at(node); at != kRoot; at = entries_[at].parent) {
+  for (Index at = index_of(node); at != kRoot; at = entries_[at].parent) {
     touch(at);
     back.add(ids_[entries_[at].parent], entries_[at].link_cost);
   }
@@ -135,7 +135,7 @@ Graph RouteCache::graph(bool only_cached_nodes) const {
 
 std::optional<RouteCache::Index> RouteCache::find(NodeId node) const {
   const auto found = index_.find(node);
-  return found != index_.end() ? std::optional(found->second) : std::nullopt;
+  return found != index_.end() ? std::optional(*found) : std::nullopt;
 }
 
 Cost RouteCache::cost_of(Index index, Cost limit) const {
@@ -148,6 +148,9 @@ Cost RouteCache::cost_of(Index index, Cost limit) const {
 
 RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
   if (free_.empty()) {
+    // Doubling would leave a quarter of a simulated mesh's caches unused.
+    if (ids_.size() == ids_.capacity()) ids_.reserve(ids_.size() * 9 / 8 + 8);
+    entries_.reserve(ids_.capacity());
     free_.push_back(static_cast<Index>(ids_.size()));
     ids_.emplace_back();
     entries_.emplace_back();
@@ -155,7 +158,7 @@ RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
   const Index index = free_.back();
   free_.pop_back();
   ids_[index] = node;
-  index_[node] = index;
+  index_.insert(index);
   entries_[index] = {.parent = parent,
                      .older = index,
                      .newer = index,
@@ -180,7 +183,7 @@ void RouteCache::attach(Index index, Index parent, Cost link_cost) {
 void RouteCache::release(Index index) {
   --entries_[entries_[index].parent].children;
   unlist(index);
-  index_.erase(ids_[index]);
+  index_.erase(index);
   ids_[index] = ids_[kRoot];
   free_.push_back(index);
   ++generation_;
@@ -239,8 +242,8 @@ void RouteCache::trim() {
 void RouteCache::rebuild(const Graph& graph) {
   std::vector<bool> reached(entries_.size());
   for (const Graph::Branch& branch : graph.tree()) {
-    const Index index = index_.at(branch.node);
-    attach(index, index_.at(branch.parent), branch.link_cost);
+    const Index index = index_of(branch.node);
+    attach(index, index_of(branch.parent), branch.link_cost);
     reached[index] = true;
   }
   for (Index at = entries_[kRoot].older; at != kRoot;) {

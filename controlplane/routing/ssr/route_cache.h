@@ -3,6 +3,8 @@
 // the tree is mended when a link breaks.
 #pragma once
 
+#include <absl/container/flat_hash_set.h>
+
 #include <span>
 
 #include "controlplane/routing/ssr/graph.h"
@@ -16,6 +18,8 @@ class RouteCache {
 
   // Neighbours are not counted against `capacity`, and never forgotten.
   RouteCache(NodeId self, size_t capacity, const Time& now);
+  RouteCache(const RouteCache&) = delete;
+  RouteCache& operator=(const RouteCache&) = delete;
 
   void set_neighbour(NodeId neighbour, Cost cost);
   void remove_neighbour(NodeId neighbour);
@@ -75,9 +79,22 @@ class RouteCache {
     uint16_t seen;
   };
 
+  // Hashes and compares a place by the id that stands there, so that no id is stored twice.
+  struct ById {
+    using is_transparent = void;  // NOLINT(readability-identifier-naming)
+
+    NodeId id(NodeId node) const { return node; }
+    NodeId id(Index index) const { return (*ids)[index]; }
+    size_t operator()(auto key) const { return absl::HashOf(id(key)); }
+    bool operator()(auto one, auto other) const { return id(one) == id(other); }
+
+    const std::vector<NodeId>* ids;
+  };
+
   void insert(const Path& path, bool shortest);
   uint16_t second() const { return static_cast<uint16_t>(now_.time_since_epoch() / 1s); }
   std::optional<Index> find(NodeId node) const;
+  Index index_of(NodeId cached) const { return *index_.find(cached); }
   Cost cost_of(Index index, Cost limit = UINT32_MAX) const;
   bool is_behind_stale_link(Index index) const;
   bool is_above(Index upper, Index index) const;
@@ -97,7 +114,7 @@ class RouteCache {
   std::vector<NodeId> ids_;  // apart from the entries, because every greedy step scans them
   std::vector<Entry> entries_;
   std::vector<Index> free_;
-  absl::flat_hash_map<NodeId, Index> index_;
+  absl::flat_hash_set<Index, ById, ById> index_{{kRoot}, 0, ById{&ids_}, ById{&ids_}};
   std::vector<SpareLink> links_;
   size_t next_link_ = 0;
   std::array<std::vector<NodeId>, 2> protected_;

@@ -84,6 +84,33 @@ TEST_CASE("a very slow link stays up while its probes wait in a deep queue") {
   CHECK(learnt_mbits(mesh, "a", "b") > 0);
 }
 
+TEST_CASE("a very slow link stays up under a flood in one direction") {
+  const std::string rate = GENERATE("64kbit", "256kbit", "1mbit");
+  const std::string queue = GENERATE("200ms", "1s");
+  CAPTURE(rate, queue);
+  Mesh mesh(fmt::format("links: [{{between: [a, b], rate: {}, queue: {}}}]", rate, queue));
+  Transfers transfers(mesh.start());
+  mesh.network().run_for(5s);
+  transfers.add("a", "b").every = 1ms;
+  transfers.run_for(15s);
+  CHECK(mesh.node("a").links().links_lost() + mesh.node("b").links().links_lost() == 0);
+
+  mesh.network().set_link(0, false, true);
+  transfers.run_for(20s);
+  CHECK(!mesh.link("a", "b")->is_up());
+}
+
+TEST_CASE("under a port's rate for receiving, a neighbour still learns what is left for it") {
+  Mesh mesh("links: [{between: [a, b], rate: 4mbit, queue: 200ms}]");
+  mesh.network().config(mesh.index("b")).ports[0].rate.receive = Rate(10e6);
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b", 4);
+  const Transfers::Flow& ping = transfers.add_pings("a", "b");
+  transfers.run_for(4s);
+  CHECK(transfers.run_for(4s) > 3.4);
+  CHECK(percentile_ms(ping.delays, 0.5) < 20);
+}
+
 TEST_CASE("a link that is slower than its port's rate is learnt all the same") {
   Mesh mesh("links: [{between: [a, b], rate: 4mbit, queue: 200ms}]\nport_config: {rate: 20mbit}");
   Transfers transfers(mesh.start());

@@ -95,8 +95,18 @@ TEST_CASE("frames are salvaged where a detour would be too long") {
   Pinging ring("generate: {shape: ring, nodes: 40}", protocol, 100ms);
   ring.network.set_link(ring.link_at(1), false, true);
   ring.go_on(3s);
-  // On so long a ring, the tunnels can take longer to mend than a frame's salvages last.
-  CHECK(ring.faults() <= (protocol == "tunnel-vector" ? 1 : 0));
+  CHECK(ring.faults() == 0);
+}
+
+TEST_CASE("a frame is salvaged when its tunnel has been withdrawn") {
+  const uint64_t seed = GENERATE(range(1, 21));
+  CAPTURE(seed);
+  Mesh mesh(rig_from(R"(generate: {shape: ring, nodes: 12}
+flows: [{from: 0, to: 3, every: 10ms, stop: 5s}]
+events: [{at: 3s, cut: [1, 2], silent: true}])",
+                     "tunnel-vector"),
+            seed);
+  CHECK(mesh.start().play().lost == 0);
 }
 
 TEST_CASE("a short outage of the only link loses nothing") {
@@ -158,6 +168,24 @@ TEST_CASE("a flow gets round a detour that has failed together with its link") {
   // Frames that follow a C_RREPAIR which has been lost find no route.
   CHECK(grid.faults() <= (protocol == "cluster" ? 3 : 0));
   CHECK(grid.pings->longest_gap() < 200ms);
+}
+
+TEST_CASE("frames that are salvaged all at once are not lost at a second break") {
+  const std::string protocol = GENERATE("ssr", "hybrid");
+  const uint64_t seed = GENERATE(1, 2);
+  CAPTURE(protocol, seed);
+  Mesh mesh(rig_from(R"(generate: {shape: grid, nodes: 25}
+flows: [{from: 0, to: 24, every: 10ms, stop: 8s}]
+events:
+  - {at: 3s, cut: [1, 2], silent: true}
+  - {at: 3s, cut: [6, 7], silent: true}
+  - {at: 3s, cut: [11, 12], silent: true}
+  - {at: 3s, cut: [16, 17], silent: true}
+  - {at: 3s, cut: [13, 14], silent: true}
+  - {at: 3s, cut: [18, 19], silent: true})",
+                     protocol),
+            seed);
+  CHECK(mesh.start().play().lost == 0);
 }
 
 TEST_CASE("a port whose probes are configured suspects nothing, and still loses nothing") {

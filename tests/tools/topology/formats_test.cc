@@ -66,6 +66,24 @@ TEST_CASE("each format is told from its content, and read as it is meant") {
        "Matrix Market: 2-1 3-2"},
       {"A,+B1 C2 2\nC2 A,+B1 3\n", "Rocketfuel's weights: A,+B1-C2:2/3"},
       {"1|2|-1\n2|3|0\n", "an edge list: 1-2:0.1 2-3:0.1"},
+      {"(0, 0) (1, 0) {}\n(1, 0) (1, 1) {'weight': 2}\n",
+       "an edge list: (0, 0)-(1, 0) (1, 0)-(1, 1):2"},
+      {"New York -> San Jose 3\nSan Jose -- Reno\nHut 1 -> Hut 2\na->b",
+       "an edge list: New York-San Jose:3 San Jose-Reno Hut 1-Hut 2 a-b"},
+      {"a,b,1,up -> down\nb,c,2,x->y\n", "an edge list: a-b b-c:2"},
+      {"0,1,2\n0,1,0\n1,0,1\n0,1,0\n", "an adjacency matrix: 0-1 1-2"},
+      {"0,1,inf\n1,0,2\ninf,2,0\n", "an adjacency matrix: 0-1 1-2:2"},
+      {"0 1 5\n1 0 5\n1 2 0\n", "an edge list: 0-1:5 1-2:0.1"},
+      {R"({"directed": true, "links": [{"source": "a", "target": "b", "weight": 1}, {"source": "b", "target": "a", "weight": 9}]})",
+       "node-link JSON: a-b:1/9"},
+      {"digraph topology { a -> b [label=2.0] b -> c [label=INFINITE] b -> \"::/0\" [label=HNA] }",
+       "DOT: a-b:2"},
+      {"graph { subgraph s {a b} \"c\" + \"d\" -- subgraph s {} a [label=\"\\N up\"] }",
+       "DOT: cd-a cd-b"},
+      {"Dest. IP\tLast hop IP\tLQ\tNLQ\tCost\na\tb\t1\t1\t2\nc\tb\t0\t0\tINFINITE\n",
+       "OLSR's txtinfo: b-a:2"},
+      {"graph [ node [ id 0 label \"M\xfchle\" ] edge [ source 0 target 1 ] ]",
+       "GML: M\u00fchle-1"},
   }));
   CHECK(reading_of(text) == reading);
 }
@@ -83,6 +101,18 @@ TEST_CASE("a file that is not understood is refused with the cause, and a flag s
       {"a b 1\nb c fast\nc a 1", "mesh:2: the weight is not a number"},
       {"\x1f\x8b\x08", "damaged"},
       {"1 2 3 4 5\n2 3 4\n3 4\n", "give the format as edge-list or adjacency-list"},
+      {"0 3 1\n1 0 2\n2 1 3\n3 2 0\n", "give the format as edge-list or adjacency-list"},
+      {"0 1 0 0\n1 0 1 0\n0 1 0 1\n", "looks like a matrix, but has 3 rows of 4"},
+      {"Ann Lee E1 {}\nBo Ray E1 {}\nCy Day E2 {}\n", "mesh:1: names seem to have spaces"},
+      {"a pp b\nb pp c\nc pp d\n", "end in the third column"},
+      {"1 A\n2 B\n3 C\n#\n1 2\n2 3\n", "Trivial Graph Format"},
+      {"c a graph\np sp 2 1\na 1 2 4\n", "DIMACS"},
+      {"0 1\n1 {'weight': 4}\n", "multiline adjacency list"},
+      {"1\t2\t1,000\n2\t3\t5\n", "mesh:1: the weight is not a number"},
+      {std::string("\x1f\x8b\x08\0\0\0\0\0\0\x03\x01\x03\0\xfc\xff"
+                   "a bXXXX\x03\0\0\0",
+                   26),
+       "damaged"},
   }));
   CHECK_THAT(reading_of(text), Catch::Contains(error));
   CHECK(reading_of("1 2 3\n2 3", "adjacency-list") == "an adjacency list: 1-2 1-3 2-3");
@@ -93,9 +123,10 @@ TEST_CASE("a weight out of range and a node with too many links are reported") {
   std::string star = "0 1 5000\n";
   for (int leaf = 2; leaf <= 4096; ++leaf) star += fmt::format("0 {}\n", leaf);
   const Rig rig = value_of(parse_rig(star, "star", {.link_qualities = true}, no_files));
-  REQUIRE(rig.remarks.size() == 2);
-  CHECK_THAT(rig.remarks[0], Catch::Contains("weight is out of the range"));
-  CHECK_THAT(rig.remarks[1], Catch::Contains("node \"0\" has 4096 links"));
+  REQUIRE(rig.remarks.size() == 3);
+  CHECK_THAT(rig.remarks[0], Catch::Contains("no weight or quality, given the default: 4095"));
+  CHECK_THAT(rig.remarks[1], Catch::Contains("weight is out of the range"));
+  CHECK_THAT(rig.remarks[2], Catch::Contains("node \"0\" has 4096 links"));
   CHECK_THAT(reading_of("generate: {shape: line, nodes: 4000}\nlinks: [{segment: \"*\"}]"),
              Catch::Contains("2000 nodes on one"));
 }

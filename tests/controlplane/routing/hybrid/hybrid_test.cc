@@ -137,6 +137,27 @@ TEST_CASE("in an idle mesh, a deputy takes over from a dead topology node within
   CHECK(mesh.all_know(6, 2s));
 }
 
+TEST_CASE("a deputy takes over within a second on a signalling channel too, and the rest follow") {
+  const std::string on_channel = GENERATE("'*'", "[1, 2, 5, 6]");
+  HybridMesh mesh(ring_with(on_channel));
+  mesh.network().run_for(20s + GENERATE(range(0, 8)) * 270ms);
+  CAPTURE(on_channel);
+  mesh.apply(kKill, {"2"});
+  CHECK(mesh.run_until([&] { return mesh.leader("1") == "1" || mesh.leader("3") == "3"; }, 1s));
+  CHECK(mesh.run_until([&] { return mesh.leader("1") == "5" && mesh.leader("6") == "5"; }, 1s));
+  CHECK(mesh.all_know(6, 4s));
+}
+
+TEST_CASE("a topology node on the channel stays when its links to the deputy are cut") {
+  HybridMesh mesh(ring_with("'*'"));
+  mesh.network().run_for(20s);
+  const bool silent = GENERATE(true, false);
+  for (const char* beside : {"1", "3"}) mesh.apply(kCut, {"2", beside}, silent);
+  CHECK_FALSE(mesh.run_until(
+      [&] { return mesh.leader("1") != "2" || mesh.leader("3") != "2" || mesh.leader("6") != "2"; },
+      10s));
+}
+
 TEST_CASE("a topology node stays when only a link to it is cut") {
   HybridMesh mesh("generate: {shape: ring, nodes: 6}");
   mesh.network().run_for(20s);
