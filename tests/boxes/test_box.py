@@ -6,7 +6,7 @@ import statistics
 from contextlib import ExitStack
 
 import pytest
-from box import LAN, LOGIN, MESH, WAN
+from box import ADDRESS, LAN, LOGIN, MESH, WAN
 from dpdk_homes import Datagrams
 from harness import HOPSTACK, run
 from homes import SERVER, curl, fetches_file, mesh_address, seen_as
@@ -109,20 +109,25 @@ def test_traffic_stays_on_the_lcores(street, variant, offloads):
 def test_an_idle_lcore_sleeps_until_a_frame_comes(street, variant, capsys):
     box = street.box
 
-    def round_trip(count, interval):
-        times = street.laptop.run("ping", "-n", "-c", count, "-i", interval, "192.168.2.2").stdout
-        return statistics.median(map(float, re.findall(r"time=([\d.]+)", times)))
+    def round_trips(host, address):
+        def median(count, interval):
+            times = host.run("ping", "-n", "-c", count, "-i", interval, address).stdout
+            return statistics.median(map(float, re.findall(r"time=([\d.]+)", times)))
+        busy, idle = median(500, 0.002), median(21, 0.3)
+        return f"{idle:.2f} ms from idle, {busy:.2f} ms busy"
 
     # Birch's polls of the uplink would keep the link busy.
     street.birch.reconfigure(uplink={})
-    busy, idle = round_trip(500, 0.002), round_trip(21, 0.3)
+    through_box = round_trips(street.laptop, "192.168.2.2")
+    # The emulator itself is slow to wake, which shows on the NIC that Linux has kept.
+    to_linux = round_trips(box.desk, ADDRESS)
     wakings = int(box.sh("""
         count() { cat $(grep -l lcore /proc/$(pidof hopstackd)/task/*/comm | sed s/comm/status/) |
             awk '/^voluntary/ { sum += $2 } END { print sum }'; }
         before=$(count); sleep 3; echo $(($(count) - before))""").stdout) / 3
     street.birch.reconfigure(uplink={"use": True})
     with capsys.disabled():
-        print(f"\nping: {idle:.2f} ms from idle, {busy:.2f} ms busy; {wakings:.0f} wakings/s")
+        print(f"\nping: {through_box}; {wakings:.0f} wakings/s. Of the box's Linux: {to_linux}")
     # An lcore that polls naps for 10 ms at most.
     assert wakings < 50 or "rx-interrupt" not in variant.features
 

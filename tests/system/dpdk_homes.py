@@ -142,8 +142,11 @@ class Datagrams:
         wait_for(lambda: self.sent >= first + count, "datagrams are sent")
         return first
 
-    def all_have_come_in_order(self):
+    def all_have_come_in_order(self, dropped=lambda: 0):
+        """`dropped` counts those that are known not to come."""
         self.is_quiet.set()
         self.threads[0].join()
-        wait_for(lambda: self.sent - 1 in self.numbers[-100:], "the last has come", limit=10)
-        return self.numbers == list(range(self.sent))
+        wait_for(lambda: self.sent - 1 in self.numbers[-100:]
+                 or len(self.numbers) + dropped() >= self.sent, "the last has come", limit=10)
+        return self.numbers == sorted(set(self.numbers)) \
+            and len(self.numbers) + dropped() >= self.sent

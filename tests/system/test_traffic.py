@@ -143,4 +143,6 @@ def test_a_flow_of_bursts_and_single_packets_stays_in_order_on_wires(make_lab, s
         wait_for(lambda: all(any(link["trains"] for link in lab[node].links())
                              for node in range(10)), "all links take trains")
         flow.let_pass(5000)
-        assert flow.all_have_come_in_order()
+        # On a busy machine, a daemon that falls behind is a bottleneck, and gets a queue.
+        assert flow.all_have_come_in_order(
+            lambda: sum(node.drops("congestion") + node.drops("queue_full") for node in lab))

@@ -1,5 +1,7 @@
 #include "tools/bench/figures.h"
 
+#include <cmath>
+
 #include "proto/base/text.h"
 
 namespace hopstack {
@@ -41,13 +43,14 @@ Json Figures::to_json() const {
   auto rows = Json::array();
   for (const Series& one : series_) {
     const Series& first = *std::ranges::find(series_, one.measure, &Series::measure);
+    const double ratio = ratio_of(first, one);
     rows.push_back({{"measure", one.measure},
                     {"program", one.program},
                     {"unit", one.unit},
                     {"median", median_of(one.values)},
                     {"min", std::ranges::min(one.values)},
                     {"max", std::ranges::max(one.values)},
-                    {"ratio", ratio_of(first, one)},
+                    {"ratio", std::isfinite(ratio) ? Json(ratio) : Json()},
                     {"values", one.values}});
   }
   return {{"figures", rows}, {"skipped", skipped_}, {"versions", versions_}};

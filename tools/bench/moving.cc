@@ -9,8 +9,8 @@
 namespace hopstack {
 namespace {
 
-// Time for any of the routers to know the mesh before it first moves.
-constexpr Duration kSettleFor = 30s;
+// Time for a router to know the mesh before it first moves. Yggdrasil can take over a minute.
+Duration settle_time_of(const std::string& router) { return router == "yggdrasil" ? 90s : 30s; }
 
 class JumpingLab : public JumpingMesh {
  public:
@@ -56,7 +56,7 @@ absl::StatusOr<JumpResult> run_once(const std::string& router, uint64_t seed, Du
   ASSIGN_OR_RETURN(const auto mesh, start_routers(router, rig, folder));
   ASSIGN_OR_RETURN(Pinger pinger, Pinger::open(*mesh->lab, mesh->addresses));
   JumpingLab lab(*mesh, std::move(pinger));
-  lab.wait(kSettleFor);
+  lab.wait(settle_time_of(router));
   return run_jumps(mesh->lab->rig(), wait, seed, lab);
 }
 

@@ -127,10 +127,12 @@ absl::Status SlowBench::measure_detour(const std::string& protocol) {
                                     protocol)));
   ASSIGN_OR_RETURN(LoadTrial trial, load(*mesh, 4));
   trial.finish_at(seconds_);
-  figures_.add(
-      "takes the detour after", "s", protocol,
-      trial.time_until([&](double from, double to) { return trial.goodput(from, to) > 50; }, 0,
-                       seconds_));
+  // A moment on the detour would be enough for the goodput alone.
+  const auto has_left_slow_link = [&](double from, double to) {
+    return trial.goodput(from, to) > 50 && trial.ping(0.5, from, to) < kGoodPingMs;
+  };
+  figures_.add("takes the detour after", "s", protocol,
+               trial.time_until(has_left_slow_link, 0, seconds_));
   keep_timeline("10 Mbit/s beside a fast detour", protocol, trial);
   return absl::OkStatus();
 }
