@@ -66,7 +66,7 @@ unsigned Lcore::run_stages(bool polls_all) {
   const IngressStage::Polled polled = ingress_.poll(polls_all);
   unsigned handed_over = 0;
   if (context_.mailbox.has_mail()) {
-    handed_over = ingress_.poll_handoffs();
+    handed_over = ingress_.poll_handoffs([this] { refresh(); });
     work += orders_.poll([this] { refresh(); });
   }
   work += host_.poll(polls_all, polled.is_backlogged || handed_over >= kBurst);

@@ -93,11 +93,12 @@ unsigned IngressStage::lcore_for(const rte_mbuf* frame, const OpenPort& open) co
          count;
 }
 
-unsigned IngressStage::poll_handoffs() {
+unsigned IngressStage::poll_handoffs(absl::FunctionRef<void()> refresh) {
   unsigned count = 0;
   for (MbufRing& ring : context_.mailbox.handoffs) {
     Batch batch;
     count += ring.pop(batch, kBurst);
+    if (!batch.is_empty()) refresh();
     for (Mbufs left = batch.take(); !left.empty();) {
       const Handoff purpose = purpose_of(left[0]);
       const PortId port = port_of(left[0]);

@@ -20,7 +20,8 @@ class IngressStage {
   void follow_ports(IdleWait& idle_wait);
   // Without `polls_all`, it passes over the sockets that had nothing the last time.
   Polled poll(bool polls_all);
-  unsigned poll_handoffs();
+  // `refresh` is called before each batch, which may rest on newer tables than this lcore has.
+  unsigned poll_handoffs(absl::FunctionRef<void()> refresh);
 
   // Before a sleep, the interrupts are armed and the queues then polled once more. False if that
   // has been done already, or there are none.

@@ -1,4 +1,5 @@
-"""The benchmarks run, and check their own frames. Their figures are not judged here."""
+"""The benchmarks run, and check their own frames. Their figures are not judged here.
+Those with a lab give it the same name, so they share this file and take turns."""
 
 import os
 
@@ -56,3 +57,13 @@ def test_the_gateway_is_measured_beside_its_peers_and_gets_every_frame_right():
     assert {"hopstack", "ipsec-secgw", "l3fwd"} <= programs_in(report)
     assert {"encrypt, IMIX", "decrypt, IMIX", "NAT, IMIX"} \
         <= {row["measure"] for row in report["figures"]}
+
+
+def test_slow_links_are_measured_beside_the_kernel(tmp_path):
+    report = hopstack_json("bench", "slow", "--only", "latency", "--peers", "kernel", "--repeats",
+                           1, "--seconds", 8, "--report", tmp_path / "slow.html")
+    pings = {row["program"]: row["median"] for row in report["figures"]
+             if row["measure"] == "ping under load"}
+    assert set(pings) == {"hopstack", "hopstack, rate set", "kernel"}
+    assert all(timeline["ping_ms"] for timeline in report["timelines"])
+    assert "20 Mbit/s: ping" in (tmp_path / "slow.html").read_text()

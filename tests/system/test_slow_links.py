@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 from dpdk_homes import Datagrams, DpdkHomes
-from harness import HOPSTACK, hopstack_json, run, wait_for
+from harness import HOPSTACK, run, wait_for
 from homes import FILE, SERVER, connect, fetches_file, join
 
 
@@ -109,13 +109,3 @@ def test_guests_are_counted_and_capped_and_the_own_home_is_not(make_daemon, fast
                  + frames["from_node"] == frames["sent"] + frames["to_host"] + frames["to_node"]
                  + frames["dropped"], "the queues are empty, and each frame is accounted for")
     homes.close()
-
-
-def test_slow_links_are_measured_beside_the_kernel(tmp_path):
-    report = hopstack_json("bench", "slow", "--only", "latency", "--peers", "kernel", "--repeats",
-                           1, "--seconds", 8, "--report", tmp_path / "slow.html")
-    pings = {row["program"]: row["median"] for row in report["figures"]
-             if row["measure"] == "ping under load"}
-    assert set(pings) == {"hopstack", "hopstack, rate set", "kernel"}
-    assert all(timeline["ping_ms"] for timeline in report["timelines"])
-    assert "20 Mbit/s: ping" in (tmp_path / "slow.html").read_text()
