@@ -64,7 +64,7 @@ class Cluster : public Protocol, private Requests::Listener {
   void on_message(const Neighbour& from, ByteView bytes) override {
     wire::cluster::Message message;
     if (!parse_message(bytes, message, runtime_.drops)) return;
-    if (message.has_presence()) return formation_.on_presence(from, message.presence());
+    if (message.has_presence()) return on_presence(from, message.presence());
     if (message.has_walk()) return on_route_message(from, std::move(*message.mutable_walk()));
     if (message.has_unreachable()) return on_unreachable(from, message.unreachable());
     if (!message.has_request()) return runtime_.drops.count(Drop::kBadMessage);
@@ -171,6 +171,14 @@ class Cluster : public Protocol, private Requests::Listener {
     encode(*heads, *cached.mutable_heads());
     sender_.send(source, cached);
     return true;
+  }
+
+  // A bad link is taken without a search only as long as it lies within the cluster.
+  void on_presence(const Neighbour& from, const wire::cluster::Presence& presence) {
+    const auto is_direct = [&] { return around_.direct_to(from.id.address()) != nullptr; };
+    const bool was_direct = is_direct();
+    formation_.on_presence(from, presence);
+    if (was_direct && !is_direct()) table_.on_neighbour_changed(from, true);
   }
 
   void on_route_message(const Neighbour& from, RouteMessage route_message) {

@@ -217,6 +217,16 @@ TEST_CASE("flows leave a slow link for a fast detour, and stay there") {
   }
 }
 
+TEST_CASE("a head leaves the slow link to a node that has left its cluster for that reason") {
+  Mesh mesh(R"(nodes: [{name: a, config: {routing: {cluster: {role: head}}}}, b, c]
+links: [{between: [a, b], rate: 10mbit, queue: 200ms}, [a, c], [c, b]])",
+            "cluster");
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b").every = 700us;
+  transfers.run_for(2s);
+  CHECK(transfers.run_for(500ms) > 15);
+}
+
 TEST_CASE("links whose cost is configured keep their order, however slow") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const std::string links =
