@@ -78,7 +78,9 @@ absl::StatusOr<const TopologyFormat*> format_of(std::string_view text, std::stri
   if (!name.empty()) return format_named(name);
   if (is_of_containerlab(text)) return format_named("containerlab");
   if (folded(file).ends_with(".json")) return format_named("json");
-  if (folded(file).ends_with(".adjlist")) return format_named("adjacency-list");
+  // NetworkX's multiline lists have that ending too, and dictionaries.
+  if (folded(file).ends_with(".adjlist") && text.find(" {") == text.npos)
+    return format_named("adjacency-list");
   ASSIGN_OR_RETURN(const std::string_view table, name_of_table(text));
   return format_named(table);
 }

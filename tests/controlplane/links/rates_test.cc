@@ -100,19 +100,10 @@ TEST_CASE("a very slow link stays up under a flood in one direction") {
   CHECK(!mesh.link("a", "b")->is_up());
 }
 
-TEST_CASE("under a port's rate for receiving, a neighbour still learns what is left for it") {
-  Mesh mesh("links: [{between: [a, b], rate: 4mbit, queue: 200ms}]");
-  mesh.network().config(mesh.index("b")).ports[0].rate.receive = Rate(10e6);
-  Transfers transfers(mesh.start());
-  transfers.add("a", "b", 4);
-  const Transfers::Flow& ping = transfers.add_pings("a", "b");
-  transfers.run_for(4s);
-  CHECK(transfers.run_for(4s) > 3.4);
-  CHECK(percentile_ms(ping.delays, 0.5) < 20);
-}
-
-TEST_CASE("a link that is slower than its port's rate is learnt all the same") {
-  Mesh mesh("links: [{between: [a, b], rate: 4mbit, queue: 200ms}]\nport_config: {rate: 20mbit}");
+TEST_CASE("a link that is slower than either port's rate is learnt all the same") {
+  Mesh mesh(fmt::format(
+      "links: [{{between: [a, b], rate: 4mbit, queue: 200ms}}]\nport_config: {{rate: {}}}",
+      GENERATE("20mbit", "{receive: 10mbit}")));
   Transfers transfers(mesh.start());
   transfers.add("a", "b", 4);
   const Transfers::Flow& ping = transfers.add_pings("a", "b");
