@@ -26,14 +26,18 @@ struct NicArguments {
   bool json = false;
 };
 
+// That of the unit, if it is this config's.
+std::string daemon_state(const std::string& config) {
+  if (config != kDefaultConfigFile) return "";
+  return run_program({"systemctl", "show", "--property=ActiveState", "--value", "hopstack"})
+      .value_or("");
+}
+
 // A daemon holds its NICs, and makes their twins only when it starts. Returns whether it has to be
 // started again.
 absl::StatusOr<bool> stop_daemon(const std::string& config) {
-  const absl::StatusOr<std::string> state =
-      config == kDefaultConfigFile
-          ? run_program({"systemctl", "show", "--property=ActiveState", "--value", "hopstack"})
-          : "";
-  if (state.value_or("").starts_with("activ")) {
+  if (const std::string state = daemon_state(config);
+      state.starts_with("activ") || state.starts_with("deactivating")) {
     RETURN_IF_ERROR(run_program({"systemctl", "stop", "hopstack"}).status());
     return true;
   }
@@ -56,8 +60,26 @@ absl::Status save_nics(const BoundNics& bound, const std::string& config) {
   return write_file(nics_file_beside(config), bound.to_string(), 0644);
 }
 
+// Without the daemon no NIC of DPDK's has a twin, so nobody could log in to mend this.
+absl::Status undo_binding(const BoundNics& bound, const BoundNics& before,
+                          const std::string& config) {
+  absl::Status status = run_program({"systemctl", "stop", "hopstack"}).status();
+  for (const BoundNic& nic : bound.nics) {
+    if (std::ranges::count(before.nics, nic.name, &BoundNic::name) == 0)
+      status.Update(unbind_nic(nic));
+  }
+  status.Update(save_nics(before, config));
+  run_program({"systemctl", "reset-failed", "hopstack"}).status().IgnoreError();
+  status.Update(run_program({"systemctl", "start", "hopstack"}).status());
+  RETURN_IF_ERROR(status);
+  return failure(
+      "the daemon does not start that way, so the NICs are as they were; "
+      "`journalctl -u hopstack` has the cause");
+}
+
 absl::Status bind_command(const NicArguments& given) {
-  ASSIGN_OR_RETURN(BoundNics bound, load_bound_nics(given.config));
+  ASSIGN_OR_RETURN(const BoundNics before, load_bound_nics(given.config));
+  BoundNics bound = before;
   const BindOptions options{static_cast<uint16_t>(given.queues), !given.no_offloads, given.force,
                             given.without_iommu};
   bound.without_iommu |= given.without_iommu;
@@ -70,7 +92,9 @@ absl::Status bind_command(const NicArguments& given) {
     }
     ASSIGN_OR_RETURN(bound.nics.emplace_back(), plan_binding(name, given.names, options));
   }
-  RETURN_IF_ERROR(while_daemon_is_stopped(given.config, [&] {
+  const auto is_running = [&] { return daemon_state(given.config).starts_with("active"); };
+  const bool was_running = is_running();
+  const absl::Status outcome = while_daemon_is_stopped(given.config, [&] {
     absl::Status status = bind_nics(bound, given.config);
     // One that has been refused is not to be bound at the next boot either.
     std::erase_if(bound.nics, [&](const BoundNic& nic) {
@@ -79,7 +103,9 @@ absl::Status bind_command(const NicArguments& given) {
     });
     status.Update(save_nics(bound, given.config));
     return status;
-  }));
+  });
+  if (!outcome.ok())
+    return was_running && !is_running() ? undo_binding(bound, before, given.config) : outcome;
   for (const std::string& name : given.names)
     fmt::print("{} is DPDK's now. While the daemon runs, a twin has its name.\n", name);
   return absl::OkStatus();
