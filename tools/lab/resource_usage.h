@@ -12,7 +12,7 @@ struct Resource {
 };
 
 inline constexpr std::array<Resource, 4> kResources{
-    {{"mbufs", 0}, {"descriptors", 0}, {"heap_kb", 600}, {"anonymous_kb", 4000}}};
+    {{"mbufs", 0}, {"descriptors", 0}, {"heap_kb", 1200}, {"anonymous_kb", 6000}}};
 
 // By resource, and then by node.
 using ResourceUsage = std::array<std::vector<int64_t>, kResources.size()>;
