@@ -190,20 +190,20 @@ def test_each_key_that_can_be_reloaded_is(street):
     assert runs_radvd() and not box.ask("status")["warnings"]
 
 
+def test_it_comes_back_after_a_kill(street):
+    box = street.box
+    box.sh("kill -9 $(pidof hopstackd)")
+    box.wait_until(lambda: box.sh("systemctl show -p NRestarts hopstack").stdout == "NRestarts=1\n",
+                   "systemd starts it again")
+    street.wait_for_traffic()
+
+
 @on_debian_12
 def test_a_binding_with_which_the_daemon_cannot_start_is_undone(street):
     box = street.box
     before = box.sh("cat /etc/hopstack/nics.yaml").stdout
     assert "as they were" in box.sh(f"hopstack nic bind --queues 4 {MESH}", check=False).stderr
     assert box.sh("cat /etc/hopstack/nics.yaml").stdout == before
-    street.wait_for_traffic()
-
-
-def test_it_comes_back_after_a_kill(street):
-    box = street.box
-    box.sh("kill -9 $(pidof hopstackd)")
-    box.wait_until(lambda: box.sh("systemctl show -p NRestarts hopstack").stdout == "NRestarts=1\n",
-                   "systemd starts it again")
     street.wait_for_traffic()
 
 
