@@ -99,6 +99,7 @@ controlplane_dep = declare_dependency(
     'routing/ssr/graph.cc',
     'routing/ssr/landmarks.cc',
     'routing/ssr/message_forwarder.cc',
+    'routing/ssr/path_tree.cc',
     'routing/ssr/pruning.cc',
     'routing/ssr/ring.cc',
     'routing/ssr/route_cache.cc',
@@ -118,5 +119,6 @@ controlplane_dep = declare_dependency(
     'sessions/offer.cc',
     'sessions/session_table.cc',
     'sessions/sessions.cc',
+    'slow_path.cc',
     cpp_pch: '../tools/pch/libraries.h', dependencies: [proto_dep, yaml]),
   dependencies: [proto_dep, yaml])

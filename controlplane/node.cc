@@ -8,60 +8,58 @@
 
 namespace hopstack {
 
-using Held = HoldQueue::Kind;
-using Reason = PathError::Reason;
-
-Node::Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const SecretKey& seed,
-           Time now)
-    : config_(std::move(config)),
+Node::Node(const NodeConfig& config, const KeyPair& identity, uint8_t machine,
+           const SecretKey& seed, Time now)
+    : config_(config),
       identity_(identity),
       runtime_(NodeId(address_of(identity.public_key), machine), config_.name, seed, now),
       links_(runtime_, config_.ports, config_.routing.protocol, keys_),
       routed_messages_(runtime_, keys_),
-      path_errors_(runtime_, links_, routed_messages_),
-      path_mtus_(runtime_),
-      tracer_(runtime_, routed_messages_),
-      sessions_(runtime_, identity_, keys_, config_.security, config_.lcores.size(), *this),
-      held_(runtime_),
-      repair_(runtime_, links_, held_,
-              [this](ByteView frame) {
-                wait_for_route(header_of(frame)->destination(), Held::kFrame, frame);
-              }),
+      slow_path_([this] { return make_slow_path(); }),
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
-      directory_(runtime_, identity_, links_, routed_messages_, protocol_->key_router(),
-                 [this] {
-                   gateway_.reconsider();
-                   if (members_ != nullptr) members_->on_directory_changed();
-                 }),
-      gateway_(runtime_, config_.gateway, config_.security, directory_, routed_messages_),
-      topics_(runtime_, directory_),
-      aggregation_(runtime_, directory_, topics_, protocol_->key_router()),
-      name_check_(runtime_, directory_),
-      resolver_(runtime_, directory_, gateway_),
-      map_(runtime_, links_, routed_messages_, directory_, gateway_) {
+      services_([this] { return make_services(); }) {
+  if (config.gateway != GatewayConfig()) services_->gateway.start(config.gateway);
+  // Without a ring, every node has to keep the directory.
+  if (protocol_->key_router() == nullptr) services_.make();
   if (config_.security.invitation) {
     members_ = std::make_unique<Members>(runtime_, identity_, *config_.security.invitation, links_,
-                                         directory_, [this] { on_keys_rotated(); });
+                                         services_->directory, [this] { on_keys_rotated(); });
     links_.on_wrong_key = [this] { members_->exchange().compare_soon(); };
-    gateway_.set_claim(members_->claim());
+    services_->gateway.set_claim(members_->claim());
   }
   update_keys();
   links_.set_listener(*protocol_);
   links_.on_neighbour_up = [this](NodeId neighbour) { on_neighbour_up(neighbour); };
-  publish_name();
+  if (config_.publish_name) publish_name();
   for (const StaticRoute& route : config_.static_routes) set_static_route(now, route);
+}
+
+std::unique_ptr<SlowPath> Node::make_slow_path() {
+  return std::make_unique<SlowPath>(
+      SlowPath::Context{runtime_, config_, identity_, keys_, links_, routed_messages_, *protocol_},
+      [this](Address peer) { return services_->gateway.guest_number_for(peer); });
+}
+
+std::unique_ptr<DirectoryServices> Node::make_services() {
+  return std::make_unique<DirectoryServices>(runtime_, config_.security, identity_, links_,
+                                             routed_messages_, protocol_->key_router(), [this] {
+                                               services_->gateway.reconsider();
+                                               if (members_ != nullptr)
+                                                 members_->on_directory_changed();
+                                             });
 }
 
 void Node::publish_name() {
   const directory::RecordName record_name = directory::record_name_of_node(config_.name);
-  config_.publish_name ? directory_.publish({.record_name = record_name, .name = config_.name})
-                       : directory_.withdraw(record_name);
-  name_check_.on_name_changed(config_.publish_name);
+  config_.publish_name
+      ? services_->directory.publish({.record_name = record_name, .name = config_.name})
+      : services_->directory.withdraw(record_name);
+  services_->name_check.on_name_changed(config_.publish_name);
 }
 
 absl::Status Node::restore(std::string_view file, std::string_view content) {
-  if (file == GuestAddresses::kFile) return gateway_.restore_guests(content);
-  if (file == LanPrefix::kFile) return gateway_.restore_lan(content);
+  if (file == GuestAddresses::kFile) return services_->gateway.restore_guests(content);
+  if (file == LanPrefix::kFile) return services_->gateway.restore_lan(content);
   if (members_ == nullptr) return absl::OkStatus();
   RETURN_IF_ERROR(members_->restore(content));
   update_keys();
@@ -78,22 +76,24 @@ void Node::update_keys() {
 // Whoever has not come along to the new key loses its sessions and its links.
 void Node::on_keys_rotated() {
   update_keys();
-  sessions_.on_keys_rotated();
+  slow_path_->sessions().on_keys_rotated();
   links_.confirm_all();
 }
 
 void Node::on_neighbour_up(NodeId neighbour) {
-  if (directory::Flooding* flood = directory_.flood()) flood->on_neighbour_up(neighbour);
+  DirectoryServices* services = services_.if_made();
+  if (services == nullptr) return;
+  if (directory::Flooding* flood = services->directory.flood()) flood->on_neighbour_up(neighbour);
   if (members_ != nullptr) members_->exchange().compare_soon();
-  name_check_.on_neighbour_up();
+  services->name_check.on_neighbour_up();
 }
 
 void Node::on_session_message(Address from, ByteView packet) {
   wire::directory::Publication message;
   if (!parse_message(packet.subspan(sizeof(Ipv6Header)), message, runtime_.drops)) return;
-  if (message.has_aggregate()) return aggregation_.on_publication(from, message);
-  message.has_device() ? resolver_.on_device_query(from, message.device())
-                       : topics_.on_publication(from, message);
+  if (message.has_aggregate()) return services_->aggregation.on_publication(from, message);
+  message.has_device() ? services_->resolver.on_device_query(from, message.device())
+                       : services_->topics.on_publication(from, message);
 }
 
 void Node::handle_port(Time now, PortId port, const PortState& state) {
@@ -104,23 +104,24 @@ void Node::handle_port(Time now, PortId port, const PortState& state) {
 void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   runtime_.now = now;
   using enum Report::Kind;
+  if (report.kind != kControlFrame) slow_path_->on_data();
   switch (report.kind) {
     case kControlFrame: return on_control_frame(report, bytes);
     case kSessionMessage: return on_session_message(report.peer, bytes);
-    case kHandshakeFrame: return sessions_.on_handshake_frame(bytes);
+    case kHandshakeFrame: return slow_path_->sessions().on_handshake_frame(bytes);
     case kRoutedMessageFrame: return on_routed_frame(bytes);
-    case kFrameMiss: return on_frame_miss(bytes);
-    case kPacketMiss: return wait_for_route(report.peer, Held::kPacket, bytes);
-    case kUndeliverable: return on_undeliverable(report, bytes);
+    case kFrameMiss: return slow_path_->on_frame_miss(bytes);
+    case kPacketMiss: return slow_path_->on_packet_miss(report.peer, bytes);
+    case kUndeliverable: return slow_path_->on_undeliverable(report, bytes);
     case kRouteBusy: return protocol_->on_route_busy(report.peer);
-    case kUnknownSession: return sessions_.on_unknown_session(report.peer);
+    case kUnknownSession: return slow_path_->sessions().on_unknown_session(report.peer);
     case kNestedLink: return warn_of_nested_link(bytes);
-    case kFrameSent: return repair_.on_frame_sent(report.label, bytes);
-    case kLinkBusy: return repair_.on_link_busy(report.label);
-    case kDetoured: return on_detoured(report.label, bytes);
-    case kReceiving: return sessions_.on_receiving(report.peer, report.session);
+    case kFrameSent: return slow_path_->repair().on_frame_sent(report.label, bytes);
+    case kLinkBusy: return slow_path_->repair().on_link_busy(report.label);
+    case kDetoured: return slow_path_->on_detoured(report.label, bytes);
+    case kReceiving: return slow_path_->sessions().on_receiving(report.peer, report.session);
     case kSending:
-      sessions_.on_sending(report.peer, report.session);
+      slow_path_->sessions().on_sending(report.peer, report.session);
       return protocol_->on_route_used(report.peer);
   }
 }
@@ -144,14 +145,14 @@ void Node::reconfigure(Time now, const NodeConfig& config) {
   runtime_.now = now;
   config_.reload(config);
   if (const std::string before = std::exchange(runtime_.name, config.name); before != config.name) {
-    directory_.withdraw(directory::record_name_of_node(before));
+    services_->directory.withdraw(directory::record_name_of_node(before));
     links_.confirm_all();
     protocol_->on_renamed();
   }
   update_keys();
-  sessions_.on_config_changed();
+  slow_path_->sessions().on_config_changed();
   publish_name();
-  gateway_.reconsider();
+  services_->gateway.reconfigure(config.gateway);
 }
 
 void Node::handle_peers(Time now, const Peers& peers) {
@@ -164,14 +165,14 @@ std::vector<std::string> Node::warnings(Time now) const {
   // All else would only follow from that.
   if (members_ != nullptr && members_->is_revoked()) return members_->warnings();
   std::vector<std::string> all = runtime_.warnings.current(now);
-  std::ranges::move(gateway_.warnings(), std::back_inserter(all));
+  std::ranges::move(services_->gateway.warnings(), std::back_inserter(all));
   if (members_ != nullptr) std::ranges::move(members_->warnings(), std::back_inserter(all));
   return all;
 }
 
 void Node::leave(Time now) {
   runtime_.now = now;
-  directory_.leave();
+  services_->directory.leave();
   links_.say_goodbye();
 }
 
@@ -188,7 +189,7 @@ void Node::find_route(Time now, Address destination) {
 
 void Node::trace(Time now, Address destination, Tracer::Done done, bool end_only) {
   runtime_.now = now;
-  tracer_.trace(destination, std::move(done), end_only);
+  slow_path_->tracer().trace(destination, std::move(done), end_only);
 }
 
 void Node::on_control_frame(const Report& report, ByteView frame) {
@@ -202,13 +203,13 @@ void Node::on_control_frame(const Report& report, ByteView frame) {
   } else if (message->channel == Channel::kRouting) {
     protocol_->on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kPathError) {
-    on_path_error(path_errors_.on_message(message->bytes));
+    slow_path_->on_path_error_message(message->bytes);
   } else if (message->channel == Channel::kHeartbeat) {
     protocol_->on_heartbeat(message->from.id);
   } else if (message->channel == Channel::kDetour) {
-    repair_.on_message(message->from, message->bytes);
-  } else if (message->channel == Channel::kDirectory && directory_.flood() != nullptr) {
-    directory_.flood()->on_message(message->from, message->bytes);
+    slow_path_->repair().on_message(message->from, message->bytes);
+  } else if (message->channel == Channel::kDirectory && services_->directory.flood() != nullptr) {
+    services_->directory.flood()->on_message(message->from, message->bytes);
   } else {
     runtime_.drops.count(Drop::kBadMessage);
   }
@@ -218,14 +219,14 @@ void Node::on_routed_frame(ByteView frame) {
   const std::optional<RoutedMessages::RoutedMessage> routed = routed_messages_.open(frame);
   if (!routed) return;
   switch (routed->type) {
-    case RoutedType::kPathError: return on_path_error(path_errors_.on_message(routed->body));
-    case RoutedType::kTrace: return on_path_error(path_errors_.raise(Reason::kArrived, frame));
+    case RoutedType::kPathError: return slow_path_->on_path_error_message(routed->body);
+    case RoutedType::kTrace: return slow_path_->on_trace(frame);
     case RoutedType::kUplinkCheck:
-      if (!map_.take(*routed)) gateway_.on_routed_message(*routed);
+      if (!services_->map.take(*routed)) services_->gateway.on_routed_message(*routed);
       return;
     case RoutedType::kDirectory:
-      if (directory_.flood() != nullptr)
-        return directory_.flood()->on_routed_message(routed->from, routed->body);
+      if (services_->directory.flood() != nullptr)
+        return services_->directory.flood()->on_routed_message(routed->from, routed->body);
   }
   runtime_.drops.count(Drop::kBadMessage);
 }
@@ -239,116 +240,17 @@ void Node::warn_of_nested_link(ByteView packet) {
                             to_string(ip->source), to_string(ip->destination)));
 }
 
-void Node::on_frame_miss(ByteView frame) {
-  const FrameHeader& header = *header_of(frame);
-  const Address destination = header.destination();
-  if (header.link.label.get() == Label::kNone)
-    return wait_for_route(destination, Held::kFrame, frame);
-
-  const Neighbour* from = links_.neighbour_at(header.link.label.get());
-  if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
-  const Protocol::Miss fate = protocol_->on_transit_miss(*from, header.source(), destination);
-  if (fate == Protocol::Miss::kWait) {
-    held_.hold(destination, Held::kFrame, frame);
-    return move_on(destination);
-  }
-  runtime_.drops.count(Drop::kNoRoute);
-  if (fate == Protocol::Miss::kDeadEnd) on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
-  if (protocol_->is_mending(destination)) repair_.salvage(frame);
-}
-
-void Node::wait_for_route(Address destination, Held kind, ByteView bytes) {
-  held_.hold(destination, kind, bytes);
-  if (kind == Held::kPacket) repair_.on_packet_waiting();
-  if (!has_route(destination)) return protocol_->on_route_wanted(destination);
-  move_on(destination);
-}
-
-void Node::on_undeliverable(const Report& report, ByteView frame) {
-  const FrameHeader& header = *header_of(frame);
-  const Reason reason = report.reason == Drop::kTooBig ? Reason::kTooBig
-                        : report.reason == Drop::kHopLimit || report.reason == Drop::kPathTooLong
-                            ? Reason::kHopLimit
-                            : Reason::kBroken;
-  const bool is_trace = RoutedMessages::type_of(header) == RoutedType::kTrace;
-  const bool is_routed_hop_by_hop = !header.has_whole_path() && !is_trace;
-  if (is_routed_hop_by_hop && reason == Reason::kHopLimit) protocol_->on_loop(header.destination());
-  // The source of such a frame can do nothing about a break, which the nodes beside it mend.
-  if (!is_routed_hop_by_hop || reason != Reason::kBroken)
-    on_path_error(path_errors_.raise(reason, frame, report.label));
-  // Anyone can write a label that names nothing, and must not set off a search with it. But a
-  // tunnel's label goes while the protocol mends its routes.
-  if (report.reason == Drop::kDeadLabel && !is_trace &&
-      (links_.link(report.label) != nullptr || protocol_->is_mending(header.destination()))) {
-    repair_.salvage(frame);
-  }
-}
-
-void Node::on_detoured(Label dead, ByteView frame) {
-  on_path_error(path_errors_.raise(Reason::kBroken, before_leaving(frame, dead), dead));
-}
-
-void Node::on_path_error(const std::optional<PathError>& error) {
-  if (!error) return;
-  if (error->kind == FrameKind::kRoutedMessage &&
-      error->quote[0] == static_cast<uint8_t>(RoutedType::kTrace)) {
-    tracer_.on_answer(*error);
-  }
-  // Who wrote the whole path can mend it, or learn its MTU, better than by trial and error.
-  const bool* whole_path = routed_.longest_match(error->destination);
-  const bool is_current = sessions_.is_current(*error);
-  if (whole_path == nullptr || *whole_path) {
-    if (is_current || (error->kind == FrameKind::kRoutedMessage &&
-                       routed_messages_.has_just_sent(error->destination, error->quote))) {
-      protocol_->on_path_error(*error);
-    }
-    return;
-  }
-  if (!is_current) return;
-  if (error->reason == Reason::kTooBig) {
-    if (error->payload_room != 0) path_mtus_.lower(error->destination, error->payload_room);
-  } else {
-    repair_.on_packet_refused();
-    sessions_.on_dead_end(*error);
-  }
-}
-
-// Takes what waits for `destination` one step further.
-void Node::move_on(Address destination) {
-  if (!has_route(destination)) return;
-  held_.release(destination, Held::kFrame);
-  if (sessions_.is_open(destination)) {
-    held_.release(destination, Held::kPacket);
-  } else if (held_.holds(destination, Held::kPacket)) {
-    protocol_->on_session_wanted(destination);
-    sessions_.open(destination);
-  }
-}
-
-void Node::set_route(Prefix destinations, Route route) {
-  if (route.labels.size() > kMaxHops) {
-    clear_route(destinations);
-    return give_up(destinations.first(), Drop::kPathTooLong);
-  }
-  routed_.set(destinations, route.whole_path);
-  runtime_.update(update::SetRoute{destinations, std::move(route)});
-  for (const Address destination : held_.destinations_in(destinations)) move_on(destination);
-}
-
 void Node::clear_route(Prefix destinations) {
-  if (routed_.erase(destinations)) runtime_.update(update::ClearRoute{destinations});
+  if (SlowPath* slow_path = slow_path_.if_made()) slow_path->clear_route(destinations);
 }
 
-void Node::give_up(Address destination, Drop reason) {
-  sessions_.stop_opening(destination);
-  if (reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket))
-    repair_.on_packet_refused();
-  held_.reject(destination, Held::kFrame, reason);
-  held_.reject(destination, Held::kPacket, reason);
+bool Node::has_route(Address destination) const {
+  return slow_path_.if_made() != nullptr && slow_path_->has_route(destination);
 }
 
-void Node::on_session_failed(Address peer, Drop reason) {
-  held_.reject(peer, Held::kPacket, reason);
+void Node::on_keys_moved() {
+  if (DirectoryServices* services = services_.if_made())
+    services->directory.ring()->on_keys_moved();
 }
 
 }  // namespace hopstack

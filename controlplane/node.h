@@ -3,27 +3,17 @@
 // tests all run this. One thread at a time.
 #pragma once
 
-#include "controlplane/directory/aggregation.h"
-#include "controlplane/directory/name_check.h"
-#include "controlplane/gateway/gateway.h"
-#include "controlplane/home/mesh_map.h"
-#include "controlplane/home/resolver.h"
+#include "controlplane/directory_services.h"
 #include "controlplane/members/members.h"
-#include "controlplane/node_config.h"
-#include "controlplane/paths/hold_queue.h"
-#include "controlplane/paths/path_errors.h"
-#include "controlplane/paths/path_mtus.h"
-#include "controlplane/paths/tracer.h"
-#include "controlplane/repair/repair.h"
-#include "controlplane/routing/protocol.h"
-#include "controlplane/sessions/sessions.h"
+#include "controlplane/runtime/lazy.h"
+#include "controlplane/slow_path.h"
 
 namespace hopstack {
 
-class Node : private RouteSink, private Sessions::Listener {
+class Node : private RouteSink {
  public:
   // `machine` is to differ between machines and to stay the same on one; see NodeId.
-  Node(NodeConfig config, const KeyPair& identity, uint8_t machine, const SecretKey& seed,
+  Node(const NodeConfig& config, const KeyPair& identity, uint8_t machine, const SecretKey& seed,
        Time now);
 
   // What the node asks to have stored. Each is to be given back before any other call.
@@ -56,12 +46,12 @@ class Node : private RouteSink, private Sessions::Listener {
   void trace(Time now, Address destination, Tracer::Done done, bool end_only = false);
 
   // The parts that the host and the API speak to, ready for a call at `now`.
-  directory::Directory& directory(Time now) { return at(now).directory_; }
-  Gateway& gateway(Time now) { return at(now).gateway_; }
-  Topics& topics(Time now) { return at(now).topics_; }
-  Aggregation& aggregation(Time now) { return at(now).aggregation_; }
-  Resolver& resolver(Time now) { return at(now).resolver_; }
-  MeshMap& map(Time now) { return at(now).map_; }
+  directory::Directory& directory(Time now) { return at(now).services_->directory; }
+  Gateway& gateway(Time now) { return at(now).services_->gateway; }
+  Topics& topics(Time now) { return at(now).services_->topics; }
+  Aggregation& aggregation(Time now) { return at(now).services_->aggregation; }
+  Resolver& resolver(Time now) { return at(now).services_->resolver; }
+  MeshMap& map(Time now) { return at(now).services_->map; }
   // Null in a mesh without a founder.
   Members* members(Time now) { return at(now).members_.get(); }
 
@@ -70,21 +60,20 @@ class Node : private RouteSink, private Sessions::Listener {
   Outbox& outbox() { return runtime_.outbox; }
 
   NodeId id() const { return runtime_.self; }
-  const NodeConfig& config() const { return config_; }
+  const CoreConfig& config() const { return config_; }
+  const GatewayConfig& gateway_config() const { return gateway().given_config(); }
   const PublicKey& public_key() const { return identity_.public_key; }
   const Links& links() const { return links_; }
-  const Repair& repair() const { return repair_; }
-  const Sessions& sessions() const { return sessions_; }
-  const directory::Directory& directory() const { return directory_; }
-  const Gateway& gateway() const { return gateway_; }
-  const Resolver& resolver() const { return resolver_; }
+  const Repair& repair() const { return slow_path_->repair(); }
+  const Sessions& sessions() const { return slow_path_->sessions(); }
+  const directory::Directory& directory() const { return services_->directory; }
+  const Gateway& gateway() const { return services_->gateway; }
+  const Resolver& resolver() const { return services_->resolver; }
   const Members* members() const { return members_.get(); }
   const Protocol& protocol() const { return *protocol_; }
-  bool has_route(Address destination) const override {
-    return routed_.longest_match(destination) != nullptr;
-  }
-  size_t routes() const { return routed_.size(); }
-  const DropCounters& drops() const { return runtime_.drops; }
+  bool has_route(Address destination) const override;
+  size_t routes() const { return slow_path_->routes(); }
+  const DropTally& drops() const { return runtime_.drops; }
   std::vector<std::string> warnings(Time now) const;
 
  private:
@@ -92,6 +81,8 @@ class Node : private RouteSink, private Sessions::Listener {
     runtime_.now = now;
     return *this;
   }
+  std::unique_ptr<SlowPath> make_slow_path();
+  std::unique_ptr<DirectoryServices> make_services();
   void publish_name();
   void update_keys();
   void on_keys_rotated();
@@ -100,48 +91,28 @@ class Node : private RouteSink, private Sessions::Listener {
   void on_control_frame(const Report& report, ByteView frame);
   void on_routed_frame(ByteView frame);
   void warn_of_nested_link(ByteView packet);
-  void on_frame_miss(ByteView frame);
-  void wait_for_route(Address destination, HoldQueue::Kind kind, ByteView bytes);
-  void on_undeliverable(const Report& report, ByteView frame);
-  void on_detoured(Label dead, ByteView frame);
-  void on_path_error(const std::optional<PathError>& error);
-  void move_on(Address destination);
 
-  void set_route(Prefix destinations, Route route) override;
+  void set_route(Prefix destinations, Route route) override {
+    slow_path_->set_route(destinations, std::move(route));
+  }
   void clear_route(Prefix destinations) override;
-  void give_up(Address destination, Drop reason) override;
+  void give_up(Address destination, Drop reason) override {
+    slow_path_->give_up(destination, reason);
+  }
   void on_keyed_message(Address from, Address key, ByteView message) override {
-    directory_.ring()->on_message(from, key, message);
+    services_->directory.ring()->on_message(from, key, message);
   }
-  void on_keys_moved() override { directory_.ring()->on_keys_moved(); }
-  void on_session_open(Address peer) override { move_on(peer); }
-  bool has_packets_for(Address peer) const override {
-    return held_.holds(peer, HoldQueue::Kind::kPacket);
-  }
-  void on_session_failed(Address peer, Drop reason) override;
-  GuestNumber guest_number_for(Address peer) override { return gateway_.guest_number_for(peer); }
+  void on_keys_moved() override;
 
-  NodeConfig config_;
+  CoreConfig config_;
   const KeyPair identity_;
   NetworkKeys keys_;
   Runtime runtime_;
   Links links_;
   RoutedMessages routed_messages_;
-  PathErrors path_errors_;
-  PathMtus path_mtus_;
-  Tracer tracer_;
-  Sessions sessions_;
-  HoldQueue held_;
-  Repair repair_;
-  PrefixMap<bool> routed_;  // with whether it is a whole path
+  Lazy<SlowPath> slow_path_;  // it outlasts the protocol, which clears its routes as it goes
   std::unique_ptr<Protocol> protocol_;
-  directory::Directory directory_;
-  Gateway gateway_;
-  Topics topics_;
-  Aggregation aggregation_;
-  directory::NameCheck name_check_;
-  Resolver resolver_;
-  MeshMap map_;
+  Lazy<DirectoryServices> services_;
   std::unique_ptr<Members> members_;
 };
 

@@ -17,20 +17,20 @@ struct StaticRoute {
   bool operator==(const StaticRoute&) const = default;
 };
 
-struct NodeConfig {
+// All but the gateway's, which keeps its own.
+struct CoreConfig {
   std::string name;
   bool publish_name = true;
   std::vector<PortConfig> ports;
   RoutingConfig routing;
   SecurityConfig security;
-  GatewayConfig gateway;
   std::vector<int> lcores;  // the CPUs to pin to; if empty, one lcore that is not pinned
   std::vector<StaticRoute> static_routes;
 
   std::optional<PortId> udp_port() const { return udp_port_among(ports); }
 
   // Takes over the settings that a running node can change.
-  void reload(const NodeConfig& other) {
+  void reload(const CoreConfig& other) {
     name = other.name;
     publish_name = other.publish_name;
     const SecurityConfig before = std::exchange(security, other.security);
@@ -38,10 +38,20 @@ struct NodeConfig {
       security.invitation = before.invitation;
       security.network_keys = before.network_keys;
     }
+  }
+
+  bool operator==(const CoreConfig&) const = default;
+};
+
+struct NodeConfig : CoreConfig {
+  void reload(const NodeConfig& other) {
+    CoreConfig::reload(other);
     gateway = other.gateway;
   }
 
   bool operator==(const NodeConfig&) const = default;
+
+  GatewayConfig gateway;
 };
 
 }  // namespace hopstack

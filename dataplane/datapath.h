@@ -15,17 +15,11 @@ namespace hopstack {
 
 class Datapath {
  public:
-  // A simulated box has little memory to spare, and an lcore has more.
-  struct Sizes {
-    size_t reassembly_slots = 0;
-    size_t recent_tags = 128;
-  };
-
-  Datapath(PacketSink& sink, Counters& counters, Sizes sizes, LcoreRank lcore = {})
+  Datapath(PacketSink& sink, Counters& counters, size_t reassembly_slots = 0, LcoreRank lcore = {})
       : sink_(sink),
         counters_(counters),
-        reporter_(sink, counters, sizes.recent_tags),
-        edge_(sink, reporter_, counters, sizes.reassembly_slots, lcore) {}
+        reporter_(sink, counters),
+        edge_(sink, reporter_, counters, reassembly_slots, lcore) {}
 
   // Sets the tables and the time for the calls that follow.
   void begin(const Tables& tables, Time now) {

@@ -59,7 +59,7 @@ void Mesh::apply(Event::Kind kind, const Names& nodes, bool silent) {
 
 void Mesh::reconfigure(const std::string& name, const std::function<void(NodeConfig&)>& change) {
   drive(name, [&](Node& node, Time now) {
-    NodeConfig config = node.config();
+    NodeConfig config{node.config(), node.gateway_config()};
     change(config);
     node.reconfigure(now, config);
   });

@@ -20,11 +20,9 @@ std::string dns_label_of(std::string_view name, Address node) {
   return label.empty() ? fmt::format("node-{:014x}", node.bits()) : label;
 }
 
-Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityConfig& security,
-                 directory::Directory& directory, RoutedMessages& routed_messages)
+Gateway::Gateway(Runtime& runtime, const SecurityConfig& security, directory::Directory& directory,
+                 RoutedMessages& routed_messages)
     : runtime_(runtime),
-      given_(config),
-      config_(config),
       security_(security),
       directory_(directory),
       routed_messages_(routed_messages),
@@ -36,8 +34,16 @@ Gateway::Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityCo
           },
           [this] { note_silent_rivals(); }),
       lan_prefix_(runtime),
-      timer_(runtime.timers, [this] { plan(); }) {
+      timer_(runtime.timers, [this] { plan(); }) {}
+
+void Gateway::start(const GatewayConfig& config) {
+  config_ = given_ = config;
   if (config.is_gateway()) reconsider();
+}
+
+void Gateway::reconfigure(const GatewayConfig& config) {
+  given_ = config;
+  reconsider();
 }
 
 void Gateway::set_claim(std::string claim) {

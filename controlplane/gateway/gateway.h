@@ -17,9 +17,13 @@ std::string dns_label_of(std::string_view name, Address node);
 
 class Gateway {
  public:
-  Gateway(Runtime& runtime, const GatewayConfig& config, const SecurityConfig& security,
-          directory::Directory& directory, RoutedMessages& routed_messages);
+  Gateway(Runtime& runtime, const SecurityConfig& security, directory::Directory& directory,
+          RoutedMessages& routed_messages);
 
+  // Before any other call.
+  void start(const GatewayConfig& config);
+  void reconfigure(const GatewayConfig& config);
+  const GatewayConfig& given_config() const { return given_; }
   // As it is given, but with the LAN's present address.
   const GatewayConfig& config() const { return config_; }
   // Of the node's ticket, which its record then bears.
@@ -69,7 +73,7 @@ class Gateway {
   std::vector<Permit> permits(const std::vector<AllowRule>& rules);
 
   Runtime& runtime_;
-  const GatewayConfig& given_;
+  GatewayConfig given_;
   GatewayConfig config_;
   const SecurityConfig& security_;
   directory::Directory& directory_;

@@ -23,18 +23,16 @@ class DataWatch {
   bool has_seen_data(Time now) const { return now - last_data_ < kLongestPause; }
 
   // The neighbour follows its data with probes, so each of them starts the wait afresh.
-  void on_challenge(Time now, uint64_t all_bytes) {
-    if (data_in(all_bytes) > std::exchange(noticed_, data_in(all_bytes))) pauses_ = 0;
-    plan_notice(now);
+  void on_challenge(uint64_t all_bytes) {
+    noticed_ = data_in(all_bytes);
+    awaits_probe_ = false;
   }
-  Time next_notice() const { return next_notice_; }
-  // When that time has come: whether the notice is to be sent.
-  bool has_more_data(Time now, uint64_t all_bytes) {
-    const bool has_more = data_in(all_bytes) >= noticed_ + kLeastBytes;
-    if (has_more) noticed_ = data_in(all_bytes);
-    pauses_ = has_more ? 0 : pauses_ + 1;
-    plan_notice(now);
-    return has_more;
+  // True if more data has come, and no probe since data was last looked for and found.
+  bool is_notice_due(uint64_t all_bytes) {
+    if (data_in(all_bytes) < noticed_ + kLeastBytes || !std::exchange(awaits_probe_, true))
+      return false;
+    noticed_ = data_in(all_bytes);
+    return true;
   }
 
   void on_notice(Time now) { last_notice_ = now; }
@@ -46,20 +44,16 @@ class DataWatch {
   // More than a control frame that has been counted and not yet read.
   static constexpr int64_t kLeastBytes = 200;
   static constexpr Duration kLongestPause = 600ms;
-  static constexpr Duration kNoticeEvery = 150ms;
-  static constexpr int kMostPauses = kLongestPause / kNoticeEvery;
 
   int64_t data_in(uint64_t all_bytes) const {
     return static_cast<int64_t>(all_bytes - control_bytes_);
   }
-  void plan_notice(Time now) { next_notice_ = pauses_ < kMostPauses ? now + kNoticeEvery : kNever; }
 
   uint64_t control_bytes_ = 0;
   int64_t counted_ = 0;
   int64_t noticed_ = 0;
-  int pauses_ = kMostPauses;
+  bool awaits_probe_ = false;
   Time last_data_ = kLongAgo;
-  Time next_notice_ = kNever;
   Time last_notice_ = kLongAgo;
 };
 

@@ -30,8 +30,7 @@ std::vector<std::string> Fragmenter::split(uint32_t id, Channel channel, std::st
   return pieces;
 }
 
-std::optional<Fragmenter::Message> Fragmenter::add(Label from, ByteView bytes,
-                                                   DropCounters& drops) {
+std::optional<Fragmenter::Message> Fragmenter::add(Label from, ByteView bytes, DropTally& drops) {
   wire::Piece piece;
   if (!parse_message(bytes, piece, drops)) return std::nullopt;
 

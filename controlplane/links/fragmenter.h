@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/links/control_frame.h"
-#include "proto/planes/drop.h"
+#include "controlplane/runtime/drop_tally.h"
 
 namespace hopstack {
 
@@ -21,7 +21,7 @@ class Fragmenter {
                                         size_t room);
 
   // The message that `piece` completes, if it does.
-  std::optional<Message> add(Label from, ByteView piece, DropCounters& drops);
+  std::optional<Message> add(Label from, ByteView piece, DropTally& drops);
   // A neighbour that restarts counts its messages anew.
   void forget(Label from) {
     std::erase_if(unfinished_, [from](const Unfinished& message) { return message.from == from; });

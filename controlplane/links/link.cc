@@ -28,7 +28,7 @@ constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
 // After so many probes of a link that has gone silent, it is left to the next hello to revive it.
 constexpr int kProbesOfSilentLink = 4;
-constexpr int kMostMissesBehindQueue = 50;
+constexpr Duration kLongestQueue = 5s;
 constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInterval = 10s;
@@ -42,19 +42,15 @@ Link::Link(const Context& context, const Ends& ends, Label label, const PortStat
            const PortConfig& config, Cost base_cost, const LinkRate& rate)
     : context_(context),
       runtime_(context.runtime),
-      ends_(ends),
-      label_(label),
       port_(port),
       config_(config),
+      ends_(ends),
       base_cost_(base_cost),
+      label_(label),
       last_heard_(runtime_.now),
       challenge_(runtime_.random.next()),
       rate_(rate),
-      timer_(runtime_.timers, [this] { on_timer(); }),
-      mtu_timer_(runtime_.timers, [this] {
-        test_mtu();
-        settle();
-      }) {
+      timer_(runtime_.timers, [this] { on_timer(); }) {
   settle();
 }
 
@@ -98,8 +94,7 @@ void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshne
   if (fresh && probe.hears_data()) data_.on_notice(runtime_.now);
   if (fresh && probe.challenge() != 0) {
     probe_expected_ = probe.busy() ? runtime_.now + busy_interval() + busy_retry() : kNever;
-    if (config_.suspects_early && understands(Channel::kRate))
-      data_.on_challenge(runtime_.now, context_.owner.bytes_received_on(*this));
+    data_.on_challenge(context_.owner.bytes_received_on(*this));
   }
   if (echoed && !is_up()) come_up(probe);
 
@@ -155,12 +150,8 @@ bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
       quality_.misses_before_answer() >= quality_.allowed_misses(2, kOddsOfSameLoss)) {
     probe_fast_for(kBusyFor);
   }
-  if (named_after_ && age < challenge_ - *named_after_) named_after_.reset();
-  if (awaiting_mtu_test_ && age < challenge_ - *awaiting_mtu_test_) awaiting_mtu_test_.reset();
-  if (awaiting_train_test_ && age < challenge_ - *awaiting_train_test_) {
-    awaiting_train_test_.reset();
+  if (!awaits(probe_after_train_) && std::exchange(probe_after_train_, 0) != 0)
     takes_trains_ = false;
-  }
   idle_probe_ = runtime_.after(kIdleInterval);
   owes_probe_ = false;
   return true;
@@ -182,11 +173,10 @@ void Link::learn(const wire::Probe& probe) {
   rate_.remote_most_cost = !understands(Channel::kRate) ? 0
                            : probe.has_most_rate_cost() ? probe.most_rate_cost()
                                                         : kMaxLinkCost;
-  if (probe.passed_train() && std::exchange(awaiting_train_test_, std::nullopt))
-    takes_trains_ = true;
+  if (probe.passed_train() && std::exchange(probe_after_train_, 0) != 0) takes_trains_ = true;
   if (probe.passed_mtu() == 0 || !mtu_.is_running()) return;
   mtu_.on_passed(probe.passed_mtu());
-  if (!mtu_.is_running()) mtu_timer_.cancel();
+  if (!mtu_.is_running()) next_mtu_test_ = kNever;
 }
 
 void Link::come_up(const wire::Probe& probe) {
@@ -215,7 +205,7 @@ void Link::go_down(State why) {
   takes_trains_ = false;
   last_train_test_ = last_mtu_test_ = kLongAgo;
   probe_expected_ = kNever;
-  mtu_timer_.cancel();
+  next_mtu_test_ = kNever;
   quality_.forget_unanswered();
   suspicion_.end();
   has_moved_away_ = false;
@@ -261,12 +251,17 @@ void Link::note_busy(std::optional<size_t> frame_size) {
 // Such a link is likely to stay away, or to be gone again before it has carried a large frame.
 void Link::on_movement() {
   has_moved_away_ = !is_up();
-  if (is_up()) mtu_timer_.set(runtime_.after(kMtuTestInMovementAfter));
+  if (is_up()) plan_mtu_test(runtime_.after(kMtuTestInMovementAfter));
 }
 
 void Link::test_mtu_for(size_t frame_size) {
   if (frame_size > kMinMtu && runtime_.now - last_mtu_test_ > kMtuTestInterval)
-    mtu_timer_.set_at_latest(runtime_.now);
+    plan_mtu_test(runtime_.now);
+}
+
+void Link::plan_mtu_test(Time at) {
+  next_mtu_test_ = at;
+  timer_.set_at_latest(at);
 }
 
 void Link::check() { probe_fast_for(busy_retry()); }
@@ -277,7 +272,7 @@ void Link::measure() {
 }
 
 void Link::confirm() {
-  named_after_ = challenge_;
+  confirming_probe_ = probes_sent_ + 1;
   owes_probe_ = true;
   check();
 }
@@ -297,11 +292,11 @@ void Link::on_timer() {
     probe_expected_ = kNever;
     check();
   }
-  if (is_up() && runtime_.now >= data_.next_notice()) tell_of_data();
+  if (runtime_.now >= next_mtu_test_) test_mtu();
   const bool was_suspected = is_suspected();
   if (runtime_.now >= next_probe()) {
     data_.look(runtime_.now, quality_.unanswered(), context_.owner.bytes_received_on(*this));
-    if (has_missed_too_many()) {
+    if (has_missed_too_many() && !is_behind_queue()) {
       const bool heard = runtime_.now < hellos_overdue();
       if (is_up()) {
         go_down(State::kSilent);
@@ -319,7 +314,10 @@ void Link::on_timer() {
 }
 
 void Link::tell_of_data() {
-  if (!data_.has_more_data(runtime_.now, context_.owner.bytes_received_on(*this))) return;
+  if (!is_up() || !config_.suspects_early || !understands(Channel::kRate) ||
+      !data_.is_notice_due(context_.owner.bytes_received_on(*this))) {
+    return;
+  }
   wire::Probe notice;
   notice.set_hears_data(true);
   send(notice);
@@ -327,12 +325,15 @@ void Link::tell_of_data() {
 
 // Tries are counted and not time, so a node that was itself held up blames no neighbour.
 bool Link::has_missed_too_many() const {
-  const bool heeds_data = is_up() && config_.suspects_early;
-  if (heeds_data && data_.is_heard(runtime_.now)) return false;
-  const bool may_be_queued = heeds_data && data_.has_seen_data(runtime_.now);
   return quality_.unanswered() - suspicion_.early_probes() >=
-         (may_be_queued ? kMostMissesBehindQueue
-                        : quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds));
+         quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds);
+}
+
+// Anyone on the cable can send what looks like data, so that alone holds no link up for long.
+bool Link::is_behind_queue() const {
+  return is_up() && config_.suspects_early &&
+         (data_.is_heard(runtime_.now) || (data_.has_seen_data(runtime_.now) && remote_up_ &&
+                                           runtime_.now < last_heard_ + kLongestQueue));
 }
 
 Time Link::next_probe() const {
@@ -375,8 +376,10 @@ Time Link::after_last_probe(Duration least, int round_trips) const {
                                                 kLongestBusyInterval));
 }
 
+// Behind a queue, haste would add to the load and run out of challenges before an answer came.
 Time Link::next_retry() const {
-  return after_last_probe(is_watched() ? std::min(busy_retry(), kIdleRetry) : kIdleRetry,
+  const bool is_urgent = is_watched() && !(is_behind_queue() && has_missed_too_many());
+  return after_last_probe(is_urgent ? std::min(busy_retry(), kIdleRetry) : kIdleRetry,
                           kRoundTripsPerRetry);
 }
 
@@ -408,7 +411,7 @@ void Link::send(wire::Probe& probe) {
   probe.set_shared_receive_rate(rate_.port_limit.receive.to_wire());
   probe.set_mtu(port_.mtu);
   probe.set_up(is_up());
-  if (!is_up() || !remote_up_ || named_after_) probe.set_name(runtime_.name);
+  if (!is_up() || !remote_up_ || awaits(confirming_probe_)) probe.set_name(runtime_.name);
   if (!is_up() || !remote_up_) {
     probe.set_protocol(context_.protocol);
     probe.set_last_channel(static_cast<uint32_t>(Channel::kLast));
@@ -429,24 +432,25 @@ void Link::send(wire::Probe& probe) {
 
 // Padded probes count as lost only when a small one that followed them has been answered.
 void Link::test_mtu() {
-  if (mtu_.is_running() && awaiting_mtu_test_) {
+  next_mtu_test_ = kNever;
+  if (mtu_.is_running() && awaits(probe_after_mtu_test_)) {
     check();
-    return mtu_timer_.set(runtime_.now + kConfirmRetry);
+    return plan_mtu_test(runtime_.now + kConfirmRetry);
   }
   last_mtu_test_ = runtime_.now;
-  awaiting_mtu_test_ = challenge_;
+  probe_after_mtu_test_ = probes_sent_ + 1;
   for (const uint16_t size : mtu_.next_round()) {
     wire::Probe probe;
     probe.set_test_mtu(size);
     send(probe);
   }
-  if (mtu_.is_running()) mtu_timer_.set(runtime_.now + kConfirmRetry);
+  if (mtu_.is_running()) plan_mtu_test(runtime_.now + kConfirmRetry);
 }
 
 // The neighbour may not listen for trains, and a switch or a firewall may stop them.
 void Link::test_train() {
   last_train_test_ = runtime_.now;
-  awaiting_train_test_ = challenge_;
+  probe_after_train_ = probes_sent_ + 1;
   wire::Probe probe;
   probe.set_test_train(true);
   send(probe);
@@ -457,19 +461,19 @@ void Link::settle() {
   const uint16_t ceiling = std::min(port_.mtu, remote_mtu_);
   if (is_up() && mtu_.ceiling() != ceiling) {
     mtu_.reset(ceiling);
-    mtu_timer_.set(runtime_.now);
+    plan_mtu_test(runtime_.now);
   }
   rate_.port_speed = port_.speed;
-  const Published now{is_up(),      remote_label_,       cost(),          outward_cost(),
-                      mtu(),        incarnation_,        takes_trains_,   rate_.cost(),
-                      rate_.rate(), rate_.given_limit(), rate_.is_fixed()};
+  const Published now{is_up(),      takes_trains_, rate_.is_fixed(),   remote_label_,
+                      mtu(),        cost(),        outward_cost(),     rate_.cost(),
+                      incarnation_, rate_.rate(),  rate_.given_limit()};
   const Published before = std::exchange(published_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())
     owes_probe_ = true;  // so the neighbour hears
 
-  timer_.set(std::min(next_probe(), is_up() ? std::min(probe_expected_, data_.next_notice())
-                                            : last_heard_ + kForgetAfter));
+  timer_.set(std::min(
+      {next_probe(), next_mtu_test_, is_up() ? probe_expected_ : last_heard_ + kForgetAfter}));
   if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);
 }
 

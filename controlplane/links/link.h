@@ -66,7 +66,7 @@ class Link {
     Runtime& runtime;
     Transmitter& transmitter;
     Owner& owner;
-    std::string protocol;
+    const std::string& protocol;
   };
 
   struct Ends {
@@ -97,6 +97,8 @@ class Link {
   // The link carries traffic, so a failure must be noticed fast: a frame of this size, or else more
   // frames than can be told of.
   void note_busy(std::optional<size_t> frame_size);
+  // See DataNotices.
+  void tell_of_data();
   // It has just come up or gone down, and the reason seems to be that nodes have moved.
   void on_movement();
   void set_configured_rate(TwoWayRate rate);
@@ -156,29 +158,31 @@ class Link {
   // What the owner has been told.
   struct Published {
     bool up = false;
+    bool takes_trains = false;
+    bool is_fixed = false;
     Label remote_label{};
+    uint16_t mtu = 0;
     Cost cost = 0;
     Cost outward_cost = 0;
-    uint16_t mtu = 0;
-    uint64_t incarnation = 0;
-    bool takes_trains = false;
     Cost rate_cost = 0;
+    uint64_t incarnation = 0;
     Rate rate;
     Rate given_limit;
-    bool is_fixed = false;
 
     bool operator==(const Published&) const = default;
   };
 
   Cost own_cost() const { return std::min(base_cost_ + quality_.penalty(), kMaxLinkCost); }
+  // Neither that probe nor a later one has been answered.
+  bool awaits(uint64_t probe) const { return last_answered_ < probe; }
   bool take_echo(const wire::Probe& probe, const ControlFrame& frame);
   void learn(const wire::Probe& probe);
   void come_up(const wire::Probe& probe);
   void go_down(State why);
 
   void on_timer();
-  void tell_of_data();
   bool has_missed_too_many() const;
+  bool is_behind_queue() const;
   Time next_probe() const;
   Time next_probe_while_down() const;
   Time after_last_probe(Duration least, int round_trips) const;
@@ -195,64 +199,68 @@ class Link {
   void send(wire::Probe& probe);
   void probe_fast_for(Duration span);
   void test_mtu_for(size_t frame_size);
+  void plan_mtu_test(Time at);
   void test_mtu();
   void test_train();
   void settle();
 
   const Context& context_;
   Runtime& runtime_;
-  const Ends ends_;
-  const Label label_;
   const PortState& port_;
   const PortConfig& config_;
+  const Ends ends_;
   const Cost base_cost_;
+  const Label label_;
 
   State state_ = State::kConfirming;
   bool is_called_ = false;
-  size_t credit_ = 0;
-  bool remote_up_ = false;
   bool had_other_protocol_ = false;
   bool owes_probe_ = true;
-  DataWatch data_;
-  Time loaded_until_ = kLongAgo;
-  Channel last_channel_{};
   bool has_moved_away_ = false;
+  bool takes_trains_ = false;
+
+  // What the neighbour has said.
+  bool remote_up_ = false;
+  Channel last_channel_{};
   Label remote_label_ = Label::kNone;
   uint16_t remote_mtu_ = kMinMtu;
   Cost remote_cost_ = 0;
   Cost remote_penalty_ = 0;
+  std::optional<uint32_t> hello_sequence_;
   uint64_t incarnation_ = 0;
+  Duration hello_interval_ = kHelloInterval;
+  std::string name_;
+
+  RecentCounters counters_;
+  size_t credit_ = 0;
+  TokenBucket unproven_answers_{20, 10};
   Time last_heard_;
   Time down_since_ = kLongAgo;
-  Duration hello_interval_ = kHelloInterval;  // the neighbour's
-  RecentCounters counters_;
-  std::optional<uint32_t> hello_sequence_;
 
   uint64_t challenge_;
   uint64_t probes_sent_ = 0;
   uint64_t last_answered_ = 0;
-  std::optional<uint64_t> named_after_;  // the last challenge before confirm()
+  // The numbers of the first probes after confirm(), the padded probes and the train.
+  uint64_t confirming_probe_ = 0;
+  uint64_t probe_after_mtu_test_ = 0;
+  uint64_t probe_after_train_ = 0;  // zero once the train has passed
   Time last_probe_ = kLongAgo;
   Time idle_probe_ = kNever;
   Time probe_expected_ = kNever;  // from the neighbour
   Time busy_until_ = kLongAgo;
+  Time loaded_until_ = kLongAgo;
+  Time next_mtu_test_ = kNever;
   Time last_mtu_test_ = kLongAgo;
-  // The last challenge before the padded probes, until a later one is answered.
-  std::optional<uint64_t> awaiting_mtu_test_;
-  // The same for the probe that went as a train.
-  std::optional<uint64_t> awaiting_train_test_;
   Time last_train_test_ = kLongAgo;
-  bool takes_trains_ = false;
+
+  MtuSearch mtu_;
   LinkQuality quality_;
   LinkRate rate_;
   LinkTraffic traffic_;
+  DataWatch data_;
   Suspicion suspicion_;
-  MtuSearch mtu_;
-  TokenBucket unproven_answers_{20, 10};
   Published published_;
-  std::string name_;
   Timer timer_;
-  Timer mtu_timer_;
 };
 
 }  // namespace hopstack

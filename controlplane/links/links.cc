@@ -4,6 +4,7 @@
 
 #include "controlplane/links/link_settings.h"
 #include "controlplane/runtime/messages.h"
+#include "proto/base/growth.h"
 #include "proto/link.pb.h"
 #include "proto/wire/frame_tag.h"
 
@@ -20,7 +21,7 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
       keys_(keys),
       configs_(ports),
       udp_port_(udp_port_among(ports)),
-      underlay_(runtime),
+      underlay_([&runtime] { return std::make_unique<Underlay>(runtime); }),
       transmitter_(runtime, keys, udp_port_),
       signalling_(runtime, transmitter_),
       hellos_(
@@ -59,11 +60,11 @@ void Links::set_port(PortId id, const PortState& state) {
 
 void Links::set_peers(const Peers& peers) {
   if (!udp_port_) return;
-  if (underlay_.set_peers(peers) && ports_[index_of(*udp_port_)]->state.up)
+  if (underlay_->set_peers(peers) && ports_[index_of(*udp_port_)]->state.up)
     hellos_.restart(*udp_port_);
   for (const auto& link : by_label_) {
     if (link != nullptr && link->ends().port == udp_port_)
-      link->set_configured_rate(underlay_.rate_of(link->ends().mac));
+      link->set_configured_rate(underlay_->rate_of(link->ends().mac));
   }
 }
 
@@ -84,7 +85,7 @@ Duration Links::send_hello(PortId id, wire::Hello& hello) {
   NeighbourListener::Greeting greeting = listener_->greeting();
   hello.set_greeting(std::move(greeting.bytes));
   if (greeting.interval) hello.set_interval_ms(*greeting.interval / 1ms);
-  if (id == udp_port_ && underlay_.lacks_link_to_a_peer())
+  if (id == udp_port_ && underlay_->lacks_link_to_a_peer())
     hello.mutable_padding()->resize(kCallPadding);
   transmitter_.send(everyone_on(port, port.state.mtu), Channel::kHello, hello.SerializeAsString());
   return greeting.interval.value_or(kHelloInterval);
@@ -166,8 +167,8 @@ std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
   Link* link = link_for(port, *frame, way_back);
   if (link == nullptr) return std::nullopt;
   if (port == udp_port_ && !link->is_up()) {
-    link->set_is_called(underlay_.is_peer(link->ends().mac));
-    underlay_.on_heard_while_down(link->ends().mac, way_back.from);
+    link->set_is_called(underlay_->is_peer(link->ends().mac));
+    underlay_->on_heard_while_down(link->ends().mac, way_back.from);
   }
   return dispatch(*link, *frame);
 }
@@ -201,18 +202,18 @@ Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return nullptr;
   }
-  const Underlay::Room room = port == udp_port_ ? underlay_.room_for(frame) : Underlay::Room{true};
+  const Underlay::Room room = port == udp_port_ ? underlay_->room_for(frame) : Underlay::Room{true};
   if (Link* displaced = find(room.displaced)) on_link_expired(*displaced);
   const Label label = room.exists ? free_label() : Label::kNone;
   if (label == Label::kNone) {
     runtime_.drops.count(Drop::kTableFull);
     return nullptr;
   }
-  if (port == udp_port_) underlay_.on_link_made(label, frame, way_back);
-  by_label_.resize(std::max(by_label_.size(), index_of(label) + 1));
+  if (port == udp_port_) underlay_->on_link_made(label, frame, way_back);
+  grow_to(by_label_, index_of(label) + 1);
   auto& link = by_label_[index_of(label)];
   LinkSettings settings = settings_for(configs_, port, ends.mac);
-  if (port == udp_port_) settings.rate.configured = underlay_.rate_of(ends.mac);
+  if (port == udp_port_) settings.rate.configured = underlay_->rate_of(ends.mac);
   link = std::make_unique<Link>(context_, ends, label, on.state, on.config, settings.cost,
                                 settings.rate);
   return by_ends_[ends] = link.get();
@@ -275,7 +276,7 @@ void Links::on_link_changed(Link& link, bool was_up) {
   if (link.is_up() != was_up) {
     fragmenter_.forget(link.label());
     if (link.ends().port == udp_port_)
-      underlay_.on_link_changed(link.label(), link.ends().mac, link.is_up());
+      underlay_->on_link_changed(link.label(), link.ends().mac, link.is_up());
     links_lost_ += was_up && !link.is_for_signalling() ? 1 : 0;
     runtime_.log(fmt::format("link to \"{}\" on {}: {}", link.name(),
                              ports_[index_of(link.ends().port)]->config.name(), link.state_name()));
@@ -306,7 +307,7 @@ void Links::on_link_tested(Link& link) {
 void Links::on_link_expired(Link& link) {
   const Label label = link.label();
   runtime_.update(update::ClearLabel{label});
-  if (link.ends().port == udp_port_) underlay_.on_link_expired(label, link.ends().mac);
+  if (link.ends().port == udp_port_) underlay_->on_link_expired(label, link.ends().mac);
   by_ends_.erase(link.ends());
   by_label_[index_of(label)].reset();
 }
@@ -339,11 +340,11 @@ void Links::choose_link_to(NodeId id) {
   const Cost rate_cost = best->rate().cost();
   const Neighbour now{id,
                       best->label(),
+                      best->mtu(),
                       std::min(best->cost() + rate_cost, kMaxLinkCost),
                       std::min(best->outward_cost() + rate_cost, kMaxLinkCost),
-                      best->mtu(),
-                      best->incarnation(),
                       rate_cost,
+                      best->incarnation(),
                       rate};
   if (known != nullptr && *known == now) return;
   neighbours_[id] = now;
@@ -450,6 +451,12 @@ void Links::note_busy(Label label, std::optional<size_t> frame_size) {
   if (link == nullptr) return;
   link->note_busy(frame_size);
   shaping_.on_busy(*link);
+}
+
+void Links::tell_of_data() {
+  for (const auto& link : by_label_) {
+    if (link != nullptr) link->tell_of_data();
+  }
 }
 
 void Links::measure(Label label) {

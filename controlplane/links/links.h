@@ -15,17 +15,18 @@
 #include "controlplane/links/shaping.h"
 #include "controlplane/links/signalling.h"
 #include "controlplane/links/underlay.h"
+#include "controlplane/runtime/lazy.h"
 
 namespace hopstack {
 
 struct Neighbour {
   NodeId id;
   Label label;
+  uint16_t mtu;
   Cost cost;  // that of the dearer direction
   Cost outward_cost;
-  uint16_t mtu;
+  Cost rate_cost = 0;  // the part of both costs that is for the rate
   uint64_t incarnation;
-  Cost rate_cost = 0;     // the part of both costs that is for the rate
   Rate rate = kFastRate;  // of the links in use together, up to that
 
   bool operator==(const Neighbour&) const = default;
@@ -76,6 +77,7 @@ class Links : private Link::Owner {
     bool is_signal;  // then only the sender's id is set
   };
 
+  // The arguments have to outlast it.
   Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
         const NetworkKeys& keys);
 
@@ -90,8 +92,8 @@ class Links : private Link::Owner {
   void set_peers(const Peers& peers);
   Shaping& shaping() { return shaping_; }
   const Shaping& shaping() const { return shaping_; }
-  const Underlay& underlay() const { return underlay_; }
-  Underlay& underlay() { return underlay_; }
+  const Underlay& underlay() const { return *underlay_; }
+  Underlay& underlay() { return *underlay_; }
   std::optional<PortId> udp_port() const { return udp_port_; }
   // Those that are up, and not only for signalling.
   std::vector<PortId> data_ports() const;
@@ -100,6 +102,8 @@ class Links : private Link::Owner {
   std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);
   // See Link::note_busy().
   void note_busy(Label label, std::optional<size_t> frame_size);
+  // See DataNotices.
+  void tell_of_data();
   void say_goodbye();
   // Makes sure soon that each link still works, and tells its far end the node's name.
   void confirm_all();
@@ -172,9 +176,9 @@ class Links : private Link::Owner {
 
   Runtime& runtime_;
   const NetworkKeys& keys_;
-  const std::vector<PortConfig> configs_;
+  const std::vector<PortConfig>& configs_;
   const std::optional<PortId> udp_port_;
-  Underlay underlay_;
+  Lazy<Underlay> underlay_;
   Transmitter transmitter_;
   Signalling signalling_;
   Hellos hellos_;

@@ -54,7 +54,7 @@ class MtuSearch {
   uint16_t mtu_ = kMinMtu;
   uint16_t ceiling_ = kMinMtu;
   uint16_t passed_ = 0;
-  int round_ = 0;
+  uint16_t round_ = 0;
 };
 
 }  // namespace hopstack

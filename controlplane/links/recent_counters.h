@@ -12,28 +12,33 @@ class RecentCounters {
  public:
   // Refuses `counter` and all before it from now on.
   void restart_at(uint64_t counter) {
-    floor_ = newest_ = counter;
-    recent_ = {};
+    newest_ = counter;
+    lags_ = {};
   }
 
-  // True once for each counter, if it is not overtaken by more frames than are remembered.
+  // True once for each counter, unless it is overtaken by more frames than are remembered, or by
+  // one that was sent 65,535 frames later.
   bool accept(uint64_t counter) {
-    if (counter <= newest_ &&
-        (counter <= floor_ || std::ranges::find(recent_, counter) != recent_.end())) {
-      return false;
+    uint16_t& oldest = *std::ranges::max_element(lags_);
+    if (counter > newest_) {
+      const uint64_t step = std::min(counter - newest_, kLongestLag);
+      oldest = 0;
+      for (uint16_t& lag : lags_) lag = std::min(lag + step, kLongestLag);
+      newest_ = counter;
+      return true;
     }
-    uint64_t& oldest = recent_[next_++ % recent_.size()];
-    floor_ = std::max(floor_, oldest);
-    oldest = counter;
-    newest_ = std::max(newest_, counter);
+    const uint64_t lag = newest_ - counter;
+    if (lag == 0 || lag >= oldest || std::ranges::count(lags_, lag) > 0) return false;
+    oldest = lag;
     return true;
   }
 
  private:
-  uint64_t floor_ = 0;
+  static constexpr uint64_t kLongestLag = UINT16_MAX;
+
   uint64_t newest_ = 0;
-  uint8_t next_ = 0;
-  std::array<uint64_t, 16> recent_{};
+  // How far the others are behind it. Nothing further behind is accepted.
+  std::array<uint16_t, 16> lags_{};
 };
 
 }  // namespace hopstack

@@ -5,14 +5,14 @@
 
 #include <array>
 
+#include "controlplane/runtime/drop_tally.h"
 #include "proto/base/bytes.h"
-#include "proto/planes/drop.h"
 
 namespace hopstack {
 
 // Parses a protobuf message, and counts a drop if that fails.
 template <typename Message>
-[[nodiscard]] bool parse_message(ByteView bytes, Message& message, DropCounters& drops) {
+[[nodiscard]] bool parse_message(ByteView bytes, Message& message, DropTally& drops) {
   if (message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return true;
   drops.count(Drop::kBadMessage);
   return false;

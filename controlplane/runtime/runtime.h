@@ -4,11 +4,13 @@
 #include <functional>
 #include <string>
 
+#include "controlplane/runtime/drop_tally.h"
 #include "controlplane/runtime/host_routes.h"
 #include "controlplane/runtime/node_id.h"
 #include "controlplane/runtime/random.h"
 #include "controlplane/runtime/timers.h"
 #include "controlplane/runtime/warnings.h"
+#include "proto/base/box.h"
 #include "proto/planes/handover.h"
 #include "proto/planes/table_update.h"
 
@@ -33,8 +35,8 @@ struct Outbox {
   std::vector<std::pair<Order, Bytes>> orders;
   std::vector<Job> jobs;
   std::vector<Line> log;
-  std::optional<HostRoutes> host_routes;  // if they have changed
-  StoredFiles files;                      // those that have changed
+  Box<HostRoutes> host_routes;  // if they have changed
+  StoredFiles files;            // those that have changed
 };
 
 struct Runtime {
@@ -67,7 +69,7 @@ struct Runtime {
   Timers timers;
   Random random;
   Outbox outbox;
-  DropCounters drops;
+  DropTally drops;
   Warnings warnings;
 };
 

@@ -5,12 +5,13 @@
 #include <vector>
 
 #include "controlplane/keys/invitation.h"
+#include "proto/base/box.h"
 
 namespace hopstack {
 
 struct SecurityConfig {
   std::vector<std::string> network_keys;  // the first is for sending
-  std::optional<Invitation> invitation;   // in their place, in a mesh that has a founder
+  Box<Invitation> invitation;             // in their place, in a mesh that has a founder
   std::optional<std::vector<PublicKey>> allowed_peers;
   Duration rekey_after = 120s;
   bool offers_aes = true;  // where the processor has the instructions; no config key changes it

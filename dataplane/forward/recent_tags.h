@@ -1,5 +1,6 @@
-// The tags of frames that have been seen of late, as a Bloom filter that starts afresh when it is
-// full. At worst it takes one new tag in 1,700 for a known one.
+// The tags of frames that have been seen of late, in a hash table that starts afresh when it is
+// half full. It must never take a new tag for a known one: at a busy hub that would lose routing
+// messages, some of which are not repeated for many seconds.
 #pragma once
 
 #include <vector>
@@ -10,33 +11,27 @@ namespace hopstack {
 
 class RecentTags {
  public:
-  // `capacity` is a power of two, up to 4,096.
-  explicit RecentTags(size_t capacity) : bits_(capacity * kBitsPerTag) {}
-
-  bool has(ByteView tag) const {
-    return std::ranges::all_of(places_of(tag), [this](uint16_t place) { return bits_[place]; });
-  }
+  bool has(ByteView tag) const { return !slots_.empty() && slots_[slot_for(tag)] != kFree; }
 
   void add(ByteView tag) {
-    if (++count_ > bits_.size() / kBitsPerTag) {
-      std::fill(bits_.begin(), bits_.end(), false);
-      count_ = 1;
-    }
-    for (const uint16_t place : places_of(tag)) bits_[place] = true;
+    if (count_++ % kCapacity == 0) slots_.assign(2 * kCapacity, kFree);
+    slots_[slot_for(tag)] = key_of(tag);
   }
 
  private:
-  static constexpr size_t kBitsPerTag = 16;
-  using Places = std::array<uint16_t, NetworkKey::kTagSize / sizeof(uint16_t)>;
+  static constexpr size_t kCapacity = 4096;
+  static constexpr uint64_t kFree = 0;
 
   // A tag is as good as a hash already.
-  Places places_of(ByteView tag) const {
-    auto places = load<Places>(tag.data());
-    for (uint16_t& place : places) place &= bits_.size() - 1;
-    return places;
+  static uint64_t key_of(ByteView tag) { return load<uint64_t>(tag.data()); }
+
+  size_t slot_for(ByteView tag) const {
+    size_t slot = key_of(tag) % slots_.size();
+    while (slots_[slot] != kFree && slots_[slot] != key_of(tag)) slot = (slot + 1) % slots_.size();
+    return slot;
   }
 
-  std::vector<bool> bits_;
+  std::vector<uint64_t> slots_;  // none until a node is first that busy
   size_t count_ = 0;
 };
 

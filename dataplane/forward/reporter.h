@@ -10,8 +10,7 @@ namespace hopstack {
 
 class Reporter {
  public:
-  Reporter(PacketSink& sink, Counters& counters, size_t recent_tags)
-      : sink_(sink), counters_(counters), recent_tags_(recent_tags) {}
+  Reporter(PacketSink& sink, Counters& counters) : sink_(sink), counters_(counters) {}
 
   void report(Time now, const Report& report, ByteView bytes = {});
   // False if the control plane has no time for it.

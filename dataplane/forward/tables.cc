@@ -1,5 +1,6 @@
 #include "dataplane/forward/tables.h"
 
+#include "proto/base/growth.h"
 #include "proto/wire/train.h"
 
 namespace hopstack {
@@ -19,6 +20,11 @@ RouteEntry::RouteEntry(const Route& route)
   std::copy_n(route.labels.begin(), count_, many_.get());
 }
 
+Tables::Tables(Address self) : self_(self) {
+  static const auto kNoNetworks = std::make_shared<const Networks>();
+  networks_ = kNoNetworks;
+}
+
 void Tables::apply(const TableUpdate& update) {
   std::visit([this](const auto& one) { change(one); }, update);
 }
@@ -32,7 +38,7 @@ Networks::Owner Tables::owner_of(const IpAddress& address) const {
   }
   if (networks_->guests && networks_->guests->holds({address, IpPrefix::kBits})) {
     const auto guest = static_cast<GuestNumber>(ipv4_of(address));
-    if (const Address* peer = find(guests_, guest)) return {kPeer, *peer};
+    if (const Address* peer = guests_.find(guest)) return {kPeer, *peer};
     return {guest == GuestNumber::kHost ? kSelf : kNobody};
   }
   const Networks::Owner* owner = networks_->owner_of(address);
@@ -44,7 +50,7 @@ void Tables::change(const update::SetLink& link) {
   if (link.takes_trains)
     train_limits_[{link.port, link.header.destination}] =
         link.mtu + kEthernetHeaderSize - kTrainOverhead;
-  if (links_.size() <= index_of(link.label)) links_.resize(index_of(link.label) + 1);
+  grow_to(links_, index_of(link.label) + 1);
 
   LinkHeader incoming = link.header;
   std::swap(incoming.source, incoming.destination);
@@ -53,8 +59,8 @@ void Tables::change(const update::SetLink& link) {
       .sender = sender_of(incoming),
       .max_frame_size = static_cast<uint16_t>(link.mtu + kEthernetHeaderSize),
       .port = link.port};
-  if (const auto diversion = diversions_.find(link.label); diversion != diversions_.end())
-    std::swap(diversion->second.max_frame_size, links_[index_of(link.label)].max_frame_size);
+  if (Diversion* diversion = diversions_.find(link.label))
+    std::swap(diversion->max_frame_size, links_[index_of(link.label)].max_frame_size);
 }
 
 void Tables::change(const update::SetTunnel& tunnel) {
@@ -64,8 +70,7 @@ void Tables::change(const update::SetTunnel& tunnel) {
 
 void Tables::change(const update::ClearLabel& clear) {
   tunnels_.erase(clear.label);
-  if (const auto diversion = diversions_.find(clear.label); diversion != diversions_.end())
-    diversion->second.max_frame_size = 0;
+  if (Diversion* diversion = diversions_.find(clear.label)) diversion->max_frame_size = 0;
   if (index_of(clear.label) >= links_.size()) return;
   const LinkEntry link = std::exchange(links_[index_of(clear.label)], {});
   train_limits_.erase({link.port, link.header.destination});
@@ -82,13 +87,13 @@ void Tables::change(const update::SetParallelLinks& set) {
 void Tables::divert(Label label, absl::FunctionRef<void(Diversion&)> change) {
   if (index_of(label) >= links_.size()) return;
   uint16_t& max_frame_size = links_[index_of(label)].max_frame_size;
-  const auto [entry, is_new] = diversions_.try_emplace(label);
-  Diversion& diversion = entry->second;
+  const bool is_new = diversions_.find(label) == nullptr;
+  Diversion& diversion = diversions_[label];
   if (is_new) std::swap(diversion.max_frame_size, max_frame_size);
   change(diversion);
   if (!diversion.detours.empty() || diversion.parallel_links != nullptr) return;
   max_frame_size = diversion.max_frame_size;
-  diversions_.erase(entry);
+  diversions_.erase(label);
 }
 
 void Tables::change(const update::SetQueue& set) {
@@ -96,7 +101,7 @@ void Tables::change(const update::SetQueue& set) {
   if (set.settings) queues_[set.id] = *set.settings;
   queue_ids_.clear();
   queued_ports_ = 0;
-  for (const auto& [id, settings] : queues_) {
+  for (const auto& [id, settings] : queues_.entries()) {
     if (!settings.exit) continue;
     // A neighbour that has restarted under another id has two for a moment.
     QueueId& known =

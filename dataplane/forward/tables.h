@@ -1,9 +1,9 @@
 // All that the data plane knows. Lcores read a copy that nobody is changing; see PublishedTables.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
 #include <absl/functional/function_ref.h>
 
+#include "dataplane/forward/lazy_map.h"
 #include "proto/planes/table_update.h"
 
 namespace hopstack {
@@ -69,7 +69,7 @@ struct Diversion {
 
 class Tables {
  public:
-  explicit Tables(Address self) : self_(self) {}
+  explicit Tables(Address self);
 
   void apply(const TableUpdate& update);
 
@@ -78,8 +78,8 @@ class Tables {
   // Indexed by label.
   std::span<const LinkEntry> links() const { return links_; }
 
-  const std::vector<BigEndian<Label>>* tunnel(Label label) const { return find(tunnels_, label); }
-  const Diversion* diversion(Label label) const { return find(diversions_, label); }
+  const std::vector<BigEndian<Label>>* tunnel(Label label) const { return tunnels_.find(label); }
+  const Diversion* diversion(Label label) const { return diversions_.find(label); }
   const RouteEntry* route(Address destination) const { return routes_.longest_match(destination); }
   const RouteEntry* route_for(const FrameHeader& frame) const {
     const RouteEntry* found = route(frame.destination());
@@ -92,36 +92,36 @@ class Tables {
                                                uint16_t flow_hash) const {
     if (!route.is_multipath) [[likely]]
       return route.labels();
-    const Paths& paths = *find(multipaths_, destination);
+    const Paths& paths = *multipaths_.find(destination);
     return paths.ways[paths.buckets[bucket_of(flow_hash, ~self_.bits())]];
   }
   const PrefixMap<RouteEntry>& routes() const { return routes_; }
   size_t payload_limit(Address peer) const {
-    const uint16_t* found = payload_limits_.empty() ? nullptr : find(payload_limits_, peer);
+    const uint16_t* found = payload_limits_.find(peer);
     return found != nullptr ? *found : kMaxMtu;
   }
 
   Session* session(SessionId id) const {
-    const auto* found = find(sessions_, id);
+    const auto* found = sessions_.find(id);
     return found != nullptr ? found->get() : nullptr;
   }
 
   Session* session_to(Address peer) const {
-    const auto* found = find(sending_, peer);
+    const auto* found = sending_.find(peer);
     return found != nullptr ? *found : nullptr;
   }
 
   // Zero unless trains get to that neighbour.
   size_t largest_frame_in_train(PortId port, const MacAddress& to) const {
-    const uint16_t* found = find(train_limits_, {port, to});
+    const uint16_t* found = train_limits_.find({port, to});
     return found != nullptr ? *found : 0;
   }
 
   bool has_queues(PortId port) const { return (queued_ports_ >> index_of(port) & 1) != 0; }
-  const QueueSettings* queue(QueueId id) const { return find(queues_, id); }
+  const QueueSettings* queue(QueueId id) const { return queues_.find(id); }
   // That of one neighbour, and that of a whole port.
   std::optional<QueueId> queue_to(PortId port, const MacAddress& neighbour) const {
-    const QueueId* found = find(queue_ids_, {port, neighbour});
+    const QueueId* found = queue_ids_.find({port, neighbour});
     return found != nullptr ? std::optional(*found) : std::nullopt;
   }
   std::optional<QueueId> queue_of(PortId port) const { return queue_to(port, kWholePort); }
@@ -129,7 +129,7 @@ class Tables {
   const Networks& networks() const { return *networks_; }
   Networks::Owner owner_of(const IpAddress& address) const;
   const NetworkKeys& network_keys() const { return *network_keys_; }
-  const auto& endpoints() const { return endpoints_; }
+  const auto& endpoints() const { return endpoints_.entries(); }
 
  private:
   static constexpr MacAddress kWholePort{};
@@ -138,12 +138,6 @@ class Tables {
     std::vector<std::vector<BigEndian<Label>>> ways;
     FlowBuckets buckets;
   };
-
-  template <typename Map>
-  static const typename Map::mapped_type* find(const Map& map, typename Map::key_type key) {
-    const auto found = map.find(key);
-    return found != map.end() ? &found->second : nullptr;
-  }
 
   void change(const update::SetLink& link);
   void change(const update::SetTunnel& tunnel);
@@ -166,21 +160,21 @@ class Tables {
 
   Address self_;
   std::vector<LinkEntry> links_;
-  absl::flat_hash_map<Label, std::vector<BigEndian<Label>>> tunnels_;
+  LazyMap<Label, std::vector<BigEndian<Label>>> tunnels_;
   uint32_t queued_ports_ = 0;  // a bit for each
-  absl::flat_hash_map<Label, Diversion> diversions_;
+  LazyMap<Label, Diversion> diversions_;
   PrefixMap<RouteEntry> routes_;
-  absl::flat_hash_map<Address, Paths> multipaths_;
-  absl::flat_hash_map<Address, uint16_t> payload_limits_;
-  absl::flat_hash_map<SessionId, std::shared_ptr<Session>> sessions_;
-  absl::flat_hash_map<Address, Session*> sending_;
-  std::shared_ptr<const Networks> networks_ = std::make_shared<Networks>();
-  absl::flat_hash_map<GuestNumber, Address> guests_;  // they outlast their sessions
+  LazyMap<Address, Paths> multipaths_;
+  LazyMap<Address, uint16_t> payload_limits_;
+  LazyMap<SessionId, std::shared_ptr<Session>> sessions_;
+  LazyMap<Address, Session*> sending_;
+  std::shared_ptr<const Networks> networks_;
+  LazyMap<GuestNumber, Address> guests_;  // they outlast their sessions
   std::shared_ptr<const NetworkKeys> network_keys_ = std::make_shared<NetworkKeys>();
-  absl::flat_hash_map<MacAddress, update::SetEndpoint> endpoints_;
-  absl::flat_hash_map<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
-  absl::flat_hash_map<QueueId, QueueSettings> queues_;
-  absl::flat_hash_map<std::pair<PortId, MacAddress>, QueueId> queue_ids_;
+  LazyMap<MacAddress, update::SetEndpoint> endpoints_;
+  LazyMap<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
+  LazyMap<QueueId, QueueSettings> queues_;
+  LazyMap<std::pair<PortId, MacAddress>, QueueId> queue_ids_;
 };
 
 }  // namespace hopstack

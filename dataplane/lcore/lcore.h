@@ -29,7 +29,7 @@ class Lcore {
   const GuestMeter& guest_meter() const { return context_.guest_meter; }
 
  private:
-  static constexpr Datapath::Sizes kSizes{.reassembly_slots = 64, .recent_tags = 4096};
+  static constexpr size_t kReassemblySlots = 64;
 
   void run(const std::stop_token& stop);
   // Returns how much work there was.
@@ -40,7 +40,7 @@ class Lcore {
 
   LcoreContext context_;
   Egress egress_{context_};
-  Datapath datapath_{egress_, context_.counters, kSizes, context_.rank};
+  Datapath datapath_{egress_, context_.counters, kReassemblySlots, context_.rank};
   GuestStage guests_{context_, egress_};
   EncryptStage encrypt_{datapath_, guests_, egress_};
   HostStage host_{context_, datapath_, encrypt_, egress_};

@@ -75,7 +75,7 @@ struct SessionEnd : PacketSink {
 
   Tables tables;
   Counters counters;
-  Datapath datapath{*this, counters, {}};
+  Datapath datapath{*this, counters};
   BufferStorage storage;
   std::vector<Bytes> given;
 };

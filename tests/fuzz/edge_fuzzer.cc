@@ -76,7 +76,7 @@ void fuzz_edge(ByteView input) {
       update::SetRoute{kPeer, {Labels(1 + take_byte(input) % kMaxHops, TwoLinkNode::kEast), kMtu}});
   CheckingSink sink;
   Counters counters;
-  Datapath datapath(sink, counters, {});
+  Datapath datapath(sink, counters);
   datapath.begin(node.tables, Time());
 
   const auto storage = std::make_unique<BufferStorage>();

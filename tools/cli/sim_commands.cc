@@ -67,7 +67,7 @@ absl::Status apply_setting(const std::string& setting, Rig& rig) {
   for (; !keys.empty(); keys.pop_back()) config.set(keys.back(), std::exchange(config, Yaml()));
   rig.config.merge(config);
   for (RigNode& node : rig.nodes) {
-    if (node.config.is_map()) node.config.merge(config);
+    if (node.config) node.config->merge(config);
   }
   return absl::OkStatus();
 }

@@ -230,8 +230,8 @@ absl::Status run_daemon(const std::string& config_path) {
   const auto reload_all = [&](Node&, Time now) {
     absl::Status status = reload(config_path, running, node, now);
     key_warnings = judge_keys(running);
-    status.Update(configure_host(node.config().gateway));
-    fast_path.set_config(node.config().gateway);
+    status.Update(configure_host(node.gateway_config()));
+    fast_path.set_config(node.gateway_config());
     peers.follow(running.peers, node, now);
     uplink_meter.follow_config(node, now);
     return status;

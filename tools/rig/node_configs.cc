@@ -38,7 +38,7 @@ std::vector<Yaml> Rig::config_documents() const {
     Yaml& document = documents[node];
     document.set("name", Yaml(nodes[node].name));
     document.merge(config);
-    document.merge(nodes[node].config);
+    if (nodes[node].config) document.merge(*nodes[node].config);
     if (std::ranges::none_of(
             std::array{"network_key", "network_key_file", "invitation", "invitation_file"},
             [&](const char* key) { return document.find(key) != nullptr; })) {

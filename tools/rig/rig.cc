@@ -155,15 +155,6 @@ std::vector<size_t> Rig::links_of(const Event& event) const {
 
 std::string port_name(PortId port) { return fmt::format("eth{}", index_of(port)); }
 
-MacAddress port_mac(NodeIndex node, PortId port) {
-  return {0x02,
-          0,
-          static_cast<uint8_t>(node >> 16),
-          static_cast<uint8_t>(node >> 8),
-          static_cast<uint8_t>(node),
-          static_cast<uint8_t>(port)};
-}
-
 std::vector<std::pair<NodeIndex, NodeIndex>> pairs_in_range(
     const std::vector<std::optional<Point>>& points, double range) {
   std::map<std::pair<int64_t, int64_t>, std::vector<NodeIndex>> squares;

@@ -6,6 +6,7 @@
 
 #include "controlplane/config/config.h"
 #include "controlplane/config/yaml.h"
+#include "proto/base/box.h"
 
 namespace hopstack {
 
@@ -30,7 +31,7 @@ struct RigNode {
   std::vector<Medium> ports;
   std::optional<Point> position;
   bool started = true;
-  Yaml config;
+  Box<Yaml> config;
 };
 
 struct LinkProperties {
@@ -171,7 +172,14 @@ class Rig {
 };
 
 std::string port_name(PortId port);
-MacAddress port_mac(NodeIndex node, PortId port);
+inline MacAddress port_mac(NodeIndex node, PortId port) {
+  return {0x02,
+          0,
+          static_cast<uint8_t>(node >> 16),
+          static_cast<uint8_t>(node >> 8),
+          static_cast<uint8_t>(node),
+          static_cast<uint8_t>(port)};
+}
 
 // Each pair of points within `range` of each other, in a fixed order.
 std::vector<std::pair<NodeIndex, NodeIndex>> pairs_in_range(

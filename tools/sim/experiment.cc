@@ -12,6 +12,7 @@ namespace {
 constexpr uint8_t kExperimentalProtocol = 253;
 
 constexpr Duration kLookEvery = 50ms;
+constexpr size_t kNodesInSample = 1000;
 constexpr Duration kBetweenPairs = 1ms;
 constexpr Duration kWarmUpRound = 1s;
 
@@ -49,6 +50,28 @@ void tell_motions(Network& network, const Mobility& mobility) {
   }
 }
 
+bool is_settled(const Network& network, NodeIndex node) {
+  return network.simulated(node) == nullptr ||
+         network.simulated(node)->node().protocol().is_settled();
+}
+
+Time last_change_in(const Network& network) {
+  Time last = kLongAgo;
+  for (NodeIndex node = 0; node < network.size(); ++node) {
+    if (const SimulatedNode* running = network.simulated(node))
+      last = std::max(last, running->node().protocol().last_change());
+  }
+  return last;
+}
+
+double settled_share(const Network& network) {
+  const size_t sample = std::min(network.size(), kNodesInSample);
+  size_t settled = 0;
+  for (size_t i = 0; i < sample; ++i)
+    settled += is_settled(network, i * network.size() / sample) ? 1 : 0;
+  return static_cast<double>(settled) / static_cast<double>(sample);
+}
+
 }  // namespace
 
 Bytes make_packet(Address from, Address to, ByteView payload) {
@@ -61,19 +84,16 @@ Bytes make_packet(Address from, Address to, ByteView payload) {
 std::optional<Time> settle(Network& network, Duration quiet, Duration limit,
                            const Progress& progress) {
   const Time began = network.now();
+  NodeIndex unsettled = 0;  // mostly the same as the last time, which saves a look at all others
   while (network.now() < began + limit) {
     network.run_for(kLookEvery);
-    Time last_change = began;
-    size_t unsettled = 0;
-    for (NodeIndex node = 0; node < network.size(); ++node) {
-      if (network.simulated(node) == nullptr) continue;
-      const Protocol& protocol = network.simulated(node)->node().protocol();
-      last_change = std::max(last_change, protocol.last_change());
-      unsettled += protocol.is_settled() ? 0 : 1;
+    for (size_t left = network.size(); left > 0 && is_settled(network, unsettled); --left)
+      unsettled = (unsettled + 1) % network.size();
+    if (is_settled(network, unsettled)) {
+      const Time last_change = std::max(began, last_change_in(network));
+      if (network.now() - last_change >= quiet) return last_change;
     }
-    if (unsettled == 0 && network.now() - last_change >= quiet) return last_change;
-    tell(progress, "settling",
-         1 - static_cast<double>(unsettled) / static_cast<double>(network.size()));
+    if (progress) progress("settling", settled_share(network));
   }
   return std::nullopt;
 }

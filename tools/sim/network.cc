@@ -7,6 +7,8 @@
 #include <atomic>
 #include <thread>
 
+#include "proto/base/growth.h"
+
 namespace hopstack {
 namespace {
 
@@ -15,6 +17,15 @@ constexpr Duration kStartWithin = 20ms;
 // A thread is worth starting for so many happenings, and takes a fraction of them at a time.
 constexpr size_t kHappeningsPerThread = 64;
 constexpr size_t kHappeningsPerTurn = 16;
+constexpr size_t kCollectAhead = 8;
+
+// A large mesh spends most of its time waiting for memory.
+template <typename Object>
+void prefetch(const Object* object) {
+  constexpr size_t kCacheLine = 64;
+  for (size_t offset = 0; object != nullptr && offset < sizeof(Object); offset += kCacheLine)
+    __builtin_prefetch(reinterpret_cast<const char*>(object) + offset);
+}
 
 // A data frame's session and counter.
 Bytes identity_of(const FrameHeader& frame) {
@@ -60,8 +71,11 @@ absl::StatusOr<std::unique_ptr<Network>> Network::build(Rig rig, uint64_t seed,
 
 NodeConfig& Network::config(NodeIndex node) {
   NodeSlot& slot = slots_[node];
-  if (slot.next_config == nullptr)
-    slot.next_config = std::make_unique<NodeConfig>(slot.running->node().config());
+  if (slot.next_config == nullptr) {
+    const Node& running = slot.running->node();
+    slot.next_config =
+        std::make_unique<NodeConfig>(NodeConfig{running.config(), running.gateway_config()});
+  }
   return *slot.next_config;
 }
 
@@ -76,9 +90,10 @@ void Network::attach(size_t link) {
   step_ = std::clamp(rig_.links[link].properties.delay.value_or(step_), kShortestStep, step_);
   const auto& ends = rig_.links[link].ends;
   for (const uint8_t side : {0, 1}) {
-    slots_[ends[side].node].ports[index_of(ends[side].port)].push_back(
-        {static_cast<uint32_t>(link), side, ends[1 - side],
-         port_mac(ends[1 - side].node, ends[1 - side].port)});
+    std::vector<Attachment>& attached = slots_[ends[side].node].ports[index_of(ends[side].port)];
+    reserve_sparingly(attached, attached.size() + 1);
+    attached.push_back(
+        {static_cast<uint32_t>(link), side, ends[1 - side].port, ends[1 - side].node});
   }
 }
 
@@ -119,8 +134,15 @@ void Network::run_step(std::vector<PendingEvent>& happenings) {
   std::atomic<size_t> next_turn = 1;
   const auto work = [&] {
     for (size_t turn = next_turn++; turn < turns.size(); turn = next_turn++) {
-      for (size_t i = turns[turn - 1]; i < turns[turn]; ++i)
+      const size_t end = turns[turn];
+      for (size_t i = turns[turn - 1]; i < end; ++i) {
+        if (i + 2 < end) prefetch(&slots_[happenings[i + 2].node]);
+        if (i + 1 < end && happenings[i + 1].node != happenings[i].node) {
+          prefetch(slots_[happenings[i + 1].node].running.get());
+          prefetch(happenings[i + 1].frame.get());
+        }
         slots_[happenings[i].node].undergo(now_, happenings[i]);
+      }
     }
   };
   static const size_t kCores = std::thread::hardware_concurrency();
@@ -129,7 +151,11 @@ void Network::run_step(std::vector<PendingEvent>& happenings) {
     helpers.emplace_back(work);
   work();
   helpers.clear();
-  for (const PendingEvent& event : happenings) collect(slots_[event.node]);
+  for (size_t i = 0; i < happenings.size(); ++i) {
+    if (i + kCollectAhead < happenings.size())
+      prefetch(&slots_[happenings[i + kCollectAhead].node]);
+    collect(slots_[happenings[i].node]);
+  }
 }
 
 void Network::NodeSlot::undergo(Time now, PendingEvent& event) {
@@ -146,15 +172,16 @@ void Network::NodeSlot::undergo(Time now, PendingEvent& event) {
 }
 
 void Network::collect(NodeSlot& slot) {
-  for (const auto& [port, frame] : slot.outputs) {
+  for (const auto& [port, frame] : std::exchange(slot.outputs, {})) {
     if (port) {
       transmit(slot, *port, frame);
     } else if (on_host_packet) {
       on_host_packet(slot.index, frame->bytes, frame->trace);
     }
   }
-  slot.outputs.clear();
-  if (slot.running == nullptr || !slot.running->has_queued_frames()) slot.queued_traces.clear();
+  if (!slot.queued_traces.empty() &&
+      (slot.running == nullptr || !slot.running->has_queued_frames()))
+    slot.queued_traces.clear();
   if (slot.running != nullptr && slot.deadline <= slot.wakes - step_) {
     slot.wakes = schedule(slot.deadline, {slot.index, {}, nullptr});
   }
@@ -191,7 +218,7 @@ void Network::inject_frame(NodeIndex to, PortId port, ByteView frame) {
 void Network::start(NodeIndex node) {
   NodeSlot& slot = slots_[node];
   if (slot.running != nullptr) return;
-  slot.running = std::make_unique<SimulatedNode>(slot, std::move(*slot.next_config), slot.identity,
+  slot.running = std::make_unique<SimulatedNode>(slot, *slot.next_config, slot.identity,
                                                  static_cast<uint8_t>(node), draw_key(), now_);
   slot.next_config.reset();
   for (size_t port = 0; port < slot.ports.size(); ++port)
@@ -302,8 +329,8 @@ void Network::transmit(const NodeSlot& slot, PortId port,
                        const std::shared_ptr<const InFlight>& frame) {
   if (on_transmission) on_transmission(slot.index, port, frame->bytes);
   const bool broadcast = frame->destination == kBroadcastMac;
-  for (const auto& [link, side, far, far_mac] : slot.ports[index_of(port)]) {
-    if (!broadcast && std::memcmp(&frame->destination, &far_mac, sizeof far_mac) != 0) continue;
+  for (const auto& [link, side, far_port, far_node] : slot.ports[index_of(port)]) {
+    if (!broadcast && frame->destination != port_mac(far_node, far_port)) continue;
     const LinkProperties& wire = rig_.links[link].properties;
     if (!link_states_[link].carries() ||
         (wire.mtu && frame->bytes.size() > *wire.mtu + kEthernetHeaderSize) ||
@@ -319,7 +346,7 @@ void Network::transmit(const NodeSlot& slot, PortId port,
     }
     const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
     schedule(leaves + std::max(wire.delay.value_or(kDefaultDelay), step_) + jitter,
-             {far.node, far.port, frame});
+             {far_node, far_port, frame});
   }
 }
 

@@ -2,6 +2,8 @@
 // frames. The same seed gives the same run.
 #pragma once
 
+#include <absl/container/btree_map.h>
+
 #include <random>
 
 #include "controlplane/config/config_reader.h"
@@ -95,8 +97,8 @@ class Network {
   struct Attachment {
     uint32_t link;
     uint8_t side;
-    RigLink::End far;
-    MacAddress far_mac;
+    PortId far_port;
+    NodeIndex far_node;
   };
 
   // A node with its ports. What it sends stays here until the network collects it, so that nodes
@@ -118,7 +120,7 @@ class Network {
     Time wakes = kNever;
     Time deadline = kNever;
     const Trace* arriving = nullptr;
-    std::map<Bytes, Trace> queued_traces;  // by identity_of()
+    absl::btree_map<Bytes, Trace> queued_traces;  // by identity_of()
     std::vector<Output> outputs;
     std::vector<std::vector<Attachment>> ports;
     Traffic traffic;

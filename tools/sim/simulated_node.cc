@@ -1,13 +1,16 @@
 #include "tools/sim/simulated_node.h"
 
+#include "proto/base/growth.h"
+
 namespace hopstack {
 
-SimulatedNode::SimulatedNode(Environment& environment, NodeConfig config, const KeyPair& identity,
-                             uint8_t machine, const SecretKey& seed, Time now)
+SimulatedNode::SimulatedNode(Environment& environment, const NodeConfig& config,
+                             const KeyPair& identity, uint8_t machine, const SecretKey& seed,
+                             Time now)
     : environment_(environment),
-      node_(std::move(config), identity, machine, seed, now),
+      node_(config, identity, machine, seed, now),
       tables_(node_.id().address()),
-      datapath_(*this, counters_, {}),
+      datapath_(*this, counters_),
       macs_(node_.config().ports.size()) {
   for (const auto& [file, content] : environment.files) node_.restore(file, content).IgnoreError();
   node_.set_link_meter([this](Label link) {
@@ -23,7 +26,7 @@ void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
 void SimulatedNode::receive(Time now, PortId port, ByteView frame) {
   begin(now);
   if (const FrameHeader* header = header_of(frame)) {
-    received_bytes_.resize(tables_.links().size());
+    grow_to(received_bytes_, tables_.links().size());
     const size_t link = index_of(header->link.label.get());
     if (link < received_bytes_.size()) received_bytes_[link] += frame.size();
   }
@@ -47,7 +50,8 @@ void SimulatedNode::drive(Time now, absl::FunctionRef<void(Node&)> action) {
 
 DropCounters SimulatedNode::drops() const {
   DropCounters sum = counters_.drops;
-  return sum += node_.drops();
+  node_.drops().add_to(sum);
+  return sum;
 }
 
 void SimulatedNode::to_port(PortId port, ByteView frame) {
@@ -70,23 +74,22 @@ void SimulatedNode::process(ByteView bytes,
   if (const std::optional<PortId> port = step(buffer)) to_port(*port, buffer.bytes());
 }
 
-// The two planes answer each other until neither has more to say.
+// The two planes answer each other until neither has more to say. No list keeps its room
+// afterwards.
 void SimulatedNode::pump(Time now) {
   Outbox& outbox = node_.outbox();
   do {
-    for (const auto& [report, bytes] : reports_) node_.handle_report(now, report, bytes);
-    reports_.clear();
+    for (const auto& [report, bytes] : std::exchange(reports_, {}))
+      node_.handle_report(now, report, bytes);
     while (!outbox.jobs.empty()) {
       for (const Job& job : std::exchange(outbox.jobs, {})) node_.complete(now, job());
     }
-    for (const TableUpdate& update : outbox.updates) tables_.apply(update);
-    for (const auto& order : outbox.orders) {
+    for (const TableUpdate& update : std::exchange(outbox.updates, {})) tables_.apply(update);
+    for (const auto& order : std::exchange(outbox.orders, {})) {
       process(order.second,
               [&](Buffer& buffer) { return datapath_.from_control(order.first, buffer); });
     }
-    outbox.updates.clear();
-    outbox.orders.clear();
-    outbox.log.clear();
+    outbox.log = std::vector<Outbox::Line>();
     for (auto& [file, content] : outbox.files) environment_.files[file] = std::move(content);
     outbox.files.clear();
   } while (!reports_.empty());

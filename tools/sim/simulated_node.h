@@ -21,7 +21,7 @@ class SimulatedNode : private PacketSink {
     StoredFiles files;  // the state folder, which outlasts a restart
   };
 
-  SimulatedNode(Environment& environment, NodeConfig config, const KeyPair& identity,
+  SimulatedNode(Environment& environment, const NodeConfig& config, const KeyPair& identity,
                 uint8_t machine, const SecretKey& seed, Time now);
 
   void set_port(Time now, PortId port, const PortState& state);

@@ -19,11 +19,12 @@ constexpr Duration kUnsettledFor = 2s;
 constexpr Duration kHoldDown = 150ms;
 constexpr size_t kMaxRemembered = 128;
 
-void add_offer(wire::ssr::Beacon& beacon, Candidate candidate, const Path* path) {
+// Without a path, it is a withdrawal.
+void add_offer(wire::ssr::Beacon& beacon, Candidate candidate, const Path& path) {
   wire::ssr::Beacon::Offer& offer = *beacon.add_offers();
   offer.set_node(candidate.node.bits());
   offer.set_rank(candidate.rank);
-  if (path != nullptr) encode(*path, *offer.mutable_path());
+  if (!path.empty()) encode(path, *offer.mutable_path());
 }
 
 Candidate candidate_of(const wire::ssr::Beacon::Offer& offer) {
@@ -60,7 +61,7 @@ void Beacons::on_neighbour_changed(const Neighbour& neighbour) {
 
 void Beacons::on_neighbour_down(NodeId neighbour) {
   heard_versions_.erase(neighbour);
-  lose_if([neighbour](const Slot& slot) { return slot.is_via(neighbour); });
+  lose_if([&](const Slot& slot) { return landmarks_.is_via(slot, neighbour); });
   plan_to_stand();
 }
 
@@ -77,8 +78,9 @@ void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) 
     for (const auto& offer : beacon.offers()) consider(from, candidate_of(offer), offer.path());
     if (beacon.complete()) {
       lose_if([&](const Slot& slot) {
-        return slot.is_via(from.id) && std::ranges::find(beacon.offers(), slot.landmark,
-                                                         candidate_of) == beacon.offers().end();
+        return landmarks_.is_via(slot, from.id) &&
+               std::ranges::find(beacon.offers(), landmarks_.landmark_of(slot), candidate_of) ==
+                   beacon.offers().end();
       });
     }
   }
@@ -88,16 +90,18 @@ void Beacons::on_beacon(const Neighbour& from, const wire::ssr::Beacon& beacon) 
 
 bool Beacons::has_better_than(const wire::ssr::Beacon& theirs, const Neighbour& from) const {
   return std::ranges::any_of(landmarks_.slots(), [&](const Slot& slot) {
-    const auto held = std::ranges::find(theirs.offers(), slot.landmark, candidate_of);
-    return !slot.is_via(from.id) &&
-           (held == theirs.offers().end() || slot.path.cost() + from.cost < cost_of(held->path()));
+    const auto held =
+        std::ranges::find(theirs.offers(), landmarks_.landmark_of(slot), candidate_of);
+    return !landmarks_.is_via(slot, from.id) &&
+           (held == theirs.offers().end() ||
+            landmarks_.cost_of(slot) + from.cost < cost_of(held->path()));
   });
 }
 
 void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered) {
   if (candidate.node == runtime_.self) return;
   Slot* slot = landmarks_.find(candidate);
-  const bool from_parent = slot != nullptr && slot->is_via(from.id);
+  const bool from_parent = slot != nullptr && landmarks_.is_via(*slot, from.id);
 
   // Most offers are no better than what is held, which shows before they are decoded.
   const uint64_t their_cost = cost_of(offered);
@@ -105,7 +109,7 @@ void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::s
     return loss.landmark == candidate && runtime_.now < loss.until && their_cost >= loss.cost;
   };
   if (slot != nullptr
-          ? !from_parent && their_cost + from.cost >= slot->path.cost()
+          ? !from_parent && their_cost + from.cost >= landmarks_.cost_of(*slot)
           : !landmarks_.would_admit(candidate) || std::ranges::any_of(losses_, is_suspect)) {
     return;
   }
@@ -113,34 +117,33 @@ void Beacons::consider(const Neighbour& from, Candidate candidate, const wire::s
   const std::optional<Path> theirs = decode(offered, from.id);
   if (!theirs || theirs->back() != candidate.node || theirs->find(runtime_.self) ||
       theirs->size() == kMaxPathSize || theirs->without_loops().size() != theirs->size()) {
-    if (from_parent) lose_if([candidate](const Slot& held) { return held.landmark == candidate; });
+    if (from_parent)
+      lose_if([&](const Slot& held) { return landmarks_.landmark_of(held) == candidate; });
     return;
   }
   Path path(runtime_.self);
   path.reserve(theirs->size() + 1);
   path.add(from.id, from.cost);
   path.add(*theirs);
-  slot != nullptr ? change_path(*slot, std::move(path)) : admit(candidate, std::move(path));
+  slot != nullptr ? change_path(*slot, path) : admit(candidate, path);
 }
 
-void Beacons::admit(Candidate candidate, Path path) {
+void Beacons::admit(Candidate candidate, const Path& path) {
   if (const auto displaced = landmarks_.displaced_by(candidate)) vacate(*displaced);
   std::erase(withdrawn_, candidate);
-  landmarks_.slots().push_back({candidate, std::move(path)});
+  landmarks_.add(candidate, path);
   note_change(false);
 }
 
-void Beacons::change_path(Slot& slot, Path path) {
-  if (path == slot.path) return;
-  const bool worse = path.cost() > slot.path.cost();
-  slot.path = std::move(path);
-  slot.changed = true;
+void Beacons::change_path(Slot& slot, const Path& path) {
+  if (path == landmarks_.path_of(slot)) return;
+  const bool worse = path.cost() > landmarks_.cost_of(slot);
+  landmarks_.set_path(slot, path);
   note_change(worse);
 }
 
 void Beacons::vacate(Candidate landmark) {
-  std::erase_if(landmarks_.slots(),
-                [landmark](const Slot& slot) { return slot.landmark == landmark; });
+  landmarks_.remove(landmark);
   withdrawn_.push_back(landmark);
   if (withdrawn_.size() >= kMaxRemembered) announce_changes();
 }
@@ -149,8 +152,8 @@ void Beacons::lose_if(const std::function<bool(const Slot&)>& condition) {
   std::vector<Loss> lost;
   for (const Slot& slot : landmarks_.slots()) {
     if (condition(slot))
-      lost.push_back(
-          {slot.landmark, slot.path.cost(), std::max(runtime_.now, held_until_) + kHoldDown});
+      lost.push_back({landmarks_.landmark_of(slot), landmarks_.cost_of(slot),
+                      std::max(runtime_.now, held_until_) + kHoldDown});
   }
   if (lost.empty()) return;
   std::erase_if(losses_, [this](const Loss& loss) { return loss.until <= runtime_.now; });
@@ -181,7 +184,7 @@ void Beacons::note_change(bool for_the_worse) {
 std::vector<Candidate> Beacons::own_candidacies() const {
   auto rank = static_cast<uint32_t>(std::bit_width(links_.degree()));
   for (const Slot& slot : landmarks_.slots()) {
-    if (slot.landmark == Candidate{rank + 1, runtime_.self} && rank > 0) ++rank;
+    if (landmarks_.landmark_of(slot) == Candidate{rank + 1, runtime_.self} && rank > 0) ++rank;
   }
   if (rank == 0) return {};
   return {{Candidate::kAnchorRank, runtime_.self}, {rank, runtime_.self}};
@@ -198,8 +201,8 @@ void Beacons::plan_to_stand() {
 void Beacons::stand() {
   const std::vector<Candidate> own = own_candidacies();
   lose_if([&](const Slot& slot) {
-    return slot.landmark.node == runtime_.self &&
-           std::ranges::find(own, slot.landmark) == own.end();
+    const Candidate landmark = landmarks_.landmark_of(slot);
+    return landmark.node == runtime_.self && std::ranges::find(own, landmark) == own.end();
   });
   for (const Candidate candidate : own) {
     if (landmarks_.find(candidate) == nullptr && landmarks_.would_admit(candidate)) {
@@ -213,10 +216,10 @@ void Beacons::announce_changes() {
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
   // New landmarks go first. They displace the old ones, whose withdrawal is then no loss.
   for (Slot& slot : landmarks_.slots()) {
-    if (std::exchange(slot.changed, false)) add_offer(beacon, slot.landmark, &slot.path);
+    if (std::exchange(slot.changed, false))
+      add_offer(beacon, landmarks_.landmark_of(slot), landmarks_.path_of(slot));
   }
-  for (const Candidate candidate : std::exchange(withdrawn_, {}))
-    add_offer(beacon, candidate, nullptr);
+  for (const Candidate candidate : std::exchange(withdrawn_, {})) add_offer(beacon, candidate, {});
   beacon.set_version(++version_);
   links_.set_routing_version(version_);
   links_.broadcast(message->SerializeAsString());
@@ -236,7 +239,8 @@ void Beacons::tell_those_waiting() {
 void Beacons::announce_all(const std::vector<NodeId>& to, bool ask) {
   StackMessage<wire::ssr::Message> message;
   wire::ssr::Beacon& beacon = *message->mutable_beacon();
-  for (const Slot& slot : landmarks_.slots()) add_offer(beacon, slot.landmark, &slot.path);
+  for (const Slot& slot : landmarks_.slots())
+    add_offer(beacon, landmarks_.landmark_of(slot), landmarks_.path_of(slot));
   beacon.set_version(version_);
   beacon.set_complete(true);
   beacon.set_ask(ask);

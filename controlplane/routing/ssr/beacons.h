@@ -41,8 +41,8 @@ class Beacons {
 
   bool has_better_than(const wire::ssr::Beacon& theirs, const Neighbour& from) const;
   void consider(const Neighbour& from, Candidate candidate, const wire::ssr::Path& offered);
-  void admit(Candidate candidate, Path path);
-  void change_path(Slot& slot, Path path);
+  void admit(Candidate candidate, const Path& path);
+  void change_path(Slot& slot, const Path& path);
   void vacate(Candidate landmark);
   void lose_if(const std::function<bool(const Slot&)>& condition);
   Time end_of_gathering();

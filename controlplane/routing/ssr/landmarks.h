@@ -5,7 +5,9 @@
 // Beacons spreads both.
 #pragma once
 
-#include "controlplane/routing/path.h"
+#include <span>
+
+#include "controlplane/routing/ssr/path_tree.h"
 
 namespace hopstack::ssr {
 
@@ -24,23 +26,36 @@ struct Candidate {
 class Landmarks {
  public:
   struct Slot {
-    Candidate landmark;
-    Path path;            // from this node
+    uint32_t rank;
+    PathTree::End path : PathTree::kEndBits;
     bool changed = true;  // since the neighbours were last told
-
-    bool is_via(NodeId neighbour) const { return path.size() > 1 && path[1] == neighbour; }
   };
 
   // The further slots are for hubs alone, so that a mesh without any pays nothing for them.
-  Landmarks(size_t landmark_slots, size_t hub_slots)
-      : landmark_slots_(landmark_slots), hub_slots_(hub_slots) {}
+  Landmarks(NodeId self, size_t landmark_slots, size_t hub_slots)
+      : landmark_slots_(landmark_slots), hub_slots_(hub_slots), paths_(self) {}
 
-  std::vector<Slot>& slots() { return slots_; }
-  const std::vector<Slot>& slots() const { return slots_; }
+  std::span<Slot> slots() { return slots_; }
+  std::span<const Slot> slots() const { return slots_; }
 
+  // Paths start at this node.
+  void add(Candidate landmark, const Path& path);
+  void set_path(Slot& slot, const Path& path);
+  void remove(Candidate landmark);
+  // Gives back the room of former paths.
+  void shrink();
+
+  Candidate landmark_of(const Slot& slot) const { return {slot.rank, paths_.node_at(slot.path)}; }
+  Path path_of(const Slot& slot) const { return paths_.path(slot.path); }
+  Cost cost_of(const Slot& slot) const { return paths_.cost(slot.path); }
+  bool is_via(const Slot& slot, NodeId neighbour) const {
+    return paths_.first_hop(slot.path) == neighbour;
+  }
+
+  bool has(NodeId node) const;
   Slot* find(Candidate candidate);
   std::optional<NodeId> anchor() const;
-  bool rely_on(LinkId link) const;
+  bool rely_on(LinkId link) const { return paths_.any_crosses(link); }
 
   bool would_admit(Candidate candidate) const;
   // Who has to leave before a candidate that would be admitted can be.
@@ -50,6 +65,7 @@ class Landmarks {
   size_t landmark_slots_;
   size_t hub_slots_;
   std::vector<Slot> slots_;
+  PathTree paths_;
 };
 
 }  // namespace hopstack::ssr

@@ -47,8 +47,7 @@ void Ring::follow_cache() {
   if (std::exchange(cache_generation_, cache_.generation()) == cache_.generation()) return;
   const auto [successor, spare_successor] = nearest_to(runtime_.self, true);
   const auto [predecessor, spare_predecessor] = nearest_to(runtime_.self, false);
-  cache_.protect(RouteCache::PinnedBy::kRing,
-                 {successor, predecessor, spare_successor, spare_predecessor});
+  nearest_ = {successor, predecessor, spare_successor, spare_predecessor};
 
   if (successor != successor_ || predecessor != predecessor_) on_moved_();
   if (std::exchange(successor_, successor) != successor) {

@@ -28,6 +28,9 @@ class Ring {
   // This node's own id while it is alone.
   NodeId successor() const { return successor_; }
   NodeId predecessor() const { return predecessor_; }
+  bool needs_path_to(NodeId node) const { return std::ranges::count(nearest_, node) > 0; }
+  bool has_joined() const { return joined_; }
+  Time joins_by() const { return join_by_; }
   bool is_settled() const { return confirmed_ || successor_ == runtime_.self; }
   Time last_change() const { return last_change_; }
 
@@ -46,6 +49,7 @@ class Ring {
 
   NodeId successor_;
   NodeId predecessor_;
+  std::array<NodeId, 4> nearest_;  // two on each side
   // The way back to the node that takes this one for its successor, and is right.
   std::optional<Path> notifier_;
   std::optional<NodeId> anchor_;

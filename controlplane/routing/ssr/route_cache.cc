@@ -1,9 +1,25 @@
 #include "controlplane/routing/ssr/route_cache.h"
 
+#include <cstring>
+
+#include "proto/base/growth.h"
+
 namespace hopstack::ssr {
+namespace {
+
+constexpr size_t kLeastSpareEntries = 6;
+
+// The lowest byte would be the machine's, which is no hash.
+uint8_t fingerprint_of(NodeId node) { return static_cast<uint8_t>(node.address().bits()); }
+
+}  // namespace
 
 RouteCache::RouteCache(NodeId self, size_t capacity, const Time& now)
-    : capacity_(capacity), now_(now), ids_{self}, entries_(1) {}
+    : capacity_(capacity),
+      now_(now),
+      ids_{self},
+      entries_(1),
+      fingerprints_{fingerprint_of(self)} {}
 
 void RouteCache::set_neighbour(NodeId neighbour, Cost cost) {
   const std::optional<Index> known = find(neighbour);
@@ -98,7 +114,7 @@ bool RouteCache::is_above(Index upper, Index index) const {
 }
 
 bool RouteCache::is_newcomer(NodeId node) const {
-  return static_cast<uint16_t>(second() - entries_[index_of(node)].came_in) < 2;
+  return ((second() - entries_[index_of(node)].came_in) & INT16_MAX) < 2;
 }
 
 std::optional<Cost> RouteCache::cost_to(NodeId node, Cost limit) const {
@@ -134,8 +150,14 @@ Graph RouteCache::graph(bool only_cached_nodes) const {
 }
 
 std::optional<RouteCache::Index> RouteCache::find(NodeId node) const {
-  const auto found = index_.find(node);
-  return found != index_.end() ? std::optional(*found) : std::nullopt;
+  const uint8_t* first = fingerprints_.data();
+  for (size_t at = 0; at < ids_.size(); ++at) {
+    const void* match = std::memchr(first + at, fingerprint_of(node), ids_.size() - at);
+    if (match == nullptr) break;
+    at = static_cast<const uint8_t*>(match) - first;
+    if (ids_[at] == node) return static_cast<Index>(at);
+  }
+  return std::nullopt;
 }
 
 Cost RouteCache::cost_of(Index index, Cost limit) const {
@@ -148,23 +170,24 @@ Cost RouteCache::cost_of(Index index, Cost limit) const {
 
 RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
   if (free_.empty()) {
-    // Doubling would leave a quarter of a simulated mesh's caches unused.
-    if (ids_.size() == ids_.capacity()) ids_.reserve(ids_.size() * 9 / 8 + 8);
+    reserve_sparingly(ids_, ids_.size() + 1, kLeastSpareEntries);
     entries_.reserve(ids_.capacity());
+    fingerprints_.reserve(ids_.capacity());
     free_.push_back(static_cast<Index>(ids_.size()));
     ids_.emplace_back();
     entries_.emplace_back();
+    fingerprints_.emplace_back();
   }
   const Index index = free_.back();
   free_.pop_back();
   ids_[index] = node;
-  index_.insert(index);
+  fingerprints_[index] = fingerprint_of(node);
   entries_[index] = {.parent = parent,
                      .older = index,
                      .newer = index,
                      .link_cost = static_cast<uint16_t>(link_cost),
-                     .came_in = second(),
-                     .seen = second()};
+                     .seen = second(),
+                     .came_in = second()};
   ++entries_[parent].children;
   touch(index);
   ++generation_;
@@ -176,14 +199,13 @@ void RouteCache::attach(Index index, Index parent, Cost link_cost) {
   --entries_[entry.parent].children;
   ++entries_[parent].children;
   entry.parent = parent;
-  entry.is_stale &= parent != kRoot;
+  if (parent == kRoot) entry.is_stale = false;
   entry.link_cost = static_cast<uint16_t>(link_cost);
 }
 
 void RouteCache::release(Index index) {
   --entries_[entries_[index].parent].children;
   unlist(index);
-  index_.erase(index);
   ids_[index] = ids_[kRoot];
   free_.push_back(index);
   ++generation_;
@@ -210,6 +232,7 @@ void RouteCache::remember_link(Index one, Index other, Cost cost, uint16_t seen)
       same != links_.end()) {
     *same = spare;
   } else if (links_.size() < capacity_ / 2) {
+    reserve_sparingly(links_, links_.size() + 1, 2);
     links_.push_back(spare);
   } else {
     links_[next_link_++ % links_.size()] = spare;
@@ -217,16 +240,13 @@ void RouteCache::remember_link(Index one, Index other, Cost cost, uint16_t seen)
 }
 
 bool RouteCache::is_evictable(Index index) const {
-  const auto holds = [&](const auto& nodes) {
-    return std::ranges::find(nodes, ids_[index]) != nodes.end();
-  };
   return index != newest_ && entries_[index].children == 0 && entries_[index].direct_cost == 0 &&
-         std::ranges::none_of(protected_, holds);
+         !is_protected(ids_[index]);
 }
 
 // What cannot go counts as used, so that it is not looked at again for a whole turn.
 void RouteCache::trim() {
-  for (size_t kept = 0; size() > capacity_ && kept < index_.size();) {
+  for (size_t kept = 0; size() > capacity_ && kept <= size() + neighbours_;) {
     const Index oldest = entries_[kRoot].newer;
     if (is_evictable(oldest)) {
       release(oldest);

@@ -3,8 +3,7 @@
 // the tree is mended when a link breaks.
 #pragma once
 
-#include <absl/container/flat_hash_set.h>
-
+#include <functional>
 #include <span>
 
 #include "controlplane/routing/ssr/graph.h"
@@ -14,8 +13,6 @@ namespace hopstack::ssr {
 
 class RouteCache {
  public:
-  enum class PinnedBy : uint8_t { kRing, kLandmarks };
-
   // Neighbours are not counted against `capacity`, and never forgotten.
   RouteCache(NodeId self, size_t capacity, const Time& now);
   RouteCache(const RouteCache&) = delete;
@@ -34,11 +31,9 @@ class RouteCache {
   void expire(Duration age);
 
   // The paths to these nodes stay, even if the cache overflows.
-  void protect(PinnedBy by, std::vector<NodeId> nodes) {
-    protected_[static_cast<size_t>(by)] = std::move(nodes);
-  }
+  std::function<bool(NodeId)> is_protected = [](NodeId) { return false; };
 
-  bool contains(NodeId node) const { return index_.contains(node); }
+  bool contains(NodeId node) const { return find(node).has_value(); }
   // For a node that the cache contains: whether it came within the last second or two.
   bool is_newcomer(NodeId node) const;
   // Nothing if the node is not known, or costs `limit` or more.
@@ -51,7 +46,7 @@ class RouteCache {
   // All that is known, the link cache included.
   Graph graph() const;
 
-  size_t size() const { return index_.size() - 1 - neighbours_; }
+  size_t size() const { return ids_.size() - free_.size() - 1 - neighbours_; }
   size_t spare_links() const { return links_.size(); }
   // Goes up whenever a node comes or goes.
   uint64_t generation() const { return generation_; }
@@ -67,10 +62,10 @@ class RouteCache {
     Index older = kRoot;
     Index newer = kRoot;
     uint16_t link_cost = 0;
-    uint16_t direct_cost = 0;  // nonzero for a neighbour
-    uint16_t came_in = 0;      // the second, as second() gives it
-    uint16_t seen = 0;         // when a path last had the link to the parent
-    bool is_stale = false;
+    uint16_t direct_cost = 0;   // nonzero for a neighbour
+    uint16_t seen = 0;          // the second() in which a path last had the link to the parent
+    uint16_t came_in : 15 = 0;  // likewise, without the highest bit
+    bool is_stale : 1 = false;
   };
 
   struct SpareLink {
@@ -79,22 +74,10 @@ class RouteCache {
     uint16_t seen;
   };
 
-  // Hashes and compares a place by the id that stands there, so that no id is stored twice.
-  struct ById {
-    using is_transparent = void;  // NOLINT(readability-identifier-naming)
-
-    NodeId id(NodeId node) const { return node; }
-    NodeId id(Index index) const { return (*ids)[index]; }
-    size_t operator()(auto key) const { return absl::HashOf(id(key)); }
-    bool operator()(auto one, auto other) const { return id(one) == id(other); }
-
-    const std::vector<NodeId>* ids;
-  };
-
   void insert(const Path& path, bool shortest);
   uint16_t second() const { return static_cast<uint16_t>(now_.time_since_epoch() / 1s); }
   std::optional<Index> find(NodeId node) const;
-  Index index_of(NodeId cached) const { return *index_.find(cached); }
+  Index index_of(NodeId cached) const { return *find(cached); }
   Cost cost_of(Index index, Cost limit = UINT32_MAX) const;
   bool is_behind_stale_link(Index index) const;
   bool is_above(Index upper, Index index) const;
@@ -114,10 +97,10 @@ class RouteCache {
   std::vector<NodeId> ids_;  // apart from the entries, because every greedy step scans them
   std::vector<Entry> entries_;
   std::vector<Index> free_;
-  absl::flat_hash_set<Index, ById, ById> index_{{kRoot}, 0, ById{&ids_}, ById{&ids_}};
+  // A byte of each id. Searching these is as quick as a hash table, in a quarter of the room.
+  std::vector<uint8_t> fingerprints_;
   std::vector<SpareLink> links_;
   size_t next_link_ = 0;
-  std::array<std::vector<NodeId>, 2> protected_;
   Index newest_ = kRoot;  // the end of the last path stays until its worth can be judged
   size_t neighbours_ = 0;
   uint64_t generation_ = 0;

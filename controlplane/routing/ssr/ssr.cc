@@ -12,6 +12,7 @@ constexpr size_t kMaxRoutes = 4096;
 // Of those, how many may be without a path. A scan fills only these places.
 constexpr size_t kMaxSearches = 512;
 constexpr size_t kMaxNeighboursInSurvey = 32;
+constexpr Duration kWaveLasts = 100ms;
 constexpr Duration kCachedLinkLifetime = 600s;
 constexpr Duration kLifetimeInMovement = 1s;
 // When nodes have moved, what is said before these times is soon wrong.
@@ -26,7 +27,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
         runtime_(services.runtime),
         parameters_(parameters),
         cache_(runtime_.self, parameters.cache_size, runtime_.now),
-        landmarks_(parameters.paper ? 0 : parameters.landmarks, parameters.hubs),
+        landmarks_(runtime_.self, parameters.paper ? 0 : parameters.landmarks, parameters.hubs),
         forwarder_(services_, parameters_, cache_, landmarks_, *this),
         ring_(runtime_, parameters_, cache_, forwarder_, [this] { on_ring_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
@@ -36,6 +37,9 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }),
         expiry_timer_(runtime_.timers, [this] { expire(kCachedLinkLifetime); }),
         keys_timer_(runtime_.timers, [this] { services_.routes.on_keys_moved(); }) {
+    cache_.is_protected = [this](NodeId node) {
+      return ring_.needs_path_to(node) || landmarks_.has(node);
+    };
     if (!parameters.paper) expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
   }
 
@@ -200,7 +204,8 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   }
 
   void describe_surroundings(wire::ssr::Established& established) const {
-    for (const auto& slot : landmarks_.slots()) encode(slot.path, *established.add_surroundings());
+    for (const auto& slot : landmarks_.slots())
+      encode(landmarks_.path_of(slot), *established.add_surroundings());
     size_t listed = 0;
     for (const Neighbour& neighbour : services_.links.neighbours()) {
       if (listed++ == kMaxNeighboursInSurvey) break;
@@ -210,18 +215,19 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     }
   }
 
-  // Beacons come in waves, and the cache need see only what each wave leaves behind.
+  // Beacons come in waves, and the cache need see only what each wave leaves behind. Of the first
+  // election it sees only the outcome, or most of it would be paths to nodes that have lost.
   void on_landmarks_changed(bool for_the_worse) {
     landmarks_changed_ = runtime_.now;
-    landmarks_timer_.set_at_latest(runtime_.now + 100ms);
+    landmarks_timer_.set(std::min(runtime_.now + kWaveLasts, ring_.has_joined()
+                                                                 ? landmarks_timer_.deadline()
+                                                                 : ring_.joins_by()));
     ring_.on_landmarks_changed(landmarks_.anchor(), for_the_worse);
   }
 
   void cache_landmarks() {
-    std::vector<NodeId> landmarks_in_use;
-    for (const auto& slot : landmarks_.slots()) landmarks_in_use.push_back(slot.landmark.node);
-    cache_.protect(RouteCache::PinnedBy::kLandmarks, std::move(landmarks_in_use));
-    for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(slot.path);
+    if (!ring_.has_joined()) landmarks_.shrink();
+    for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(landmarks_.path_of(slot));
     for (auto& [destination, route] : routes_) route.on_landmarks_changed();
     ring_.follow_cache();
   }
@@ -235,7 +241,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   // Beacons vouch for the paths to the landmarks.
   void expire(Duration age) {
     expiry_timer_.set(runtime_.now + kCachedLinkLifetime / 4);
-    for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(slot.path);
+    for (const auto& slot : landmarks_.slots()) cache_.insert_shortest(landmarks_.path_of(slot));
     cache_.expire(age);
     ring_.follow_cache();
   }

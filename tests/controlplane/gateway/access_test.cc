@@ -93,7 +93,7 @@ links: [[home, friend], [home, thief]])");
   mesh.start().network().run_for(2s);
   mesh.drive("home", [&](Node& node, Time now) {
     const GuestNumber guest = node.gateway(now).guest_number_for(known);
-    const HostRoutes host = node.outbox().host_routes.value_or(HostRoutes());
+    const HostRoutes host = node.outbox().host_routes ? *node.outbox().host_routes : HostRoutes();
     const IpPrefixes sources{
         prefix_of(known), *IpPrefix::parse("10.1.0.0/24"),
         IpPrefix::ipv4(guest_address(GatewayConfig().guest_prefix, guest), 32)};

@@ -100,6 +100,43 @@ TEST_CASE("a very slow link stays up under a flood in one direction") {
   CHECK(!mesh.link("a", "b")->is_up());
 }
 
+TEST_CASE("slow links stay up when a flood and its copies burst onto them before any probe") {
+  const std::string protocol = GENERATE("ssr", "hybrid", "cluster", "tunnel-vector");
+  const auto [rate, queue] = GENERATE(table<std::string, std::string>(
+      {{"64kbit", "1500ms"}, {"256kbit", "500ms"}, {"1mbit", "1500ms"}}));
+  CAPTURE(protocol, rate, queue);
+  Mesh mesh(
+      fmt::format("links: [[a, b], [b, c], [c, d], [d, e], [e, f], [f, a]]\nlink_defaults: {{rate: "
+                  "{}, queue: {}}}\n"
+                  "config: {{routing: {{protocol: {}}}}}",
+                  rate, queue, protocol));
+  Transfers transfers(mesh.start());
+  mesh.network().run_for(5s);
+  transfers.add("a", "c").every = 2ms;
+  transfers.run_for(5s);
+  transfers.flows.clear();
+  mesh.network().on_host_packet = nullptr;
+  mesh.network().run_for(5s);
+  for (const std::string name : {"a", "b", "c", "d", "e", "f"})
+    CHECK(mesh.node(name).links().links_lost() == 0);
+}
+
+TEST_CASE("a link stays up between two deep queues, and goes down when one direction fails") {
+  Mesh mesh("links: [{between: [a, b], rate: 256kbit, queue: 3500ms}]");
+  Transfers transfers(mesh.start());
+  transfers.add_pings("a", "b");
+  transfers.run_for(5s);
+  transfers.add("a", "b").every = 5ms;
+  transfers.add("b", "a").every = 5ms;
+  transfers.run_for(15s);
+  CHECK(mesh.node("a").links().links_lost() + mesh.node("b").links().links_lost() == 0);
+
+  mesh.network().properties(0).loss[0] = 1;
+  transfers.run_for(25s);
+  CHECK(!mesh.link("a", "b")->is_up());
+  CHECK(!mesh.link("b", "a")->is_up());
+}
+
 TEST_CASE("a link that is slower than either port's rate is learnt all the same") {
   Mesh mesh(fmt::format(
       "links: [{{between: [a, b], rate: 4mbit, queue: 200ms}}]\nport_config: {{rate: {}}}",

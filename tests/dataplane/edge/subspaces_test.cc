@@ -14,7 +14,7 @@ constexpr unsigned kLcores = 3;
 
 struct EdgeOnLcore : PacketSink {
   EdgeOnLcore(const Tables& tables, unsigned index)
-      : datapath(*this, counters, {}, {index, kLcores}) {
+      : datapath(*this, counters, 0, {index, kLcores}) {
     datapath.begin(tables, Time());
   }
 

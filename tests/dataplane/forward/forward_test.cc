@@ -1,4 +1,7 @@
+#include <random>
+
 #include "dataplane/forward/header_prediction.h"
+#include "dataplane/forward/recent_tags.h"
 #include "tests/catch.h"
 #include "tests/dataplane/two_link_node.h"
 
@@ -179,6 +182,19 @@ TEST_CASE_METHOD(Step, "each kind of bad frame has its reason") {
   CHECK(drop_of(bytes) == Drop::kUnknownVersion);
   header_in(bytes).link.ether_type = 0x0800;
   CHECK(drop_of(bytes) == Drop::kForeignFrame);
+}
+
+TEST_CASE("a busy lcore knows a replayed frame's tag, and takes no new one for it") {
+  std::mt19937_64 random(1);
+  RecentTags recent;
+  size_t mistakes = 0;
+  for (int frame = 0; frame < 100'000; ++frame) {
+    const std::array tag{random(), random()};
+    mistakes += recent.has(bytes_of(tag)) ? 1 : 0;
+    recent.add(bytes_of(tag));
+    mistakes += recent.has(bytes_of(tag)) ? 0 : 1;
+  }
+  CHECK(mistakes == 0);
 }
 
 }  // namespace hopstack

@@ -73,7 +73,7 @@ void describe_frames(const Node& node, const Management::Parts& parts, api::v1::
   frames.set_dropped(counts.dropped + lost_in_taps);
 
   api::v1::FastPath& fast_path = *status.mutable_fast_path();
-  describe_fast_path(parts.fast_path, node.config().gateway, fast_path);
+  describe_fast_path(parts.fast_path, node.gateway_config(), fast_path);
   fast_path.set_lcore_packets(counts.offloaded);
   fast_path.set_linux_packets(counts.to_host);
   fast_path.set_share(
@@ -81,7 +81,7 @@ void describe_frames(const Node& node, const Management::Parts& parts, api::v1::
       static_cast<double>(std::max<uint64_t>(counts.offloaded + counts.to_host, 1)));
 
   DropCounters drops = parts.dataplane.drops();
-  drops += node.drops();
+  node.drops().add_to(drops);
   drops.count(Drop::kTapFull, lost_in_taps);
   for (size_t reason = 0; reason < kDropNames.size(); ++reason) {
     (*status.mutable_drops())[std::string(kDropNames[reason])] = drops[static_cast<Drop>(reason)];
@@ -193,7 +193,7 @@ void describe_directory(const Node& node, Time now, api::v1::Directory& director
 
   std::map<Address, GatewayPolls::Result> uplinks = gateway.choice().uplinks();
   const Address self = node.id().address();
-  if (node.config().gateway.uplink.is_offered()) uplinks[self] = {gateway.own_health()};
+  if (node.gateway_config().uplink.is_offered()) uplinks[self] = {gateway.own_health()};
   for (const auto& [address, known] : uplinks) {
     api::v1::Directory::Uplink& uplink = *directory.add_uplinks();
     uplink.set_address(address.to_string());

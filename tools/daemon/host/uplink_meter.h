@@ -17,7 +17,7 @@ class UplinkMeter {
 
  private:
   void measure(Node& node, Time now) {
-    const UplinkConfig& uplink = node.config().gateway.uplink;
+    const UplinkConfig& uplink = node.gateway_config().uplink;
     is_running_ = uplink.rate != TwoWayRate();
     if (!is_running_) return;
     loop_.after(node.gateway(now).share().on_counters(ports_.bytes_through(uplink.interface),

@@ -90,7 +90,7 @@ class ControlLoop::Pool {
     Outbox outbox = std::exchange(node_.outbox(), {});
     for (const auto& [text, is_warning] : outbox.log)
       is_warning ? log_warning(text) : log_info(text);
-    if (outbox.host_routes) take_host_routes(*std::move(outbox.host_routes));
+    if (outbox.host_routes) take_host_routes(std::move(*outbox.host_routes));
     if (!outbox.files.empty()) store_files(std::move(outbox.files));
     for (Job& job : outbox.jobs) {
       asio::post(workers_, [this, job = std::move(job)] {

@@ -44,7 +44,7 @@ TEST_CASE_METHOD(Cache, "a short cut serves all that lies behind it, and a detou
 
 TEST_CASE_METHOD(Cache, "the least recently used leaves go first, and protected paths never") {
   insert(path_of({1, 2, 10, 11}));
-  protect(PinnedBy::kRing, {NodeId(11)});
+  is_protected = [](NodeId node) { return node == NodeId(11); };
   insert(path_of({1, 2, 20, 21}));
   insert(path_of({1, 3, 30, 31}));
   CHECK(to(21).size() == 4);
@@ -79,7 +79,7 @@ TEST_CASE("old links are forgotten, and one that has to stay loses to any newer 
   cache.set_neighbour(NodeId(3), kHopCost);
   cache.insert(path_of({1, 2, 10, 11}));
   cache.insert(path_of({1, 2, 20, 21}));
-  cache.protect(RouteCache::PinnedBy::kRing, {NodeId(21)});
+  cache.is_protected = [](NodeId node) { return node == NodeId(21); };
   now += 100s;
   cache.insert(path_of({1, 2, 10}));
   cache.expire(50s);
