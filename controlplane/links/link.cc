@@ -14,6 +14,8 @@ constexpr Duration kConfirmRetry = 50ms;
 // Probes must not add to an overload, so they slow down as their round trip grows.
 constexpr int kRoundTripsPerInterval = 8;
 constexpr int kRoundTripsPerRetry = 3;
+// Where a small probe has had to wait, one large frame holds it up for many times as long.
+constexpr int kWaitsPerRetry = 8;
 constexpr Duration kLongestBusyInterval = 2s;
 constexpr Duration kIdleRetry = 200ms;
 // Between the probes of a link that carries more than a few frames.
@@ -29,6 +31,7 @@ constexpr Duration kLongestHelloInterval = 60s;
 // After so many probes of a link that has gone silent, it is left to the next hello to revive it.
 constexpr int kProbesOfSilentLink = 4;
 constexpr Duration kLongestQueue = 5s;
+constexpr Duration kLongestControlPause = 300ms;
 constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInterval = 10s;
@@ -331,9 +334,9 @@ bool Link::has_missed_too_many() const {
 
 // Anyone on the cable can send what looks like data, so that alone holds no link up for long.
 bool Link::is_behind_queue() const {
-  return is_up() && config_.suspects_early &&
-         (data_.is_heard(runtime_.now) || (data_.has_seen_data(runtime_.now) && remote_up_ &&
-                                           runtime_.now < last_heard_ + kLongestQueue));
+  if (!is_up() || !config_.suspects_early) return false;
+  const Duration pause = data_.has_seen_data(runtime_.now) ? kLongestQueue : kLongestControlPause;
+  return data_.is_heard(runtime_.now) || (remote_up_ && runtime_.now < last_heard_ + pause);
 }
 
 Time Link::next_probe() const {
@@ -379,7 +382,10 @@ Time Link::after_last_probe(Duration least, int round_trips) const {
 // Behind a queue, haste would add to the load and run out of challenges before an answer came.
 Time Link::next_retry() const {
   const bool is_urgent = is_watched() && !(is_behind_queue() && has_missed_too_many());
-  return after_last_probe(is_urgent ? std::min(busy_retry(), kIdleRetry) : kIdleRetry,
+  const Duration waited =
+      config_.suspects_early ? quality_.recent_round_trip() - quality_.round_trip() : 0s;
+  const Duration urgent = std::max(busy_retry(), kWaitsPerRetry * waited);
+  return after_last_probe(is_urgent ? std::min(urgent, kIdleRetry) : kIdleRetry,
                           kRoundTripsPerRetry);
 }
 

@@ -1,5 +1,6 @@
 """Queues, rates and several paths with real daemons. `hopstack bench slow` has the figures."""
 
+import json
 import os
 from contextlib import contextmanager
 
@@ -32,6 +33,18 @@ def test_a_rate_is_learnt_and_shown_and_the_flows_take_the_detour(make_lab):
     assert slow["rate_source"] == "learnt" and 2e6 < slow["rate_bits_per_second"] < 8e6
     assert slow["rate_cost"] > 3
     assert "mbit (learnt)" in run(HOPSTACK, "neighbours", "--socket", a.socket_path).stdout
+
+
+def test_very_slow_links_stay_up_when_a_flood_and_the_tests_for_trains_begin(make_lab):
+    lab = make_lab("""
+links: [[a, b], [b, c], [c, d], [d, e], [e, f], [f, a]]
+link_defaults: {rate: 64kbit, queue: 1s}
+config: {routing: {protocol: cluster}}
+flows: [{from: a, to: c, every: 5ms, size: 1000, start: 4s}]
+duration: 8s""")
+    flow, = json.loads(lab.command("play", "--json").stdout)["flows"]
+    assert 0 < flow["delivered"] < flow["sent"] / 10
+    assert [node.status()["links_lost"] for node in lab] == [0] * 6
 
 
 @pytest.mark.parametrize("port", ["interface", "dpdk", "udp"])
