@@ -94,7 +94,7 @@ Duration Links::send_hello(PortId id, wire::Hello& hello) {
 // On a radio, one link that comes or goes is a sign that others have too.
 void Links::look_for_movement(const Link& changed) {
   Port& port = *ports_[index_of(changed.ends().port)];
-  if (!port.config.suspects_early || port.id == udp_port_ || !hellos_.has_slowed_down(port.id) ||
+  if (port.id == udp_port_ || !hellos_.has_slowed_down(port.id) ||
       runtime_.now - port.looked_for_movement < kMovementLasts) {
     return;
   }
@@ -104,7 +104,8 @@ void Links::look_for_movement(const Link& changed) {
       others.push_back(link.get());
   }
   if (others.empty()) return;
-  port.looked_for_movement = runtime_.now;
+  last_sign_of_movement_ = port.looked_for_movement = runtime_.now;
+  if (!port.config.suspects_early) return;
   port.tells_of_movement = true;
   hellos_.solicit(1);
   note_movement();

@@ -141,6 +141,8 @@ class Links : private Link::Owner {
   std::vector<const Link*> links_to(NodeId id) const;
   bool is_moving() const { return runtime_.now - last_movement_ < kMovementLasts; }
   Time last_movement() const { return last_movement_; }
+  // Also on a port whose probes are configured, where the node does nothing about it.
+  Time last_sign_of_movement() const { return std::max(last_movement_, last_sign_of_movement_); }
   uint64_t links_lost() const { return links_lost_; }
 
  private:
@@ -197,6 +199,7 @@ class Links : private Link::Owner {
   uint32_t routing_version_ = 0;
   uint64_t links_lost_ = 0;
   Time last_movement_ = kLongAgo;
+  Time last_sign_of_movement_ = kLongAgo;
 };
 
 }  // namespace hopstack

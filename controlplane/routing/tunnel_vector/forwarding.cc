@@ -52,12 +52,18 @@ void Forwarding::install(Prefix block) {
     routes_.clear_route(old->first);
     old = installed_.erase(old);
   }
-  // The longest go first, since each may release packets that have waited for a route.
-  for (auto entry = wanted.rbegin(); entry != wanted.rend(); ++entry) {
-    Route& route = installed_[entry->first];
-    if (route == *entry->second) continue;
-    route = *entry->second;
-    routes_.set_route(entry->first, route);
+  std::vector<Prefix> changed;
+  for (const auto& [prefix, route] : wanted) {
+    Route& installed = installed_[prefix];
+    if (installed == *route) continue;
+    installed = *route;
+    changed.push_back(prefix);
+  }
+  // Each may release packets that have waited for a route, so the longest go first. Those packets
+  // may in turn drop a pruned path, which leads back here.
+  for (auto prefix = changed.rbegin(); prefix != changed.rend(); ++prefix) {
+    if (const auto entry = installed_.find(*prefix); entry != installed_.end())
+      routes_.set_route(*prefix, entry->second);
   }
 }
 

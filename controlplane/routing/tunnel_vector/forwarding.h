@@ -22,11 +22,8 @@ class Forwarding {
   };
 
   // With `short_cuts`, any node that is known may be taken for as many digits as it matches.
-  Forwarding(const Services& services, Digits digits, bool short_cuts)
-      : self_(services.runtime.self),
-        routes_(services.routes),
-        digits_(digits),
-        short_cuts_(short_cuts) {}
+  Forwarding(NodeId self, RouteSink& routes, Digits digits, bool short_cuts)
+      : self_(self), routes_(routes), digits_(digits), short_cuts_(short_cuts) {}
 
   void offer(Source source, const Tunnel& tunnel);
   void withdraw(Source source, NodeId end);

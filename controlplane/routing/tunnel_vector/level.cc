@@ -17,6 +17,8 @@ constexpr Duration kProbation = 80ms;
 constexpr Duration kLeastTimeout = 150ms;
 constexpr Duration kTimeoutPerHop = 6ms;
 
+constexpr Duration kTellOfMovementFor = 2s;
+
 constexpr Duration kRememberDeadFor = 10s;
 constexpr size_t kMaxDead = 4096;
 constexpr size_t kMaxDeadToTell = 64;
@@ -55,7 +57,7 @@ Level::Level(Context& context, int number)
       runtime_(context.runtime),
       number_(number),
       own_digit_(context.digits.at(runtime_.self, number)),
-      pacing_(number, !context.keeps_to_paper),
+      pacing_(number, context.last_movement),
       round_timer_(runtime_.timers, [this] { end_round(); }),
       speak_timer_(runtime_.timers, [this] { speak_where_due(); }),
       calm_timer_(runtime_.timers, [this] { end_round(); }),
@@ -122,6 +124,7 @@ void Level::on_update(NodeId from, const Update& update) {
     for (const auto& [digit, news] : table_) exchange.tell(only(digit));
     unsure_ = kAllDigits;
   }
+  if (update.has_moved() && !context_.keeps_to_paper) context_.last_movement = runtime_.now;
   for (const uint32_t sequence : update.acknowledged()) exchange.on_acknowledged(sequence);
   for (const Token token : update.dead()) bury(token);
   for (const auto& digit : update.digits()) {
@@ -187,18 +190,21 @@ bool Level::crosses_dead_link(const Tunnel& tunnel) const {
   });
 }
 
+bool Level::has_moved() const {
+  return !context_.keeps_to_paper &&
+         runtime_.now - context_.links.last_sign_of_movement() < kTellOfMovementFor;
+}
+
 void Level::note_change(DigitSet digits) {
+  if (has_moved()) context_.last_movement = runtime_.now;
   unsure_ |= digits;
   if (!round_timer_.is_set()) round_timer_.set(runtime_.after(pacing_.begin(runtime_.now)));
 }
 
-// The further tunnels for a digit are a luxury, and would be most of the news while links churn.
 void Level::end_round() {
-  const bool may_keep_more = number_ == 0 && !context_.keeps_to_paper;
   const bool is_churning = pacing_.is_churning(runtime_.now);
-  const size_t wanted = may_keep_more && !is_churning ? kNearestWithShortCuts : 1;
-  if (std::exchange(tunnels_per_digit_, wanted) != wanted) unsure_ = kAllDigits;
-  if (may_keep_more && is_churning) calm_timer_.set(pacing_.calm_at() + 1ms);
+  if (std::exchange(is_churning_, is_churning) != is_churning) unsure_ = kAllDigits;
+  if (is_churning) calm_timer_.set(pacing_.calm_at() + 1ms);
 
   const DigitSet unsure = std::exchange(unsure_, 0);
   for (int digit = 0; digit < context_.digits.values(); ++digit) {
@@ -223,8 +229,10 @@ void Level::speak_where_due() {
   next != kNever ? speak_timer_.set(std::max(next, next_turn())) : speak_timer_.cancel();
 }
 
+// While links churn, a tunnel that still works is kept even if there is a better one.
 void Level::choose(int digit) {
-  DigitUpdate news{.advertised = nearest(digit)};
+  DigitUpdate news{.advertised = is_churning_ ? still_offered(digit) : std::vector<Tunnel>()};
+  if (news.advertised.empty()) news.advertised = nearest(digit);
   if (!news.advertised.empty())
     news.acquainted = acquaintances(digit, news.advertised[0].end(runtime_.self));
   const DigitUpdate old = std::exchange(table_[digit], news);
@@ -260,6 +268,21 @@ bool Level::can_extend(const Tunnel& heard) const {
   return heard.hops.size() < kMaxHops && !heard.visits(runtime_.self) && !crosses_dead_link(heard);
 }
 
+// The first tunnel in the table, if its neighbour's first still leads the same way.
+std::vector<Tunnel> Level::still_offered(int digit) const {
+  const auto held = table_.find(digit);
+  if (held == table_.end()) return {};
+  const std::optional<NodeId> parent = parent_in(held->second);
+  const auto link = parent ? links_.find(*parent) : links_.end();
+  if (link == links_.end()) return {};
+  const auto heard = link->second.exchange.heard().find(digit);
+  if (heard == link->second.exchange.heard().end() || heard->second.advertised.empty()) return {};
+  const Tunnel& rest = heard->second.advertised[0];
+  if (!can_extend(rest) || link->second.way.followed_by(rest) != held->second.advertised[0])
+    return {};
+  return {held->second.advertised[0]};
+}
+
 // The cheapest tunnels to different nodes. Every node breaks ties alike, so a cell is a tree.
 std::vector<Tunnel> Level::nearest(int digit) const {
   std::vector<Candidate> candidates;
@@ -270,9 +293,11 @@ std::vector<Tunnel> Level::nearest(int digit) const {
       candidates.push_back(through(link.way, rest));
   }
   std::ranges::sort(candidates, {}, &Candidate::rank);
+  // The further tunnels for a digit are a luxury, and would be most of the news while links churn.
+  const bool keeps_more = number_ == 0 && !context_.keeps_to_paper && !is_churning_;
   std::vector<Tunnel> best(digit == own_digit_ ? 1 : 0);
   for (const Candidate& candidate : candidates) {
-    if (best.size() == tunnels_per_digit_) break;
+    if (best.size() == (keeps_more ? kNearestWithShortCuts : 1)) break;
     const auto has_that_end = [&](const Tunnel& tunnel) {
       return tunnel.end(runtime_.self) == candidate.end;
     };
@@ -322,6 +347,7 @@ void Level::speak(NodeId to, Link& link) {
     update.set_token(link.way.hops[0].token);
     update.set_sequence(++context_.last_number);
     update.set_digit_bits(context_.digits.bits);
+    update.set_has_moved(number_ == 0 && has_moved());
     if (to.address() == runtime_.self.address()) update.set_name(runtime_.name);
     for (const uint32_t sequence : link.exchange.take_receipts()) update.add_acknowledged(sequence);
     for (const Token token : dead_to_tell_) update.add_dead(token);

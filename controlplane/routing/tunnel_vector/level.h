@@ -20,6 +20,7 @@ class Level {
  public:
   struct Context {
     Runtime& runtime;
+    const Links& links;
     TunnelTransport& transport;
     Forwarding& forwarding;
     Digits digits;
@@ -28,6 +29,7 @@ class Level {
     std::function<void(int level, const std::vector<Tunnel>&)> on_acquainted;
     uint32_t last_number;  // for tokens and sequences
     Time last_change;
+    Time last_movement = kLongAgo;
   };
 
   struct Link {
@@ -56,12 +58,14 @@ class Level {
   void bury(Token token);
   void forget_dead();
   bool crosses_dead_link(const Tunnel& tunnel) const;
+  bool has_moved() const;
   void note_change(DigitSet digits);
   void end_round();
   Time next_turn() const;
   void speak_where_due();
 
   void choose(int digit);
+  std::vector<Tunnel> still_offered(int digit) const;
   std::vector<Tunnel> nearest(int digit) const;
   std::vector<Tunnel> acquaintances(int digit, NodeId centre) const;
   bool can_extend(const Tunnel& heard) const;
@@ -77,7 +81,7 @@ class Level {
   DigitSet unsure_ = 0;                    // the digits for which something has changed
   absl::flat_hash_map<Token, Time> dead_;  // and since when
   std::vector<Token> dead_to_tell_;
-  size_t tunnels_per_digit_ = 1;
+  bool is_churning_ = false;  // as of the last round
   RoundPacing pacing_;
   Timer round_timer_;
   Timer speak_timer_;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "controlplane/routing/tunnel_vector/digits.h"
+#include "controlplane/routing/tunnel_vector/forwarding.h"
 #include "controlplane/routing/tunnel_vector/update_exchange.h"
 #include "tests/catch.h"
 #include "tests/transfers.h"
@@ -145,6 +146,27 @@ TEST_CASE("no stale tunnel outlasts a death, a partition or a merge, at any leve
   }
 }
 
+TEST_CASE("when nodes have stopped moving, their tunnels lead to the nearest again") {
+  std::string rig = "range: 1.6\nmovement: {speed: 0.1}\nduration: 15s\nnodes:\n";
+  for (int node = 0; node < 49; ++node)
+    rig += fmt::format("  - {{name: {}, position: [{}, {}]}}\n", node, node / 7, node % 7);
+  Mesh mesh(rig + "flows: [{from: 0, to: 48}]", "tunnel-vector");
+  mesh.start().play();
+  REQUIRE(settle(mesh.network(), 20s, 120s));
+  CHECK(tables_are_exact(mesh));
+
+  const GroundTruth truth = mesh.network().ground_truth();
+  const auto digit_of = [&](NodeIndex node) {
+    return tunnel_vector::Digits{4}.at(mesh.network().simulated(node)->node().id(), 0);
+  };
+  for (const NodePair& pair : truth.draw_pairs(truth.connected_pairs(), mesh.network().random())) {
+    for (const View::Vector& vector : view_at(mesh, std::to_string(pair.first)).vectors) {
+      if (vector.level == 1 && vector.is_nearest && vector.digit == digit_of(pair.second))
+        REQUIRE(vector.nodes.size() < truth.shortest_path(pair).size());
+    }
+  }
+}
+
 TEST_CASE("the loss of a node is no storm, even where no other has its digit") {
   Mesh mesh(
       "generate: {shape: erdos-renyi, nodes: 30, degree: 12}\nconfig: {routing: {tunnel-vector: "
@@ -246,6 +268,35 @@ TEST_CASE("a flow on a pruned path loses nothing when that is cut") {
   mesh.network().apply({.kind = kCut, .nodes = {flow.path[9], flow.path[10]}});
   transfers.run_for(8s);
   CHECK(flow.received >= 159);
+}
+
+TEST_CASE("a pruned path that is dropped while routes are being installed stays away") {
+  static constexpr NodeId kPruned(0x21ULL << 56);
+  struct Table : RouteSink {
+    void set_route(Prefix destinations, Route route) override {
+      routes[destinations] = route;
+      if (!route.is_private) forwarding.set_pruned(kPruned.address(), nullptr);
+    }
+    void clear_route(Prefix destinations) override { routes.erase(destinations); }
+    bool has_route(Address destination) const override {
+      return routes.contains(Prefix(destination));
+    }
+    void give_up(Address, Drop) override {}
+    void on_keyed_message(Address, Address, ByteView) override {}
+    void on_keys_moved() override {}
+
+    std::map<Prefix, Route> routes;
+    tunnel_vector::Forwarding forwarding{NodeId(0x10ULL << 56), *this, {4}, true};
+  } table;
+  const RouteView pruned{kPruned.address(), {.labels = {Label{1}}, .is_private = true}};
+  table.forwarding.set_pruned(kPruned.address(), &pruned);
+  REQUIRE(table.has_route(kPruned.address()));
+
+  const NodeId neighbour(0x2FULL << 56);
+  table.forwarding.offer({0, true}, {{{neighbour, 1, Label{2}}}, kHopCost});
+  table.forwarding.install();
+  CHECK(table.has_route(neighbour.address()));
+  CHECK(!table.has_route(kPruned.address()));
 }
 
 TEST_CASE("neighbours with digits of another width are told so") {
