@@ -14,6 +14,11 @@ constexpr Duration kLongestRetry = 5s;
 constexpr Duration kFirstCheck = 10s;
 constexpr Duration kLongestCheck = 80s;
 
+constexpr Duration kCheckFromAfarAfter = 1s;
+constexpr uint64_t kOneInSoManyChecksFromAfar = 8;
+// Two further ids within this much of the ring suggest a mesh of a thousand nodes or more.
+constexpr uint64_t kSpanInLargeMesh = UINT64_MAX / 512;
+
 }  // namespace
 
 Ring::Ring(Runtime& runtime, const Parameters& parameters, RouteCache& cache,
@@ -83,6 +88,16 @@ void Ring::doubt(Duration delay) {
   if (joined_) timer_.set_at_latest(runtime_.after(delay));
 }
 
+// While a large ring forms, stretches of it exist twice, as two chains whose ids interleave. The
+// notifications merge them only from one end, node by node. A search that starts elsewhere may end
+// in the other chain, and the merging then goes on from there too.
+bool Ring::is_to_check_from_afar() const {
+  const NodeId spare_successor = nearest_[2];
+  return confirmed_ && confirmations_ == 1 && !parameters_.paper &&
+         runtime_.self.address().bits() % kOneInSoManyChecksFromAfar == 0 &&
+         spare_successor.bits() - runtime_.self.bits() - 1 < kSpanInLargeMesh;
+}
+
 void Ring::notify() {
   if (runtime_.now < held_until_)
     return timer_.set(held_until_ + runtime_.random.jitter(kReactAfter));
@@ -97,6 +112,9 @@ void Ring::notify() {
     envelope.leg = cache_.path_to(*anchor_);
     envelope.detour = true;
     envelope.foreign = !parameters_.paper;
+  } else if (is_to_check_from_afar()) {
+    envelope.leg = cache_.path_to(cache_.nodes()[runtime_.random.next() % cache_.nodes().size()]);
+    envelope.detour = true;
   } else {
     envelope.leg = cache_.path_to(successor_);
   }
@@ -160,6 +178,7 @@ void Ring::on_update(const Envelope& envelope, const wire::ssr::SuccessorUpdate&
     const bool has_moved = runtime_.now < held_until_ + kFirstCheck;
     timer_.set(runtime_.after(backed_off(kFirstCheck, confirmations_ - (has_moved ? 0 : 1),
                                          is_clone ? Runtime::kLookForCloneEvery : kLongestCheck)));
+    if (is_to_check_from_afar()) timer_.set_at_latest(runtime_.after(kCheckFromAfarAfter));
   } else if (confirmed_ ? !message.accepted() : unanswered_ == 1) {
     // Either the search in another ring found nobody nearer, or the successor has news.
     doubt(kReactAfter);

@@ -38,6 +38,7 @@ class Ring {
   // The nearest ids above or below `id`, nearest first, and never `id` itself.
   std::array<NodeId, 2> nearest_to(NodeId id, bool above) const;
   void doubt(Duration delay);
+  bool is_to_check_from_afar() const;
   void notify();
   void tell_former_predecessor(const Path& former);
 
