@@ -115,6 +115,26 @@ TEST_CASE("meshes of sixteen times the size merge in less than twice the time", 
   CHECK(time_to_merge(800) < 2 * time_to_merge(50));
 }
 
+TEST_CASE("some nodes of a large ring check their successor from afar, and none of a small one",
+          "[large]") {
+  const auto share_that_check = [](size_t nodes) {
+    Mesh mesh(fmt::format("generate: {{shape: power-law, nodes: {}}}", nodes));
+    const auto& captured = mesh.capture();
+    mesh.start().network().run_for(2s);
+    CHECK(has_one_ring(mesh));
+    std::set<NodeId> checked;
+    for (const Envelope& envelope : envelopes_in(captured)) {
+      if (envelope.seek == Seek::kFromAbove && envelope.detour && !envelope.foreign)
+        checked.insert(envelope.origin());
+    }
+    return static_cast<double>(checked.size()) / static_cast<double>(nodes);
+  };
+  CHECK(share_that_check(30) == 0);
+  const double in_large = share_that_check(2000);
+  CHECK(in_large > 0.08);
+  CHECK(in_large < 0.16);
+}
+
 TEST_CASE("a request is pruned on its way as in the paper's figure 3, and keeps its stub") {
   Mesh mesh("links: [[3, 21], [21, 5], [5, 66], [66, 23], [23, 37], [37, 17], [17, 5], [5, 42]]");
   mesh.start();
