@@ -3,6 +3,34 @@
 #include "tools/rig/components.h"
 
 namespace hopstack {
+namespace {
+
+constexpr Cost kUnreached = UINT32_MAX;
+
+// Dijkstra's algorithm with a bucket for each distance, since most links cost the same.
+struct Search {
+  Search(size_t nodes, NodeIndex start) : distance(nodes, kUnreached), previous(nodes) {
+    reach(start, start, 0);
+  }
+
+  // False if the node has been reached as cheaply before.
+  bool reach(NodeIndex node, NodeIndex from, Cost cost) {
+    if (cost >= distance[node]) return false;
+    distance[node] = cost;
+    previous[node] = from;
+    frontier[cost].push_back(node);
+    return true;
+  }
+
+  uint64_t radius() const { return frontier.empty() ? kUnreached : frontier.begin()->first; }
+  size_t next_size() const { return frontier.begin()->second.size(); }
+
+  std::vector<Cost> distance;
+  std::vector<NodeIndex> previous;
+  std::map<Cost, std::vector<NodeIndex>> frontier;
+};
+
+}  // namespace
 
 GroundTruth::GroundTruth(const Rig& rig, absl::FunctionRef<bool(size_t)> is_usable)
     : edges_(rig.nodes.size()) {
@@ -10,8 +38,9 @@ GroundTruth::GroundTruth(const Rig& rig, absl::FunctionRef<bool(size_t)> is_usab
   for (size_t index = 0; index < rig.links.size(); ++index) {
     if (!is_usable(index)) continue;
     const RigLink& link = rig.links[index];
-    edges_[link.ends[0].node].push_back({link.ends[1].node, link.properties.cost[0]});
-    edges_[link.ends[1].node].push_back({link.ends[0].node, link.properties.cost[1]});
+    const auto [there, back] = link.properties.cost;
+    edges_[link.ends[0].node].push_back({link.ends[1].node, {there, back}});
+    edges_[link.ends[1].node].push_back({link.ends[0].node, {back, there}});
     parts.join(link.ends[0].node, link.ends[1].node);
   }
   std::map<NodeIndex, std::vector<NodeIndex>> by_root;
@@ -52,26 +81,28 @@ std::vector<NodePair> GroundTruth::draw_pairs(size_t count, std::mt19937_64& ran
   return pairs;
 }
 
-// Dijkstra's algorithm with a bucket for each distance, since most links cost the same.
+// From both ends at once, which in a large mesh visits a small part of the nodes.
 std::vector<NodeIndex> GroundTruth::shortest_path(NodePair pair) const {
-  std::vector<NodeIndex> previous(edges_.size());
-  std::vector<Cost> distance(edges_.size(), UINT32_MAX);
-  std::map<Cost, std::vector<NodeIndex>> frontier{{0, {pair.first}}};
-  distance[pair.first] = 0;
-  while (!frontier.empty() && frontier.begin()->first + 1 < distance[pair.second]) {
-    const auto bucket = frontier.extract(frontier.begin());
+  std::array searches{Search(edges_.size(), pair.first), Search(edges_.size(), pair.second)};
+  uint64_t least = pair.first == pair.second ? 0 : kUnreached;
+  NodeIndex meeting = pair.first;
+  while (searches[0].radius() + searches[1].radius() < least) {
+    const size_t side = searches[0].next_size() <= searches[1].next_size() ? 0 : 1;
+    const auto bucket = searches[side].frontier.extract(searches[side].frontier.begin());
     for (const NodeIndex at : bucket.mapped()) {
       for (const Edge& edge : edges_[at]) {
-        const Cost through = bucket.key() + edge.cost;
-        if (through >= distance[edge.to]) continue;
-        frontier[distance[edge.to] = through].push_back(edge.to);
-        previous[edge.to] = at;
+        const Cost through = bucket.key() + edge.cost[side];
+        if (!searches[side].reach(edge.to, at, through)) continue;
+        const uint64_t whole = uint64_t{through} + searches[1 - side].distance[edge.to];
+        if (whole < least) std::tie(least, meeting) = std::pair(whole, edge.to);
       }
     }
   }
-  std::vector path{pair.second};
-  while (path.back() != pair.first) path.push_back(previous[path.back()]);
-  return {path.rbegin(), path.rend()};
+  std::vector path{meeting};
+  while (path.back() != pair.first) path.push_back(searches[0].previous[path.back()]);
+  std::ranges::reverse(path);
+  while (path.back() != pair.second) path.push_back(searches[1].previous[path.back()]);
+  return path;
 }
 
 Cost GroundTruth::cost_of(const std::vector<NodeIndex>& path) const {
@@ -79,7 +110,7 @@ Cost GroundTruth::cost_of(const std::vector<NodeIndex>& path) const {
   for (size_t i = 1; i < path.size(); ++i) {
     Cost cheapest = kMaxLinkCost;
     for (const Edge& edge : edges_[path[i - 1]]) {
-      if (edge.to == path[i]) cheapest = std::min(cheapest, edge.cost);
+      if (edge.to == path[i]) cheapest = std::min(cheapest, edge.cost[0]);
     }
     total += cheapest;
   }

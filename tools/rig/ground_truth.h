@@ -30,7 +30,7 @@ class GroundTruth {
  private:
   struct Edge {
     NodeIndex to;
-    Cost cost;
+    std::array<Cost, 2> cost;  // there and back
   };
 
   std::vector<size_t> pairs_by_component() const;

@@ -197,4 +197,12 @@ TEST_CASE("a busy lcore knows a replayed frame's tag, and takes no new one for i
   CHECK(mistakes == 0);
 }
 
+TEST_CASE("a busy lcore still knows the first tag after thousands of others") {
+  std::mt19937_64 random(1);
+  std::vector<std::array<uint64_t, 2>> tags(4000);
+  RecentTags recent;
+  for (auto& tag : tags) recent.add(bytes_of(tag = {random(), random()}));
+  CHECK(std::ranges::all_of(tags, [&](const auto& tag) { return recent.has(bytes_of(tag)); }));
+}
+
 }  // namespace hopstack

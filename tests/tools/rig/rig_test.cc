@@ -119,4 +119,38 @@ TEST_CASE("pairs are drawn evenly among connected nodes") {
   for (const auto& [pair, count] : times) CHECK(count == Approx(500).margin(80));
 }
 
+TEST_CASE("the ground truth's shortest paths are those of Floyd and Warshall") {
+  constexpr NodeIndex kNodes = 40;
+  constexpr Cost kNoPath = 1'000'000;
+  std::mt19937_64 random(GENERATE(1, 2, 3, 4));
+  Rig rig;
+  std::vector least(kNodes, std::vector(kNodes, kNoPath));
+  for (NodeIndex node = 0; node < kNodes; ++node) {
+    REQUIRE(rig.add_node(fmt::format("n{}", node)).ok());
+    least[node][node] = 0;
+  }
+  const auto any_cost = [&] { return static_cast<Cost>(1 + random() % 30); };
+  while (rig.links.size() < 70) {
+    const NodeIndex a = random() % kNodes;
+    const NodeIndex b = random() % kNodes;
+    if (a == b) continue;
+    const std::array cost{any_cost(), any_cost()};
+    REQUIRE(rig.add_link(a, b, Medium::kCable, {.cost = cost}).ok());
+    least[a][b] = std::min(least[a][b], cost[0]);
+    least[b][a] = std::min(least[b][a], cost[1]);
+  }
+  for (NodeIndex via = 0; via < kNodes; ++via) {
+    for (std::vector<Cost>& from : least) {
+      for (NodeIndex to = 0; to < kNodes; ++to)
+        from[to] = std::min(from[to], from[via] + least[via][to]);
+    }
+  }
+  const GroundTruth truth(rig, [](size_t) { return true; });
+  for (NodeIndex from = 0; from < kNodes; ++from) {
+    for (NodeIndex to = 0; to < kNodes; ++to) {
+      if (least[from][to] != kNoPath) REQUIRE(truth.shortest({from, to}) == least[from][to]);
+    }
+  }
+}
+
 }  // namespace hopstack
