@@ -333,7 +333,7 @@ void Links::choose_link_to(NodeId id) {
   }
 
   if (known != nullptr && (best == nullptr || best->incarnation() != known->incarnation)) {
-    neighbours_.erase(id);
+    std::erase_if(neighbours_, [id](const Neighbour& one) { return one.id == id; });
     known = nullptr;
     listener_->on_neighbour_down(id);
   }
@@ -348,24 +348,20 @@ void Links::choose_link_to(NodeId id) {
                       best->incarnation(),
                       rate};
   if (known != nullptr && *known == now) return;
-  neighbours_[id] = now;
-  if (known != nullptr) return listener_->on_neighbour_changed(now);
+  if (known != nullptr) {
+    neighbours_[known - neighbours_.data()] = now;
+    return listener_->on_neighbour_changed(now);
+  }
+  reserve_sparingly(neighbours_, neighbours_.size() + 1);
+  neighbours_.insert(std::ranges::lower_bound(neighbours_, id, {}, &Neighbour::id), now);
   listener_->on_neighbour_up(now);
   hellos_.on_new_link();
   on_neighbour_up(id);
 }
 
-std::vector<Neighbour> Links::neighbours() const {
-  std::vector<Neighbour> sorted;
-  sorted.reserve(neighbours_.size());
-  for (const auto& [id, neighbour] : neighbours_) sorted.push_back(neighbour);
-  std::ranges::sort(sorted, {}, &Neighbour::id);
-  return sorted;
-}
-
 const Neighbour* Links::neighbour(NodeId id) const {
-  const auto found = neighbours_.find(id);
-  return found != neighbours_.end() ? &found->second : nullptr;
+  const auto found = std::ranges::lower_bound(neighbours_, id, {}, &Neighbour::id);
+  return found != neighbours_.end() && found->id == id ? &*found : nullptr;
 }
 
 const Neighbour* Links::neighbour_at(Label label) const {
@@ -414,7 +410,7 @@ void Links::send(Label label, Channel channel, std::string_view message) {
 size_t Links::broadcast(std::string_view routing_message) {
   std::vector<NodeId> all;
   all.reserve(neighbours_.size());
-  for (const auto& [id, neighbour] : neighbours_) all.push_back(id);
+  for (const Neighbour& neighbour : neighbours_) all.push_back(neighbour.id);
   return multicast(all, routing_message);
 }
 

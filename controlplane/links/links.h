@@ -3,7 +3,6 @@
 #pragma once
 
 #include <absl/container/btree_map.h>
-#include <absl/container/flat_hash_map.h>
 
 #include <memory>
 
@@ -111,7 +110,7 @@ class Links : private Link::Owner {
   // For routing protocols.
   size_t degree() const { return neighbours_.size(); }
   // In the order of their ids.
-  std::vector<Neighbour> neighbours() const;
+  std::vector<Neighbour> neighbours() const { return neighbours_; }
   const Neighbour* neighbour(NodeId id) const;
   // The one at the far end of any of its links, or null.
   const Neighbour* neighbour_at(Label label) const;
@@ -192,8 +191,8 @@ class Links : private Link::Owner {
   std::vector<std::unique_ptr<Port>> ports_;
   std::vector<std::unique_ptr<Link>> by_label_;
   absl::btree_map<Link::Ends, Link*> by_ends_;
-  absl::flat_hash_map<NodeId, Neighbour> neighbours_;
-  std::vector<Label> static_labels_;  // sorted
+  std::vector<Neighbour> neighbours_;  // in the order of their ids
+  std::vector<Label> static_labels_;   // sorted
   Fragmenter fragmenter_;
   std::string joined_;
   uint32_t routing_version_ = 0;

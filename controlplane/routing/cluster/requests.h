@@ -1,6 +1,8 @@
 // The paper's section 7.1: carries C_RREQ from cluster to cluster until it meets its destination.
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
+
 #include <deque>
 #include <list>
 #include <set>

@@ -5,7 +5,7 @@
 // When the parent withdraws, the node withdraws too, lets the news pass, and then asks around.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
+#include <absl/container/btree_map.h>
 
 #include "controlplane/routing/protocol.h"
 #include "controlplane/routing/ssr/codec.h"
@@ -64,7 +64,7 @@ class Beacons {
   std::function<void(bool)> on_change_;
 
   uint32_t version_ = 0;
-  absl::flat_hash_map<NodeId, uint32_t> heard_versions_;
+  absl::btree_map<NodeId, uint32_t> heard_versions_;
   std::vector<Candidate> withdrawn_;
   std::vector<Loss> losses_;
   std::vector<NodeId> waiting_;  // for a complete beacon

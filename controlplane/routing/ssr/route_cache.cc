@@ -8,6 +8,7 @@ namespace hopstack::ssr {
 namespace {
 
 constexpr size_t kLeastSpareEntries = 6;
+constexpr uint32_t kSecondsAsNewcomer = 2;
 
 // The lowest byte would be the machine's, which is no hash.
 uint8_t fingerprint_of(NodeId node) { return static_cast<uint8_t>(node.address().bits()); }
@@ -86,8 +87,8 @@ void RouteCache::remove_link(LinkId link) {
 }
 
 void RouteCache::expire(Duration age) {
-  const auto is_old = [&](uint16_t seen) {
-    return static_cast<uint16_t>(second() - seen) * 1s > age;
+  const auto is_old = [&](uint32_t seen) {
+    return (second() - seen) % (1 << kSecondBits) * 1s > age;
   };
   std::erase_if(links_, [&](const SpareLink& spare) { return is_old(spare.seen); });
   newest_ = kRoot;
@@ -114,7 +115,7 @@ bool RouteCache::is_above(Index upper, Index index) const {
 }
 
 bool RouteCache::is_newcomer(NodeId node) const {
-  return ((second() - entries_[index_of(node)].came_in) & INT16_MAX) < 2;
+  return second() - last_addition_ < entries_[index_of(node)].new_for;
 }
 
 std::optional<Cost> RouteCache::cost_to(NodeId node, Cost limit) const {
@@ -169,6 +170,9 @@ Cost RouteCache::cost_of(Index index, Cost limit) const {
 }
 
 RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
+  if (const uint32_t passed = second() - std::exchange(last_addition_, second())) {
+    for (Entry& entry : entries_) entry.new_for -= std::min<uint32_t>(entry.new_for, passed);
+  }
   if (free_.empty()) {
     reserve_sparingly(ids_, ids_.size() + 1, kLeastSpareEntries);
     entries_.reserve(ids_.capacity());
@@ -186,8 +190,8 @@ RouteCache::Index RouteCache::add(NodeId node, Index parent, Cost link_cost) {
                      .older = index,
                      .newer = index,
                      .link_cost = static_cast<uint16_t>(link_cost),
-                     .seen = second(),
-                     .came_in = second()};
+                     .seen = static_cast<uint16_t>(second()),
+                     .new_for = kSecondsAsNewcomer};
   ++entries_[parent].children;
   touch(index);
   ++generation_;
@@ -225,7 +229,7 @@ void RouteCache::touch(Index index) {
   entries_[index].newer = kRoot;
 }
 
-void RouteCache::remember_link(Index one, Index other, Cost cost, uint16_t seen) {
+void RouteCache::remember_link(Index one, Index other, Cost cost, uint32_t seen) {
   if (one == kRoot || other == kRoot) return;
   const SpareLink spare{{ids_[one], ids_[other]}, cost, seen};
   if (const auto same = std::ranges::find(links_, spare.link, &SpareLink::link);

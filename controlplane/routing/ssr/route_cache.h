@@ -54,6 +54,7 @@ class RouteCache {
  private:
   using Index = uint16_t;
   static constexpr Index kRoot = 0;
+  static constexpr int kSecondBits = 13;  // over two hours
 
   // The root is also the head of the ring of uses: after it comes the newest.
   struct Entry {
@@ -62,20 +63,20 @@ class RouteCache {
     Index older = kRoot;
     Index newer = kRoot;
     uint16_t link_cost = 0;
-    uint16_t direct_cost = 0;   // nonzero for a neighbour
-    uint16_t seen = 0;          // the second() in which a path last had the link to the parent
-    uint16_t came_in : 15 = 0;  // likewise, without the highest bit
+    uint16_t direct_cost = 0;         // nonzero for a neighbour
+    uint16_t seen : kSecondBits = 0;  // the second() in which a path last had the parent's link
+    uint16_t new_for : 2 = 0;         // seconds, from last_addition_
     bool is_stale : 1 = false;
   };
 
   struct SpareLink {
     LinkId link;
     Cost cost;
-    uint16_t seen;
+    uint32_t seen;
   };
 
   void insert(const Path& path, bool shortest);
-  uint16_t second() const { return static_cast<uint16_t>(now_.time_since_epoch() / 1s); }
+  uint32_t second() const { return now_.time_since_epoch() / 1s; }
   std::optional<Index> find(NodeId node) const;
   Index index_of(NodeId cached) const { return *find(cached); }
   Cost cost_of(Index index, Cost limit = UINT32_MAX) const;
@@ -86,7 +87,7 @@ class RouteCache {
   void release(Index index);
   void unlist(Index index);
   void touch(Index index);
-  void remember_link(Index one, Index other, Cost cost, uint16_t seen);
+  void remember_link(Index one, Index other, Cost cost, uint32_t seen);
   bool is_evictable(Index index) const;
   void trim();
   void rebuild(const Graph& graph);
@@ -101,7 +102,8 @@ class RouteCache {
   std::vector<uint8_t> fingerprints_;
   std::vector<SpareLink> links_;
   size_t next_link_ = 0;
-  Index newest_ = kRoot;  // the end of the last path stays until its worth can be judged
+  Index newest_ = kRoot;        // the end of the last path stays until its worth can be judged
+  uint32_t last_addition_ = 0;  // a second()
   size_t neighbours_ = 0;
   uint64_t generation_ = 0;
 };

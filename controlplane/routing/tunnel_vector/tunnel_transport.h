@@ -2,6 +2,8 @@
 // from control plane to control plane, just as the lcores carry data.
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
+
 #include "controlplane/routing/protocol.h"
 #include "proto/tunnel_vector.pb.h"
 

@@ -89,4 +89,21 @@ TEST_CASE("old links are forgotten, and one that has to stay loses to any newer 
   CHECK(cache.path_to(NodeId(21)) == path_of({1, 3, 30, 31, 21}));
 }
 
+TEST_CASE("a node is a newcomer in the second in which it came and the next, and never again") {
+  Time now = Time() + GENERATE(0, 8191, 360'000) * 1s;
+  RouteCache cache(NodeId(1), 16, now);
+  cache.set_neighbour(NodeId(2), kHopCost);
+  cache.insert(path_of({1, 2, 10}));
+  now += 1s;
+  cache.insert(path_of({1, 2, 10, 11}));
+  CHECK(cache.is_newcomer(NodeId(10)));
+  now += 1s;
+  CHECK((!cache.is_newcomer(NodeId(10)) && cache.is_newcomer(NodeId(11))));
+  cache.expire(2s);
+  CHECK(cache.contains(NodeId(11)));
+  now += 8191s;
+  cache.insert(path_of({1, 2, 12}));
+  CHECK((!cache.is_newcomer(NodeId(11)) && cache.is_newcomer(NodeId(12))));
+}
+
 }  // namespace hopstack::ssr
