@@ -1,5 +1,6 @@
 // Node-link JSON, as NetworkX, D3, NetJSON, meshnet-lab and Freifunk's meshviewer write it.
 #include <absl/container/flat_hash_set.h>
+#include <absl/strings/numbers.h>
 #include <nlohmann/json.hpp>
 
 #include "controlplane/config/yaml.h"
@@ -85,12 +86,16 @@ GraphSink::Node describe(const std::string& id, const Document& node) {
   return described;
 }
 
+std::optional<size_t> place_of(const Document* end) {
+  size_t place = 0;
+  return absl::SimpleAtoi(id_of(end).value_or(""), &place) ? std::optional(place) : std::nullopt;
+}
+
 // As in D3's older files: each end is a place in the list of nodes, and none is a node's id.
 bool links_by_place(const Document& links, const std::vector<std::string>& ids) {
   const absl::flat_hash_set<std::string> known(ids.begin(), ids.end());
   const auto is_a_place = [&](const Document* end) {
-    return end != nullptr && end->is_number_unsigned() && end->get<uint64_t>() < ids.size() &&
-           !known.contains(end->dump());
+    return place_of(end).value_or(ids.size()) < ids.size() && !known.contains(*id_of(end));
   };
   return !links.empty() && std::ranges::all_of(links, [&](const Document& link) {
     return std::ranges::all_of(ends_of(link), is_a_place);
@@ -122,7 +127,7 @@ absl::Status read_graph(const Document& graph, GraphSink& sink) {
   const bool is_by_place = links_by_place(*links, ids);
   if (is_by_place) sink.remark("the links name nodes by their place in the list");
   const auto end_named = [&](const Document* end) {
-    return is_by_place ? ids[end->get<uint64_t>()] : name_of(end);
+    return is_by_place ? ids[*place_of(end)] : name_of(end);
   };
   for (size_t i = 0; i < links->size(); ++i) {
     const Document& link = (*links)[i];

@@ -51,6 +51,7 @@ TEST_CASE("each format is told from its content, and read as it is meant") {
       {"topology:\n  nodes: {a: , b: }\n  links:\n  - endpoints: [{node: a, interface: e1}, b:e1]\n"
        "  - endpoints: [a:e2, host:x]\n",
        "a containerlab topology: a-b"},
+      {R"({"nodes": ["a", "b", "c"], "links": [[0, 1.0], ["1", 2]]})", "node-link JSON: a-b b-c"},
       {"0 2 0\n2 0 1\n0 1 0\n", "an adjacency matrix: 0-1:2 1-2"},
       {"a\tb\tc\n0\t1\t0\n1\t0\t1\n0\t1\t0\n", "an adjacency matrix: a-b b-c"},
       {",A,B,C\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "an adjacency matrix: A-B B-C"},
