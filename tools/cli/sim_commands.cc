@@ -165,6 +165,7 @@ absl::Status export_rig(const SimArguments& arguments) {
     return usage_failure("--format must be netjson, dot or graphml");
   ASSIGN_OR_RETURN(const Rig rig, prepare_rig(arguments));
   (format == "dot" ? write_dot : format == "graphml" ? write_graphml : write_netjson)(rig, stdout);
+  for (const std::string& lost : lost_in_export(rig)) fmt::print(stderr, "{}\n", lost);
   return absl::OkStatus();
 }
 

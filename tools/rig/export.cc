@@ -84,4 +84,25 @@ void write_graphml(const Rig& rig, std::FILE* to) {
   fmt::print(to, "  </graph>\n</graphml>\n");
 }
 
+std::vector<std::string> lost_in_export(const Rig& rig) {
+  size_t uneven = 0;
+  size_t impaired = 0;
+  for (const RigLink& link : rig.links) {
+    if (rig.medium_of(link) == Medium::kSignalling) continue;
+    const LinkProperties& has = link.properties;
+    uneven += has.cost[0] != has.cost[1] ? 1 : 0;
+    impaired +=
+        std::ranges::max(has.loss) > 0 || has.delay || has.mtu || has.rate != LinkProperties().rate
+            ? 1
+            : 0;
+  }
+  std::vector<std::string> lost;
+  if (uneven > 0)
+    lost.push_back(
+        fmt::format("links with a cost for each direction, given the higher: {}", uneven));
+  if (impaired > 0)
+    lost.push_back(fmt::format("links whose loss, delay, MTU or rate is left out: {}", impaired));
+  return lost;
+}
+
 }  // namespace hopstack

@@ -13,4 +13,7 @@ void write_netjson(const Rig& rig, std::FILE* to);
 void write_dot(const Rig& rig, std::FILE* to);
 void write_graphml(const Rig& rig, std::FILE* to);
 
+// What the rig says of its links and these formats do not, for the user.
+std::vector<std::string> lost_in_export(const Rig& rig);
+
 }  // namespace hopstack

@@ -130,6 +130,8 @@ absl::Status TopologyBuilder::add_link(const Link& link) {
   } else if (link.repeat == Repeat::kParallelLink && has_ports) {
     count("parallel links, kept as cables");
     return rig_.add_link(source, target, Medium::kCable, properties);
+  } else if (properties.cost[0] != first.properties.cost[first.ends[0].node == source ? 0 : 1]) {
+    count("links listed again with another weight, taken as first listed");
   } else {
     count("links listed again, taken once");
   }

@@ -102,10 +102,54 @@ std::optional<std::string> weight_in(const Row& row, size_t column) {
   if (!cell.starts_with('{')) return number_in(row, column);
   for (const std::string_view key : {"'cost':", "'weight':", "\"cost\":", "\"weight\":"}) {
     const size_t at = cell.find(key);
-    if (at != cell.npos)
-      return cell.substr(at + key.size(), cell.find_first_of(",}", at) - at - key.size());
+    if (at == cell.npos) continue;
+    const std::string value =
+        cell.substr(at + key.size(), cell.find_first_of(",)}", at) - at - key.size());
+    // NumPy 2 writes np.float64(3.0).
+    return trimmed(value).starts_with("np.") ? value.substr(value.find('(') + 1) : value;
   }
   return std::nullopt;
+}
+
+// No node begins two rows, and what is taken for a weight is at least once a node.
+bool could_be_adjacency_list(std::span<const Row> rows) {
+  absl::flat_hash_set<std::string> nodes;
+  for (const Row& row : rows) {
+    if (!nodes.insert(row.cells[0]).second) return false;
+    if (row.cells.size() > 2 && (row.cells[2] == row.cells[0] || row.cells[2] == row.cells[1]))
+      return false;
+  }
+  return std::ranges::any_of(
+      rows, [&](const Row& row) { return row.cells.size() > 2 && nodes.contains(row.cells[2]); });
+}
+
+// The line may have been cut in the wrong places, and its pieces taken for nodes.
+bool is_split_unlike(const Row& row, const Row& first) {
+  const auto has_space = [](const std::string& cell) { return cell.find(' ') != cell.npos; };
+  return row.separator != first.separator && row.cells.size() != first.cells.size() &&
+         (std::ranges::any_of(row.cells, has_space) || std::ranges::any_of(first.cells, has_space));
+}
+
+void remark_on_doubts(std::span<const Row> rows, bool has_header, const Columns& columns,
+                      GraphSink& sink) {
+  if (!has_header && rows.size() > 2 && !rows[0].is_numeric(0, 2) && first_row_stands_apart(rows))
+    sink.remark(fmt::format("line {} is taken as a link; if it is a header, put # before it",
+                            rows[0].line));
+  if (const size_t width = rows[0].cells.size(); width > 3) {
+    sink.remark(fmt::format("of its {} columns, {} and {} are taken for a link's ends", width,
+                            columns.source + 1, columns.target + 1));
+  }
+  if (!has_header && could_be_adjacency_list(rows)) {
+    sink.remark(
+        "the third column is taken for weights; if it has neighbours, give the format as "
+        "adjacency-list");
+  }
+  const auto unlike =
+      std::ranges::find_if(rows, [&](const Row& row) { return is_split_unlike(row, rows[0]); });
+  if (unlike != rows.end()) {
+    sink.remark(fmt::format("line {} has another separator than line {}; check the nodes' names",
+                            unlike->line, rows[0].line));
+  }
 }
 
 }  // namespace
@@ -119,14 +163,7 @@ absl::Status read_edge_list(std::string_view text, GraphSink& sink) {
   if (rows.empty()) return absl::OkStatus();
   if (column_named(rows[0], {"weight"}) < rows[0].cells.size())
     return failure("{}: a header needs both \"source\" and \"target\"", rows[0].line);
-  if (header == 0 && rows.size() > 2 && !rows[0].is_numeric(0, 2) && first_row_stands_apart(rows))
-    sink.remark(fmt::format("line {} is taken as a link; if it is a header, put # before it",
-                            rows[0].line));
-
-  if (const size_t width = rows[0].cells.size(); width > 3) {
-    sink.remark(fmt::format("of its {} columns, {} and {} are taken for a link's ends", width,
-                            columns.source + 1, columns.target + 1));
-  }
+  remark_on_doubts(rows, header > 0, columns, sink);
 
   for (const Row& row : rows) {
     if (row.cells.size() <= std::max(columns.source, columns.target)) {

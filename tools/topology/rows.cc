@@ -1,11 +1,28 @@
 #include "tools/topology/rows.h"
 
 #include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
 
 #include <map>
 
 namespace hopstack {
 namespace {
+
+// As in "a b 1,5" and "1 2<tab>900": a space parts the nodes, whatever the weight brings with it.
+bool has_spaced_nodes_and_weight(std::string_view line) {
+  const size_t other = line.find_first_of("\t;,|");
+  if (other == line.npos || line.find(' ') > other || line.find_first_of(";|") != line.npos)
+    return false;
+  const std::vector<std::string> words =
+      absl::StrSplit(std::string(line), absl::ByAnyChar(" \t"), absl::SkipEmpty());
+  if (words.size() < 3 || (words[0] + words[1]).find(',') != std::string::npos) return false;
+  const auto is_weight = [](const std::string& word) {
+    return !word.starts_with(',') && !word.ends_with(',') &&
+           parse_number(absl::StrReplaceAll(word, {{",", ""}}));
+  };
+  return std::all_of(words.begin() + 2, words.end(), is_weight) &&
+         (line.find('\t') == line.npos || (parse_number(words[0]) && parse_number(words[1])));
+}
 
 // A space if the line has none of the others outside quotes. NetworkX ends a line with a
 // dictionary, whose commas separate nothing.
@@ -16,6 +33,7 @@ char separator_of(std::string_view line) {
     quoted = quoted != (letter == '"');
     if (!quoted) bare += letter;
   }
+  if (has_spaced_nodes_and_weight(std::string_view(bare).substr(0, bare.find(" #")))) return ' ';
   for (const char separator : {'\t', ';', ',', '|'}) {
     if (bare.find(separator) != std::string::npos) return separator;
   }
@@ -59,8 +77,20 @@ std::vector<std::string> cells_of(std::string_view line, char separator) {
 }
 
 // NetworkX names the nodes of a grid "(0, 1)".
-std::string with_tuples_quoted(std::string_view line) {
-  if (!line.starts_with('(') || line.find(") (") == line.npos) return std::string(line);
+bool has_tuples_for_nodes(std::string_view text) {
+  return std::ranges::any_of(
+      std::array{") (", ")\t(", "),(", "), (", ");("},
+      [&](std::string_view between) { return text.find(between) != text.npos; });
+}
+
+// Where tuples are not nodes, one that has a line to itself is a link, as Python prints it.
+std::string without_tuples(std::string_view line, bool are_nodes) {
+  if (!line.starts_with('(')) return std::string(line);
+  if (!are_nodes) {
+    const bool is_link =
+        (line.ends_with(')') || line.ends_with("),")) && line.find(',') < line.find(')');
+    return std::string(is_link ? line.substr(1, line.rfind(')') - 1) : line);
+  }
   const size_t end = std::min(line.find('{'), line.size());
   return absl::StrReplaceAll(std::string(line.substr(0, end)), {{"(", "\"("}, {")", ")\""}}) +
          std::string(line.substr(end));
@@ -140,14 +170,16 @@ std::vector<std::string_view> lines_of(std::string_view text) {
 std::vector<Row> rows_of(std::string_view given, bool by_blanks) {
   const std::string text = absl::StrReplaceAll(std::string(given), {{"\u00a0", " "}});
   const char usual = by_blanks ? ' ' : usual_separator(text);
+  const bool tuples_are_nodes = has_tuples_for_nodes(text);
   std::vector<Row> rows;
   size_t number = 0;
   for (const std::string_view written : lines_of(text)) {
     ++number;
     if (written.starts_with('%') || written.starts_with("//") || written.starts_with("sep="))
       continue;
-    const std::string line =
-        by_blanks ? std::string(written) : with_tabs_for_arrow(with_tuples_quoted(written));
+    const std::string line = by_blanks
+                                 ? std::string(written)
+                                 : with_tabs_for_arrow(without_tuples(written, tuples_are_nodes));
     const bool is_usual =
         by_blanks || (usual != ' ' && line == written && line.find(usual) != line.npos);
     const char separator = is_usual ? usual : separator_of(line);

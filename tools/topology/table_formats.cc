@@ -109,6 +109,20 @@ bool are_all_mutual(Rows rows) {
       named, [&](const auto& pair) { return named.contains(std::pair(pair.second, pair.first)); });
 }
 
+// The counts of nodes and links, and then the neighbours of node 1, of node 2 and so on.
+bool is_of_metis(Rows rows) {
+  if (rows[0].cells.size() != 2 || rows[0].cells[0] != std::to_string(rows.size() - 1))
+    return false;
+  std::vector<Row> lists(rows.begin() + 1, rows.end());
+  size_t node = 0;
+  size_t ends = 0;
+  for (Row& list : lists) {
+    ends += list.cells.size();
+    list.cells.insert(list.cells.begin(), std::to_string(++node));
+  }
+  return rows[0].cells[1] == std::to_string(ends / 2) && are_all_mutual(lists);
+}
+
 // What follows a link's two nodes is mostly numbers. Words there are either more nodes, or prose.
 absl::StatusOr<std::string_view> name_of_list(Rows rows) {
   absl::flat_hash_set<std::string> heads;
@@ -229,6 +243,7 @@ absl::StatusOr<std::string_view> name_of_table(std::string_view text) {
     return failure("it is Inet's format, which is not read; keep only its last {} lines, the links",
                    rows[0].cells[1]);
   if (is_of_dimacs(rows)) return not_read("DIMACS's format");
+  if (is_of_metis(rows)) return not_read("METIS's format");
   if (is_matrix(rows)) return "matrix";
   ASSIGN_OR_RETURN(const std::string_view list, name_of_list(rows));
   if (list == "edge-list") RETURN_IF_ERROR(check_edge_list(text, rows));

@@ -1,4 +1,6 @@
 // The formats that are tables of a fixed kind.
+#include <absl/container/flat_hash_set.h>
+
 #include "proto/base/names.h"
 #include "tools/topology/readers.h"
 #include "tools/topology/rows.h"
@@ -69,6 +71,8 @@ absl::Status read_matrix(std::string_view text, GraphSink& sink) {
       if (!parse_number(weight))
         return failure("{}: cell {} is not a number; write 0 where there is no link", row.line,
                        cell + 1);
+      if (weight.starts_with('-'))
+        sink.count("negative cells, taken as links (write 0 where there is none)");
       RETURN_IF_ERROR(
           at_line(row.line, sink.add_link({name_of_column(own), name_of_column(cell - first),
                                            weight, kOtherDirection})));
@@ -87,13 +91,18 @@ absl::Status read_matrix_market(std::string_view text, GraphSink& sink) {
   if (const std::string entries = std::to_string(rows.size() - 1); rows[0].cells.back() != entries)
     sink.remark(fmt::format("line {} announces another number of entries than its {}", rows[0].line,
                             entries));
+  absl::flat_hash_set<std::string> nodes;
   for (const Row& row : std::span(rows).subspan(1)) {
     if (row.cells.size() < 2) return failure("{}: an entry needs a row and a column", row.line);
+    nodes.insert({row.cells[0], row.cells[1]});
     RETURN_IF_ERROR(at_line(
         row.line, sink.add_link({row.cells[0], row.cells[1],
                                  row.cells.size() > 2 ? std::optional(row.cells[2]) : std::nullopt,
                                  kOtherDirection})));
   }
+  if (parse_number(rows[0].cells[0]) > static_cast<double>(nodes.size()))
+    sink.remark(fmt::format("only {} of its {} nodes have an entry; the others are left out",
+                            nodes.size(), printable_name(rows[0].cells[0])));
   return absl::OkStatus();
 }
 

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "tests/catch.h"
 #include "tests/mesh.h"
@@ -71,6 +72,14 @@ TEST_CASE("each format is told from its content, and read as it is meant") {
        "an edge list: (0, 0)-(1, 0) (1, 0)-(1, 1):2"},
       {"New York -> San Jose 3\nSan Jose -- Reno\nHut 1 -> Hut 2\na->b",
        "an edge list: New York-San Jose:3 San Jose-Reno Hut 1-Hut 2 a-b"},
+      {"(0, 0) (0, 1) (1, 0)\n(0, 1) (1, 0)\n(1, 0)\n",
+       "an adjacency list: (0, 0)-(0, 1) (0, 0)-(1, 0) (0, 1)-(1, 0)"},
+      {"(0, 0),(1, 0),2\n(1, 0),(1, 1),1\n", "an edge list: (0, 0)-(1, 0):2 (1, 0)-(1, 1)"},
+      {"(1, 2),\n(2, 3, {'weight': 4})\n", "an edge list: 1-2 2-3:4"},
+      {"a b {'weight': np.float64(2.5)}\n", "an edge list: a-b:2.5"},
+      {"a b 1,5\nb c 2,5 # or 3\nc d 4\n", "an edge list: a-b:1.5 b-c:2.5 c-d:4"},
+      {"1 2\t9\n2 3\t0,5\n", "an edge list: 1-2:9 2-3:0.5"},
+      {"Hut 1,2\nHut 3\t2\nHut 4,2, 5\n", "an edge list: Hut 1-2 Hut 3-2 Hut 4-2:5"},
       {"a,b,1,up -> down\nb,c,2,x->y\n", "an edge list: a-b b-c:2"},
       {"0,1,2\n0,1,0\n1,0,1\n0,1,0\n", "an adjacency matrix: 0-1 1-2"},
       {"0,1,inf\n1,0,2\ninf,2,0\n", "an adjacency matrix: 0-1 1-2:2"},
@@ -108,6 +117,8 @@ TEST_CASE("a file that is not understood is refused with the cause, and a flag s
       {"a pp b\nb pp c\nc pp d\n", "end in the third column"},
       {"1 A\n2 B\n3 C\n#\n1 2\n2 3\n", "Trivial Graph Format"},
       {"c a graph\np sp 2 1\na 1 2 4\n", "DIMACS"},
+      {"4 4\n2 3\n1 3\n1 2 4\n3\n", "METIS"},
+      {"1 2 900\n2 3 1,200\n3 4 40\n", "mesh:2: the weight is not a number"},
       {"0 1\n1 {'weight': 4}\n", "multiline adjacency list"},
       {"1\t2\t1,000\n2\t3\t5\n", "mesh:1: the weight is not a number"},
       {std::string("\x1f\x8b\x08\0\0\0\0\0\0\x03\x01\x03\0\xfc\xff"
@@ -118,6 +129,22 @@ TEST_CASE("a file that is not understood is refused with the cause, and a flag s
   CHECK_THAT(reading_of(text), Catch::Contains(error));
   CHECK(reading_of("1 2 3\n2 3", "adjacency-list") == "an adjacency list: 1-2 1-3 2-3");
   CHECK_THAT(reading_of("1 2", "graphm"), Catch::Contains("did you mean \"graphml\""));
+}
+
+TEST_CASE("a doubtful reading is reported, and a plain one is not") {
+  const auto [text, remark] = GENERATE(table<std::string, std::string>({
+      {"1 2 3\n2 4 5\n3 6 7\n", "if it has neighbours, give the format as adjacency-list"},
+      {"a b 1\nb c\t2\nc d 3\n", "line 2 has another separator than line 1"},
+      {"0 1 -1 1\n1 0 1 -1\n-1 1 0 1\n1 -1 1 0\n", "negative cells, taken as links"},
+      {"%%MatrixMarket matrix coordinate real general\n4 4 2\n1 2 1\n2 3 1\n", "only 3 of its 4"},
+      {"a b 9\nb a 2\n", "listed again with another weight"},
+      {"1 2 3\n1 3 2\n2 3 1\n", ""},
+      {"a b 1\nb,c,2\n", ""},
+  }));
+  const Rig rig = value_of(parse_rig(text, "mesh", {.link_qualities = true}, no_files));
+  const std::string said = fmt::format("{}", fmt::join(rig.remarks, "\n"));
+  CHECK_THAT(said, Catch::Contains(remark));
+  CHECK(said.empty() == remark.empty());
 }
 
 TEST_CASE("a weight out of range and a node with too many links are reported") {
@@ -140,6 +167,15 @@ links: [{between: ['a "<&>\N', b], cost: 2.5}, [b, c], [b, c]])");
   CHECK(value_of(parse_rig(text, "mesh", {}, no_files)).nodes[0].position.value_or(Point()).y ==
         -2.5);
   CHECK(reading_of(exported(rig, write_netjson)) == "node-link JSON: a \"<&>\\N-b:2.5 b-c");
+}
+
+TEST_CASE("an export says what it cannot carry") {
+  CHECK(lost_in_export(rig_from("links: [{between: [a, b], cost: 2}]")).empty());
+  const std::vector<std::string> lost = lost_in_export(rig_from(
+      "links: [{between: [a, b], cost: [2, 7], loss: 0.1}, {between: [b, c], rate: 1mbit}]"));
+  REQUIRE(lost.size() == 2);
+  CHECK(lost[0].ends_with("given the higher: 1"));
+  CHECK(lost[1].ends_with("left out: 2"));
 }
 
 }  // namespace hopstack
