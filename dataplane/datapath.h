@@ -21,6 +21,9 @@ class Datapath {
         reporter_(sink, counters),
         edge_(sink, reporter_, counters, reassembly_slots, lcore) {}
 
+  // For an lcore, which must not allocate later.
+  void reserve() { reporter_.reserve(); }
+
   // Sets the tables and the time for the calls that follow.
   void begin(const Tables& tables, Time now) {
     tables_ = &tables;

@@ -21,10 +21,7 @@ class LazyMap {
   }
   const Value* find(const Key& key) const { return const_cast<LazyMap*>(this)->find(key); }
 
-  const Entries& entries() const {
-    static const Entries kNone;
-    return entries_ != nullptr ? *entries_ : kNone;
-  }
+  const Entries& entries() const { return entries_ != nullptr ? *entries_ : kNone; }
 
   Value& operator[](const Key& key) {
     if (entries_ == nullptr) entries_ = std::make_unique<Entries>();
@@ -36,6 +33,8 @@ class LazyMap {
   void clear() { entries_.reset(); }
 
  private:
+  static inline const Entries kNone;
+
   std::unique_ptr<Entries> entries_;
 };
 

@@ -13,6 +13,11 @@ namespace hopstack {
 
 class RecentTags {
  public:
+  // After this, nothing allocates.
+  void reserve() {
+    while (slots_.size() < 2 * kCapacity) grow();
+  }
+
   bool has(ByteView tag) const { return !slots_.empty() && slots_[slot_for(key_of(tag))] != kFree; }
 
   void add(ByteView tag) {
@@ -45,7 +50,7 @@ class RecentTags {
     }
   }
 
-  std::vector<uint64_t> slots_;  // none until a node is first that busy
+  std::vector<uint64_t> slots_;  // a simulated node has none until it is first that busy
   size_t count_ = 0;
 };
 

@@ -12,6 +12,8 @@ class Reporter {
  public:
   Reporter(PacketSink& sink, Counters& counters) : sink_(sink), counters_(counters) {}
 
+  void reserve() { recent_tags_.reserve(); }
+
   void report(Time now, const Report& report, ByteView bytes = {});
   // False if the control plane has no time for it.
   bool report_copy(Time now, Label label, ByteView frame) {

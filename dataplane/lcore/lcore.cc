@@ -14,6 +14,7 @@ constexpr Duration kFullPollInterval = 500us;
 
 Lcore::Lcore(SharedState& shared, unsigned index, std::optional<int> cpu)
     : context_(shared, index), idle_wait_(context_.mailbox, cpu.has_value()) {
+  datapath_.reserve();
   thread_ = std::jthread([this, cpu](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "lcore");
     if (cpu) {
