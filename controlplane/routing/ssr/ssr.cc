@@ -216,12 +216,13 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   }
 
   // Beacons come in waves, and the cache need see only what each wave leaves behind. Of the first
-  // election it sees only the outcome, or most of it would be paths to nodes that have lost.
+  // election it sees only the outcome, or most of it would be paths to nodes that have lost. But it
+  // always sees that before the node joins the ring.
   void on_landmarks_changed(bool for_the_worse) {
     landmarks_changed_ = runtime_.now;
     landmarks_timer_.set(std::min(runtime_.now + kWaveLasts, ring_.has_joined()
                                                                  ? landmarks_timer_.deadline()
-                                                                 : ring_.joins_by()));
+                                                                 : ring_.joins_by() - 1ns));
     ring_.on_landmarks_changed(landmarks_.anchor(), for_the_worse);
   }
 
