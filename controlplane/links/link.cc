@@ -335,8 +335,10 @@ bool Link::has_missed_too_many() const {
 // Anyone on the cable can send what looks like data, so that alone holds no link up for long.
 bool Link::is_behind_queue() const {
   if (!is_up() || !config_.suspects_early) return false;
-  const Duration pause = data_.has_seen_data(runtime_.now) ? kLongestQueue : kLongestControlPause;
-  return data_.is_heard(runtime_.now) || (remote_up_ && runtime_.now < last_heard_ + pause);
+  const Time due = data_.has_seen_data(runtime_.now)
+                       ? std::max(last_heard_, unanswered_since_) + kLongestQueue
+                       : last_heard_ + kLongestControlPause;
+  return data_.is_heard(runtime_.now) || (remote_up_ && runtime_.now < due);
 }
 
 Time Link::next_probe() const {
@@ -400,6 +402,7 @@ void Link::add_challenge(wire::Probe& probe) {
   if (may_suspect())
     suspicion_.on_probe(runtime_.now, quality_,
                         quality_.unanswered() > 0 && runtime_.now < next_retry());
+  if (quality_.unanswered() == 0) unanswered_since_ = runtime_.now;
   quality_.on_probe(runtime_.now);
   traffic_.on_probe();
   ++probes_sent_;

@@ -245,6 +245,7 @@ class Link {
   uint64_t probe_after_mtu_test_ = 0;
   uint64_t probe_after_train_ = 0;  // zero once the train has passed
   Time last_probe_ = kLongAgo;
+  Time unanswered_since_ = kLongAgo;
   Time idle_probe_ = kNever;
   Time probe_expected_ = kNever;  // from the neighbour
   Time busy_until_ = kLongAgo;

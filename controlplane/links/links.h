@@ -116,6 +116,10 @@ class Links : private Link::Owner {
   const Neighbour* neighbour_at(Label label) const;
   // The link in use to a neighbour.
   const Link& link_to(NodeId id) const { return *find(neighbour(id)->label); }
+  // False for a node that is no neighbour.
+  bool is_suspected(NodeId id) const {
+    return neighbour(id) != nullptr && link_to(id).is_suspected();
+  }
   // Of the flows to its neighbour.
   double share_of(const Link& link) const;
   // Empty for a node that is no neighbour.

@@ -25,6 +25,7 @@ class MessageSender {
   void send(NodeId to, const wire::cluster::Walk& route_message);
   void broadcast(const wire::cluster::Message& message);
 
+  bool is_suspected(NodeId neighbour) const { return links_.is_suspected(neighbour); }
   const std::map<std::string, uint64_t>& counters() const { return counters_; }
 
  private:

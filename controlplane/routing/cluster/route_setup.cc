@@ -151,8 +151,12 @@ bool RouteSetup::go_on(RouteMessage& route_message, std::optional<NodeId> from) 
       route_message.kind() == RouteMessage::REPLY
           ? requests_.came_from(NodeId(route_message.heads(0)), route_message.sequence())
           : std::nullopt;
-  const ForwardingChoice step =
+  ForwardingChoice step =
       choose_next_hop(around_, {target, std::span(ahead).subspan(1), from, hint});
+  // A slow link takes longer to go down than a search to give up. The request's way has just
+  // worked.
+  if (hint && hint != from && around_.peer(*hint) != nullptr && sender_.is_suspected(step.next))
+    step = {ForwardingChoice::Kind::kForward, *hint};
 
   const bool is_dead_end = step.kind == ForwardingChoice::Kind::kDeadEnd;
   if (route_message.kind() == RouteMessage::SETUP) {

@@ -9,7 +9,8 @@ constexpr Duration kValidFor = 30s;
 constexpr Duration kKeepExpiredFor = 60s;
 // One more is told when its next frame finds no route.
 constexpr size_t kMaxUpstream = 16;
-constexpr Duration kStragglersFor = 1s;
+// A neighbour behind a failed link has missed the news, and its detour brings frames for as long.
+constexpr Duration kStragglersFor = 3s;
 constexpr size_t kMaxLost = 256;
 
 }  // namespace

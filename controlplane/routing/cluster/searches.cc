@@ -80,7 +80,9 @@ void Searches::on_timer(Address destination) {
 
 void Searches::try_again(Address destination, Search& search) {
   if (table_.valid(destination) != nullptr) return on_news(destination);
-  if (runtime_.now - search.began >= kGiveUpAfter) {
+  // A slow link to the head may take longer than that to go down, and then another head is asked.
+  const bool is_cut_off = around_.head() && services_.links.is_suspected(*around_.head());
+  if (runtime_.now - search.began >= kGiveUpAfter && !is_cut_off) {
     search.state = State::kUnreachable;
     search.round_trip.reset();
     search.timer.set(runtime_.after(backed_off(kFirstHoldOff, search.failures++, kLongestHoldOff)));
@@ -147,6 +149,7 @@ void Searches::on_cluster_changed() {
   for (auto& [destination, search] : searches_) {
     if (search.state != State::kInRequest) continue;
     search.tries = 0;
+    search.began = runtime_.now;
     search.timer.set_at_latest(runtime_.after(kShortestTimeout / 5));
   }
 }

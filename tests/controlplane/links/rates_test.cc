@@ -114,11 +114,27 @@ TEST_CASE("slow links stay up when a flood and its copies burst onto them before
   mesh.network().run_for(5s);
   transfers.add("a", "c").every = 2ms;
   transfers.run_for(5s);
+  CHECK(transfers.total(&Transfers::Flow::received) > 0);
+  CHECK(transfers.total(&Transfers::Flow::received) < transfers.flows[0].sent / 2);
   transfers.flows.clear();
   mesh.network().on_host_packet = nullptr;
   mesh.network().run_for(5s);
   for (const std::string name : {"a", "b", "c", "d", "e", "f"})
     CHECK(mesh.node(name).links().links_lost() == 0);
+}
+
+TEST_CASE("a link stays up when a burst fills its deep queue, however long ago its last hello") {
+  const Duration idle = 10s + GENERATE(range(0, 8)) * 500ms;
+  Mesh mesh("links: [{between: [a, b], rate: 64kbit, queue: 4s}]");
+  REQUIRE(!mesh.start().path("a", "b").empty());
+  mesh.network().run_for(idle);
+  for (int packet = 0; packet < 22; ++packet)
+    mesh.network().send_packet(mesh.index("a"), mesh.packet("a", "b", 1400));
+  Transfers transfers(mesh);
+  mesh.network().on_host_packet = nullptr;
+  transfers.add_pings("b", "a");
+  transfers.run_for(8s);
+  CHECK(mesh.node("a").links().links_lost() + mesh.node("b").links().links_lost() == 0);
 }
 
 TEST_CASE("a link stays up between two deep queues, and goes down when one direction fails") {

@@ -62,6 +62,21 @@ TEST_CASE("a quiet flow loses nothing to a cut, and nothing is doubled") {
   CHECK(ring.faults() == 0);
 }
 
+TEST_CASE("a quiet flow loses nothing to a silent cut of a very slow link") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const std::string ends = GENERATE("a, b", "b, c");
+  // With the last, a member of a cluster is cut off from its head in the middle of a search.
+  const uint64_t seed = GENERATE(range(1, 21), 54);
+  CAPTURE(protocol, ends, seed);
+  const std::string rig = fmt::format(R"(links: [[a, b], [b, c], [c, d], [d, e], [e, f], [f, a]]
+link_defaults: {{rate: 64kbit, queue: 1s}}
+flows: [{{from: a, to: c, every: 500ms, size: 500}}]
+events: [{{at: 5s, cut: [{}], silent: true}}]
+duration: 12s)",
+                                      ends);
+  CHECK(Mesh(rig_from(rig, protocol), seed).start().play().lost == 0);
+}
+
 TEST_CASE("a steady flow of full-size packets is held up for 80 ms at most by a cut") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const bool silent = GENERATE(false, true);
