@@ -19,7 +19,8 @@ class DataNotices {
   }
 
  private:
-  static constexpr Duration kLookEvery = 150ms;
+  // At 64 kbit/s one frame takes half of the time in which the sender must have its notice.
+  static constexpr Duration kLookEvery = 50ms;
   // Twice the longest pause between the reports of a steady flow.
   static constexpr Duration kLookOnFor = 1s;
 

@@ -3,7 +3,7 @@
 // for itself, and sends notices of it to the other.
 #pragma once
 
-#include <utility>
+#include <algorithm>
 
 #include "proto/base/clock.h"
 
@@ -25,12 +25,14 @@ class DataWatch {
   // The neighbour follows its data with probes, so each of them starts the wait afresh.
   void on_challenge(uint64_t all_bytes) {
     noticed_ = data_in(all_bytes);
-    awaits_probe_ = false;
+    awaits_probe_since_ = kNever;
   }
-  // True if more data has come, and no probe since data was last looked for and found.
-  bool is_notice_due(uint64_t all_bytes) {
-    if (data_in(all_bytes) < noticed_ + kLeastBytes || !std::exchange(awaits_probe_, true))
-      return false;
+  // True if more data has come, and no probe for a while since data was found or last told of.
+  bool is_notice_due(Time now, uint64_t all_bytes) {
+    if (data_in(all_bytes) < noticed_ + kLeastBytes) return false;
+    awaits_probe_since_ = std::min(awaits_probe_since_, now);
+    if (now - awaits_probe_since_ < kProbeFollowsWithin) return false;
+    awaits_probe_since_ = now;
     noticed_ = data_in(all_bytes);
     return true;
   }
@@ -43,6 +45,7 @@ class DataWatch {
   static constexpr int kProbesInFlight = 4;
   // More than a control frame that has been counted and not yet read.
   static constexpr int64_t kLeastBytes = 200;
+  static constexpr Duration kProbeFollowsWithin = 140ms;
   static constexpr Duration kLongestPause = 600ms;
 
   int64_t data_in(uint64_t all_bytes) const {
@@ -52,7 +55,7 @@ class DataWatch {
   uint64_t control_bytes_ = 0;
   int64_t counted_ = 0;
   int64_t noticed_ = 0;
-  bool awaits_probe_ = false;
+  Time awaits_probe_since_ = kNever;
   Time last_data_ = kLongAgo;
   Time last_notice_ = kLongAgo;
 };

@@ -30,7 +30,7 @@ constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
 // After so many probes of a link that has gone silent, it is left to the next hello to revive it.
 constexpr int kProbesOfSilentLink = 4;
-constexpr Duration kLongestQueue = 5s;
+constexpr Duration kLongestQueue = 8s;
 constexpr Duration kLongestControlPause = 300ms;
 constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
@@ -318,7 +318,7 @@ void Link::on_timer() {
 
 void Link::tell_of_data() {
   if (!is_up() || !config_.suspects_early || !understands(Channel::kRate) ||
-      !data_.is_notice_due(context_.owner.bytes_received_on(*this))) {
+      !data_.is_notice_due(runtime_.now, context_.owner.bytes_received_on(*this))) {
     return;
   }
   wire::Probe notice;
