@@ -85,12 +85,13 @@ class OpenPacketSocket final : public PacketSocket {
   }
 
   bool send_train_probe(PortContext& context, ByteView frame) override {
-    static constexpr std::array<uint8_t, BufferStorage::kCapacity> kFiller{};
+    // Two whole frames would block a link of 64 kbit/s for as long as it takes to go down.
+    static constexpr std::array<uint8_t, 64> kFiller{};
     const ByteView datagram = frame.subspan(kMacsSize);
     SocketBuffers& buffers = context.socket_buffers;
-    begin_train(TrainHeader::of(frame, 2, 2 * datagram.size()), buffers);
+    begin_train(TrainHeader::of(frame, 2, datagram.size() + kFiller.size()), buffers);
     buffers.add_part(datagram);
-    buffers.add_part(ByteView(kFiller).first(datagram.size()));
+    buffers.add_part(ByteView(kFiller));
     return buffers.send(socket_.get()).front().msg_len != 0;
   }
 
