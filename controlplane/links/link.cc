@@ -9,32 +9,10 @@
 namespace hopstack {
 namespace {
 
-constexpr Duration kBusyFor = 750ms;
-constexpr Duration kConfirmRetry = 50ms;
-// Probes must not add to an overload, so they slow down as their round trip grows.
-constexpr int kRoundTripsPerInterval = 8;
-constexpr int kRoundTripsPerRetry = 3;
-// Where a small probe has had to wait, one large frame holds it up for many times as long.
-constexpr int kWaitsPerRetry = 8;
-constexpr Duration kLongestBusyInterval = 2s;
-constexpr Duration kIdleRetry = 200ms;
-// Between the probes of a link that carries more than a few frames.
-constexpr Duration kFastInterval = 25ms;
-// A lossy link is probed the more often, the more it looks as if it had recovered.
-constexpr Duration kLossyInterval = 8s;
-constexpr Duration kRecoveringInterval = 500ms;
-constexpr double kFalseAlarmOdds = 1e-6;
 constexpr double kOddsOfSameLoss = 0.03;
 constexpr Duration kIdleInterval = 40s;
-constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
-// After so many probes of a link that has gone silent, it is left to the next hello to revive it.
-constexpr int kProbesOfSilentLink = 4;
-constexpr Duration kLongestQueue = 8s;
-constexpr Duration kLongestControlPause = 300ms;
-constexpr Duration kLongestDownRetry = 1s;
 constexpr Duration kForgetAfter = 60s;
-constexpr Duration kMtuTestInterval = 10s;
 constexpr Duration kMtuTestInMovementAfter = 120s;
 
 uint32_t milliseconds_at(Time time) { return static_cast<uint32_t>(time.time_since_epoch() / 1ms); }
@@ -176,10 +154,7 @@ void Link::learn(const wire::Probe& probe) {
   rate_.remote_most_cost = !understands(Channel::kRate) ? 0
                            : probe.has_most_rate_cost() ? probe.most_rate_cost()
                                                         : kMaxLinkCost;
-  if (probe.passed_train() && std::exchange(probe_after_train_, 0) != 0) takes_trains_ = true;
-  if (probe.passed_mtu() == 0 || !mtu_.is_running()) return;
-  mtu_.on_passed(probe.passed_mtu());
-  if (!mtu_.is_running()) next_mtu_test_ = kNever;
+  take_test_results(probe);
 }
 
 void Link::come_up(const wire::Probe& probe) {
@@ -245,46 +220,13 @@ void Link::note_busy(std::optional<size_t> frame_size) {
   if (!frame_size) traffic_.on_stream(runtime_.now);
   check();
   test_mtu_for(frame_size.value_or(traffic_.is_steady() ? kMaxMtu : 0));
-  const bool is_bulk = !frame_size || (*frame_size > kMinMtu && traffic_.is_steady());
-  if (is_bulk && port_.sends_trains && runtime_.now - last_train_test_ > kMtuTestInterval) {
-    test_train();
-  }
+  if (!frame_size || (*frame_size > kMinMtu && traffic_.is_steady())) test_train();
 }
 
 // Such a link is likely to stay away, or to be gone again before it has carried a large frame.
 void Link::on_movement() {
   has_moved_away_ = !is_up();
   if (is_up()) plan_mtu_test(runtime_.after(kMtuTestInMovementAfter));
-}
-
-void Link::test_mtu_for(size_t frame_size) {
-  if (frame_size > kMinMtu && runtime_.now - last_mtu_test_ > kMtuTestInterval)
-    plan_mtu_test(runtime_.now);
-}
-
-void Link::plan_mtu_test(Time at) {
-  next_mtu_test_ = at;
-  timer_.set_at_latest(at);
-}
-
-void Link::check() { probe_fast_for(busy_retry()); }
-
-void Link::measure() {
-  traffic_.on_stream(runtime_.now + LinkQuality::kWindow * kFastInterval);
-  check();
-}
-
-void Link::confirm() {
-  confirming_probe_ = probes_sent_ + 1;
-  owes_probe_ = true;
-  check();
-}
-
-Duration Link::busy_for() const { return std::max(kBusyFor, busy_interval() * 3 / 2); }
-
-void Link::probe_fast_for(Duration span) {
-  busy_until_ = std::max(busy_until_, runtime_.now + span);
-  timer_.set_at_latest(next_probe());
 }
 
 void Link::on_timer() {
@@ -325,73 +267,6 @@ void Link::tell_of_data() {
   notice.set_hears_data(true);
   send(notice);
 }
-
-// Tries are counted and not time, so a node that was itself held up blames no neighbour.
-bool Link::has_missed_too_many() const {
-  return quality_.unanswered() - suspicion_.early_probes() >=
-         quality_.allowed_misses(config_.probe_misses, kFalseAlarmOdds);
-}
-
-// Anyone on the cable can send what looks like data, so that alone holds no link up for long.
-bool Link::is_behind_queue() const {
-  if (!is_up() || !config_.suspects_early) return false;
-  const Time due = data_.has_seen_data(runtime_.now)
-                       ? std::max(last_heard_, unanswered_since_) + kLongestQueue
-                       : last_heard_ + kLongestControlPause;
-  return data_.is_heard(runtime_.now) || (remote_up_ && runtime_.now < due);
-}
-
-Time Link::next_probe() const {
-  if (!port_.up) return kNever;
-  if (!is_up()) return next_probe_while_down();
-  if (quality_.unanswered() > 0) {
-    return may_suspect() && !is_suspected()
-               ? std::min(next_retry(), last_probe_ + suspicion_.timeout(runtime_.now, quality_))
-               : next_retry();
-  }
-  if (config_.suspects_early && traffic_.is_fast(last_probe_))
-    return after_last_probe(kFastInterval, kRoundTripsPerInterval);
-  if (owes_probe_) return last_probe_ + kConfirmRetry;
-  if (traffic_.needs_probe(last_probe_) || last_probe_ + busy_retry() < busy_until_)
-    return after_last_probe(busy_interval(), kRoundTripsPerInterval);
-  if (is_for_signalling()) return last_heard_ + kIdleSignallingInterval;
-  // Or else the next failure would be waited for as patiently.
-  if (quality_.was_delayed()) return last_probe_ + busy_interval();
-  if (quality_.is_in_doubt()) return after_last_probe(busy_interval(), kRoundTripsPerInterval);
-  if (!quality_.is_lossy()) return std::min(idle_probe_, hellos_overdue());
-  const bool is_counted = cost() > cost_without_loss();
-  const auto interval = std::chrono::duration_cast<Duration>(
-      kLossyInterval * (is_counted ? quality_.odds_of_lasting_loss() : 0));
-  return after_last_probe(std::max({interval, kRecoveringInterval, busy_interval()}),
-                          kRoundTripsPerInterval);
-}
-
-Time Link::next_probe_while_down() const {
-  if (owes_probe_) return last_probe_ + kConfirmRetry;
-  const int unanswered = quality_.unanswered();
-  const bool is_gone = state_ == State::kSilent && last_heard_ < down_since_ &&
-                       (has_moved_away_ ||
-                        unanswered >= std::min<int>(kProbesOfSilentLink, config_.probe_misses / 2));
-  if (state_ == State::kLeft || unanswered == 0 || is_gone) return kNever;
-  return last_probe_ + backed_off(kConfirmRetry, unanswered, kLongestDownRetry);
-}
-
-Time Link::after_last_probe(Duration least, int round_trips) const {
-  return last_probe_ + std::max(least, std::min(round_trips * quality_.recent_round_trip(),
-                                                kLongestBusyInterval));
-}
-
-// Behind a queue, haste would add to the load and run out of challenges before an answer came.
-Time Link::next_retry() const {
-  const bool is_urgent = is_watched() && !(is_behind_queue() && has_missed_too_many());
-  const Duration waited =
-      config_.suspects_early ? quality_.recent_round_trip() - quality_.round_trip() : 0s;
-  const Duration urgent = std::max(busy_retry(), kWaitsPerRetry * waited);
-  return after_last_probe(is_urgent ? std::min(urgent, kIdleRetry) : kIdleRetry,
-                          kRoundTripsPerRetry);
-}
-
-bool Link::is_watched() const { return last_probe_ < busy_until_ + kBusyFor; }
 
 void Link::add_challenge(wire::Probe& probe) {
   if (++challenge_ == 0) ++challenge_;
@@ -437,32 +312,6 @@ void Link::send(wire::Probe& probe) {
                                     kPaddingTagAndLength);
   }
   context_.transmitter.send(to, Channel::kProbe, probe.SerializeAsString());
-}
-
-// Padded probes count as lost only when a small one that followed them has been answered.
-void Link::test_mtu() {
-  next_mtu_test_ = kNever;
-  if (mtu_.is_running() && awaits(probe_after_mtu_test_)) {
-    check();
-    return plan_mtu_test(runtime_.now + kConfirmRetry);
-  }
-  last_mtu_test_ = runtime_.now;
-  probe_after_mtu_test_ = probes_sent_ + 1;
-  for (const uint16_t size : mtu_.next_round()) {
-    wire::Probe probe;
-    probe.set_test_mtu(size);
-    send(probe);
-  }
-  if (mtu_.is_running()) plan_mtu_test(runtime_.now + kConfirmRetry);
-}
-
-// The neighbour may not listen for trains, and a switch or a firewall may stop them.
-void Link::test_train() {
-  last_train_test_ = runtime_.now;
-  probe_after_train_ = probes_sent_ + 1;
-  wire::Probe probe;
-  probe.set_test_train(true);
-  send(probe);
 }
 
 // Ends every change: sets the timers, and tells the owner what it has to know.

@@ -154,6 +154,8 @@ class Link {
 
  private:
   static constexpr Rate kLoadedFrom{100e3};
+  static constexpr Duration kBusyFor = 750ms;
+  static constexpr Duration kConfirmRetry = 50ms;
 
   // What the owner has been told.
   struct Published {
@@ -179,8 +181,12 @@ class Link {
   void learn(const wire::Probe& probe);
   void come_up(const wire::Probe& probe);
   void go_down(State why);
-
   void on_timer();
+  void add_challenge(wire::Probe& probe);
+  void send(wire::Probe& probe);
+  void settle();
+
+  // In link_schedule.cc.
   bool has_missed_too_many() const;
   bool is_behind_queue() const;
   Time next_probe() const;
@@ -195,14 +201,14 @@ class Link {
   Duration busy_retry() const { return config_.probe_interval / 2; }
   Duration busy_for() const;
   Time hellos_overdue() const { return last_heard_ + hello_interval_ * 5 / 2; }
-  void add_challenge(wire::Probe& probe);
-  void send(wire::Probe& probe);
   void probe_fast_for(Duration span);
+
+  // In link_padded_probes.cc.
   void test_mtu_for(size_t frame_size);
   void plan_mtu_test(Time at);
   void test_mtu();
   void test_train();
-  void settle();
+  void take_test_results(const wire::Probe& probe);
 
   const Context& context_;
   Runtime& runtime_;
