@@ -21,6 +21,10 @@ constexpr int kQueuedFrom = 4;  // times the least round trip
 // Half of the probes' loss falls on the way there. This leaves about one in a hundred.
 int copies_for(double loss) { return loss < 0.04 ? 1 : loss < 0.25 ? 2 : 3; }
 
+Cost cost_of_delay(Duration round_trip) {
+  return std::min<int64_t>(round_trip / kRoundTripPerHop * kHopCost, kMaxLinkCost);
+}
+
 void LinkQuality::on_probe(Time now) {
   answered_ <<= 1;
   excused_ <<= 1;
@@ -95,9 +99,7 @@ bool LinkQuality::is_in_doubt() const {
 }
 
 Cost LinkQuality::delay_penalty() const {
-  return judged() < kEnoughProbes
-             ? 0
-             : std::min<int64_t>(round_trip() / kRoundTripPerHop * kHopCost, kMaxLinkCost);
+  return judged() < kEnoughProbes ? 0 : cost_of_delay(round_trip());
 }
 
 // Each change of cost is news for the whole mesh, so small ones are left out.

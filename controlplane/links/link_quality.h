@@ -8,6 +8,8 @@ namespace hopstack {
 
 // How often a control frame is sent over a link that loses this share of its probes.
 int copies_for(double loss);
+// What a round trip adds to the cost of a link, once that has been measured well enough.
+Cost cost_of_delay(Duration round_trip);
 
 class LinkQuality {
  public:

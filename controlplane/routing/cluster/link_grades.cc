@@ -4,43 +4,51 @@ namespace hopstack::cluster {
 namespace {
 
 constexpr Cost kTimesTheUsual = 3;
-constexpr Cost kAlwaysBad = 25 * kHopCost;
+constexpr Cost kAlwaysBadHops = 25;
 // An idle link shows its loss only when it is probed, so a few others are before one is condemned.
 constexpr size_t kMaxMeasured = 8;
 constexpr Duration kMeasureFor = 2500ms;
 
+Cost lower_median(std::vector<Cost> costs) {
+  std::ranges::sort(costs);
+  return costs.empty() ? 0 : costs[(costs.size() - 1) / 2];
+}
+
 }  // namespace
 
-// The usual cost is the lower median of a few, which are those that get measured.
-Cost LinkGrades::limit() const {
+// It goes by a few links, which are those that get measured. Their delays count at once, since one
+// link's cost shows its delay before the others' do.
+LinkGrades::Usual LinkGrades::usual() const {
   std::vector<Cost> costs;
+  std::vector<Cost> delays;
   for (const auto& [id, peer] : around_.peers()) {
     if (costs.size() == kMaxMeasured) break;
     costs.push_back(peer.cost);
+    delays.push_back(cost_of_delay(links_.link_to(id).quality().round_trip()));
   }
-  std::ranges::sort(costs);
-  const Cost usual = std::max(costs.empty() ? 0 : costs[(costs.size() - 1) / 2], kHopCost);
-  return std::min(kTimesTheUsual * usual, kAlwaysBad);
+  const Cost hop = kHopCost + lower_median(std::move(delays));
+  const Cost cost = std::max(lower_median(std::move(costs)), hop);
+  return {hop, std::min(kTimesTheUsual * cost, kAlwaysBadHops * hop)};
 }
 
-bool LinkGrades::is_good(const NeighbourEntry& peer, Cost limit) const {
-  if (is_cheap(peer.cost)) return true;
+bool LinkGrades::is_good(const NeighbourEntry& peer, const Usual& usual) const {
+  if (is_cheap(peer.cost, usual.hop)) return true;
   const Link& link = links_.link_to(peer.id);
   // A rate is known better than a loss, so two usual links are enough to take the place of this.
-  return is_cheap(link.cost_without_loss()) &&
-         peer.cost < (is_cheap(link.cost()) ? limit * 2 / 3 : limit);
+  return is_cheap(link.cost_without_loss(), usual.hop) &&
+         peer.cost < (is_cheap(link.cost(), usual.hop) ? usual.limit * 2 / 3 : usual.limit);
 }
 
 void LinkGrades::review(bool has_measured) {
-  const Cost bad_from = limit();
+  const Usual links = usual();
   std::vector<NodeId> changed;
   bool is_in_doubt = false;
   for (const auto& [id, peer] : around_.peers()) {
-    if (peer.is_good == is_good(peer, bad_from)) continue;
+    if (peer.is_good == is_good(peer, links)) continue;
     // The first few probes can make a loss look twice what it is.
     const Link& link = links_.link_to(id);
-    if (peer.is_good && !has_measured && !is_cheap(link.cost()) &&
-        is_cheap(link.cost_without_loss())) {
+    if (peer.is_good && !has_measured && !is_cheap(link.cost(), links.hop) &&
+        is_cheap(link.cost_without_loss(), links.hop)) {
       is_in_doubt = true;
     } else {
       changed.push_back(id);

@@ -1,6 +1,6 @@
 // Clusters form over good links only, so that a bad one is never the only way within a cluster.
-// Loss makes a link bad only if it is heavy, or far worse than on the node's other links. So loss
-// that strikes all links alike dissolves nothing.
+// Delay and loss make a link bad only if they are far worse than on the node's other links, or the
+// loss is heavy. So what strikes all links alike dissolves nothing.
 #pragma once
 
 #include "controlplane/routing/cluster/neighbourhood.h"
@@ -17,12 +17,18 @@ class LinkGrades {
         on_change_(std::move(on_change)),
         timer_(runtime_.timers, [this] { review(true); }) {}
 
-  void on_new_link(NodeId id) { around_.set_grade(id, is_good(*around_.peer(id), limit())); }
+  void on_new_link(NodeId id) { around_.set_grade(id, is_good(*around_.peer(id), usual())); }
   void on_cost_changed() { review(false); }
 
  private:
-  Cost limit() const;
-  bool is_good(const NeighbourEntry& peer, Cost limit) const;
+  // Of the node's links.
+  struct Usual {
+    Cost hop;    // with its delay, and without loss
+    Cost limit;  // from which loss makes a link bad
+  };
+
+  Usual usual() const;
+  bool is_good(const NeighbourEntry& peer, const Usual& usual) const;
   void review(bool has_measured);
 
   Runtime& runtime_;

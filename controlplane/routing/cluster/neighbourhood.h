@@ -10,7 +10,7 @@ namespace hopstack::cluster {
 
 using Pin = wire::cluster::Presence::Pin;
 
-inline bool is_cheap(Cost cost) { return cost < 3 * kHopCost; }
+inline bool is_cheap(Cost cost, Cost hop = kHopCost) { return cost < 3 * hop; }
 
 struct AdjacentCluster {
   NodeId cluster;

@@ -105,6 +105,27 @@ TEST_CASE("a node that is pinned as a member says so when it finds no head") {
   CHECK(mesh.path("a", "b") == Names{"a", "b"});
 }
 
+TEST_CASE("clusters stand when all links are long") {
+  const std::string links = GENERATE("delay: 10ms", "delay: 50ms", "delay: 300ms", "rate: 64kbit");
+  CAPTURE(links);
+  ClusterMesh mesh("generate: {shape: grid, nodes: 16}\nlink_defaults: {" + links + "}");
+  mesh.network().run_for(120s);
+  REQUIRE(mesh.link("0", "1")->cost() >= 2 * kHopCost);
+  check_clusters(mesh);
+}
+
+TEST_CASE("a link that is far longer than the others is left out of its cluster") {
+  const auto [usual, longer] = GENERATE(std::pair("1ms", "30ms"), std::pair("20ms", "200ms"));
+  ClusterMesh mesh(
+      fmt::format("links: [{{between: [a, b], delay: {}}}, [a, c], [c, b]]\n"
+                  "link_defaults: {{delay: {}}}",
+                  longer, usual));
+  mesh.network().run_for(120s);
+  CHECK(mesh.head_of("a") != "b");
+  CHECK(mesh.head_of("b") != "a");
+  CHECK(mesh.path("a", "b") == Names{"a", "c", "b"});
+}
+
 TEST_CASE("a member leaves a route to its head sooner than skip clusters over a bad link") {
   ClusterMesh mesh(R"(
 nodes:
