@@ -18,7 +18,9 @@ SlowPath::SlowPath(const Context& context, std::function<GuestNumber(Address)> g
                 context.config.lcores.size(), *this),
       held_(runtime_),
       repair_(runtime_, links_, held_, [this](ByteView frame) {
-        wait_for_route(header_of(frame)->destination(), Held::kFrame, frame);
+        const Address destination = header_of(frame)->destination();
+        protocol_.on_salvage(destination);
+        wait_for_route(destination, Held::kFrame, frame);
       }) {}
 
 void SlowPath::on_frame_miss(ByteView frame) {
@@ -29,6 +31,8 @@ void SlowPath::on_frame_miss(ByteView frame) {
 
   const Neighbour* from = links_.neighbour_at(header.link.label.get());
   if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
+  // The message that was to set up its route may have been lost on the link that it went round.
+  if (header.is_detoured() && header.salvages() < kMaxSalvages) return repair_.salvage(frame);
   const Protocol::Miss fate = protocol_.on_transit_miss(*from, header.source(), destination);
   if (fate == Protocol::Miss::kWait) {
     held_.hold(destination, Held::kFrame, frame);

@@ -65,6 +65,8 @@ class Protocol : public NeighbourListener {
   virtual void on_route_used(Address /*destination*/) {}
   // A frame of this node's has not got through.
   virtual void on_path_error(const PathError& /*error*/) {}
+  // Another's frame has lost its route, and is about to want a new one from here.
+  virtual void on_salvage(Address /*destination*/) {}
 
   // The next four are for protocols under which nodes on the way look the destination up.
   enum class Miss : uint8_t {

@@ -15,7 +15,7 @@ class RouteTimeouts {
       : runtime_(runtime), span_(span), on_over_(std::move(on_over)) {}
 
   // False if too many are waiting.
-  bool start(Address destination, std::optional<NodeId> asker = std::nullopt) {
+  bool start(Address destination, std::optional<NodeId> asker = std::nullopt, Duration extra = {}) {
     if (waits_.size() >= kMaxDestinations && !waits_.contains(destination)) return false;
     Wait& wait = waits_
                      .try_emplace(destination, runtime_.timers,
@@ -24,7 +24,7 @@ class RouteTimeouts {
                                     on_over_(destination, over.mapped().askers);
                                   })
                      .first->second;
-    wait.timer.set_at_latest(runtime_.now + span_);
+    wait.timer.set_at_latest(runtime_.now + span_ + extra);
     if (asker && std::ranges::find(wait.askers, *asker) == wait.askers.end())
       wait.askers.push_back(*asker);
     return true;

@@ -10,7 +10,8 @@
 namespace hopstack::cluster {
 namespace {
 
-// A frame can overtake the RouteMessage that sets up its route.
+// A frame can overtake the RouteMessage that sets up its route: by this much in the nodes, and on a
+// slow link by the time for which it holds that up.
 constexpr Duration kSetupMayLag = 15ms;
 
 class Cluster : public Protocol, private Requests::Listener {
@@ -90,11 +91,13 @@ class Cluster : public Protocol, private Requests::Listener {
     }
     const RouteTable::Entry* entry = table_.find(destination);
     const bool is_broken = entry != nullptr && entry->state == RouteTable::State::kNeedRepair;
+    const Duration link_lag = services_.links.link_to(from.id).quality().recent_round_trip();
     const bool waits = is_broken ? route_setup_.repair(source, destination, from.id)
-                                 : timeouts_.start(destination, from.id);
+                                 : timeouts_.start(destination, from.id, link_lag);
     return waits ? Miss::kWait : Miss::kDrop;
   }
 
+  void on_salvage(Address destination) override { table_.note_lost(destination); }
   bool is_mending(Address destination) const override { return table_.has_just_lost(destination); }
 
   void on_route_used(Address destination) override { searches_.on_used(destination); }

@@ -27,13 +27,17 @@ void encode(const Heads& ids, google::protobuf::RepeatedField<uint64_t>& to) {
   for (const NodeId id : ids) to.Add(id.bits());
 }
 
-void MessageSender::send(const std::vector<NodeId>& to, const wire::cluster::Message& message) {
-  if (to.empty()) return;
-  counters_[name_of(message)] += links_.multicast(to, message.SerializeAsString());
+void MessageSender::send(const std::vector<NodeId>& to, const wire::cluster::Message& message,
+                         std::vector<NodeId> listeners) {
+  listeners.insert(listeners.end(), to.begin(), to.end());
+  if (listeners.empty()) return;
+  counters_[name_of(message)] += links_.multicast(listeners, message.SerializeAsString());
   if (!message.has_walk() && !message.request().is_repeat()) return;
-  for (const NodeId id : to) {
-    if (const Neighbour* neighbour = links_.neighbour(id)) links_.check(neighbour->label);
-  }
+  for (const NodeId id : to) check(id);
+}
+
+void MessageSender::check(NodeId neighbour) {
+  if (const Neighbour* known = links_.neighbour(neighbour)) links_.check(known->label);
 }
 
 void MessageSender::send(NodeId to, const wire::cluster::Walk& route_message) {

@@ -20,11 +20,13 @@ class MessageSender {
   explicit MessageSender(Links& links) : links_(links) {}
 
   // A link may have gone silent while idle, so a route message and a repeated request test theirs
-  // too.
-  void send(const std::vector<NodeId>& to, const wire::cluster::Message& message);
+  // too, but for those to `listeners`.
+  void send(const std::vector<NodeId>& to, const wire::cluster::Message& message,
+            std::vector<NodeId> listeners = {});
   void send(NodeId to, const wire::cluster::Walk& route_message);
   void broadcast(const wire::cluster::Message& message);
 
+  void check(NodeId neighbour);
   bool is_suspected(NodeId neighbour) const { return links_.is_suspected(neighbour); }
   const std::map<std::string, uint64_t>& counters() const { return counters_; }
 

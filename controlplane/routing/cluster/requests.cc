@@ -58,6 +58,7 @@ void Requests::handle(NodeId from, Request& request) {
     return;
   }
   Seen& seen = remember(from, request);
+  if (request.is_repeat() && from != head && !seen.passed_out) sender_.check(*head);
   const bool is_destination = Address(request.destination()) == runtime_.self.address() &&
                               NodeId(request.source()) != runtime_.self;
   if (is_destination) {
@@ -164,7 +165,7 @@ void Requests::spread(NodeId from, const Seen& seen, Request& request) {
     to.push_back(member);
   }
   add_next_hops(plan.own, request, to);
-  send(to, request);
+  pass_on(seen, to, request);
 }
 
 // Section 7.1.3.
@@ -184,7 +185,7 @@ void Requests::pass_to_clusters(const Seen& seen, Request& request, const Heads&
   const NeighbourEntry* destination = around_.direct_to(Address(request.destination()));
   if (destination != nullptr && std::ranges::find(to, destination->id) == to.end())
     to.push_back(destination->id);
-  send(to, request);
+  pass_on(seen, to, request);
 }
 
 // A head takes up any copy that it hears, so only members need to be named.
@@ -199,10 +200,23 @@ void Requests::add_next_hops(const Heads& clusters, Request& request,
   }
 }
 
-void Requests::send(const std::vector<NodeId>& to, const Request& request) {
+// A member that has lost its head unawares gets no request, since its cluster counts as served. So
+// it is to overhear a retry, which makes it test that link.
+void Requests::pass_on(const Seen& seen, const std::vector<NodeId>& to, const Request& request) {
+  if (!request.is_repeat()) return send(to, request);
+  std::vector<NodeId> listeners;
+  for (const auto& [id, peer] : around_.peers()) {
+    if (!peer.is_head() && id != seen.from && std::ranges::find(to, id) == to.end())
+      listeners.push_back(id);
+  }
+  send(to, request, std::move(listeners));
+}
+
+void Requests::send(const std::vector<NodeId>& to, const Request& request,
+                    std::vector<NodeId> listeners) {
   wire::cluster::Message message;
   *message.mutable_request() = request;
-  sender_.send(to, message);
+  sender_.send(to, message, std::move(listeners));
 }
 
 std::optional<NodeId> Requests::came_from(NodeId source_head, uint32_t sequence) const {

@@ -53,7 +53,9 @@ class Requests {
   void spread(NodeId from, const Seen& seen, Request& request);
   void pass_to_clusters(const Seen& seen, Request& request, const Heads& clusters);
   void add_next_hops(const Heads& clusters, Request& request, std::vector<NodeId>& to) const;
-  void send(const std::vector<NodeId>& to, const Request& request);
+  void pass_on(const Seen& seen, const std::vector<NodeId>& to, const Request& request);
+  void send(const std::vector<NodeId>& to, const Request& request,
+            std::vector<NodeId> listeners = {});
 
   Runtime& runtime_;
   const Neighbourhood& around_;

@@ -8,6 +8,12 @@ constexpr size_t kMaxSearches = 4096;
 constexpr Duration kFirstTimeout = 300ms;
 constexpr Duration kLongestTimeout = 1s;
 constexpr Duration kGiveUpAfter = 1600ms;
+// After a break, searches fail until all nodes beside it have noticed, and have found new heads.
+constexpr Duration kGiveUpLostAfter = 8s;
+// A long link takes so many of its round trips to go down.
+constexpr int kRoundTripsToFailure = 32;
+// Packets are not held for much longer.
+constexpr Duration kLatestGiveUp = 15s;
 // Where the last answer came fast, the want of one shows fast.
 constexpr Duration kShortestTimeout = 25ms;
 
@@ -80,10 +86,10 @@ void Searches::on_timer(Address destination) {
 
 void Searches::try_again(Address destination, Search& search) {
   if (table_.valid(destination) != nullptr) return on_news(destination);
-  // A slow link to the head may take longer than that to go down, and then another head is asked.
-  const bool is_cut_off = around_.head() && services_.links.is_suspected(*around_.head());
-  if (runtime_.now - search.began >= kGiveUpAfter && !is_cut_off) {
+  search.follows_loss |= table_.has_just_lost(destination);
+  if (runtime_.now - search.began >= patience(search)) {
     search.state = State::kUnreachable;
+    search.follows_loss = false;
     search.round_trip.reset();
     search.timer.set(runtime_.after(backed_off(kFirstHoldOff, search.failures++, kLongestHoldOff)));
     return services_.routes.give_up(destination, Drop::kNoRoute);
@@ -100,6 +106,15 @@ void Searches::try_again(Address destination, Search& search) {
   if (is_first && expired != nullptr && !search.distrusts_cache)
     return on_cached(destination, Heads(expired->heads));
   request(destination, search.distrusts_cache || !is_first, !is_first);
+}
+
+// The node's own links are all that it knows, the failed ones too.
+Duration Searches::patience(const Search& search) const {
+  Duration longest{};
+  for (const Link* link : services_.links.all())
+    longest = std::max(longest, link->quality().round_trip());
+  const Duration least = search.follows_loss ? kGiveUpLostAfter : kGiveUpAfter;
+  return std::min(least + kRoundTripsToFailure * longest, kLatestGiveUp);
 }
 
 void Searches::request(Address destination, bool fresh, bool is_repeat) {
@@ -127,6 +142,7 @@ void Searches::on_news(Address destination) {
   }
   search->state = State::kFound;
   search->distrusts_cache = false;
+  search->follows_loss = false;
   search->failures = 0;
   search->timer.set(runtime_.now + kForgetAfter);
 }

@@ -15,6 +15,7 @@ class Searches {
     State state = State::kFound;
     bool is_setting_up = false;
     bool distrusts_cache = false;
+    bool follows_loss = false;  // of a route
     int tries = 0;
     int failures = 0;
     int looks = 0;
@@ -46,6 +47,7 @@ class Searches {
   void begin(Search& search);
   void on_timer(Address destination);
   void try_again(Address destination, Search& search);
+  Duration patience(const Search& search) const;
   void request(Address destination, bool fresh, bool is_repeat);
 
   const Services& services_;

@@ -13,7 +13,7 @@
 namespace hopstack::tunnel_vector {
 namespace {
 
-constexpr Duration kMendsWithin = 1s;
+constexpr Duration kMendsWithin = 3s;
 
 class TunnelVector : public Protocol {
  public:

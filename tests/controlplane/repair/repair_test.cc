@@ -62,18 +62,19 @@ TEST_CASE("a quiet flow loses nothing to a cut, and nothing is doubled") {
   CHECK(ring.faults() == 0);
 }
 
-TEST_CASE("a quiet flow loses nothing to a silent cut of a very slow link") {
+TEST_CASE("a quiet flow loses nothing to a silent cut of a very slow or long link") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const std::string ends = GENERATE("a, b", "b, c");
-  // With the last, a member of a cluster is cut off from its head in the middle of a search.
-  const uint64_t seed = GENERATE(range(1, 21), 54);
-  CAPTURE(protocol, ends, seed);
+  const std::string links = GENERATE("rate: 64kbit, queue: 1s", "delay: 100ms");
+  // With the last few, a member of a cluster loses its head, or a reply its way, during a search.
+  const uint64_t seed = GENERATE(range(1, 21), 32, 40, 47, 54, 127);
+  CAPTURE(protocol, ends, links, seed);
   const std::string rig = fmt::format(R"(links: [[a, b], [b, c], [c, d], [d, e], [e, f], [f, a]]
-link_defaults: {{rate: 64kbit, queue: 1s}}
-flows: [{{from: a, to: c, every: 500ms, size: 500}}]
+link_defaults: {{{}}}
+flows: [{{from: a, to: c, every: 500ms, size: 500, stop: 12s}}]
 events: [{{at: 5s, cut: [{}], silent: true}}]
-duration: 12s)",
-                                      ends);
+duration: 20s)",
+                                      links, ends);
   CHECK(Mesh(rig_from(rig, protocol), seed).start().play().lost == 0);
 }
 
@@ -180,13 +181,30 @@ TEST_CASE("a flow gets round a detour that has failed together with its link") {
   grid.mesh.apply(kCut, {"1", "2"}, true);
   grid.mesh.apply(kCut, {"5", "6"}, true);
   grid.go_on(2s);
-  // Frames that follow a C_RREPAIR which has been lost find no route.
-  CHECK(grid.faults() <= (protocol == "cluster" ? 3 : 0));
+  CHECK(grid.faults() == 0);
   CHECK(grid.pings->longest_gap() < 200ms);
 }
 
+// Under `cluster`, the first cuts lose a C_RREPAIR. With the second, a member is left without its
+// head, and nothing that it sends would tell it so.
+TEST_CASE("a quiet flow loses nothing when three links fail together") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const std::string third = GENERATE("3, 6", "2, 5");
+  const uint64_t seed = GENERATE(range(1, 21));
+  CAPTURE(protocol, third, seed);
+  const std::string rig = fmt::format(R"(generate: {{shape: grid, nodes: 9}}
+flows: [{{from: 0, to: 8, every: 500ms, stop: 8s}}]
+events:
+  - {{at: 3s, cut: [7, 8], silent: true}}
+  - {{at: 3s, cut: [3, 4], silent: true}}
+  - {{at: 3s, cut: [{}], silent: true}}
+duration: 12s)",
+                                      third);
+  CHECK(Mesh(rig_from(rig, protocol), seed).start().play().lost == 0);
+}
+
 TEST_CASE("frames that are salvaged all at once are not lost at a second break") {
-  const std::string protocol = GENERATE("ssr", "hybrid");
+  const std::string protocol = GENERATE("ssr", "hybrid", "cluster");
   const uint64_t seed = GENERATE(1, 2);
   CAPTURE(protocol, seed);
   Mesh mesh(rig_from(R"(generate: {shape: grid, nodes: 25}
