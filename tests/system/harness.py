@@ -82,9 +82,9 @@ class Host:
         with self.entered():
             return socket.socket(*arguments)
 
-    def packet_socket(self, interface):
+    def packet_socket(self, interface, ether_type=ETHER_TYPE):
         made = self.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        made.bind((interface, ETHER_TYPE))
+        made.bind((interface, ether_type))
         made.settimeout(30)
         return made
 

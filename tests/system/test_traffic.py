@@ -101,6 +101,17 @@ def test_a_narrow_link_is_no_black_hole(make_lab, protocol, mtu, hidden):
     assert max(1280, mtu - 54 - 16 - 2 * 8) <= sizes[-1] <= max(1280, mtu - 54 - 2)
 
 
+def test_a_test_for_trains_takes_a_slow_link_little_longer_than_one_frame(make_daemon):
+    a, b = make_daemon("a"), make_daemon("b")
+    a.cable_to(b, "eth1")
+    for node in (a, b):
+        node.configure(["eth1"])
+    a.start().wait_to_reach(b.start())
+    with b.packet_socket("eth1", ether_type=0x0800) as trains, \
+            a.background("ping", "-n", "-q", "-i", 0.02, "-s", 1000, b.status()["address"]):
+        assert 1500 < len(trains.recv(1 << 16)) < 1700
+
+
 def test_trains_are_used_only_while_they_get_through(make_daemon):
     a, b = make_daemon("a"), make_daemon("b")
     a.cable_to(b, "eth1")

@@ -1,3 +1,5 @@
+#include "controlplane/links/control_frame.h"
+#include "proto/link.pb.h"
 #include "tests/catch.h"
 #include "tests/transfers.h"
 
@@ -82,6 +84,36 @@ TEST_CASE("a very slow link stays up while its probes wait in a deep queue") {
   transfers.run_for(15s);
   CHECK(mesh.node("a").links().links_lost() + mesh.node("b").links().links_lost() == 0);
   CHECK(learnt_mbits(mesh, "a", "b") > 0);
+}
+
+// The sender has 400 ms until its eighth miss, and the first frame takes half of that.
+TEST_CASE("data that comes without its probes is told of within 200 ms") {
+  Mesh mesh("links: [{between: [a, b], rate: 64kbit, queue: 2s}, [b, c]]");
+  Network& network = mesh.start().network();
+  REQUIRE(!mesh.path("a", "b").empty());
+  // Other traffic decides at which moments b looks at its links.
+  Transfers transfers(mesh);
+  transfers.add_pings("b", "c");
+  transfers.run_for(3s + GENERATE(range(0, 15)) * 10ms);
+
+  Time arrived = kNever;
+  Time told = kNever;
+  network.on_host_packet = [&](NodeIndex, ByteView packet, const Network::Trace&) {
+    if (packet.size() > 1000) arrived = std::min(arrived, network.now());
+  };
+  network.on_transmission = [&](NodeIndex, PortId, ByteView bytes) {
+    const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
+    wire::Probe probe;
+    if (frame && frame->channel == Channel::kProbe &&
+        probe.ParseFromArray(frame->message.data(), static_cast<int>(frame->message.size())) &&
+        probe.hears_data()) {
+      told = std::min(told, network.now());
+    }
+  };
+  for (int packet = 0; packet < 8; ++packet)
+    network.send_packet(mesh.index("a"), mesh.packet("a", "b", 1400));
+  REQUIRE(mesh.run_until([&] { return told != kNever; }, 1s));
+  CHECK((told - arrived >= 140ms && told - arrived <= 200ms));
 }
 
 TEST_CASE("a very slow link stays up under a flood in one direction") {

@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include <random>
 
 #include "dataplane/forward/header_prediction.h"
@@ -195,6 +197,17 @@ TEST_CASE("a busy lcore knows a replayed frame's tag, and takes no new one for i
     mistakes += recent.has(bytes_of(tag)) ? 0 : 1;
   }
   CHECK(mistakes == 0);
+}
+
+TEST_CASE("an lcore's table of tags takes nothing from the heap under a flood") {
+  const auto heap = [] { return mallinfo2().uordblks + mallinfo2().hblkhd; };
+  std::mt19937_64 random(1);
+  RecentTags recent;
+  recent.reserve();
+  const size_t before = heap();
+  for (int frame = 0; frame < 20'000; ++frame) recent.add(bytes_of(std::array{random(), random()}));
+  const size_t after = heap();
+  CHECK(after == before);
 }
 
 TEST_CASE("a busy lcore still knows the first tag after thousands of others") {
