@@ -11,7 +11,10 @@ from box import ADDRESS, LAN, LOGIN, MESH, WAN, Box
 from homes import SERVER, ip, join, seen_as, serve
 
 KEY = "the key of the system tests"
-CONFIG = {"network_key_file": "network.key", "name": "box", "ports": [MESH], "lan": LAN,
+# On a busy machine the emulator stands still for seconds, which is not to count as a cut cable.
+PATIENT = {"probe_interval": "1s", "probe_misses": 32}
+CONFIG = {"network_key_file": "network.key", "name": "box",
+          "ports": [{"interface": MESH, **PATIENT}], "lan": LAN,
           "announce": ["192.168.1.0/24"], "accept_routes": "private",
           "uplink": {"offer": WAN, "check": list(SERVER.values())}}
 NETWORKS = {
@@ -35,8 +38,9 @@ class Neighbourhood:
         for number, host in enumerate((self.laptop, self.far), 1):
             ip(host, f"address add 192.168.{number}.2/24 dev eth0",
                f"route add default via 192.168.{number}.1")
-        self.birch.configure(["eth1"], network_key=KEY, lan="lan", announce=["192.168.2.0/24"],
-                             accept_routes="private", uplink={"use": True})
+        self.birch.configure([{"interface": "eth1", **PATIENT}], network_key=KEY, lan="lan",
+                             announce=["192.168.2.0/24"], accept_routes="private",
+                             uplink={"use": True})
         self.birch.start()
         self.servers = [serve(host) for host in (self.internet, self.laptop, self.far)]
 

@@ -100,7 +100,8 @@ def test_traffic_stays_on_the_lcores(street, variant, offloads):
         before = box.ask("status")["fast_path"]["lcore_packets"]
         assert fetches_file(host, address)
         assert box.ask("status")["fast_path"]["lcore_packets"] > before + 1000
-    with Datagrams(street.laptop, street.far, "192.168.2.2") as flow:
+    # The window fits into the NIC's ring, in which it waits while the emulator stands still.
+    with Datagrams(street.laptop, street.far, "192.168.2.2", window=100) as flow:
         box.wait_until(lambda: any(row["protocol"] == "udp" and row["packets"] > 100
                                    for row in box.ask("flows")["flows"]), "it is on the lcores")
         assert flow.all_have_come_in_order()
