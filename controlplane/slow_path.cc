@@ -32,7 +32,8 @@ void SlowPath::on_frame_miss(ByteView frame) {
   const Neighbour* from = links_.neighbour_at(header.link.label.get());
   if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
   // The message that was to set up its route may have been lost on the link that it went round.
-  if (header.is_detoured() && header.salvages() < kMaxSalvages) return repair_.salvage(frame);
+  if (repair_.has_come_by_detour(header) && header.salvages() < kMaxSalvages)
+    return repair_.salvage(frame);
   const Protocol::Miss fate = protocol_.on_transit_miss(*from, header.source(), destination);
   if (fate == Protocol::Miss::kWait) {
     held_.hold(destination, Held::kFrame, frame);

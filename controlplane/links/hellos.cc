@@ -15,12 +15,12 @@ constexpr Duration kSettleFor = 40ms;
 
 }  // namespace
 
-Hellos::Hellos(Runtime& runtime, size_t ports, Send send, std::function<void()> on_mesh_grown)
+Hellos::Hellos(Runtime& runtime, size_t ports, Send send, std::function<void()> on_mesh_changed)
     : runtime_(runtime),
       send_(std::move(send)),
-      on_mesh_grown_(std::move(on_mesh_grown)),
-      new_link_timer_(runtime.timers, [this] {
-        if (spread(kNewLink, kMaxHops)) on_mesh_grown_();
+      on_mesh_changed_(std::move(on_mesh_changed)),
+      change_timer_(runtime.timers, [this] {
+        if (spread(kChange, kMaxHops)) on_mesh_changed_();
       }) {
   for (size_t index = 0; index < ports; ++index) {
     ports_.push_back(std::make_unique<Port>(
@@ -58,14 +58,14 @@ bool Hellos::spread(Wave wave, uint32_t hops) {
   return true;
 }
 
-void Hellos::on_new_link() {
+void Hellos::on_link_change() {
   if (runtime_.now - last_wide_solicitation_ < kLooksFor)
-    new_link_timer_.set_at_latest(runtime_.now + kSettleFor);
+    change_timer_.set_at_latest(runtime_.now + kSettleFor);
 }
 
 void Hellos::on_hello(const wire::Hello& hello) {
   if (hello.solicited_hops() > 0) spread(kSolicitation, hello.solicited_hops() - 1);
-  if (hello.new_link_hops() > 0 && spread(kNewLink, hello.new_link_hops() - 1)) on_mesh_grown_();
+  if (hello.new_link_hops() > 0 && spread(kChange, hello.new_link_hops() - 1)) on_mesh_changed_();
 }
 
 void Hellos::say(PortId id, bool leaving) {
@@ -74,7 +74,7 @@ void Hellos::say(PortId id, bool leaving) {
   hello.set_sequence(++port.sequence);
   hello.set_leaving(leaving);
   hello.set_solicited_hops(std::exchange(port.hops[kSolicitation], 0));
-  hello.set_new_link_hops(std::exchange(port.hops[kNewLink], 0));
+  hello.set_new_link_hops(std::exchange(port.hops[kChange], 0));
   const Duration interval = send_(id, hello);
   port.timer.set(runtime_.after(backed_off(kFirstInterval, 2 * port.said_since_start, interval)));
   port.said_since_start = std::min(port.said_since_start + 1, 9);

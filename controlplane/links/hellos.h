@@ -11,8 +11,8 @@ class Hellos {
   // `send` completes the hello and sends it on a port. It returns the usual interval.
   using Send = std::function<Duration(PortId, wire::Hello&)>;
 
-  // `on_mesh_grown` is called when a link that was looked for has come up, here or elsewhere.
-  Hellos(Runtime& runtime, size_t ports, Send send, std::function<void()> on_mesh_grown);
+  // `on_mesh_changed` is called after on_link_change(), here or elsewhere.
+  Hellos(Runtime& runtime, size_t ports, Send send, std::function<void()> on_mesh_changed);
 
   // The port has come up, or has new peers. Its first hellos follow each other closely.
   void restart(PortId port);
@@ -24,12 +24,13 @@ class Hellos {
   void say_goodbye(PortId port);
   // Says hello soon, and has the nodes within `hops` do so too. Does nothing if it just has.
   void solicit(uint32_t hops = kMaxHops) { spread(kSolicitation, hops); }
-  // If links have been looked for far and wide, the nodes there are told in the same way.
-  void on_new_link();
+  // A search that has failed may succeed now. If links have been looked for far and wide, the nodes
+  // there are told in the same way.
+  void on_link_change();
   void on_hello(const wire::Hello& hello);
 
  private:
-  enum Wave : uint8_t { kSolicitation, kNewLink };
+  enum Wave : uint8_t { kSolicitation, kChange };
 
   struct Port {
     Port(Timers& timers, std::function<void()> say) : timer(timers, std::move(say)) {}
@@ -45,11 +46,11 @@ class Hellos {
 
   Runtime& runtime_;
   const Send send_;
-  const std::function<void()> on_mesh_grown_;
+  const std::function<void()> on_mesh_changed_;
   std::vector<std::unique_ptr<Port>> ports_;
   std::array<Time, 2> last_waves_{kLongAgo, kLongAgo};
   Time last_wide_solicitation_ = kLongAgo;
-  Timer new_link_timer_;
+  Timer change_timer_;
 };
 
 }  // namespace hopstack

@@ -27,7 +27,7 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
       hellos_(
           runtime, ports.size(),
           [this](PortId id, wire::Hello& hello) { return send_hello(id, hello); },
-          [this] { listener_->on_mesh_grown(); }),
+          [this] { listener_->on_mesh_changed(); }),
       shaping_(runtime, transmitter_),
       parallel_(runtime),
       context_{runtime, transmitter_, *this, protocol},
@@ -355,7 +355,7 @@ void Links::choose_link_to(NodeId id) {
   reserve_sparingly(neighbours_, neighbours_.size() + 1);
   neighbours_.insert(std::ranges::lower_bound(neighbours_, id, {}, &Neighbour::id), now);
   listener_->on_neighbour_up(now);
-  hellos_.on_new_link();
+  hellos_.on_link_change();
   on_neighbour_up(id);
 }
 

@@ -42,8 +42,8 @@ class NeighbourListener {
   virtual void on_neighbour_down(NodeId neighbour) = 0;
   // The link in use has missed a few probes. It may well recover, and keeps its place meanwhile.
   virtual void on_neighbour_suspected(NodeId /*neighbour*/) {}
-  // A link has come up somewhere while traffic was waiting.
-  virtual void on_mesh_grown() {}
+  // Somewhere, while traffic was waiting; see Hellos::on_link_change().
+  virtual void on_mesh_changed() {}
   // This node or those near it seem to have moved.
   virtual void on_movement() {}
   // See Links::set_routing_version().

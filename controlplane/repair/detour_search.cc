@@ -45,9 +45,9 @@ void DetourSearch::on_request(const Neighbour& from, wire::DetourRequest& reques
     return;
   }
   if (far == runtime_.self) {
-    if (const Neighbour* other_end = links_.neighbour(near);
-        other_end != nullptr && request.is_urgent())
-      links_.check(other_end->label);
+    if (!request.is_urgent()) return;
+    last_sought_ = runtime_.now;
+    if (const Neighbour* other_end = links_.neighbour(near)) links_.check(other_end->label);
     return;
   }
   if (!requests_.take(runtime_.now)) return runtime_.drops.count(Drop::kRateLimited);

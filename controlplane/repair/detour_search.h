@@ -28,6 +28,8 @@ class DetourSearch {
   // No more than `budget` nodes at each distance pass the request on.
   void start(const Link& link, uint32_t budget);
   void on_message(const Neighbour& from, ByteView bytes);
+  // When a neighbour that suspects its link to this node last sought a way round it.
+  Time last_sought() const { return last_sought_; }
 
  private:
   void on_request(const Neighbour& from, wire::DetourRequest& request);
@@ -40,6 +42,7 @@ class DetourSearch {
   Links& links_;
   const OnFound on_found_;
   uint32_t last_id_ = 0;
+  Time last_sought_ = kLongAgo;
   std::vector<std::pair<NodeId, uint32_t>> seen_;  // oldest first
   TokenBucket requests_{100, 64};
 };

@@ -13,6 +13,8 @@ constexpr Duration kRarestSearch = 80s;
 constexpr Duration kTrustFor = kSearchEvery * 5 / 2;
 // By then the sources that use a dead link have heard of it. Later frames are salvaged.
 constexpr Duration kKeepAfterFailure = 3s;
+// Longer than a long link takes to go down.
+constexpr Duration kLongestInUse = 30s;
 constexpr size_t kMaxWays = 8;
 
 }  // namespace
@@ -123,6 +125,8 @@ void Detours::install(const Link& link, Protected& known) {
   runtime_.update(update::SetDetours{link.label(), std::move(detours)});
   if (known.in_use) on_installed_(link.label(), *known.in_use);
 }
+
+bool Detours::may_end_here() const { return runtime_.now - search_.last_sought() < kLongestInUse; }
 
 const Detour* Detours::in_use(Label label) const {
   const auto found = protected_.find(label);

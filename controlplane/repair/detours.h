@@ -25,6 +25,8 @@ class Detours {
 
   // The way to the far end of a link that frames go round, or null.
   const Detour* in_use(Label label) const;
+  // Whether a neighbour's detour may end at this node.
+  bool may_end_here() const;
 
  private:
   struct KnownWay : DetourSearch::Way {

@@ -26,6 +26,10 @@ class Repair {
   void on_packet_waiting() { waiting_timer_.set_at_latest(runtime_.now + kSolicitEvery); }
   void on_packet_refused();
 
+  // Anyone can mark a frame, so the mark counts only where a neighbour has asked for a detour.
+  bool has_come_by_detour(const FrameHeader& frame) const {
+    return frame.is_detoured() && detours_.may_end_here();
+  }
   bool is_bypassed(Label label) const { return detours_.in_use(label) != nullptr; }
 
  private:

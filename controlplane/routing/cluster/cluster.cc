@@ -10,8 +10,7 @@
 namespace hopstack::cluster {
 namespace {
 
-// A frame can overtake the RouteMessage that sets up its route: by this much in the nodes, and on a
-// slow link by the time for which it holds that up.
+// A frame can overtake the RouteMessage that sets up its route. A slow link adds its round trip.
 constexpr Duration kSetupMayLag = 15ms;
 
 class Cluster : public Protocol, private Requests::Listener {
@@ -54,9 +53,11 @@ class Cluster : public Protocol, private Requests::Listener {
     table_.on_neighbour_down(neighbour);
     grades_.on_cost_changed();
     formation_.reconsider();
+    // Requests or replies may have been lost on that link, and would now take another.
+    services_.links.hellos().on_link_change();
   }
 
-  void on_mesh_grown() override { searches_.on_mesh_grown(); }
+  void on_mesh_changed() override { searches_.on_mesh_changed(); }
 
   void on_routing_version(const Neighbour& from, uint32_t version) override {
     formation_.on_version(from, version);

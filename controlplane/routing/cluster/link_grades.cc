@@ -16,9 +16,14 @@ Cost lower_median(std::vector<Cost> costs) {
 
 }  // namespace
 
-// It goes by a few links, which are those that get measured. Their delays count at once, since one
-// link's cost shows its delay before the others' do.
-LinkGrades::Usual LinkGrades::usual() const {
+void LinkGrades::on_new_link(NodeId id) {
+  update_usual();
+  around_.set_grade(id, is_good(*around_.peer(id)));
+}
+
+// The first few links stand for all, and review() has the same ones measured. Round trips are used
+// as they are, since the costs show them only later, and not all at the same moment.
+void LinkGrades::update_usual() {
   std::vector<Cost> costs;
   std::vector<Cost> delays;
   for (const auto& [id, peer] : around_.peers()) {
@@ -28,27 +33,28 @@ LinkGrades::Usual LinkGrades::usual() const {
   }
   const Cost hop = kHopCost + lower_median(std::move(delays));
   const Cost cost = std::max(lower_median(std::move(costs)), hop);
-  return {hop, std::min(kTimesTheUsual * cost, kAlwaysBadHops * hop)};
+  around_.set_usual_hop(hop);
+  bad_from_ = std::min(kTimesTheUsual * cost, kAlwaysBadHops * hop);
 }
 
-bool LinkGrades::is_good(const NeighbourEntry& peer, const Usual& usual) const {
-  if (is_cheap(peer.cost, usual.hop)) return true;
+bool LinkGrades::is_good(const NeighbourEntry& peer) const {
+  if (around_.is_cheap(peer.cost)) return true;
   const Link& link = links_.link_to(peer.id);
   // A rate is known better than a loss, so two usual links are enough to take the place of this.
-  return is_cheap(link.cost_without_loss(), usual.hop) &&
-         peer.cost < (is_cheap(link.cost(), usual.hop) ? usual.limit * 2 / 3 : usual.limit);
+  return around_.is_cheap(link.cost_without_loss()) &&
+         peer.cost < (around_.is_cheap(link.cost()) ? bad_from_ * 2 / 3 : bad_from_);
 }
 
 void LinkGrades::review(bool has_measured) {
-  const Usual links = usual();
+  update_usual();
   std::vector<NodeId> changed;
   bool is_in_doubt = false;
   for (const auto& [id, peer] : around_.peers()) {
-    if (peer.is_good == is_good(peer, links)) continue;
+    if (peer.is_good == is_good(peer)) continue;
     // The first few probes can make a loss look twice what it is.
     const Link& link = links_.link_to(id);
-    if (peer.is_good && !has_measured && !is_cheap(link.cost(), links.hop) &&
-        is_cheap(link.cost_without_loss(), links.hop)) {
+    if (peer.is_good && !has_measured && !around_.is_cheap(link.cost()) &&
+        around_.is_cheap(link.cost_without_loss())) {
       is_in_doubt = true;
     } else {
       changed.push_back(id);

@@ -17,24 +17,19 @@ class LinkGrades {
         on_change_(std::move(on_change)),
         timer_(runtime_.timers, [this] { review(true); }) {}
 
-  void on_new_link(NodeId id) { around_.set_grade(id, is_good(*around_.peer(id), usual())); }
+  void on_new_link(NodeId id);
   void on_cost_changed() { review(false); }
 
  private:
-  // Of the node's links.
-  struct Usual {
-    Cost hop;    // with its delay, and without loss
-    Cost limit;  // from which loss makes a link bad
-  };
-
-  Usual usual() const;
-  bool is_good(const NeighbourEntry& peer, const Usual& usual) const;
+  void update_usual();
+  bool is_good(const NeighbourEntry& peer) const;
   void review(bool has_measured);
 
   Runtime& runtime_;
   Links& links_;
   Neighbourhood& around_;
   const std::function<void(NodeId)> on_change_;
+  Cost bad_from_ = 0;  // for a link that is dear only because of its loss
   Timer timer_;
 };
 

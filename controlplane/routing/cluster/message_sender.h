@@ -19,8 +19,8 @@ class MessageSender {
  public:
   explicit MessageSender(Links& links) : links_(links) {}
 
-  // A link may have gone silent while idle, so a route message and a repeated request test theirs
-  // too, but for those to `listeners`.
+  // A link may have failed while idle, so a route message and a repeated request also test the
+  // links to `to`. The `listeners` get the message too, but their links are not tested.
   void send(const std::vector<NodeId>& to, const wire::cluster::Message& message,
             std::vector<NodeId> listeners = {});
   void send(NodeId to, const wire::cluster::Walk& route_message);

@@ -10,8 +10,6 @@ namespace hopstack::cluster {
 
 using Pin = wire::cluster::Presence::Pin;
 
-inline bool is_cheap(Cost cost, Cost hop = kHopCost) { return cost < 3 * hop; }
-
 struct AdjacentCluster {
   NodeId cluster;
   Cost cost;
@@ -47,6 +45,8 @@ class Neighbourhood {
 
   void set_link(NodeId id, Cost cost);
   void set_grade(NodeId id, bool is_good) { peers_.at(id).is_good = is_good; }
+  // What a link without loss costs at the usual delay of this node's links.
+  void set_usual_hop(Cost cost) { usual_hop_ = cost; }
   void remove(NodeId id);
   void hear(NodeId id, const wire::cluster::Presence& presence);
   void set_head(std::optional<NodeId> head);
@@ -57,6 +57,8 @@ class Neighbourhood {
   std::optional<NodeId> head() const { return head_; }
   bool is_head() const { return head_ == self_; }
   bool is_member(const NeighbourEntry& peer) const { return is_head() && peer.head == self_; }
+
+  bool is_cheap(Cost cost) const { return cost < 3 * usual_hop_; }
 
   const absl::btree_map<NodeId, NeighbourEntry>& peers() const { return peers_; }
   const NeighbourEntry* peer(NodeId id) const;
@@ -70,6 +72,7 @@ class Neighbourhood {
  private:
   const NodeId self_;
   std::optional<NodeId> head_;
+  Cost usual_hop_ = kHopCost;
   absl::btree_map<NodeId, NeighbourEntry> peers_;
   mutable std::optional<std::map<NodeId, std::vector<GatewayLink>>> gateways_;  // made on demand
 };

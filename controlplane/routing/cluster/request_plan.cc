@@ -24,7 +24,8 @@ RequestPlan plan_request(const Neighbourhood& around, const std::set<NodeId>& do
   std::map<NodeId, Offer> offers;
   for (const auto& [cluster, ways] : around.gateways()) {
     const Cost least = std::ranges::min(ways, {}, &GatewayLink::cost).cost;
-    if (is_cheap(least) && plan.covered.size() < kMaxCovered) plan.covered.push_back(cluster);
+    if (around.is_cheap(least) && plan.covered.size() < kMaxCovered)
+      plan.covered.push_back(cluster);
     if (done.contains(cluster)) continue;
     const auto will_do = [least](const GatewayLink& way) { return way.cost <= least + kHopCost; };
     if (std::ranges::any_of(

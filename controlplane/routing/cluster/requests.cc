@@ -41,7 +41,8 @@ void Requests::receive(const Neighbour& from, Request request) {
     return runtime_.drops.count(Drop::kHopLimit);
   }
   request.set_cost(request.cost() + from.cost);
-  if (is_cheap(from.cost) || delayed_.size() == kMaxDelayed) return handle(from.id, request);
+  if (around_.is_cheap(from.cost) || delayed_.size() == kMaxDelayed)
+    return handle(from.id, request);
   const auto place = delayed_.emplace(delayed_.end());
   place->emplace(runtime_.timers, [this, place, sender = from.id, request]() mutable {
     if (around_.peer(sender) != nullptr) handle(sender, request);
@@ -200,8 +201,8 @@ void Requests::add_next_hops(const Heads& clusters, Request& request,
   }
 }
 
-// A member that has lost its head unawares gets no request, since its cluster counts as served. So
-// it is to overhear a retry, which makes it test that link.
+// A member whose link to its head has failed unnoticed gets no request, since its cluster counts as
+// served. So a retry goes to all members nearby, and makes them test that link.
 void Requests::pass_on(const Seen& seen, const std::vector<NodeId>& to, const Request& request) {
   if (!request.is_repeat()) return send(to, request);
   std::vector<NodeId> listeners;

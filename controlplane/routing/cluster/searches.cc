@@ -6,10 +6,12 @@ namespace {
 constexpr size_t kMaxSearches = 4096;
 
 constexpr Duration kFirstTimeout = 300ms;
+// Of a path that is not known yet.
+constexpr int kUsualHops = 8;
 constexpr Duration kLongestTimeout = 1s;
 constexpr Duration kGiveUpAfter = 1600ms;
 // After a break, searches fail until all nodes beside it have noticed, and have found new heads.
-constexpr Duration kGiveUpLostAfter = 8s;
+constexpr Duration kGiveUpLostAfter = 5s;
 // A long link takes so many of its round trips to go down.
 constexpr int kRoundTripsToFailure = 32;
 // Packets are not held for much longer.
@@ -65,11 +67,12 @@ void Searches::on_wanted(Address destination) {
 
 // Requests leave from the timer alone, so that no answer arrives while a call is still running.
 void Searches::begin(Search& search) {
-  search.state = State::kInRequest;
+  if (std::exchange(search.state, State::kInRequest) != State::kInRequest)
+    search.began = runtime_.now;
   search.is_setting_up = false;
   search.tries = 0;
   search.looks = 0;
-  search.began = runtime_.now;
+  search.renewed = runtime_.now;
   search.timer.set(runtime_.now);
 }
 
@@ -87,15 +90,16 @@ void Searches::on_timer(Address destination) {
 void Searches::try_again(Address destination, Search& search) {
   if (table_.valid(destination) != nullptr) return on_news(destination);
   search.follows_loss |= table_.has_just_lost(destination);
-  if (runtime_.now - search.began >= patience(search)) {
+  const Duration link_round_trip = longest_round_trip();
+  if (is_overdue(search, link_round_trip)) {
     search.state = State::kUnreachable;
     search.follows_loss = false;
     search.round_trip.reset();
     search.timer.set(runtime_.after(backed_off(kFirstHoldOff, search.failures++, kLongestHoldOff)));
     return services_.routes.give_up(destination, Drop::kNoRoute);
   }
-  const Duration first =
-      search.round_trip ? 2 * *search.round_trip + kShortestTimeout : kFirstTimeout;
+  const Duration first = search.round_trip ? 2 * *search.round_trip + kShortestTimeout
+                                           : std::max(kFirstTimeout, kUsualHops * link_round_trip);
   search.timer.set(runtime_.after(backed_off(first, search.tries, kLongestTimeout)));
   if (!around_.head()) return;
   const bool is_first = search.tries++ == 0;
@@ -108,13 +112,20 @@ void Searches::try_again(Address destination, Search& search) {
   request(destination, search.distrusts_cache || !is_first, !is_first);
 }
 
-// The node's own links are all that it knows, the failed ones too.
-Duration Searches::patience(const Search& search) const {
+bool Searches::is_overdue(const Search& search, Duration round_trip) const {
+  const Duration lasted = runtime_.now - search.began;
+  const Duration to_failure = kRoundTripsToFailure * round_trip;
+  return lasted >= kLatestGiveUp ||
+         (runtime_.now - search.renewed >= kGiveUpAfter + to_failure &&
+          (!search.follows_loss || lasted >= kGiveUpLostAfter + to_failure));
+}
+
+// Of this node's links, those that have just failed included.
+Duration Searches::longest_round_trip() const {
   Duration longest{};
   for (const Link* link : services_.links.all())
     longest = std::max(longest, link->quality().round_trip());
-  const Duration least = search.follows_loss ? kGiveUpLostAfter : kGiveUpAfter;
-  return std::min(least + kRoundTripsToFailure * longest, kLatestGiveUp);
+  return longest;
 }
 
 void Searches::request(Address destination, bool fresh, bool is_repeat) {
@@ -165,12 +176,12 @@ void Searches::on_cluster_changed() {
   for (auto& [destination, search] : searches_) {
     if (search.state != State::kInRequest) continue;
     search.tries = 0;
-    search.began = runtime_.now;
+    search.renewed = runtime_.now;
     search.timer.set_at_latest(runtime_.after(kShortestTimeout / 5));
   }
 }
 
-void Searches::on_mesh_grown() {
+void Searches::on_mesh_changed() {
   for (auto& [destination, search] : searches_) {
     if (search.state == State::kFound) continue;
     search.failures = 0;

@@ -20,6 +20,7 @@ class Searches {
     int failures = 0;
     int looks = 0;
     Time began;
+    Time renewed;  // by a new head, or a link that has come or gone
     Time asked = kLongAgo;
     Time last_use = kLongAgo;
     std::optional<Duration> round_trip;
@@ -36,7 +37,7 @@ class Searches {
   void on_news(Address destination);
   void on_lost(Address destination);
   void on_cluster_changed();
-  void on_mesh_grown();
+  void on_mesh_changed();
 
   bool is_asking_for(Address destination) const;
   const std::map<Address, Search>& all() const { return searches_; }
@@ -47,7 +48,8 @@ class Searches {
   void begin(Search& search);
   void on_timer(Address destination);
   void try_again(Address destination, Search& search);
-  Duration patience(const Search& search) const;
+  bool is_overdue(const Search& search, Duration round_trip) const;
+  Duration longest_round_trip() const;
   void request(Address destination, bool fresh, bool is_repeat);
 
   const Services& services_;

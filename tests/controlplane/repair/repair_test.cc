@@ -203,6 +203,40 @@ duration: 12s)",
   CHECK(Mesh(rig_from(rig, protocol), seed).start().play().lost == 0);
 }
 
+// Under `cluster`, each end of the link finds the failure only when a message of the search is
+// lost.
+TEST_CASE("a flow that begins after the silent cut of an idle link loses nothing") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  const std::string delay = GENERATE("1ms", "30ms");
+  const uint64_t seed = GENERATE(range(1, 16));
+  CAPTURE(protocol, delay, seed);
+  const std::string rig = fmt::format(R"(
+links: [[s, a], [a, b], [b, c], [c, d], [d, e], [e, f], [f, a]]
+link_defaults: {{delay: {}}}
+flows: [{{from: s, to: c, every: 1s, start: 20.5s, stop: 26s}}]
+events: [{{at: 20s, cut: [b, c], silent: true}}]
+duration: 35s)",
+                                      delay);
+  CHECK(Mesh(rig_from(rig, protocol), seed).start().play().lost == 0);
+}
+
+TEST_CASE("a stranger's frame that claims to have taken a detour sets off no search") {
+  Mesh mesh(kRing, "cluster");
+  REQUIRE(mesh.start().path("0", "1") == Names{"0", "1"});
+  const Link& link = *mesh.link("0", "1");
+  FrameHeader header = make_header(FrameKind::kData, Address(1), Address(2), 40);
+  header.link = link.target().header;
+  header.mark_detoured();
+  Bytes frame = copy_of(bytes_of(header));
+  frame.resize(header.frame_size());
+
+  const uint64_t requests = mesh.sent("1", "c_rreq");
+  mesh.network().inject_frame(mesh.index("1"), mesh.link("1", "0")->ends().port, frame);
+  mesh.network().run_for(1s);
+  CHECK(mesh.drops("1", Drop::kNoRoute) == 1);
+  CHECK(mesh.sent("1", "c_rreq") == requests);
+}
+
 TEST_CASE("frames that are salvaged all at once are not lost at a second break") {
   const std::string protocol = GENERATE("ssr", "hybrid", "cluster");
   const uint64_t seed = GENERATE(1, 2);
