@@ -25,7 +25,7 @@ Node::Node(const NodeConfig& config, const KeyPair& identity, uint8_t machine,
     members_ = std::make_unique<Members>(runtime_, identity_, *config_.security.invitation, links_,
                                          services_->directory, [this] { on_keys_rotated(); });
     links_.on_wrong_key = [this] { members_->exchange().compare_soon(); };
-    services_->gateway.set_claim(members_->claim());
+    services_->gateway.prefixes().set_claim(members_->claim());
   }
   update_keys();
   links_.set_listener(*protocol_);

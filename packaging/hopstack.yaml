@@ -18,16 +18,22 @@
 #announce: [192.168.10.0/24]
 #accept_routes: private
 
-# What other homes may open here, besides ping. Without this key, they may open everything.
+# What other homes may open here, besides ping. Without this key, that is nothing on a node with
+# "lan", and everything on any other.
 #allow:
 #  - {from: any, to: 192.168.10.5, tcp: [80, 443]}
 
+# The ports of devices that the internet may reach.
+#forward:
+#  - {tcp: 443, to: 192.168.10.5}
+
 #uplink:
-# Reach the internet through the nearest home that offers it.
+# This home's line to the internet. Write "offer" in place of "own" to share it with the others.
+#  own: eth0
+# While that does not work, use the nearest that another home shares.
 #  use: true
-# Offer this home's, for as long as one of these addresses answers a ping.
-#  offer: eth0
-#  check: [192.0.2.1, "2001:db8::1"]
+# What the line's side may reach on this box.
+#  open: [{tcp: 22}]
 # What that line carries. Other homes then get only what this one leaves of it.
 #  rate: {send: 10mbit, receive: 50mbit}
 

@@ -1,5 +1,5 @@
 # What is installed beside the two programs.
-foreach unit : ['hopstack.service', 'hopstack-nics.service']
+foreach unit : ['hopstack.service', 'hopstack-firewall.service', 'hopstack-nics.service']
   configure_file(input: unit + '.in', output: unit, install_dir: get_option('systemd_unit_dir'),
     configuration: {'bindir': get_option('prefix') / get_option('bindir'),
                     'sbindir': get_option('prefix') / get_option('sbindir')})

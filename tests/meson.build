@@ -15,6 +15,7 @@ unit_tests = executable('unit_tests',
   'controlplane/gateway/access_test.cc',
   'controlplane/gateway/gateway_test.cc',
   'controlplane/gateway/guest_addresses_test.cc',
+  'controlplane/gateway/uplinks_test.cc',
   'controlplane/home/home_test.cc',
   'controlplane/links/links_test.cc',
   'controlplane/links/rates_test.cc',
@@ -53,11 +54,15 @@ unit_tests = executable('unit_tests',
   'proto/ip/prefix_sets_test.cc',
   'proto/wire/frame_test.cc',
   'proto/wire/prefix_map_test.cc',
+  'tools/daemon/host/liveness_test.cc',
+  'tools/daemon/host/plans_test.cc',
+  'tools/daemon/host/pretend_host.cc',
+  'tools/daemon/host/stale_connections_test.cc',
   'tools/rig/rig_test.cc',
   'tools/topology/formats_test.cc',
   cpp_pch: 'pch/catch.h',
   link_with: static_library('main', 'main.cc', override_options: ['optimization=0'], build_by_default: false),
-  dependencies: [mesh_dep, dataplane_dep, dpdk, dependency('catch2')],
+  dependencies: [mesh_dep, host_dep, dataplane_dep, dpdk, dependency('catch2')],
   override_options: ['optimization=0'],
   build_by_default: false)
 test('unit', unit_tests, timeout: 600)
@@ -77,6 +82,6 @@ if get_option('fuzzers')
   foreach target : ['config', 'control', 'edge', 'flow', 'forward', 'host', 'members', 'topology']
     fuzz_sources += 'fuzz' / target + '_fuzzer.cc'
   endforeach
-  executable('fuzzer', fuzz_sources, dependencies: [mesh_dep, dataplane_dep, dpdk],
+  executable('fuzzer', fuzz_sources, dependencies: [mesh_dep, host_dep, dataplane_dep, dpdk],
     link_args: '-fsanitize=fuzzer')
 endif

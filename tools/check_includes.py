@@ -22,7 +22,9 @@ LAYERS = [
     "controlplane", "controlplane/config",
 
     "tools/pch", "tools/linux",
-    "tools/daemon/loop", "tools/daemon/host", "tools/daemon/fast_path", "tools/daemon/api",
+    "tools/daemon/loop", "tools/daemon/host/view", "tools/daemon/host/routing",
+    "tools/daemon/host/firewall", "tools/daemon/host/line", "tools/daemon/host/lan",
+    "tools/daemon/host", "tools/daemon/fast_path", "tools/daemon/api",
     "tools/daemon/lan", "tools/daemon",
     "tools/client", "tools/topology", "tools/rig", "tools/sim", "tools/lab", "tools/report",
     "tools/bench", "tools/cli/doctor", "tools/cli/nic", "tools/cli",

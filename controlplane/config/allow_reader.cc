@@ -69,7 +69,8 @@ absl::Status read_to(const Yaml& item, const std::vector<LanDevice>& leases, Ser
                    std::ranges::find(leases, folded(word_in(place)),
                                      [](const LanDevice& one) { return folded(one.name); });
                lease != leases.end()) {
-      service.to.emplace_back(lease->address, IpPrefix::kBits);
+      service.to.emplace_back(lease->address);
+      service.devices.push_back(lease->mac);
     } else {
       return place.error(
           "\"to\" takes an address, a prefix or gateway, or the name of one of the \"leases\", and "
@@ -107,6 +108,61 @@ absl::Status read_port_ranges(const Yaml& item, std::string_view key,
   return absl::OkStatus();
 }
 
+absl::Status read_port_lists(const Yaml& item, PortLists& ports) {
+  RETURN_IF_ERROR(read_port_ranges(item, "tcp", ports.tcp));
+  return read_port_ranges(item, "udp", ports.udp);
+}
+
+// `example` shows an item of the list.
+absl::Status expect_rules(const Yaml& list, std::string_view example,
+                          std::initializer_list<std::string_view> keys) {
+  if (list.items().size() > kMaxRules)
+    return list.error("there can be {} rules at most", kMaxRules);
+  for (const Yaml& item : list.items()) {
+    if (!item.is_map()) return item.error("write a rule as in {}", example);
+    RETURN_IF_ERROR(item.expect_keys(keys));
+  }
+  return absl::OkStatus();
+}
+
+bool share_a_port(const PortLists& some, const PortLists& others) {
+  const auto overlap = [](const std::vector<PortRange>& these,
+                          const std::vector<PortRange>& those) {
+    return std::ranges::any_of(these, [&](PortRange one) {
+      return std::ranges::any_of(those, [&](PortRange other) {
+        return one.first <= other.last && other.first <= one.last;
+      });
+    });
+  };
+  return overlap(some.tcp, others.tcp) || overlap(some.udp, others.udp);
+}
+
+absl::StatusOr<PortForward> read_one_forward(const Yaml& item, const GatewayConfig& gateway) {
+  PortForward rule;
+  Service& service = rule.service;
+  RETURN_IF_ERROR(read_to(item, gateway.services.leases, service));
+  RETURN_IF_ERROR(read_port_lists(item, service.ports));
+  if (service.to_gateway) return item.error("\"uplink.open\" opens a port of the gateway itself");
+  if (service.to.size() != 1 || service.to[0].length() != IpPrefix::kBits)
+    return item.error(
+        "\"to\" must be one device: the name of one of the \"leases\", or an address");
+  if (service.ports.empty()) return item.error("say which port, with \"tcp\" or \"udp\"");
+  if (item.find("port") != nullptr) {
+    RETURN_IF_ERROR(item.read("port", rule.device_port.emplace(), 1, UINT16_MAX));
+    for (const auto& [protocol, ranges] : service.ports.by_protocol()) {
+      if (ranges.size() > 1 || ranges[0].first != ranges[0].last)
+        return item.error("with \"port\", only one port can be forwarded; write a rule for each");
+    }
+  }
+  if (share_a_port(service.ports, gateway.uplink.all_open()))
+    return item.error("\"uplink.open\" keeps that port for the gateway; forward another");
+  for (const PortForward& other : gateway.forward) {
+    if (share_a_port(service.ports, other.service.ports))
+      return item.error("an earlier rule forwards that port; a port can lead to only one device");
+  }
+  return rule;
+}
+
 }  // namespace
 
 absl::StatusOr<IpPrefix> read_prefix(const Yaml& value) {
@@ -130,23 +186,41 @@ std::optional<Address> node_named_by(const Yaml& value) {
 
 absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list,
                                                   const std::vector<LanDevice>& leases) {
-  if (list.kind() == Yaml::Kind::kNull)
-    return list.error("\"allow\" is empty; remove it to open everything, or write [] for nothing");
-  if (list.items().size() > kMaxRules)
-    return list.error("there can be {} rules at most", kMaxRules);
+  if (list.kind() == Yaml::Kind::kNull) {
+    return list.error(
+        "\"allow\" is empty; write [] for nothing, or [{{from: any}}] to open everything");
+  }
+  RETURN_IF_ERROR(expect_rules(list, "{from: PUBLIC_KEY, to: 192.168.10.5, tcp: [80, 443]}",
+                               {"from", "to", "tcp", "udp"}));
   std::vector<AllowRule> rules;
   for (const Yaml& item : list.items()) {
-    if (!item.is_map())
-      return item.error(
-          "write a rule as in {{from: PUBLIC_KEY, to: 192.168.10.5, tcp: [80, 443]}}");
-    RETURN_IF_ERROR(item.expect_keys({"from", "to", "tcp", "udp"}));
     AllowRule& rule = rules.emplace_back();
     RETURN_IF_ERROR(read_from(item, rule));
     RETURN_IF_ERROR(read_to(item, leases, rule.service));
-    RETURN_IF_ERROR(read_port_ranges(item, "tcp", rule.service.tcp));
-    RETURN_IF_ERROR(read_port_ranges(item, "udp", rule.service.udp));
+    RETURN_IF_ERROR(read_port_lists(item, rule.service.ports));
   }
   return rules;
+}
+
+absl::StatusOr<std::vector<PortLists>> read_open_ports(const Yaml& list) {
+  RETURN_IF_ERROR(expect_rules(list, "{tcp: 22}", {"tcp", "udp"}));
+  std::vector<PortLists> ports;
+  for (const Yaml& item : list.items()) {
+    if (item.children().empty()) return item.error("say which port, with \"tcp\" or \"udp\"");
+    RETURN_IF_ERROR(read_port_lists(item, ports.emplace_back()));
+  }
+  return ports;
+}
+
+absl::Status read_forward(const Yaml& list, GatewayConfig& gateway) {
+  RETURN_IF_ERROR(expect_rules(list, "{tcp: 443, to: nas}", {"tcp", "udp", "to", "port"}));
+  for (const Yaml& item : list.items()) {
+    if (gateway.lan.empty())
+      return item.error("\"forward\" leads to a device, so it needs \"lan\"");
+    ASSIGN_OR_RETURN(PortForward rule, read_one_forward(item, gateway));
+    gateway.forward.push_back(std::move(rule));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace hopstack

@@ -1,4 +1,5 @@
-// Reads who may come in: the key `allow`, and the nodes and prefixes that other keys name too.
+// Reads who may come in: `allow`, `uplink.open` and `forward`, and the nodes and prefixes that
+// other keys name too.
 #pragma once
 
 #include "controlplane/config/yaml.h"
@@ -8,6 +9,9 @@ namespace hopstack {
 
 absl::StatusOr<std::vector<AllowRule>> read_allow(const Yaml& list,
                                                   const std::vector<LanDevice>& leases);
+absl::StatusOr<std::vector<PortLists>> read_open_ports(const Yaml& list);
+// Once the LAN and the uplink have been read.
+absl::Status read_forward(const Yaml& list, GatewayConfig& gateway);
 
 absl::StatusOr<IpPrefix> read_prefix(const Yaml& value);
 // By its public key, its address or its /64.

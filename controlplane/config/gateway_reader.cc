@@ -2,7 +2,7 @@
 
 #include "controlplane/config/allow_reader.h"
 #include "controlplane/config/lan_reader.h"
-#include "controlplane/config/port_reader.h"
+#include "controlplane/config/uplink_reader.h"
 #include "controlplane/directory/record.h"
 #include "controlplane/gateway/address_space.h"
 #include "proto/base/text.h"
@@ -11,7 +11,6 @@
 namespace hopstack {
 namespace {
 
-constexpr size_t kMaxChecks = 8;
 constexpr size_t kMaxListedRoutes = 1024;
 
 absl::Status read_announced(const Yaml& list, GatewayConfig& gateway) {
@@ -51,57 +50,6 @@ absl::Status read_accepted(const Yaml& value, GatewayConfig& gateway) {
   return absl::OkStatus();
 }
 
-absl::Status read_via(const Yaml& list, UplinkConfig& uplink) {
-  if (!uplink.use) return list.error("\"via\" chooses among uplinks, so it needs \"use: true\"");
-  if (list.items().empty()) return list.error("\"via\" is empty; leave it out to use any uplink");
-  for (const Yaml& item : list.items()) {
-    const std::optional<Address> node = node_named_by(item);
-    if (!node)
-      return item.error("this is no node's public key or address; `hopstack status` shows both");
-    uplink.via.push_back(*node);
-  }
-  return absl::OkStatus();
-}
-
-absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section) {
-  RETURN_IF_ERROR(
-      section.expect_keys({"use", "via", "offer", "check", "dns", "rate", "guest_rate"}));
-  UplinkConfig uplink;
-  RETURN_IF_ERROR(section.read("use", uplink.use));
-  if (const Yaml* via = section.find("via")) RETURN_IF_ERROR(read_via(*via, uplink));
-  if (const Yaml* offer = section.find("offer")) {
-    if (offer->boolean().ok())
-      return offer->error(
-          "\"offer\" names the interface that leads to the internet, as in \"offer: eth0\"");
-    ASSIGN_OR_RETURN(uplink.interface, read_interface_name(*offer));
-  }
-  for (const Yaml& item : section.items_of("check")) {
-    const std::optional<IpAddress> address =
-        parse_ip(std::string(trimmed(item.text().value_or(""))));
-    if (!address)
-      return item.error(
-          "\"check\" lists IP addresses, since names may not resolve while the uplink is down");
-    if (uplink.checks.size() == kMaxChecks)
-      return item.error("there can be {} checks at most", kMaxChecks);
-    uplink.checks.push_back(*address);
-  }
-  RETURN_IF_ERROR(section.read("dns", uplink.dns));
-  if (uplink.dns && !uplink.is_offered())
-    return section.error("\"dns\" is for those who use this node's uplink, so it needs \"offer\"");
-  for (const auto& [key, rate] :
-       {std::pair("rate", &uplink.rate), {"guest_rate", &uplink.guest_rate}}) {
-    RETURN_IF_ERROR(read_rates(section, key, *rate, true));
-    if (section.find(key) != nullptr && !uplink.is_offered())
-      return section.error("\"{}\" is of this node's own uplink, so it needs \"offer\"", key);
-  }
-  if (uplink.is_offered() == uplink.checks.empty()) {
-    return section.error(
-        "an uplink needs both \"offer\", its interface, and \"check\", some addresses on the "
-        "internet that answer ping");
-  }
-  return uplink;
-}
-
 absl::StatusOr<FastPathMode> read_fast_path(const Yaml& value) {
   if (const absl::StatusOr<bool> on = value.boolean(); on.ok())
     return *on ? FastPathMode::kOn : FastPathMode::kOff;
@@ -127,16 +75,20 @@ absl::StatusOr<GatewayConfig> read_gateway(const Yaml& document) {
     RETURN_IF_ERROR(read_accepted(*accepted, gateway));
   if (const Yaml* allow = document.find("allow")) {
     ASSIGN_OR_RETURN(gateway.allow, read_allow(*allow, gateway.services.leases));
+  } else if (!gateway.lan.empty()) {
+    gateway.allow.emplace();
   }
   if (const Yaml* fast_path = document.find("fast_path")) {
     ASSIGN_OR_RETURN(gateway.fast_path, read_fast_path(*fast_path));
   }
   if (const Yaml* uplink = document.find("uplink")) {
     ASSIGN_OR_RETURN(gateway.uplink, read_uplink(*uplink));
-    if (gateway.uplink.is_offered() && gateway.uplink.interface == gateway.lan) {
+    if (!gateway.lan.empty() && gateway.uplink.interface == gateway.lan) {
       return uplink->error("{} cannot be both the LAN and the uplink", gateway.lan);
     }
   }
+  if (const Yaml* forward = document.find("forward"))
+    RETURN_IF_ERROR(read_forward(*forward, gateway));
   return gateway.services.ipv4 ? gateway.with_lan_address(*gateway.services.ipv4) : gateway;
 }
 

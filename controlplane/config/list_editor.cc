@@ -70,9 +70,30 @@ std::string as_flow_yaml(const Json& value) {
   return value.is_object() ? "{" + all + "}" : "[" + all + "]";
 }
 
+// The section is empty for a key at the top.
+std::pair<std::string, std::string> section_and_name(const std::string& key) {
+  const size_t dot = key.find('.');
+  return {dot == Text::npos ? "" : key.substr(0, dot), key.substr(dot + 1)};
+}
+
+// The map that the key stands in, or null.
+const Yaml* map_for(const Yaml& document, const std::string& key) {
+  const std::string section = section_and_name(key).first;
+  return section.empty() ? &document : document.find(section);
+}
+
+const Yaml* find_list(const Yaml& document, const std::string& key) {
+  const Yaml* map = map_for(document, key);
+  return map != nullptr ? map->find(section_and_name(key).second) : nullptr;
+}
+
 std::string all_but(const Yaml& document, const std::string& key) {
+  const auto [section, name] = section_and_name(key);
+  Yaml map = map_for(document, key) != nullptr ? *map_for(document, key) : Yaml();
+  map.set(name, Yaml());
+  if (section.empty()) return map.to_string();
   Yaml rest = document;
-  rest.set(key, Yaml());
+  rest.set(section, std::move(map));
   return rest.to_string();
 }
 
@@ -92,22 +113,47 @@ std::string ListEditor::text() const {
   return has_carriage_returns_ ? absl::StrReplaceAll(text_, {{"\n", "\r\n"}}) : text_;
 }
 
+std::string ListEditor::with_new_list(const std::string& key, const std::string& flow,
+                                      const std::string& line) const {
+  const auto [section, name] = section_and_name(key);
+  const Yaml* found = map_for(document_, key);
+  const Yaml& map = found != nullptr && found->is_map() ? *found : document_;
+  const size_t start = std::min(map.offset(), text_.size() - 1);
+  std::string text = text_;
+  if (text[start] == '{') {
+    const char* quote = text[document_.offset()] == '{' ? "\"" : "";
+    const std::string entry = fmt::format("{0}{1}{0}: [{2}]", quote, name, flow);
+    return text.insert(start + 1,
+                       (found != nullptr ? entry : fmt::format("\"{}\": {{{}}}", section, entry)) +
+                           (map.children().empty() ? "" : ", "));
+  }
+  const std::string margin(column_of(text, start), ' ');
+  // An empty section has no place of its own, so its key is looked for.
+  if (found != nullptr && !found->is_map()) {
+    const size_t at = ("\n" + text).find(fmt::format("\n{}{}:", margin, found->key()));
+    return at == Text::npos ? text
+                            : text.insert(line_end(text, at),
+                                          fmt::format("{0}  {1}:\n{0}    {2}", margin, name, line));
+  }
+  const std::string block =
+      found != nullptr ? fmt::format("{0}{1}:\n{0}  {2}", margin, name, line)
+                       : fmt::format("{0}{1}:\n{0}  {2}:\n{0}    {3}", margin, section, name, line);
+  if (&map != &document_) return text.insert(line_start(text, start), block);
+  return text.insert(text.ends_with("\n...\n") ? text.size() - 4 : text.size(), block);
+}
+
 absl::Status ListEditor::append(const std::string& key, const Json& item,
                                 const std::string& comment) {
-  const bool is_json = text_[document_.offset()] == '{';
-  const std::string flow = is_json ? item.dump() : as_flow_yaml(item);
-  const std::string margin(column_of(text_, document_.offset()), ' ');
+  const std::string flow = text_[document_.offset()] == '{' ? item.dump() : as_flow_yaml(item);
   const std::string line = fmt::format("- {}{}{}\n", flow, comment.empty() ? "" : "  # ", comment);
-  const Yaml* list = document_.find(key);
-  const std::span<const Yaml> old = document_.items_of(key);
+  const Yaml* list = find_list(document_, key);
+  const std::span<const Yaml> old = list != nullptr ? list->items() : std::span<const Yaml>();
   const size_t start = list != nullptr ? std::min(list->offset(), text_.size() - 1) : 0;
+  const size_t map_start = list != nullptr ? map_for(document_, key)->offset() : 0;
 
   std::string text = text_;
-  if (list == nullptr && is_json) {
-    text.insert(document_.offset() + 1, fmt::format("\"{}\": [{}], ", key, flow));
-  } else if (list == nullptr) {
-    text.insert(text.ends_with("\n...\n") ? text.size() - 4 : text.size(),
-                fmt::format("{0}{1}:\n{0}  {2}", margin, key, line));
+  if (list == nullptr) {
+    text = with_new_list(key, flow, line);
   } else if (text[start] == '{') {
     text.insert(flow_end(text, start), ", " + flow + "]").insert(start, "[");
   } else if (text[start] == '-' && !old.empty()) {
@@ -116,7 +162,8 @@ absl::Status ListEditor::append(const std::string& key, const Json& item,
                 std::string(column, ' ') + line);
   } else if (!old.empty()) {
     text.insert(flow_end(text, old.back().offset()), ", " + flow);
-  } else if (Text(text).substr(start, 2) == "[]" && !is_json) {
+  } else if (Text(text).substr(start, 2) == "[]" && text[map_start] != '{') {
+    const std::string margin(column_of(text, map_start), ' ');
     const size_t from = text.find_last_not_of(' ', start - 1) + 1;
     text.insert(line_end(text, start), margin + "  " + line).erase(from, start + 2 - from);
   } else {
@@ -128,8 +175,8 @@ absl::Status ListEditor::append(const std::string& key, const Json& item,
 }
 
 absl::Status ListEditor::remove(const std::string& key, size_t index) {
-  const size_t start = document_.find(key)->offset();
-  const std::span<const Yaml> old = document_.items_of(key);
+  const size_t start = find_list(document_, key)->offset();
+  const std::span<const Yaml> old = find_list(document_, key)->items();
   const size_t item = old[index].offset();
 
   std::string text = text_;
@@ -162,9 +209,9 @@ absl::Status ListEditor::remove(const std::string& key, size_t index) {
 absl::Status ListEditor::accept(std::string text, const std::string& key,
                                 const std::vector<Yaml>& items) {
   absl::StatusOr<Yaml> changed = Yaml::parse(text, file_);
-  if (!changed.ok() || changed->find(key) == nullptr || !changed->find(key)->is_list() ||
-      all_but(*changed, key) != all_but(document_, key) ||
-      !std::ranges::equal(changed->items_of(key), items, {}, &Yaml::to_string, &Yaml::to_string)) {
+  const Yaml* list = changed.ok() ? find_list(*changed, key) : nullptr;
+  if (list == nullptr || !list->is_list() || all_but(*changed, key) != all_but(document_, key) ||
+      !std::ranges::equal(list->items(), items, {}, &Yaml::to_string, &Yaml::to_string)) {
     return failure("{}: \"{}\" is written in a way that cannot be changed safely; edit it by hand",
                    file_, key);
   }

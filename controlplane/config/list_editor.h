@@ -1,5 +1,5 @@
-// Changes the lists at the top of a YAML document as text, so that all else stays as it is written,
-// comments included. Each change is read back, and refused if it has done anything more.
+// Changes the lists of a YAML document as text, so that all else stays as it is written, comments
+// included. Each change is read back, and refused if it has done anything more.
 #pragma once
 
 #include "controlplane/config/yaml.h"
@@ -12,6 +12,7 @@ class ListEditor {
   static absl::StatusOr<ListEditor> open(std::string_view bytes, const std::string& file);
 
   const Yaml& document() const { return document_; }
+  // A `key` is one at the top, or one in a section there, as in "uplink.open".
   // `item` is an object. The comment, of one line, is left out where the list is in brackets.
   absl::Status append(const std::string& key, const Json& item, const std::string& comment = "");
   absl::Status remove(const std::string& key, size_t index);
@@ -19,6 +20,8 @@ class ListEditor {
   std::string text() const;
 
  private:
+  std::string with_new_list(const std::string& key, const std::string& flow,
+                            const std::string& line) const;
   // Takes `text` if the list under `key` then has `items`, and nothing else has changed.
   absl::Status accept(std::string text, const std::string& key, const std::vector<Yaml>& items);
 

@@ -30,6 +30,7 @@ class Directory : private Distribution::Listener {
   void look_up(const RecordName& record_name, Lookups::Done done);
   // Called when a node that has this one's name looks it up.
   std::function<void(Address)> on_namesake = [](Address) {};
+  bool has_own_name(const RecordName& record_name) const;
   // How many records this node stores.
   size_t size() const { return watched_.size() + spread().size(); }
 
@@ -57,7 +58,6 @@ class Directory : private Distribution::Listener {
   void on_stored(const RecordName& record_name) override;
   const Record* own_record(const RecordName& record_name) const override;
   void on_asked(const wire::directory::Message& query) override;
-  bool has_own_name(const RecordName& record_name) const;
 
   Runtime& runtime_;
   const KeyPair& identity_;

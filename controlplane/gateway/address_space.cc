@@ -19,8 +19,7 @@ const IpPrefixes& unroutable_networks() {
 
 std::optional<std::string_view> objection_to_announcing(const IpPrefix& prefix) {
   if (prefix.family_length() < 8) return "is too wide; \"uplink\" shares the internet";
-  if (std::ranges::any_of(unroutable_networks(),
-                          [&](const IpPrefix& other) { return other.overlaps(prefix); }) ||
+  if (any_overlaps(unroutable_networks(), prefix) ||
       (!prefix.is_ipv4() && prefix.overlaps(internet(true)))) {
     return "cannot be routed";
   }
@@ -36,6 +35,11 @@ bool is_private(const IpPrefix& prefix) {
   static const IpPrefixes kPrefixes =
       prefixes_of({"10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"});
   return any_holds(kPrefixes, prefix);
+}
+
+bool is_link_local(const IpAddress& address) {
+  static const IpPrefixes kPrefixes = prefixes_of({"169.254.0.0/16", "fe80::/10"});
+  return any_holds(kPrefixes, IpPrefix(address));
 }
 
 const IpPrefixes& private_networks() {

@@ -47,6 +47,7 @@ bool GatewayPolls::take_answer(const RoutedMessages::RoutedMessage& routed,
           : result.round_trip + std::min<Duration>((took - result.round_trip) / 64, 100us);
   result.unanswered = 0;
   result.health = {answer.ipv4(), answer.ipv6()};
+  result.resolver_fails = answer.resolver_fails();
   result.hops = routed.hops;
   on_news_();
   return true;

@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "controlplane/gateway/line_state.h"
 #include "controlplane/paths/routed_messages.h"
 
 namespace hopstack {
@@ -11,15 +12,6 @@ namespace hopstack {
 namespace wire::directory {
 class UplinkCheck;
 }
-
-// Whether the internet answers over IPv4, and over IPv6.
-struct UplinkHealth {
-  bool ipv4 = false;
-  bool ipv6 = false;
-
-  bool of(bool for_ipv4) const { return for_ipv4 ? ipv4 : ipv6; }
-  bool operator==(const UplinkHealth&) const = default;
-};
 
 class GatewayPolls {
  public:
@@ -38,6 +30,7 @@ class GatewayPolls {
     bool is_silent() const { return unanswered > kMaxUnanswered; }
 
     UplinkHealth health;  // all false while it does not answer
+    bool resolver_fails = false;
     int hops = 0;
     Duration round_trip = Duration::max();  // the least of late
 

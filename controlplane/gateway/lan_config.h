@@ -9,11 +9,20 @@ inline constexpr std::string_view kMeshDomain = "mesh.internal";
 // At which a node that offers an uplink takes the DNS queries of those who use it.
 inline constexpr uint16_t kUplinkDnsPort = 4653;
 
+// What stands before kMeshDomain in the node's DNS name.
+std::string dns_label_of(std::string_view name, Address node);
+
 struct LanDevice {
   std::string name;  // a DNS label, or empty
   MacAddress mac;
   IpAddress address;
+  std::vector<IpAddress> ipv6;  // those that it is known to have in the node's /64
 
+  std::vector<IpAddress> addresses() const {
+    std::vector<IpAddress> all = ipv6;
+    all.push_back(address);
+    return all;
+  }
   bool operator==(const LanDevice&) const = default;
 };
 

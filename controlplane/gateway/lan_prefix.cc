@@ -42,12 +42,7 @@ absl::Status LanPrefix::restore(std::string_view file) {
 Time LanPrefix::reconsider(const directory::Records& homes, const GatewayConfig& config,
                            const LocalNetworks& local) {
   const Address self = runtime_.self.address();
-  IpPrefixes stronger = local.own;
-  std::erase(stronger, prefix_);
-  // The LAN's own addresses.
-  std::erase_if(stronger, [this](const IpPrefix& own) {
-    return own.length() == IpPrefix::kBits && prefix_.holds(own);
-  });
+  IpPrefixes stronger = local.beside_lan;
   stronger.push_back(config.guest_prefix);
   IpPrefixes taken = config.announce;
   for (const directory::Record& home : homes) {
@@ -59,17 +54,13 @@ Time LanPrefix::reconsider(const directory::Records& homes, const GatewayConfig&
       if (!objection_to_announcing(prefix)) (yields ? taken : stronger).push_back(prefix);
     }
   }
-  const auto clashes = [](const IpPrefixes& others, const IpPrefix& prefix) {
-    return std::ranges::any_of(others,
-                               [&](const IpPrefix& other) { return other.overlaps(prefix); });
-  };
-  if (clashes(stronger, prefix_) && runtime_.now < moved_ + kLeastBetweenMoves)
+  if (any_overlaps(stronger, prefix_) && runtime_.now < moved_ + kLeastBetweenMoves)
     return moved_ + kLeastBetweenMoves;
 
-  for (int attempt = 0; attempt < kTriesInPool * std::ssize(kPools) && clashes(stronger, prefix_);
-       ++attempt) {
+  for (int attempt = 0;
+       attempt < kTriesInPool * std::ssize(kPools) && any_overlaps(stronger, prefix_); ++attempt) {
     const IpPrefix next = candidate(self, attempt);
-    if (clashes(stronger, next) || clashes(taken, next)) continue;
+    if (any_overlaps(stronger, next) || any_overlaps(taken, next)) continue;
     runtime_.log(fmt::format("the LAN moves from {}, which is in use elsewhere, to {}",
                              prefix_.to_string(), next.to_string()));
     prefix_ = next;

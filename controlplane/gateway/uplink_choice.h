@@ -1,4 +1,5 @@
-// Chooses the nearest healthy uplink for each family, among those that other nodes offer.
+// Chooses the nearest healthy uplink among those that other nodes offer, one for both families, and
+// the nearest that resolves names.
 #pragma once
 
 #include "controlplane/directory/record.h"
@@ -8,32 +9,47 @@ namespace hopstack {
 
 class UplinkChoice {
  public:
+  // `on_change` is called when the choices change, or what the chosen can do.
   UplinkChoice(Runtime& runtime, RoutedMessages& routed_messages, std::function<void()> on_change)
-      : runtime_(runtime),
-        on_change_(std::move(on_change)),
+      : on_change_(std::move(on_change)),
         polls_(
             runtime, routed_messages, [this](Address uplink) { return interval_for(uplink); },
             [this] { choose(); }) {}
 
   // Those that this node may use.
   void set_offers(const directory::Records& offers);
+  // These are watched closely, and the choices only kept ready.
+  void set_in_use(std::set<Address> uplinks) { in_use_ = std::move(uplinks); }
   GatewayPolls& polls() { return polls_; }
 
-  std::optional<Address> chosen(bool ipv4) const { return chosen_[ipv4 ? 1 : 0]; }
+  std::optional<Address> for_traffic() const { return chosen_.for_traffic; }
+  // The same one, if that resolves names.
+  std::optional<Address> for_names() const { return chosen_.for_names; }
   const std::map<Address, GatewayPolls::Result>& uplinks() const { return polls_.results(); }
-  const std::string& name_of(Address uplink) const { return names_.at(uplink); }
+  const directory::Entry& offer_of(Address uplink) const { return offers_.at(uplink); }
 
  private:
+  using Condition = std::function<bool(Address)>;
+
+  struct Chosen {
+    std::optional<Address> for_traffic;
+    std::optional<Address> for_names;
+    UplinkHealth health;
+
+    bool operator==(const Chosen&) const = default;
+  };
+
   Duration interval_for(Address uplink) const;
   void choose();
-  std::optional<Address> nearest(bool ipv4, std::optional<Address> but = std::nullopt) const;
+  std::optional<Address> nearest(const Condition& is_fit) const;
+  std::optional<Address> best(std::optional<Address> current, const Condition& is_fit) const;
 
-  Runtime& runtime_;
   const std::function<void()> on_change_;
   GatewayPolls polls_;
-  std::map<Address, std::string> names_;
-  std::array<std::optional<Address>, 2> chosen_;
-  std::array<std::optional<Address>, 2> spares_;
+  std::map<Address, directory::Entry> offers_;
+  std::set<Address> in_use_;
+  Chosen chosen_;
+  std::optional<Address> spare_;
 };
 
 }  // namespace hopstack

@@ -84,7 +84,7 @@ bool MeshMap::take(const RoutedMessages::RoutedMessage& routed) {
   answer.set_id(message.id());
   answer.set_is_answer(true);
   answer.set_wants_links(true);
-  if (gateway_.is_allowed(routed.from)) describe_self(answer, kMaxLinksInAnswer);
+  if (gateway_.allowed_peers().has(routed.from)) describe_self(answer, kMaxLinksInAnswer);
   routed_messages_.send(routed.from, RoutedType::kUplinkCheck,
                         as_bytes(answer.SerializeAsString()));
   return true;

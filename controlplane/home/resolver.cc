@@ -1,24 +1,36 @@
 #include "controlplane/home/resolver.h"
 
+#include "controlplane/gateway/access.h"
+#include "controlplane/gateway/address_space.h"
 #include "controlplane/paths/session_message.h"
+#include "proto/base/names.h"
 #include "proto/directory.pb.h"
 
 namespace hopstack {
 namespace {
 
 using enum Resolver::Answer::Kind;
+using wire::directory::DeviceQuery;
 
 constexpr Duration kAskHomeEvery = 700ms;
 constexpr int kMaxDeviceTries = 4;
+// So that an answer fits a datagram of 512 bytes.
+constexpr size_t kMaxAddressesOfDevice = 9;
 
-void send_device_query(Runtime& runtime, Address to, const wire::directory::DeviceQuery& query) {
+void send_device_query(Runtime& runtime, Address to, const DeviceQuery& query) {
   wire::directory::Publication message;
   *message.mutable_device() = query;
   send_session_message(runtime, to, message.SerializeAsString());
 }
 
-Resolver::Answer answer_with(std::optional<IpAddress> address) {
-  return address ? Resolver::Answer{kFound, {*address}} : Resolver::Answer{kNoSuchName};
+std::optional<IpAddress> address_in(const std::string& bytes) {
+  return bytes.size() == sizeof(IpAddress) ? std::optional(load<IpAddress>(bytes.data()))
+                                           : std::nullopt;
+}
+
+Resolver::Answer named(const std::string& home, const std::string& device = "") {
+  return {.kind = kFound,
+          .name = fmt::format("{}{}{}.{}", device, device.empty() ? "" : ".", home, kMeshDomain)};
 }
 
 }  // namespace
@@ -29,21 +41,20 @@ std::vector<LanDevice> Resolver::devices() const {
   std::set<std::string> names;
   for (const LanDevice& fixed : all) names.insert(fixed.name);
   for (LanDevice device : leases_) {
-    if (!services.dhcp || !services.ipv4 ||
-        !services.ipv4->network.holds({device.address, IpPrefix::kBits}) ||
-        std::ranges::count(services.leases, device.mac, &LanDevice::mac) > 0) {
-      continue;
+    const auto fixed = std::ranges::find(services.leases, device.mac, &LanDevice::mac);
+    if (fixed != services.leases.end()) {
+      all[fixed - services.leases.begin()].ipv6 = device.ipv6;
+    } else if (services.dhcp && services.ipv4 &&
+               services.ipv4->network.holds(IpPrefix(device.address))) {
+      if (!names.insert(device.name).second) device.name.clear();
+      all.push_back(std::move(device));
     }
-    if (!names.insert(device.name).second) device.name.clear();
-    all.push_back(std::move(device));
   }
   return all;
 }
 
-std::optional<IpAddress> Resolver::own_device(const std::string& name) const {
-  const std::vector<LanDevice> all = devices();
-  const auto found = std::ranges::find(all, name, &LanDevice::name);
-  return found != all.end() && !name.empty() ? std::optional(found->address) : std::nullopt;
+directory::Records Resolver::homes() const {
+  return directory_.watched().under({directory::Kind::kPrefixes});
 }
 
 void Resolver::resolve(std::span<const std::string> labels, Done done) {
@@ -51,51 +62,122 @@ void Resolver::resolve(std::span<const std::string> labels, Done done) {
   // Browsers would take their proxy from whoever has that name.
   if (labels[0] == "wpad") return done({kNoSuchName});
   const bool is_node = labels.size() == 1;
-  const Address self = runtime_.self.address();
-  if (labels.back() == dns_label_of(runtime_.name, self)) {
+  DeviceQuery query;
+  query.set_name(labels[0]);
+  if (const Address self = runtime_.self.address(); labels.back() == own_label()) {
     const std::optional<InterfaceAddress>& lan = gateway_.config().services.ipv4;
-    return done(is_node ? addresses_of(self, lan ? std::optional(lan->address) : std::nullopt)
-                        : answer_with(own_device(labels[0])));
+    return is_node ? done(addresses_of(self, lan ? std::optional(lan->address) : std::nullopt))
+                   : ask(self, query, std::move(done));
   }
 
-  directory::Records homes = directory_.watched().under({directory::Kind::kPrefixes});
-  std::erase_if(homes, [&](const directory::Record& home) {
+  directory::Records found = homes();
+  std::erase_if(found, [&](const directory::Record& home) {
     return dns_label_of(home.entry.name, home.owner) != labels.back();
   });
   // Of several, one may be the record that a box has left behind when it was set up afresh.
-  if (homes.size() != 1)
-    return is_node ? look_up_node(labels[0], std::move(done)) : done({kNoSuchName});
-  const directory::Record& home = homes.front();
-  if (is_node) return done(addresses_of(home.owner, home.entry.lan_address));
-  home.entry.lan_address ? ask_for_device(home.owner, labels[0], std::move(done))
-                         : done({kNoSuchName});
+  if (found.size() == 1) {
+    const directory::Record& home = found.front();
+    if (is_node) return done(addresses_of(home.owner, home.entry.lan_address));
+    return home.entry.lan_address ? ask(home.owner, query, std::move(done)) : done({kNoSuchName});
+  }
+  if (!is_node) return done({kNoSuchName});
+  const auto answer = [this, done](std::optional<Address> node) {
+    done(node ? addresses_of(*node, std::nullopt) : Answer{kNoSuchName});
+  };
+  if (!nodes_.find(labels[0], answer)) done({kUnknown});
+}
+
+void Resolver::find_name(const IpAddress& address, Done done) {
+  const std::optional<Address> owner = owner_of(address);
+  if (!owner) return done({kNoSuchName});
+  const bool is_guest = gateway_.config().guest_prefix.holds(IpPrefix(address));
+  const bool is_node = is_guest || address == owner->host();
+  const directory::Records known = homes();
+  const auto home = std::ranges::find(known, *owner, &directory::Record::owner);
+  if (home != known.end() && (is_node || address == home->entry.lan_address))
+    return done(named(dns_label_of(home->entry.name, *owner)));
+  // Other programs take /64s of fd00::/8 too, and those are not worth a search.
+  if (!is_node && home == known.end() && owner != runtime_.self.address())
+    return done({kNoSuchName});
+  DeviceQuery query;
+  query.set_name_of(std::string(as_text(is_node ? owner->host() : address)));
+  ask(*owner, query, std::move(done));
+}
+
+std::optional<Address> Resolver::owner_of(const IpAddress& address) const {
+  if (gateway_.config().guest_prefix.holds(IpPrefix(address))) {
+    const auto number = static_cast<GuestNumber>(ipv4_of(address));
+    const auto guest = gateway_.guests().find(number);
+    if (guest != gateway_.guests().end()) return guest->second;
+    return number == GuestNumber::kHost ? std::optional(runtime_.self.address()) : std::nullopt;
+  }
+  const std::optional<Address> node = Address::owning(address);
+  return node && !is_reserved_for_lans(*node) ? node : gateway_.home_of(address);
 }
 
 // A home could name any address, so only one counts that leads to it.
 Resolver::Answer Resolver::addresses_of(Address node, std::optional<IpAddress> lan_address) const {
   Answer answer{kFound, {node.host()}};
-  if (lan_address && gateway_.home_of(*lan_address) == node)
-    answer.addresses.push_back(*lan_address);
+  if (lan_address && owner_of(*lan_address) == node) answer.addresses.push_back(*lan_address);
   return answer;
 }
 
-void Resolver::look_up_node(const std::string& name, Done done) {
-  if (lookups_ == kMaxLookups) return done({kUnknown});
-  ++lookups_;
-  directory_.look_up(directory::record_name_of_node(name),
-                     [this, done = std::move(done)](const directory::LookupResult& found) {
-                       --lookups_;
-                       done(found.records.size() == 1
-                                ? addresses_of(found.records[0].owner, std::nullopt)
-                                : Answer{kNoSuchName});
-                     });
+std::map<std::string, std::vector<IpAddress>> Resolver::devices_for(Address asker) const {
+  std::map<std::string, std::vector<IpAddress>> known;
+  for (const LanDevice& device : devices()) {
+    if (device.name.empty()) continue;
+    known[device.name] =
+        asker == runtime_.self.address()
+            ? device.addresses()
+            : addresses_open_to(asker, device, gateway_.config(), gateway_.networks());
+  }
+  return known;
 }
 
-void Resolver::ask_for_device(Address home, const std::string& name, Done done) {
+DeviceQuery Resolver::answer_to(Address asker, const DeviceQuery& query) const {
+  DeviceQuery answer;
+  answer.set_id(query.id());
+  answer.set_is_answer(true);
+  const std::optional<IpAddress> asked = address_in(query.name_of());
+  const Address self = runtime_.self.address();
+  const bool tells_name =
+      asker == self || directory_.has_own_name(directory::record_name_of_node(runtime_.name));
+  if (asked == self.host()) answer.set_home(dns_label_of(tells_name ? runtime_.name : "", self));
+  for (const auto& [name, addresses] : devices_for(asker)) {
+    if (std::ranges::count(addresses, asked) > 0) {
+      answer.set_home(own_label());
+      answer.set_name(name);
+    }
+    if (name != query.name()) continue;
+    for (const IpAddress& address : addresses)
+      is_ipv4(address) ? answer.set_address(ipv4_of(address))
+                       : answer.add_ipv6(std::string(as_text(address)));
+  }
+  return answer;
+}
+
+Resolver::Answer Resolver::read_answer(Address home, const DeviceQuery& answer) const {
+  if (!answer.home().empty()) {
+    const directory::Records known = homes();
+    const auto record = std::ranges::find(known, home, &directory::Record::owner);
+    return named(dns_label_of(record != known.end() ? record->entry.name : answer.home(), home),
+                 dns_label(answer.name()));
+  }
+  std::vector<IpAddress> addresses;
+  for (const std::string& bytes : answer.ipv6()) {
+    if (const auto address = address_in(bytes);
+        address && addresses.size() + 1 < kMaxAddressesOfDevice)
+      addresses.push_back(*address);
+  }
+  addresses.push_back(mapped(answer.address()));
+  std::erase_if(addresses, [&](const IpAddress& address) { return owner_of(address) != home; });
+  return {addresses.empty() ? kNoSuchName : kFound, addresses};
+}
+
+void Resolver::ask(Address home, DeviceQuery query, Done done) {
+  if (home == runtime_.self.address()) return done(read_answer(home, answer_to(home, query)));
   if (device_lookups_.size() == kMaxDeviceQueries) return done({kUnknown});
-  wire::directory::DeviceQuery query;
   query.set_id(runtime_.random.next());
-  query.set_name(name);
   DeviceLookup& lookup = device_lookups_[query.id()];
   lookup.home = home;
   lookup.done = std::move(done);
@@ -110,20 +192,11 @@ void Resolver::finish(uint64_t id, const Answer& answer) {
   device_lookups_.extract(id).mapped().done(answer);
 }
 
-void Resolver::on_device_query(Address from, const wire::directory::DeviceQuery& query) {
-  if (query.is_answer()) {
-    const auto lookup = device_lookups_.find(query.id());
-    if (lookup == device_lookups_.end() || lookup->second.home != from) return;
-    const IpAddress address = mapped(query.address());
-    return finish(query.id(), answer_with(gateway_.home_of(address) == from ? std::optional(address)
-                                                                            : std::nullopt));
-  }
-  wire::directory::DeviceQuery answer;
-  answer.set_id(query.id());
-  answer.set_is_answer(true);
-  if (const auto address = own_device(query.name()); address && gateway_.opens(*address, from))
-    answer.set_address(ipv4_of(*address));
-  send_device_query(runtime_, from, answer);
+void Resolver::on_device_query(Address from, const DeviceQuery& query) {
+  if (!query.is_answer()) return send_device_query(runtime_, from, answer_to(from, query));
+  const auto lookup = device_lookups_.find(query.id());
+  if (lookup != device_lookups_.end() && lookup->second.home == from)
+    finish(query.id(), read_answer(from, query));
 }
 
 }  // namespace hopstack

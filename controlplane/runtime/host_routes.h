@@ -15,16 +15,31 @@ struct PortRange {
   bool operator==(const PortRange&) const = default;
 };
 
+struct PortLists {
+  bool empty() const { return tcp.empty() && udp.empty(); }
+  // Each list that has ports, with the name of its protocol.
+  std::vector<std::pair<std::string_view, std::vector<PortRange>>> by_protocol() const {
+    std::vector<std::pair<std::string_view, std::vector<PortRange>>> lists;
+    if (!tcp.empty()) lists.emplace_back("tcp", tcp);
+    if (!udp.empty()) lists.emplace_back("udp", udp);
+    return lists;
+  }
+  bool operator==(const PortLists&) const = default;
+
+  std::vector<PortRange> tcp;
+  std::vector<PortRange> udp;
+};
+
 // Something in the home that others may open.
 struct Service {
   bool is_anywhere() const { return to.empty() && !to_gateway; }
-  bool is_any_protocol() const { return tcp.empty() && udp.empty(); }
   bool operator==(const Service&) const = default;
 
   IpPrefixes to;
+  // Those that are given by name. `to` has their IPv4 addresses, and the host finds the others.
+  std::vector<MacAddress> devices;
   bool to_gateway = false;
-  std::vector<PortRange> tcp;
-  std::vector<PortRange> udp;
+  PortLists ports;  // every protocol, if there are none
 };
 
 // A rule of `allow`, with the addresses that its nodes have at present.
@@ -43,7 +58,8 @@ struct HostRoutes {
   std::optional<std::vector<Permit>> permits;   // all is open, if there are none
   std::optional<InterfaceAddress> lan_address;  // of IPv4
   std::string dns_label;                        // the node's own
-  std::optional<Address> uplink_resolver;  // the node whose uplink is in use, if it forwards DNS
+  std::optional<Address> uplink_resolver;       // the node to ask in place of the host's resolvers
+  bool may_use_line = true;  // whether the LAN may take the host's default routes
 
   bool operator==(const HostRoutes&) const = default;
 };
@@ -53,6 +69,8 @@ struct LocalNetworks {
   IpPrefixes own;  // no announcement overrides these
   // These give way to an announcement, but are no part of the internet either.
   IpPrefixes nearby;
+  // Those of both that the LAN's own network must stay clear of.
+  IpPrefixes beside_lan;
 
   bool operator==(const LocalNetworks&) const = default;
 };

@@ -154,6 +154,7 @@ class Tables {
   void change(const update::SendWithSession& send);
   void change(const update::ClearSession& clear);
   void change(const update::SetNetworks& set) { networks_ = set.networks; }
+  void change(const update::SetGuest& set) { guests_[set.number] = set.peer; }
   void change(const update::SetNetworkKeys& set) { network_keys_ = set.keys; }
   void change(const update::SetEndpoint& set) { endpoints_[set.mac] = set; }
   void change(const update::ClearEndpoint& clear) { endpoints_.erase(clear.mac); }

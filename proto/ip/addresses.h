@@ -37,6 +37,7 @@ class IpPrefix {
   IpPrefix() = default;
   // `length` counts all 128 bits. Those of `address` that lie past it are cleared.
   IpPrefix(const IpAddress& address, int length);
+  explicit IpPrefix(const IpAddress& address) : IpPrefix(address, kBits) {}
   static IpPrefix ipv4(uint32_t address, int length) {
     return {mapped(address), kMappedBits + length};
   }

@@ -11,6 +11,11 @@ inline bool any_holds(const IpPrefixes& prefixes, const IpPrefix& inner) {
   return std::ranges::any_of(prefixes, [&](const IpPrefix& prefix) { return prefix.holds(inner); });
 }
 
+inline bool any_overlaps(const IpPrefixes& prefixes, const IpPrefix& other) {
+  return std::ranges::any_of(prefixes,
+                             [&](const IpPrefix& prefix) { return prefix.overlaps(other); });
+}
+
 // The addresses whose longest match among `entries` says true, as prefixes that do not overlap.
 IpPrefixes flatten(const std::map<IpPrefix, bool>& entries);
 

@@ -46,6 +46,13 @@ inline TcpHeader* tcp_header_at(ByteSpan packet, size_t offset) {
 }
 
 struct IcmpHeader {
+  static constexpr uint8_t kEchoReply4 = 0;
+  static constexpr uint8_t kUnreachable4 = 3;
+  static constexpr uint8_t kEcho4 = 8;
+  static constexpr uint8_t kTimeExceeded4 = 11;
+  static constexpr uint8_t kEcho6 = 128;
+  static constexpr uint8_t kEchoReply6 = 129;
+
   uint8_t type;
   uint8_t code;
   BigEndian<uint16_t> checksum;

@@ -141,6 +141,11 @@ struct ClearSession {
 struct SetNetworks {
   std::shared_ptr<const Networks> networks;
 };
+// A session tells this too.
+struct SetGuest {
+  GuestNumber number;
+  Address peer;
+};
 struct SetNetworkKeys {
   std::shared_ptr<const NetworkKeys> keys;
 };
@@ -160,7 +165,7 @@ using TableUpdate =
     std::variant<update::SetLink, update::SetTunnel, update::ClearLabel, update::SetDetours,
                  update::SetParallelLinks, update::SetQueue, update::SetRoute, update::ClearRoute,
                  update::LimitPayload, update::AddSession, update::SendWithSession,
-                 update::ClearSession, update::SetNetworks, update::SetNetworkKeys,
-                 update::SetEndpoint, update::ClearEndpoint>;
+                 update::ClearSession, update::SetNetworks, update::SetGuest,
+                 update::SetNetworkKeys, update::SetEndpoint, update::ClearEndpoint>;
 
 }  // namespace hopstack

@@ -8,14 +8,14 @@
 import json
 
 from box import ADDRESS, LAN, LOGIN, MESH, WAN, Box
-from homes import SERVER, ip, join, seen_as, serve
+from homes import ALL, SERVER, ip, join, seen_as, serve
 
 KEY = "the key of the system tests"
 # On a busy machine the emulator stands still for seconds, which is not to count as a cut cable.
 PATIENT = {"probe_interval": "1s", "probe_misses": 32}
 CONFIG = {"network_key_file": "network.key", "name": "box",
           "ports": [{"interface": MESH, **PATIENT}], "lan": LAN,
-          "announce": ["192.168.1.0/24"], "accept_routes": "private",
+          "announce": ["192.168.1.0/24"], "accept_routes": "private", "allow": ALL,
           "uplink": {"offer": WAN, "check": list(SERVER.values())}}
 NETWORKS = {
     LOGIN: f"Address={ADDRESS}/24",
@@ -40,7 +40,7 @@ class Neighbourhood:
                f"route add default via 192.168.{number}.1")
         self.birch.configure([{"interface": "eth1", **PATIENT}], network_key=KEY, lan="lan",
                              announce=["192.168.2.0/24"], accept_routes="private",
-                             uplink={"use": True})
+                             allow=ALL, uplink={"use": True})
         self.birch.start()
         self.servers = [serve(host) for host in (self.internet, self.laptop, self.far)]
 

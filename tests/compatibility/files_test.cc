@@ -73,7 +73,8 @@ TEST_CASE("a config of version 1 means the same") {
                                         .announce = {IpPrefix::ipv4(0xc0a80a00, 24),
                                                      {*parse_ip("2001:db8:10::"), 48}},
                                         .accept_routes = AcceptRoutes::kAll,
-                                        .uplink = {true, "eth0", {*parse_ip("192.0.2.1")}},
+                                        .allow = std::vector<AllowRule>(),
+                                        .uplink = {true, "eth0", true, {*parse_ip("192.0.2.1")}},
                                         .guest_prefix = IpPrefix::ipv4(0xc6120000, 16)});
   CHECK(config.listen.port == 4000);
   CHECK(config.peers == std::vector<HostPort>{{"mill.example", 4677}, {"2001:db8::1", 4001}});
@@ -92,8 +93,8 @@ TEST_CASE("the keys that say who may come in mean the same") {
         std::vector<AllowRule>{
             {{address_of(key)},
              {prefix("10.1.0.0/16")},
-             {.to = {prefix("192.168.10.5")}, .tcp = {{80, 80}, {443, 443}}}},
-            {.service = {{prefix("192.168.10.0/28")}, true, {{1, 65535}}, {{5000, 5010}}}}});
+             {.to = {prefix("192.168.10.5")}, .ports = {{{80, 80}, {443, 443}}}}},
+            {.service = {{prefix("192.168.10.0/28")}, {}, true, {{{1, 65535}}, {{5000, 5010}}}}}});
 }
 
 TEST_CASE("the bound NICs of version 1 are read, and become ports of the config") {
@@ -207,6 +208,18 @@ TEST_CASE("a home's config and its invitation mean the same") {
   CHECK(config.gateway.announce == IpPrefixes{config.gateway.services.ipv4->network});
   CHECK(config.gateway.allow->at(0).service.to == IpPrefixes{{nas, IpPrefix::kBits}});
   CHECK(config.gateway.uplink.dns);
+}
+
+TEST_CASE("the keys of a home's own line mean the same") {
+  const GatewayConfig gateway =
+      value_of(read_config(value_of(Yaml::parse(sample("hopstack-line.yaml"), "")), no_files))
+          .gateway;
+  CHECK(gateway.uplink ==
+        UplinkConfig{.use = true, .interface = "eth0", .open = {{{{22, 22}}}, {{}, {{500, 510}}}}});
+  CHECK(gateway.forward == std::vector<PortForward>{{{.to = {*IpPrefix::parse("192.168.10.5")},
+                                                      .devices = {{2, 0, 0, 0, 0, 5}},
+                                                      .ports = {{{443, 443}}}},
+                                                     8443}});
 }
 
 TEST_CASE("a rig of version 1 generates and imports the same mesh") {

@@ -9,7 +9,10 @@
 #include "proto/ip/dns.h"
 #include "proto/wire/frame_tag.h"
 #include "tests/fuzz/fuzz.h"
+#include "tools/daemon/host/line/public_address.h"
+#include "tools/daemon/host/view/resolv_conf.h"
 #include "tools/linux/connections.h"
+#include "tools/linux/dhcp_probe.h"
 #include "tools/linux/kernel_routes.h"
 
 using namespace hopstack;
@@ -40,12 +43,20 @@ void read_as_datagram(ByteView input) {
 void fuzz_host(ByteView input) {
   const Bytes aligned = copy_of(input);
   TrackedConnection::in(NetlinkValue(aligned));
-  if (const std::optional<KernelRoute> route = route_in(NetlinkValue(aligned)))
-    expect(route->destination.length() <= IpPrefix::kBits, "a route has a prefix");
+  for (const KernelRoute& route : routes_in(NetlinkValue(aligned)))
+    expect(route.destination.length() <= IpPrefix::kBits, "a route has a prefix");
   const SessionTerms terms({true, 2}, SessionOffer::decode(input));
   expect(terms.receive_subspaces <= kMaxSubspaces, "an offer asks for no more than there is");
-  if (const std::optional<DnsQuery> query = DnsQuery::parse(input))
-    expect(query->answer(DnsQuery::Outcome::kNoSuchName).size() <= input.size(), "it is no larger");
+  if (const std::optional<DnsQuery> query = DnsQuery::parse(input)) {
+    const Bytes answer = query->answer(DnsQuery::Outcome::kNoSuchName);
+    expect(answer.size() <= input.size(), "it is no larger");
+    expect(DnsReply::parse(answer, query->header_and_question).has_value(), "it is the reply");
+    query->reversed_address();
+  }
+  DnsReply::parse(input, DnsQuery::compose(1, "a"));
+  public_address_in_error(input);
+  dhcp_server_in(input, 1);
+  resolvers_in(as_text(input));
   read_as_guests(input);
   read_as_datagram(input);
 }

@@ -3,6 +3,7 @@ import os
 import pytest
 from harness import PROTOCOLS, Lab, daemon_maker
 from street import NAMES, Street
+from town import Town
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -46,6 +47,13 @@ def make_lab(request, tmp_path):
 def make_daemon():
     with daemon_maker() as make:
         yield make
+
+
+@pytest.fixture
+def town(make_daemon):
+    built = Town(make_daemon)
+    yield built
+    built.close()
 
 
 @pytest.fixture(params=["linux", "lcores"])

@@ -11,7 +11,7 @@ import threading
 from contextlib import suppress
 
 from harness import hopstack_json, wait_for
-from homes import SERVER, ip, join, mesh_address, seen_as, serve
+from homes import ALL, SERVER, ip, join, mesh_address, seen_as, serve
 
 
 def dpdk_port(gateway, twin, far, far_name):
@@ -59,7 +59,7 @@ class DpdkHomes:
                f"route add default via 192.168.{number}.1")
             gateway.configure([mesh_port, lan, *more], lan="lan", uplink=uplink, accept_routes=True,
                               announce=[f"192.168.{number}.0/24"], routing={"protocol": protocol},
-                              **settings)
+                              **{"allow": ALL} | settings)
         self.servers = [serve(host) for host in (self.internet, self.ash_host, self.birch_host)]
 
     def start(self):

@@ -15,6 +15,7 @@ import threading
 from harness import run, wait_for
 
 SERVER = {4: "203.0.113.80", 6: "2001:db8:80::80"}
+ALL = [{"from": "any"}]
 FILE = random.Random(1).randbytes(3_000_000)
 
 
@@ -117,7 +118,7 @@ class Homes:
             ip(self.hosts[name], f"address add 192.168.{number}.2/24 dev eth0",
                f"route add default via 192.168.{number}.1")
             gateway.configure(lan="lan", announce=[f"192.168.{number}.0/24"], accept_routes=True,
-                              routing={"protocol": protocol}, **settings[name])
+                              allow=ALL, routing={"protocol": protocol}, **settings[name])
         self.servers = [serve(host) for host in (self.internet, *self.hosts.values())]
 
     def start(self):

@@ -66,13 +66,13 @@ def give_resolv_conf(host, cleanup, text=""):
     (folder / "resolv.conf").write_text(text)
 
 
-def ask_for_lease(device, name):
+def ask_for_lease(device, name, interface="eth0"):
     script = device.folder / "dhcp"
     script.write_text(DHCP_SCRIPT)
     script.chmod(0o755)
-    device.run("udhcpc", "--foreground", "--quit", "--now", "-t", 30, "-T", 1, "-i", "eth0",
+    device.run("udhcpc", "--foreground", "--quit", "--now", "-t", 30, "-T", 1, "-i", interface,
                "-O", "search", "-s", script, "-F", name)
-    shown = json.loads(device.run("ip", "-json", "-4", "address", "show", "eth0").stdout)
+    shown = json.loads(device.run("ip", "-json", "-4", "address", "show", interface).stdout)
     device.address = shown[0]["addr_info"][0]["local"]
     return device.address
 

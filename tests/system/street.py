@@ -7,13 +7,14 @@
                 host     host     host
 """
 
+import json
 import socket
 import struct
 from contextlib import suppress
 
 from dpdk_homes import dpdk_port, family_of
 from harness import wait_for
-from homes import SERVER, ip, join, mesh_address, seen_as, serve
+from homes import ALL, SERVER, ip, join, mesh_address, seen_as, serve
 
 NAMES = ("ash", "birch", "cedar")
 
@@ -39,18 +40,26 @@ def link_local(host, interface):
     return wait_for(found, "it has a link-local address")[0]
 
 
-def advertise(router, interface, prefix, as_route=False):
+def advertise(router, interface, prefix, as_route=False, router_lifetime=0, preferred=600):
     """Sends one router advertisement, in which `prefix` is on the link or behind the router."""
     address, length = prefix.split("/")
     head = struct.pack("!4BI", 24, 3, int(length), 0, 600) if as_route \
-        else struct.pack("!4B3I", 3, 4, int(length), 0xc0, 600, 600, 0)
+        else struct.pack("!4B3I", 3, 4, int(length), 0xc0, 600, preferred, 0)
     link_local(router, interface)
     with router.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6) as icmp:
         icmp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, 255)
         icmp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
         icmp.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
-        icmp.sendto(bytes([134]) + bytes(15) + head + socket.inet_pton(socket.AF_INET6, address),
-                    ("ff02::1", 0))
+        icmp.sendto(struct.pack("!B5xH8x", 134, router_lifetime) + head
+                    + socket.inet_pton(socket.AF_INET6, address), ("ff02::1", 0))
+
+
+def route_through(stranger, interface, gateway, gateways_interface, *prefixes):
+    """Sends these to the gateway's MAC, whether or not it answers to ARP."""
+    mac = json.loads(
+        gateway.run("ip", "-j", "link", "show", gateways_interface).stdout)[0]["address"]
+    ip(stranger, f"neighbour replace fe80::99 lladdr {mac} dev {interface}",
+       *(f"route replace {prefix} via inet6 fe80::99 dev {interface}" for prefix in prefixes))
 
 
 class Mailbox:
@@ -106,7 +115,8 @@ class Street:
             uplink = {"offer": "wan", "check": list(SERVER.values())} if number == 1 \
                 else {"use": True}
             gateway.configure([port for port in ports if port], lan="lan", uplink=uplink,
-                              announce=[f"192.168.{number}.0/24"], accept_routes="private")
+                              announce=[f"192.168.{number}.0/24"], accept_routes="private",
+                              allow=ALL)
         if names:
             ip(self.internet, "address add 198.51.101.1/24 dev ash",
                "address add 2001:db8:101::1/64 dev ash")

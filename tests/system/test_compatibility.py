@@ -11,7 +11,7 @@ PROTOS = sorted((ROOT / "proto").glob("*.proto"))
 SAMPLES = [f"{line} ".split(" ", 2)
            for file in (ROOT / "tests/compatibility").glob("*/messages.txt")
            for line in file.read_text().splitlines()]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 KEY = "network_key: the key of the system tests\n"
 
 

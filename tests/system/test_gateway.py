@@ -122,10 +122,12 @@ def test_all_is_taken_back_from_the_host_even_after_a_crash(homes, name):
     assert gateway.start().status()["address"] == address
     wait_until_it_routes()
     gateway.stop()
-    wait_for(lambda: traces_on(gateway) == before, "a stop has left nothing")
+    assert gateway.run("nft", "list", "tables").stdout == "table inet hopstack_fallback\n"
+    gateway.run("nft", "flush", "ruleset")
+    wait_for(lambda: traces_on(gateway) == before, "a stop has left nothing else")
 
     gateway.start().crash()
-    gateway.run(HOPSTACKD, "--config", gateway.config, "--clean-up")
+    gateway.run(HOPSTACKD, "--config", gateway.config, "--remove-firewall")
     wait_for(lambda: traces_on(gateway) == before, "the clean-up has left nothing")
     assert not list(gateway.folder.glob("control.sock*"))
 

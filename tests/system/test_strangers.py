@@ -1,6 +1,5 @@
 """What a host without the key can do to a gateway, on its mesh port, its LAN or its uplink."""
 
-import json
 import socket
 from contextlib import suppress
 
@@ -8,19 +7,12 @@ import pytest
 from dpdk_homes import Datagrams
 from harness import wait_for
 from homes import SERVER, ip, join, seen_as
-from street import Mailbox, advertise, forward_everything, link_local, warnings_of
+from street import (Mailbox, advertise, forward_everything, link_local, route_through,
+                    warnings_of)
 
 
 def prefix_of(gateway):
     return gateway.status()["address"].removesuffix("1")
-
-
-def route_through(stranger, interface, gateway, gateways_interface, *prefixes):
-    """Sends these to the gateway's MAC, whether or not it answers to ARP."""
-    mac = json.loads(
-        gateway.run("ip", "-j", "link", "show", gateways_interface).stdout)[0]["address"]
-    ip(stranger, f"neighbour replace fe80::99 lladdr {mac} dev {interface}",
-       *(f"route replace {prefix} via inet6 fe80::99 dev {interface}" for prefix in prefixes))
 
 
 @pytest.mark.parametrize("host_forwards", [False, True])
@@ -184,14 +176,9 @@ def test_a_closed_gateway_serves_nobody_on_a_mesh_port(make_street, way):
     route_through(stranger, "eth0", birch, "eth1", "192.168.2.0/24")
     given = wait_for(lambda: birch.run("ip", "-6", "-brief", "address", "show", "eth1", "dynamic")
                      .stdout.split()[2:], "it has an address of the stranger's")[0].split("/")[0]
-    doors = (near, given, "192.168.2.1")
-    for address in doors:
-        wait_for(lambda: seen_as(stranger, address), f"{address} is open as ever")
-
-    birch.reconfigure(allow=[{"from": "any", "to": "gateway"}])
-    wait_for(lambda: not seen_as(stranger, near), "the gateway is closed")
-    assert not any(seen_as(stranger, address) for address in doors)
-    assert stranger.ping(near).returncode == 0
+    for address in (near, given, "192.168.2.1"):
+        wait_for(lambda: stranger.ping(address).returncode == 0, f"{address} answers ping")
+        assert not seen_as(stranger, address)
     # An address that the administrator has given the port is meant to be used.
     assert seen_as(stranger, "10.7.0.1") and seen_as(street.hosts["birch"], "192.168.2.1")
 

@@ -41,7 +41,8 @@ absl::StatusOr<Yaml> gateway_config(const GatewayRun& run) {
                         neighbour(EmulatedPeers::kNeighbourMac, EmulatedPeers::kLabel));
   }
   text += fmt::format(
-      "lan: lan0\nannounce: [{}]\nrekey_after: 24h\nlcores: [{}]\nmemory: {}\nbuffers: {}\n",
+      "lan: lan0\nallow: [{{from: any}}]\nannounce: [{}]\nrekey_after: 24h\nlcores: [{}]\nmemory: "
+      "{}\nbuffers: {}\n",
       GatewayTraffic::kLan, fmt::join(run.lcore_cpus, ", "),
       run.has_hugepages ? "hugepages" : "auto", run.buffers());
   return Yaml::parse(text, "the benchmark's config");

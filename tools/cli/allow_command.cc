@@ -5,21 +5,16 @@
 #include "controlplane/config/allow_reader.h"
 #include "controlplane/config/lan_reader.h"
 #include "proto/base/names.h"
+#include "proto/ip/prefix_sets.h"
 #include "tools/cli/commands.h"
-#include "tools/cli/node_command.h"
+#include "tools/cli/rule_editing.h"
 #include "tools/client/client.h"
-#include "tools/linux/config_edit.h"
-#include "tools/linux/config_file.h"
 
 namespace hopstack {
 namespace {
 
-struct AllowArguments {
+struct AllowArguments : RuleArguments {
   std::string home;
-  std::string device;
-  std::vector<std::string> tcp;
-  std::vector<std::string> udp;
-  bool remove = false;
 };
 
 // The nodes that the daemon knows by name, even if they do not answer now.
@@ -31,10 +26,7 @@ Json known_nodes(const std::string& socket) {
 }
 
 Json row_for(const AllowRule& rule, const GatewayConfig& config, const Json& nodes) {
-  Json row{{"from", Json::array()},
-           {"to", Json::array()},
-           {"tcp", Json::array()},
-           {"udp", Json::array()}};
+  Json row{{"from", Json::array()}};
   for (const Address node : rule.nodes) {
     const auto known = std::ranges::find_if(
         nodes, [&](const Json& one) { return one["address"] == node.to_string(); });
@@ -48,25 +40,11 @@ Json row_for(const AllowRule& rule, const GatewayConfig& config, const Json& nod
   }
   for (const IpPrefix& source : rule.sources) row["from"].push_back(source.to_string());
   if (rule.is_for_anyone()) row["from"].push_back("any");
-
-  const Service& service = rule.service;
-  if (service.is_anywhere() || service.to_gateway)
-    row["to"].push_back(service.to_gateway ? "gateway" : "any");
-  for (const IpPrefix& to : service.to) {
-    const auto lease = std::ranges::find(config.services.leases, to, [](const LanDevice& one) {
-      return IpPrefix(one.address, IpPrefix::kBits);
-    });
-    row["to"].push_back(lease != config.services.leases.end() ? lease->name : to.to_string());
-  }
-  for (const auto& [protocol, ranges] : {std::pair("tcp", &service.tcp), {"udp", &service.udp}}) {
-    for (const PortRange range : *ranges) row[protocol].push_back(range.to_string());
-    if (service.is_any_protocol()) row[protocol].push_back("any");
-  }
+  row.update(row_for(rule.service, config));
   return row;
 }
 
-absl::Status list_rules(const NodeOptions& node, const std::string& path) {
-  ASSIGN_OR_RETURN(const Config config, load_config(path));
+void list_rules(const NodeOptions& node, const Config& config) {
   const auto& allow = config.gateway.allow;
   const Json nodes = known_nodes(node.socket);
   Json rows = Json::array();
@@ -82,7 +60,6 @@ absl::Status list_rules(const NodeOptions& node, const std::string& path) {
   } else {
     print_table(rows, {"rule", "from", "to", "tcp", "udp"});
   }
-  return absl::OkStatus();
 }
 
 // As a rule names it.
@@ -100,53 +77,12 @@ absl::StatusOr<std::string> find_home(const std::string& socket, const std::stri
   return *absent.begin();
 }
 
-std::string free_lease_name(const Json& device, const std::vector<LanDevice>& leases) {
-  const std::string name = device["name"];
-  if (is_lease_name(name) && std::ranges::count(leases, name, &LanDevice::name) == 0) return name;
-  return dns_label("device-" + device["mac"].get<std::string>());
-}
-
-// As a rule names it. A device gets a fixed lease, if `editor` is given and it has none.
-absl::StatusOr<std::string> find_device(const std::string& socket, const std::string& given,
-                                        const GatewayConfig& config, ListEditor* editor) {
-  if (folded(given) == "any" || folded(given) == "gateway") return folded(given);
-  ASSIGN_OR_RETURN(const Json reply, fetch_devices(socket));
-  const std::vector<LanDevice>& leases = config.services.leases;
-  const std::string label =
-      dns_label(given.ends_with(kMeshDomain) ? given.substr(0, given.find('.')) : given);
-  for (const Json& device : reply["devices"]) {
-    const std::optional<MacAddress> mac = parse_mac(device["mac"].get<std::string>());
-    if ((device["name"] == "" || device["name"] != label) && device["address"] != given &&
-        mac != parse_mac(given)) {
-      continue;
-    }
-    if (const auto fixed = std::ranges::find(leases, mac, &LanDevice::mac); fixed != leases.end())
-      return fixed->name;
-    if (editor == nullptr) return device["address"];
-    const std::string name = free_lease_name(device, leases);
-    RETURN_IF_ERROR(editor->append(
-        "leases", {{"name", name}, {"mac", device["mac"]}, {"address", device["address"]}}));
-    return name;
-  }
-  if (IpPrefix::parse(given)) return given;
-  return failure(
-      "no device here is named \"{}\"; `hopstack devices` lists them, or give its address",
-      printable_name(given));
-}
-
-absl::StatusOr<Json> rule_for(const std::string& socket, const AllowArguments& given,
-                              const GatewayConfig& config, ListEditor& editor) {
+absl::StatusOr<Json> allow_rule_for(const std::string& socket, const AllowArguments& given,
+                                    const GatewayConfig& config, ListEditor& editor) {
   ASSIGN_OR_RETURN(const std::string from, find_home(socket, given.home));
-  ASSIGN_OR_RETURN(const std::string to,
-                   find_device(socket, given.device, config, given.remove ? nullptr : &editor));
-  Json rule{{"from", Json::array({from})}, {"to", to}};
-  for (const auto& [protocol, ports] : {std::pair("tcp", &given.tcp), {"udp", &given.udp}}) {
-    for (const std::string& port : *ports) {
-      uint32_t number = 0;
-      rule[protocol].push_back(absl::SimpleAtoi(port, &number) ? Json(number)
-                                                               : Json(printable_name(port)));
-    }
-  }
+  ASSIGN_OR_RETURN(const Json rest, rule_for(socket, given, config, editor));
+  Json rule{{"from", Json::array({from})}};
+  rule.update(rest);
   return rule;
 }
 
@@ -154,14 +90,8 @@ absl::StatusOr<Json> rule_for(const std::string& socket, const AllowArguments& g
 absl::StatusOr<AllowRule> read_rule(const Json& rule, const ListEditor& editor) {
   GatewayConfig config;
   RETURN_IF_ERROR(read_lan(editor.document(), config));
-  Yaml item;
-  for (const auto& [key, value] : rule.items()) {
-    Yaml list;
-    for (const Json& one : value)
-      list.push(Yaml(one.is_string() ? one.get<std::string>() : one.dump()));
-    item.set(key, std::move(list));
-  }
-  ASSIGN_OR_RETURN(const std::vector<AllowRule> rules, read_allow(item, config.services.leases));
+  ASSIGN_OR_RETURN(const std::vector<AllowRule> rules,
+                   read_allow(as_yaml(rule), config.services.leases));
   return rules.front();
 }
 
@@ -177,7 +107,7 @@ absl::Status check_rule(const std::string& socket, const AllowRule& rule, const 
     if (prefix["state"] == "own") own.push_back(*IpPrefix::parse(prefix["prefix"]));
   }
   const std::optional<IpPrefix> to = IpPrefix::parse(written["to"]);
-  if (to && std::ranges::none_of(own, [&](const IpPrefix& mine) { return mine.overlaps(*to); }))
+  if (to && !any_overlaps(own, *to))
     return failure("no other home can reach {} here, since this one does not announce it",
                    to_text(written["to"]));
   return absl::OkStatus();
@@ -185,7 +115,7 @@ absl::Status check_rule(const std::string& socket, const AllowRule& rule, const 
 
 absl::Status add_rule(const NodeOptions& node, const AllowArguments& given, const Config& config,
                       ListEditor& editor) {
-  ASSIGN_OR_RETURN(const Json rule, rule_for(node.socket, given, config.gateway, editor));
+  ASSIGN_OR_RETURN(const Json rule, allow_rule_for(node.socket, given, config.gateway, editor));
   ASSIGN_OR_RETURN(const AllowRule wanted, read_rule(rule, editor));
   RETURN_IF_ERROR(check_rule(node.socket, wanted, rule));
   const auto& allow = config.gateway.allow;
@@ -206,13 +136,13 @@ absl::Status remove_rules(const NodeOptions& node, const AllowArguments& given,
       return editor.remove("allow", number - 1);
     return failure("there is no rule {}; `hopstack allow` lists them", printable_name(given.home));
   }
-  ASSIGN_OR_RETURN(const Json rule, rule_for(node.socket, given, config.gateway, editor));
+  ASSIGN_OR_RETURN(const Json rule, allow_rule_for(node.socket, given, config.gateway, editor));
   ASSIGN_OR_RETURN(const AllowRule unwanted, read_rule(rule, editor));
   absl::Status outcome = failure(
       "no rule is for just that; `hopstack allow` lists them, and --remove takes a number too");
   for (size_t index = rules.size(); index-- > 0;) {
     AllowRule one = rules[index];
-    if (unwanted.service.is_any_protocol()) one.service.tcp = one.service.udp = {};
+    if (unwanted.service.ports.empty()) one.service.ports = {};
     if (one != unwanted) continue;
     RETURN_IF_ERROR(editor.remove("allow", index));
     outcome = absl::OkStatus();
@@ -221,23 +151,15 @@ absl::Status remove_rules(const NodeOptions& node, const AllowArguments& given,
 }
 
 absl::Status run_allow(const NodeOptions& node, const AllowArguments& given) {
-  const bool has_ports = !given.tcp.empty() || !given.udp.empty();
-  const bool changes = given.remove || !given.home.empty() || has_ports;
-  if (changes && (given.home.empty() || (given.device.empty() && (!given.remove || has_ports))))
+  const bool changes = given.remove || !given.home.empty() || given.has_ports();
+  if (changes &&
+      (given.home.empty() || (given.device.empty() && (!given.remove || given.has_ports()))))
     return usage_failure("name a home and a device, as in `hopstack allow birch nas --tcp 445`");
-  std::string path = node.config;
-  if (path.empty() || changes) {
-    ASSIGN_OR_RETURN(const Json status, fetch_status(node.socket));
-    path = status["config_file"];
-    if (path.empty()) return failure("the daemon is older than this command; restart it");
-  }
-  if (changes) {
-    RETURN_IF_ERROR(edit_config(path, [&](const Config& config, ListEditor& editor) {
-      return (given.remove ? remove_rules : add_rule)(node, given, config, editor);
-    }));
-    RETURN_IF_ERROR(reload_config(node.socket));
-  }
-  return list_rules(node, path);
+  ConfigChange change;
+  if (changes) change = std::bind_front(given.remove ? remove_rules : add_rule, node, given);
+  ASSIGN_OR_RETURN(const Config config, change_rules(node, change));
+  list_rules(node, config);
+  return absl::OkStatus();
 }
 
 }  // namespace

@@ -8,6 +8,7 @@ namespace hopstack {
 void add_init_command(Command& program);
 void add_status_command(Command& program);
 void add_allow_command(Command& program);
+void add_forward_command(Command& program);
 void add_member_commands(Command& program);
 void add_doctor_command(Command& program);
 void add_nic_commands(Command& program);

@@ -15,13 +15,14 @@ Findings examine(const std::string& config_file) {
       config.ok() ? Finding{"config", "", Finding::Verdict::kOk, config_file + " is valid"}
                   : Finding{"config", "", Finding::Verdict::kFault, message_of(config.status()),
                             "mend it, or write a first one with `hopstack init`"}};
-  for (const std::string& warning : warnings_about_keys(config.value_or(Config()).security)) {
-    const size_t end = warning.find("; ");
-    findings.push_back(
-        {"key", "", Finding::Verdict::kAdvice, warning.substr(0, end), warning.substr(end + 2)});
-  }
+  for (const std::string& warning : warnings_about_keys(config.value_or(Config()).security))
+    findings.push_back(finding_from("key", Finding::Verdict::kAdvice, warning));
   for (const auto part : {examine_hardware, examine_network}) {
     std::ranges::move(part(config.value_or(Config())), std::back_inserter(findings));
+  }
+  for (Finding& more : examine_home(config.value_or(Config()), control_socket_in(config_file))) {
+    if (std::ranges::count(findings, more.found, &Finding::found) == 0)
+      findings.push_back(std::move(more));
   }
   return findings;
 }
@@ -58,8 +59,9 @@ void add_doctor_command(Command& program) {
   };
   const auto given = std::make_shared<Given>();
   program
-      .subcommand("doctor",
-                  "Check hugepages, IOMMU, drivers, offloads and MTUs, and say what to do")
+      .subcommand(
+          "doctor",
+          "Check hugepages, IOMMU, drivers, offloads, MTUs and the home, and say what to do")
       .option("--config", given->config, "The config that is to run here")
       .flag("--json", given->json, "Print JSON")
       .runs([given] { return report_findings(examine(given->config), given->json); });

@@ -32,6 +32,7 @@ int main(int argc, char** argv) {
   hopstack::add_init_command(program);
   hopstack::add_status_command(program);
   hopstack::add_allow_command(program);
+  hopstack::add_forward_command(program);
   hopstack::add_member_commands(program);
   hopstack::add_doctor_command(program);
   hopstack::add_nic_commands(program);

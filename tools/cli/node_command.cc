@@ -10,8 +10,12 @@ absl::StatusOr<std::string> socket_for(const NodeOptions& given) {
   if (!given.socket.empty()) return given.socket;
   if (!given.config.empty()) {
     ASSIGN_OR_RETURN(const std::string bytes, read_file(given.config, kMaxConfigSize));
-    RETURN_IF_ERROR(Yaml::parse(bytes, given.config).status());
-    return control_socket_in(given.config);
+    // The daemon runs on after a mistake in its config, and its status names that.
+    const std::string socket = control_socket_in(given.config);
+    if (access(socket.c_str(), F_OK) != 0 ||
+        (socket == kDefaultControlSocket && given.config != kDefaultConfigFile))
+      RETURN_IF_ERROR(Yaml::parse(bytes, given.config).status());
+    return socket;
   }
   const char* socket =
       getenv("HOPSTACK_SOCKET");  // NOLINT(concurrency-mt-unsafe): no other thread runs yet

@@ -1,6 +1,7 @@
 #include "tools/cli/output.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/str_split.h>
 #include <fmt/format.h>
 
 namespace hopstack {
@@ -67,7 +68,10 @@ bool print_line(const std::string& line) {
 void print_fields(const Json& object, const std::vector<std::string>& keys) {
   Rows lines;
   for (const std::string& key : keys) {
-    if (object.contains(key)) lines.push_back({spaced(key), to_text(object[key])});
+    if (!object.contains(key)) continue;
+    std::string label = spaced(key);
+    for (const auto line : absl::StrSplit(to_text(object[key]), '\n'))
+      lines.push_back({std::exchange(label, ""), std::string(line)});
   }
   print_aligned(lines);
 }

@@ -51,8 +51,15 @@ std::string line_on_lan(const Json& lan) {
 }
 
 std::string line_on_uplink(const Json& internet) {
-  if (internet["state"] == "down") return "none, so the internet is down";
-  return internet["state"] == "own" ? "this home's own" : "that of " + to_text(internet["name"]);
+  std::string line = internet["state"] == "down"  ? "none, so the internet is down"
+                     : internet["state"] == "own" ? "this home's own"
+                                                  : "that of " + to_text(internet["name"]);
+  if (internet["families"].size() == 1)
+    line += internet["families"][0] == "ipv4" ? " (IPv4 only)" : " (IPv6 only)";
+  line += ", since " + to_text(internet["reason"]);
+  if (internet["resolver"] != "")
+    line += "\nnames are resolved by " + to_text(internet["resolver"]);
+  return line;
 }
 
 void print_summary(const Json& status) {
@@ -62,7 +69,10 @@ void print_summary(const Json& status) {
   if (status["lan"]["interface"] != "") lines["lan"] = line_on_lan(status["lan"]);
   if (status["lan"]["page"] != "") lines["page"] = status["lan"]["page"];
   if (status["internet"]["state"] != "") lines["uplink"] = line_on_uplink(status["internet"]);
-  for (const char* key : {"open", "address", "public_key"}) lines[key] = status[key];
+  std::vector<std::string> openings;
+  for (const Json& opening : status["openings"]) openings.push_back(opening["text"]);
+  lines["open"] = fmt::format("{}", fmt::join(openings, "\n"));
+  for (const char* key : {"address", "public_key"}) lines[key] = status[key];
   print_fields(
       lines, {"name", "neighbours", "", "lan", "page", "uplink", "open", "address", "public_key"});
   print_section("Guests of the uplink", status["guests"],

@@ -12,11 +12,12 @@
 #include "proto/crypto/derive_key.h"
 #include "tools/daemon/api/management.h"
 #include "tools/daemon/api/metrics.h"
-#include "tools/daemon/host/gateway_host.h"
+#include "tools/daemon/config_source.h"
+#include "tools/daemon/host/host.h"
 #include "tools/daemon/host/privileges.h"
-#include "tools/daemon/host/tap.h"
 #include "tools/daemon/host/udp_socket.h"
 #include "tools/daemon/host/uplink_meter.h"
+#include "tools/daemon/host/view/tap.h"
 #include "tools/daemon/lan/name_server.h"
 #include "tools/daemon/lan/status_page.h"
 #include "tools/daemon/loop/log.h"
@@ -78,10 +79,10 @@ std::vector<std::string> judge_keys(const Config& config) {
   return warnings;
 }
 
-absl::Status reload(const std::string& path, Config& running, Node& node, Time now) {
-  absl::StatusOr<Config> config = load_config(path);
+absl::Status reload(ConfigSource& source, Config& running, Node& node, Time now) {
+  absl::StatusOr<Config> config = source.reload();
   if (!config.ok()) {
-    log_warning(fmt::format("the config stays as it was: {}", message_of(config.status())));
+    log_warning(*source.warning());
     return config.status();
   }
   running.reload(*config);
@@ -104,24 +105,21 @@ void handle_signals(const Descriptor& signals, ControlLoop& loop,
   });
 }
 
-absl::StatusOr<std::unique_ptr<GatewayHost>> start_gateway(const Config& config, Address self,
-                                                           const Tap& tap, const Descriptor& udp,
-                                                           StateFiles& files, StatusPage& page,
-                                                           ControlLoop& loop) {
+absl::StatusOr<std::unique_ptr<Host>> start_host(const Config& config, Address self, const Tap& tap,
+                                                 const Descriptor& udp, StateFiles& files,
+                                                 StatusPage& page, ControlLoop& loop) {
   const auto on_networks = [&loop](const LocalNetworks& networks) {
     loop.post([networks](Node& node, Time now) { node.gateway(now).set_local_networks(networks); });
   };
-  const auto on_health = [&loop](UplinkHealth health) {
-    log_info(fmt::format("the uplink is {} for IPv4, and {} for IPv6", health.ipv4 ? "up" : "down",
-                         health.ipv6 ? "up" : "down"));
-    loop.post([health](Node& node, Time now) { node.gateway(now).set_uplink_health(health); });
+  const auto on_line = [&loop](const LineState& line) {
+    loop.post([line](Node& node, Time now) { node.gateway(now).uplinks().set_line(line); });
   };
   const auto on_leases = [&loop](const std::vector<LanDevice>& leases) {
     loop.post([leases](Node& node, Time now) { node.resolver(now).set_leases(leases); });
   };
-  ASSIGN_OR_RETURN(auto host, GatewayHost::start(config, self, tap, port_of_socket(udp), files,
-                                                 {on_networks, on_health, on_leases,
-                                                  std::bind_front(&StatusPage::serve, &page)}));
+  ASSIGN_OR_RETURN(auto host, Host::start(config, self, tap, port_of_socket(udp), files,
+                                          {on_networks, on_line, on_leases,
+                                           std::bind_front(&StatusPage::serve, &page)}));
   loop.on_files([&host = *host](StoredFiles changed) { host.store(std::move(changed)); });
   loop.on_host_routes([&host = *host](HostRoutes routes) { host.set_routes(std::move(routes)); });
   return host;
@@ -171,13 +169,13 @@ absl::Status check_config(const std::string& path) {
   return absl::OkStatus();
 }
 
-absl::Status clean_up(const std::string& config_path) {
-  Config config;
-  config.control_socket = control_socket_in(config_path);
-  RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
-  GatewayHost::clean_up(config);
-  unlink(config.control_socket.c_str());
-  return absl::OkStatus();
+absl::Status clean_up(const std::string& config_path, bool removes_firewall) {
+  const std::string socket = control_socket_in(config_path);
+  RETURN_IF_ERROR(Management::prepare_socket(socket));
+  unlink(socket.c_str());
+  const absl::StatusOr<Config> config =
+      removes_firewall ? Config() : ConfigSource(config_path).load_at_start();
+  return HostNetwork::clean_up(socket, config.ok() ? &*config : nullptr);
 }
 
 absl::Status run_daemon(const std::string& config_path) {
@@ -185,7 +183,9 @@ absl::Status run_daemon(const std::string& config_path) {
   umask(077);
   hide_memory();
   RequiredPrivileges needs;
-  ASSIGN_OR_RETURN(const Config config, load_config(config_path, &needs.files_to_read));
+  ConfigSource source(config_path);
+  ASSIGN_OR_RETURN(const Config config, source.load_at_start(&needs.files_to_read));
+  if (source.warning()) log_warning(*source.warning());
   ASSIGN_OR_RETURN(const KeyPair identity, load_or_make_identity(config.state_dir));
   ASSIGN_OR_RETURN(const Descriptor lock, lock_state_dir(config.state_dir));
   RETURN_IF_ERROR(Management::prepare_socket(config.control_socket));
@@ -214,12 +214,13 @@ absl::Status run_daemon(const std::string& config_path) {
   ControlLoop loop(node, *dataplane);
   NameServer name_server(loop);
   StatusPage page;
-  ASSIGN_OR_RETURN(const auto gateway, start_gateway(config, self, tap, udp, files, page, loop));
+  ASSIGN_OR_RETURN(const auto host, start_host(config, self, tap, udp, files, page, loop));
   const auto configure_host = [&](const GatewayConfig& wanted) {
     ASSIGN_OR_RETURN(const uint16_t port, wanted.services.dns ? name_server.port() : uint16_t{0});
-    gateway->set_config(wanted, port);
+    host->set_config(wanted, port);
     return absl::OkStatus();
   };
+  source.keep(config, files);
   RETURN_IF_ERROR(configure_host(config.gateway));
   FastPath fast_path(config, dataplane->flows(), log_info);
   loop.on_networks_changed([&](const Networks& networks) { fast_path.set_networks(networks); });
@@ -228,7 +229,8 @@ absl::Status run_daemon(const std::string& config_path) {
   PeerNames peers(loop);
   UplinkMeter uplink_meter(loop, ports);
   const auto reload_all = [&](Node&, Time now) {
-    absl::Status status = reload(config_path, running, node, now);
+    absl::Status status = reload(source, running, node, now);
+    source.keep(running, files);
     key_warnings = judge_keys(running);
     status.Update(configure_host(node.gateway_config()));
     fast_path.set_config(node.gateway_config());
@@ -244,15 +246,17 @@ absl::Status run_daemon(const std::string& config_path) {
     uplink_meter.follow_config(node, now);
     dataplane->start_lcores();
   });
-  const auto warnings = [&] {
-    std::vector<std::string> all = gateway->warnings();
+  const auto host_report = [&] {
+    HostReport report = host->report();
+    std::vector<std::string>& all = report.warnings;
+    if (source.warning()) all.insert(all.begin(), *source.warning());
     std::ranges::move(peers.warnings(), std::back_inserter(all));
     std::ranges::copy(key_warnings, std::back_inserter(all));
-    return all;
+    return report;
   };
   const Management::Parts parts{
-      loop,        *dataplane, ports,      fast_path, config,
-      tap.index(), warnings,   reload_all, files,     fs::absolute(config_path)};
+      loop,        *dataplane,  ports,      fast_path, config,
+      tap.index(), host_report, reload_all, files,     fs::absolute(config_path)};
   loop.post([&](Node&, Time) { page.show(parts); });
   ASSIGN_OR_RETURN(const auto metrics, config.metrics ? Metrics::serve(*config.metrics, parts)
                                                       : std::unique_ptr<Metrics>());

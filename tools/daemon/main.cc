@@ -6,7 +6,8 @@ namespace {
 
 constexpr std::string_view kManual = R"(.SH SIGNALS
 SIGHUP reads the config again; if that is not valid, the daemon goes on as it was.
-SIGTERM and SIGINT stop it, and it takes back all that it has added to the host.
+SIGTERM and SIGINT stop it, and it takes back all that it has added to the host,
+but for the firewall that keeps a home closed.
 .SH FILES
 .TP
 .I /var/lib/hopstack/identity.key
@@ -26,13 +27,17 @@ int main(int argc, char** argv) {
   std::string config{kDefaultConfigFile};
   bool check = false;
   bool clean = false;
+  bool removes_firewall = false;
   Command program("hopstackd", "The Hopstack mesh router, which runs in the foreground",
                   {8, kManual});
   program.option("--config", config, "The YAML file to read")
       .flag("--check", check, "Only check the config")
-      .flag("--clean-up", clean, "Only take back what a crash has left on the host")
+      .flag("--clean-up", clean,
+            "Only take back what a crash has left on the host, and leave a home closed")
+      .flag("--remove-firewall", removes_firewall, "The same, but remove that firewall too")
       .runs([&] {
-        return check ? check_config(config) : clean ? clean_up(config) : run_daemon(config);
+        if (check) return check_config(config);
+        return clean || removes_firewall ? clean_up(config, removes_firewall) : run_daemon(config);
       });
   return program.main(argc, argv);
 }

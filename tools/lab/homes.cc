@@ -37,7 +37,7 @@ absl::StatusOr<std::unique_ptr<Homes>> Homes::build(const Lab& lab,
     if (const absl::Status status = homes->add(node, std::move(home), hosts); !status.ok()) {
       return failure(
           "cannot give \"{}\" a device and an internet, which need its \"lan\" and "
-          "\"uplink.offer\" to name interfaces that do not exist yet: {}",
+          "its line to name interfaces that do not exist yet: {}",
           lab.rig().nodes[node].name, message_of(status));
     }
   }
@@ -66,7 +66,7 @@ absl::Status Homes::add(NodeIndex node, Home home, std::vector<Pinger::Host>& ho
         add_host({wiring_.device_namespace(node), HomeWiring::device_in(network)},
                  fmt::format("the device of \"{}\"", lab_.rig().nodes[node].name), hosts);
   }
-  if (gateway.uplink.is_offered())
+  if (!gateway.uplink.interface.empty())
     RETURN_IF_ERROR(wiring_.add_uplink(node, gateway.uplink, networks));
   for (const IpAddress& check : gateway.uplink.checks) {
     std::optional<NodeIndex>& server = server_[is_ipv4(check) ? 1 : 0];
@@ -92,7 +92,7 @@ FaultPlan::Gateways Homes::gateways() const {
   FaultPlan::Gateways nodes;
   for (const auto& [node, home] : homes_) {
     nodes[Fault::Kind::kMeddle].push_back(node);
-    if (home.config.gateway.uplink.is_offered()) nodes[Fault::Kind::kUplink].push_back(node);
+    if (!home.config.gateway.uplink.interface.empty()) nodes[Fault::Kind::kUplink].push_back(node);
     if (!home.config.gateway.announce.empty()) nodes[Fault::Kind::kWithdraw].push_back(node);
   }
   return nodes;
@@ -136,7 +136,8 @@ bool Homes::takes_uplink_of(const Home& user, const Home& other, bool ipv4) {
   return other.uplink_works &&
          std::ranges::count(other.config.gateway.uplink.checks, ipv4, is_ipv4) > 0 &&
          (&user == &other ||
-          (wish.use && (wish.via.empty() || std::ranges::count(wish.via, other.address) > 0)));
+          (other.config.gateway.uplink.is_offered && wish.use &&
+           (wish.via.empty() || std::ranges::count(wish.via, other.address) > 0)));
 }
 
 std::vector<NodePair> Homes::open_pairs(const GroundTruth& mesh,
@@ -170,7 +171,7 @@ std::vector<NodePair> Homes::closed_pairs() const {
   std::vector<NodePair> pairs;
   for (const auto& [node, home] : homes_) {
     for (const size_t family : {0, 1}) {
-      if (home.config.gateway.uplink.is_offered() && server_[family] && home.device[family])
+      if (!home.config.gateway.uplink.interface.empty() && server_[family] && home.device[family])
         pairs.emplace_back(*server_[family], *home.device[family]);
     }
   }

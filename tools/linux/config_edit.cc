@@ -10,8 +10,7 @@
 
 namespace hopstack {
 
-absl::Status edit_config(const std::string& path,
-                         const std::function<absl::Status(const Config&, ListEditor&)>& change) {
+absl::Status edit_config(const std::string& path, const ConfigChange& change) {
   std::error_code error;
   const fs::path file = fs::canonical(path, error);
   if (error) return failure("cannot read {}: {}", path, error.message());
@@ -25,7 +24,9 @@ absl::Status edit_config(const std::string& path,
   ASSIGN_OR_RETURN(const std::string bytes, read_file(file, kMaxConfigSize));
   ASSIGN_OR_RETURN(ListEditor editor, ListEditor::open(bytes, path));
   ASSIGN_OR_RETURN(const Config config, read_config(editor.document(), reader_beside(path)));
+  const std::string unchanged = editor.text();
   RETURN_IF_ERROR(change(config, editor));
+  if (editor.text() == unchanged) return absl::OkStatus();
   if (const absl::Status valid = read_config(editor.document(), reader_beside(path)).status();
       !valid.ok())
     return failure("the config stays as it was, since the change is not valid: {}",

@@ -6,9 +6,10 @@
 
 namespace hopstack {
 
+using ConfigChange = std::function<absl::Status(const Config&, ListEditor&)>;
+
 // `change` is given what the file says now. The result is written only if it is a valid config, and
 // keeps the file's owner and mode.
-absl::Status edit_config(const std::string& path,
-                         const std::function<absl::Status(const Config&, ListEditor&)>& change);
+absl::Status edit_config(const std::string& path, const ConfigChange& change);
 
 }  // namespace hopstack

@@ -9,11 +9,13 @@
 // These need the above to come first.
 #include <linux/ethtool.h>
 #include <linux/if_tun.h>
+#include <linux/rtnetlink.h>
 #include <linux/sockios.h>
 
 #include "proto/base/bytes.h"
 #include "proto/base/text.h"
 #include "tools/linux/files.h"
+#include "tools/linux/netlink_socket.h"
 
 namespace hopstack {
 namespace {
@@ -114,6 +116,20 @@ std::string interface_name(int index) {
 }
 
 // The kernel lists the features' names in one call, and which of them are on in another.
+absl::StatusOr<std::map<int, InterfaceSummary>> interfaces_by_index() {
+  ASSIGN_OR_RETURN(NetlinkSocket socket, NetlinkSocket::open(NETLINK_ROUTE));
+  std::map<int, InterfaceSummary> all;
+  const auto take = [&](uint16_t, NetlinkValue message) {
+    const auto body = message.as<ifinfomsg>();
+    const NetlinkValue fields = message.after<ifinfomsg>();
+    all[body.ifi_index] = {fields[IFLA_IFNAME].text(), (body.ifi_flags & IFF_RUNNING) != 0,
+                           fields[IFLA_LINKINFO][IFLA_INFO_KIND].text() == "bridge"};
+  };
+  if (!socket.dump({RTM_GETLINK, NLM_F_DUMP, ifinfomsg{}}, [&] { all.clear(); }, take))
+    return system_failure("cannot list the host's interfaces");
+  return all;
+}
+
 InterfaceOffloads interface_offloads(const std::string& name) {
   constexpr uint32_t kMaxFeatures = 256;
   std::vector<uint32_t> names(3 + kMaxFeatures * ETH_GSTRING_LEN / sizeof(uint32_t));

@@ -1,6 +1,7 @@
 // The kernel's network interfaces, in the calling thread's network namespace.
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "proto/base/descriptor.h"
@@ -37,6 +38,14 @@ void set_tap_carrier(const Descriptor& tap, bool has_carrier);
 std::vector<std::string> interface_names();
 // Empty if there is no such interface.
 std::string interface_name(int index);
+
+// Of all, in one question to the kernel.
+struct InterfaceSummary {
+  std::string name;
+  bool is_running = true;  // it is up, and has a carrier
+  bool is_bridge = false;
+};
+absl::StatusOr<std::map<int, InterfaceSummary>> interfaces_by_index();
 
 struct InterfaceOffloads {
   bool gro = false;

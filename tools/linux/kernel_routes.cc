@@ -29,26 +29,55 @@ absl::StatusOr<bool> ask_for(Change change, const NetlinkRequest& request, std::
 
 uint8_t family_of(bool ipv4) { return ipv4 ? AF_INET : AF_INET6; }
 
+std::optional<IpAddress> gateway_in(NetlinkValue fields) {
+  return fields[RTA_GATEWAY].exists() ? std::optional(fields[RTA_GATEWAY].address()) : std::nullopt;
+}
+
 }  // namespace
 
-std::optional<KernelRoute> route_in(NetlinkValue message) {
+std::vector<KernelRoute> routes_in(NetlinkValue message) {
   const auto body = message.as<rtmsg>();
   const bool ipv4 = body.rtm_family == AF_INET;
   if ((!ipv4 && body.rtm_family != AF_INET6) || body.rtm_dst_len > (ipv4 ? 32 : IpPrefix::kBits) ||
       (body.rtm_flags & RTM_F_CLONED) != 0 ||
       (body.rtm_type >= RTN_BROADCAST && body.rtm_type <= RTN_MULTICAST)) {
-    return std::nullopt;
+    return {};
   }
   const NetlinkValue fields = message.after<rtmsg>();
   const IpAddress destination =
       ipv4 ? mapped(fields[RTA_DST].big_endian<uint32_t>()) : fields[RTA_DST].address();
-  return KernelRoute{
+  KernelRoute route{
       .destination = {destination, body.rtm_dst_len + (ipv4 ? IpPrefix::kMappedBits : 0)},
       .table = fields[RTA_TABLE].exists() ? fields[RTA_TABLE].as<uint32_t>() : body.rtm_table,
       .interface = body.rtm_type <= RTN_LOCAL ? fields[RTA_OIF].as<int>() : 0,
-      .gateway = fields[RTA_GATEWAY].exists() ? std::optional(fields[RTA_GATEWAY].address())
-                                              : std::nullopt,
+      .gateway = gateway_in(fields),
       .protocol = body.rtm_protocol};
+  std::vector<KernelRoute> routes;
+  for (ByteView rest = fields[RTA_MULTIPATH].bytes(); rest.size() >= sizeof(rtnexthop);) {
+    const auto hop = load<rtnexthop>(rest.data());
+    if (hop.rtnh_len < sizeof hop || hop.rtnh_len > rest.size() || hop.rtnh_len % RTA_ALIGNTO != 0)
+      break;
+    route.interface = hop.rtnh_ifindex;
+    route.gateway = gateway_in(NetlinkValue(rest.first(hop.rtnh_len)).after<rtnexthop>());
+    routes.push_back(route);
+    rest = rest.subspan(hop.rtnh_len);
+  }
+  return routes.empty() ? std::vector{route} : routes;
+}
+
+int interface_towards(const IpAddress& destination, uint32_t mark) {
+  absl::StatusOr<NetlinkSocket> socket = NetlinkSocket::open(NETLINK_ROUTE);
+  NetlinkRequest request(RTM_GETROUTE, NLM_F_ACK,
+                         rtmsg{.rtm_family = family_of(is_ipv4(destination))});
+  request.put(RTA_DST, destination);
+  request.put(RTA_MARK, mark);
+  int interface = 0;
+  if (!socket.ok()) return interface;
+  socket->ask(request, [&](uint16_t, NetlinkValue message) {
+    if (message.as<rtmsg>().rtm_type <= RTN_LOCAL)
+      interface = message.after<rtmsg>()[RTA_OIF].as<int>();
+  });
+  return interface;
 }
 
 absl::StatusOr<bool> change_address(Change change, int interface, const IpAddress& address,
@@ -106,7 +135,8 @@ absl::StatusOr<std::vector<KernelAddress>> kernel_addresses() {
     addresses.push_back({static_cast<int>(body.ifa_index),
                          fields[IFA_LOCAL].exists() ? fields[IFA_LOCAL].address() : far,
                          {far, body.ifa_prefixlen + (is_ipv4(far) ? IpPrefix::kMappedBits : 0)},
-                         (body.ifa_flags & IFA_F_PERMANENT) != 0});
+                         (body.ifa_flags & IFA_F_PERMANENT) != 0,
+                         (body.ifa_flags & (IFA_F_DEPRECATED | IFA_F_TENTATIVE)) == 0});
   };
   if (!socket.dump({RTM_GETADDR, NLM_F_DUMP, ifaddrmsg{}}, [&] { addresses.clear(); }, take))
     return system_failure("cannot list the host's addresses");
@@ -118,8 +148,9 @@ absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ip
   std::vector<KernelRoute> routes;
   std::map<uint32_t, size_t> counts;
   const auto take = [&](uint16_t, NetlinkValue message) {
-    if (const auto route = route_in(message); route && counts[route->table]++ < most)
-      routes.push_back(*route);
+    for (const KernelRoute& route : routes_in(message)) {
+      if (counts[route.table]++ < most) routes.push_back(route);
+    }
   };
   const rtmsg body{.rtm_family = static_cast<uint8_t>(with_ipv4 ? AF_UNSPEC : AF_INET6)};
   if (!socket.dump(
@@ -131,6 +162,35 @@ absl::StatusOr<std::vector<KernelRoute>> kernel_routes(size_t most, bool with_ip
           take))
     return system_failure("cannot list the host's routes");
   return routes;
+}
+
+std::vector<KernelRoute> default_routes(std::vector<KernelRoute> routes) {
+  std::erase_if(routes, [](const KernelRoute& route) {
+    const IpPrefix& to = route.destination;
+    const bool is_multicast = to.is_ipv4() && ipv4_of(to.first()) >= 0xe0000000;
+    return !is_default(to) || !to.overlaps(internet(to.is_ipv4())) || is_multicast ||
+           route.protocol == kRouteProtocol;
+  });
+  std::ranges::stable_sort(routes, {}, [](const KernelRoute& route) {
+    return std::tuple(route.table != RT_TABLE_MAIN, !route.destination.is_ipv4(),
+                      route.destination.length());
+  });
+  return routes;
+}
+
+std::vector<KernelNeighbour> ipv6_neighbours(int interface) {
+  absl::StatusOr<NetlinkSocket> socket = NetlinkSocket::open(NETLINK_ROUTE);
+  std::vector<KernelNeighbour> neighbours;
+  const auto take = [&](uint16_t, NetlinkValue message) {
+    const auto body = message.as<ndmsg>();
+    const NetlinkValue fields = message.after<ndmsg>();
+    const bool has_mac = fields[NDA_LLADDR].exists();
+    if (body.ndm_ifindex != interface || (!has_mac && body.ndm_state != NUD_FAILED)) return;
+    neighbours.push_back({fields[NDA_DST].address()});
+    if (has_mac) neighbours.back().mac = fields[NDA_LLADDR].as<MacAddress>();
+  };
+  if (socket.ok()) socket->ask({RTM_GETNEIGH, NLM_F_DUMP, ndmsg{.ndm_family = AF_INET6}}, take);
+  return neighbours;
 }
 
 InterfaceCounters interface_counters(int interface) {

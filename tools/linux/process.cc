@@ -123,6 +123,11 @@ void Child::reserve_user() {
     std::ignore = setresuid(-1, -1, kUser);
 }
 
+bool Child::has_own_user() {
+  std::array<uid_t, 3> ids{};
+  return getresuid(&ids[0], &ids[1], &ids[2]) == 0 && ids[2] == kUser;
+}
+
 // Between the fork and the program, it makes nothing but system calls. Those for ids are made
 // directly, since the C library would pass them on to every thread.
 absl::StatusOr<std::unique_ptr<Child>> Child::start(const Arguments& arguments,
@@ -169,6 +174,8 @@ bool Child::has_ended() const {
   pollfd ended{.fd = fd(), .events = POLLIN};
   return poll(&ended, 1, 0) > 0;
 }
+
+void Child::ask_to_end(Duration patience) const { end_processes({process_}, patience); }
 
 // A descriptor for a process stays true to it even if its number is given to another.
 bool end_processes(const std::vector<pid_t>& processes, Duration patience) {

@@ -40,6 +40,7 @@ class Child {
   // Lets children become kUser after this process has lost the right to change ids, by making that
   // its saved id. Where it fails, they stay the same user.
   static void reserve_user();
+  static bool has_own_user();
 
   // It runs as kUser, and with no capabilities but those in the mask. It finds `files` as the
   // descriptors from kFirstFile on, and any `input` as its standard input.
@@ -54,6 +55,8 @@ class Child {
   // Readable once it has ended.
   int fd() const { return handle_.get(); }
   bool has_ended() const;
+  // Gives it that long to end by itself.
+  void ask_to_end(Duration patience) const;
 
  private:
   explicit Child(pid_t process);

@@ -26,6 +26,26 @@ TEST_CASE("an item is added to a list however that is written, and all else stay
   CHECK(editor.text() == after);
 }
 
+TEST_CASE("a list in a section is made, added to and emptied, however the section is written") {
+  const auto [before, after] = GENERATE(table<std::string, std::string>({
+      {"a: 1\n", "a: 1\nuplink:\n  open:\n    - {tcp: 22}\n"},
+      {"uplink:\n    # why\n    use: true\nb: 2\n",
+       "uplink:\n    # why\n    open:\n      - {tcp: 22}\n    use: true\nb: 2\n"},
+      {"uplink:\n  open: []\n", "uplink:\n  open:\n    - {tcp: 22}\n"},
+      {"uplink: {use: true}  # why\n", "uplink: {open: [{tcp: 22}], use: true}  # why\n"},
+      {"uplink: {open: []}\n", "uplink: {open: [{tcp: 22}]}\n"},
+      {"uplink: {}\n", "uplink: {open: [{tcp: 22}]}\n"},
+      {"uplink:\nb: 2\n", "uplink:\n  open:\n    - {tcp: 22}\nb: 2\n"},
+      {R"({"a": 1})", R"({"uplink": {"open": [{"tcp":22}]}, "a": 1})"
+                      "\n"},
+  }));
+  ListEditor editor = value_of(ListEditor::open(before, "config"));
+  CHECK(message_of(editor.append("uplink.open", {{"tcp", 22}})).empty());
+  CHECK(editor.text() == after);
+  CHECK(message_of(editor.remove("uplink.open", 0)).empty());
+  CHECK(editor.document().find("uplink")->items_of("open").empty());
+}
+
 TEST_CASE("an item is removed with its own comments, and no others") {
   const auto [before, index, after] = GENERATE(table<std::string, size_t, std::string>({
       {"allow:\n  # first\n  - {to: a}  # a's\n  # second\n  - to: b\n    tcp: 1\nc: 1\n", 0,

@@ -9,7 +9,7 @@ namespace {
 // The nodes whose prefixes are in use at "home", in the order of the prefixes.
 Names owners_in_use(const Mesh& mesh) {
   Names names;
-  for (const Announcement& known : mesh.node("home").gateway().announcements()) {
+  for (const Announcement& known : mesh.node("home").gateway().prefixes().announcements()) {
     if (known.state == Announcement::State::kInUse) names.push_back(known.name);
   }
   return names;

@@ -16,15 +16,10 @@ bool arrives(Mesh& mesh, const std::string& from, const std::string& source, con
 }
 
 std::string state_of(const Mesh& mesh, const std::string& at, const std::string& owner) {
-  for (const Announcement& known : mesh.node(at).gateway().announcements()) {
+  for (const Announcement& known : mesh.node(at).gateway().prefixes().announcements()) {
     if (known.name == owner) return std::string(known.state_name());
   }
   return "unknown";
-}
-
-void set_health(Mesh& mesh, const std::string& name, bool healthy) {
-  mesh.drive(name,
-             [&](Node& node, Time now) { node.gateway(now).set_uplink_health({healthy, false}); });
 }
 
 void set_local_network(Mesh& mesh, const std::string& name, const std::string& prefix) {
@@ -62,7 +57,7 @@ links: [[a, b], [b, c]])",
   mesh.apply(Event::Kind::kStart, {"c"});
   mesh.network().run_for(3s);
   CHECK(arrives(mesh, "a", kOwnHost, "c", "10.4.0.9"));
-  CHECK(mesh.node("a").gateway().announcements().size() == 1);
+  CHECK(mesh.node("a").gateway().prefixes().announcements().size() == 1);
 
   mesh.apply(Event::Kind::kKill, {"c"});
   CHECK(mesh.run_until([&] { return state_of(mesh, "a", "c") == "unknown"; }, 182s));
@@ -106,43 +101,16 @@ links: [[home, wide], [home, narrow]])");
   CHECK(mesh.drops("home", Drop::kSpoofedSource) == 1);
 }
 
-TEST_CASE(
-    "the nearest healthy uplink is used, leads only to the internet, and is left within 5 s") {
+TEST_CASE("after a restart, the host reaches a guest that has not spoken since") {
   Mesh mesh(R"(
-nodes:
-  - {name: user, config: {uplink: {use: true}}}
-  - {name: near, config: {uplink: {offer: wan, check: 203.0.113.1}}}
-  - between
-  - {name: far, config: {uplink: {offer: wan, check: 203.0.113.1}}}
-links: [[user, near], [user, between], [between, far]])",
-            GENERATE(from_range(protocol_names())));
-  const auto uses = [&](const std::string& name) {
-    return [&, name] {
-      return mesh.node("user").gateway().uplink(true) == mesh.network().address(mesh.index(name));
-    };
-  };
-  set_local_network(mesh.start(), "near", "198.51.100.0/24");
-  set_health(mesh, "far", true);
-  REQUIRE(mesh.run_until(uses("far"), 5s));
-  set_health(mesh, "near", true);
-  REQUIRE(mesh.run_until(uses("near"), 5s));
-  mesh.network().run_for(1s);
-  CHECK_FALSE(mesh.node("user").gateway().uplink(false));
-
-  CHECK(arrives(mesh, "user", kOwnHost, "near", "203.0.113.80"));
-  for (const char* closed : {"198.51.100.1", "192.168.0.1", "169.254.169.254", "127.0.0.1"}) {
-    CHECK_FALSE(arrives(mesh, "user", kOwnHost, "near", closed));
-  }
-  CHECK(mesh.drops("near", Drop::kForeignDestination) == 4);
-
-  set_health(mesh, "near", false);
-  CHECK(mesh.run_until(uses("far"), 1s));
-  set_health(mesh, "near", true);
-  REQUIRE(mesh.run_until(uses("near"), 5s));
-  mesh.apply(Event::Kind::kKill, {"near"});
-  CHECK(mesh.run_until(uses("far"), 4s));
-  mesh.network().run_for(100ms);
-  CHECK(arrives(mesh, "user", kOwnHost, "far", "203.0.113.80"));
+nodes: [{name: a, config: {accept_routes: true}}, {name: b, config: {announce: 10.3.0.0/16}}]
+links: [[a, b]])");
+  mesh.start().network().run_for(1s);
+  const std::vector<Bytes> asked = mesh.send("a", tcp_packet(kOwnHost, "10.3.0.9"), "b");
+  mesh.apply(Event::Kind::kRestart, {"b"});
+  mesh.network().run_for(3s);
+  const std::string guest = to_string(IpPacket::of(asked.at(0))->source);
+  CHECK(mesh.send("b", tcp_packet("10.3.0.9", guest), "a").size() == 1);
 }
 
 TEST_CASE("a gateway's mistaken settings are refused with their cause") {
@@ -153,7 +121,17 @@ TEST_CASE("a gateway's mistaken settings are refused with their cause") {
       {"announce: \"fd12:3456:789a:bcde::/64\"", "a node's own addresses"},
       {"announce: 198.18.0.0/15", "guest_prefix"},
       {"uplink: {offer: true}", "names the interface"},
-      {"uplink: {offer: eth0}", "needs both"},
+      {"uplink: {own: eth0, offer: eth1}", "a home has one line"},
+      {"uplink: {check: 192.0.2.1}", "needs \"own\" or \"offer\""},
+      {"uplink: {open: [22]}", "as in {tcp: 22}"},
+      {"uplink: {open: [{}]}", "which port"},
+      {"forward: [{tcp: 1, to: 10.0.0.1}]", "needs \"lan\""},
+      {"forward: [{tcp: 1}]\nlan: lan", "one device"},
+      {"forward: [{tcp: 1, to: 10.0.0.0/24}]\nlan: lan", "one device"},
+      {"forward: [{to: 10.0.0.1}]\nlan: lan", "which port"},
+      {"forward: [{tcp: 1, to: gateway}]\nlan: lan", "uplink.open"},
+      {"forward: [{udp: 1-2, to: 10.0.0.1, port: 3}]\nlan: lan", "only one port"},
+      {"forward: [{udp: 1-9, to: 10.0.0.1}, {udp: 9, to: 10.0.0.2}]\nlan: lan", "earlier rule"},
       {"uplink: {offer: eth0, check: example.org}", "lists IP addresses"},
       {"lan: \"eth\\\"0\"", "cannot be the name"},
       {"listen: 70000", "from 1 to 65535"},

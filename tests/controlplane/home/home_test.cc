@@ -72,11 +72,12 @@ nodes:
       lan: {interface: lan, ipv4: auto, dhcp: true}
       leases: [{name: nas, mac: "02:00:00:00:00:05", address: 10.200.0.5}]
       allow: [{to: nas, tcp: 445}]
+      forward: [{to: nas, tcp: 443}]
   - mast
 links: [[ash, mast]])");
   mesh.start();
   mesh.drive("ash", [](Node& node, Time now) {
-    node.gateway(now).set_local_networks({.own = {*IpPrefix::parse("10.0.0.0/8")}});
+    node.gateway(now).set_local_networks({.beside_lan = {*IpPrefix::parse("10.0.0.0/8")}});
   });
   mesh.network().run_for(1s);
   const IpPrefix lan = lan_of(mesh, "ash").network;
@@ -85,6 +86,7 @@ links: [[ash, mast]])");
   CHECK(answer_at(mesh, "ash", "nas.ash") == to_string(nas));
   CHECK(mesh.node("ash").gateway().config().allow->at(0).service.to ==
         IpPrefixes{{nas, IpPrefix::kBits}});
+  CHECK(mesh.node("ash").gateway().config().forward.at(0).service.to == IpPrefixes{IpPrefix(nas)});
 }
 
 TEST_CASE("every node has a name, and a device has one for those who may reach it") {
@@ -111,6 +113,59 @@ TEST_CASE("every node has a name, and a device has one for those who may reach i
   CHECK(answer_at(mesh, "birch", "nas.ash") == "none");
   mesh.apply(Event::Kind::kKill, {"ash"});
   CHECK(answer_at(mesh, "cedar", "nas.ash") == "unknown");
+}
+
+TEST_CASE("a name that is nobody's is answered within a second, and at once when repeated") {
+  Mesh mesh(kThreeHomes, GENERATE(from_range(protocols_under_test())));
+  mesh.start().network().run_for(5s);
+  const auto time_for = [&](const std::string& name) {
+    const Time began = mesh.network().now();
+    Time answered = kNever;
+    mesh.drive("ash", [&](Node& node, Time now) {
+      node.resolver(now).resolve(Names{name},
+                                 [&](const auto&) { answered = mesh.network().now(); });
+    });
+    mesh.network().run_for(5s);
+    return answered - began;
+  };
+  CHECK(time_for("pole") < 1s);
+  CHECK(time_for("pole") == 0s);
+  mesh.reconfigure("mast", [](NodeConfig& config) { config.name = "pole"; });
+  time_for("pole");
+  CHECK(answer_at(mesh, "ash", "pole") == mesh.node("mast").id().address().to_string());
+}
+
+TEST_CASE("an address has a name, and a device's only for those who may reach it there") {
+  Mesh mesh(kThreeHomes, GENERATE(from_range(protocols_under_test())));
+  mesh.start().network().run_for(5s);
+  const IpAddress nas = mapped(ipv4_of(lan_of(mesh, "ash").address) + 70);
+  IpAddress nas_in_ipv6 = mesh.node("ash").id().address().host();
+  nas_in_ipv6.back() = 70;
+  mesh.drive("ash", [&](Node& node, Time now) {
+    node.resolver(now).set_leases({{"nas", {2}, nas, {nas_in_ipv6}}});
+  });
+  const auto name_at_cedar = [&](const IpAddress& address) {
+    std::optional<std::string> name;
+    mesh.drive("cedar", [&](Node& node, Time now) {
+      node.resolver(now).find_name(address, [&](const auto& answer) { name = answer.name; });
+    });
+    REQUIRE(mesh.run_until([&] { return name.has_value(); }));
+    return *name;
+  };
+  CHECK(name_at_cedar(lan_of(mesh, "birch").address) == "birch-co.mesh.internal");
+  CHECK(name_at_cedar(mesh.node("mast").id().address().host()) == "mast.mesh.internal");
+  CHECK(name_at_cedar(nas).empty());
+
+  const auto open = [&](const Service& service) {
+    mesh.reconfigure("ash",
+                     [&](NodeConfig& config) { config.gateway.allow = {{{.service = service}}}; });
+    mesh.network().run_for(1s);
+  };
+  open({{IpPrefix(nas)}});
+  CHECK(name_at_cedar(nas) == "nas.ash.mesh.internal");
+  CHECK(name_at_cedar(nas_in_ipv6).empty());
+  open({{IpPrefix(nas)}, {{2}}});
+  CHECK(name_at_cedar(nas_in_ipv6) == "nas.ash.mesh.internal");
 }
 
 TEST_CASE("the map has far nodes and links, and shows who has stopped answering") {

@@ -20,5 +20,11 @@ using Findings = std::vector<Finding>;
 Findings examine_hardware(const Config& config);
 // The TAP, kernel interfaces with their offloads and MTUs, and what a gateway needs.
 Findings examine_network(const Config& config);
+// What the daemon at that socket warns of. Without one, those troubles that show beforehand.
+Findings examine_home(const Config& config, const std::string& control_socket);
+
+// Of a text that ends with its remedy, after a semicolon.
+Finding finding_from(const std::string& check, Finding::Verdict verdict,
+                     const std::string& warning);
 
 }  // namespace hopstack

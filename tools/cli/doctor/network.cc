@@ -1,10 +1,15 @@
 #include <fmt/core.h>
+#include <netinet/in.h>
+
+// This needs the above to come first.
+#include <linux/netfilter.h>
 
 #include "proto/planes/session.h"
 #include "proto/wire/frame.h"
 #include "tools/cli/doctor/doctor.h"
 #include "tools/linux/interfaces.h"
 #include "tools/linux/kernel_parameters.h"
+#include "tools/linux/packet_filters.h"
 #include "tools/linux/process.h"
 
 namespace hopstack {
@@ -100,16 +105,12 @@ void check_gateway(const Config& config, Findings& findings) {
   if (!gateway.lan.empty()) expect_program("radvd", "radvd");
   if (gateway.services.dhcp || gateway.services.dns || gateway.uplink.dns)
     expect_program("dnsmasq", "dnsmasq-base");
-  const std::string chains =
-      gateway.forwards() ? run_program({"nft", "list", "chains"}).value_or("") : "";
-  for (size_t at = chains.find("hook forward"); at != std::string::npos;
-       at = chains.find("hook forward", at + 1)) {
-    if (chains.substr(at, chains.find('\n', at) - at).find("policy drop") == std::string::npos)
-      continue;
+  for (const ForeignChain& chain : foreign_chains().value_or(std::vector<ForeignChain>())) {
+    if (!gateway.forwards() || chain.hook != NF_INET_FORWARD || !chain.drops_by_default) continue;
     return findings.push_back(
         {"firewall", "", kAdvice,
-         "the host's firewall drops what it forwards, unless a rule says otherwise",
-         "let it accept what comes from or goes to the mesh's interface"});
+         chain.description() + " drops what the host forwards, unless a rule says otherwise",
+         "let it accept what comes from the LAN and from the mesh's interface, and the answers"});
   }
 }
 

@@ -1,10 +1,12 @@
-// Says in one line what a node opens to whom.
+// What the node opens, and to whom, in words.
 #pragma once
 
 #include "controlplane/node.h"
+#include "proto/management.pb.h"
+#include "tools/daemon/host/host_report.h"
 
 namespace hopstack {
 
-std::string describe_access(const Node& node);
+void describe_access(const Node& node, const HostReport& host, api::v1::Status& status);
 
 }  // namespace hopstack

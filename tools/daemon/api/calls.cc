@@ -96,8 +96,8 @@ grpc::Status Call::find_home(const IpAddress& device, Address& address) {
   std::optional<Address> home;
   for (Duration waited{}; waited < kWaitForPrefixes; waited += kLookForCancelEvery) {
     const grpc::Status asked = run_on_strand(loop_, [&](Node& node, Time now) {
-      node.gateway(now).watch_prefixes();
-      for (const Announcement& one : node.gateway().announcements()) {
+      node.gateway(now).prefixes().watch();
+      for (const Announcement& one : node.gateway().prefixes().announcements()) {
         if (one.prefix.holds({device, IpPrefix::kBits})) home = one.owner;
       }
       if (const std::optional<Address> in_use = node.gateway().home_of(device)) home = in_use;

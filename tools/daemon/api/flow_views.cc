@@ -11,7 +11,7 @@ std::string destination_of(const FiveTuple& tuple) { return source_of(tuple.reve
 
 }  // namespace
 
-void describe_fast_path(const FastPath& fast_path, const GatewayConfig& config,
+void describe_fast_path(const FastPath& fast_path, const std::string& lan, const std::string& line,
                         api::v1::FastPath& view) {
   const FastPath::State state = fast_path.state();
   const auto way_of = [&](const std::string& interface) {
@@ -21,8 +21,8 @@ void describe_fast_path(const FastPath& fast_path, const GatewayConfig& config,
   };
   view.set_on(state.is_on);
   view.set_reason(state.reason);
-  view.set_lan(way_of(config.lan));
-  view.set_uplink(way_of(config.uplink.interface));
+  view.set_lan(way_of(lan));
+  view.set_uplink(way_of(line));
   view.set_flows(state.flows);
   view.set_capacity(FlowTable::kCapacity);
 }

@@ -7,7 +7,7 @@
 namespace hopstack {
 
 // All but the counts of packets.
-void describe_fast_path(const FastPath& fast_path, const GatewayConfig& config,
+void describe_fast_path(const FastPath& fast_path, const std::string& lan, const std::string& line,
                         api::v1::FastPath& view);
 
 // The `limit` flows with the most bytes, or all if that is zero.

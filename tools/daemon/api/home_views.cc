@@ -1,5 +1,7 @@
 #include "tools/daemon/api/home_views.h"
 
+#include "proto/base/names.h"
+
 namespace hopstack {
 
 void describe_lan(const Node& node, api::v1::Lan& lan) {
@@ -19,20 +21,29 @@ void describe_lan(const Node& node, api::v1::Lan& lan) {
   lan.set_devices(node.resolver().devices().size());
 }
 
-void describe_internet(const Node& node, api::v1::Internet& internet) {
-  const Gateway& gateway = node.gateway();
-  if (!gateway.config().uplink.use && !gateway.config().uplink.is_offered()) return;
-  const std::optional<Address> uplink = gateway.uplink(gateway.uplink(true).has_value());
-  const bool is_own = uplink == node.id().address();
-  internet.set_state(!uplink ? "down" : is_own ? "own" : "shared");
-  if (!uplink) return;
-  internet.set_name(is_own ? node.config().name : gateway.choice().name_of(*uplink));
-  internet.set_address(uplink->to_string());
+void describe_internet(const Node& node, const HostReport& host, api::v1::Internet& internet) {
+  const UplinkConfig& config = node.gateway().config().uplink;
+  const Uplinks& uplinks = node.gateway().uplinks();
+  if (!config.use && config.interface.empty()) return;
+  const bool is_up = uplinks.in_use() && !host.is_lan_blocked;
+  internet.set_state(!is_up ? "down" : uplinks.borrowed() ? "shared" : "own");
+  internet.set_reason(host.is_lan_blocked ? "another program's firewall drops the LAN's traffic"
+                                          : uplinks.reason());
+  internet.set_line(printable_name(uplinks.line().interface));
+  if (!is_up) return;
+  internet.set_name(uplinks.name_of(*uplinks.in_use()));
+  internet.set_address(uplinks.in_use()->to_string());
+  for (const auto& [ipv4, family] : {std::pair(true, "ipv4"), {false, "ipv6"}}) {
+    if (uplinks.health_in_use().of(ipv4)) internet.add_families(family);
+  }
+  if (uplinks.resolver() && uplinks.resolver() != uplinks.in_use())
+    internet.set_resolver(uplinks.name_of(*uplinks.resolver()));
 }
 
 void describe_guests(const Node& node, const Dataplane& dataplane, api::v1::Status& status) {
   std::map<Address, std::string> names;
-  for (const Announcement& one : node.gateway().announcements()) names[one.owner] = one.name;
+  for (const Announcement& one : node.gateway().prefixes().announcements())
+    names[one.owner] = one.name;
   for (const Neighbour& neighbour : node.links().neighbours())
     names[neighbour.id.address()] = node.links().name_of(neighbour.id);
   for (const auto& [number, address] : node.gateway().guests()) {
@@ -54,13 +65,14 @@ void describe_devices(const Node& node, api::v1::Devices& devices) {
     device.set_name(known.name);
     device.set_mac(to_string(known.mac));
     device.set_address(to_string(known.address));
-    device.set_fixed(std::ranges::count(fixed, known) > 0);
+    device.set_fixed(std::ranges::count(fixed, known.mac, &LanDevice::mac) > 0);
+    for (const IpAddress& address : known.ipv6) device.add_ipv6(to_string(address));
   }
 }
 
 void describe_map(Node& node, Time now, api::v1::Map& map) {
   constexpr std::array<const char*, 3> kStates{"asked", "reachable", "unreachable"};
-  const Announcements announced = node.gateway().announcements();
+  const Announcements announced = node.gateway().prefixes().announcements();
   const std::map<Address, MeshMap::NodeReport>& reports = node.map(now).look();
   for (const auto& [address, report] : reports) {
     api::v1::Map::Node& shown = *map.add_nodes();

@@ -4,11 +4,12 @@
 #include "controlplane/node.h"
 #include "dataplane/lcore/dataplane.h"
 #include "proto/management.pb.h"
+#include "tools/daemon/host/host_report.h"
 
 namespace hopstack {
 
 void describe_lan(const Node& node, api::v1::Lan& lan);
-void describe_internet(const Node& node, api::v1::Internet& internet);
+void describe_internet(const Node& node, const HostReport& host, api::v1::Internet& internet);
 void describe_guests(const Node& node, const Dataplane& dataplane, api::v1::Status& status);
 void describe_devices(const Node& node, api::v1::Devices& devices);
 void describe_map(Node& node, Time now, api::v1::Map& map);

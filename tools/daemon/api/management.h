@@ -2,8 +2,9 @@
 #pragma once
 
 #include "tools/daemon/fast_path/fast_path.h"
+#include "tools/daemon/host/host_report.h"
 #include "tools/daemon/host/ports.h"
-#include "tools/daemon/host/state_files.h"
+#include "tools/daemon/host/view/state_files.h"
 #include "tools/daemon/loop/control_loop.h"
 
 namespace hopstack {
@@ -20,8 +21,8 @@ class Management {
     const FastPath& fast_path;
     const Config& config;  // as it was at the start
     int tap_index;
-    std::function<std::vector<std::string>()>
-        warnings;  // of the daemon's other parts; for the strand
+    // With the warnings of the daemon's other parts. For the strand.
+    std::function<HostReport()> host_report;
     std::function<absl::Status(Node&, Time)> reload;
     StateFiles& files;
     std::string config_file;

@@ -73,7 +73,8 @@ void describe_frames(const Node& node, const Management::Parts& parts, api::v1::
   frames.set_dropped(counts.dropped + lost_in_taps);
 
   api::v1::FastPath& fast_path = *status.mutable_fast_path();
-  describe_fast_path(parts.fast_path, node.gateway_config(), fast_path);
+  describe_fast_path(parts.fast_path, node.gateway_config().lan,
+                     node.gateway().uplinks().line().interface, fast_path);
   fast_path.set_lcore_packets(counts.offloaded);
   fast_path.set_linux_packets(counts.to_host);
   fast_path.set_share(
@@ -109,9 +110,10 @@ void describe_summary(const Node& node, Time now, const Management::Parts& parts
     status.add_neighbour_names(node.links().name_of(neighbour.id));
   std::sort(status.mutable_neighbour_names()->begin(), status.mutable_neighbour_names()->end());
   describe_lan(node, *status.mutable_lan());
-  describe_internet(node, *status.mutable_internet());
-  status.set_open(describe_access(node));
-  for (const auto& some : {node.warnings(now), parts.ports.warnings(), parts.warnings()}) {
+  const HostReport host = parts.host_report();
+  describe_internet(node, host, *status.mutable_internet());
+  describe_access(node, host, status);
+  for (const auto& some : {node.warnings(now), parts.ports.warnings(), host.warnings}) {
     for (const std::string& warning : some) status.add_warnings(warning);
   }
 }
@@ -182,7 +184,7 @@ void describe_routes(const Node& node, api::v1::Routes& routes) {
 void describe_directory(const Node& node, Time now, api::v1::Directory& directory) {
   const Gateway& gateway = node.gateway();
   directory.set_records(node.directory().size());
-  for (const Announcement& known : gateway.announcements()) {
+  for (const Announcement& known : gateway.prefixes().announcements()) {
     api::v1::Directory::Prefix& prefix = *directory.add_prefixes();
     prefix.set_prefix(known.prefix.to_string());
     prefix.set_address(known.owner.to_string());
@@ -191,18 +193,19 @@ void describe_directory(const Node& node, Time now, api::v1::Directory& director
     prefix.set_seconds_left(in_seconds(known.expires - now));
   }
 
-  std::map<Address, GatewayPolls::Result> uplinks = gateway.choice().uplinks();
+  std::map<Address, GatewayPolls::Result> uplinks = gateway.uplinks().choice().uplinks();
   const Address self = node.id().address();
-  if (node.gateway_config().uplink.is_offered()) uplinks[self] = {gateway.own_health()};
+  if (node.gateway_config().uplink.is_offered) uplinks[self] = {gateway.uplinks().offered()};
   for (const auto& [address, known] : uplinks) {
     api::v1::Directory::Uplink& uplink = *directory.add_uplinks();
     uplink.set_address(address.to_string());
-    uplink.set_name(address == self ? node.config().name : gateway.choice().name_of(address));
+    uplink.set_name(gateway.uplinks().name_of(address));
     uplink.set_hops(known.hops);
     uplink.set_round_trip_ms(known.hops > 0 ? in_milliseconds(known.round_trip) : 0);
     for (const auto& [ipv4, family] : {std::pair(true, "ipv4"), {false, "ipv6"}}) {
       if (known.health.of(ipv4)) uplink.add_healthy(family);
-      if (gateway.uplink(ipv4) == address) uplink.add_in_use(family);
+      if (gateway.uplinks().in_use() == address && gateway.uplinks().health_in_use().of(ipv4))
+        uplink.add_in_use(family);
     }
   }
 }

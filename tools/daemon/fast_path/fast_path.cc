@@ -4,6 +4,7 @@
 
 #include "tools/daemon/fast_path/host_policy.h"
 #include "tools/daemon/fast_path/neighbour_cache.h"
+#include "tools/linux/packet_filters.h"
 
 namespace hopstack {
 namespace {

@@ -29,7 +29,4 @@ class HostPolicy {
 // may count, limit or shape it. Empty if there is none.
 std::string find_packet_rules(const std::vector<std::string>& interfaces);
 
-// The kernel does not tell when these change.
-bool has_legacy_iptables();
-
 }  // namespace hopstack

@@ -5,7 +5,7 @@
 #include <sys/utsname.h>
 
 #include "proto/wire/train.h"
-#include "tools/daemon/host/policy.h"
+#include "tools/daemon/host/view/policy.h"
 
 namespace hopstack {
 namespace {

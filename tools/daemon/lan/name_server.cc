@@ -18,12 +18,14 @@ void answer_query(ByteView message, Resolver& resolver,
   const std::optional<DnsQuery> query = DnsQuery::parse(message);
   if (!query) return;
   const std::span<const std::string> labels = query->labels;
-  if (labels.size() < 2 || labels[labels.size() - 2] + "." + labels.back() != kMeshDomain)
-    return send(query->answer(kRefused));
-  resolver.resolve(labels.first(labels.size() - 2), [=](const Resolver::Answer& found) {
+  const auto answer = [=](const Resolver::Answer& found) {
     constexpr std::array kOutcomes{kFound, kNoSuchName, kServerFailure};
-    send(query->answer(kOutcomes[static_cast<size_t>(found.kind)], found.addresses));
-  });
+    send(query->answer(kOutcomes[static_cast<size_t>(found.kind)], found.addresses, found.name));
+  };
+  if (const auto address = query->reversed_address()) return resolver.find_name(*address, answer);
+  if (labels.size() < 2 || labels[labels.size() - 2] + "." + labels.back() != kMeshDomain)
+    return send(query->answer(!labels.empty() && labels.back() == "arpa" ? kNoSuchName : kRefused));
+  resolver.resolve(labels.first(labels.size() - 2), answer);
 }
 
 // Takes each query that has come whole. False once the connection has ended.

@@ -1,5 +1,5 @@
-// Where dnsmasq sends the queries for kMeshDomain: a UDP and a TCP socket on loopback, with the
-// node's Resolver behind them. For the control loop's strand.
+// Where dnsmasq sends the queries for kMeshDomain and for the mesh's addresses: a UDP and a TCP
+// socket on loopback, with the node's Resolver behind them. For the control loop's strand.
 #pragma once
 
 #include "tools/daemon/loop/control_loop.h"

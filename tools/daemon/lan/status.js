@@ -60,19 +60,26 @@ function fillTable(id, headings, rows, whenEmpty) {
       .attr('class', cell => cell[1]);
 }
 
-function showInternet({state, name}) {
+const sentence = text => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+
+function showInternet({state, name, reason, families, resolver}) {
   const [text, mood] = {
-    'own': ['The internet is up, through this home\u2019s own uplink.', 'good'],
+    'own': ['The internet is up, through this home\u2019s own line.', 'good'],
     'shared': [`The internet is up, through ${name}.`, 'good'],
     'down': ['The internet is down.', 'poor'],
     '': ['This gateway does not look after the internet.', 'asked'],
   }[state];
   d3.select('#internet').text(text).attr('class', mood);
+  const details = [
+    reason,
+    families.length === 1 && `it carries only ${families[0].replace('ip', 'IP')}`,
+    resolver && `names are resolved by ${resolver}`,
+  ];
+  d3.select('#reason').text(details.filter(Boolean).map(sentence).join(' '));
 }
 
 // A warning ends with its remedy, after a semicolon.
 function showWarnings(warnings) {
-  const sentence = text => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
   const list =
       d3.select('#warnings').property('hidden', warnings.length === 0).select('ul').text('');
   for (const warning of warnings) {
@@ -165,7 +172,11 @@ function show({status, devices: {devices}, map}) {
   const links = joinDirections(map);
   document.title = `${status.name} \u2013 Hopstack`;
   d3.select('#name').text(status.name);
-  d3.select('#open').text(`Open to other homes: ${status.open}.`);
+  d3.select('#open ul')
+      .selectAll('li')
+      .data(status.openings)
+      .join('li')
+      .text(one => sentence(one.text).replace(/^(Tcp|Udp)/, word => word.toLowerCase()));
   showInternet(status.internet);
   showWarnings(status.warnings);
   showMap(map.nodes, links);

@@ -1,0 +1,11 @@
+// The config's section `uplink`.
+#pragma once
+
+#include "controlplane/config/yaml.h"
+#include "controlplane/gateway/gateway_config.h"
+
+namespace hopstack {
+
+absl::StatusOr<UplinkConfig> read_uplink(const Yaml& section);
+
+}  // namespace hopstack
