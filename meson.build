@@ -1,5 +1,5 @@
 project('hopstack', 'cpp',
-  version: '0.2.0',
+  version: '0.3.0',
   license: 'BSD-3-Clause',
   meson_version: '>= 1.0',
   default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'b_ndebug=true',
@@ -31,17 +31,19 @@ endforeach
 fmt = dependency('fmt')
 protobuf = dependency('protobuf')
 sodium = dependency('libsodium')
-yaml = dependency('yaml-cpp')
-json = dependency('nlohmann_json')
+# DPDK's headers warn under C++20.
+dpdk = dependency('libdpdk', include_type: 'system')
 threads = dependency('threads')
 
 # What only parses commands, starts programs and prints gains nothing from more optimisation, which
 # takes twice as long to compile.
 lightly_optimised = get_option('optimization') == '0' ? [] : ['optimization=1']
 
+as_string_literal = ['sh', '-c', 'printf \'R"part(\' && cat "$1" && printf \')part"\'', '-', '@INPUT@']
+
 subdir('proto')
-subdir('controlplane')
 subdir('dataplane')
+subdir('controlplane')
 subdir('tools')
 if get_option('tests')
   subdir('tests')
@@ -49,19 +51,21 @@ endif
 
 # Programs are built at the top of the build folder, where scripts look for them.
 if get_option('programs')
-  hopstackd = executable('hopstackd', daemon_main, dependencies: daemon_dep,
-    cpp_pch: 'tools/pch/grpc.h', override_options: lightly_optimised,
+  hopstackd = executable('hopstackd', daemon_sources, dependencies: daemon_needs,
+    cpp_pch: 'tools/pch/libraries.h', override_options: lightly_optimised,
     install: true, install_dir: 'sbin')
-  hopstack = executable('hopstack', cli_main, dependencies: cli_dep,
+  hopstack = executable('hopstack', cli_sources, dependencies: cli_needs,
     cpp_pch: 'tools/pch/json.h', override_options: lightly_optimised, install: true)
-  subdir('packaging')
+  hopstack_lab = executable('hopstack-lab', lab_sources, dependencies: lab_needs,
+    cpp_pch: 'tools/pch/json.h', override_options: lightly_optimised, install: true)
+  subdir('tools/packaging')
 
   # Only tools/overhead builds this, having installed ns-3.
   ns3_libraries = []
   foreach part : ['aodv', 'core', 'dsdv', 'internet', 'mobility', 'network', 'propagation', 'wifi']
     ns3_libraries += '-lns3-' + part
   endforeach
-  executable('hopstack-ns3', 'tools/bench/ns3_peer.cc', dependencies: json,
+  executable('hopstack-ns3', 'tools/lab/bench/ns3_peer.cc', dependencies: dependency('nlohmann_json'),
     link_args: ['-Wl,--no-as-needed'] + ns3_libraries, build_by_default: false,
     override_options: ['cpp_std=c++17', 'optimization=0'])  # its headers are not C++20
 endif

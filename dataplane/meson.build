@@ -18,8 +18,6 @@ datapath_dep = declare_dependency(
     dependencies: proto_dep),
   dependencies: proto_dep)
 
-# DPDK's headers warn under C++20.
-dpdk = dependency('libdpdk', include_type: 'system')
 dataplane_dep = declare_dependency(
   link_with: static_library('dataplane',
     'lcore/dataplane.cc',

@@ -12,13 +12,10 @@ foreach name : wire_protos
 endforeach
 
 ipsec_mb = cpp.find_library('IPSec_MB', has_headers: 'intel-ipsec-mb.h', required: false)
-proto_needs = [absl, fmt, json, protobuf, sodium, ipsec_mb]
+proto_needs = [absl, fmt, protobuf, sodium, ipsec_mb]
 proto_dep = declare_dependency(
   link_with: static_library('proto',
-    'base/json.cc',
-    'base/names.cc',
     'base/rate.cc',
-    'base/text.cc',
     'crypto/aead.cc',
     'crypto/derive_key.cc',
     'crypto/network_keys.cc',
@@ -42,8 +39,8 @@ if get_option('programs')
     command: protoc_command + ['--grpc_out', meson.project_build_root(),
       '--plugin=protoc-gen-grpc=' + find_program('grpc_cpp_plugin').full_path(),
       meson.current_source_dir() / 'management.proto'])
-  api_dep = declare_dependency(
-    link_with: static_library('api', api, include_directories: root, dependencies: [grpc, protobuf],
+  grpc_dep = declare_dependency(
+    link_with: static_library('management', api, include_directories: root, dependencies: [grpc, protobuf],
       override_options: ['unity=off'] + lightly_optimised),
     sources: [api[2], api[3]], dependencies: [grpc, proto_dep])
 endif

@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
-#include "controlplane/protocols.h"
+#include "controlplane/host/linux/files.h"
+#include "controlplane/mesh/protocols.h"
 #include "proto/ip/ipv6.h"
-#include "tools/linux/files.h"
-#include "tools/rig/rig_reader.h"
+#include "tools/lab/rig/rig_reader.h"
 
 namespace hopstack {
 absl::StatusOr<std::string> no_files(const std::string& path) {

@@ -1,7 +1,7 @@
 // A simulated mesh for tests that read as scenarios: build this, cut that, expect this path.
 #pragma once
 
-#include "tools/sim/experiment.h"
+#include "tools/lab/sim/experiment.h"
 
 namespace hopstack {
 

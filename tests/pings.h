@@ -2,8 +2,8 @@
 #pragma once
 
 #include "proto/ip/ipv6.h"
-#include "tools/rig/jumps.h"
-#include "tools/sim/experiment.h"
+#include "tools/lab/rig/jumps.h"
+#include "tools/lab/sim/experiment.h"
 
 namespace hopstack {
 

@@ -15,23 +15,28 @@ LAYERS = [
     "dataplane/forward", "dataplane/edge", "dataplane/queues", "dataplane", "dataplane/ports",
     "dataplane/sync", "dataplane/stages", "dataplane/lcore",
 
-    "controlplane/runtime", "controlplane/keys", "controlplane/links", "controlplane/paths",
-    "controlplane/repair", "controlplane/routing", "controlplane/routing/*",
-    "controlplane/sessions",
-    "controlplane/directory", "controlplane/members", "controlplane/gateway", "controlplane/home",
-    "controlplane", "controlplane/config",
+    "controlplane/mesh/runtime", "controlplane/mesh/keys", "controlplane/mesh/links",
+    "controlplane/mesh/paths", "controlplane/mesh/repair", "controlplane/mesh/routing",
+    "controlplane/mesh/routing/*", "controlplane/mesh/sessions", "controlplane/mesh/directory",
+    "controlplane/mesh/members", "controlplane/mesh/gateway", "controlplane/mesh",
 
-    "tools/pch", "tools/linux",
-    "tools/daemon/loop", "tools/daemon/host/view", "tools/daemon/host/routing",
-    "tools/daemon/host/firewall", "tools/daemon/host/line", "tools/daemon/host/lan",
-    "tools/daemon/host", "tools/daemon/fast_path", "tools/daemon/api",
-    "tools/daemon/lan", "tools/daemon",
-    "tools/client", "tools/topology", "tools/rig", "tools/sim", "tools/lab", "tools/report",
-    "tools/bench", "tools/cli/doctor", "tools/cli/nic", "tools/cli",
+    "controlplane/config",
+
+    "controlplane/host/linux", "controlplane/host/view", "controlplane/host/routing",
+    "controlplane/host/firewall", "controlplane/host/line", "controlplane/host/lan",
+    "controlplane/host",
+
+    "controlplane/api/client", "controlplane/api", "controlplane/api/page",
+
+    "tools/pch", "tools/command", "tools/daemon",
+    "tools/cli/doctor", "tools/cli/nic", "tools/cli",
+    "tools/lab/topology", "tools/lab/rig", "tools/lab/sim", "tools/lab/namespaces",
+    "tools/lab/report", "tools/lab/bench", "tools/lab",
 ]
 
 # The second of each pair is lower, and yet the rest of the first may not include it.
-APART = [("controlplane/", "dataplane/"), ("tools/", "tools/daemon/")]
+APART = [("controlplane/", "dataplane/"), ("tools/", "tools/daemon/"), ("tools/", "tools/cli/"),
+         ("tools/cli/", "dataplane/")]
 
 
 def layer_of(folder: PurePath) -> int | None:

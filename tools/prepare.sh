@@ -4,9 +4,9 @@
 readonly BUILD_PACKAGES=(
   g++ meson ninja-build pkgconf catch2 nlohmann-json3-dev protobuf-compiler protobuf-compiler-grpc
   libabsl-dev libasio-dev libbenchmark-dev libcli11-dev libcpp-httplib-dev libdpdk-dev libfmt-dev
-  libgrpc++-dev libpcap-dev libmnl-dev libnftables-dev libprotobuf-dev libsodium-dev libspdlog-dev libsystemd-dev
-  libyaml-cpp-dev libzxcvbn-dev libjs-chart.js lowdown node-d3 prometheus-cpp-dev
-  libarchive-dev libpugixml-dev libutf8proc-dev zlib1g-dev
+  libgrpc++-dev libpcap-dev libmnl-dev libnetfilter-conntrack-dev libnftables-dev libprotobuf-dev
+  libsodium-dev libspdlog-dev libsystemd-dev libyaml-cpp-dev libzxcvbn-dev libjs-chart.js lowdown node-d3
+  prometheus-cpp-dev libarchive-dev libpugixml-dev libutf8proc-dev zlib1g-dev
 )
 # For the lab and the benchmarks; dpdk-dev has testpmd.
 readonly RUN_PACKAGES=(dnsmasq-base ethtool iproute2 nftables iputils-ping iperf3 dpdk-dev kmod radvd)
@@ -23,6 +23,7 @@ readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 BUILD_OPTIONS=(-Dunity=on -Dunity_size=4)
 # A whole library at a time is quicker still where nothing is edited, and clang needs no header of GCC's.
 readonly IN_ONE_GO=(-Dunity=on -Dunity_size=200 -Db_pch=false)
+readonly PROGRAMS=(hopstackd hopstack hopstack-lab)
 # Catch2 3 would draw a seed of its own.
 readonly SEEDED=(--rng-seed 0)
 

@@ -2,9 +2,9 @@
 
 #include <charconv>
 
-#include "controlplane/gateway/address_space.h"
-#include "controlplane/keys/identity.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/gateway/address_space.h"
+#include "controlplane/mesh/keys/identity.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 namespace {

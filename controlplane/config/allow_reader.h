@@ -3,7 +3,7 @@
 #pragma once
 
 #include "controlplane/config/yaml.h"
-#include "controlplane/gateway/gateway_config.h"
+#include "controlplane/mesh/gateway/gateway_config.h"
 
 namespace hopstack {
 

@@ -2,7 +2,7 @@
 // daemon's own.
 #pragma once
 
-#include "controlplane/node_config.h"
+#include "controlplane/mesh/node_config.h"
 
 namespace hopstack {
 

@@ -6,8 +6,8 @@
 #include "controlplane/config/gateway_reader.h"
 #include "controlplane/config/port_reader.h"
 #include "controlplane/config/socket_reader.h"
-#include "controlplane/protocols.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/protocols.h"
+#include "controlplane/mesh/runtime/names.h"
 #include "proto/ip/ipv6.h"
 
 namespace hopstack {

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "controlplane/config/config.h"
+#include "controlplane/config/file_reader.h"
 #include "controlplane/config/yaml.h"
-#include "proto/base/file_reader.h"
 
 namespace hopstack {
 

@@ -3,9 +3,9 @@
 #include "controlplane/config/allow_reader.h"
 #include "controlplane/config/lan_reader.h"
 #include "controlplane/config/uplink_reader.h"
-#include "controlplane/directory/record.h"
-#include "controlplane/gateway/address_space.h"
-#include "proto/base/text.h"
+#include "controlplane/mesh/directory/record.h"
+#include "controlplane/mesh/gateway/address_space.h"
+#include "controlplane/mesh/runtime/text.h"
 #include "proto/planes/networks.h"
 
 namespace hopstack {

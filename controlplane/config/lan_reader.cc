@@ -3,9 +3,9 @@
 #include <absl/strings/ascii.h>
 
 #include "controlplane/config/port_reader.h"
-#include "controlplane/gateway/address_space.h"
-#include "controlplane/gateway/lan_prefix.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/gateway/address_space.h"
+#include "controlplane/mesh/gateway/lan_prefix.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 namespace {

@@ -2,8 +2,8 @@
 // included. Each change is read back, and refused if it has done anything more.
 #pragma once
 
+#include "controlplane/config/json.h"
 #include "controlplane/config/yaml.h"
-#include "proto/base/json.h"
 
 namespace hopstack {
 

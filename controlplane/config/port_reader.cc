@@ -6,8 +6,8 @@
 #include <cmath>
 #include <set>
 
-#include "controlplane/links/links.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/links/links.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 namespace {
@@ -169,7 +169,7 @@ absl::StatusOr<Cost> read_cost(const Yaml& value) {
 absl::StatusOr<Rate> read_rate(const Yaml& value) {
   constexpr Rate kMost{1e12};
   const std::string text = value.text().value_or("");
-  const std::optional<Rate> rate = Rate::parse(text);
+  const std::optional<Rate> rate = parse_rate(text);
   // To tc, this is bytes, and to most people bits.
   if (rate && absl::AsciiStrToLower(text).ends_with("bps"))
     return value.error("\"{}\" could be bits or bytes; write a rate as in \"20mbit\"",

@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "controlplane/config/port_reader.h"
-#include "proto/base/names.h"
-#include "proto/base/text.h"
+#include "controlplane/mesh/runtime/names.h"
+#include "controlplane/mesh/runtime/text.h"
 
 namespace hopstack {
 namespace {

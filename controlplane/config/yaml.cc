@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "proto/base/names.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "proto/base/text.h"
+#include "controlplane/mesh/runtime/text.h"
 
 namespace hopstack {
 

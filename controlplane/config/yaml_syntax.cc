@@ -10,7 +10,7 @@
 #include <sstream>
 
 #include "controlplane/config/yaml.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 

@@ -4,30 +4,10 @@
 
 #include <netinet/in.h>
 
+#include "proto/ip/five_tuple.h"
 #include "proto/ip/packet.h"
-#include "proto/ip/transport.h"
 
 namespace hopstack {
-
-struct FiveTuple {
-  IpAddress source;
-  IpAddress destination;
-  TransportPorts ports;
-  uint32_t protocol;  // so wide that the tuple has no padding
-
-  bool is_ipv4() const { return hopstack::is_ipv4(source); }
-  FiveTuple reversed() const {
-    return {destination, source, {ports.destination, ports.source}, protocol};
-  }
-
-  bool operator==(const FiveTuple&) const = default;
-
-  template <typename Hash>
-  // NOLINTNEXTLINE(readability-identifier-naming)
-  friend Hash AbslHashValue(Hash hash, const FiveTuple& tuple) {
-    return Hash::combine(std::move(hash), as_text(bytes_of(tuple)));
-  }
-};
 
 // Where a packet comes from or goes to: a device on a port, a peer across the mesh, or this node.
 class Adjacency {

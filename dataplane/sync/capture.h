@@ -1,35 +1,23 @@
-// Copies of the frames that pass some ports, for as long as this object lives. Without one, an
-// lcore tests one bit for each burst. A reader that falls behind misses copies, and slows nothing.
+// The lcores' end of a capture. Without one, an lcore tests one bit for each burst. A reader that
+// falls behind misses copies, and slows nothing.
 #pragma once
 
-#include <absl/functional/function_ref.h>
-
-#include "proto/base/bytes.h"
-#include "proto/base/clock.h"
-#include "proto/wire/address.h"
+#include "proto/planes/capture.h"
 
 namespace hopstack {
 
 struct SharedState;
 
-struct CapturedFrame {
-  Time time;
-  PortId port;
-  bool is_sent;
-};
-
-// Any one thread.
-class Capture {
+class Capture final : public FrameCapture {
  public:
   // `shared.is_capturing` has been set for it. `ports` has a bit for each.
   Capture(SharedState& shared, uint32_t ports);
   Capture(const Capture&) = delete;
   Capture& operator=(const Capture&) = delete;
-  ~Capture();
+  ~Capture() override;
 
-  // Some of those that wait. Each lcore's come in order.
-  void take(absl::FunctionRef<void(const CapturedFrame&, ByteView)> take);
-  uint64_t missed() const { return missed_ever() - missed_before_; }
+  void take(absl::FunctionRef<void(const CapturedFrame&, ByteView)> take) override;
+  uint64_t missed() const override { return missed_ever() - missed_before_; }
 
  private:
   uint64_t missed_ever() const;

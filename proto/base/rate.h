@@ -2,7 +2,6 @@
 #pragma once
 
 #include <limits>
-#include <optional>
 #include <string>
 
 #include "proto/base/clock.h"
@@ -23,8 +22,6 @@ class Rate {
     return is_limited() ? static_cast<uint32_t>(std::clamp(bits_ / 1e3, 1.0, 4e9)) : 0;
   }
 
-  // A number with one of tc's units, as in "20mbit". "20 Mbit/s" will do too.
-  static std::optional<Rate> parse(std::string_view text);
   // As in "20mbit".
   std::string to_string() const;
 

@@ -54,7 +54,7 @@ def package_for(suite):
 
 def image_for(suite):
     image, package = ROOT / f"build/hopstack-{suite}.img", package_for(suite)
-    if not is_current(image, "tools/image", "packaging") \
+    if not is_current(image, "tools/image", "tools/packaging") \
             or image.stat().st_mtime < package.stat().st_mtime:
         run(ROOT / "tools/image", "--suite", suite, "--package", package, timeout=3600)
     return image

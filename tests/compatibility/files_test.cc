@@ -3,7 +3,7 @@
 #include "controlplane/config/bound_nics.h"
 #include "tests/catch.h"
 #include "tests/compatibility/samples.h"
-#include "tools/rig/rig_reader.h"
+#include "tools/lab/rig/rig_reader.h"
 
 namespace hopstack {
 namespace {

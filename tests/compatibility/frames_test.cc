@@ -3,11 +3,11 @@
 
 #include <sstream>
 
-#include "controlplane/directory/ring_keys.h"
-#include "controlplane/links/control_frame.h"
-#include "controlplane/paths/routed_messages.h"
-#include "controlplane/sessions/handshake_frame.h"
-#include "controlplane/sessions/noise.h"
+#include "controlplane/mesh/directory/ring_keys.h"
+#include "controlplane/mesh/links/control_frame.h"
+#include "controlplane/mesh/paths/routed_messages.h"
+#include "controlplane/mesh/sessions/handshake_frame.h"
+#include "controlplane/mesh/sessions/noise.h"
 #include "proto/directory.pb.h"
 #include "proto/ip/ipv6.h"
 #include "proto/wire/frame_tag.h"

@@ -3,7 +3,7 @@
 
 #include "controlplane/config/bound_nics.h"
 #include "controlplane/config/list_editor.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/runtime/names.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/mesh.h"
 

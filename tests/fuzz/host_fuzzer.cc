@@ -3,17 +3,16 @@
 
 #include <netinet/in.h>
 
-#include "controlplane/gateway/guest_addresses.h"
-#include "controlplane/sessions/offer.h"
+#include "controlplane/host/line/public_address.h"
+#include "controlplane/host/linux/dhcp_probe.h"
+#include "controlplane/host/linux/kernel_routes.h"
+#include "controlplane/host/view/resolv_conf.h"
+#include "controlplane/mesh/gateway/guest_addresses.h"
+#include "controlplane/mesh/sessions/offer.h"
 #include "dataplane/edge/nested_links.h"
 #include "proto/ip/dns.h"
 #include "proto/wire/frame_tag.h"
 #include "tests/fuzz/fuzz.h"
-#include "tools/daemon/host/line/public_address.h"
-#include "tools/daemon/host/view/resolv_conf.h"
-#include "tools/linux/connections.h"
-#include "tools/linux/dhcp_probe.h"
-#include "tools/linux/kernel_routes.h"
 
 using namespace hopstack;
 
@@ -42,7 +41,6 @@ void read_as_datagram(ByteView input) {
 
 void fuzz_host(ByteView input) {
   const Bytes aligned = copy_of(input);
-  TrackedConnection::in(NetlinkValue(aligned));
   for (const KernelRoute& route : routes_in(NetlinkValue(aligned)))
     expect(route.destination.length() <= IpPrefix::kBits, "a route has a prefix");
   const SessionTerms terms({true, 2}, SessionOffer::decode(input));

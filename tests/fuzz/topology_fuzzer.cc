@@ -2,7 +2,7 @@
 
 #include "tests/fuzz/fuzz.h"
 #include "tests/mesh.h"
-#include "tools/rig/rig_reader.h"
+#include "tools/lab/rig/rig_reader.h"
 
 using namespace hopstack;
 

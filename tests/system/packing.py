@@ -1,4 +1,4 @@
-"""The Debian package, made of the programs that are built already."""
+"""The Debian packages, made of the programs that are built already."""
 
 import os
 import shlex
@@ -11,7 +11,7 @@ from harness import HOPSTACKD, ROOT, run
 COMPILER_THAT_REUSES_THE_PROGRAMS = f"""#!/bin/sh
 for argument; do [ "$last" != -o ] || output=$argument; last=$argument; done
 case $output in
-  hopstack | hopstackd) exec cp {shlex.quote(str(Path(HOPSTACKD).parent))}/"$output" . ;;
+  hopstack | hopstackd | hopstack-lab) exec cp {shlex.quote(str(Path(HOPSTACKD).parent))}/"$output" . ;;
   *.p/*.o) exec g++ -c -x c++ /dev/null -o "$output" ;;
   *) exec g++ "$@" ;;
 esac
@@ -19,7 +19,7 @@ esac
 
 
 def pack_programs_in(folder):
-    """Leaves the package there, and returns the copy of the sources beside it."""
+    """Leaves the packages there, and returns the copy of the sources beside it."""
     copy = folder / "hopstack"
     for name in run("git", "ls-files", "-z", "-co", "--exclude-standard", cwd=ROOT) \
             .stdout.split("\0")[:-1]:

@@ -39,7 +39,7 @@ def test_the_configs_in_the_manual_are_valid(tmp_path):
                for block in re.findall(r"^```yaml\n(.*?)^```", page.read_text(), re.M | re.S)]
     assert configs
     configs.append((EXAMPLES / "hopstack.yaml").read_text())
-    configs.append((ROOT / "packaging/hopstack.yaml").read_text())
+    configs.append((ROOT / "tools/packaging/hopstack.yaml").read_text())
     (tmp_path / "network.key").write_text(run(HOPSTACK, "keygen").stdout)
     shutil.copy(ROOT / "tests/compatibility/v1/invitation.key", tmp_path)
     for config in configs:

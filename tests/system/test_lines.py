@@ -1,5 +1,6 @@
 """A home's own line: it comes first, is private, and a neighbour's stands in for it."""
 
+import shutil
 import socket
 import struct
 import threading
@@ -7,11 +8,11 @@ import time
 
 import pytest
 from dpdk_homes import Datagrams
-from harness import wait_for
+from harness import HOPSTACKD, ROOT, wait_for
 from homes import SERVER, ip, join, seen_as
-from new_homes import dig, edit, hopstack, lan_address, warnings
+from new_homes import ask_for_lease, dig, edit, hopstack, lan_address, warnings
 from street import forward_everything
-from town import RESOLVER, ROUTER, nft, seconds_until, write_resolv_conf
+from town import DNSMASQ, RESOLVER, ROUTER, nft, seconds_until, write_resolv_conf
 
 DROPS_BY_DEFAULT = """table inet other { chain FORWARD {
     type filter hook forward priority filter; policy drop; }; }"""
@@ -157,11 +158,22 @@ def test_another_firewall_or_a_vpn_is_named_and_ends_the_offer(town):
     assert 'not offered, since the chain "FORWARD" of the table "other"' in warnings(ash.gateway)
     wait_for(lambda: not seen_as(ash.device, SERVER[4]) and ash.internet()["state"] == "down"
              and "drops the LAN's traffic" in warnings(ash.gateway), "the LAN's trouble is named")
-    nft(ash.gateway, """add rule inet other FORWARD ct state established,related accept
-        add rule inet other FORWARD iifname { lan, hop0 } accept""")
+    nft(ash.gateway, "add rule inet other FORWARD iifname { lan, hop0 } accept")
+    wait_for(lambda: birch.internet()["state"] != "down", "the way out is open")
+    wait_for(lambda: not seen_as(birch.device, SERVER[4]) and birch.internet()["state"] == "down",
+             "the offer is withdrawn for want of answers")
+    wait_for(lambda: not seen_as(ash.device, SERVER[4])
+             and "drops the LAN's traffic" in warnings(ash.gateway), "that is named too")
+    nft(ash.gateway, "add rule inet other FORWARD ct state established,related accept")
     birch.wait_to_go_out_by(ash, [4])
     assert ash.goes_out_by(ash, [4])
     wait_for(lambda: not warnings(ash.gateway), "all is well again")
+
+    nft(ash.gateway, """table ip ufw { chain INPUT { type filter hook input priority filter;
+        iifname lan drop; }; }""")
+    wait_for(lambda: not ash.resolves_by(ash) and '"ufw" drops the LAN\'s DHCP and DNS'
+             in warnings(ash.gateway), "a firewall in front of the services is named")
+    nft(ash.gateway, "delete table ip ufw")
 
     join(ash.gateway, "tun0", town.internet, "vpn")
     ip(town.internet, "address add 198.51.200.1/24 dev vpn")
@@ -171,6 +183,69 @@ def test_another_firewall_or_a_vpn_is_named_and_ends_the_offer(town):
     wait_for(lambda: birch.internet()["state"] == "down", "the offer is withdrawn")
     assert "through tun0, and not through wan" in warnings(ash.gateway)
     assert ash.internet()["line"] == "tun0"
+
+
+def test_a_vpn_whose_rules_take_the_other_homes_traffic_is_named(town):
+    ash, birch = sharer_and_neighbour(town)
+    for home in (ash, birch):
+        home.start()
+    wait_for(lambda: ash.device.ping(birch.device.address).returncode == 0, "the homes meet")
+    join(ash.gateway, "wg0", town.internet, "vpn")
+    ip(ash.gateway, "address add 198.51.200.2/24 dev wg0", "route add default dev wg0 table 51820",
+       "rule add not fwmark 51820 table 51820")
+    wait_for(lambda: "for the other homes through wg0" in warnings(ash.gateway), "it is named")
+    ip(ash.gateway, "rule delete table 51820", "rule add priority 32702 table 51820")
+    wait_for(lambda: "the other homes" not in warnings(ash.gateway), "the remedy works")
+    assert ash.device.ping(birch.device.address).returncode == 0
+
+
+def test_a_line_is_left_although_the_boxs_resolver_is_its_own(town):
+    ash, birch = sharer_and_neighbour(town, neighbour_has_line=True)
+    write_resolv_conf(birch.gateway, "nameserver 127.0.0.1\n")
+    town.cleanup.enter_context(birch.gateway.background(
+        *DNSMASQ, "--listen-address=127.0.0.1", "--bind-interfaces", f"--server={RESOLVER}"))
+    ash.start("--share")
+    birch.start()
+    wait_for(lambda: birch.resolves_by(birch), "the line works")
+    birch.set_line(works=False)
+    assert birch.wait_to_go_out_by(ash) < 10
+    birch.set_line(works=True)
+    assert birch.wait_to_go_out_by(birch) < 15
+
+
+def test_a_line_that_was_found_is_closed_before_it_has_its_route_again(town):
+    ash = town.home("ash").add_line(has_ipv6=False)
+    town.serve(ash.gateway)
+    ash.init()
+    edit(ash.gateway, "  own: wan\n", "")
+    ash.start()
+    stored = ash.gateway.folder / "state/lines"
+    wait_for(lambda: stored.exists() and "wan" in stored.read_text(), "the line is remembered")
+    ash.gateway.stop()
+    shutil.copy(ROOT / "tests/compatibility/v1/lines", stored)
+    ip(ash.gateway, "route delete default")
+    nft(ash.gateway, "delete table inet hopstack_fallback")
+    assert seen_as(ash.router, ash.line[4])
+    ash.gateway.run(HOPSTACKD, "--config", ash.gateway.config, "--clean-up")
+    assert not seen_as(ash.router, ash.line[4])
+    ash.gateway.start()
+    assert not seen_as(ash.router, ash.line[4])
+
+
+def test_a_line_that_was_taken_for_a_port_is_closed_and_named(town):
+    ash = town.home("ash").add_line(has_ipv6=False)
+    town.serve(ash.gateway)
+    ip(ash.gateway, "address flush dev wan")
+    ash.ports = ["wan"]
+    ash.start()
+    address = ask_for_lease(ash.gateway, "ash", "wan")
+    ip(ash.gateway, f"address change {address}/24 dev wan valid_lft 600 preferred_lft 600")
+    wait_for(lambda: 'set "uplink.own: wan"' in warnings(ash.gateway), "the remedy is named")
+    assert not seen_as(ash.router, address)
+    hopstack(ash.gateway, "forward", "gateway", "--tcp", 80)
+    wait_for(lambda: seen_as(ash.router, address), "it opens as a line does")
+    shown = hopstack(ash.gateway, "status").stdout
+    assert "?" not in shown and "  tcp 80 on the gateway, for the line's side (wan)\n" in shown
 
 
 def test_only_names_move_when_a_resolver_dies(town):

@@ -55,7 +55,7 @@ def tshark(tmp_path):
                     ignore=shutil.ignore_patterns("*.h", "*.cc", "*.build", "management.proto"))
     return lambda *arguments: run(
         "unshare", "--map-user=1", "--map-group=1",  # newer ones run no script for root
-        "tshark", "-X", f"lua_script:{ROOT}/packaging/hopstack.lua", *arguments,
+        "tshark", "-X", f"lua_script:{ROOT}/tools/packaging/hopstack.lua", *arguments,
         env=os.environ | {"WIRESHARK_CONFIG_DIR": str(tmp_path / "wireshark")}).stdout
 
 

@@ -78,7 +78,7 @@ def test_what_is_installed_carries_traffic(built_copy, make_daemon, install):
 
 
 def test_the_daemon_runs_with_the_units_capabilities_and_tells_systemd(make_daemon):
-    unit = (ROOT / "packaging/hopstack.service.in").read_text()
+    unit = (ROOT / "tools/packaging/hopstack.service.in").read_text()
     allowed = next(line for line in unit.splitlines() if line.startswith("CapabilityBoundingSet="))
     names = ",".join(f"+{name[4:].lower()}" for name in allowed.split("=")[1].split())
     a, b = make_daemon("a"), make_daemon("b")

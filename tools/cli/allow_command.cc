@@ -2,13 +2,13 @@
 #include <absl/strings/numbers.h>
 #include <fmt/format.h>
 
+#include "controlplane/api/client/client.h"
 #include "controlplane/config/allow_reader.h"
 #include "controlplane/config/lan_reader.h"
-#include "proto/base/names.h"
+#include "controlplane/mesh/runtime/names.h"
 #include "proto/ip/prefix_sets.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/rule_editing.h"
-#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {

@@ -1,7 +1,7 @@
 // The subcommands of `hopstack`, a family to a file.
 #pragma once
 
-#include "tools/linux/command.h"
+#include "tools/command/command.h"
 
 namespace hopstack {
 
@@ -16,8 +16,5 @@ void add_directory_commands(Command& program);
 void add_node_commands(Command& program);
 void add_watch_commands(Command& program);
 void add_protocol_commands(Command& program);
-void add_lab_commands(Command& program);
-void add_sim_commands(Command& program);
-void add_bench_commands(Command& program);
 
 }  // namespace hopstack

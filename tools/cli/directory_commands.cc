@@ -1,13 +1,13 @@
 // The commands that go through the directory: names, prefixes, uplinks and topics.
 #include <fmt/core.h>
 
-#include "controlplane/directory/topics.h"
-#include "proto/base/names.h"
-#include "proto/base/text.h"
+#include "controlplane/api/client/client.h"
+#include "controlplane/host/linux/files.h"
+#include "controlplane/mesh/directory/topics.h"
+#include "controlplane/mesh/runtime/names.h"
+#include "controlplane/mesh/runtime/text.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
-#include "tools/client/client.h"
-#include "tools/linux/files.h"
 
 namespace hopstack {
 namespace {

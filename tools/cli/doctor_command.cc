@@ -1,10 +1,10 @@
 #include <fmt/core.h>
 
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/host/linux/weak_keys.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/doctor/doctor.h"
-#include "tools/cli/output.h"
-#include "tools/linux/config_file.h"
-#include "tools/linux/weak_keys.h"
+#include "tools/command/output.h"
 
 namespace hopstack {
 namespace {

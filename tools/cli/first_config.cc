@@ -1,7 +1,7 @@
 #include "tools/cli/first_config.h"
 
-#include "tools/linux/interfaces.h"
-#include "tools/linux/kernel_routes.h"
+#include "controlplane/host/linux/interfaces.h"
+#include "controlplane/host/linux/kernel_routes.h"
 
 namespace hopstack {
 namespace {

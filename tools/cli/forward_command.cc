@@ -2,11 +2,11 @@
 // the config's `forward`, and those of the gateway its `uplink.open`.
 #include <absl/strings/numbers.h>
 
+#include "controlplane/api/client/client.h"
 #include "controlplane/config/allow_reader.h"
 #include "controlplane/config/lan_reader.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/rule_editing.h"
-#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {
@@ -59,8 +59,15 @@ absl::Status check_device(const std::string& socket, const std::string& to) {
   ASSIGN_OR_RETURN(const Json status, fetch_status(socket));
   const std::optional<IpPrefix> address = IpPrefix::parse(to);
   const std::optional<IpPrefix> lan = IpPrefix::parse(status["lan"]["ipv4"]);
-  if (!address || !address->is_ipv4() || !lan || lan->holds(*address)) return absl::OkStatus();
-  return failure("{} is not on the LAN, which is {}", to, lan->to_string());
+  if (!address || !address->is_ipv4() || !lan) return absl::OkStatus();
+  if (!lan->holds(*address))
+    return failure("{} is not on the LAN, which is {}", to, lan->to_string());
+  if (status["lan"]["ipv4"].get<std::string>().starts_with(to + "/"))
+    return failure("{} is this box; `hopstack forward gateway` opens its own ports", to);
+  const uint32_t host_mask = UINT32_MAX >> lan->family_length();
+  const uint32_t host = ipv4_of(address->first()) & host_mask;
+  return host != 0 && host != host_mask ? absl::OkStatus()
+                                        : failure("{} is the whole LAN, and no device's", to);
 }
 
 absl::Status add_line_rule(const NodeOptions& node, const ForwardArguments& given,

@@ -2,15 +2,15 @@
 #include <fmt/format.h>
 
 #include "controlplane/config/config_reader.h"
-#include "proto/base/text.h"
+#include "controlplane/host/linux/config_edit.h"
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/host/linux/interfaces.h"
+#include "controlplane/mesh/runtime/text.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/first_config.h"
 #include "tools/cli/login_rule.h"
-#include "tools/cli/output.h"
 #include "tools/cli/secret.h"
-#include "tools/linux/config_edit.h"
-#include "tools/linux/config_file.h"
-#include "tools/linux/interfaces.h"
+#include "tools/command/output.h"
 
 namespace hopstack {
 namespace {
@@ -190,7 +190,10 @@ void add_init_command(Command& program) {
       .flag("--keep-login", given->keeps_login,
             "Only add the rule that keeps SSH open to this login's side, as an upgrade does")
       .runs([given] {
-        return given->keeps_login ? keep_login_in(given->config) : write_first_config(*given);
+        if (!given->keeps_login) return write_first_config(*given);
+        if (given->home || given->has_settings() || !(given->join + given->key_file).empty())
+          return usage_failure("--keep-login goes alone; a new config keeps the login anyway");
+        return keep_login_in(given->config);
       });
 }
 

@@ -1,9 +1,10 @@
 #include "tools/cli/login_rule.h"
 
-#include "controlplane/gateway/address_space.h"
-#include "tools/linux/interfaces.h"
-#include "tools/linux/kernel_routes.h"
-#include "tools/linux/ssh_login.h"
+#include <fmt/format.h>
+
+#include "controlplane/host/view/zones.h"
+#include "controlplane/mesh/gateway/address_space.h"
+#include "tools/command/ssh_login.h"
 
 namespace hopstack {
 namespace {
@@ -32,14 +33,6 @@ bool comes_from_mesh(const SshLogin& login, const Config& config) {
                                 return own.address == login.server.address &&
                                        interface_name(own.interface) == login.interface();
                               });
-}
-
-bool is_line(const std::string& interface, const Config& config) {
-  return interface == config.gateway.uplink.interface ||
-         std::ranges::any_of(default_routes(kernel_routes().value_or(std::vector<KernelRoute>())),
-                             [&](const KernelRoute& route) {
-                               return interface_name(route.interface) == interface;
-                             });
 }
 
 absl::StatusOr<std::string> open_to_home(const SshLogin& login, const GatewayConfig& config,
@@ -75,23 +68,29 @@ absl::StatusOr<std::string> keep_login_open(const Config& config, ListEditor& ed
   const std::string side = login->interface();
   const uint16_t port = login->server.port;
   if (side.empty() || side == gateway.lan) return "";
-  const bool is_port = std::ranges::any_of(config.ports, [&](const PortConfig& one) {
-    return one.mesh && (one.device == side || one.twin == side);
-  });
-  if (is_port && side != gateway.uplink.interface) {
-    if (!is_link_local(login->server.address)) return "";
-    return fmt::format(
-        "You are logged in at a link-local address of the mesh's port {}, which takes no new "
-        "logins "
-        "there. This one stays open; give that port a permanent address for the next.",
-        side);
+  ASSIGN_OR_RETURN(const HostView host, HostView::take(true));
+  const Zones zones = Zones::of(config, host);
+  if (std::ranges::count(zones.open_port_addresses(host), login->server.address,
+                         &KernelAddress::address) > 0) {
+    return "";
   }
-  if (!is_line(side, config) || has_port(gateway.uplink.all_open().tcp, port)) return "";
+  Interfaces closed = zones.lines;
+  closed.insert(zones.ports_with_router.begin(), zones.ports_with_router.end());
+  if (!closed.contains(side)) {
+    return !zones.ports.contains(side)
+               ? ""
+               : fmt::format(
+                     "You are logged in at an address that the mesh's port {} has made up itself, "
+                     "and that takes no new logins. This one stays open; give that port a "
+                     "permanent address for the next.",
+                     side);
+  }
+  if (has_port(gateway.uplink.all_open().tcp, port)) return "";
   RETURN_IF_ERROR(editor.append("uplink.open", {{"tcp", port}}, "keeps SSH reachable"));
   return fmt::format(
       "You are logged in through {0}, so \"uplink.open\" keeps SSH (tcp {1}) open to the line's "
-      "side. `hopstack forward --remove gateway --tcp {1}` closes it.",
-      side, port);
+      "side ({2}). `hopstack forward --remove gateway --tcp {1}` closes it.",
+      side, port, fmt::join(closed, ", "));
 }
 
 }  // namespace hopstack

@@ -4,11 +4,11 @@
 
 #include <iostream>
 
-#include "proto/base/names.h"
-#include "proto/base/text.h"
+#include "controlplane/api/client/client.h"
+#include "controlplane/mesh/runtime/names.h"
+#include "controlplane/mesh/runtime/text.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
-#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {

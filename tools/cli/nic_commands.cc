@@ -3,15 +3,15 @@
 
 #include <csignal>
 
-#include "proto/base/names.h"
+#include "controlplane/api/client/client.h"
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/host/linux/interfaces.h"
+#include "controlplane/host/linux/pci.h"
+#include "controlplane/host/linux/process.h"
+#include "controlplane/mesh/runtime/names.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/nic/binding.h"
-#include "tools/cli/output.h"
-#include "tools/client/client.h"
-#include "tools/linux/config_file.h"
-#include "tools/linux/interfaces.h"
-#include "tools/linux/pci.h"
-#include "tools/linux/process.h"
+#include "tools/command/output.h"
 
 namespace hopstack {
 namespace {

@@ -1,6 +1,6 @@
 #include "tools/cli/node_command.h"
 
-#include "tools/linux/config_file.h"
+#include "controlplane/host/linux/config_file.h"
 
 namespace hopstack {
 

@@ -1,8 +1,8 @@
 // The commands that ask a daemon something, which all take --socket, --config and --json.
 #pragma once
 
-#include "tools/cli/output.h"
-#include "tools/linux/command.h"
+#include "tools/command/command.h"
+#include "tools/command/output.h"
 
 namespace hopstack {
 

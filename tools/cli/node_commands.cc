@@ -1,8 +1,8 @@
+#include "controlplane/api/client/client.h"
+#include "controlplane/host/linux/identity_store.h"
 #include "proto/base/rate.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
-#include "tools/client/client.h"
-#include "tools/linux/identity_store.h"
 
 namespace hopstack {
 namespace {

@@ -1,8 +1,8 @@
 // The commands that show one routing protocol's own tables.
 
+#include "controlplane/api/client/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
-#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {

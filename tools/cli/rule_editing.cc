@@ -2,10 +2,10 @@
 
 #include <absl/strings/numbers.h>
 
+#include "controlplane/api/client/client.h"
 #include "controlplane/config/lan_reader.h"
-#include "proto/base/names.h"
-#include "tools/client/client.h"
-#include "tools/linux/config_file.h"
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 namespace {

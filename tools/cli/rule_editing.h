@@ -2,8 +2,8 @@
 // changing the config of a running daemon.
 #pragma once
 
+#include "controlplane/host/linux/config_edit.h"
 #include "tools/cli/node_command.h"
-#include "tools/linux/config_edit.h"
 
 namespace hopstack {
 

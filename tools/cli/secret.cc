@@ -2,10 +2,10 @@
 
 #include <unistd.h>
 
-#include "controlplane/keys/invitation.h"
-#include "proto/base/text.h"
-#include "tools/linux/files.h"
-#include "tools/linux/identity_store.h"
+#include "controlplane/host/linux/files.h"
+#include "controlplane/host/linux/identity_store.h"
+#include "controlplane/mesh/keys/invitation.h"
+#include "controlplane/mesh/runtime/text.h"
 
 namespace hopstack {
 namespace {

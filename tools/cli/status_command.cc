@@ -1,9 +1,9 @@
 // `hopstack status`: what a home cares about, and with a flag the node's internals.
 #include <fmt/format.h>
 
+#include "controlplane/api/client/client.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
-#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {

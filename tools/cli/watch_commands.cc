@@ -4,12 +4,12 @@
 
 #include <thread>
 
+#include "controlplane/api/client/client.h"
 #include "proto/base/clock.h"
 #include "proto/base/descriptor.h"
 #include "tools/cli/commands.h"
 #include "tools/cli/node_command.h"
 #include "tools/cli/pcapng.h"
-#include "tools/client/client.h"
 
 namespace hopstack {
 namespace {

@@ -9,23 +9,24 @@
 
 #include <csignal>
 
+#include "controlplane/api/management.h"
+#include "controlplane/api/metrics.h"
+#include "controlplane/api/page/status_page.h"
+#include "controlplane/host/config_source.h"
+#include "controlplane/host/host.h"
+#include "controlplane/host/lan/name_server.h"
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/host/linux/identity_store.h"
+#include "controlplane/host/linux/log.h"
+#include "controlplane/host/linux/sockets.h"
+#include "controlplane/host/linux/weak_keys.h"
+#include "controlplane/host/view/tap.h"
 #include "proto/crypto/derive_key.h"
-#include "tools/daemon/api/management.h"
-#include "tools/daemon/api/metrics.h"
-#include "tools/daemon/config_source.h"
-#include "tools/daemon/host/host.h"
-#include "tools/daemon/host/privileges.h"
-#include "tools/daemon/host/udp_socket.h"
-#include "tools/daemon/host/uplink_meter.h"
-#include "tools/daemon/host/view/tap.h"
-#include "tools/daemon/lan/name_server.h"
-#include "tools/daemon/lan/status_page.h"
-#include "tools/daemon/loop/log.h"
-#include "tools/daemon/loop/peer_names.h"
-#include "tools/linux/config_file.h"
-#include "tools/linux/identity_store.h"
-#include "tools/linux/sockets.h"
-#include "tools/linux/weak_keys.h"
+#include "tools/daemon/dataplane_view.h"
+#include "tools/daemon/peer_names.h"
+#include "tools/daemon/privileges.h"
+#include "tools/daemon/udp_socket.h"
+#include "tools/daemon/uplink_meter.h"
 
 namespace hopstack {
 namespace {
@@ -117,12 +118,8 @@ absl::StatusOr<std::unique_ptr<Host>> start_host(const Config& config, Address s
   const auto on_leases = [&loop](const std::vector<LanDevice>& leases) {
     loop.post([leases](Node& node, Time now) { node.resolver(now).set_leases(leases); });
   };
-  ASSIGN_OR_RETURN(auto host, Host::start(config, self, tap, port_of_socket(udp), files,
-                                          {on_networks, on_line, on_leases,
-                                           std::bind_front(&StatusPage::serve, &page)}));
-  loop.on_files([&host = *host](StoredFiles changed) { host.store(std::move(changed)); });
-  loop.on_host_routes([&host = *host](HostRoutes routes) { host.set_routes(std::move(routes)); });
-  return host;
+  return Host::start(config, self, tap, port_of_socket(udp), files,
+                     {on_networks, on_line, on_leases, std::bind_front(&StatusPage::serve, &page)});
 }
 
 // Without systemd, these calls do nothing.
@@ -212,7 +209,9 @@ absl::Status run_daemon(const std::string& config_path) {
   restore_node(files, node);
   node.set_link_meter([&](Label link) { return dataplane->received_bytes(link); });
   ControlLoop loop(node, *dataplane);
-  NameServer name_server(loop);
+  NameServer name_server(loop.events(), [&](const std::function<void(Resolver&)>& ask) {
+    loop.post([&node, ask](Node&, Time now) { ask(node.resolver(now)); });
+  });
   StatusPage page;
   ASSIGN_OR_RETURN(const auto host, start_host(config, self, tap, udp, files, page, loop));
   const auto configure_host = [&](const GatewayConfig& wanted) {
@@ -223,7 +222,6 @@ absl::Status run_daemon(const std::string& config_path) {
   source.keep(config, files);
   RETURN_IF_ERROR(configure_host(config.gateway));
   FastPath fast_path(config, dataplane->flows(), log_info);
-  loop.on_networks_changed([&](const Networks& networks) { fast_path.set_networks(networks); });
   Config running = config;
   std::vector<std::string> key_warnings = judge_keys(config);
   PeerNames peers(loop);
@@ -250,13 +248,13 @@ absl::Status run_daemon(const std::string& config_path) {
     HostReport report = host->report();
     std::vector<std::string>& all = report.warnings;
     if (source.warning()) all.insert(all.begin(), *source.warning());
+    std::ranges::move(ports.warnings(), std::back_inserter(all));
     std::ranges::move(peers.warnings(), std::back_inserter(all));
     std::ranges::copy(key_warnings, std::back_inserter(all));
     return report;
   };
-  const Management::Parts parts{
-      loop,        *dataplane,  ports,      fast_path, config,
-      tap.index(), host_report, reload_all, files,     fs::absolute(config_path)};
+  const RunningDataplane view(config, *dataplane, ports, fast_path, tap.index());
+  const DaemonParts parts{loop, view, host_report, reload_all, files, fs::absolute(config_path)};
   loop.post([&](Node&, Time) { page.show(parts); });
   ASSIGN_OR_RETURN(const auto metrics, config.metrics ? Metrics::serve(*config.metrics, parts)
                                                       : std::unique_ptr<Metrics>());
@@ -264,9 +262,9 @@ absl::Status run_daemon(const std::string& config_path) {
   report_to_systemd(loop);
 
   log_info(fmt::format("\"{}\" is up as {} on {}", config.name, self.to_string(), config.tap));
-  RETURN_IF_ERROR(loop.run());
-  log_info("stopped");
-  return absl::OkStatus();
+  return loop.run({.on_host_routes = std::bind_front(&Host::set_routes, host.get()),
+                   .on_files = std::bind_front(&Host::store, host.get()),
+                   .on_networks = std::bind_front(&FastPath::set_networks, &fast_path)});
 }
 
 }  // namespace hopstack

@@ -1,6 +1,7 @@
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/host/linux/log.h"
+#include "tools/command/command.h"
 #include "tools/daemon/daemon.h"
-#include "tools/linux/command.h"
-#include "tools/linux/config_file.h"
 
 namespace {
 
@@ -37,7 +38,10 @@ int main(int argc, char** argv) {
       .flag("--remove-firewall", removes_firewall, "The same, but remove that firewall too")
       .runs([&] {
         if (check) return check_config(config);
-        return clean || removes_firewall ? clean_up(config, removes_firewall) : run_daemon(config);
+        if (clean || removes_firewall) return clean_up(config, removes_firewall);
+        RETURN_IF_ERROR(run_daemon(config));
+        log_info("stopped");
+        return absl::OkStatus();
       });
   return program.main(argc, argv);
 }

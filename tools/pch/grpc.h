@@ -1,4 +1,4 @@
-// Precompiled for the daemon.
+// Precompiled for the API.
 #include <grpcpp/grpcpp.h>
 
 #include "tools/pch/libraries.h"

@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
+#include "controlplane/host/linux/dpdk_readiness.h"
 #include "tools/cli/doctor/doctor.h"
-#include "tools/linux/dpdk_readiness.h"
 
 namespace hopstack {
 namespace {

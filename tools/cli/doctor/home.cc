@@ -1,11 +1,11 @@
 #include <thread>
 
+#include "controlplane/api/client/client.h"
+#include "controlplane/host/linux/dhcp_probe.h"
+#include "controlplane/host/linux/home_checks.h"
+#include "controlplane/host/linux/interfaces.h"
+#include "controlplane/host/linux/kernel_routes.h"
 #include "tools/cli/doctor/doctor.h"
-#include "tools/client/client.h"
-#include "tools/linux/dhcp_probe.h"
-#include "tools/linux/home_checks.h"
-#include "tools/linux/interfaces.h"
-#include "tools/linux/kernel_routes.h"
 
 namespace hopstack {
 namespace {

@@ -4,13 +4,13 @@
 // This needs the above to come first.
 #include <linux/netfilter.h>
 
+#include "controlplane/host/linux/interfaces.h"
+#include "controlplane/host/linux/kernel_parameters.h"
+#include "controlplane/host/linux/packet_filters.h"
+#include "controlplane/host/linux/process.h"
 #include "proto/planes/session.h"
 #include "proto/wire/frame.h"
 #include "tools/cli/doctor/doctor.h"
-#include "tools/linux/interfaces.h"
-#include "tools/linux/kernel_parameters.h"
-#include "tools/linux/packet_filters.h"
-#include "tools/linux/process.h"
 
 namespace hopstack {
 namespace {

@@ -1,10 +1,10 @@
 #include "tools/cli/nic/binding.h"
 
+#include "controlplane/host/linux/config_file.h"
+#include "controlplane/host/linux/dpdk_readiness.h"
+#include "controlplane/host/linux/interfaces.h"
+#include "controlplane/host/linux/process.h"
 #include "tools/cli/nic/host_use.h"
-#include "tools/linux/config_file.h"
-#include "tools/linux/dpdk_readiness.h"
-#include "tools/linux/interfaces.h"
-#include "tools/linux/process.h"
 
 namespace hopstack {
 namespace {

@@ -5,9 +5,9 @@
 
 #include <sstream>
 
-#include "tools/linux/files.h"
-#include "tools/linux/kernel_routes.h"
-#include "tools/linux/ssh_login.h"
+#include "controlplane/host/linux/files.h"
+#include "controlplane/host/linux/kernel_routes.h"
+#include "tools/command/ssh_login.h"
 
 namespace hopstack {
 namespace {

@@ -1,0 +1,208 @@
+// Neighbour discovery: says hello on each port, keeps a Link for each node that is heard, and
+// shows the routing protocol the best link to each neighbour.
+#pragma once
+
+#include <absl/container/btree_map.h>
+
+#include <memory>
+
+#include "controlplane/mesh/links/fragmenter.h"
+#include "controlplane/mesh/links/hellos.h"
+#include "controlplane/mesh/links/link.h"
+#include "controlplane/mesh/links/parallel_links.h"
+#include "controlplane/mesh/links/port_config.h"
+#include "controlplane/mesh/links/shaping.h"
+#include "controlplane/mesh/links/signalling.h"
+#include "controlplane/mesh/links/underlay.h"
+#include "controlplane/mesh/runtime/lazy.h"
+
+namespace hopstack {
+
+struct Neighbour {
+  NodeId id;
+  Label label;
+  uint16_t mtu;
+  Cost cost;  // that of the dearer direction
+  Cost outward_cost;
+  Cost rate_cost = 0;  // the part of both costs that is for the rate
+  uint64_t incarnation;
+  Rate rate = kFastRate;  // of the links in use together, up to that
+
+  bool operator==(const Neighbour&) const = default;
+};
+
+class NeighbourListener {
+ public:
+  virtual ~NeighbourListener() = default;
+
+  virtual void on_neighbour_up(const Neighbour& neighbour) = 0;
+  // Its label, cost, rate or MTU is another now.
+  virtual void on_neighbour_changed(const Neighbour& neighbour) = 0;
+  // A restart shows as down and then up.
+  virtual void on_neighbour_down(NodeId neighbour) = 0;
+  // The link in use has missed a few probes. It may well recover, and keeps its place meanwhile.
+  virtual void on_neighbour_suspected(NodeId /*neighbour*/) {}
+  // Somewhere, while traffic was waiting; see Hellos::on_link_change().
+  virtual void on_mesh_changed() {}
+  // This node or those near it seem to have moved.
+  virtual void on_movement() {}
+  // See Links::set_routing_version().
+  virtual void on_routing_version(const Neighbour& /*from*/, uint32_t /*version*/) {}
+
+  // For a protocol that has a hello of its own. It goes within the links' hellos, and has to be
+  // short enough for one frame.
+  struct Greeting {
+    std::string bytes;
+    std::optional<Duration> interval;
+  };
+  virtual Greeting greeting() { return {}; }
+  virtual void on_greeting(const Neighbour& /*from*/, ByteView /*bytes*/) {}
+  // Whether to confirm a link to a node that is heard on a signalling port. This may be a replay.
+  virtual bool is_worth_a_link(ByteView /*message*/) { return false; }
+  // A link on a signalling port has come up or gone down.
+  virtual void on_signalling_changed(bool /*has_new_link*/) {}
+};
+
+class Links : private Link::Owner {
+ public:
+  static constexpr size_t kMaxLinks = 4095;
+  static constexpr Duration kMovementLasts = 2s;
+
+  // A message from a confirmed neighbour that is not the links' own business.
+  struct Received {
+    Neighbour from;
+    Channel channel;
+    ByteView bytes;  // good until the next call
+    bool is_signal;  // then only the sender's id is set
+  };
+
+  // The arguments have to outlast it.
+  Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
+        const NetworkKeys& keys);
+
+  void set_listener(NeighbourListener& listener) { listener_ = &listener; }
+  void set_port(PortId id, const PortState& state);
+  // Besides the listener, this is told of each new neighbour.
+  std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
+  // A link that carries data has answered a probe, has come under suspicion, or has gone down.
+  std::function<void(const Link&)> on_link_news = [](const Link&) {};
+  std::function<void()> on_wrong_key = [] {};
+  // The endpoints that the UDP port says hello to unasked.
+  void set_peers(const Peers& peers);
+  Shaping& shaping() { return shaping_; }
+  const Shaping& shaping() const { return shaping_; }
+  const Underlay& underlay() const { return *underlay_; }
+  Underlay& underlay() { return *underlay_; }
+  std::optional<PortId> udp_port() const { return udp_port_; }
+  // Those that are up, and not only for signalling.
+  std::vector<PortId> data_ports() const;
+  const MacAddress& mac_of(PortId port) const { return ports_[index_of(port)]->state.mac; }
+  // `way_back` counts on the UDP port alone.
+  std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);
+  // See Link::note_busy().
+  void note_busy(Label label, std::optional<size_t> frame_size);
+  // See DataNotices.
+  void tell_of_data();
+  void say_goodbye();
+  // Makes sure soon that each link still works, and tells its far end the node's name.
+  void confirm_all();
+
+  // For routing protocols.
+  size_t degree() const { return neighbours_.size(); }
+  // In the order of their ids.
+  std::vector<Neighbour> neighbours() const { return neighbours_; }
+  const Neighbour* neighbour(NodeId id) const;
+  // The one at the far end of any of its links, or null.
+  const Neighbour* neighbour_at(Label label) const;
+  // The link in use to a neighbour.
+  const Link& link_to(NodeId id) const { return *find(neighbour(id)->label); }
+  // False for a node that is no neighbour.
+  bool is_suspected(NodeId id) const {
+    return neighbour(id) != nullptr && link_to(id).is_suspected();
+  }
+  // Of the flows to its neighbour.
+  double share_of(const Link& link) const;
+  // Empty for a node that is no neighbour.
+  std::string name_of(NodeId id) const;
+  void send(Label label, Channel channel, std::string_view message);
+  // These two send one frame on each port that is concerned, and return how many those are.
+  size_t broadcast(std::string_view routing_message);
+  // Others on the same ports may overhear it. Ids that are no neighbour's are passed over.
+  size_t multicast(std::span<const NodeId> to, std::string_view message,
+                   Channel channel = Channel::kRouting);
+  void check(Label label);
+  void measure(Label label);
+  Hellos& hellos() { return hellos_; }
+  Signalling& signalling() { return signalling_; }
+  // Hellos bear this number, so that neighbours can tell that they missed a broadcast.
+  void set_routing_version(uint32_t version) { routing_version_ = version; }
+
+  // Any link that is still remembered, up or not.
+  const Link* link(Label label) const { return find(label); }
+  std::vector<const Link*> all() const;
+  // Those that carry data when they are up.
+  std::vector<const Link*> links_to(NodeId id) const;
+  bool is_moving() const { return runtime_.now - last_movement_ < kMovementLasts; }
+  Time last_movement() const { return last_movement_; }
+  // Also on a port whose probes are configured, where the node does nothing about it.
+  Time last_sign_of_movement() const { return std::max(last_movement_, last_sign_of_movement_); }
+  uint64_t links_lost() const { return links_lost_; }
+
+ private:
+  struct Port {
+    const PortId id;
+    const PortConfig& config;
+    PortState state;
+    std::optional<MacAddress> warned_of;  // for having another key
+    Time looked_for_movement = kLongAgo;
+    bool tells_of_movement = false;  // in its next hello
+  };
+
+  Duration send_hello(PortId id, wire::Hello& hello);
+  void look_for_movement(const Link& changed);
+  void note_movement();
+  void warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back);
+  void clear_key_warning(Port& port);
+  static Target everyone_on(const Port& port, uint16_t mtu);
+  void publish_static_links(const Port& port);
+
+  Link* find(Label label) const;
+  Link* link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back);
+  Label free_label() const;
+  std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
+
+  void on_link_changed(Link& link, bool was_up) override;
+  void on_link_tested(Link& link) override;
+  uint64_t bytes_received_on(const Link& link) const override {
+    return shaping_.received_bytes(link.label());
+  }
+  void on_link_expired(Link& link) override;
+  void choose_link_to(NodeId id);
+
+  Runtime& runtime_;
+  const NetworkKeys& keys_;
+  const std::vector<PortConfig>& configs_;
+  const std::optional<PortId> udp_port_;
+  Lazy<Underlay> underlay_;
+  Transmitter transmitter_;
+  Signalling signalling_;
+  Hellos hellos_;
+  Shaping shaping_;
+  ParallelLinks parallel_;
+  const Link::Context context_;
+  NeighbourListener* listener_ = nullptr;
+
+  std::vector<std::unique_ptr<Port>> ports_;
+  std::vector<std::unique_ptr<Link>> by_label_;
+  absl::btree_map<Link::Ends, Link*> by_ends_;
+  std::vector<Neighbour> neighbours_;  // in the order of their ids
+  std::vector<Label> static_labels_;   // sorted
+  Fragmenter fragmenter_;
+  std::string joined_;
+  uint32_t routing_version_ = 0;
+  uint64_t links_lost_ = 0;
+  Time last_movement_ = kLongAgo;
+  Time last_sign_of_movement_ = kLongAgo;
+};
+
+}  // namespace hopstack

@@ -1,0 +1,72 @@
+#include "controlplane/mesh/paths/hold_queue.h"
+
+namespace hopstack {
+namespace {
+
+// A link that goes down gives up all of its copies at once.
+constexpr size_t kMaxFramesPerDestination = 256;
+
+}  // namespace
+
+void HoldQueue::hold(Address destination, Kind kind, ByteView bytes) {
+  // Frames that are others' leave room for the host's packets.
+  if (held_ >= (kind == Kind::kPacket ? kMaxHeld : kMaxHeld * 3 / 4))
+    return runtime_.drops.count(Drop::kHoldFull);
+  Queue& queue = queues_[{destination, kind}];
+  if (queue.items.size() >= (kind == Kind::kPacket ? kMaxPerDestination : kMaxFramesPerDestination))
+    return runtime_.drops.count(Drop::kHoldFull);
+  if (queue.timer == nullptr) {
+    queue.timer = std::make_unique<Timer>(
+        runtime_.timers, [this, destination, kind] { reject(destination, kind, Drop::kNoRoute); });
+    queue.timer->set(runtime_.now + kLongestWait);
+  }
+  queue.items.push_back(copy_of(bytes));
+  ++held_;
+}
+
+bool HoldQueue::holds(Address destination, Kind kind) const {
+  return queues_.contains({destination, kind});
+}
+
+Time HoldQueue::waiting_since(Kind kind) const {
+  Time since = kNever;
+  for (const auto& [key, queue] : queues_) {
+    if (key.second == kind) since = std::min(since, queue.timer->deadline() - kLongestWait);
+  }
+  return since;
+}
+
+std::vector<Address> HoldQueue::destinations_in(Prefix prefix) const {
+  std::vector<Address> destinations;
+  for (auto queue = queues_.lower_bound({prefix.first(), Kind{}});
+       queue != queues_.end() && prefix.holds(queue->first.first); ++queue) {
+    if (destinations.empty() || destinations.back() != queue->first.first) {
+      destinations.push_back(queue->first.first);
+    }
+  }
+  return destinations;
+}
+
+void HoldQueue::release(Address destination, Kind kind) {
+  const Order order{kind == Kind::kPacket ? Order::Kind::kSendPacket : Order::Kind::kForward};
+  for (Bytes& item : take({destination, kind})) runtime_.order(order, std::move(item));
+}
+
+void HoldQueue::reject(Address destination, Kind kind, Drop reason) {
+  for (Bytes& item : take({destination, kind})) {
+    if (kind == Kind::kPacket) {
+      runtime_.order({.kind = Order::Kind::kRejectPacket, .reason = reason}, std::move(item));
+    } else {
+      runtime_.drops.count(reason);
+    }
+  }
+}
+
+std::vector<Bytes> HoldQueue::take(const Key& key) {
+  auto queue = queues_.extract(key);
+  if (queue.empty()) return {};
+  held_ -= queue.mapped().items.size();
+  return std::move(queue.mapped().items);
+}
+
+}  // namespace hopstack

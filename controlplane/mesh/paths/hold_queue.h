@@ -1,0 +1,47 @@
+// Holds packets and frames while the route or the session that they need is on its way.
+#pragma once
+
+#include <map>
+
+#include "controlplane/mesh/runtime/runtime.h"
+
+namespace hopstack {
+
+class HoldQueue {
+ public:
+  static constexpr size_t kMaxPerDestination = 64;
+  static constexpr size_t kMaxHeld = 2048;
+  static constexpr Duration kLongestWait = 20s;
+
+  // A packet is the host's, and needs a session too. A frame needs only a route.
+  enum class Kind : uint8_t { kPacket, kFrame };
+
+  explicit HoldQueue(Runtime& runtime) : runtime_(runtime) {}
+
+  void hold(Address destination, Kind kind, ByteView bytes);
+  bool holds(Address destination, Kind kind) const;
+  // Never, if nothing of that kind waits.
+  Time waiting_since(Kind kind) const;
+
+  std::vector<Address> destinations_in(Prefix prefix) const;
+  // Hands back to the data plane what waits for `destination`, in the order in which it came.
+  void release(Address destination, Kind kind);
+  // Drops it. The host gets an ICMP error for each packet.
+  void reject(Address destination, Kind kind, Drop reason);
+
+ private:
+  using Key = std::pair<Address, Kind>;
+
+  struct Queue {
+    std::vector<Bytes> items;
+    std::unique_ptr<Timer> timer;
+  };
+
+  std::vector<Bytes> take(const Key& key);
+
+  Runtime& runtime_;
+  std::map<Key, Queue> queues_;
+  size_t held_ = 0;
+};
+
+}  // namespace hopstack

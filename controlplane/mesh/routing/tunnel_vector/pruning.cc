@@ -1,0 +1,119 @@
+#include "controlplane/mesh/routing/tunnel_vector/pruning.h"
+
+namespace hopstack::tunnel_vector {
+namespace {
+
+constexpr Duration kProbeEvery = 2s;
+constexpr Duration kKeepFor = 5s;
+constexpr size_t kMaxDestinations = 4096;
+
+}  // namespace
+
+void Pruning::on_used(Address destination) {
+  if (forwarding_.shortest_to(destination) != nullptr) return forget(destination);
+  if (probed_.size() == kMaxDestinations && !probed_.contains(destination)) return;
+  Probed& probed =
+      probed_.try_emplace(destination, runtime_.timers, [=, this] { forget(destination); })
+          .first->second;
+  if (runtime_.now < probed.sent + kProbeEvery) return;
+  probed.sent = runtime_.now;
+  probed.timer.set_at_latest(runtime_.now + kKeepFor);
+
+  Envelope envelope;
+  Probe& probe = *envelope.mutable_probe();
+  probe.set_destination(destination.bits());
+  probe.set_id(probed.id = static_cast<uint32_t>(runtime_.random.next()));
+  probe.add_nodes(runtime_.self.bits());
+  send_on(envelope);
+}
+
+void Pruning::forget(Address destination) {
+  if (probed_.erase(destination) != 0) forwarding_.set_pruned(destination, nullptr);
+}
+
+void Pruning::on_probe(const Neighbour& from, Envelope& envelope) {
+  Probe& probe = *envelope.mutable_probe();
+  const int sender = probe.costs_size() - probe.labels_size();
+  if (probe.nodes_size() != probe.costs_size() + 1 || sender < (probe.is_answer() ? 1 : 0) ||
+      NodeId(probe.nodes(sender)) != from.id || (!probe.is_answer() && !probe.labels().empty())) {
+    return runtime_.drops.count(Drop::kBadMessage);
+  }
+  if (probe.is_answer()) {
+    probe.add_labels(index_of(from.label));
+    probe.set_mtu(std::min<uint32_t>(probe.mtu(), from.mtu));
+    return send_back(envelope);
+  }
+  join_path(probe);
+  if (Address(probe.destination()) != runtime_.self.address()) return send_on(envelope);
+  envelope.clear_labels();
+  probe.set_is_answer(true);
+  probe.set_mtu(kMaxMtu);
+  send_back(envelope);
+}
+
+// Behind the node from which that is cheapest, by the first level's tunnel taken backwards.
+void Pruning::join_path(Probe& probe) const {
+  int behind = 0;
+  const Tunnel* via = nullptr;
+  uint64_t least = UINT64_MAX;
+  uint64_t so_far = 0;
+  for (int place = 0; place < probe.nodes_size() && so_far <= least; ++place) {
+    if (place > 0) so_far += probe.costs(place - 1);
+    const Tunnel* back = first_level_.tunnel_to(NodeId(probe.nodes(place)));
+    if (back != nullptr && so_far + back->cost < least) {
+      least = so_far + back->cost;
+      behind = place;
+      via = back;
+    }
+  }
+  if (via == nullptr) return;
+  probe.mutable_nodes()->Truncate(behind + 1);
+  probe.mutable_costs()->Truncate(behind);
+  // A tunnel does not tell how its cost is divided.
+  for (size_t left = via->hops.size(); left > 0; --left) {
+    probe.add_nodes((left > 1 ? via->hops[left - 2].node : runtime_.self).bits());
+    probe.add_costs(via->cost / via->hops.size());
+  }
+}
+
+void Pruning::send_on(Envelope& envelope) {
+  const Address destination(envelope.probe().destination());
+  const Labels* labels = forwarding_.shortest_to(destination);
+  if (labels == nullptr && envelope.labels().empty()) labels = forwarding_.labels_for(destination);
+  if (labels != nullptr) {
+    envelope.clear_labels();
+    push_labels(*labels, envelope);
+  }
+  if (!envelope.labels().empty() && static_cast<size_t>(envelope.probe().costs_size()) < kMaxHops)
+    send(transport_.next_hop(envelope), envelope);
+}
+
+void Pruning::send_back(Envelope& envelope) {
+  const Probe& answer = envelope.probe();
+  const int place = answer.costs_size() - answer.labels_size();
+  place == 0 ? take_answer(answer)
+             : send(links_.neighbour(NodeId(answer.nodes(place - 1))), envelope);
+}
+
+void Pruning::take_answer(const Probe& answer) {
+  const auto probed = probed_.find(Address(answer.destination()));
+  if (probed == probed_.end() || probed->second.id != answer.id() || answer.labels().empty())
+    return;
+  probed->second.timer.set(runtime_.now + kKeepFor);
+  RouteView pruned{
+      probed->first, {.mtu = clamped_mtu(answer.mtu()), .is_private = true}, Path(runtime_.self)};
+  for (int link = 0; link < answer.labels_size(); ++link) {
+    pruned.route.labels.push_back(static_cast<Label>(answer.labels().rbegin()[link]));
+    pruned.path.add(NodeId(answer.nodes(link + 1)), std::min(answer.costs(link), kMaxLinkCost));
+  }
+  forwarding_.set_pruned(pruned.destination, &pruned);
+}
+
+// Without an answer, frames go on taking the tunnels.
+void Pruning::send(const Neighbour* to, const Envelope& envelope) {
+  if (to == nullptr || links_.link_to(to->id).leads_to_release_1()) return;
+  links_.send(to->label, Channel::kRouting, envelope.SerializeAsString());
+  ++transmissions_;
+}
+
+}  // namespace hopstack::tunnel_vector

@@ -1,0 +1,137 @@
+#include "controlplane/mesh/slow_path.h"
+
+namespace hopstack {
+
+using Held = HoldQueue::Kind;
+using Reason = PathError::Reason;
+
+SlowPath::SlowPath(const Context& context, std::function<GuestNumber(Address)> guest_number_for)
+    : runtime_(context.runtime),
+      links_(context.links),
+      routed_messages_(context.routed_messages),
+      protocol_(context.protocol),
+      guest_number_for_(std::move(guest_number_for)),
+      path_errors_(runtime_, links_, routed_messages_),
+      path_mtus_(runtime_),
+      tracer_(runtime_, routed_messages_),
+      sessions_(runtime_, context.identity, context.keys, context.config.security,
+                context.config.lcores.size(), *this),
+      held_(runtime_),
+      repair_(runtime_, links_, held_, [this](ByteView frame) {
+        const Address destination = header_of(frame)->destination();
+        protocol_.on_salvage(destination);
+        wait_for_route(destination, Held::kFrame, frame);
+      }) {}
+
+void SlowPath::on_frame_miss(ByteView frame) {
+  const FrameHeader& header = *header_of(frame);
+  const Address destination = header.destination();
+  if (header.link.label.get() == Label::kNone)
+    return wait_for_route(destination, Held::kFrame, frame);
+
+  const Neighbour* from = links_.neighbour_at(header.link.label.get());
+  if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
+  // The message that was to set up its route may have been lost on the link that it went round.
+  if (repair_.has_come_by_detour(header) && header.salvages() < kMaxSalvages)
+    return repair_.salvage(frame);
+  const Protocol::Miss fate = protocol_.on_transit_miss(*from, header.source(), destination);
+  if (fate == Protocol::Miss::kWait) {
+    held_.hold(destination, Held::kFrame, frame);
+    return move_on(destination);
+  }
+  runtime_.drops.count(Drop::kNoRoute);
+  if (fate == Protocol::Miss::kDeadEnd) on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
+  if (protocol_.is_mending(destination)) repair_.salvage(frame);
+}
+
+void SlowPath::wait_for_route(Address destination, Held kind, ByteView bytes) {
+  held_.hold(destination, kind, bytes);
+  if (kind == Held::kPacket) repair_.on_packet_waiting();
+  if (!has_route(destination)) return protocol_.on_route_wanted(destination);
+  move_on(destination);
+}
+
+void SlowPath::on_undeliverable(const Report& report, ByteView frame) {
+  const FrameHeader& header = *header_of(frame);
+  const Reason reason = report.reason == Drop::kTooBig ? Reason::kTooBig
+                        : report.reason == Drop::kHopLimit || report.reason == Drop::kPathTooLong
+                            ? Reason::kHopLimit
+                            : Reason::kBroken;
+  const bool is_trace = RoutedMessages::type_of(header) == RoutedType::kTrace;
+  const bool is_routed_hop_by_hop = !header.has_whole_path() && !is_trace;
+  if (is_routed_hop_by_hop && reason == Reason::kHopLimit) protocol_.on_loop(header.destination());
+  // The source of such a frame can do nothing about a break, which the nodes beside it mend.
+  if (!is_routed_hop_by_hop || reason != Reason::kBroken)
+    on_path_error(path_errors_.raise(reason, frame, report.label));
+  // Anyone can write a label that names nothing, and must not set off a search with it. But a
+  // tunnel's label goes while the protocol mends its routes.
+  if (report.reason == Drop::kDeadLabel && !is_trace &&
+      (links_.link(report.label) != nullptr || protocol_.is_mending(header.destination()))) {
+    repair_.salvage(frame);
+  }
+}
+
+void SlowPath::on_detoured(Label dead, ByteView frame) {
+  on_path_error(path_errors_.raise(Reason::kBroken, before_leaving(frame, dead), dead));
+}
+
+void SlowPath::on_path_error(const std::optional<PathError>& error) {
+  if (!error) return;
+  if (error->kind == FrameKind::kRoutedMessage &&
+      error->quote[0] == static_cast<uint8_t>(RoutedType::kTrace)) {
+    tracer_.on_answer(*error);
+  }
+  // Who wrote the whole path can mend it, or learn its MTU, better than by trial and error.
+  const bool* whole_path = routed_.longest_match(error->destination);
+  const bool is_current = sessions_.is_current(*error);
+  if (whole_path == nullptr || *whole_path) {
+    if (is_current || (error->kind == FrameKind::kRoutedMessage &&
+                       routed_messages_.has_just_sent(error->destination, error->quote))) {
+      protocol_.on_path_error(*error);
+    }
+    return;
+  }
+  if (!is_current) return;
+  if (error->reason == Reason::kTooBig) {
+    if (error->payload_room != 0) path_mtus_.lower(error->destination, error->payload_room);
+  } else {
+    repair_.on_packet_refused();
+    sessions_.on_dead_end(*error);
+  }
+}
+
+// Takes what waits for `destination` one step further.
+void SlowPath::move_on(Address destination) {
+  if (!has_route(destination)) return;
+  held_.release(destination, Held::kFrame);
+  if (sessions_.is_open(destination)) {
+    held_.release(destination, Held::kPacket);
+  } else if (held_.holds(destination, Held::kPacket)) {
+    protocol_.on_session_wanted(destination);
+    sessions_.open(destination);
+  }
+}
+
+void SlowPath::set_route(Prefix destinations, Route route) {
+  if (route.labels.size() > kMaxHops) {
+    clear_route(destinations);
+    return give_up(destinations.first(), Drop::kPathTooLong);
+  }
+  routed_.set(destinations, route.whole_path);
+  runtime_.update(update::SetRoute{destinations, std::move(route)});
+  for (const Address destination : held_.destinations_in(destinations)) move_on(destination);
+}
+
+void SlowPath::clear_route(Prefix destinations) {
+  if (routed_.erase(destinations)) runtime_.update(update::ClearRoute{destinations});
+}
+
+void SlowPath::give_up(Address destination, Drop reason) {
+  sessions_.stop_opening(destination);
+  if (reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket))
+    repair_.on_packet_refused();
+  held_.reject(destination, Held::kFrame, reason);
+  held_.reject(destination, Held::kPacket, reason);
+}
+
+}  // namespace hopstack

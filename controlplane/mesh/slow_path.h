@@ -1,0 +1,90 @@
+// Deals with the packets and frames that the data plane cannot: those that lack a route or a
+// session, and those whose path has failed. It also gives the data plane its routes. Only Node
+// uses this.
+#pragma once
+
+#include "controlplane/mesh/links/data_notices.h"
+#include "controlplane/mesh/node_config.h"
+#include "controlplane/mesh/paths/hold_queue.h"
+#include "controlplane/mesh/paths/path_errors.h"
+#include "controlplane/mesh/paths/path_mtus.h"
+#include "controlplane/mesh/paths/tracer.h"
+#include "controlplane/mesh/repair/repair.h"
+#include "controlplane/mesh/routing/protocol.h"
+#include "controlplane/mesh/sessions/sessions.h"
+
+namespace hopstack {
+
+class SlowPath : private Sessions::Listener {
+ public:
+  struct Context {
+    Runtime& runtime;
+    const CoreConfig& config;
+    const KeyPair& identity;
+    const NetworkKeys& keys;
+    Links& links;
+    RoutedMessages& routed_messages;
+    Protocol& protocol;
+  };
+
+  SlowPath(const Context& context, std::function<GuestNumber(Address)> guest_number_for);
+
+  // Any report that is not a control frame.
+  void on_data() { data_notices_.on_data(); }
+  // These are for reports of the same names.
+  void on_packet_miss(Address destination, ByteView packet) {
+    wait_for_route(destination, HoldQueue::Kind::kPacket, packet);
+  }
+  void on_frame_miss(ByteView frame);
+  void on_undeliverable(const Report& report, ByteView frame);
+  void on_detoured(Label dead, ByteView frame);
+
+  void on_path_error_message(ByteView bytes) { on_path_error(path_errors_.on_message(bytes)); }
+  // A trace has reached this node, its destination.
+  void on_trace(ByteView frame) {
+    on_path_error(path_errors_.raise(PathError::Reason::kArrived, frame));
+  }
+
+  // See RouteSink.
+  void set_route(Prefix destinations, Route route);
+  void clear_route(Prefix destinations);
+  void give_up(Address destination, Drop reason);
+  bool has_route(Address destination) const {
+    return routed_.longest_match(destination) != nullptr;
+  }
+  size_t routes() const { return routed_.size(); }
+
+  Sessions& sessions() { return sessions_; }
+  Repair& repair() { return repair_; }
+  Tracer& tracer() { return tracer_; }
+
+ private:
+  void wait_for_route(Address destination, HoldQueue::Kind kind, ByteView bytes);
+  void on_path_error(const std::optional<PathError>& error);
+  void move_on(Address destination);
+
+  void on_session_open(Address peer) override { move_on(peer); }
+  bool has_packets_for(Address peer) const override {
+    return held_.holds(peer, HoldQueue::Kind::kPacket);
+  }
+  void on_session_failed(Address peer, Drop reason) override {
+    held_.reject(peer, HoldQueue::Kind::kPacket, reason);
+  }
+  GuestNumber guest_number_for(Address peer) override { return guest_number_for_(peer); }
+
+  Runtime& runtime_;
+  Links& links_;
+  RoutedMessages& routed_messages_;
+  Protocol& protocol_;
+  const std::function<GuestNumber(Address)> guest_number_for_;
+  PathErrors path_errors_;
+  PathMtus path_mtus_;
+  Tracer tracer_;
+  Sessions sessions_;
+  HoldQueue held_;
+  Repair repair_;
+  DataNotices data_notices_{runtime_, links_};
+  PrefixMap<bool> routed_;  // with whether it is a whole path
+};
+
+}  // namespace hopstack

@@ -1,0 +1,101 @@
+topology_needs = [config_dep, dependency('libarchive'), dependency('libutf8proc'),
+  dependency('pugixml'), dependency('zlib')]
+topology_dep = declare_dependency(
+  link_with: static_library('topology',
+    'topology/attributes.cc',
+    'topology/compression.cc',
+    'topology/containerlab.cc',
+    'topology/dot.cc',
+    'topology/edge_list.cc',
+    'topology/formats.cc',
+    'topology/gml.cc',
+    'topology/graphml.cc',
+    'topology/node_link.cc',
+    'topology/rows.cc',
+    'topology/table_formats.cc',
+    'topology/tables.cc',
+    'topology/tokens.cc',
+    override_options: lightly_optimised, dependencies: topology_needs),
+  dependencies: topology_needs)
+
+sim_needs = [topology_dep, linux_dep, datapath_dep]
+sim_dep = declare_dependency(
+  link_with: static_library('sim',
+    'rig/export.cc',
+    'rig/fault_plan.cc',
+    'rig/flow_log.cc',
+    'rig/generators.cc',
+    'rig/ground_truth.cc',
+    'rig/jumps.cc',
+    'rig/mobility.cc',
+    'rig/node_configs.cc',
+    'rig/rig.cc',
+    'rig/rig_reader.cc',
+    'rig/scenario_reader.cc',
+    'rig/survey.cc',
+    'rig/topology_builder.cc',
+    'sim/experiment.cc',
+    'sim/network.cc',
+    'sim/simulated_node.cc',
+    'sim/simulation.cc',
+    cpp_pch: '../pch/json.h', dependencies: sim_needs),
+  dependencies: sim_needs)
+
+if not get_option('programs')
+  subdir_done()
+endif
+
+generator_dep = declare_dependency(
+  link_with: static_library('generator', 'bench/feeder.cc', 'bench/generator.cc',
+    dependencies: [dataplane_dep, linux_dep, dpdk]),
+  dependencies: dataplane_dep)
+
+subdir('report')
+lab_sources = report_sources + files(
+  'bench/bulk_flows.cc',
+  'bench/dpdk_peers.cc',
+  'bench/dpdk_program.cc',
+  'bench/edge.cc',
+  'bench/emulated_peers.cc',
+  'bench/figures.cc',
+  'bench/forwarder.cc',
+  'bench/gateway.cc',
+  'bench/gateway_daemon.cc',
+  'bench/gateway_peers.cc',
+  'bench/gateway_traffic.cc',
+  'bench/load_trial.cc',
+  'bench/mesh.cc',
+  'bench/moving.cc',
+  'bench/overhead.cc',
+  'bench/pcap_file.cc',
+  'bench/program_under_test.cc',
+  'bench/routers.cc',
+  'bench/slow.cc',
+  'bench/ssr.cc',
+  'bench/ssr_run.cc',
+  'bench/time_slicing.cc',
+  'bench/traffic.cc',
+  'bench/transit.cc',
+  'bench/transit_traffic.cc',
+  'bench/update_load.cc',
+  'bench_commands.cc',
+  'lab_commands.cc',
+  'lab_runs.cc',
+  'main.cc',
+  'namespaces/delay_line.cc',
+  'namespaces/drill.cc',
+  'namespaces/home_wiring.cc',
+  'namespaces/homes.cc',
+  'namespaces/lab.cc',
+  'namespaces/namespaces.cc',
+  'namespaces/pinger.cc',
+  'namespaces/process_cost.cc',
+  'namespaces/resource_usage.cc',
+  'namespaces/scenario.cc',
+  'namespaces/stored_rig.cc',
+  'namespaces/survey.cc',
+  'namespaces/tcp_streams.cc',
+  'namespaces/wiring.cc',
+  'sim_commands.cc',
+)
+lab_needs = [command_dep, client_dep, sim_dep, generator_dep, dependency('libpcap')]

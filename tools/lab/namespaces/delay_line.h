@@ -1,0 +1,13 @@
+// Delays frames on the links that ask for it. This is a process of its own because many kernels
+// lack netem. It reads each frame from a TAP, and writes it back when its time has come.
+#pragma once
+
+#include "controlplane/host/linux/files.h"
+#include "tools/lab/namespaces/wiring.h"
+
+namespace hopstack {
+
+// Does nothing if no link has a delay. The process lives in the namespace of the wires.
+absl::Status start_delay_line(const Rig& rig, const Wiring& wiring, const fs::path& log);
+
+}  // namespace hopstack

@@ -1,0 +1,78 @@
+#include "tools/lab/rig/flow_log.h"
+
+namespace hopstack {
+namespace {
+
+constexpr Duration kLost = Duration::max();
+
+}  // namespace
+
+Duration FlowLog::due(size_t index) const {
+  const Flow& flow = rig_.scenario.flows[index];
+  const Duration next =
+      flow.start + flow.every * static_cast<int64_t>(records_[index].arrivals.size());
+  return next < std::min(flow.stop, rig_.scenario.duration) ? next : Duration::max();
+}
+
+Duration FlowLog::next_due() const {
+  Duration next = Duration::max();
+  for (size_t index = 0; index < records_.size(); ++index) next = std::min(next, due(index));
+  return next;
+}
+
+void FlowLog::send_due(Duration now, const std::function<void(const Flow&, ByteView)>& send) {
+  for (uint32_t index = 0; index < records_.size(); ++index) {
+    const Flow& flow = rig_.scenario.flows[index];
+    std::vector<Duration>& arrivals = records_[index].arrivals;
+    while (due(index) <= now) {
+      Bytes payload = copy_of(bytes_of(FlowStamp{index, static_cast<uint32_t>(arrivals.size())}));
+      payload.resize(flow.size);
+      arrivals.push_back(kLost);
+      send(flow, payload);
+    }
+  }
+}
+
+void FlowLog::on_arrival(ByteView payload, Duration now) {
+  if (payload.size() < sizeof(FlowStamp)) return;
+  const auto stamp = load<FlowStamp>(payload.data());
+  if (stamp.flow.get() >= records_.size()) return;
+  std::vector<Duration>& arrivals = records_[stamp.flow.get()].arrivals;
+  if (stamp.sequence.get() < arrivals.size()) arrivals[stamp.sequence.get()] = now;
+}
+
+Throughput FlowLog::throughput() const {
+  Throughput throughput;
+  for (size_t index = 0; index < records_.size(); ++index) {
+    throughput.add(rig_.scenario.duration, 0);
+    for (const Duration arrival : records_[index].arrivals) {
+      if (arrival < rig_.scenario.duration)
+        throughput.add(arrival, rig_.scenario.flows[index].size);
+    }
+  }
+  return throughput;
+}
+
+// An outage is the longest time without an arrival, from the first one to the end of the flow.
+Json FlowLog::to_json() const {
+  auto flows = Json::array();
+  for (size_t index = 0; index < records_.size(); ++index) {
+    const Flow& flow = rig_.scenario.flows[index];
+    std::vector<Duration> times = records_[index].arrivals;
+    std::erase(times, kLost);
+    const size_t delivered = times.size();
+    if (times.empty()) times.push_back(flow.start);
+    times.push_back(std::min(flow.stop, rig_.scenario.duration));
+    std::ranges::sort(times);
+    Duration outage{};
+    for (size_t i = 1; i < times.size(); ++i) outage = std::max(outage, times[i] - times[i - 1]);
+    flows.push_back({{"from", rig_.nodes[flow.from].name},
+                     {"to", rig_.nodes[flow.to].name},
+                     {"sent", records_[index].arrivals.size()},
+                     {"delivered", delivered},
+                     {"longest_gap_ms", in_milliseconds(outage)}});
+  }
+  return flows;
+}
+
+}  // namespace hopstack
