@@ -15,15 +15,22 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
     return link->port;
   }
   const Verdict verdict = forward_received(frame, *tables_, ingress);
-  if (verdict.action != Verdict::Action::kControl) return act_on(verdict, frame);
-
-  reporter_.report_signed(now_,
-                          {.kind = Report::Kind::kControlFrame,
-                           .port = ingress.port,
-                           .label = verdict.label,
-                           .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{}},
-                          frame.bytes(), tables_->network_keys());
-  return std::nullopt;
+  const auto report_of = [&](Report::Kind kind) {
+    return Report{.kind = kind,
+                  .port = ingress.port,
+                  .label = verdict.label,
+                  .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{}};
+  };
+  if (verdict.action == Verdict::Action::kControl) {
+    reporter_.report_signed(now_, report_of(Report::Kind::kControlFrame), frame.bytes(),
+                            tables_->network_keys());
+    return std::nullopt;
+  }
+  if (verdict.action == Verdict::Action::kDrop && verdict.reason == Drop::kUnknownVersion &&
+      frame.header().kind() == FrameKind::kControl) {
+    reporter_.report(now_, report_of(Report::Kind::kOtherVersion), frame.bytes());
+  }
+  return act_on(verdict, frame);
 }
 
 std::optional<PortId> Datapath::from_host(Buffer& packet) {

@@ -4,12 +4,26 @@ test_mesh_dep = declare_dependency(
     cpp_args: '-DHOPSTACK_SOURCES="@0@"'.format(meson.project_source_root())),
   dependencies: sim_dep)
 
+catch_dep = declare_dependency(
+  link_with: static_library('main', 'main.cc', override_options: ['optimization=0'], build_by_default: false),
+  dependencies: dependency('catch2'))
+
+# These also run by themselves, under TSan.
+lcore_sources = [
+  'dataplane/lcore/handover_test.cc',
+  'dataplane/lcore/looped_dataplane.cc',
+  'dataplane/stages/stages_test.cc',
+]
+executable('lcore_tests', lcore_sources, dependencies: [catch_dep, dataplane_dep, dpdk],
+  override_options: ['optimization=0'], build_by_default: false)
+
 # Tests take far longer to optimise than to run.
-unit_tests = executable('unit_tests',
+unit_tests = executable('unit_tests', lcore_sources,
   'compatibility/files_test.cc',
   'compatibility/frames_test.cc',
   'controlplane/config/config_test.cc',
   'controlplane/config/list_editor_test.cc',
+  'controlplane/host/event_loop_test.cc',
   'controlplane/host/liveness_test.cc',
   'controlplane/host/plans_test.cc',
   'controlplane/host/pretend_host.cc',
@@ -49,7 +63,6 @@ unit_tests = executable('unit_tests',
   'dataplane/edge/offload_test.cc',
   'dataplane/edge/subspaces_test.cc',
   'dataplane/forward/forward_test.cc',
-  'dataplane/lcore/handover_test.cc',
   'dataplane/ports/trains_test.cc',
   'dataplane/queues/queues_test.cc',
   'proto/base/token_bucket_test.cc',
@@ -61,8 +74,7 @@ unit_tests = executable('unit_tests',
   'tools/lab/rig/rig_test.cc',
   'tools/lab/topology/formats_test.cc',
   cpp_pch: 'pch/catch.h',
-  link_with: static_library('main', 'main.cc', override_options: ['optimization=0'], build_by_default: false),
-  dependencies: [test_mesh_dep, host_dep, dataplane_dep, dpdk, dependency('catch2')],
+  dependencies: [catch_dep, test_mesh_dep, host_dep, dataplane_dep, dpdk],
   override_options: ['optimization=0'],
   build_by_default: false)
 test('unit', unit_tests, timeout: 600)

@@ -15,7 +15,7 @@ readonly TEST_PACKAGES=(
   python3-pytest python3-pytest-xdist python3-selenium systemd tcpdump tshark udhcpc
 )
 readonly BOX_PACKAGES=(e2fsprogs fdisk mtools openssh-client ovmf qemu-system-x86)
-readonly LINT_PACKAGES=(clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check mypy shellcheck)
+readonly LINT_PACKAGES=(clang-19 clang-format-19 clang-tidy-19 eslint flake8 git libns3-dev lua-check mypy shellcheck)
 readonly SANITIZE_PACKAGES=(clang-19 libclang-rt-19-dev)
 
 # Sources are compiled a few at a time, with precompiled headers. That keeps both a first build and

@@ -20,7 +20,7 @@ Node::Node(const NodeConfig& config, const KeyPair& identity, uint8_t machine,
       services_([this] { return make_services(); }) {
   if (config.gateway != GatewayConfig()) services_->gateway.start(config.gateway);
   // Without a ring, every node has to keep the directory.
-  if (protocol_->key_router() == nullptr) services_.make();
+  if (key_router() == nullptr) services_.make();
   if (config_.security.invitation) {
     members_ = std::make_unique<Members>(runtime_, identity_, *config_.security.invitation, links_,
                                          services_->directory, [this] { on_keys_rotated(); });
@@ -42,7 +42,7 @@ std::unique_ptr<SlowPath> Node::make_slow_path() {
 
 std::unique_ptr<DirectoryServices> Node::make_services() {
   return std::make_unique<DirectoryServices>(runtime_, config_.security, identity_, links_,
-                                             routed_messages_, protocol_->key_router(), [this] {
+                                             routed_messages_, key_router(), [this] {
                                                services_->gateway.reconsider();
                                                if (members_ != nullptr)
                                                  members_->on_directory_changed();
@@ -89,11 +89,14 @@ void Node::on_neighbour_up(NodeId neighbour) {
 }
 
 void Node::on_session_message(Address from, ByteView packet) {
-  wire::directory::Publication message;
+  wire::directory::SessionMessage message;
   if (!parse_message(packet.subspan(sizeof(Ipv6Header)), message, runtime_.drops)) return;
-  if (message.has_aggregate()) return services_->aggregation.on_publication(from, message);
-  message.has_device() ? services_->resolver.on_device_query(from, message.device())
-                       : services_->topics.on_publication(from, message);
+  if (message.has_publication())
+    return services_->topics.on_publication(from, message.publication());
+  if (message.has_device()) return services_->resolver.on_device_query(from, message.device());
+  if (message.has_aggregate())
+    return services_->aggregation.on_aggregate(from, message.aggregate());
+  runtime_.drops.count(Drop::kBadMessage);
 }
 
 void Node::handle_port(Time now, PortId port, const PortState& state) {
@@ -104,7 +107,7 @@ void Node::handle_port(Time now, PortId port, const PortState& state) {
 void Node::handle_report(Time now, const Report& report, ByteView bytes) {
   runtime_.now = now;
   using enum Report::Kind;
-  if (report.kind != kControlFrame) slow_path_->on_data();
+  if (report.kind != kControlFrame && report.kind != kOtherVersion) slow_path_->on_data();
   switch (report.kind) {
     case kControlFrame: return on_control_frame(report, bytes);
     case kSessionMessage: return on_session_message(report.peer, bytes);
@@ -113,9 +116,10 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
     case kFrameMiss: return slow_path_->on_frame_miss(bytes);
     case kPacketMiss: return slow_path_->on_packet_miss(report.peer, bytes);
     case kUndeliverable: return slow_path_->on_undeliverable(report, bytes);
-    case kRouteBusy: return protocol_->on_route_busy(report.peer);
+    case kRouteBusy: return optional_side<HopByHopRouting>(*protocol_).on_route_busy(report.peer);
     case kUnknownSession: return slow_path_->sessions().on_unknown_session(report.peer);
     case kNestedLink: return warn_of_nested_link(bytes);
+    case kOtherVersion: return links_.warn_of_other_version(report.port, bytes, report.way_back);
     case kFrameSent: return slow_path_->repair().on_frame_sent(report.label, bytes);
     case kLinkBusy: return slow_path_->repair().on_link_busy(report.label);
     case kDetoured: return slow_path_->on_detoured(report.label, bytes);
@@ -128,7 +132,7 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
 
 void Node::handle_motion(Time now, const Motion& motion) {
   runtime_.now = now;
-  protocol_->on_motion(motion);
+  optional_side<SelfReporter>(*protocol_).on_motion(motion);
 }
 
 void Node::handle_deadline(Time now) {
@@ -147,7 +151,7 @@ void Node::reconfigure(Time now, const NodeConfig& config) {
   if (const std::string before = std::exchange(runtime_.name, config.name); before != config.name) {
     services_->directory.withdraw(directory::record_name_of_node(before));
     links_.confirm_all();
-    protocol_->on_renamed();
+    optional_side<SelfReporter>(*protocol_).on_renamed();
   }
   update_keys();
   slow_path_->sessions().on_config_changed();
@@ -199,13 +203,13 @@ void Node::on_control_frame(const Report& report, ByteView frame) {
       links_.receive(report.port, frame, report.way_back);
   if (!message) return;
   if (message->is_signal) {
-    protocol_->on_signal(message->from.id, message->bytes);
+    optional_side<SignallingListener>(*protocol_).on_signal(message->from.id, message->bytes);
   } else if (message->channel == Channel::kRouting) {
     protocol_->on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kPathError) {
     slow_path_->on_path_error_message(message->bytes);
   } else if (message->channel == Channel::kHeartbeat) {
-    protocol_->on_heartbeat(message->from.id);
+    optional_side<SignallingListener>(*protocol_).on_heartbeat(message->from.id);
   } else if (message->channel == Channel::kDetour) {
     slow_path_->repair().on_message(message->from, message->bytes);
   } else if (message->channel == Channel::kDirectory && services_->directory.flood() != nullptr) {
@@ -221,9 +225,8 @@ void Node::on_routed_frame(ByteView frame) {
   switch (routed->type) {
     case RoutedType::kPathError: return slow_path_->on_path_error_message(routed->body);
     case RoutedType::kTrace: return slow_path_->on_trace(frame);
-    case RoutedType::kUplinkCheck:
-      if (!services_->map.take(*routed)) services_->gateway.on_routed_message(*routed);
-      return;
+    case RoutedType::kUplinkCheck: return services_->gateway.on_routed_message(*routed);
+    case RoutedType::kMapQuery: return services_->map.on_routed_message(*routed);
     case RoutedType::kDirectory:
       if (services_->directory.flood() != nullptr)
         return services_->directory.flood()->on_routed_message(routed->from, routed->body);

@@ -81,6 +81,8 @@ class Node : private RouteSink {
     runtime_.now = now;
     return *this;
   }
+  // Null if the protocol cannot route by key.
+  KeyRouter* key_router() const { return dynamic_cast<KeyRouter*>(protocol_.get()); }
   std::unique_ptr<SlowPath> make_slow_path();
   std::unique_ptr<DirectoryServices> make_services();
   void publish_name();

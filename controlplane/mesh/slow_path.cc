@@ -10,6 +10,7 @@ SlowPath::SlowPath(const Context& context, std::function<GuestNumber(Address)> g
       links_(context.links),
       routed_messages_(context.routed_messages),
       protocol_(context.protocol),
+      hop_by_hop_(optional_side<HopByHopRouting>(protocol_)),
       guest_number_for_(std::move(guest_number_for)),
       path_errors_(runtime_, links_, routed_messages_),
       path_mtus_(runtime_),
@@ -19,7 +20,7 @@ SlowPath::SlowPath(const Context& context, std::function<GuestNumber(Address)> g
       held_(runtime_),
       repair_(runtime_, links_, held_, [this](ByteView frame) {
         const Address destination = header_of(frame)->destination();
-        protocol_.on_salvage(destination);
+        hop_by_hop_.on_salvage(destination);
         wait_for_route(destination, Held::kFrame, frame);
       }) {}
 
@@ -34,14 +35,16 @@ void SlowPath::on_frame_miss(ByteView frame) {
   // The message that was to set up its route may have been lost on the link that it went round.
   if (repair_.has_come_by_detour(header) && header.salvages() < kMaxSalvages)
     return repair_.salvage(frame);
-  const Protocol::Miss fate = protocol_.on_transit_miss(*from, header.source(), destination);
-  if (fate == Protocol::Miss::kWait) {
+  const HopByHopRouting::Miss fate =
+      hop_by_hop_.on_transit_miss(*from, header.source(), destination);
+  if (fate == HopByHopRouting::Miss::kWait) {
     held_.hold(destination, Held::kFrame, frame);
     return move_on(destination);
   }
   runtime_.drops.count(Drop::kNoRoute);
-  if (fate == Protocol::Miss::kDeadEnd) on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
-  if (protocol_.is_mending(destination)) repair_.salvage(frame);
+  if (fate == HopByHopRouting::Miss::kDeadEnd)
+    on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
+  if (hop_by_hop_.is_mending(destination)) repair_.salvage(frame);
 }
 
 void SlowPath::wait_for_route(Address destination, Held kind, ByteView bytes) {
@@ -59,14 +62,15 @@ void SlowPath::on_undeliverable(const Report& report, ByteView frame) {
                             : Reason::kBroken;
   const bool is_trace = RoutedMessages::type_of(header) == RoutedType::kTrace;
   const bool is_routed_hop_by_hop = !header.has_whole_path() && !is_trace;
-  if (is_routed_hop_by_hop && reason == Reason::kHopLimit) protocol_.on_loop(header.destination());
+  if (is_routed_hop_by_hop && reason == Reason::kHopLimit)
+    hop_by_hop_.on_loop(header.destination());
   // The source of such a frame can do nothing about a break, which the nodes beside it mend.
   if (!is_routed_hop_by_hop || reason != Reason::kBroken)
     on_path_error(path_errors_.raise(reason, frame, report.label));
   // Anyone can write a label that names nothing, and must not set off a search with it. But a
   // tunnel's label goes while the protocol mends its routes.
   if (report.reason == Drop::kDeadLabel && !is_trace &&
-      (links_.link(report.label) != nullptr || protocol_.is_mending(header.destination()))) {
+      (links_.link(report.label) != nullptr || hop_by_hop_.is_mending(header.destination()))) {
     repair_.salvage(frame);
   }
 }
@@ -107,7 +111,7 @@ void SlowPath::move_on(Address destination) {
   if (sessions_.is_open(destination)) {
     held_.release(destination, Held::kPacket);
   } else if (held_.holds(destination, Held::kPacket)) {
-    protocol_.on_session_wanted(destination);
+    hop_by_hop_.on_session_wanted(destination);
     sessions_.open(destination);
   }
 }

@@ -76,6 +76,7 @@ class SlowPath : private Sessions::Listener {
   Links& links_;
   RoutedMessages& routed_messages_;
   Protocol& protocol_;
+  HopByHopRouting& hop_by_hop_;
   const std::function<GuestNumber(Address)> guest_number_for_;
   PathErrors path_errors_;
   PathMtus path_mtus_;

@@ -94,7 +94,7 @@ std::optional<Edge::Accepted> Edge::accept(Time now, const Tables& tables, Buffe
 bool Edge::encapsulate(Time now, const Tables& tables, const Accepted& accepted, Buffer& packet) {
   const auto& [session, route, room] = accepted.outbound;
   report_use(now, Report::Kind::kSending, *session, sender_of(*session).reported);
-  const bool may_be_marked = is_ecn_capable(packet.data) && session->peer_takes_congestion_marks;
+  const bool may_be_marked = is_ecn_capable(packet.data);
   if (!add_headers(tables.self(), *session, take_counters(*session, 1), accepted.flow_hash,
                    tables.labels_for(*route, session->peer, accepted.flow_hash), packet)) {
     return false;
@@ -115,7 +115,7 @@ bool Edge::make_keepalive(const Tables& tables, Address peer, Buffer& empty) {
   return true;
 }
 
-// A peer that knows only one subspace makes the lcores share it, which takes a locked instruction.
+// More lcores than there are subspaces have to share them, which takes a locked instruction.
 uint64_t Edge::take_counters(Session& session, size_t count) const {
   Session::Sender& sender = sender_of(session);
   const uint64_t first =

@@ -18,7 +18,7 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
     case kSessionMessage: return hand_over(session_messages_.take(now), kBulk, report, bytes);
     case kFrameMiss:
     case kPacketMiss: return hand_over(misses_.take(now), kBulk, report, bytes);
-    // These three speak of a frame that has been dropped and counted already.
+    // These four speak of a frame that has been dropped and counted already.
     case kUndeliverable:
       if (errors_.take(now)) sink_.to_control(kUrgent, report, bytes);
       return;
@@ -27,6 +27,9 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
       return;
     case kNestedLink:
       if (nested_links_.take(now)) sink_.to_control(kBulk, report, bytes);
+      return;
+    case kOtherVersion:
+      if (other_versions_.take(now)) sink_.to_control(kBulk, report, bytes);
       return;
     // These come a few times a second for each link, route and session at the most.
     case kLinkBusy:

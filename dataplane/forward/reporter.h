@@ -52,6 +52,7 @@ class Reporter {
   TokenBucket detours_{200, 32};
   TokenBucket unknown_sessions_{100, 128};
   TokenBucket nested_links_{1, 4};
+  TokenBucket other_versions_{20, 32};
 };
 
 }  // namespace hopstack

@@ -1,5 +1,5 @@
 # Two wind sensors close a neighbourhood's awnings. No sensor knows of any awning, and no awning of
-# any sensor: they meet at the key of the topic "wind". docs/gateway.md has the commands.
+# any sensor: they meet at the key of the topic "wind". docs/topics.md has the commands.
 #
 #   mast - ash - birch - cedar - steeple
 #           |              |

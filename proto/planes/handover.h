@@ -20,6 +20,7 @@ struct Report {
     kUndeliverable,       // the frame, dropped for `reason` at `label`
     kUnknownSession,      // `peer` seems to think that it has a session with this node
     kNestedLink,          // the packet, dropped because it is of a link over UDP
+    kOtherVersion,        // the control frame, heard on `port` and dropped for its version
     kFrameSent,           // a copy of the frame, as it has left by `label`
     kLinkBusy,            // `label` carries more in this period than is copied
     kDetoured,            // the frame as it has left, by a detour round the dead `label`

@@ -32,7 +32,6 @@ struct Session {
   AeadKey receive_key;
   uint64_t flow_seed;  // keeps ports and inner addresses from being read off the flow hash
   GuestNumber guest = GuestNumber::kNone;
-  bool peer_takes_congestion_marks = false;
 
   std::vector<Sender> senders = std::vector<Sender>(1);  // by subspace
   // By the peer's subspace, and within that by this node's lcore.

@@ -10,7 +10,7 @@
 namespace hopstack {
 
 inline constexpr uint16_t kEtherType = 0x88b5;
-inline constexpr uint8_t kFrameVersion = 1;
+inline constexpr uint8_t kFrameVersion = 2;
 inline constexpr size_t kEthernetHeaderSize = 14;
 
 // The longest path that a source can write.

@@ -12,7 +12,7 @@ from harness import HOPSTACK, run
 from homes import SERVER, curl, fetches_file, mesh_address, seen_as
 from neighbourhood import CONFIG, KEY
 from new_homes import ask_for_lease, dig, give_resolv_conf, init_home, invitation_from, lan_address
-from release_1 import package_of_release_1
+from release_2 import package_of_release_2
 from variants import package_for
 
 NICS = f"{MESH} {LAN} {WAN}"
@@ -318,18 +318,15 @@ def test_slow_links_are_measured_beside_cake(street, capsys):
 
 
 @on_debian_12
-def test_release_1_is_upgraded_with_its_address(street, variant):
+def test_release_2_is_upgraded_with_its_address(street, variant):
     box = street.box
-    box.upload(package_of_release_1(), "/root/old.deb")
+    box.upload(package_of_release_2(), "/root/old.deb")
     box.upload(package_for(variant.suite), "/root/new.deb")
-    box.sh("systemctl stop hopstack; rm /etc/hopstack/nics.yaml /var/lib/hopstack/*")
-    box.edit_config(accept_routes=True, ports=[{"pci": f"0000:00:0{nic[-1]}.0", "twin": nic}
-                                               for nic in (MESH, LAN, WAN)])
+    box.sh("systemctl stop hopstack; rm /var/lib/hopstack/*")
     box.sh("dpkg --install --force-confold old.deb && systemctl restart hopstack")
     old = box.wait_for_daemon()
-    street.wait_for_traffic()
     box.sh("dpkg --install --force-confold new.deb")
     new = box.wait_for_daemon()
-    assert (old["version"], new["address"]) == ("0.1.0", old["address"])
-    assert new["version"] != "0.1.0"
+    assert (old["version"], new["address"]) == ("0.2.0", old["address"])
+    assert new["version"] != "0.2.0"
     street.wait_for_traffic()

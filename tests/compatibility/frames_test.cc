@@ -8,6 +8,7 @@
 #include "controlplane/mesh/paths/routed_messages.h"
 #include "controlplane/mesh/sessions/handshake_frame.h"
 #include "controlplane/mesh/sessions/noise.h"
+#include "controlplane/mesh/sessions/offer.h"
 #include "proto/directory.pb.h"
 #include "proto/ip/ipv6.h"
 #include "proto/wire/frame_tag.h"
@@ -21,7 +22,7 @@ namespace {
 std::string hex_of(ByteView bytes) { return absl::BytesToHexString(std::string(as_text(bytes))); }
 
 Bytes stored(const std::string& wanted) {
-  std::istringstream lines(sample("frames.txt"));
+  std::istringstream lines(source_file("tests/compatibility/v2/frames.txt"));
   for (std::string name, hex; lines >> name >> hex;) {
     if (name == wanted) return from_hex(hex);
   }
@@ -82,10 +83,16 @@ struct SessionEnd : PacketSink {
 
 }  // namespace
 
-TEST_CASE_METHOD(Correspondents, "control frames of version 1") {
+TEST_CASE_METHOD(Correspondents, "control frames of version 2") {
   const bool over_udp = GENERATE(false, true);
   const std::string name = over_udp ? "control-over-udp" : "control";
-  const ControlFrame frame{link, NodeId(from, 9), 77, 5, Channel::kRouting, as_bytes("message")};
+  const ControlFrame frame{link,
+                           NodeId(from, 9),
+                           77,
+                           5,
+                           Channel::kRouting,
+                           as_bytes("message"),
+                           over_udp ? to : Address()};
   check_stored(name, frame.encode(keys.for_sending(), over_udp));
 
   const Bytes bytes = stored(name);
@@ -94,7 +101,7 @@ TEST_CASE_METHOD(Correspondents, "control frames of version 1") {
   CHECK((read && read->encode(keys.for_sending(), over_udp) == bytes));
 }
 
-TEST_CASE_METHOD(Correspondents, "routed messages of version 1") {
+TEST_CASE_METHOD(Correspondents, "routed messages of version 2") {
   Runtime runtime(NodeId(from, 0), "sender", secret_of(1));
   RoutedMessages routed_messages(runtime, keys);
   routed_messages.send(to, RoutedType::kTrace, as_bytes("8 bytes."));
@@ -106,7 +113,7 @@ TEST_CASE_METHOD(Correspondents, "routed messages of version 1") {
          as_text(read->body) == "8 bytes."));
 }
 
-TEST_CASE_METHOD(Correspondents, "a session of version 1") {
+TEST_CASE_METHOD(Correspondents, "a session of version 2") {
   using enum HandshakeFrame::Step;
   const NetworkKey& key = keys.for_sending();
   HandshakeFrame initiation{kInitiation, from, to, SessionId{11}};
@@ -114,9 +121,9 @@ TEST_CASE_METHOD(Correspondents, "a session of version 1") {
   NoiseHandshake initiator(initiation.prologue(), sender, secret_of(3), key.preshared_key());
   NoiseHandshake responder(response.prologue(), receiver, secret_of(4), key.preshared_key());
 
-  initiation.noise = initiator.write_initiation({});
+  initiation.noise = initiator.write_initiation(SessionOffer().encode());
   REQUIRE(responder.read_initiation(initiation.noise));
-  response.noise = *responder.write_response(bytes_of(BigEndian<SessionId>(SessionId{22})));
+  response.noise = *responder.write_response(SessionReply{SessionId{22}}.encode());
   REQUIRE(initiator.read_response(response.noise));
   for (const auto& [name, frame] : {std::pair("initiation", initiation), {"response", response}}) {
     check_stored(name, frame.encode(key));
@@ -153,7 +160,7 @@ TEST_CASE_METHOD(Correspondents, "a data frame with AES-256-GCM, in the second s
   CHECK(far.given == std::vector<Bytes>{make_packet(from, to, Bytes(8, 'a'))});
 }
 
-TEST_CASE_METHOD(Correspondents, "records of version 1") {
+TEST_CASE_METHOD(Correspondents, "records of version 2") {
   using namespace directory;
   const Entry entry{.record_name = record_name_of_node("Kitchen"), .name = "Kitchen"};
   wire::directory::Message message;

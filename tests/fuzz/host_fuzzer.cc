@@ -43,7 +43,7 @@ void fuzz_host(ByteView input) {
   const Bytes aligned = copy_of(input);
   for (const KernelRoute& route : routes_in(NetlinkValue(aligned)))
     expect(route.destination.length() <= IpPrefix::kBits, "a route has a prefix");
-  const SessionTerms terms({true, 2}, SessionOffer::decode(input));
+  const SessionTerms terms({true, 2}, SessionReply::decode(input).value_or(SessionReply()).offer);
   expect(terms.receive_subspaces <= kMaxSubspaces, "an offer asks for no more than there is");
   if (const std::optional<DnsQuery> query = DnsQuery::parse(input)) {
     const Bytes answer = query->answer(DnsQuery::Outcome::kNoSuchName);

@@ -253,7 +253,7 @@ absl::Status run_daemon(const std::string& config_path) {
     std::ranges::copy(key_warnings, std::back_inserter(all));
     return report;
   };
-  const RunningDataplane view(config, *dataplane, ports, fast_path, tap.index());
+  const RunningDataplane view(config, *dataplane, ports, fast_path, tap);
   const DaemonParts parts{loop, view, host_report, reload_all, files, fs::absolute(config_path)};
   loop.post([&](Node&, Time) { page.show(parts); });
   ASSIGN_OR_RETURN(const auto metrics, config.metrics ? Metrics::serve(*config.metrics, parts)

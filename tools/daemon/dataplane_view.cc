@@ -45,14 +45,16 @@ void RunningDataplane::describe_port(const Node& node, PortId id, api::v1::Port&
 }
 
 void RunningDataplane::describe_frames(const Node& node, api::v1::Status& status) const {
-  const uint64_t lost_in_taps = interface_counters(tap_index_).transmit_drops + ports_.twin_drops();
+  const uint64_t lost_in_taps =
+      interface_counters(tap_.index()).transmit_drops + ports_.twin_drops();
   const Dataplane::FrameCounts counts = dataplane_.frames();
+  const uint64_t injected = tap_.injected();
   api::v1::Frames& frames = *status.mutable_frames();
   frames.set_received(counts.received);
   frames.set_from_host(counts.from_host + lost_in_taps);
-  frames.set_from_node(counts.from_node);
+  frames.set_from_node(counts.from_node + injected);
   frames.set_sent(counts.sent);
-  frames.set_to_host(counts.to_host);
+  frames.set_to_host(counts.to_host + injected);
   frames.set_to_node(counts.to_node);
   frames.set_dropped(counts.dropped + lost_in_taps);
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "controlplane/api/daemon_parts.h"
+#include "controlplane/host/view/tap.h"
 #include "tools/daemon/fast_path.h"
 #include "tools/daemon/ports.h"
 
@@ -11,12 +12,8 @@ class RunningDataplane final : public DataplaneView {
  public:
   // `config` is as it was at the start.
   RunningDataplane(const Config& config, const Dataplane& dataplane, const Ports& ports,
-                   const FastPath& fast_path, int tap_index)
-      : config_(config),
-        dataplane_(dataplane),
-        ports_(ports),
-        fast_path_(fast_path),
-        tap_index_(tap_index) {}
+                   const FastPath& fast_path, const Tap& tap)
+      : config_(config), dataplane_(dataplane), ports_(ports), fast_path_(fast_path), tap_(tap) {}
 
   void describe(const Node& node, api::v1::Status& status) const override;
   uint64_t received_bytes(Label link) const override { return dataplane_.received_bytes(link); }
@@ -38,7 +35,7 @@ class RunningDataplane final : public DataplaneView {
   const Dataplane& dataplane_;
   const Ports& ports_;
   const FastPath& fast_path_;
-  const int tap_index_;
+  const Tap& tap_;
 };
 
 }  // namespace hopstack

@@ -11,8 +11,9 @@ local CHANNELS = {
 local CHANNEL_MESSAGES = {
   "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange",
   "DetourMessage", false, "RateSample"}
-local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check"}
-local SUBJECT_MESSAGES = {"PathError", false, "directory.Message", "directory.UplinkCheck"}
+local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check", "Map query"}
+local SUBJECT_MESSAGES = {
+  "PathError", false, "directory.Message", "directory.UplinkCheck", "directory.MapQuery"}
 local STEPS = {"Initiation", "Response"}
 local PROTOCOLS = {"ssr", "cluster", "tunnel-vector", "hybrid"}
 local PROTOCOL_MESSAGES = {

@@ -117,8 +117,7 @@ absl::StatusOr<bool> change_rule(Change change, const RoutingRule& rule) {
                               .flags = rule.unless_marked ? FIB_RULE_INVERT : 0U});
   request.put(FRA_PRIORITY, rule.priority);
   request.put(FRA_TABLE, rule.table);
-  // Those that release 1 has left behind have no mark.
-  if (change == Change::kAdd) request.put(FRA_PROTOCOL, kRouteProtocol);
+  request.put(FRA_PROTOCOL, kRouteProtocol);
   if (rule.unless_marked) request.put(FRA_FWMARK, *rule.unless_marked);
   if (rule.only_longer_than) request.put(FRA_SUPPRESS_PREFIXLEN, *rule.only_longer_than);
   return ask_for(change, request, fmt::format("the routing rule {}", rule.priority));

@@ -65,7 +65,7 @@ void Tap::inject(ByteView packet) const {
   append(frame, MacAddress{2});
   append(frame, bytes_of(BigEndian<uint16_t>(packet[0] >> 4 == 4 ? ETH_P_IP : ETH_P_IPV6)));
   append(frame, packet);
-  std::ignore = write(fd(), frame.data(), frame.size());
+  if (write(fd(), frame.data(), frame.size()) > 0) ++*injected_;
 }
 
 }  // namespace hopstack

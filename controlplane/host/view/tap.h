@@ -1,6 +1,9 @@
 // The interface through which the host's IP stack reaches the mesh.
 #pragma once
 
+#include <atomic>
+#include <memory>
+
 #include "controlplane/host/linux/interfaces.h"
 #include "proto/base/bytes.h"
 
@@ -23,6 +26,8 @@ class Tap {
   absl::StatusOr<bool> restore() const;
   // Gives the host an IP packet as if it came from the mesh.
   void inject(ByteView packet) const;
+  // Any thread.
+  uint64_t injected() const { return *injected_; }
 
  private:
   Descriptor descriptor_;
@@ -31,6 +36,7 @@ class Tap {
   int mtu_ = 0;
   Address self_;
   MacAddress mac_{};
+  std::unique_ptr<std::atomic<uint64_t>> injected_ = std::make_unique<std::atomic<uint64_t>>();
 };
 
 }  // namespace hopstack

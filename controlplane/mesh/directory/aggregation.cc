@@ -12,7 +12,7 @@
 namespace hopstack {
 namespace {
 
-using wire::directory::Publication;
+using wire::directory::SessionMessage;
 
 constexpr uint32_t kBitsPerLevel = 3;
 constexpr uint32_t kDeepest = 7;
@@ -106,10 +106,10 @@ void Aggregation::pass_on(const Place& from, const Readings& readings, Address t
   if (to == runtime_.self.address() || passing_.size() == kMaxPlaces)
     return stand_in_for_parent(from, readings);
   const uint64_t id = runtime_.random.next();
-  Publication message;
-  message.set_id(id);
-  message.set_topic(from.topic);
+  SessionMessage message;
   auto& aggregate = *message.mutable_aggregate();
+  aggregate.set_id(id);
+  aggregate.set_topic(from.topic);
   aggregate.set_period_ms(from.period / 1ms);
   aggregate.set_depth(from.parent().depth);
   aggregate.set_branch(from.parent().branch);
@@ -145,10 +145,9 @@ void Aggregation::stand_in_for_parent(const Place& place, const Readings& readin
     runtime_.drops.count(Drop::kTableFull);
 }
 
-void Aggregation::on_publication(Address from, const Publication& publication) {
-  const auto& given = publication.aggregate();
-  if (given.is_answer()) return on_answer(from, publication.id(), given.due_in_ms() * 1ms);
-  const Place place{publication.topic(), given.period_ms() * 1ms, given.depth(), given.branch()};
+void Aggregation::on_aggregate(Address from, const wire::directory::Aggregate& given) {
+  if (given.is_answer()) return on_answer(from, given.id(), given.due_in_ms() * 1ms);
+  const Place place{given.topic(), given.period_ms() * 1ms, given.depth(), given.branch()};
   if (!topics_.check(place.topic).ok() || place.period < kShortestPeriod ||
       place.period > kLongestPeriod || place.depth >= kDeepest ||
       place.branch >> kBitsPerLevel * place.depth != 0 || given.count() == 0 ||
@@ -157,18 +156,18 @@ void Aggregation::on_publication(Address from, const Publication& publication) {
     return runtime_.drops.count(Drop::kBadMessage);
   }
   Duration due_in = place.period;
-  if (std::ranges::find(taken_, publication.id()) == taken_.end()) {
+  if (std::ranges::find(taken_, given.id()) == taken_.end()) {
     if (gather(place, {given.count(), given.sum(), given.least(), given.most()}) == nullptr)
       return runtime_.drops.count(Drop::kTableFull);
     if (taken_.size() == kRememberedIds)
       taken_.erase(taken_.begin(), taken_.begin() + kRememberedIds / 4);
-    taken_.push_back(publication.id());
+    taken_.push_back(given.id());
   }
   if (const auto found = gatherings_.find(place); found != gatherings_.end())
     due_in = std::max(found->second.timer.deadline() - runtime_.now, Duration());
 
-  Publication answer;
-  answer.set_id(publication.id());
+  SessionMessage answer;
+  answer.mutable_aggregate()->set_id(given.id());
   answer.mutable_aggregate()->set_is_answer(true);
   answer.mutable_aggregate()->set_due_in_ms(due_in / 1ms);
   send_session_message(runtime_, from, answer.SerializeAsString());

@@ -10,6 +10,10 @@
 
 namespace hopstack {
 
+namespace wire::directory {
+class Aggregate;
+}
+
 class Aggregation {
  public:
   static constexpr Duration kShortestPeriod = 1s;
@@ -23,7 +27,7 @@ class Aggregation {
 
   // `reading` is a decimal number.
   absl::Status add(const std::string& topic, std::string_view reading, Duration period);
-  void on_publication(Address from, const wire::directory::Publication& publication);
+  void on_aggregate(Address from, const wire::directory::Aggregate& given);
 
  private:
   struct Readings {

@@ -20,6 +20,12 @@ directory::RecordName record_name_of_topic(const std::string& topic) {
   return {directory::Kind::kSubscription, topic};
 }
 
+std::string as_session_message(const Publication& publication) {
+  wire::directory::SessionMessage message;
+  *message.mutable_publication() = publication;
+  return message.SerializeAsString();
+}
+
 }  // namespace
 
 absl::Status Topics::check(const std::string& topic) const {
@@ -65,7 +71,7 @@ absl::Status Topics::publish(const std::string& topic, const std::string& data, 
   offer.set_name(runtime_.name);
   offer.set_any(any);
   const auto publishing = publishing_.insert(
-      publishing_.end(), {offer.id(), offer.SerializeAsString(), any, std::move(done)});
+      publishing_.end(), {offer.id(), as_session_message(offer), any, std::move(done)});
 
   directory_.look_up(
       record_name_of_topic(topic), [this, publishing](const directory::LookupResult& found) {
@@ -134,7 +140,7 @@ void Topics::on_offer(Address from, const Publication& offer) {
   Publication answer;
   answer.set_step(is_taken ? Publication::TAKEN : Publication::REFUSED);
   answer.set_id(offer.id());
-  send_session_message(runtime_, from, answer.SerializeAsString());
+  send_session_message(runtime_, from, as_session_message(answer));
 }
 
 }  // namespace hopstack

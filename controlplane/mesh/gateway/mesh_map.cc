@@ -1,5 +1,6 @@
 #include "controlplane/mesh/gateway/mesh_map.h"
 
+#include "controlplane/mesh/runtime/messages.h"
 #include "controlplane/mesh/runtime/names.h"
 #include "proto/directory.pb.h"
 
@@ -47,7 +48,7 @@ void MeshMap::ask_all() {
     add(neighbour.id.address(), links_.name_of(neighbour.id));
   for (const directory::Record& home : homes) add(home.owner, home.entry.name);
 
-  wire::directory::UplinkCheck own;
+  wire::directory::MapQuery own;
   describe_self(own, kMaxNodes);
   learn(self, own);
 }
@@ -63,34 +64,27 @@ void MeshMap::add(Address node, const std::string& name) {
 void MeshMap::ask(Address node) {
   NodeReport& report = nodes_[node];
   if (++report.unanswered >= kMaxUnansweredRounds) report.links.clear();
-  wire::directory::UplinkCheck question;
+  wire::directory::MapQuery question;
   question.set_id(round_);
-  question.set_wants_links(true);
-  routed_messages_.send(node, RoutedType::kUplinkCheck, as_bytes(question.SerializeAsString()));
+  routed_messages_.send(node, RoutedType::kMapQuery, as_bytes(question.SerializeAsString()));
 }
 
-bool MeshMap::take(const RoutedMessages::RoutedMessage& routed) {
-  wire::directory::UplinkCheck message;
-  if (!message.ParseFromArray(routed.body.data(), static_cast<int>(routed.body.size())) ||
-      !message.wants_links()) {
-    return false;
-  }
+void MeshMap::on_routed_message(const RoutedMessages::RoutedMessage& routed) {
+  wire::directory::MapQuery message;
+  if (!parse_message(routed.body, message, runtime_.drops)) return;
   if (message.is_answer()) {
     if (round_ - message.id() < kMaxUnansweredRounds && nodes_.contains(routed.from))
       learn(routed.from, message);
-    return true;
+    return;
   }
-  wire::directory::UplinkCheck answer;
+  wire::directory::MapQuery answer;
   answer.set_id(message.id());
   answer.set_is_answer(true);
-  answer.set_wants_links(true);
   if (gateway_.allowed_peers().has(routed.from)) describe_self(answer, kMaxLinksInAnswer);
-  routed_messages_.send(routed.from, RoutedType::kUplinkCheck,
-                        as_bytes(answer.SerializeAsString()));
-  return true;
+  routed_messages_.send(routed.from, RoutedType::kMapQuery, as_bytes(answer.SerializeAsString()));
 }
 
-void MeshMap::describe_self(wire::directory::UplinkCheck& answer, size_t most_links) const {
+void MeshMap::describe_self(wire::directory::MapQuery& answer, size_t most_links) const {
   answer.set_name(runtime_.name);
   std::map<NodeId, uint64_t> received;
   for (const Link* link : links_.all())
@@ -100,7 +94,7 @@ void MeshMap::describe_self(wire::directory::UplinkCheck& answer, size_t most_li
   for (const Neighbour& neighbour : neighbours) {
     const Link& in_use = links_.link_to(neighbour.id);
     const LinkQuality& quality = in_use.quality();
-    wire::directory::UplinkCheck::Link& link = *answer.add_links();
+    wire::directory::MapQuery::Link& link = *answer.add_links();
     link.set_neighbour(neighbour.id.address().bits());
     link.set_cost(in_use.cost());
     link.set_loss_percent(static_cast<uint32_t>(quality.loss() * 100));
@@ -116,13 +110,13 @@ void MeshMap::describe_self(wire::directory::UplinkCheck& answer, size_t most_li
   }
 }
 
-void MeshMap::learn(Address node, const wire::directory::UplinkCheck& answer) {
+void MeshMap::learn(Address node, const wire::directory::MapQuery& answer) {
   NodeReport& report = nodes_.at(node);
   const double seconds = in_seconds(runtime_.now - std::exchange(report.answered, runtime_.now));
   report.unanswered = 0;
   if (!answer.name().empty()) report.name = printable_name(answer.name());
   const auto before = std::exchange(report.links, {});
-  for (const wire::directory::UplinkCheck::Link& told : answer.links()) {
+  for (const wire::directory::MapQuery::Link& told : answer.links()) {
     const Address neighbour(told.neighbour());
     LinkReport& link = report.links[neighbour] = {told.cost(),
                                                   std::min(told.loss_percent() / 100.0, 1.0),

@@ -6,6 +6,10 @@
 
 namespace hopstack {
 
+namespace wire::directory {
+class MapQuery;
+}
+
 class MeshMap {
  public:
   static constexpr size_t kMaxNodes = 128;
@@ -40,15 +44,14 @@ class MeshMap {
 
   // With this node among them. They are kept up to date for some seconds after each call.
   const std::map<Address, NodeReport>& look();
-  // False if the message is not about links.
-  bool take(const RoutedMessages::RoutedMessage& routed);
+  void on_routed_message(const RoutedMessages::RoutedMessage& routed);
 
  private:
   void ask_all();
   void add(Address node, const std::string& name = "");
   void ask(Address node);
-  void describe_self(wire::directory::UplinkCheck& answer, size_t most_links) const;
-  void learn(Address node, const wire::directory::UplinkCheck& answer);
+  void describe_self(wire::directory::MapQuery& answer, size_t most_links) const;
+  void learn(Address node, const wire::directory::MapQuery& answer);
 
   Runtime& runtime_;
   const Links& links_;

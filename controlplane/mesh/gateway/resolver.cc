@@ -18,7 +18,7 @@ constexpr int kMaxDeviceTries = 4;
 constexpr size_t kMaxAddressesOfDevice = 9;
 
 void send_device_query(Runtime& runtime, Address to, const DeviceQuery& query) {
-  wire::directory::Publication message;
+  wire::directory::SessionMessage message;
   *message.mutable_device() = query;
   send_session_message(runtime, to, message.SerializeAsString());
 }

@@ -17,8 +17,7 @@ enum class Channel : uint8_t {
   kEpochs,
   kDetour,
   kHeartbeat,
-  kRate,
-  kLast = kRate
+  kRate
 };
 
 // Follows the frame header. The message and the tag follow it.
@@ -40,8 +39,7 @@ struct ControlFrame {
   uint64_t counter;
   Channel channel;
   ByteView message;
-  // Over UDP it stands in for the destination MAC. Zero is for anyone, and is all that release 1
-  // sends.
+  // Over UDP it stands in for the destination MAC. Zero in a broadcast.
   Address recipient{};
 
   // No MAC crosses a link over UDP, so there the tag is made as if both were zero.

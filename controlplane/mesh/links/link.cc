@@ -145,15 +145,10 @@ void Link::learn(const wire::Probe& probe) {
   remote_mtu_ = clamped_mtu(probe.mtu());
   remote_up_ = probe.up();
   if (!probe.name().empty()) name_ = printable_name(probe.name());
-  if (!probe.protocol().empty())
-    last_channel_ = static_cast<Channel>(std::min<uint32_t>(probe.last_channel(), UINT8_MAX));
   rate_.told = std::max(Rate::from_wire(probe.receive_rate()), kLeastRate);
   rate_.told_of_port = std::max(Rate::from_wire(probe.shared_receive_rate()), kLeastRate);
   rate_.remote_cost = probe.rate_cost();
-  // Both ends have to agree on the cost, and release 1 adds nothing for a rate.
-  rate_.remote_most_cost = !understands(Channel::kRate) ? 0
-                           : probe.has_most_rate_cost() ? probe.most_rate_cost()
-                                                        : kMaxLinkCost;
+  rate_.remote_most_cost = probe.has_most_rate_cost() ? probe.most_rate_cost() : kMaxLinkCost;
   take_test_results(probe);
 }
 
@@ -259,7 +254,7 @@ void Link::on_timer() {
 }
 
 void Link::tell_of_data() {
-  if (!is_up() || !config_.suspects_early || !understands(Channel::kRate) ||
+  if (!is_up() || !config_.suspects_early ||
       !data_.is_notice_due(runtime_.now, context_.owner.bytes_received_on(*this))) {
     return;
   }
@@ -298,7 +293,6 @@ void Link::send(wire::Probe& probe) {
   if (!is_up() || !remote_up_ || awaits(confirming_probe_)) probe.set_name(runtime_.name);
   if (!is_up() || !remote_up_) {
     probe.set_protocol(context_.protocol);
-    probe.set_last_channel(static_cast<uint32_t>(Channel::kLast));
     if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
   }
   Target to = target();

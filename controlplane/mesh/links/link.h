@@ -118,9 +118,6 @@ class Link {
   // Probes are numbered. The answer to one shows that the link worked for the frames before it.
   uint64_t probes_sent() const { return probes_sent_; }
   uint64_t last_answered() const { return last_answered_; }
-  // For the channels that release 1 lacks.
-  bool understands(Channel channel) const { return channel <= last_channel_; }
-  bool leads_to_release_1() const { return last_channel_ == Channel{}; }
   // It carries enough to fill a slow link.
   bool is_loaded() const { return light_load() >= kLoadedFrom; }
   // In either direction.
@@ -227,7 +224,6 @@ class Link {
 
   // What the neighbour has said.
   bool remote_up_ = false;
-  Channel last_channel_{};
   Label remote_label_ = Label::kNone;
   uint16_t remote_mtu_ = kMinMtu;
   Cost remote_cost_ = 0;

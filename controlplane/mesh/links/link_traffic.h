@@ -3,6 +3,8 @@
 
 #include <cmath>
 
+#include "controlplane/mesh/runtime/flow_spell.h"
+#include "proto/base/rate.h"
 #include "proto/planes/table_update.h"
 
 namespace hopstack {
@@ -11,8 +13,7 @@ class LinkTraffic {
  public:
   // A pause of `gap` or more ends a flow.
   void on_frame(Time now, Duration gap) {
-    const Duration pause = now - std::exchange(last_frame_, now);
-    if (pause >= gap) began_ = now;
+    const Duration pause = spell_.note_use(now, gap);
     mean_pause_ += (std::min(pause, gap) - mean_pause_) / 4;
     if (is_steady() && mean_pause_ < kFastBelow)
       fast_until_ = std::max(fast_until_, now + kFastBelow);
@@ -30,15 +31,13 @@ class LinkTraffic {
 
   bool needs_probe(Time last_probe) const { return is_unconfirmed_ || is_fast(last_probe); }
   bool is_fast(Time last_probe) const { return last_probe < fast_until_; }
-  // More than a question and its answer.
-  bool is_steady() const { return last_frame_ - began_ >= kSteadyAfter; }
+  bool is_steady() const { return spell_.is_steady(); }
   // Of the frames that have been counted.
   Rate load(Time now) const { return Rate::of(static_cast<uint64_t>(bytes_at(now)), kLoadFadesIn); }
 
  private:
   static constexpr Duration kLoadFadesIn = 1s;
   static constexpr Duration kFastBelow = 40ms;
-  static constexpr Duration kSteadyAfter = 400ms;
 
   float bytes_at(Time now) const {
     return bytes_ *
@@ -46,8 +45,7 @@ class LinkTraffic {
   }
 
   Time counted_ = kLongAgo;
-  Time began_ = kLongAgo;
-  Time last_frame_ = kLongAgo;
+  FlowSpell spell_;
   Time fast_until_ = kLongAgo;
   Duration mean_pause_{};
   float bytes_ = 0;

@@ -27,7 +27,7 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
       hellos_(
           runtime, ports.size(),
           [this](PortId id, wire::Hello& hello) { return send_hello(id, hello); },
-          [this] { listener_->on_mesh_changed(); }),
+          [this] { listener<ChurnListener>().on_mesh_changed(); }),
       shaping_(runtime, transmitter_),
       parallel_(runtime),
       context_{runtime, transmitter_, *this, protocol},
@@ -82,7 +82,7 @@ Duration Links::send_hello(PortId id, wire::Hello& hello) {
   Port& port = *ports_[index_of(id)];
   hello.set_has_moved(std::exchange(port.tells_of_movement, false));
   hello.set_routing_version(routing_version_);
-  NeighbourListener::Greeting greeting = listener_->greeting();
+  HelloRider::Greeting greeting = listener<HelloRider>().greeting();
   hello.set_greeting(std::move(greeting.bytes));
   if (greeting.interval) hello.set_interval_ms(*greeting.interval / 1ms);
   if (id == udp_port_ && underlay_->lacks_link_to_a_peer())
@@ -118,7 +118,7 @@ void Links::look_for_movement(const Link& changed) {
 void Links::note_movement() {
   if (is_moving()) return;
   last_movement_ = runtime_.now;
-  listener_->on_movement();
+  listener<ChurnListener>().on_movement();
 }
 
 void Links::say_goodbye() {
@@ -183,6 +183,25 @@ void Links::warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPat
                             port.id == udp_port_ ? way_back.to.to_string() : to_string(sender)));
 }
 
+// Only the first bytes of a frame are the same in every version. One that has this version's tag
+// has its sender in the same place too.
+void Links::warn_of_other_version(PortId port, ByteView frame, const UdpPath& way_back) {
+  constexpr size_t kMaxNamedPerPort = 8;
+  const auto header = load<FrameHeader>(frame.data());
+  const bool over_udp = port == udp_port_;
+  std::string sender = over_udp ? way_back.to.to_string() : to_string(header.link.source);
+  if (header_of(frame) != nullptr && signer_of_frame(frame, keys_, over_udp) != nullptr)
+    sender += fmt::format(" ({})", header.source().to_string());
+  runtime_.warn(
+      fmt::format("version {} {}", index_of(port),
+                  std::hash<std::string>()(sender) % kMaxNamedPerPort),
+      fmt::format(
+          "port {} hears {}, which speaks wire version {} and gets no link from this node of "
+          "version {}; upgrade {}, as the changelog says",
+          configs_[index_of(port)].name(), sender, header.version, kFrameVersion,
+          header.version < kFrameVersion ? "that one" : "this one"));
+}
+
 void Links::clear_key_warning(Port& port) {
   port.warned_of.reset();
   runtime_.warnings.clear(fmt::format("key {}", index_of(port.id)));
@@ -196,9 +215,10 @@ Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way
   if (const auto found = by_ends_.find(ends); found != by_ends_.end()) return found->second;
 
   const Port& on = *ports_[index_of(port)];
-  const bool introduces = on.config.signalling ? frame.channel == Channel::kRouting &&
-                                                     listener_->is_worth_a_link(frame.message)
-                                               : frame.channel == Channel::kHello;
+  const bool introduces = on.config.signalling
+                              ? frame.channel == Channel::kRouting &&
+                                    listener<SignallingListener>().is_worth_a_link(frame.message)
+                              : frame.channel == Channel::kHello;
   if (!introduces && frame.channel != Channel::kProbe) {
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return nullptr;
@@ -248,8 +268,9 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
       const Neighbour from = *neighbour(frame.sender);
       hellos_.on_hello(hello);
       if (hello.has_moved()) note_movement();
-      listener_->on_routing_version(from, hello.routing_version());
-      if (!hello.greeting().empty()) listener_->on_greeting(from, as_bytes(hello.greeting()));
+      listener<HelloRider>().on_routing_version(from, hello.routing_version());
+      if (!hello.greeting().empty())
+        listener<HelloRider>().on_greeting(from, as_bytes(hello.greeting()));
     }
     return std::nullopt;
   }
@@ -284,7 +305,7 @@ void Links::on_link_changed(Link& link, bool was_up) {
   }
   if (link.is_for_signalling()) {
     signalling_.on_link_changed(link);
-    return listener_->on_signalling_changed(link.is_up() && !was_up);
+    return listener<SignallingListener>().on_signalling_changed(link.is_up() && !was_up);
   }
   if (link.is_up()) {
     runtime_.update(update::SetLink{link.label(), link.ends().port, link.target().header,
@@ -301,7 +322,7 @@ void Links::on_link_tested(Link& link) {
   if (link.is_for_signalling()) return;
   parallel_.on_link_tested(link.ends().neighbour);
   if (link.is_suspected() && &link == &link_to(link.ends().neighbour))
-    listener_->on_neighbour_suspected(link.ends().neighbour);
+    listener<ChurnListener>().on_neighbour_suspected(link.ends().neighbour);
   on_link_news(link);
 }
 

@@ -8,7 +8,7 @@
 
 #include "controlplane/mesh/links/fragmenter.h"
 #include "controlplane/mesh/links/hellos.h"
-#include "controlplane/mesh/links/link.h"
+#include "controlplane/mesh/links/listeners.h"
 #include "controlplane/mesh/links/parallel_links.h"
 #include "controlplane/mesh/links/port_config.h"
 #include "controlplane/mesh/links/shaping.h"
@@ -17,51 +17,6 @@
 #include "controlplane/mesh/runtime/lazy.h"
 
 namespace hopstack {
-
-struct Neighbour {
-  NodeId id;
-  Label label;
-  uint16_t mtu;
-  Cost cost;  // that of the dearer direction
-  Cost outward_cost;
-  Cost rate_cost = 0;  // the part of both costs that is for the rate
-  uint64_t incarnation;
-  Rate rate = kFastRate;  // of the links in use together, up to that
-
-  bool operator==(const Neighbour&) const = default;
-};
-
-class NeighbourListener {
- public:
-  virtual ~NeighbourListener() = default;
-
-  virtual void on_neighbour_up(const Neighbour& neighbour) = 0;
-  // Its label, cost, rate or MTU is another now.
-  virtual void on_neighbour_changed(const Neighbour& neighbour) = 0;
-  // A restart shows as down and then up.
-  virtual void on_neighbour_down(NodeId neighbour) = 0;
-  // The link in use has missed a few probes. It may well recover, and keeps its place meanwhile.
-  virtual void on_neighbour_suspected(NodeId /*neighbour*/) {}
-  // Somewhere, while traffic was waiting; see Hellos::on_link_change().
-  virtual void on_mesh_changed() {}
-  // This node or those near it seem to have moved.
-  virtual void on_movement() {}
-  // See Links::set_routing_version().
-  virtual void on_routing_version(const Neighbour& /*from*/, uint32_t /*version*/) {}
-
-  // For a protocol that has a hello of its own. It goes within the links' hellos, and has to be
-  // short enough for one frame.
-  struct Greeting {
-    std::string bytes;
-    std::optional<Duration> interval;
-  };
-  virtual Greeting greeting() { return {}; }
-  virtual void on_greeting(const Neighbour& /*from*/, ByteView /*bytes*/) {}
-  // Whether to confirm a link to a node that is heard on a signalling port. This may be a replay.
-  virtual bool is_worth_a_link(ByteView /*message*/) { return false; }
-  // A link on a signalling port has come up or gone down.
-  virtual void on_signalling_changed(bool /*has_new_link*/) {}
-};
 
 class Links : private Link::Owner {
  public:
@@ -81,6 +36,7 @@ class Links : private Link::Owner {
         const NetworkKeys& keys);
 
   void set_listener(NeighbourListener& listener) { listener_ = &listener; }
+  void warn_of_other_version(PortId port, ByteView frame, const UdpPath& way_back);
   void set_port(PortId id, const PortState& state);
   // Besides the listener, this is told of each new neighbour.
   std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
@@ -161,6 +117,10 @@ class Links : private Link::Owner {
   Duration send_hello(PortId id, wire::Hello& hello);
   void look_for_movement(const Link& changed);
   void note_movement();
+  template <typename Interface>
+  Interface& listener() const {
+    return optional_side<Interface>(*listener_);
+  }
   void warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back);
   void clear_key_warning(Port& port);
   static Target everyone_on(const Port& port, uint16_t mtu);

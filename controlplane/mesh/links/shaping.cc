@@ -102,7 +102,6 @@ void Shaping::set_queue(Bottleneck bottleneck, const QueueSettings& settings) {
 void Shaping::on_busy(Link& link) {
   if (!link.is_up() || !link.is_loaded()) return;
   link.note_load();
-  if (!link.understands(Channel::kRate)) return;
   Sampled& sampled = sampled_
                          .try_emplace(
                              link.label(), runtime_.timers, [this, &link] { on_timer(link); },

@@ -8,7 +8,13 @@
 namespace hopstack {
 
 // The first byte of a routed message.
-enum class RoutedType : uint8_t { kPathError = 1, kTrace = 2, kDirectory = 3, kUplinkCheck = 4 };
+enum class RoutedType : uint8_t {
+  kPathError = 1,
+  kTrace = 2,
+  kDirectory = 3,
+  kUplinkCheck = 4,
+  kMapQuery = 5
+};
 
 class RoutedMessages {
  public:

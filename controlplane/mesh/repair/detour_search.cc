@@ -62,8 +62,7 @@ void DetourSearch::on_request(const Neighbour& from, wire::DetourRequest& reques
     // The far end may be what has failed. Then the way is good only as far as this node.
     if (last->is_suspected()) reply.set_cost(kMaxLinkCost);
     pass_back(reply, *target);
-    if (request.is_urgent() && last->understands(Channel::kDetour))
-      links_.send(target->label, Channel::kDetour, encoded(request));
+    if (request.is_urgent()) links_.send(target->label, Channel::kDetour, encoded(request));
   }
   if (request.budget() > 0) spread(request, from.id);
 }
@@ -76,26 +75,17 @@ bool DetourSearch::is_first_copy(const wire::DetourRequest& request) {
   return true;
 }
 
-// A node of release 1 would count a broadcast that it overhears as a bad message.
 void DetourSearch::spread(wire::DetourRequest& request, std::optional<NodeId> from) {
   std::vector<NodeId> to;
-  bool may_broadcast = true;
   for (const Neighbour& neighbour : links_.neighbours()) {
-    const bool takes_part = links_.link(neighbour.label)->understands(Channel::kDetour);
-    may_broadcast &= takes_part;
-    if (takes_part && neighbour.id != from && neighbour.id != NodeId(request.near()) &&
+    if (neighbour.id != from && neighbour.id != NodeId(request.near()) &&
         neighbour.id != NodeId(request.far())) {
       to.push_back(neighbour.id);
     }
   }
   if (to.empty()) return;
   request.set_budget(request.budget() / to.size());
-  const std::string bytes = encoded(request);
-  if (may_broadcast) {
-    links_.multicast(to, bytes, Channel::kDetour);
-    return;
-  }
-  for (const NodeId id : to) links_.send(links_.neighbour(id)->label, Channel::kDetour, bytes);
+  links_.multicast(to, encoded(request), Channel::kDetour);
 }
 
 void DetourSearch::on_reply(const Neighbour& from, wire::DetourReply& reply) {

@@ -50,44 +50,13 @@ struct StateSize {
 class Protocol : public NeighbourListener {
  public:
   virtual void on_message(const Neighbour& from, ByteView message) = 0;
-  // A message on a signalling port.
-  virtual void on_signal(NodeId /*from*/, ByteView /*message*/) {}
-  // An empty message on the channel for heartbeats.
-  virtual void on_heartbeat(NodeId /*from*/) {}
-  virtual void on_renamed() {}
-  virtual void on_motion(const Motion& /*motion*/) {}
   // Something waits for a route. This ends in set_route() or give_up(), and may be called again
   // before that.
   virtual void on_route_wanted(Address destination) = 0;
-  // There is a route, and a handshake is about to take it.
-  virtual void on_session_wanted(Address /*destination*/) {}
   // Comes about twice a second while the host sends there.
-  virtual void on_route_used(Address /*destination*/) {}
+  virtual void on_route_used(Address destination) = 0;
   // A frame of this node's has not got through.
   virtual void on_path_error(const PathError& /*error*/) {}
-  // Another's frame has lost its route, and is about to want a new one from here.
-  virtual void on_salvage(Address /*destination*/) {}
-
-  // The next four are for protocols under which nodes on the way look the destination up.
-  enum class Miss : uint8_t {
-    kWait,     // until set_route() or give_up(), which may have come already
-    kDrop,     // the protocol tells those who need to know
-    kDeadEnd,  // drop it and tell the source
-  };
-  // What is to become of another's frame for which there is no route.
-  virtual Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,
-                               Address /*destination*/) {
-    return Miss::kDrop;
-  }
-  // Whether a route may be missing only for the moment, so that such a frame is worth salvaging.
-  virtual bool is_mending(Address /*destination*/) const { return false; }
-  // See Route::report_use.
-  virtual void on_route_busy(Address /*destination*/) {}
-  // A frame has run out of hops here.
-  virtual void on_loop(Address /*destination*/) {}
-
-  // Null if it cannot route by key.
-  virtual KeyRouter* key_router() { return nullptr; }
 
   // Nothing that it knows of remains to be built or repaired.
   virtual bool is_settled() const = 0;
@@ -98,7 +67,47 @@ class Protocol : public NeighbourListener {
   virtual std::map<std::string, std::string> facts() const = 0;
   virtual StateSize state_size() const = 0;
   // How many messages it has sent, by their kind.
-  virtual std::map<std::string, uint64_t> counters() const { return {}; }
+  virtual std::map<std::string, uint64_t> counters() const = 0;
+};
+
+// A protocol may also be a KeyRouter, one of the links' optional listeners, or any of the
+// following. See optional_side().
+
+// For a protocol under which the nodes on the way look the destination up.
+class HopByHopRouting {
+ public:
+  enum class Miss : uint8_t {
+    kWait,     // until set_route() or give_up(), which may have come already
+    kDrop,     // the protocol tells those who need to know
+    kDeadEnd,  // drop it and tell the source
+  };
+
+  virtual ~HopByHopRouting() = default;
+
+  // What is to become of another's frame for which there is no route.
+  virtual Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,
+                               Address /*destination*/) {
+    return Miss::kDrop;
+  }
+  // Whether a route may be missing only for the moment, so that such a frame is worth salvaging.
+  virtual bool is_mending(Address /*destination*/) const { return false; }
+  // Another's frame has lost its route, and is about to want a new one from here.
+  virtual void on_salvage(Address /*destination*/) {}
+  // A route was there without being asked for, and a handshake is about to take it.
+  virtual void on_session_wanted(Address /*destination*/) {}
+  // See Route::report_use.
+  virtual void on_route_busy(Address /*destination*/) {}
+  // A frame has run out of hops here.
+  virtual void on_loop(Address /*destination*/) {}
+};
+
+// For a protocol that tells the others of this node's name and course.
+class SelfReporter {
+ public:
+  virtual ~SelfReporter() = default;
+
+  virtual void on_renamed() {}
+  virtual void on_motion(const Motion& /*motion*/) {}
 };
 
 }  // namespace hopstack

@@ -31,7 +31,7 @@ std::optional<HandshakeFrame> HandshakeFrame::decode(ByteView frame, const Netwo
 
 Bytes HandshakeFrame::prologue() const {
   const bool forth = step == Step::kInitiation;
-  Bytes bytes = copy_of(as_bytes("hopstack 1"));
+  Bytes bytes = copy_of(as_bytes("hopstack 2"));
   append(bytes, bytes_of(BigEndian<uint64_t, 7>((forth ? source : destination).bits())));
   append(bytes, bytes_of(BigEndian<uint64_t, 7>((forth ? destination : source).bits())));
   append(bytes, bytes_of(BigEndian<SessionId>(initiator_id)));

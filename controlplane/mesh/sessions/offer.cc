@@ -4,26 +4,31 @@
 
 namespace hopstack {
 
-SessionOffer SessionOffer::decode(ByteView bytes) {
+std::optional<SessionOffer> SessionOffer::decode(ByteView bytes) {
   wire::SessionOffer offer;
-  if (!offer.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return {};
-  return {offer.aes_gcm(), offer.subspaces(), offer.congestion_marks()};
+  if (!offer.ParseFromArray(bytes.data(), static_cast<int>(bytes.size())) || offer.subspaces() == 0)
+    return std::nullopt;
+  return SessionOffer{offer.aes_gcm(), offer.subspaces()};
 }
 
 Bytes SessionOffer::encode() const {
   wire::SessionOffer offer;
   offer.set_aes_gcm(aes_gcm);
   offer.set_subspaces(subspaces);
-  offer.set_congestion_marks(congestion_marks);
   return copy_of(as_bytes(offer.SerializeAsString()));
 }
 
-SessionTerms::SessionTerms(const SessionOffer& own, const SessionOffer& peers)
-    : cipher(own.aes_gcm && peers.aes_gcm ? Cipher::kAes256Gcm : Cipher::kChaCha20Poly1305),
-      peer_takes_congestion_marks(peers.congestion_marks) {
-  const size_t most = own.subspaces != 0 && peers.subspaces != 0 ? kMaxSubspaces : 1;
-  send_subspaces = std::clamp<size_t>(own.subspaces, 1, most);
-  receive_subspaces = std::clamp<size_t>(peers.subspaces, 1, most);
+std::optional<SessionReply> SessionReply::decode(ByteView bytes) {
+  if (bytes.size() < sizeof(SessionId)) return std::nullopt;
+  const std::optional<SessionOffer> offer = SessionOffer::decode(bytes.subspan(sizeof(SessionId)));
+  if (!offer) return std::nullopt;
+  return SessionReply{load<BigEndian<SessionId>>(bytes.data()).get(), *offer};
+}
+
+Bytes SessionReply::encode() const {
+  Bytes bytes = copy_of(bytes_of(BigEndian<SessionId>(id)));
+  append(bytes, offer.encode());
+  return bytes;
 }
 
 }  // namespace hopstack

@@ -1,5 +1,5 @@
-// What each end of a handshake can do beyond version 1, and what a session then uses. An offer is
-// the payload of a Noise message, so whoever changes one makes the handshake fail.
+// What each end of a handshake can do, and what a session then uses. An offer is the payload of a
+// Noise message, so whoever changes one makes the handshake fail.
 #pragma once
 
 #include "proto/planes/session.h"
@@ -7,22 +7,31 @@
 namespace hopstack {
 
 struct SessionOffer {
-  // An end that sends no offer, or none that can be read, has these defaults.
-  static SessionOffer decode(ByteView bytes);
+  static std::optional<SessionOffer> decode(ByteView bytes);
   Bytes encode() const;
 
   bool aes_gcm = false;
-  size_t subspaces = 0;  // in which it wants to count; zero if it knows only the first
-  bool congestion_marks = false;
+  size_t subspaces = 1;  // in which it wants to count
+};
+
+// The payload of the responder's message.
+struct SessionReply {
+  static std::optional<SessionReply> decode(ByteView bytes);
+  Bytes encode() const;
+
+  SessionId id;
+  SessionOffer offer;
 };
 
 struct SessionTerms {
-  SessionTerms(const SessionOffer& own, const SessionOffer& peers);
+  SessionTerms(const SessionOffer& own, const SessionOffer& peers)
+      : cipher(own.aes_gcm && peers.aes_gcm ? Cipher::kAes256Gcm : Cipher::kChaCha20Poly1305),
+        send_subspaces(std::min(own.subspaces, kMaxSubspaces)),
+        receive_subspaces(std::min(peers.subspaces, kMaxSubspaces)) {}
 
   Cipher cipher;
   size_t send_subspaces;
   size_t receive_subspaces;
-  bool peer_takes_congestion_marks;
 };
 
 }  // namespace hopstack

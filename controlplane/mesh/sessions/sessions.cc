@@ -86,7 +86,8 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   }
   NoiseHandshake handshake(initiation.prologue(), identity_, runtime_.random.secret(),
                            key.preshared_key());
-  const std::optional<Bytes> peers_offer = handshake.read_initiation(initiation.noise);
+  const std::optional<SessionOffer> peers_offer =
+      SessionOffer::decode(handshake.read_initiation(initiation.noise).value_or(Bytes()));
   if (!peers_offer) return runtime_.drops.count(Drop::kBadHandshake);
   if (const auto reason = objection_to(peer, handshake)) return runtime_.drops.count(*reason);
   if (!answered_.add(initiation)) return runtime_.drops.count(Drop::kReplayed);
@@ -94,9 +95,8 @@ void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   const SessionId id = table_.unused_id();
   HandshakeFrame response{
       Step::kResponse, runtime_.self.address(), peer, initiation.initiator_id, {}};
-  const SessionTerms terms(own_offer(), SessionOffer::decode(*peers_offer));
-  Bytes payload = copy_of(bytes_of(BigEndian<SessionId>(id)));
-  append(payload, own_offer().encode());
+  const SessionTerms terms(own_offer(), *peers_offer);
+  const Bytes payload = SessionReply{id, own_offer()}.encode();
   run([=, this]() mutable -> Completion {
     const auto noise = handshake.write_response(payload);
     if (!noise) return [this] { runtime_.drops.count(Drop::kBadHandshake); };
@@ -127,12 +127,10 @@ void Sessions::finish(HandshakeFrame response) {
   // A copy reads the response, so a false one spoils nothing.
   run([=, this, handshake = *mine->handshake, offer = mine->offer]() mutable -> Completion {
     const std::optional<Bytes> payload = handshake.read_response(response.noise);
-    if (!payload || payload->size() < sizeof(SessionId)) {
-      return [this] { runtime_.drops.count(Drop::kBadHandshake); };
-    }
-    const SessionTerms terms(offer,
-                             SessionOffer::decode(ByteView(*payload).subspan(sizeof(SessionId))));
-    return [=, this, remote_id = load<BigEndian<SessionId>>(payload->data()).get()] {
+    const std::optional<SessionReply> reply = SessionReply::decode(payload.value_or(Bytes()));
+    if (!reply) return [this] { runtime_.drops.count(Drop::kBadHandshake); };
+    const SessionTerms terms(offer, reply->offer);
+    return [=, this, remote_id = reply->id] {
       if (opening(peer, id) == nullptr) return runtime_.drops.count(Drop::kReplayed);
       if (const auto reason = objection_to(peer, handshake)) {
         return reason == Drop::kBadHandshake ? runtime_.drops.count(*reason) : fail(peer, *reason);
@@ -253,9 +251,7 @@ std::optional<Drop> Sessions::objection_to(Address peer, const NoiseHandshake& h
 }
 
 SessionOffer Sessions::own_offer() const {
-  return {.aes_gcm = config_.offers_aes && has_aes_instructions(),
-          .subspaces = lcores_,
-          .congestion_marks = true};
+  return {.aes_gcm = config_.offers_aes && has_aes_instructions(), .subspaces = lcores_};
 }
 
 void Sessions::add_session(const NoiseHandshake& handshake, const SessionTerms& terms, SessionId id,
@@ -275,7 +271,6 @@ void Sessions::add_session(const NoiseHandshake& handshake, const SessionTerms& 
               .receive_key = AeadKey(entry.initiated ? back : forth, terms.cipher),
               .flow_seed = entry.flow_seed,
               .guest = listener_.guest_number_for(entry.peer),
-              .peer_takes_congestion_marks = terms.peer_takes_congestion_marks,
               .senders = std::vector<Session::Sender>(terms.send_subspaces),
               .receivers = std::vector<Session::Receiver>(terms.receive_subspaces * lcores_)});
   table_.add(std::move(session), std::move(entry), config_.rekey_after * 3 / 2);

@@ -24,7 +24,7 @@ TEST_CASE("the frame header lies on the wire as the manual says") {
   header.flow_hash = 0x0708;
   CHECK(copy_of(bytes_of(header)) ==
         Bytes{1,    2,    3,    4,    5,    6,    7,    8,    9,    10,   11,   12,  0x88, 0xb5,
-              3,    4,    1,    0x13, 3,    0xe8, 5,    6,    1,    2,    7,    8,   0x11, 0x22,
+              3,    4,    2,    0x13, 3,    0xe8, 5,    6,    1,    2,    7,    8,   0x11, 0x22,
               0x33, 0x44, 0x55, 0x66, 0x77, 0x88, 0x99, 0xaa, 0xbb, 0xcc, 0xdd, 0xee});
 }
 

@@ -56,14 +56,14 @@ absl::Status EmulatedPeers::shake_hands(const KeyPair& identity, Feeder& feeder)
                            keys.for_sending().preshared_key());
   initiation.noise = handshake.write_initiation(offer.encode());
   ASSIGN_OR_RETURN(const HandshakeFrame response, exchange(initiation, keys, feeder));
-  const std::optional<Bytes> payload = handshake.read_response(response.noise);
-  if (!payload) return failure("the daemon's response is not authentic");
+  const std::optional<SessionReply> reply =
+      SessionReply::decode(handshake.read_response(response.noise).value_or(Bytes()));
+  if (!reply) return failure("the daemon's response is not authentic");
 
-  const SessionTerms terms(offer,
-                           SessionOffer::decode(ByteView(*payload).subspan(sizeof(SessionId))));
+  const SessionTerms terms(offer, reply->offer);
   const auto [forth, back] = handshake.split();
   sessions_.push_back({.peer = self,
-                       .remote_id = load<BigEndian<SessionId>>(payload->data()).get(),
+                       .remote_id = reply->id,
                        .send_key = AeadKey(forth, terms.cipher),
                        .receive_key = AeadKey(back, terms.cipher),
                        .receivers = std::vector<Session::Receiver>(terms.receive_subspaces)});

@@ -21,6 +21,7 @@ constexpr double kLeastSpeed = 1;
 constexpr double kFlowsStartWithin = 2;
 constexpr size_t kOneInSoManyLacksSignalling = 10;
 constexpr std::string_view kWithoutGps = "hybrid-without-gps";
+constexpr std::string_view kWithDefaultProbes = "hybrid-default-probes";
 
 std::string in_a_rig(double seconds) { return fmt::format("{:.6f}s", seconds); }
 
@@ -64,7 +65,8 @@ Json make_rig(const OverheadOptions& options, size_t pairs, uint64_t seed) {
 // The same fields as the ns-3 peer prints.
 absl::StatusOr<Json> run_own(const Json& given, const std::string& protocol, uint64_t seed) {
   Json document = given;
-  document["config"]["routing"]["protocol"] = protocol == kWithoutGps ? "hybrid" : protocol;
+  document["config"]["routing"]["protocol"] = protocol.starts_with("hybrid") ? "hybrid" : protocol;
+  if (protocol == kWithDefaultProbes) document.erase("port_config");
   document["gps"] = protocol != kWithoutGps;
   ASSIGN_OR_RETURN(Rig rig, parse_rig(document.dump(), "overhead.yaml", {}, nullptr));
   ASSIGN_OR_RETURN(const SimulationResult result,
@@ -130,7 +132,7 @@ absl::StatusOr<Json> bench_overhead(const OverheadOptions& options) {
   ASSIGN_OR_RETURN(const std::vector<size_t> pair_counts, read_pairs(options.pairs));
   std::vector<std::string_view> protocols;
   for (const ProtocolType& type : protocol_types()) protocols.push_back(type.name);
-  protocols.push_back(kWithoutGps);
+  protocols.insert(protocols.end(), {kWithoutGps, kWithDefaultProbes});
   const size_t own_protocols = protocols.size();
   protocols.insert(protocols.end(), {"aodv", "dsdv"});
   RETURN_IF_ERROR(check_choices("--protocols", options.protocols, protocols));

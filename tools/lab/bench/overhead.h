@@ -1,6 +1,6 @@
 // The hybrid-signalling paper's experiment: control messages' share of all messages among moving
 // nodes. Hopstack's protocols run in its simulator, and AODV and DSDV in ns-3, on the same movement
-// and traffic. docs/hybrid.md has the set-up.
+// and traffic. docs/experiments.md has the set-up.
 #pragma once
 
 #include "controlplane/config/json.h"

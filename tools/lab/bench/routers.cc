@@ -68,8 +68,9 @@ absl::Status start_babeld(RoutedLab& mesh, const fs::path& folder) {
         mesh.run_ip(node, fmt::format("address add {} dev lo", to_string(mesh.addresses.back()))));
   }
   for (NodeIndex node = 0; node < nodes; ++node) {
-    Arguments command{
-        "babeld", "-c", "/dev/null", "-I", "", "-S", fmt::format("babeld{}.state", node)};
+    // Only with -l does it notice a lost carrier.
+    Arguments command{"babeld", "-l", "-c", "/dev/null",
+                      "-I",     "",   "-S", fmt::format("babeld{}.state", node)};
     // It takes a veth for a cable, on which it would not pass a route on to those out of range.
     if (std::ranges::count(mesh.lab->rig().nodes[node].ports, Medium::kRadio) > 0)
       command.emplace_back("-w");

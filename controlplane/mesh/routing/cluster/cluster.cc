@@ -13,7 +13,11 @@ namespace {
 // A frame can overtake the RouteMessage that sets up its route. A slow link adds its round trip.
 constexpr Duration kSetupMayLag = 15ms;
 
-class Cluster : public Protocol, private Requests::Listener {
+class Cluster : public Protocol,
+                public HopByHopRouting,
+                public ChurnListener,
+                public HelloRider,
+                private Requests::Listener {
  public:
   Cluster(const Services& services, Formation::Pins pins)
       : services_(services),
@@ -257,7 +261,7 @@ class Cluster : public Protocol, private Requests::Listener {
                         std::nullopt,
                         {},
                         search.state == Searches::State::kInRequest ? "in-request" : "unreachable",
-                        search.timer.deadline() - now});
+                        search.schedule.due() - now});
     }
   }
 

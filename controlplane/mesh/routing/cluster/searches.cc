@@ -19,8 +19,7 @@ constexpr Duration kLatestGiveUp = 15s;
 // Where the last answer came fast, the want of one shows fast.
 constexpr Duration kShortestTimeout = 25ms;
 
-constexpr Duration kFirstHoldOff = 500ms;
-constexpr Duration kLongestHoldOff = 4s;
+constexpr Backoff kHoldOff{500ms, 4s};
 
 // Each look goes through the whole mesh, so they become rare.
 constexpr Duration kFirstLook = 3s;
@@ -47,8 +46,7 @@ Searches::Search* Searches::find(Address destination) {
 Searches::Search* Searches::find_or_add(Address destination) {
   if (searches_.size() >= kMaxSearches) return find(destination);
   return &searches_
-              .try_emplace(destination, runtime_.timers,
-                           [this, destination] { on_timer(destination); })
+              .try_emplace(destination, runtime_, [this, destination] { on_timer(destination); })
               .first->second;
 }
 
@@ -65,15 +63,12 @@ void Searches::on_wanted(Address destination) {
   if (search->state == State::kFound) begin(*search);
 }
 
-// Requests leave from the timer alone, so that no answer arrives while a call is still running.
 void Searches::begin(Search& search) {
-  if (std::exchange(search.state, State::kInRequest) != State::kInRequest)
-    search.began = runtime_.now;
+  std::exchange(search.state, State::kInRequest) == State::kInRequest ? search.schedule.ask_again()
+                                                                      : search.schedule.begin();
   search.is_setting_up = false;
-  search.tries = 0;
   search.looks = 0;
   search.renewed = runtime_.now;
-  search.timer.set(runtime_.now);
 }
 
 void Searches::on_timer(Address destination) {
@@ -84,7 +79,7 @@ void Searches::on_timer(Address destination) {
     return;
   }
   search.state = State::kFound;
-  search.timer.set(runtime_.now + kForgetAfter);
+  search.schedule.rest_until(runtime_.now + kForgetAfter);
 }
 
 void Searches::try_again(Address destination, Search& search) {
@@ -95,14 +90,15 @@ void Searches::try_again(Address destination, Search& search) {
     search.state = State::kUnreachable;
     search.follows_loss = false;
     search.round_trip.reset();
-    search.timer.set(runtime_.after(backed_off(kFirstHoldOff, search.failures++, kLongestHoldOff)));
+    search.schedule.on_failure(kHoldOff);
     return services_.routes.give_up(destination, Drop::kNoRoute);
   }
   const Duration first = search.round_trip ? 2 * *search.round_trip + kShortestTimeout
                                            : std::max(kFirstTimeout, kUsualHops * link_round_trip);
-  search.timer.set(runtime_.after(backed_off(first, search.tries, kLongestTimeout)));
+  search.schedule.await_answer({first, kLongestTimeout});
   if (!around_.head()) return;
-  const bool is_first = search.tries++ == 0;
+  const bool is_first = search.schedule.unanswered() == 0;
+  search.schedule.on_request();
   search.asked = runtime_.now;
   search.is_setting_up = false;
   // A route that has only expired is set up again, as one from the head's cache would be.
@@ -113,7 +109,7 @@ void Searches::try_again(Address destination, Search& search) {
 }
 
 bool Searches::is_overdue(const Search& search, Duration round_trip) const {
-  const Duration lasted = runtime_.now - search.began;
+  const Duration lasted = search.schedule.lasted();
   const Duration to_failure = kRoundTripsToFailure * round_trip;
   return lasted >= kLatestGiveUp ||
          (runtime_.now - search.renewed >= kGiveUpAfter + to_failure &&
@@ -148,14 +144,14 @@ void Searches::on_news(Address destination) {
   Search* search = find(destination);
   if (search == nullptr || search->state == State::kFound || table_.valid(destination) == nullptr)
     return;
-  if (search->state == State::kInRequest && search->tries > 0) {
+  if (search->state == State::kInRequest && search->schedule.unanswered() > 0) {
     search->round_trip = std::min(runtime_.now - search->asked, kLongestTimeout);
   }
   search->state = State::kFound;
   search->distrusts_cache = false;
   search->follows_loss = false;
-  search->failures = 0;
-  search->timer.set(runtime_.now + kForgetAfter);
+  search->schedule.forget_failures();
+  search->schedule.rest_until(runtime_.now + kForgetAfter);
 }
 
 // Section 7.5.1. A route that nobody uses is not worth a search until somebody does.
@@ -164,8 +160,7 @@ void Searches::on_lost(Address destination) {
   if (search == nullptr) return;
   search->distrusts_cache = true;
   if (search->state == State::kInRequest && std::exchange(search->is_setting_up, false)) {
-    search->tries = 0;
-    search->timer.set(runtime_.now);
+    search->schedule.ask_again();
   } else if (search->state == State::kFound && runtime_.now - search->last_use < kInUseFor) {
     begin(*search);
   }
@@ -175,17 +170,16 @@ void Searches::on_lost(Address destination) {
 void Searches::on_cluster_changed() {
   for (auto& [destination, search] : searches_) {
     if (search.state != State::kInRequest) continue;
-    search.tries = 0;
     search.renewed = runtime_.now;
-    search.timer.set_at_latest(runtime_.after(kShortestTimeout / 5));
+    search.schedule.ask_again_within(kShortestTimeout / 5);
   }
 }
 
 void Searches::on_mesh_changed() {
   for (auto& [destination, search] : searches_) {
     if (search.state == State::kFound) continue;
-    search.failures = 0;
-    search.state == State::kInRequest ? begin(search) : search.timer.set(runtime_.now);
+    search.schedule.forget_failures();
+    search.state == State::kInRequest ? begin(search) : search.schedule.rest_until(runtime_.now);
   }
 }
 
@@ -196,7 +190,7 @@ void Searches::on_used(Address destination) {
   if (search->state != State::kFound) return;
   if (search->asked == kLongAgo) search->asked = runtime_.now;
   search->last_use = runtime_.now;
-  search->timer.set(runtime_.now + kForgetAfter);
+  search->schedule.rest_until(runtime_.now + kForgetAfter);
   if (runtime_.now - search->asked < backed_off(kFirstLook, search->looks, kRarestLook) ||
       around_.direct_to(destination) != nullptr || !around_.head()) {
     return;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "controlplane/mesh/routing/cluster/route_setup.h"
+#include "controlplane/mesh/routing/route_search.h"
 
 namespace hopstack::cluster {
 
@@ -11,20 +12,17 @@ class Searches {
   enum class State : uint8_t { kInRequest, kUnreachable, kFound };
 
   struct Search {
-    Search(Timers& timers, std::function<void()> on_timer) : timer(timers, std::move(on_timer)) {}
+    Search(Runtime& runtime, std::function<void()> on_due) : schedule(runtime, std::move(on_due)) {}
     State state = State::kFound;
     bool is_setting_up = false;
     bool distrusts_cache = false;
     bool follows_loss = false;  // of a route
-    int tries = 0;
-    int failures = 0;
     int looks = 0;
-    Time began;
     Time renewed;  // by a new head, or a link that has come or gone
     Time asked = kLongAgo;
     Time last_use = kLongAgo;
     std::optional<Duration> round_trip;
-    Timer timer;
+    RouteSearch schedule;
   };
 
   Searches(const Services& services, const Neighbourhood& around, const RouteTable& table,

@@ -50,7 +50,7 @@ class Deputy {
     std::optional<NodeId> deputy;
     for (const Neighbour& neighbour : links_.neighbours()) {
       const Link& link = links_.link_to(neighbour.id);
-      if (link.understands(Channel::kHeartbeat) && link.suspects_early() &&
+      if (link.suspects_early() &&
           (!deputy || is_on_channel(neighbour.id) || !is_on_channel(*deputy))) {
         deputy = neighbour.id;
       }

@@ -14,7 +14,11 @@ using LeaderLink = Election::LeaderLink;
 
 constexpr Duration kFirstHelloInterval = 2s;
 
-class Hybrid : public Protocol {
+class Hybrid : public Protocol,
+               public ChurnListener,
+               public HelloRider,
+               public SignallingListener,
+               public SelfReporter {
  public:
   Hybrid(const Services& services, uint32_t priority)
       : services_(services),

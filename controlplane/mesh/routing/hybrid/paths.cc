@@ -2,7 +2,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include <queue>
+#include "controlplane/mesh/routing/cheapest_first.h"
 
 namespace hopstack::hybrid {
 namespace {
@@ -60,36 +60,35 @@ std::optional<WeightedPath> weigh(const PathQuery& query, const Path& path) {
   return weighed;
 }
 
-// Dijkstra's algorithm, by weight and then by lifetime. It takes no link of the `avoided` paths.
+// By weight, then by lifetime, and then by the last node on the way. It takes no link of the
+// `avoided` paths.
 std::map<Address, Path> cheapest_paths(const PathQuery& query,
                                        const std::map<Address, Path>& destinations,
                                        std::span<const RatedPath> avoided = {}) {
-  using Rank = std::pair<uint64_t, Duration>;  // the lifetime is negated
-  using Reached = std::tuple<Rank, NodeId, NodeId>;
-  absl::flat_hash_map<NodeId, NodeId> parents;
+  using Rank = std::tuple<uint64_t, Duration, NodeId>;  // the lifetime is negated
+  absl::flat_hash_map<NodeId, WayIn<Rank, NodeId>> ways;
+  CheapestFirst<NodeId, decltype(ways)> dijkstra(ways);
+  dijkstra.reach(query.source, {0, -kLongestLife, query.source}, query.source);
   std::map<Address, Path> paths;
-  std::priority_queue<Reached, std::vector<Reached>, std::greater<>> frontier;
-  frontier.emplace(Rank(0, -kLongestLife), query.source, query.source);
-  while (!frontier.empty() && paths.size() < destinations.size()) {
-    const auto [rank, at, parent] = frontier.top();
-    frontier.pop();
-    if (!parents.try_emplace(at, parent).second) continue;
-    if (at != query.source && destinations.contains(at.address())) {
-      Path back(at);
-      while (back.back() != query.source) back.add(parents.at(back.back()), 0);
-      paths.try_emplace(at.address(), back.reversed());
+  for (std::optional<NodeId> at;
+       paths.size() < destinations.size() && (at = dijkstra.settle_next());) {
+    if (at != query.source && destinations.contains(at->address())) {
+      Path back(*at);
+      while (back.back() != query.source) back.add(ways.at(back.back()).via, 0);
+      paths.try_emplace(at->address(), back.reversed());
     }
-    const NeighbourTable* table = table_of(query.tables, at);
+    const NeighbourTable* table = table_of(query.tables, *at);
     if (table == nullptr) continue;
+    const auto [weight, lifetime, ignored] = ways.at(*at).weight;
     for (const NeighbourTable::Entry& entry : table->entries) {
-      const auto takes_it = [link = LinkId(at, entry.neighbour)](const RatedPath& one) {
+      const auto takes_it = [link = LinkId(*at, entry.neighbour)](const RatedPath& one) {
         return one.path.crosses(link);
       };
-      if (parents.contains(entry.neighbour) || std::ranges::any_of(avoided, takes_it)) continue;
-      if (const std::optional<Hop> hop = hop_from(query, at, entry)) {
-        frontier.emplace(
-            Rank(rank.first + hop->weight, std::max(rank.second, -hop->lifetime.left(query.now))),
-            entry.neighbour, at);
+      if (ways[entry.neighbour].is_settled || std::ranges::any_of(avoided, takes_it)) continue;
+      if (const std::optional<Hop> hop = hop_from(query, *at, entry)) {
+        dijkstra.reach(
+            entry.neighbour,
+            {weight + hop->weight, std::max(lifetime, -hop->lifetime.left(query.now)), *at}, *at);
       }
     }
   }

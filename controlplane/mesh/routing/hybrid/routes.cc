@@ -5,9 +5,7 @@ namespace {
 
 constexpr size_t kMaxDestinations = 4096;
 constexpr Duration kCloseAfter = 30s;
-// A route that carries more than a question and its answer is worth several paths, and each of
-// those takes a search of its own.
-constexpr Duration kSustainedAfter = 400ms;
+// A steady flow gets several paths, and each of those takes a search of its own.
 constexpr size_t kMaxSustained = 64;
 constexpr Duration kReviewAtMostEvery = 250ms;
 // Where no other path is left, a broken link that the topology still has after so long is tried.
@@ -41,9 +39,8 @@ void Routes::on_used(Address destination) {
   const auto found = destinations_.find(destination);
   if (found == destinations_.end()) return;
   Destination& known = found->second;
-  known.first_use = std::min(known.first_use, known.last_use = runtime_.now);
-  if (runtime_.now - known.first_use >= kSustainedAfter && !std::exchange(known.is_sustained, true))
-    on_change();
+  known.spell.note_use(known.last_use = runtime_.now, kCloseAfter);
+  if (known.spell.is_steady() && !std::exchange(known.is_sustained, true)) on_change();
 }
 
 // A broken route serves until the next is computed, since the node at the break mends it meanwhile.

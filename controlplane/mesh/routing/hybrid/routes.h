@@ -5,6 +5,7 @@
 #include "controlplane/mesh/routing/awaited_routes.h"
 #include "controlplane/mesh/routing/broken_links.h"
 #include "controlplane/mesh/routing/hybrid/paths.h"
+#include "controlplane/mesh/runtime/flow_spell.h"
 
 namespace hopstack::hybrid {
 
@@ -26,7 +27,7 @@ class Routes {
   struct Destination {
     std::optional<FoundPath> found;
     Route installed;
-    Time first_use = kNever;
+    FlowSpell spell;
     Time last_use;
     bool is_sustained = false;
   };

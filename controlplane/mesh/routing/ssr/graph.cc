@@ -1,7 +1,5 @@
 #include "controlplane/mesh/routing/ssr/graph.h"
 
-#include <queue>
-
 namespace hopstack::ssr {
 namespace {
 
@@ -49,24 +47,17 @@ void Graph::shun(const Path& path) {
   }
 }
 
-// Dijkstra's algorithm. Ties go to the vertex that was added first, so runs repeat.
 Graph::Search Graph::search(uint32_t goal) const {
-  Search found{{}, std::vector<uint32_t>(vertices_.size(), kNone)};
-  std::vector<uint64_t> distance(vertices_.size(), kImpassable);
-  using Reached = std::pair<uint64_t, uint32_t>;
-  std::priority_queue<Reached, std::vector<Reached>, std::greater<>> frontier;
-  frontier.emplace(distance[0] = 0, 0);
-  while (!frontier.empty()) {
-    const auto [so_far, at] = frontier.top();
-    frontier.pop();
-    if (so_far > distance[at]) continue;
-    if (at != 0) found.order.push_back(at);
+  Search found;
+  found.ways.resize(vertices_.size());
+  CheapestFirst<uint32_t, decltype(found.ways)> dijkstra(found.ways);
+  dijkstra.reach(0, 0, kNone);
+  while (const std::optional<uint32_t> at = dijkstra.settle_next()) {
+    if (at != 0) found.order.push_back(*at);
     if (at == goal) break;
-    for (uint32_t e = vertices_[at].first_edge; e != kNone; e = edges_[e].next) {
-      const Edge& edge = edges_[e];
-      if (edge.weight == kImpassable || so_far + edge.weight >= distance[edge.to]) continue;
-      found.edge_in[edge.to] = e;
-      frontier.emplace(distance[edge.to] = so_far + edge.weight, edge.to);
+    for (uint32_t e = vertices_[*at].first_edge; e != kNone; e = edges_[e].next) {
+      if (edges_[e].weight != kImpassable)
+        dijkstra.reach(edges_[e].to, found.ways[*at].weight + edges_[e].weight, e);
     }
   }
   return found;
@@ -76,7 +67,7 @@ std::vector<Graph::Branch> Graph::tree() const {
   const Search found = search(kNone);
   std::vector<Branch> branches;
   for (const uint32_t at : found.order) {
-    const uint32_t edge = found.edge_in[at];
+    const uint32_t edge = found.ways[at].via;
     branches.push_back({vertices_[at].id, vertices_[origin_of(edge)].id, edges_[edge].cost});
   }
   return branches;
@@ -86,11 +77,11 @@ std::optional<Path> Graph::path_to(NodeId destination) const {
   const auto goal = index_.find(destination);
   if (goal == index_.end()) return std::nullopt;
   const Search found = search(goal->second);
-  if (found.edge_in[goal->second] == kNone) return std::nullopt;
+  if (goal->second == 0 || !found.ways[goal->second].is_reached) return std::nullopt;
 
   Path back(destination);
   for (uint32_t at = goal->second; at != 0;) {
-    const uint32_t edge = found.edge_in[at];
+    const uint32_t edge = found.ways[at].via;
     at = origin_of(edge);
     back.add(vertices_[at].id, edges_[edge].cost);
   }

@@ -3,6 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include "controlplane/mesh/routing/cheapest_first.h"
 #include "controlplane/mesh/routing/path.h"
 
 namespace hopstack::ssr {
@@ -41,7 +42,7 @@ class Graph {
   };
   struct Search {
     std::vector<uint32_t> order;
-    std::vector<uint32_t> edge_in;
+    std::vector<WayIn<uint64_t, uint32_t>> ways;  // each via an edge
   };
   static constexpr uint32_t kNone = UINT32_MAX;
   static constexpr uint64_t kImpassable = UINT64_MAX;

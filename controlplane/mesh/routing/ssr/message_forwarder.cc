@@ -11,12 +11,11 @@ constexpr uint32_t kMaxHopsTravelled = 8 * kMaxPathSize;
 
 }  // namespace
 
-MessageForwarder::MessageForwarder(const Services& services, const Parameters& parameters,
-                                   RouteCache& cache, const Landmarks& landmarks,
-                                   Recipient& recipient)
+MessageForwarder::MessageForwarder(const Services& services, const Rules& rules, RouteCache& cache,
+                                   const Landmarks& landmarks, Recipient& recipient)
     : runtime_(services.runtime),
       links_(services.links),
-      parameters_(parameters),
+      rules_(rules),
       cache_(cache),
       landmarks_(landmarks),
       recipient_(recipient) {}
@@ -71,14 +70,13 @@ void MessageForwarder::advance(Envelope& envelope) {
 // envelope is for this node.
 bool MessageForwarder::steer(Envelope& envelope) {
   const bool at_end = envelope.is_at_end_of_leg();
-  // The paper's stretch rests on this: hubs convey most routes, and so come to know the best.
-  if (!at_end && parameters_.paper) learn_trail(envelope);
+  if (!at_end && rules_.learns_all_trails) learn_trail(envelope);
   if (envelope.seek == Seek::kNone) return !at_end;
-  if (!at_end && (envelope.detour || parameters_.paper)) return true;
+  if (!at_end && (envelope.detour || !rules_.steers_on_the_way)) return true;
 
   envelope.detour = false;
   if (at_end) learn_trail(envelope);
-  const NodeId best = parameters_.paper ? nearest_on_the_way(envelope) : closest(envelope);
+  const NodeId best = rules_.steers_on_the_way ? closest(envelope) : nearest_on_the_way(envelope);
   if (!at_end && envelope.distance_from(best) >= envelope.distance_from(envelope.leg.back())) {
     return true;
   }
@@ -125,8 +123,8 @@ NodeId MessageForwarder::nearest_on_the_way(const Envelope& envelope) const {
 void MessageForwarder::learn_trail(Envelope& envelope) {
   if (envelope.trail.size() < 2) return;
   cache_.insert(envelope.trail.reversed());
-  // The paper prunes the trail with the cache. The cache can be stale, so a retry does not.
-  if (parameters_.paper && !envelope.is_repeat && !envelope.labelled &&
+  // The cache can be stale, so a retry keeps its trail.
+  if (rules_.learns_all_trails && !envelope.is_repeat && !envelope.labelled &&
       cache_.contains(envelope.origin())) {
     envelope.trail = cache_.path_to(envelope.origin()).reversed();
   }

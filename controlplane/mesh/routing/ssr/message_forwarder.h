@@ -21,7 +21,7 @@ class MessageForwarder {
     virtual void on_link_broken(LinkId link) = 0;
   };
 
-  MessageForwarder(const Services& services, const Parameters& parameters, RouteCache& cache,
+  MessageForwarder(const Services& services, const Rules& rules, RouteCache& cache,
                    const Landmarks& landmarks, Recipient& recipient);
 
   // The leg, if it is given, starts at this node.
@@ -47,7 +47,7 @@ class MessageForwarder {
 
   Runtime& runtime_;
   Links& links_;
-  const Parameters& parameters_;
+  const Rules& rules_;
   RouteCache& cache_;
   const Landmarks& landmarks_;
   Recipient& recipient_;

@@ -5,19 +5,14 @@
 namespace hopstack::ssr {
 namespace {
 
-constexpr Duration kFirstTimeout = 300ms;
-constexpr Duration kLongestTimeout = 2s;
+constexpr Backoff kTimeout{300ms, 2s};
 constexpr Duration kGiveUpAfter = 10s;
 // The ring may be mending, so one refusal proves little. All of them take about two seconds.
 constexpr int kMaxRefusals = 8;
-constexpr Duration kFirstPause = 30ms;
-constexpr Duration kLongestPause = 500ms;
+constexpr Backoff kPause{30ms, 500ms};
 constexpr int kMaxChecks = 3;
 
-// A route that carries one question and its answer is worth no upkeep.
-constexpr Duration kSustainedAfter = 400ms;
-constexpr Duration kSteadyAfter = 1s;
-constexpr Duration kSteadyGap = 1500ms;
+constexpr Duration kSteadyInMovementAfter = 1s;
 constexpr Duration kCheckEvery = 2s;
 constexpr Duration kSearchEvery = 30s;
 constexpr Duration kSearchAtMostEvery = 1s;
@@ -39,9 +34,8 @@ OnDemandRoute::OnDemandRoute(const Context& context, Address destination)
       destination_(destination),
       first_request_(static_cast<uint32_t>(runtime_.random.next())),
       next_request_(first_request_),
-      use_began_(runtime_.now),
-      last_use_(runtime_.now),
-      timer_(runtime_.timers, [this] { on_timer(); }) {
+      use_(runtime_.now),
+      search_(runtime_, [this] { on_timer(); }) {
   begin(Phase::kIdle);
 }
 
@@ -60,14 +54,12 @@ void OnDemandRoute::on_way_back(const Envelope& envelope) {
   install();
 }
 
-// Requests leave from the timer alone, so that no answer arrives while a call is still running.
 void OnDemandRoute::begin(Phase phase) {
   phase_ = phase;
-  phase_began_ = runtime_.now;
   first_request_ = next_request_;
-  tries_ = 0;
-  refusals_ = 0;
-  timer_.set(phase == Phase::kIdle ? last_use_ + kCloseAfter : runtime_.now);
+  is_doomed_ = false;
+  search_.forget_failures();
+  phase == Phase::kIdle ? search_.rest_until(use_.last_use() + kCloseAfter) : search_.begin();
   if (phase == Phase::kSeeking) {
     last_search_ = runtime_.now;
     may_improve_ = false;
@@ -81,7 +73,7 @@ void OnDemandRoute::try_path(Phase phase, Path path) {
 
 void OnDemandRoute::on_timer() {
   if (phase_ == Phase::kIdle) {
-    if (runtime_.now < last_use_ + kCloseAfter) return begin(Phase::kIdle);
+    if (idle_for() < kCloseAfter) return begin(Phase::kIdle);
     context_.services.routes.clear_route(destination_);
     return context_.close(destination_);
   }
@@ -89,7 +81,7 @@ void OnDemandRoute::on_timer() {
 
   const bool is_in_use =
       phase_ == Phase::kChecking || (phase_ == Phase::kFindingSpare && shares_flows(tried_spare_));
-  if (tries_ < (is_in_use ? kMaxChecks : 1)) {
+  if (!is_doomed_ && tries() < (is_in_use ? kMaxChecks : 1)) {
     const bool sets_up = phase_ == Phase::kSettingUp;
     return request({.leg = trying_,
                     .pruning = sets_up ? Pruning::kByCache : Pruning::kNever,
@@ -107,36 +99,36 @@ void OnDemandRoute::on_timer() {
 }
 
 void OnDemandRoute::seek() {
-  if (refusals_ >= kMaxRefusals || runtime_.now - phase_began_ >= kGiveUpAfter) {
+  if (search_.failures() >= kMaxRefusals || search_.lasted() >= kGiveUpAfter) {
     if (primary_) return begin(Phase::kIdle);
     context_.services.routes.clear_route(destination_);
     context_.services.routes.give_up(destination_, Drop::kNoRoute);
     return context_.close(destination_);
   }
   constexpr std::array kSides{Seek::kNearest, Seek::kFromAbove, Seek::kFromBelow};
-  const bool paper = context_.parameters.paper;
+  const Rules& rules = context_.rules;
   Envelope envelope =
-      seeking(destination_, paper ? Seek::kFromBelow : kSides[tries_ % kSides.size()]);
-  envelope.pruning = paper ? Pruning::kNever : Pruning::kByCache;
+      seeking(destination_,
+              rules.seeks_from_both_sides ? kSides[tries() % kSides.size()] : Seek::kFromBelow);
+  envelope.pruning = rules.prunes_on_the_way ? Pruning::kByCache : Pruning::kNever;
   // A refusal may be due to the list itself, if the links on it have come back.
-  if (refusals_ == 0) envelope.avoid = context_.forwarder.recently_broken();
-  const bool survey = !paper && is_worth_upkeep();
+  if (search_.failures() == 0) envelope.avoid = context_.forwarder.recently_broken();
+  const bool survey = rules.surveys && is_worth_upkeep();
   // Without a second request, this one has to give the destination its way back.
-  envelope.labelled = !paper && !survey;
+  envelope.labelled = rules.surveys && !survey;
   request(std::move(envelope), survey);
 }
 
 // Among moving nodes, a route soon breaks, and only a steady flow repays more than one request.
 bool OnDemandRoute::is_worth_upkeep() const {
-  const bool is_steady =
-      runtime_.now - last_use_ < kSteadyGap && last_use_ - use_began_ >= kSteadyAfter;
+  const bool is_steady = idle_for() < kSteadyGap && use_.is_steady(kSteadyInMovementAfter);
   return is_steady || runtime_.now - context_.services.links.last_movement() >= kCloseAfter;
 }
 
 void OnDemandRoute::request(Envelope envelope, bool survey) {
-  envelope.is_repeat = tries_ > refusals_;
-  timer_.set(runtime_.after(timeout()));
-  ++tries_;
+  envelope.is_repeat = search_.unanswered() > 0;
+  search_.await_answer(kTimeout, 2 * round_trip_);
+  search_.on_request();
 
   wire::ssr::Body body;
   auto& request = *body.mutable_connection_request();
@@ -146,13 +138,10 @@ void OnDemandRoute::request(Envelope envelope, bool survey) {
   context_.forwarder.send(std::move(envelope), body);
 }
 
-Duration OnDemandRoute::timeout() const {
-  return std::max(backed_off(kFirstTimeout, tries_ - refusals_, kLongestTimeout), 2 * round_trip_);
-}
-
 void OnDemandRoute::on_unreachable(uint32_t request) {
-  if (phase_ != Phase::kSeeking || tries_ == refusals_ || request != next_request_ - 1) return;
-  timer_.set(runtime_.after(backed_off(kFirstPause, refusals_++, kLongestPause)));
+  if (phase_ != Phase::kSeeking || search_.unanswered() == 0 || request != next_request_ - 1)
+    return;
+  search_.on_failure(kPause);
 }
 
 void OnDemandRoute::on_established(const Envelope& envelope,
@@ -174,7 +163,7 @@ void OnDemandRoute::on_established(const Envelope& envelope,
 }
 
 void OnDemandRoute::on_found(RatedPath found, const wire::ssr::Established& message) {
-  round_trip_ = std::min(runtime_.now - phase_began_, kLongestTimeout);
+  round_trip_ = std::min(search_.lasted(), kTimeout.longest);
   surroundings_ = {found.path};
   size_t nodes = 0;
   for (const wire::ssr::Path& encoded : message.surroundings()) {
@@ -212,7 +201,7 @@ void OnDemandRoute::offer(RatedPath found) {
 
 // Only the first spare may be worse than the path in use. One that shares the flows stays.
 void OnDemandRoute::find_spare(size_t place) {
-  if (context_.parameters.paper || !is_sustained_) return begin(Phase::kIdle);
+  if (!context_.rules.keeps_spares || !is_sustained_) return begin(Phase::kIdle);
   tried_spare_ = place;
   if (shares_flows(place)) return try_path(Phase::kFindingSpare, spares_[place].path);
 
@@ -261,16 +250,16 @@ void OnDemandRoute::on_link_broken(LinkId link) {
   if (phase_ == Phase::kSettingUp && sought_->path.crosses(link)) return begin(Phase::kSeeking);
   // The cache has lost the link now, so there is no need to wait for the timeout.
   if ((phase_ == Phase::kSettingUp || phase_ == Phase::kFindingSpare) && trying_.crosses(link)) {
-    tries_ = kMaxChecks;
-    timer_.set(runtime_.now);
+    is_doomed_ = true;
+    search_.rest_until(runtime_.now);
   }
 }
 
 void OnDemandRoute::fail_over() {
   // A route that nobody uses is not worth a search until somebody does.
-  const bool in_use = runtime_.now - last_use_ < 2 * kCheckEvery && is_worth_upkeep();
+  const bool in_use = idle_for() < 2 * kCheckEvery && is_worth_upkeep();
   // The node at the break keeps the old path working while a new one is sought.
-  const bool may_stay = in_use && !context_.parameters.paper && primary_ &&
+  const bool may_stay = in_use && context_.rules.trusts_local_repair && primary_ &&
                         context_.services.links.neighbour(primary_->path[1]) != nullptr;
   primary_.reset();
   if (!spares_.empty()) {
@@ -287,16 +276,10 @@ void OnDemandRoute::on_path_stale() {
 }
 
 void OnDemandRoute::on_neighbour_changed(const Neighbour& neighbour) {
-  if (is_sustained_ && phase_ == Phase::kIdle && runtime_.now - last_use_ < kSteadyGap &&
-      primary_ && primary_->path[1] == neighbour.id &&
-      primary_->path.link_cost(1) < neighbour.cost) {
+  if (is_sustained_ && phase_ == Phase::kIdle && idle_for() < kSteadyGap && primary_ &&
+      primary_->path[1] == neighbour.id && primary_->path.link_cost(1) < neighbour.cost) {
     on_path_stale();
   }
-}
-
-void OnDemandRoute::note_use() {
-  if (runtime_.now - std::exchange(last_use_, runtime_.now) >= kSteadyGap)
-    use_began_ = runtime_.now;
 }
 
 void OnDemandRoute::on_wanted() {
@@ -309,13 +292,13 @@ void OnDemandRoute::on_wanted() {
 
 void OnDemandRoute::on_used() {
   note_use();
-  if (phase_ != Phase::kIdle || !primary_ || runtime_.now - last_check_ < kSustainedAfter ||
+  if (phase_ != Phase::kIdle || !primary_ || runtime_.now - last_check_ < FlowSpell::kSteadyAfter ||
       !is_worth_upkeep()) {
     return;
   }
   if (!std::exchange(is_sustained_, true)) {
-    return surroundings_.size() <= (context_.parameters.paper ? 0 : 1) ? begin(Phase::kSeeking)
-                                                                       : find_spare();
+    return surroundings_.size() <= (context_.rules.surveys ? 1 : 0) ? begin(Phase::kSeeking)
+                                                                    : find_spare();
   }
   if (runtime_.now - last_check_ >= kCheckEvery) return on_path_stale();
   const Duration since_search = runtime_.now - last_search_;

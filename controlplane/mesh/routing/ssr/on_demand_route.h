@@ -10,7 +10,9 @@
 #pragma once
 
 #include "controlplane/mesh/routing/multipath.h"
+#include "controlplane/mesh/routing/route_search.h"
 #include "controlplane/mesh/routing/ssr/message_forwarder.h"
+#include "controlplane/mesh/runtime/flow_spell.h"
 
 namespace hopstack::ssr {
 
@@ -18,7 +20,7 @@ class OnDemandRoute {
  public:
   struct Context {
     const Services& services;
-    const Parameters& parameters;
+    const Rules& rules;
     RouteCache& cache;
     MessageForwarder& forwarder;
     // Destroys the route.
@@ -43,6 +45,8 @@ class OnDemandRoute {
   std::optional<RouteView> view() const;
 
  private:
+  static constexpr Duration kSteadyGap = 1500ms;
+
   enum class Phase : uint8_t { kIdle, kSeeking, kSettingUp, kFindingSpare, kChecking };
 
   static RatedPath back_along(const Envelope& envelope);
@@ -51,10 +55,11 @@ class OnDemandRoute {
   void on_timer();
   void seek();
   bool is_worth_upkeep() const;
-  void note_use();
+  void note_use() { use_.note_use(runtime_.now, kSteadyGap); }
+  Duration idle_for() const { return runtime_.now - use_.last_use(); }
   void request(Envelope envelope, bool survey);
   void try_path(Phase phase, Path path);
-  Duration timeout() const;
+  int tries() const { return search_.unanswered() + search_.failures(); }
 
   void on_found(RatedPath found, const wire::ssr::Established& message);
   void on_checked(RatedPath found);
@@ -83,17 +88,14 @@ class OnDemandRoute {
   Phase phase_ = Phase::kIdle;
   uint32_t first_request_;  // of this phase
   uint32_t next_request_;
-  int tries_ = 0;
-  int refusals_ = 0;
+  bool is_doomed_ = false;  // the path that is being tried
   bool may_improve_ = false;
   bool is_sustained_ = false;
-  Time phase_began_;
   Duration round_trip_{};
   Time last_search_ = kLongAgo;
   Time last_check_ = kLongAgo;
-  Time use_began_;
-  Time last_use_;
-  Timer timer_;
+  FlowSpell use_;
+  RouteSearch search_;  // of the present phase
 };
 
 }  // namespace hopstack::ssr

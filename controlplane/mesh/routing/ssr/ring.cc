@@ -21,10 +21,10 @@ constexpr uint64_t kSpanInLargeMesh = UINT64_MAX / 512;
 
 }  // namespace
 
-Ring::Ring(Runtime& runtime, const Parameters& parameters, RouteCache& cache,
-           MessageForwarder& forwarder, std::function<void()> on_moved)
+Ring::Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, MessageForwarder& forwarder,
+           std::function<void()> on_moved)
     : runtime_(runtime),
-      parameters_(parameters),
+      rules_(rules),
       cache_(cache),
       forwarder_(forwarder),
       on_moved_(std::move(on_moved)),
@@ -93,7 +93,7 @@ void Ring::doubt(Duration delay) {
 // in the other chain, and the merging then goes on from there too.
 bool Ring::is_to_check_from_afar() const {
   const NodeId spare_successor = nearest_[2];
-  return confirmed_ && confirmations_ == 1 && !parameters_.paper &&
+  return confirmed_ && confirmations_ == 1 && rules_.merges_from_afar &&
          runtime_.self.address().bits() % kOneInSoManyChecksFromAfar == 0 &&
          spare_successor.bits() - runtime_.self.bits() - 1 < kSpanInLargeMesh;
 }
@@ -111,15 +111,14 @@ void Ring::notify() {
   if (merging_ && anchor_ && cache_.contains(*anchor_)) {
     envelope.leg = cache_.path_to(*anchor_);
     envelope.detour = true;
-    envelope.foreign = !parameters_.paper;
+    envelope.foreign = rules_.merges_from_afar;
   } else if (is_to_check_from_afar()) {
     envelope.leg = cache_.path_to(cache_.nodes()[runtime_.random.next() % cache_.nodes().size()]);
     envelope.detour = true;
   } else {
     envelope.leg = cache_.path_to(successor_);
   }
-  // In the paper, a node that knows a better successor says so. Here it passes the notification on.
-  if (!parameters_.paper) {
+  if (rules_.passes_notifications_on) {
     envelope.seek = Seek::kFromAbove;
     envelope.target = NodeId(runtime_.self.bits() + 1);
     // A short cut would keep a retry from the very link that is broken in this node's own path.
@@ -195,7 +194,7 @@ void Ring::tell_former_predecessor(const Path& former) {
   if (cache_.contains(former.back())) {
     encode(cache_.path_to(predecessor_), *update.mutable_path());
     forwarder_.send({.leg = cache_.path_to(former.back())}, body);
-  } else if (!parameters_.paper) {
+  } else if (rules_.recalls_lost_predecessor) {
     forwarder_.send({.leg = former}, body);
     forwarder_.send({.seek = Seek::kFromBelow,
                      .target = NodeId(runtime_.self.bits() - 1),

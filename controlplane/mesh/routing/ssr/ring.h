@@ -13,8 +13,8 @@ namespace hopstack::ssr {
 class Ring {
  public:
   // `on_moved` is called when the successor or the predecessor is another.
-  Ring(Runtime& runtime, const Parameters& parameters, RouteCache& cache,
-       MessageForwarder& forwarder, std::function<void()> on_moved);
+  Ring(Runtime& runtime, const Rules& rules, RouteCache& cache, MessageForwarder& forwarder,
+       std::function<void()> on_moved);
 
   // To be called after anything that may have changed the cache.
   void follow_cache();
@@ -43,7 +43,7 @@ class Ring {
   void tell_former_predecessor(const Path& former);
 
   Runtime& runtime_;
-  const Parameters& parameters_;
+  const Rules& rules_;
   RouteCache& cache_;
   MessageForwarder& forwarder_;
   const std::function<void()> on_moved_;

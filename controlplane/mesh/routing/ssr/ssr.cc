@@ -20,18 +20,22 @@ constexpr Duration kLinksSettleIn = 700ms;
 constexpr Duration kBeaconsSettleIn = 1600ms;
 constexpr Duration kRingSettlesIn = 3s;
 
-class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRouter {
+class Ssr : public Protocol,
+            public KeyRouter,
+            public ChurnListener,
+            public HelloRider,
+            private MessageForwarder::Recipient {
  public:
   Ssr(const Services& services, const Parameters& parameters)
       : services_(services),
         runtime_(services.runtime),
-        parameters_(parameters),
+        rules_(parameters.rules),
         cache_(runtime_.self, parameters.cache_size, runtime_.now),
-        landmarks_(runtime_.self, parameters.paper ? 0 : parameters.landmarks, parameters.hubs),
-        forwarder_(services_, parameters_, cache_, landmarks_, *this),
-        ring_(runtime_, parameters_, cache_, forwarder_, [this] { on_ring_moved(); }),
+        landmarks_(runtime_.self, rules_.has_landmarks ? parameters.landmarks : 0, parameters.hubs),
+        forwarder_(services_, rules_, cache_, landmarks_, *this),
+        ring_(runtime_, rules_, cache_, forwarder_, [this] { on_ring_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
-        context_{services_, parameters_, cache_, forwarder_,
+        context_{services_, rules_, cache_, forwarder_,
                  [this](Address destination) { routes_.erase(destination); }},
         landmarks_changed_(runtime_.now),
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }),
@@ -40,7 +44,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     cache_.is_protected = [this](NodeId node) {
       return ring_.needs_path_to(node) || landmarks_.has(node);
     };
-    if (!parameters.paper) expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
+    if (rules_.forgets_links) expiry_timer_.set(runtime_.now + kCachedLinkLifetime);
   }
 
   void on_neighbour_up(const Neighbour& neighbour) override {
@@ -64,7 +68,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
   }
 
   void on_movement() override {
-    if (parameters_.paper) return;
+    if (!rules_.forgets_links) return;
     expire(kLifetimeInMovement);
     beacons_.hold_until(runtime_.now + kLinksSettleIn);
     ring_.hold_until(runtime_.now + kBeaconsSettleIn);
@@ -104,8 +108,6 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
     }
     known->on_path_stale();
   }
-
-  KeyRouter* key_router() override { return this; }
 
   bool is_settled() const override { return ring_.is_settled() && beacons_.is_settled(); }
   Time last_change() const override { return std::max(ring_.last_change(), landmarks_changed_); }
@@ -261,7 +263,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
 
   const Services services_;
   Runtime& runtime_;
-  const Parameters parameters_;
+  const Rules rules_;
   RouteCache cache_;
   Landmarks landmarks_;
   MessageForwarder forwarder_;
@@ -277,7 +279,7 @@ class Ssr : public Protocol, private MessageForwarder::Recipient, private KeyRou
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
   return std::make_unique<Ssr>(
-      services, Parameters{.paper = settings.keeps_to_paper(),
+      services, Parameters{.rules = settings.keeps_to_paper() ? kRulesOfPaper : Rules(),
                            .cache_size = static_cast<size_t>(settings.number("cache_size")),
                            .landmarks = static_cast<size_t>(settings.number("landmarks")),
                            .hubs = static_cast<size_t>(settings.number("hubs"))});

@@ -124,7 +124,7 @@ void Level::on_update(NodeId from, const Update& update) {
     for (const auto& [digit, news] : table_) exchange.tell(only(digit));
     unsure_ = kAllDigits;
   }
-  if (update.has_moved() && !context_.keeps_to_paper) context_.last_movement = runtime_.now;
+  if (update.has_moved() && context_.rules.heeds_movement) context_.last_movement = runtime_.now;
   for (const uint32_t sequence : update.acknowledged()) exchange.on_acknowledged(sequence);
   for (const Token token : update.dead()) bury(token);
   for (const auto& digit : update.digits()) {
@@ -191,7 +191,7 @@ bool Level::crosses_dead_link(const Tunnel& tunnel) const {
 }
 
 bool Level::has_moved() const {
-  return !context_.keeps_to_paper &&
+  return context_.rules.heeds_movement &&
          runtime_.now - context_.links.last_sign_of_movement() < kTellOfMovementFor;
 }
 
@@ -294,7 +294,7 @@ std::vector<Tunnel> Level::nearest(int digit) const {
   }
   std::ranges::sort(candidates, {}, &Candidate::rank);
   // The further tunnels for a digit are a luxury, and would be most of the news while links churn.
-  const bool keeps_more = number_ == 0 && !context_.keeps_to_paper && !is_churning_;
+  const bool keeps_more = number_ == 0 && context_.rules.takes_short_cuts && !is_churning_;
   std::vector<Tunnel> best(digit == own_digit_ ? 1 : 0);
   for (const Candidate& candidate : candidates) {
     if (best.size() == (keeps_more ? kNearestWithShortCuts : 1)) break;

@@ -16,6 +16,16 @@
 
 namespace hopstack::tunnel_vector {
 
+// Where Hopstack departs from the paper. The defaults are its own.
+struct Rules {
+  // The first level keeps several tunnels for a digit, and a frame takes one to its destination.
+  bool takes_short_cuts = true;
+  bool prunes_paths = true;
+  // Updates are batched while nodes move.
+  bool heeds_movement = true;
+};
+inline constexpr Rules kRulesOfPaper{false, false, false};
+
 class Level {
  public:
   struct Context {
@@ -24,7 +34,7 @@ class Level {
     TunnelTransport& transport;
     Forwarding& forwarding;
     Digits digits;
-    bool keeps_to_paper;
+    Rules rules;
     // Is given a level's tunnels to this node's neighbours at the next.
     std::function<void(int level, const std::vector<Tunnel>&)> on_acquainted;
     uint32_t last_number;  // for tokens and sequences

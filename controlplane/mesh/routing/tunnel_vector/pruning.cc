@@ -111,7 +111,7 @@ void Pruning::take_answer(const Probe& answer) {
 
 // Without an answer, frames go on taking the tunnels.
 void Pruning::send(const Neighbour* to, const Envelope& envelope) {
-  if (to == nullptr || links_.link_to(to->id).leads_to_release_1()) return;
+  if (to == nullptr) return;
   links_.send(to->label, Channel::kRouting, envelope.SerializeAsString());
   ++transmissions_;
 }

@@ -15,19 +15,19 @@ namespace {
 
 constexpr Duration kMendsWithin = 3s;
 
-class TunnelVector : public Protocol {
+class TunnelVector : public Protocol, public HopByHopRouting {
  public:
-  TunnelVector(const Services& services, Digits digits, bool short_cuts)
+  TunnelVector(const Services& services, Digits digits, Rules rules)
       : services_(services),
         runtime_(services.runtime),
         transport_(services),
-        forwarding_(runtime_.self, services.routes, digits, short_cuts),
+        forwarding_(runtime_.self, services.routes, digits, rules.takes_short_cuts),
         context_{.runtime = runtime_,
                  .links = services.links,
                  .transport = transport_,
                  .forwarding = forwarding_,
                  .digits = digits,
-                 .keeps_to_paper = !short_cuts,
+                 .rules = rules,
                  .on_acquainted = [this](int below,
                                          const auto& tunnels) { on_acquainted(below, tunnels); },
                  .last_number = static_cast<uint32_t>(runtime_.random.next()),
@@ -74,7 +74,7 @@ class TunnelVector : public Protocol {
 
   void on_session_wanted(Address destination) override { on_route_used(destination); }
   void on_route_used(Address destination) override {
-    if (!context_.keeps_to_paper) pruning_.on_used(destination);
+    if (context_.rules.prunes_paths) pruning_.on_used(destination);
   }
   void on_path_error(const PathError& error) override {
     if (error.reason != PathError::Reason::kArrived) pruning_.forget(error.destination);
@@ -171,7 +171,7 @@ class TunnelVector : public Protocol {
 
 std::unique_ptr<Protocol> make(const Services& services, const Settings& settings) {
   return std::make_unique<TunnelVector>(services, Digits{settings.number("digit_bits")},
-                                        !settings.keeps_to_paper());
+                                        settings.keeps_to_paper() ? kRulesOfPaper : Rules());
 }
 
 }  // namespace

@@ -85,13 +85,13 @@ TEST_CASE("a session has AES-256-GCM if both ends offer it, and a subspace for e
   CHECK((session.senders.size() == 1 && session.receivers.size() == 3));
 }
 
-TEST_CASE("an end without an offer gets version 1, and none gets more than 8 subspaces") {
-  const SessionOffer own{.aes_gcm = true, .subspaces = 4};
-  const SessionTerms with_old(own, SessionOffer::decode({}));
-  CHECK(with_old.cipher == Cipher::kChaCha20Poly1305);
-  CHECK((with_old.send_subspaces == 1 && with_old.receive_subspaces == 1));
+TEST_CASE("an end has to make an offer, and none gets more than 8 subspaces") {
+  CHECK_FALSE(SessionOffer::decode({}));
+  CHECK_FALSE(SessionReply::decode(Bytes(sizeof(SessionId))));
   const Bytes greedy = SessionOffer{.subspaces = 1'000'000}.encode();
-  CHECK(SessionTerms(own, SessionOffer::decode(greedy)).receive_subspaces == kMaxSubspaces);
+  const SessionTerms terms({.aes_gcm = true, .subspaces = 4}, *SessionOffer::decode(greedy));
+  CHECK(terms.cipher == Cipher::kChaCha20Poly1305);
+  CHECK((terms.send_subspaces == 4 && terms.receive_subspaces == kMaxSubspaces));
 }
 
 // A member on the way can make the same initiation with another offer, since only public keys have
