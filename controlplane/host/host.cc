@@ -56,7 +56,12 @@ absl::StatusOr<std::unique_ptr<Host>> Host::start(const Config& config, Address 
 }
 
 Host::Host(const Config& config, const Tap& tap, StateFiles& files, Listener listener)
-    : tap_(tap), files_(files), listener_(std::move(listener)), known_lines_(files), network_(config), wanted_{config} {
+    : tap_(tap),
+      files_(files),
+      listener_(std::move(listener)),
+      known_lines_(files),
+      network_(config),
+      wanted_{config} {
   if (config.gateway.allow) wanted_.routes.permits.emplace();
   wanted_.routes.may_use_line = config.gateway.uplink.permits_line();
 }

@@ -7,6 +7,8 @@ namespace {
 
 // From each queue, between two looks at the TAPs and the clock.
 constexpr size_t kExceptionsAtOnce = 16;
+// Linux takes a hundred times as long for a packet, so it gets at most half of an lcore that has
+// frames waiting.
 constexpr Duration kMostCredit = 1ms;
 // What Linux gets in a round in which no port has had a whole burst.
 constexpr Duration kCreditAtLeisure = 100us;

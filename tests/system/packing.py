@@ -11,7 +11,8 @@ from harness import HOPSTACKD, ROOT, run
 COMPILER_THAT_REUSES_THE_PROGRAMS = f"""#!/bin/sh
 for argument; do [ "$last" != -o ] || output=$argument; last=$argument; done
 case $output in
-  hopstack | hopstackd | hopstack-lab) exec cp {shlex.quote(str(Path(HOPSTACKD).parent))}/"$output" . ;;
+  hopstack | hopstackd | hopstack-lab)
+    exec cp {shlex.quote(str(Path(HOPSTACKD).parent))}/"$output" . ;;
   *.p/*.o) exec g++ -c -x c++ /dev/null -o "$output" ;;
   *) exec g++ "$@" ;;
 esac

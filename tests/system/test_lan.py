@@ -124,7 +124,8 @@ def test_init_over_ssh_keeps_that_side_open_and_no_login_is_cut(town, side):
     ash.gateway.start()
     assert carries(*other_login) and carries(*reversed(own_login))
     town.connection(client, ash.gateway, server, 22)
-    with ash.gateway.socket(socket.AF_INET6) as listener, client.socket(own_login[0].family) as caller:
+    with ash.gateway.socket(socket.AF_INET6) as listener, \
+            client.socket(own_login[0].family) as caller:
         listener.bind(("::", 2201))
         listener.listen()
         caller.settimeout(1)
@@ -152,7 +153,8 @@ def test_a_device_is_one_in_both_families_and_addresses_have_names(town):
             (ash, ash.device.ipv6, "pc.ash"), (birch, ash.device.address, "pc.ash"),
             (birch, ash.device.ipv6, "pc.ash")):
         assert dig(asker.device, "-x", address) == f"{name}.mesh.internal."
-    for address in (birch.device.address, birch.device.ipv6, "198.19.7.7", "fd11:2233:4455:6677::9"):
+    for address in (birch.device.address, birch.device.ipv6, "198.19.7.7",
+                    "fd11:2233:4455:6677::9"):
         assert "NXDOMAIN" in ash.device.run("dig", "-x", address).stdout
     assert "arpa" not in town.queries()
 
@@ -212,7 +214,8 @@ def test_a_lan_with_the_lines_network_moves_or_is_named(town):
 def test_a_second_dhcp_server_is_named(town):
     ash = town.home("ash").add_line()
     ip(ash.device, "address add 192.168.1.1/24 dev eth0")
-    with ash.device.background(*DNSMASQ, "--dhcp-range=192.168.1.20,192.168.1.99", "--leasefile-ro"):
+    with ash.device.background(*DNSMASQ, "--dhcp-range=192.168.1.20,192.168.1.99",
+                               "--leasefile-ro"):
         wait_for(lambda: ":67" in ash.device.run("ss", "-Hlun").stdout, "it listens")
         ash.init()
         assert "another DHCP server, at 192.168.1.1" in found_by_doctor(ash.gateway)

@@ -16,7 +16,8 @@ from town import DNSMASQ, RESOLVER, ROUTER, nft, seconds_until, write_resolv_con
 
 DROPS_BY_DEFAULT = """table inet other { chain FORWARD {
     type filter hook forward priority filter; policy drop; }; }"""
-NO_DNS = """table inet dead { chain in { type filter hook input priority 0; th dport 53 drop; }; }"""
+NO_DNS = """table inet dead {
+    chain in { type filter hook input priority 0; th dport 53 drop; }; }"""
 
 
 def uplink_line(home):

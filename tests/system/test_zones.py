@@ -26,7 +26,8 @@ CONFIGS = {
                   "allow": [{"to": "gateway", "udp": 5000}, {"to": "192.168.1.2", "tcp": 22}]},
                  {("line", "gateway"): {("tcp", 22)}, ("second line", "gateway"): {("tcp", 22)},
                   ("home", "gateway"): {("udp", 5000)}, ("home", "lan", 4): {("tcp", 22)}}),
-    "shared-line": ({"uplink": SHARED, "allow": ALL, "forward": [{"udp": 5000, "to": "192.168.1.2"}]},
+    "shared-line": ({"uplink": SHARED, "allow": ALL,
+                     "forward": [{"udp": 5000, "to": "192.168.1.2"}]},
                     {("home", "gateway"): EVERYTHING, ("home", "lan"): EVERYTHING,
                      ("home", "internet"): EVERYTHING, ("line", "forwarded", 4): {("udp", 5000)},
                      ("second line", "forwarded", 4): {("udp", 5000)}}),
@@ -88,9 +89,11 @@ class Zones:
             forward_everything(self.ash)
         second = street.add("modem")
         join(self.ash, "lte", second, "eth0")
-        ip(second, "address add 198.51.102.1/24 dev eth0", "address add 2001:db8:102::1/64 dev eth0",
+        ip(second, "address add 198.51.102.1/24 dev eth0",
+           "address add 2001:db8:102::1/64 dev eth0",
            "route add default via 198.51.102.2", "route add default via 2001:db8:102::2")
-        ip(self.ash, "address add 198.51.102.2/24 dev lte", "address add 2001:db8:102::2/64 dev lte",
+        ip(self.ash, "address add 198.51.102.2/24 dev lte",
+           "address add 2001:db8:102::2/64 dev lte",
            "route add default via 198.51.102.1 metric 2000",
            "route add default via 2001:db8:102::1 metric 2000")
         street.start()
@@ -118,7 +121,7 @@ class Zones:
             for target, addresses in (("lan", self.street.addresses["ash"]),
                                       ("home", self.street.addresses["birch"]),
                                       ("internet", SERVER)):
-                # Where the host forwards by itself, the way from one stranger to another is its own.
+                # Where the host forwards by itself, the way between two strangers is its own.
                 if source != target and (target != "internet" or source in ("lan", "home")):
                     yield (source, target, family), addresses[family], target
 

@@ -18,7 +18,6 @@ struct Ruleset {
   std::vector<std::string> warnings;
 };
 
-
 // Of the packets with which the daemon tries the guests' way. No host has it.
 IpAddress trial_source(const GatewayConfig& config, bool ipv4);
 

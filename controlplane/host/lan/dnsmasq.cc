@@ -51,7 +51,8 @@ void add_dns(const Situation& now, Arguments& options) {
   options.insert(options.end(),
                  {std::string(kWithDns), "--listen-address=" + now.self.to_string(),
                   "--cache-size=1000", fmt::format("--server=/{}/{}", kMeshDomain, own)});
-  if (const auto own_queries = now.address_for_own_queries(); own_queries && is_link_local(*own_queries))
+  if (const auto own_queries = now.address_for_own_queries();
+      own_queries && is_link_local(*own_queries))
     options.push_back("--listen-address=" + to_string(*own_queries));
   for (const IpPrefix& zone : reverse_zones(now))
     options.push_back(fmt::format("--rev-server={},{}", zone.to_string(), own));

@@ -19,7 +19,7 @@ struct LinePlan {
   // Where no resolver lies behind the line, its router is asked too. Not every router resolves
   // names, so `resolvers_of_line` count only once this one has.
   std::optional<IpAddress> router;
-  std::string fault;                         // what to say if the line fails
+  std::string fault;  // what to say if the line fails
   UplinkHealth leads_guests_out{true, true};
   std::string bar_to_guests;
 };

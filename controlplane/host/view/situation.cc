@@ -55,7 +55,8 @@ std::string Situation::other_firewall(uint32_t hook) const {
     }
   }
   if (found.has_legacy_iptables && (likeliest == nullptr || !likeliest->drops_by_default))
-    return fmt::format("the chain \"{}\" of iptables-legacy", hook == NF_INET_FORWARD ? "FORWARD" : "INPUT");
+    return fmt::format("the chain \"{}\" of iptables-legacy",
+                       hook == NF_INET_FORWARD ? "FORWARD" : "INPUT");
   return likeliest != nullptr ? likeliest->description() : "";
 }
 

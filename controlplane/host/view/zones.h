@@ -30,8 +30,8 @@ struct Zones {
   Interfaces ports;      // where the host meets the mesh's cables, but for the LAN
   // Those of a home's ports on which DHCP has given it a default route. A provider may be there.
   Interfaces ports_with_router;
-  Interfaces exposed;    // wherever a stranger may be, even if it is the LAN too
-  Interfaces twins;      // these go with the daemon
+  Interfaces exposed;  // wherever a stranger may be, even if it is the LAN too
+  Interfaces twins;    // these go with the daemon
 };
 
 }  // namespace hopstack

@@ -180,7 +180,7 @@ TEST_CASE_METHOD(Step, "each kind of bad frame has its reason") {
     part.pop_back();
     CHECK(drop_of(part) == Drop::kMalformed);
   }
-  header_in(bytes).version = 2;
+  header_in(bytes).version = kFrameVersion - 1;
   CHECK(drop_of(bytes) == Drop::kUnknownVersion);
   header_in(bytes).link.ether_type = 0x0800;
   CHECK(drop_of(bytes) == Drop::kForeignFrame);

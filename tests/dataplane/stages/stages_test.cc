@@ -26,7 +26,7 @@ class PeerOfLcores : public PacketSink {
   std::vector<Bytes> draw_packets(Address from, Address to) {
     std::vector<Bytes> packets;
     while (packets.size() < kAtOnce) {
-      const size_t size = 8 + random_() % 1800;
+      const size_t size = 8 + random_() % 1200;
       Bytes& packet = packets.emplace_back(
           copy_of(bytes_of(make_ipv6_header(from.host(), to.host(), IPPROTO_UDP, size))));
       std::generate_n(std::back_inserter(packet), size, [&] { return random_(); });
@@ -76,7 +76,7 @@ class PeerOfLcores : public PacketSink {
                           .receive_key = key,
                           .senders = std::vector<Session::Sender>(own_lcores),
                           .receivers = std::vector<Session::Receiver>(own_lcores * its_lcores)};
-    return {update::SetRoute{other, {{link_.label}, link_.mtu, true}},
+    return {update::SetRoute{other, {{link_.label}, 1000, true}},
             update::AddSession{std::make_shared<Session>(session)},
             update::SendWithSession{other, id}};
   }

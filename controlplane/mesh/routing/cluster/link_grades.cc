@@ -3,6 +3,7 @@
 namespace hopstack::cluster {
 namespace {
 
+// Of the node's own median, so that clusters stand when all links are equally long or lossy.
 constexpr Cost kTimesTheUsual = 3;
 constexpr Cost kAlwaysBadHops = 25;
 // An idle link shows its loss only when it is probed, so a few others are before one is condemned.

@@ -8,6 +8,8 @@ namespace hopstack::ssr {
 namespace {
 
 constexpr size_t kLeastSpareEntries = 6;
+// When two meshes merge, searches ignore ids this new, which lead back into the searcher's own
+// ring.
 constexpr uint32_t kSecondsAsNewcomer = 2;
 
 // The lowest byte would be the machine's, which is no hash.

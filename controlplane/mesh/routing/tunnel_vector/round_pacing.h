@@ -9,6 +9,7 @@ namespace hopstack::tunnel_vector {
 
 class RoundPacing {
  public:
+  // Among moving nodes, most news is stale before it has spread.
   static constexpr Duration kInChurn = 1250ms;
 
   // Longer at higher levels, whose messages go further. `last_movement` is the last sign that this
@@ -35,6 +36,7 @@ class RoundPacing {
  private:
   static constexpr Duration kPerLevel = 6ms;
   static constexpr Duration kLongestUsual = 40ms;
+  // It keeps a withdrawal from becoming a storm of updates through the levels.
   static constexpr Duration kInStorm = 50ms;
   static constexpr Duration kChurnAfter = 1s;
   static constexpr Duration kCalmAfter = 1s;
