@@ -2,6 +2,7 @@
 // quarter of them unused, which counts in a simulated mesh of a million.
 #pragma once
 
+#include <cstddef>
 #include <vector>
 
 namespace hopstack {

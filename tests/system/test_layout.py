@@ -40,6 +40,7 @@ def test_the_operators_program_links_no_dpdk():
 @pytest.mark.parametrize("command", ["lab", "sim", "compare", "export", "bench"])
 def test_the_labs_commands_are_handed_over_or_say_what_to_install(tmp_path, command):
     assert f"Usage: hopstack {command} " in run(HOPSTACK, command, "--help").stdout
+    assert run(HOPSTACK, "--help", command).stdout == run(HOPSTACK, command, "--help").stdout
     alone = shutil.copy(HOPSTACK, tmp_path)
     done = run(alone, command, "--help", check=False, env={"PATH": str(tmp_path)})
     assert done.returncode == 1 and "install the package hopstack-lab" in done.stderr

@@ -20,7 +20,9 @@ void add_lab_commands(Command& program) {
 }
 
 absl::Status hand_over_to_lab(std::span<char*> arguments) {
-  const std::string_view word = arguments.size() > 1 ? arguments[1] : "";
+  const auto found = std::find_if(arguments.begin() + 1, arguments.end(),
+                                  [](const char* one) { return one[0] != '-'; });
+  const std::string_view word = found != arguments.end() ? *found : "";
   if (std::ranges::count(kLabCommands, word, &LabCommand::name) == 0) return absl::OkStatus();
   // It goes by the name that the user has typed, in its help and its errors.
   execvp(lab_program().c_str(), arguments.data());

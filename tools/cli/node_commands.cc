@@ -11,6 +11,7 @@ constexpr std::string_view kWhatToCheck = R"(No neighbour is heard. Check that:
 - the cables are plugged in: `hopstack status --verbose` shows each port's state;
 - the box at the other end runs, and has that interface among its "ports";
 - both have the same key, or invitations of one mesh: `hopstack status` warns of another key;
+- both have the same wire version: `hopstack status` warns of another;
 - for "peers", the far end has "listen", and that UDP port is open.
 )";
 

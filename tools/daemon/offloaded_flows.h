@@ -1,6 +1,8 @@
 // Keeps the lcores' table of flows in step with conntrack. One thread at a time.
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
+
 #include <deque>
 #include <set>
 

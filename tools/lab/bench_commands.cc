@@ -205,8 +205,9 @@ void add_overhead(Command& family) {
                     "Control messages' share among moving nodes, simulated, beside AODV and DSDV",
                     bench_overhead, kRuns);
   command.list("--pairs", options.pairs, "How many pairs talk; otherwise 10, 20 and so on to 70")
-      .list("--protocols", options.protocols,
-            "Some of Hopstack's protocols, hybrid-without-gps, hybrid-default-probes, aodv and dsdv")
+      .list(
+          "--protocols", options.protocols,
+          "Some of Hopstack's protocols, hybrid-without-gps, hybrid-default-probes, aodv and dsdv")
       .option("--nodes", options.nodes, 4, 2000, "How many nodes there are")
       .option("--seconds", options.seconds, 5, 3600, "How long they move and talk")
       .option("--top-speed", options.top_speed, 0, 100, "In metres a second")

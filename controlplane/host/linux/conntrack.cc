@@ -40,7 +40,10 @@ class Entry {
   Entry key() const {
     Entry key;
     nfct_copy(key.get(), get(), NFCT_CP_ORIG);
-    if (nfct_attr_is_set(get(), ATTR_ZONE) > 0) nfct_copy_attr(key.get(), get(), ATTR_ZONE);
+    for (const nf_conntrack_attr zone : {ATTR_ZONE, ATTR_ORIG_ZONE}) {
+      if (nfct_attr_is_set(get(), zone) > 0)
+        nfct_set_attr_u16(key.get(), zone, nfct_get_attr_u16(get(), zone));
+    }
     return key;
   }
 

@@ -12,26 +12,35 @@ namespace {
 
 using Stream = asio::posix::stream_descriptor;
 
-// It has a copy of the descriptor, so that the owner may close its own at any time.
+// It has a copy of the descriptor, so that the owner may close its own at any time. If the process
+// has none to spare, the handler is called now and then instead.
 class Watcher : public std::enable_shared_from_this<Watcher> {
  public:
   Watcher(asio::io_context& context, int fd, Stream::wait_type event, EventLoop::Handler handler)
-      : stream_(context, fcntl(fd, F_DUPFD_CLOEXEC, 0)),
-        event_(event),
-        handler_(std::move(handler)) {}
+      : stream_(context), timer_(context), event_(event), handler_(std::move(handler)) {
+    std::error_code no_copy;
+    std::ignore = stream_.assign(fcntl(fd, F_DUPFD_CLOEXEC, 0), no_copy);
+  }
 
   EventLoop::Watch wait() {
-    stream_.async_wait(event_, [weak = weak_from_this()](std::error_code) {
+    const auto on_ready = [weak = weak_from_this()](std::error_code) {
       const std::shared_ptr<Watcher> self = weak.lock();
       if (self == nullptr) return;
       self->wait();
       self->handler_();
-    });
+    };
+    if (stream_.is_open()) {
+      stream_.async_wait(event_, on_ready);
+    } else {
+      timer_.expires_after(100ms);
+      timer_.async_wait(on_ready);
+    }
     return shared_from_this();
   }
 
  private:
   Stream stream_;
+  asio::steady_timer timer_;
   const Stream::wait_type event_;
   const EventLoop::Handler handler_;
 };

@@ -6,6 +6,7 @@
 // ignored.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "proto/base/rate.h"

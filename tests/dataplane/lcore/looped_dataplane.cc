@@ -13,6 +13,12 @@
 extern "C" [[gnu::weak]] void __tsan_acquire(void*);  // NOLINT
 extern "C" [[gnu::weak]] void __tsan_release(void*);  // NOLINT
 
+// DPDK looks at a ring's indexes through volatile reads. What passes through a ring is still
+// checked.
+extern "C" const char* __tsan_default_suppressions() {  // NOLINT
+  return "race_top:dpdk/rte_ring.h\nrace_top:dpdk/rte_ring_c11_pvt.h\n";
+}
+
 namespace hopstack {
 namespace {
 

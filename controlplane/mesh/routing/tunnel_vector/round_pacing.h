@@ -4,6 +4,7 @@
 #pragma once
 
 #include "controlplane/mesh/runtime/runtime.h"
+#include "proto/base/token_bucket.h"
 
 namespace hopstack::tunnel_vector {
 
