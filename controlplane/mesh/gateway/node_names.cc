@@ -5,8 +5,8 @@ namespace {
 
 // Time for the directory's second try, and still under a second.
 constexpr Duration kAnswerWithin = 800ms;
-constexpr Duration kRememberFor = 60s;
-constexpr size_t kMaxRemembered = 1024;
+constexpr Duration kKeepNamesFor = 60s;
+constexpr size_t kMaxNamesKept = 1024;
 constexpr size_t kMaxWaitingForOne = 64;
 
 }  // namespace
@@ -44,7 +44,7 @@ void NodeNames::answer_from_memory(const std::string& name) {
 }
 
 void NodeNames::remember(const std::string& name, std::optional<Address> node) {
-  if (memory_.size() == kMaxRemembered) {
+  if (memory_.size() == kMaxNamesKept) {
     memory_.erase(
         std::ranges::min_element(memory_, {}, [](const auto& one) { return one.second.learnt; }));
   }
@@ -53,7 +53,7 @@ void NodeNames::remember(const std::string& name, std::optional<Address> node) {
 
 const NodeNames::Memory* NodeNames::memory_of(const std::string& name) const {
   const auto found = memory_.find(name);
-  return found != memory_.end() && runtime_.now < found->second.learnt + kRememberFor
+  return found != memory_.end() && runtime_.now < found->second.learnt + kKeepNamesFor
              ? &found->second
              : nullptr;
 }
