@@ -33,6 +33,8 @@ protobuf = dependency('protobuf')
 sodium = dependency('libsodium')
 # DPDK's headers warn under C++20.
 dpdk = dependency('libdpdk', include_type: 'system')
+dpdk_drivers = cpp.get_define('RTE_EAL_PMD_PATH', prefix: '#include <rte_build_config.h>',
+  dependencies: dpdk)
 threads = dependency('threads')
 
 # What only parses commands, starts programs and prints gains nothing from more optimisation, which

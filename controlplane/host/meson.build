@@ -21,8 +21,7 @@ linux_dep = declare_dependency(
     'linux/weak_keys.cc',
     'view/host_view.cc',
     'view/zones.cc',
-    cpp_args: '-DHOPSTACK_DPDK_DRIVERS=' + cpp.get_define('RTE_EAL_PMD_PATH',
-      prefix: '#include <rte_build_config.h>', dependencies: dpdk),
+    cpp_args: '-DHOPSTACK_DPDK_DRIVERS=' + dpdk_drivers,
     implicit_include_directories: false, dependencies: linux_needs),
   dependencies: linux_needs)
 

@@ -13,12 +13,12 @@
 namespace hopstack {
 
 struct Session {
-  // Each is on cache lines of its own.
-  struct alignas(64) Sender {
+  // Each is on cache lines of its own, in pairs, since the processor fetches them so.
+  struct alignas(128) Sender {
     uint64_t frames = 0;
     Time reported = kLongAgo;
   };
-  struct alignas(64) Receiver {
+  struct alignas(128) Receiver {
     Receiver() {}  // NOLINT(modernize-use-equals-default): a vector would then zero the window
 
     Time reported = kLongAgo;

@@ -15,7 +15,7 @@ namespace {
 
 void print_members(const Json& reply) {
   Json rows = reply["members"];
-  std::stable_sort(rows.begin(), rows.end(), [](const Json& a, const Json& b) {
+  std::ranges::stable_sort(rows.get_ref<Json::array_t&>(), [](const Json& a, const Json& b) {
     return std::pair(a["name"] == "", a["name"]) < std::pair(b["name"] == "", b["name"]);
   });
   for (Json& row : rows) {
