@@ -84,6 +84,20 @@ def test_a_rule_that_is_taken_away_ends_its_connections_and_no_others(make_stree
         assert other.all_have_come_in_order() and own.all_have_come_in_order()
 
 
+def test_no_packet_is_lost_while_the_firewall_is_replaced(make_street):
+    street = make_street(2)
+    ash, near, far = street.gateways["ash"], street.hosts["ash"], street.hosts["birch"]
+    street.start().wait_to_reach("ash", "192.168.2.2")
+    with Datagrams(far, near, "192.168.1.2", burst=2, window=200) as inward, \
+            Datagrams(near, far, "192.168.2.2", burst=2, window=200) as outward:
+        for port in range(81, 101):
+            ash.reconfigure(allow=[{"udp": 7000, "tcp": port}])
+            wait_for(lambda: f"{{ {port} }}" in ash.run(
+                "nft", "list", "set", "inet", "hopstack_fallback", "rule1_tcp", check=False).stdout,
+                "the rule is in place")
+        assert inward.all_have_come_in_order() and outward.all_have_come_in_order()
+
+
 def test_a_prefix_within_anothers_or_a_public_one_is_refused_or_told_of(make_street, way):
     street = make_street().start()
     ash, birch, cedar = street.gateways.values()

@@ -6,9 +6,14 @@
 namespace hopstack {
 namespace {
 
+std::string addition_to(std::string_view table, std::string_view body) {
+  return fmt::format("table inet {} {{\n{}{}}}\n", table,
+                     table == kOwnTable ? "flags owner;\n" : "", body);
+}
+
 // Adding it first makes sure that there is one to delete.
 std::string removal_of(std::string_view table) {
-  return fmt::format("add table inet {0}\ndelete table inet {0}\n", table);
+  return addition_to(table, "") + fmt::format("delete table inet {}\n", table);
 }
 
 // The library keeps half a megabyte for each table that it has seen, until a command fails.
@@ -27,32 +32,49 @@ Firewall::Firewall() : context_(nft_ctx_new(NFT_CTX_DEFAULT)) {
   nft_ctx_buffer_error(context_.get());
 }
 
-// In one transaction, so that no packet finds a table missing.
+// The two tables are replaced in turn, so that one of them always guards the host.
 absl::Status Firewall::keep(const Ruleset& rules, bool with_fallback, bool may_have_meddled,
                             std::vector<std::string>& put_back) {
-  std::string tables = fmt::format("table inet {} {{\nflags owner;\n{}{}}}\n", kOwnTable,
-                                   rules.lasting, rules.while_running);
-  if (with_fallback)
-    tables += fmt::format("table inet {} {{\n{}}}\n", kFallbackTable, rules.lasting);
-  const bool is_spoilt =
-      may_have_meddled && !fallback_as_listed_.empty() && list_fallback() != fallback_as_listed_;
-  if (tables == applied_ && !is_spoilt) return absl::OkStatus();
-
-  const std::string remove_own =
-      applied_.empty() ? "" : fmt::format("delete table inet {}\n", kOwnTable);
-  if (const auto outcome = run(removal_of(kFallbackTable) + remove_own + tables); !outcome.ok()) {
-    return failure(
-        "nftables refuses the daemon's table, which takes Linux 5.12 with NAT, and no other "
-        "hopstackd in this network namespace: {}",
-        message_of(outcome.status()));
+  const Content own{rules.sets, rules.lasting + rules.while_running};
+  const Content fallback = with_fallback ? Content{rules.sets, rules.lasting} : Content();
+  if (may_have_meddled && !fallback_as_listed_.empty() && list_fallback() != fallback_as_listed_) {
+    RETURN_IF_ERROR(put_fallback(fallback));
+    put_back.push_back(fmt::format("the nftables table {}", kFallbackTable));
   }
-  applied_ = std::move(tables);
-  fallback_as_listed_ = with_fallback ? list_fallback() : "";
-  if (is_spoilt) put_back.push_back(fmt::format("the nftables table {}", kFallbackTable));
+  if (own != own_) {
+    own_.reset();
+    RETURN_IF_ERROR(put(kOwnTable, own, with_fallback));
+    own_ = own;
+  }
+  return fallback != fallback_ ? put_fallback(fallback) : absl::OkStatus();
+}
+
+absl::Status Firewall::put_fallback(const Content& content) {
+  fallback_.reset();
+  if (content.chains.empty()) {
+    remove_fallback();
+  } else {
+    RETURN_IF_ERROR(put(kFallbackTable, content, true));
+  }
+  fallback_ = content;
+  fallback_as_listed_ = content.chains.empty() ? "" : list_fallback();
   return absl::OkStatus();
 }
 
-bool Firewall::has_fallback() { return !list_fallback().empty(); }
+// The kernel fills a new set of prefixes only after the chains of the same transaction have begun
+// to work, and those would drop good packets meanwhile. So where it can, the sets go first.
+absl::Status Firewall::put(std::string_view table, const Content& content, bool has_stand_in) {
+  const std::string first = content.sets + (has_stand_in ? "" : content.chains);
+  absl::Status outcome = run(removal_of(table) + addition_to(table, first)).status();
+  if (outcome.ok() && has_stand_in) outcome = run(addition_to(table, content.chains)).status();
+  if (outcome.ok()) return outcome;
+  return failure(
+      "nftables refuses the daemon's table, which takes Linux 5.12 with NAT, and no other "
+      "hopstackd in this network namespace: {}",
+      message_of(outcome));
+}
+
+bool Firewall::has_fallback() { return list_fallback().find("chain") != std::string::npos; }
 
 void Firewall::remove_fallback() { run(removal_of(kFallbackTable)).IgnoreError(); }
 

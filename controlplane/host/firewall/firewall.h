@@ -27,11 +27,22 @@ class Firewall {
     void operator()(nft_ctx* context) const;
   };
 
+  struct Content {
+    std::string sets;
+    std::string chains;
+
+    bool operator==(const Content&) const = default;
+  };
+
+  absl::Status put_fallback(const Content& content);
+  absl::Status put(std::string_view table, const Content& content, bool has_stand_in);
   std::string list_fallback();
   absl::StatusOr<std::string> run(const std::string& script);
 
   const std::unique_ptr<nft_ctx, Free> context_;
-  std::string applied_;
+  // What the tables hold, once they have been put in place.
+  std::optional<Content> own_;
+  std::optional<Content> fallback_;
   std::string fallback_as_listed_;
 };
 

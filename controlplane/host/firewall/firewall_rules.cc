@@ -277,6 +277,7 @@ Ruleset Ruleset::of(const Situation& now, const RoutePlan& routes,
   NftText out;
   write_node(now, routes, out);
   if (!config.is_gateway()) {
+    rules.sets = out.sets();
     rules.lasting = out.text() + kNodeChains + kPlainNodeChains;
     return rules;
   }
@@ -288,6 +289,7 @@ Ruleset Ruleset::of(const Situation& now, const RoutePlan& routes,
   write_mesh(now, out);
   write_outside(now, out);
   write_other_interfaces(now, forwarding, out);
+  rules.sets = out.sets();
   rules.lasting =
       out.text() + kNodeChains + kZoneChains + (config.uplink.use ? kBorrowingChains : "");
   rules.while_running = rules_while_running(now);

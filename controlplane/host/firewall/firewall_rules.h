@@ -13,6 +13,7 @@ struct Ruleset {
 
   bool operator==(const Ruleset&) const = default;
 
+  std::string sets;
   std::string lasting;        // what holds while the daemon is dead too
   std::string while_running;  // what needs the daemon
   std::vector<std::string> warnings;

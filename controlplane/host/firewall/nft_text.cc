@@ -16,9 +16,9 @@ void NftText::define(std::string_view name, const std::string& value) {
 }
 
 void NftText::set(std::string_view name, std::string_view type, const Items& elements) {
-  add(fmt::format(
+  sets_ += fmt::format(
       "set {} {{ type {};{} }}\n", name, type,
-      elements.empty() ? "" : fmt::format(" elements = {{ {} }};", fmt::join(elements, ", "))));
+      elements.empty() ? "" : fmt::format(" elements = {{ {} }};", fmt::join(elements, ", ")));
 }
 
 void NftText::interfaces(std::string_view name, const std::set<std::string>& interfaces) {

@@ -27,9 +27,12 @@ class NftText {
   void ports(std::string_view name, const std::vector<PortRange>& ranges);
   void chain(std::string_view name, const Items& rules);
 
+  const std::string& sets() const { return sets_; }
+  // All but the sets.
   const std::string& text() const { return text_; }
 
  private:
+  std::string sets_;
   std::string text_;
 };
 
