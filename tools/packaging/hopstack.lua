@@ -107,7 +107,7 @@ local PAYLOADS = {
 
 -- `frame` begins after the EtherType. Returns its size, or zero if it is not a whole frame.
 function hopstack.dissector(frame, pinfo, root)
-  if frame:len() < HEADER_SIZE or frame(2, 1):uint() ~= 1 then return 0 end
+  if frame:len() < HEADER_SIZE or frame(2, 1):uint() ~= 2 then return 0 end
   local kind, cursor, count = frame(3, 1):uint() % 16, frame(6, 1):uint(), frame(7, 1):uint()
   local payload, payload_size = HEADER_SIZE + 2 * count, frame(8, 2):uint()
   if payload + payload_size > frame:len() then return 0 end

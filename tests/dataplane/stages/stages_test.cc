@@ -20,6 +20,8 @@ class PeerOfLcores : public PacketSink {
     for (TableUpdate& one : session_with(self, 1, 2)) tables_.apply(std::move(one));
     datapath_.begin(tables_, Time());
     REQUIRE(dataplane->submit(session_with(peer, 2, 1), {}));
+    // An lcore ends its round with the old tables, and the next change waits for that.
+    REQUIRE(dataplane->submit({link_}, {}));
   }
 
   // Of many flows, so that both lcores get some. The largest have to be split.
