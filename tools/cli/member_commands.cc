@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <iostream>
+#include <map>
 
 #include "controlplane/api/client/client.h"
 #include "controlplane/mesh/runtime/names.h"
@@ -14,10 +15,11 @@ namespace hopstack {
 namespace {
 
 void print_members(const Json& reply) {
-  Json rows = reply["members"];
-  std::ranges::stable_sort(rows.get_ref<Json::array_t&>(), [](const Json& a, const Json& b) {
-    return std::pair(a["name"] == "", a["name"]) < std::pair(b["name"] == "", b["name"]);
-  });
+  std::multimap<std::pair<bool, std::string>, Json> by_name;  // those without one come last
+  for (const Json& member : reply["members"])
+    by_name.emplace(std::pair(member["name"] == "", member["name"].get<std::string>()), member);
+  Json rows = Json::array();
+  for (const auto& [name, member] : by_name) rows.push_back(member);
   for (Json& row : rows) {
     // One that is absent under the same name is this box, before it was set up afresh.
     const auto shares_it = [&](const Json& other) {
