@@ -138,6 +138,10 @@ class Drill {
     if (!failures_.empty()) return failure("{}", failures_.front());
     ASSIGN_OR_RETURN(streams_, TcpStreams::open(lab_, stream_ends));
     drain_streams();
+    // A gateway forwards before it has started its helpers. One may warn for good, and is measured
+    // all the same.
+    for (const Time deadline = now() + limit_; !homes_.are_served() && now() < deadline;)
+      std::this_thread::sleep_for(kAskAgainAfter);
     ASSIGN_OR_RETURN(before_, measure_holdings(lab_));
     streams_->set_sending(true);
     began_ = now();

@@ -2,6 +2,7 @@
 
 #include <csignal>
 
+#include "controlplane/api/client/client.h"
 #include "controlplane/config/yaml.h"
 #include "controlplane/host/linux/config_file.h"
 #include "controlplane/mesh/gateway/address_space.h"
@@ -86,6 +87,17 @@ NodeIndex Homes::add_host(Pinger::Host host, const std::string& name,
   names_[index] = fmt::format("{} at {}", name, to_string(host.address));
   hosts.push_back(std::move(host));
   return index;
+}
+
+bool Homes::are_served() const {
+  return std::ranges::all_of(homes_, [&](const auto& entry) {
+    const absl::StatusOr<Json> status = fetch_status(lab_.socket_of(entry.first));
+    if (!status.ok() || !status->at("warnings").empty()) return false;
+    const UplinkConfig& uplink = entry.second.config.gateway.uplink;
+    return uplink.interface.empty() || !uplink.via.empty() ||
+           (status->at("internet")["state"] == "own" &&
+            !status->at("internet")["families"].empty());
+  });
 }
 
 FaultPlan::Gateways Homes::gateways() const {

@@ -20,6 +20,8 @@ class Homes {
   // Gives back their configs to those whose prefixes are still withdrawn.
   ~Homes();
 
+  // Whether each daemon says that it serves what it has been given.
+  bool are_served() const;
   FaultPlan::Gateways gateways() const;
   absl::Status carry_out(const FaultStep& step);
 
