@@ -12,7 +12,8 @@
 namespace hopstack {
 namespace {
 
-constexpr Duration kShortestStep = 100us;
+constexpr Duration kShortestDelay = 100us;
+constexpr Duration kFineStep = 10us;
 constexpr Duration kStartWithin = 20ms;
 // A thread is worth starting for so many happenings, and takes a fraction of them at a time.
 constexpr size_t kHappeningsPerThread = 64;
@@ -87,7 +88,7 @@ SecretKey Network::draw_key() {
 
 void Network::attach(size_t link) {
   link_states_.emplace_back();
-  step_ = std::clamp(rig_.links[link].properties.delay.value_or(step_), kShortestStep, step_);
+  step_ = std::clamp(rig_.links[link].properties.delay.value_or(step_), kShortestDelay, step_);
   const auto& ends = rig_.links[link].ends;
   for (const uint8_t side : {0, 1}) {
     std::vector<Attachment>& attached = slots_[ends[side].node].ports[index_of(ends[side].port)];
@@ -337,6 +338,8 @@ void Network::transmit(const NodeSlot& slot, PortId port,
         (wire.loss[side] > 0 && std::bernoulli_distribution(wire.loss[side])(random_))) {
       continue;
     }
+    const Duration delay = std::max(wire.delay.value_or(kDefaultDelay), kShortestDelay);
+    if (wire.rate[side].is_limited() || (delay != step_ && delay % step_ != 0ns)) step_ = kFineStep;
     Time leaves = now_;
     if (wire.rate[side].is_limited()) {
       Time& busy_until = link_states_[link].busy_until[side];
@@ -345,8 +348,7 @@ void Network::transmit(const NodeSlot& slot, PortId port,
       busy_until = leaves;
     }
     const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
-    schedule(leaves + std::max(wire.delay.value_or(kDefaultDelay), step_) + jitter,
-             {far_node, far_port, frame});
+    schedule(leaves + delay + jitter, {far_node, far_port, frame});
   }
 }
 

@@ -157,7 +157,8 @@ class Network {
   std::map<Time, std::vector<PendingEvent>> agenda_;
   Time now_;
   // Time moves in steps of the shortest delay. All that one step brings a node then happens
-  // together, while its state is in the processor's cache.
+  // together, while its state is in the processor's cache. The steps become fine ones with the
+  // first frame whose time on its link is no multiple of them.
   Duration step_ = kDefaultDelay;
   Duration jitter_{};
 };
