@@ -1,6 +1,6 @@
 test_mesh_dep = declare_dependency(
-  link_with: static_library('test_mesh', 'mesh.cc', dependencies: sim_dep, build_by_default: false,
-    override_options: ['optimization=0'],
+  link_with: static_library('test_mesh', 'load.cc', 'mesh.cc', dependencies: sim_dep,
+    build_by_default: false, override_options: ['optimization=0'],
     cpp_args: '-DHOPSTACK_SOURCES="@0@"'.format(meson.project_source_root())),
   dependencies: sim_dep)
 
@@ -71,8 +71,11 @@ unit_tests = executable('unit_tests', lcore_sources,
   'proto/ip/prefix_sets_test.cc',
   'proto/wire/frame_test.cc',
   'proto/wire/prefix_map_test.cc',
+  'tools/lab/rig/link_model_test.cc',
+  'tools/lab/rig/link_reader_test.cc',
   'tools/lab/rig/rig_test.cc',
   'tools/lab/sim/network_test.cc',
+  'tools/lab/sim/tcp_flow_test.cc',
   'tools/lab/topology/formats_test.cc',
   cpp_pch: 'pch/catch.h',
   dependencies: [catch_dep, test_mesh_dep, host_dep, dataplane_dep, dpdk],

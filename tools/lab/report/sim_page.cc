@@ -14,8 +14,11 @@ Json comparison_row(Json report) {
            {"messages_per_node", report["control_messages_per_node"]["mean"]},
            {"known_nodes", report["known_nodes_per_node"]["mean"]},
            {"header_bytes", report["header_bytes"]["mean"]}};
-  for (const Json& flow : report["flows"])
+  for (const Json& flow : report["flows"]) {
     row["longest_gap_ms"] = std::max(row["longest_gap_ms"], flow["longest_gap_ms"]);
+    if (flow.contains("goodput_mbit"))
+      row["goodput_mbit"] = row.value("goodput_mbit", 0.0) + flow["goodput_mbit"].get<double>();
+  }
   return row;
 }
 

@@ -91,17 +91,15 @@ std::vector<std::string> lost_in_export(const Rig& rig) {
     if (rig.medium_of(link) == Medium::kSignalling) continue;
     const LinkProperties& has = link.properties;
     uneven += has.cost[0] != has.cost[1] ? 1 : 0;
-    impaired +=
-        std::ranges::max(has.loss) > 0 || has.delay || has.mtu || has.rate != LinkProperties().rate
-            ? 1
-            : 0;
+    impaired += std::ranges::max(has.loss) > 0 || has.delay || has.mtu || !has.is_plain() ? 1 : 0;
   }
   std::vector<std::string> lost;
   if (uneven > 0)
     lost.push_back(
         fmt::format("links with a cost for each direction, given the higher: {}", uneven));
   if (impaired > 0)
-    lost.push_back(fmt::format("links whose loss, delay, MTU or rate is left out: {}", impaired));
+    lost.push_back(fmt::format("links whose loss, delay, MTU, rate or impairments are left out: {}",
+                               impaired));
   return lost;
 }
 

@@ -1,5 +1,7 @@
 #include "tools/lab/rig/flow_log.h"
 
+#include <cmath>
+
 namespace hopstack {
 namespace {
 
@@ -11,7 +13,7 @@ Duration FlowLog::due(size_t index) const {
   const Flow& flow = rig_.scenario.flows[index];
   const Duration next =
       flow.start + flow.every * static_cast<int64_t>(records_[index].arrivals.size());
-  return next < std::min(flow.stop, rig_.scenario.duration) ? next : Duration::max();
+  return flow.kind == Flow::Kind::kUdp && next < end_of(flow) ? next : Duration::max();
 }
 
 Duration FlowLog::next_due() const {
@@ -41,8 +43,17 @@ void FlowLog::on_arrival(ByteView payload, Duration now) {
   if (stamp.sequence.get() < arrivals.size()) arrivals[stamp.sequence.get()] = now;
 }
 
+void FlowLog::on_stream(size_t index, size_t bytes, Duration now) {
+  if (now > end_of(rig_.scenario.flows[index])) return;
+  Record& record = records_[index];
+  record.bytes += bytes;
+  record.longest_gap = std::max(record.longest_gap, now - record.last_arrival.value_or(now));
+  record.last_arrival = now;
+  of_streams_.add(now, bytes);
+}
+
 Throughput FlowLog::throughput() const {
-  Throughput throughput;
+  Throughput throughput = of_streams_;
   for (size_t index = 0; index < records_.size(); ++index) {
     throughput.add(rig_.scenario.duration, 0);
     for (const Duration arrival : records_[index].arrivals) {
@@ -53,26 +64,42 @@ Throughput FlowLog::throughput() const {
   return throughput;
 }
 
-// An outage is the longest time without an arrival, from the first one to the end of the flow.
 Json FlowLog::to_json() const {
   auto flows = Json::array();
   for (size_t index = 0; index < records_.size(); ++index) {
     const Flow& flow = rig_.scenario.flows[index];
-    std::vector<Duration> times = records_[index].arrivals;
-    std::erase(times, kLost);
-    const size_t delivered = times.size();
-    if (times.empty()) times.push_back(flow.start);
-    times.push_back(std::min(flow.stop, rig_.scenario.duration));
-    std::ranges::sort(times);
-    Duration outage{};
-    for (size_t i = 1; i < times.size(); ++i) outage = std::max(outage, times[i] - times[i - 1]);
-    flows.push_back({{"from", rig_.nodes[flow.from].name},
-                     {"to", rig_.nodes[flow.to].name},
-                     {"sent", records_[index].arrivals.size()},
-                     {"delivered", delivered},
-                     {"longest_gap_ms", in_milliseconds(outage)}});
+    flows.push_back({{"from", rig_.nodes[flow.from].name}, {"to", rig_.nodes[flow.to].name}});
+    flows.back().update(flow.kind == Flow::Kind::kUdp ? figures_of_packets(index)
+                                                      : figures_of_stream(index));
   }
   return flows;
+}
+
+// An outage is the longest time without an arrival, from the first one to the end of the flow.
+Json FlowLog::figures_of_packets(size_t index) const {
+  const Flow& flow = rig_.scenario.flows[index];
+  std::vector<Duration> times = records_[index].arrivals;
+  std::erase(times, kLost);
+  const size_t delivered = times.size();
+  if (times.empty()) times.push_back(flow.start);
+  times.push_back(end_of(flow));
+  std::ranges::sort(times);
+  Duration outage{};
+  for (size_t i = 1; i < times.size(); ++i) outage = std::max(outage, times[i] - times[i - 1]);
+  return {{"sent", records_[index].arrivals.size()},
+          {"delivered", delivered},
+          {"longest_gap_ms", in_milliseconds(outage)}};
+}
+
+Json FlowLog::figures_of_stream(size_t index) const {
+  const Flow& flow = rig_.scenario.flows[index];
+  const Record& record = records_[index];
+  const Duration outage =
+      std::max(record.longest_gap, end_of(flow) - record.last_arrival.value_or(flow.start));
+  const Rate goodput = Rate::of(record.bytes, end_of(flow) - flow.start);
+  return {{"bytes", record.bytes},
+          {"longest_gap_ms", in_milliseconds(outage)},
+          {"goodput_mbit", std::round(goodput.bits_per_second() / 1e3) / 1e3}};
 }
 
 }  // namespace hopstack

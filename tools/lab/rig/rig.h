@@ -7,6 +7,7 @@
 #include "controlplane/config/config.h"
 #include "controlplane/config/yaml.h"
 #include "controlplane/mesh/runtime/box.h"
+#include "tools/lab/rig/link_properties.h"
 
 namespace hopstack {
 
@@ -34,16 +35,6 @@ struct RigNode {
   Box<Yaml> config;
 };
 
-struct LinkProperties {
-  std::array<Cost, 2> cost{kHopCost, kHopCost};  // of frames that leave each end
-  std::optional<Duration> delay;
-  std::array<double, 2> loss{};  // of frames that leave each end
-  std::optional<uint16_t> mtu;   // longer frames vanish, and the ports are not told
-  std::array<Rate, 2> rate{kUnlimited,
-                           kUnlimited};  // of frames that leave each end; nor are they told this
-  Duration queue = 100ms;                // in front of a limited rate
-};
-
 struct RigLink {
   struct End {
     NodeIndex node;
@@ -61,14 +52,19 @@ struct RigLink {
   }
 };
 
-// UDP packets at a steady rate.
 struct Flow {
+  enum class Kind : uint8_t {
+    kUdp,  // packets at a steady rate
+    kTcp,  // as fast as it goes
+  };
+
   NodeIndex from;
   NodeIndex to;
   Duration start{};
   Duration stop = Duration::max();
   Duration every = 100ms;
   size_t size = 64;
+  Kind kind = Kind::kUdp;
 };
 
 struct Event {
@@ -81,7 +77,8 @@ struct Event {
     kStop,
     kKill,
     kRestart,
-    kMove
+    kMove,
+    kChange
   };
 
   Duration at{};
@@ -90,7 +87,8 @@ struct Event {
   bool silent = false;
   bool signalling = false;  // a cut or a mend is of the nodes' signalling links
   Point to;
-  double speed = 0;  // zero for a jump
+  double speed = 0;                                        // zero for a jump
+  std::vector<std::pair<size_t, LinkProperties>> changed;  // links, as they are after a change
 };
 
 // Every node that has a position wanders from one random point to the next.
@@ -136,7 +134,7 @@ class Rig {
 
   // Those that hear each other at these positions, in a fixed order.
   std::vector<NodePair> radio_pairs(const std::vector<std::optional<Point>>& positions) const;
-  // The links that a cut, a mend, a partition or a heal acts on.
+  // The links that a cut, a mend, a partition, a heal or a change acts on.
   std::vector<size_t> links_of(const Event& event) const;
   Medium medium_of(const RigLink& link) const {
     return nodes[link.ends[0].node].ports[index_of(link.ends[0].port)];
@@ -144,7 +142,7 @@ class Rig {
   bool is_cable(const RigLink& link) const { return medium_of(link) == Medium::kCable; }
   // Both ways, while nothing is wrong with it.
   bool carries_data(const RigLink& link) const {
-    return medium_of(link) != Medium::kSignalling && std::ranges::max(link.properties.loss) < 1;
+    return medium_of(link) != Medium::kSignalling && !link.properties.loses_all_data();
   }
 
   // Each node's config, as a daemon could read it.

@@ -3,9 +3,9 @@
 #include <numeric>
 #include <sstream>
 
-#include "controlplane/config/port_reader.h"
 #include "controlplane/host/linux/files.h"
 #include "tools/lab/rig/generators.h"
+#include "tools/lab/rig/link_reader.h"
 #include "tools/lab/rig/scenario_reader.h"
 #include "tools/lab/topology/compression.h"
 #include "tools/lab/topology/formats.h"
@@ -25,53 +25,6 @@ absl::Status read_medium(const Yaml& map, std::optional<Medium>& medium) {
                      value->choice(std::array<std::string_view, 2>{"cable", "radio"}));
     medium = static_cast<Medium>(index);
   }
-  return absl::OkStatus();
-}
-
-absl::StatusOr<double> read_loss(const Yaml& value) {
-  const std::string text = value.text().value_or("");
-  const auto percent =
-      text.ends_with('%') ? parse_number(text.substr(0, text.size() - 1)) : std::nullopt;
-  if (percent && *percent >= 0 && *percent <= 100) return *percent / 100;
-  return value.number(0, 1);
-}
-
-absl::Status read_properties(const Yaml& map, LinkProperties& properties) {
-  if (const Yaml* cost = map.find("cost")) {
-    const auto each_way = cost->items();
-    if (each_way.empty() || each_way.size() > 2)
-      return cost->error("\"cost\" is one number, or one for each way");
-    ASSIGN_OR_RETURN(properties.cost[0], read_cost(each_way.front()));
-    ASSIGN_OR_RETURN(properties.cost[1], read_cost(each_way.back()));
-  }
-  if (const Yaml* delay = map.find("delay")) {
-    ASSIGN_OR_RETURN(properties.delay, delay->duration());
-    if (properties.delay > 10s) return delay->error("\"delay\" can be 10s at most");
-  }
-  if (const Yaml* loss = map.find("loss")) {
-    const auto each_way = loss->items();
-    if (each_way.empty() || each_way.size() > 2)
-      return loss->error("\"loss\" is one share, or one for each way");
-    ASSIGN_OR_RETURN(properties.loss[0], read_loss(each_way.front()));
-    ASSIGN_OR_RETURN(properties.loss[1], read_loss(each_way.back()));
-  }
-  if (const Yaml* rate = map.find("rate")) {
-    const auto each_way = rate->items();
-    if (each_way.empty() || each_way.size() > 2 || rate->is_map())
-      return rate->error(
-          "a link's \"rate\" is one rate, or one for each way as in [10mbit, 50mbit]");
-    ASSIGN_OR_RETURN(properties.rate[0], read_rate(each_way.front()));
-    ASSIGN_OR_RETURN(properties.rate[1], read_rate(each_way.back()));
-  }
-  if (const Yaml* queue = map.find("queue")) {
-    ASSIGN_OR_RETURN(properties.queue, queue->duration());
-    if (properties.queue < 1ms || properties.queue > 10s)
-      return queue->error("\"queue\" must be from 1ms to 10s");
-    if (!properties.rate[0].is_limited() && map.key() != "link_defaults")
-      return queue->error("only a link with a \"rate\" has a \"queue\"");
-  }
-  if (map.find("mtu") != nullptr)
-    RETURN_IF_ERROR(map.read("mtu", properties.mtu.emplace(), kMinMtu, 1500));
   return absl::OkStatus();
 }
 
@@ -121,8 +74,8 @@ absl::Status read_node(const Yaml& item, Rig& rig) {
 absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool nodes_are_listed,
                        Rig& rig) {
   if (item.is_map()) {
-    RETURN_IF_ERROR(item.expect_keys({"between", "segment", "signalling", "medium", "cost", "delay",
-                                      "loss", "mtu", "rate", "queue"}));
+    RETURN_IF_ERROR(
+        item.expect_keys(with_link_keys({"between", "segment", "signalling", "medium"})));
   }
   const Yaml* segment = item.find("segment");
   const Yaml* ends = segment != nullptr ? segment : item.is_map() ? item.find("between") : &item;
@@ -143,7 +96,7 @@ absl::Status read_link(const Yaml& item, std::optional<Medium> medium, bool node
   bool signalling = false;
   RETURN_IF_ERROR(item.read("signalling", signalling));
   LinkProperties properties = rig.defaults;
-  RETURN_IF_ERROR(read_properties(item, properties));
+  RETURN_IF_ERROR(read_link_properties(item, properties));
   RETURN_IF_ERROR(read_medium(item, medium));
   if (segment != nullptr || signalling) {
     return item.locate(
@@ -200,8 +153,8 @@ absl::Status read_mesh(const Yaml& document, const TopologyOptions& options,
   std::optional<Medium> medium;
   RETURN_IF_ERROR(read_medium(document, medium));
   if (const Yaml* defaults = document.find("link_defaults")) {
-    RETURN_IF_ERROR(defaults->expect_keys({"cost", "delay", "loss", "mtu", "rate", "queue"}));
-    RETURN_IF_ERROR(read_properties(*defaults, rig.defaults));
+    RETURN_IF_ERROR(defaults->expect_keys(with_link_keys()));
+    RETURN_IF_ERROR(read_link_properties(*defaults, rig.defaults));
   }
   RETURN_IF_ERROR(read_base(document, medium, options, read_file, rig));
   for (const Yaml& item : document.items_of("nodes")) RETURN_IF_ERROR(read_node(item, rig));

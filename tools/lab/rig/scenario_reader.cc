@@ -1,7 +1,10 @@
 #include "tools/lab/rig/scenario_reader.h"
 
+#include <map>
+
 #include "controlplane/mesh/runtime/text.h"
 #include "tools/lab/rig/flow_log.h"
+#include "tools/lab/rig/link_reader.h"
 
 namespace hopstack {
 namespace {
@@ -10,15 +13,17 @@ using Kind = Event::Kind;
 
 // In the order of Event::Kind.
 constexpr auto kEventNames = std::to_array<std::string_view>(
-    {"cut", "mend", "partition", "heal", "start", "stop", "kill", "restart", "move"});
+    {"cut", "mend", "partition", "heal", "start", "stop", "kill", "restart", "move", "change"});
 
 // How long a scenario that does not say goes on after the last thing in it.
 constexpr Duration kAftermath = 5s;
 // The time of each arrival is kept.
 constexpr int64_t kMaxPackets = 100'000'000;
+// In the lab, each takes half a dozen descriptors.
+constexpr int kMaxTcpFlows = 100;
 
 absl::StatusOr<Flow> read_flow(const Yaml& item, const Rig& rig) {
-  RETURN_IF_ERROR(item.expect_keys({"from", "to", "start", "stop", "every", "size"}));
+  RETURN_IF_ERROR(item.expect_keys({"from", "to", "start", "stop", "every", "size", "kind"}));
   std::vector<NodeIndex> ends;
   for (const std::string_view key : {"from", "to"}) {
     const Yaml* name = item.find(key);
@@ -28,6 +33,13 @@ absl::StatusOr<Flow> read_flow(const Yaml& item, const Rig& rig) {
     ends.push_back(nodes[0]);
   }
   Flow flow{.from = ends[0], .to = ends[1]};
+  if (const Yaml* kind = item.find("kind")) {
+    ASSIGN_OR_RETURN(const size_t index,
+                     kind->choice(std::array<std::string_view, 2>{"udp", "tcp"}));
+    flow.kind = static_cast<Flow::Kind>(index);
+  }
+  if (flow.kind == Flow::Kind::kTcp && (item.find("every") || item.find("size")))
+    return item.error("a TCP flow goes as fast as it can; \"every\" and \"size\" are for UDP");
   RETURN_IF_ERROR(item.read("start", flow.start));
   RETURN_IF_ERROR(item.read("stop", flow.stop));
   RETURN_IF_ERROR(item.read("every", flow.every));
@@ -50,7 +62,7 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
   if (event.signalling && (!is_for_links || rig.links_of(event).empty())) {
     return item.error("\"signalling\" is for a cut or a mend of nodes that have a signalling link");
   }
-  if (is_for_links && !event.signalling) {
+  if ((is_for_links && !event.signalling) || event.kind == Kind::kChange) {
     if (event.nodes.size() != 2 || rig.links_of(event).empty()) {
       return subject.error("\"{}\" needs two nodes that have a link, as in [a, b]", subject.key());
     }
@@ -71,7 +83,7 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
 absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
   std::vector<std::string_view> keys{"at", "silent", "signalling", "to", "speed"};
   keys.insert(keys.end(), kEventNames.begin(), kEventNames.end());
-  RETURN_IF_ERROR(item.expect_keys(keys));
+  RETURN_IF_ERROR(item.expect_keys(with_link_keys(keys)));
   const auto is_given = [&](std::string_view name) { return item.find(name) != nullptr; };
   if (!is_given("at") || std::ranges::count_if(kEventNames, is_given) != 1) {
     return item.error("an event has \"at\" and one action; {}", suggest("", kEventNames));
@@ -82,11 +94,45 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
     return item.error("\"silent\" is for a cut or a partition");
   if ((is_given("to") || is_given("speed")) && event.kind != Kind::kMove)
     return item.error("\"to\" and \"speed\" are for a move");
+  const std::vector<std::string_view> link_keys = with_link_keys();
+  const auto property = std::ranges::find_if(link_keys, is_given);
+  if (property != link_keys.end() && event.kind != Kind::kChange)
+    return item.error("\"{}\" is for a change, as in \"change: [a, b]\"", *property);
+  if (property == link_keys.end() && event.kind == Kind::kChange)
+    return item.error("a change needs a link's property, as in \"rate: 5mbit\"");
   RETURN_IF_ERROR(item.read("at", event.at));
   RETURN_IF_ERROR(item.read("silent", event.silent));
   RETURN_IF_ERROR(item.read("signalling", event.signalling));
   RETURN_IF_ERROR(read_subject(item, *item.find(*name), rig, event));
   return event;
+}
+
+// A change builds on those before it, wherever they stand in the file.
+absl::StatusOr<std::vector<Event>> read_events(std::span<const Yaml> items, const Rig& rig) {
+  std::multimap<Duration, std::pair<Event, const Yaml*>> by_time;
+  for (const Yaml& item : items) {
+    ASSIGN_OR_RETURN(const Event event, read_event(item, rig));
+    by_time.emplace(event.at, std::pair(event, &item));
+  }
+  std::vector<Event> events;
+  for (auto& [at, read] : by_time) {
+    auto& [event, item] = read;
+    if (event.kind == Kind::kChange) {
+      ASSIGN_OR_RETURN(event, read_change(*item, {event.nodes[0], event.nodes[1]}, rig, events));
+      event.at = at;
+    }
+    events.push_back(std::move(event));
+  }
+  return events;
+}
+
+const LinkProperties& properties_after(std::span<const Event> events, size_t link, const Rig& rig) {
+  for (auto event = events.rbegin(); event != events.rend(); ++event) {
+    for (const auto& [changed, properties] : event->changed) {
+      if (changed == link) return properties;
+    }
+  }
+  return rig.links[link].properties;
 }
 
 absl::StatusOr<Movement> read_movement(const Yaml& map, const Rig& rig) {
@@ -112,10 +158,8 @@ absl::StatusOr<Scenario> read_scenario(const Yaml& document, const Rig& rig) {
     scenario.duration = std::max(
         scenario.duration, flow.stop != Duration::max() ? flow.stop : flow.start + kAftermath);
   }
-  for (const Yaml& item : document.items_of("events")) {
-    ASSIGN_OR_RETURN(const Event event, read_event(item, rig));
-    scenario.events.insert(std::ranges::upper_bound(scenario.events, event.at, {}, &Event::at),
-                           event);
+  ASSIGN_OR_RETURN(scenario.events, read_events(document.items_of("events"), rig));
+  for (const Event& event : scenario.events) {
     last_start = std::max(last_start, event.at);
     scenario.duration = std::max(scenario.duration, event.at + kAftermath);
   }
@@ -130,13 +174,32 @@ absl::StatusOr<Scenario> read_scenario(const Yaml& document, const Rig& rig) {
         ->error("\"duration\" ends before an event or a flow at {} s", in_seconds(last_start));
   }
 
+  if (std::ranges::count(scenario.flows, Flow::Kind::kTcp, &Flow::kind) > kMaxTcpFlows)
+    return document.find("flows")->error("there can be {} TCP flows at most", kMaxTcpFlows);
   int64_t packets = 0;
-  for (const Flow& flow : scenario.flows)
-    packets += (std::min(flow.stop, scenario.duration) - flow.start) / flow.every;
+  for (const Flow& flow : scenario.flows) {
+    if (flow.kind == Flow::Kind::kUdp)
+      packets += (std::min(flow.stop, scenario.duration) - flow.start) / flow.every;
+  }
   if (packets > kMaxPackets)
     return document.find("flows")->error("the flows have {} packets, and the limit is {}", packets,
                                          kMaxPackets);
   return scenario;
+}
+
+absl::StatusOr<Event> read_change(const Yaml& map, NodePair nodes, const Rig& rig,
+                                  std::span<const Event> earlier) {
+  if (const Yaml* cost = map.find("cost"))
+    return cost->error("an event cannot change \"cost\", which is in the nodes' configs");
+  Event event{.kind = Kind::kChange, .nodes = {nodes.first, nodes.second}};
+  for (const size_t link : rig.links_of(event)) {
+    const bool is_reversed = rig.links[link].ends[0].node != nodes.first;
+    LinkProperties properties = properties_after(earlier, link, rig);
+    if (is_reversed) properties = properties.reversed();
+    RETURN_IF_ERROR(read_link_properties(map, properties));
+    event.changed.emplace_back(link, is_reversed ? properties.reversed() : properties);
+  }
+  return event;
 }
 
 absl::StatusOr<std::vector<NodeIndex>> read_node_names(const Yaml& list, const Rig& rig) {

@@ -4,6 +4,7 @@
 
 #include "proto/ip/ipv6.h"
 #include "tools/lab/rig/mobility.h"
+#include "tools/lab/sim/tcp_flow.h"
 
 namespace hopstack {
 namespace {
@@ -101,13 +102,21 @@ std::optional<Time> settle(Network& network, Duration quiet, Duration limit,
 void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
   const Scenario& scenario = network.rig().scenario;
   const Time began = network.now();
-  network.on_host_packet = [&](NodeIndex, ByteView packet, const Network::Trace&) {
+  Hosts hosts(std::make_unique<MeshOfHosts>(network));
+  hosts.on_other_packet = [&](ByteView packet) {
     flows.on_arrival(payload_of(packet), network.now() - began);
   };
+  for (size_t index = 0; index < scenario.flows.size(); ++index) {
+    const Flow& flow = scenario.flows[index];
+    if (flow.kind != Flow::Kind::kTcp) continue;
+    hosts.add<TcpFlow>(
+        {flow.from, flow.to}, began + flow.start, began + std::min(flow.stop, scenario.duration),
+        [&, index](size_t bytes) { flows.on_stream(index, bytes, network.now() - began); });
+  }
   Mobility mobility(network.rig(), network.random());
   auto event = scenario.events.begin();
   for (Duration now{}, next_move{}; now <= scenario.duration;) {
-    network.run_until(began + now);
+    hosts.run_until(began + now);
     for (; event != scenario.events.end() && event->at <= now; ++event) {
       event->kind == Event::Kind::kMove ? mobility.start_move(*event) : network.apply(*event);
     }
@@ -128,8 +137,7 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
   for (NodeIndex node = 0; node < network.size(); ++node)
     network.position(node) = mobility.positions()[node];
   tell_motions(network, mobility);
-  network.run_for(1s);  // for the packets that are on their way
-  network.on_host_packet = nullptr;
+  hosts.run_until(network.now() + 1s);  // for the packets that are on their way
 }
 
 void warm_up(Network& network, int rounds, const std::vector<NodePair>& spared,

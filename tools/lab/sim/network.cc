@@ -113,12 +113,21 @@ void Network::set_radio_pairs(const std::vector<NodePair>& pairs) {
 }
 
 void Network::run_until(Time until) {
-  while (!agenda_.empty() && agenda_.begin()->first <= until) {
-    auto due = agenda_.extract(agenda_.begin());
-    now_ = due.key();
-    run_step(due.mapped());
+  while (run_next(until)) {
   }
-  now_ = std::max(now_, until);
+}
+
+bool Network::run_next(Time until) {
+  const Time of_links = link_agenda_.empty() ? kNever : link_agenda_.begin()->first;
+  const Time next = std::min(of_links, agenda_.empty() ? kNever : agenda_.begin()->first);
+  now_ = std::max(now_, std::min(next, until));
+  if (next > until) return false;
+  if (next == of_links) {
+    deliver_from(link_agenda_.extract(link_agenda_.begin()).value().second);
+  } else {
+    run_step(agenda_.extract(agenda_.begin()).mapped());
+  }
+  return true;
 }
 
 // No frame arrives in the step in which it was sent, so within a step the nodes are independent.
@@ -188,8 +197,12 @@ void Network::collect(NodeSlot& slot) {
   }
 }
 
+Time Network::step_of(Time at) const {
+  return Time((std::max(at, now_).time_since_epoch() + step_ - 1ns) / step_ * step_);
+}
+
 Time Network::schedule(Time at, PendingEvent event) {
-  const Time step = Time((std::max(at, now_).time_since_epoch() + step_ - 1ns) / step_ * step_);
+  const Time step = step_of(at);
   std::vector<PendingEvent>& due = agenda_[step];
   event.order = due.size();
   due.push_back(std::move(event));
@@ -253,6 +266,13 @@ void Network::apply(const Event& event) {
     for (const size_t link : rig_.links_of(event)) set_link(link, mends, mends || event.silent);
     return;
   }
+  for (const auto& [link, changed] : event.changed) {
+    properties(link) = changed;
+    if (link_states_[link].modelled == nullptr) continue;
+    model_of(link);
+    wake_in_time(link);
+  }
+  if (event.kind == kChange) return;
   for (const NodeIndex node : event.nodes) {
     if (event.kind != kStart) stop(node, event.kind != kKill);
     if (event.kind == kStart || event.kind == kRestart) start(node);
@@ -332,24 +352,61 @@ void Network::transmit(const NodeSlot& slot, PortId port,
   const bool broadcast = frame->destination == kBroadcastMac;
   for (const auto& [link, side, far_port, far_node] : slot.ports[index_of(port)]) {
     if (!broadcast && frame->destination != port_mac(far_node, far_port)) continue;
+    if (!link_states_[link].carries()) continue;
     const LinkProperties& wire = rig_.links[link].properties;
-    if (!link_states_[link].carries() ||
-        (wire.mtu && frame->bytes.size() > *wire.mtu + kEthernetHeaderSize) ||
-        (wire.loss[side] > 0 && std::bernoulli_distribution(wire.loss[side])(random_))) {
+    if (!wire.is_plain() || link_states_[link].modelled != nullptr) {
+      model_of(link).send(now_, side, {frame->bytes, frame});
+      wake_in_time(link);
       continue;
     }
+    // A plain link needs no state, and a large mesh has no room for a model of each.
+    if (!wire.fits(frame->bytes.size()) ||
+        (wire.loss[side] > 0 && std::bernoulli_distribution(wire.loss[side])(random_)))
+      continue;
     const Duration delay = std::max(wire.delay.value_or(kDefaultDelay), kShortestDelay);
-    if (wire.rate[side].is_limited() || (delay != step_ && delay % step_ != 0ns)) step_ = kFineStep;
-    Time leaves = now_;
-    if (wire.rate[side].is_limited()) {
-      Time& busy_until = link_states_[link].busy_until[side];
-      leaves = std::max(busy_until, now_) + wire.rate[side].time_for(frame->bytes.size());
-      if (busy_until > now_ && leaves > now_ + wire.queue) continue;
-      busy_until = leaves;
-    }
-    const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
-    schedule(leaves + delay + jitter, {far_node, far_port, frame});
+    if (delay != step_ && delay % step_ != 0ns) step_ = kFineStep;
+    let_arrive(now_ + delay, {far_node, far_port}, frame);
   }
+}
+
+void Network::let_arrive(Time at, RigLink::End end, std::shared_ptr<const InFlight> frame) {
+  const Duration jitter = jitter_ > 0ns ? Duration(random_() % jitter_.count()) : 0ns;
+  schedule(at + jitter, {end.node, end.port, std::move(frame)});
+}
+
+// With the properties that the link has now.
+LinkModel& Network::model_of(size_t link) {
+  std::unique_ptr<ModelledLink>& modelled = link_states_[link].modelled;
+  const LinkProperties& wire = rig_.links[link].properties;
+  if (modelled == nullptr) {
+    modelled = std::make_unique<ModelledLink>(
+        ModelledLink{LinkModel(wire, dice_of(link), now_, kDefaultDelay)});
+    step_ = kFineStep;
+  }
+  if (modelled->model.properties() != wire) modelled->model.change(now_, wire);
+  return modelled->model;
+}
+
+void Network::wake_in_time(size_t link) {
+  auto& [model, wakes] = *link_states_[link].modelled;
+  const Time deadline = model.next_deadline();
+  if (deadline == kNever) return;
+  const Time step = step_of(std::max(deadline, now_ + 1ns));
+  if (step >= wakes) return;
+  link_agenda_.erase({wakes, link});
+  link_agenda_.emplace(wakes = step, link);
+}
+
+void Network::deliver_from(size_t link) {
+  auto& [model, wakes] = *link_states_[link].modelled;
+  wakes = kNever;
+  model.deliver(now_, [&](size_t side, LinkModel::Frame arrived) {
+    auto frame = std::any_cast<std::shared_ptr<const InFlight>>(std::move(arrived.note));
+    if (arrived.bytes != frame->bytes)
+      frame = std::make_shared<InFlight>(InFlight{std::move(arrived.bytes), frame->trace});
+    let_arrive(now_, rig_.links[link].ends[1 - side], std::move(frame));
+  });
+  wake_in_time(link);
 }
 
 }  // namespace hopstack

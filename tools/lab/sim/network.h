@@ -1,13 +1,14 @@
-// A rig's nodes and the links between them, in virtual time. Links delay, lose, reorder and queue
-// frames. The same seed gives the same run.
+// A rig's nodes and the links between them, in virtual time. The same seed gives the same run.
 #pragma once
 
 #include <absl/container/btree_map.h>
 
 #include <random>
+#include <set>
 
 #include "controlplane/config/config_reader.h"
 #include "tools/lab/rig/ground_truth.h"
+#include "tools/lab/rig/link_model.h"
 #include "tools/lab/rig/rig.h"
 #include "tools/lab/sim/simulated_node.h"
 
@@ -35,6 +36,8 @@ class Network {
 
   Time now() const { return now_; }
   void run_until(Time until);
+  // Runs the next thing that is due by then. If there is none, it is `until` and this is false.
+  bool run_next(Time until);
   void run_for(Duration span) { run_until(now_ + span); }
 
   void start(NodeIndex node);
@@ -73,6 +76,8 @@ class Network {
   const Traffic& traffic(NodeIndex node) const { return slots_[node].traffic; }
   // Of all that run.
   DropCounters drops() const;
+  // Those that its model gets.
+  Dice dice_of(size_t link) const { return dice_.branch(link); }
   std::mt19937_64& random() { return random_; }
 
   // Neither may call back into the network.
@@ -128,33 +133,45 @@ class Network {
     std::unique_ptr<NodeConfig> next_config;  // null while it is that of the running node
   };
 
+  struct ModelledLink {
+    LinkModel model;
+    Time wakes = kNever;
+  };
+
   struct LinkState {
     bool works = true;
     bool has_carrier = true;
     bool is_in_range = true;
-    std::array<Time, 2> busy_until{};  // with the frames that have left each end
+    std::unique_ptr<ModelledLink> modelled;  // null for as long as the link has been plain
 
     bool carries() const { return works && is_in_range; }
   };
 
-  Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed) {}
+  Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed), dice_(seed) {}
 
   void run_step(std::vector<PendingEvent>& happenings);
   void collect(NodeSlot& slot);
   void transmit(const NodeSlot& slot, PortId port, const std::shared_ptr<const InFlight>& frame);
+  void let_arrive(Time at, RigLink::End end, std::shared_ptr<const InFlight> frame);
+  LinkModel& model_of(size_t link);
+  void wake_in_time(size_t link);
+  void deliver_from(size_t link);
 
   SecretKey draw_key();
   void attach(size_t link);
   void tell_port(NodeIndex node, PortId port);
   void visit(NodeIndex node, absl::FunctionRef<void(SimulatedNode&)> action);
+  Time step_of(Time at) const;
   Time schedule(Time at, PendingEvent event);
 
   Rig rig_;
   std::mt19937_64 random_;
+  const Dice dice_;
   std::vector<NodeSlot> slots_;
   std::vector<LinkState> link_states_;
   std::map<NodePair, size_t> radio_links_;  // once nodes have moved
   std::map<Time, std::vector<PendingEvent>> agenda_;
+  std::set<std::pair<Time, size_t>> link_agenda_;
   Time now_;
   // Time moves in steps of the shortest delay. All that one step brings a node then happens
   // together, while its state is in the processor's cache. The steps become fine ones with the
