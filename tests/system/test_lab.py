@@ -74,6 +74,28 @@ duration: 6s""")
     assert lab.path("rover", "a") == ["rover", "c", "b", "a"] and not lab.status()["cut"]
 
 
+def test_tcp_follows_a_changing_link_in_the_lab_as_in_the_simulator(make_lab, tmp_path):
+    lab = make_lab("""
+links: [{between: [a, b], rate: [8mbit, 2mbit], jitter: 2ms, bursts: 1ms}]
+flows: [{from: a, to: b, kind: tcp, stop: 2s}, {from: a, to: b, kind: tcp, start: 2.5s, stop: 5s}]
+events: [{at: 2s, change: [b, a], rate: [8mbit, 2mbit]}]""")
+    lab["a"].wait_to_reach(lab["b"])
+    for report in (json.loads(lab.command("play", "--json").stdout),
+                   hopstack_json("sim", tmp_path / "rig.yaml")):
+        fast, slow = (flow["goodput_mbit"] for flow in report["flows"])
+        assert 0.5 < slow < 2 < fast < 8
+
+
+def test_a_link_loses_frames_by_kind_and_size(make_lab):
+    lab = make_lab("""
+medium: radio
+links: [{between: [a, b], selective_loss: {kind: data, above: 600}, duplicate: 10%}]
+flows: [{from: a, to: b, every: 20ms, stop: 1s}, {from: a, to: b, size: 800, stop: 1s}]""")
+    lab["a"].wait_to_reach(lab["b"])
+    small, large = json.loads(lab.command("play", "--json").stdout)["flows"]
+    assert small["delivered"] > small["sent"] / 2 and large["delivered"] == 0
+
+
 def test_names_stay_text(make_lab):
     name = "k\u00fcche; touch $(x) ../y"
     lab = make_lab(f"links: [[a, {json.dumps(name, ensure_ascii=False)}]]")

@@ -103,6 +103,7 @@ lab_sources = report_sources + files(
   'namespaces/stored_rig.cc',
   'namespaces/survey.cc',
   'namespaces/tcp_streams.cc',
+  'namespaces/tcp_transfer.cc',
   'namespaces/wiring.cc',
   'sim_commands.cc',
 )

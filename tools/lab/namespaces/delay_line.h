@@ -1,5 +1,6 @@
-// Delays frames on the links that ask for it. This is a process of its own because many kernels
-// lack netem. It reads each frame from a TAP, and writes it back when its time has come.
+// Runs LinkModel in real time, for the links that need more than nftables and tbf can do. This is a
+// process of its own because many kernels lack netem. It reads each frame from a TAP, and writes it
+// back when its time has come.
 #pragma once
 
 #include "controlplane/host/linux/files.h"
@@ -7,7 +8,10 @@
 
 namespace hopstack {
 
-// Does nothing if no link has a delay. The process lives in the namespace of the wires.
+// Does nothing if no link needs it. The process lives in the namespace of the wires.
 absl::Status start_delay_line(const Rig& rig, const Wiring& wiring, const fs::path& log);
+
+// Has it make a change, which must be one of the rig's own.
+absl::Status change_delay_line(const Rig& rig, const Wiring& wiring, const Event& change);
 
 }  // namespace hopstack

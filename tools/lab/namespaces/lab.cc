@@ -182,6 +182,7 @@ absl::Status Lab::wait_until_up(NodeIndex node, pid_t process) const {
 absl::Status Lab::apply(const Event& event) const {
   using enum Event::Kind;
   if (event.kind <= kHeal) return change_links(event);
+  if (event.kind == kChange) return change_delay_line(rig_, wiring_, event);
   std::vector<pid_t> running;
   for (const NodeIndex node : event.nodes) {
     if (const std::optional<pid_t> process = process_of(node)) running.push_back(*process);

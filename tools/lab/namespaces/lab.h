@@ -25,7 +25,7 @@ class Lab {
   // Needs nothing but the name, so it copes with whatever a crash left. False if nothing was there.
   static absl::StatusOr<bool> down(const std::string& name);
 
-  // Any event but a move.
+  // Any event but a move. A change must be one of the rig's.
   absl::Status apply(const Event& event) const;
   // A cable loses its carrier unless the cut is silent.
   absl::Status cut(const std::vector<size_t>& links, bool silent) const;

@@ -7,6 +7,7 @@
 #include "controlplane/api/client/client.h"
 #include "controlplane/host/linux/event_loop.h"
 #include "tools/lab/namespaces/namespaces.h"
+#include "tools/lab/namespaces/tcp_transfer.h"
 #include "tools/lab/rig/mobility.h"
 
 namespace hopstack {
@@ -20,7 +21,7 @@ struct Endpoint {
   sockaddr_in6 address{.sin6_family = AF_INET6};
 };
 struct Endpoints {
-  std::vector<Endpoint> senders;
+  std::map<size_t, Endpoint> senders;  // by flow
   std::map<NodeIndex, Endpoint> receivers;
 };
 
@@ -39,9 +40,9 @@ absl::Status open_endpoint(const Lab& lab, NodeIndex node, Endpoint& endpoint) {
   });
 }
 
-void run_flows(const Endpoints& endpoints, Time began, Duration duration, FlowLog& flows) {
+void run_flows(EventLoop& loop, const Endpoints& endpoints, Time began, Duration duration,
+               FlowLog& flows) {
   const auto elapsed = [&] { return std::chrono::steady_clock::now() - began; };
-  EventLoop loop;
   std::vector<EventLoop::Watch> watches;
   for (const auto& [node, endpoint] : endpoints.receivers) {
     const int socket = endpoint.socket.get();
@@ -83,16 +84,33 @@ void tell_positions(const Lab& lab, const Mobility& mobility,
 absl::Status play_scenario(const Lab& lab, FlowLog& flows) {
   const Scenario& scenario = lab.rig().scenario;
   if (scenario.duration == 0s) return failure("the rig has no \"flows\" and no \"events\"");
+  EventLoop loop;
+  Time began;
   Endpoints endpoints;
-  for (const Flow& flow : scenario.flows) {
-    RETURN_IF_ERROR(open_endpoint(lab, flow.from, endpoints.senders.emplace_back()));
+  std::map<size_t, std::unique_ptr<TcpTransfer>> transfers;
+  for (size_t index = 0; index < scenario.flows.size(); ++index) {
+    const Flow& flow = scenario.flows[index];
+    if (flow.kind == Flow::Kind::kTcp) {
+      const auto count = [&, index](size_t bytes) {
+        flows.on_stream(index, bytes, std::chrono::steady_clock::now() - began);
+      };
+      ASSIGN_OR_RETURN(transfers[index], TcpTransfer::open(lab, {flow.from, flow.to}, loop, count));
+      continue;
+    }
+    RETURN_IF_ERROR(open_endpoint(lab, flow.from, endpoints.senders[index]));
     if (!endpoints.receivers.contains(flow.to))
       RETURN_IF_ERROR(open_endpoint(lab, flow.to, endpoints.receivers[flow.to]));
   }
+  began = std::chrono::steady_clock::now();
+  for (const auto& [index, transfer] : transfers) {
+    const Flow& flow = scenario.flows[index];
+    loop.after(flow.start, std::bind_front(&TcpTransfer::start, transfer.get()));
+    loop.after(std::min(flow.stop, scenario.duration),
+               std::bind_front(&TcpTransfer::stop, transfer.get()));
+  }
   // Events take a while, during which the flows have to go on.
-  const Time began = std::chrono::steady_clock::now();
-  const auto flowing = std::async(std::launch::async,
-                                  [&] { run_flows(endpoints, began, scenario.duration, flows); });
+  const auto flowing = std::async(
+      std::launch::async, [&] { run_flows(loop, endpoints, began, scenario.duration, flows); });
   auto event = scenario.events.begin();
   const auto play_until = [&](Duration until) {
     for (; event != scenario.events.end() && event->at <= until; ++event) {

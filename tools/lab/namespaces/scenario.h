@@ -1,4 +1,4 @@
-// Plays a rig's scenario on a running lab, in real time. Flows are UDP between the nodes' hosts.
+// Plays a rig's scenario on a running lab, in real time. Flows run between the nodes' hosts.
 #pragma once
 
 #include "tools/lab/namespaces/lab.h"

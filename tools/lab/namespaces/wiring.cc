@@ -28,6 +28,12 @@ absl::Status keep_quiet() {
 
 }  // namespace
 
+Wiring::Wiring(const Rig& rig, const std::string& lab) : rig_(rig), prefix_(namespace_prefix(lab)) {
+  for (const Event& event : rig.scenario.events) {
+    for (const auto& change : event.changed) changing_.insert(change.first);
+  }
+}
+
 absl::Status Wiring::make_ports() const {
   std::string namespaces = fmt::format("netns add {}\n", wires_namespace());
   std::string veths;
@@ -81,7 +87,7 @@ absl::Status Wiring::make_links(const Losses& losses) const {
   for (size_t link = 0; link < rig_.links.size(); ++link) {
     for (const size_t side : {0, 1}) {
       script += rule_for(link, side, losses);
-      if (const Rate rate = rig_.links[link].properties.rate[side]; rate.is_limited()) {
+      if (const Rate rate = left_to_kernel(link).rate[side]; rate.is_limited()) {
         RETURN_IF_ERROR(
             run_program({"ip", "-netns", wires_namespace(), "-batch", "-"},
                         fmt::format("link add {0} up type veth peer name {1}\nlink set {1} up\n",
@@ -92,7 +98,7 @@ absl::Status Wiring::make_links(const Losses& losses) const {
         script += fmt::format("add rule netdev wires {} fwd to {}\n", limiter_exit(link, side),
                               way_to_far_end(link, side));
       }
-      if (!rig_.links[link].properties.delay) continue;
+      if (!has_delay_taps(link)) continue;
       script += chain_for(delay_tap(link, side));
       script += fmt::format("add rule netdev wires {} fwd to {}\n", delay_tap(link, side),
                             wire_of(rig_.links[link].ends[1 - side]));
@@ -104,10 +110,10 @@ absl::Status Wiring::make_links(const Losses& losses) const {
 std::string Wiring::rule_for(size_t link, size_t side, const Losses& losses) const {
   const double added_loss = losses.contains(link) ? losses.at(link) : 0;
   const RigLink& wire = rig_.links[link];
+  const LinkProperties& properties = left_to_kernel(link);
   const RigLink::End far = wire.ends[1 - side];
   const bool is_cable = rig_.is_cable(wire);
-  const long lost =
-      std::lround((1 - (1 - wire.properties.loss[side]) * (1 - added_loss)) * kLossScale);
+  const long lost = std::lround((1 - (1 - properties.loss[side]) * (1 - added_loss)) * kLossScale);
   if (lost == kLossScale) return "";
 
   std::string rule = "add rule netdev wires " + wire_of(wire.ends[side]);
@@ -116,16 +122,21 @@ std::string Wiring::rule_for(size_t link, size_t side, const Losses& losses) con
         fmt::format(" ether daddr {{ {}, ff:ff:ff:ff:ff:ff, 33:33:00:00:00:00-33:33:ff:ff:ff:ff }}",
                     to_string(port_mac(far.node, far.port)));
   }
-  if (wire.properties.mtu) rule += fmt::format(" meta length <= {}", *wire.properties.mtu);
+  if (properties.mtu) rule += fmt::format(" meta length <= {}", *properties.mtu);
   if (lost > 0) rule += fmt::format(" numgen random mod {} >= {}", kLossScale, lost);
   return fmt::format(
       "{} {} to {}\n", rule, is_cable ? "fwd" : "dup",
-      wire.properties.rate[side].is_limited() ? limiter(link, side) : way_to_far_end(link, side));
+      properties.rate[side].is_limited() ? limiter(link, side) : way_to_far_end(link, side));
+}
+
+const LinkProperties& Wiring::left_to_kernel(size_t link) const {
+  static const LinkProperties kNothing;
+  return is_modelled(link) ? kNothing : rig_.links[link].properties;
 }
 
 std::string Wiring::way_to_far_end(size_t link, size_t side) const {
   const RigLink& wire = rig_.links[link];
-  return wire.properties.delay ? delay_tap(link, side) : wire_of(wire.ends[1 - side]);
+  return has_delay_taps(link) ? delay_tap(link, side) : wire_of(wire.ends[1 - side]);
 }
 
 // The bucket is so small that a larger packet is cut into frames first, as on a wire.

@@ -15,7 +15,7 @@ class Wiring {
   // The share of frames that links lose beyond the rig's word. A cut link loses all.
   using Losses = std::map<size_t, double>;
 
-  Wiring(const Rig& rig, const std::string& lab) : rig_(rig), prefix_(namespace_prefix(lab)) {}
+  Wiring(const Rig& rig, const std::string& lab);
 
   // Begins the name of each of a lab's namespaces, and of no other lab's.
   static std::string namespace_prefix(const std::string& lab) { return "hopstack." + lab + "."; }
@@ -28,11 +28,19 @@ class Wiring {
   }
 
   absl::Status make_ports() const;
-  // The TAP through which frames pass that leave one side of a link with a delay.
+  // The delay line does all that the rig says of such a link, which has impairments or will change.
+  // Of any other it does only the delay, and the kernel does the rest at far less cost.
+  bool is_modelled(size_t link) const {
+    return rig_.links[link].properties.impairments || changing_.contains(link);
+  }
+  bool has_delay_taps(size_t link) const {
+    return rig_.links[link].properties.delay || is_modelled(link);
+  }
+  // The TAP through which frames pass that leave one side of such a link.
   static std::string delay_tap(size_t link, size_t side) {
     return fmt::format("d{}s{}", link, side);
   }
-  // For one side of a link that has a rate.
+  // For one side of a link that has a rate, and is not modelled.
   absl::Status set_rate(size_t link, size_t side, Rate rate) const;
   // The delays' TAPs must exist.
   absl::Status make_links(const Losses& losses) const;
@@ -51,6 +59,7 @@ class Wiring {
   static std::string limiter_exit(size_t link, size_t side) {
     return fmt::format("x{}s{}", link, side);
   }
+  const LinkProperties& left_to_kernel(size_t link) const;
   // Where frames go once they have passed the link's loss and rate.
   std::string way_to_far_end(size_t link, size_t side) const;
   absl::Status make_wire_of(RigLink::End end) const;
@@ -59,6 +68,7 @@ class Wiring {
 
   const Rig& rig_;
   const std::string prefix_;
+  std::set<size_t> changing_;
 };
 
 }  // namespace hopstack
