@@ -3,14 +3,23 @@
 namespace hopstack {
 
 std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress) {
+  if (const FrameHeader& header = frame.header();
+      is_admitted(header, frame.size, tables_->links(), ingress) &&
+      header.kind() != FrameKind::kControl) {
+    meter()[header.link.label.get()].received.add(frame.size);
+    if (header.is_filler()) {
+      counters_.to_node.add();
+      return std::nullopt;
+    }
+  }
   if (const LinkEntry* link = try_transit(frame.data, frame.size, tables_->links(), ingress)) {
-    note_busy(*link, frame);
+    note_sent(*link, frame);
     return link->port;
   }
   const RouteEntry* route = route_for(frame, *tables_, ingress);
   if (const LinkEntry* link =
           route != nullptr ? try_route(frame, *route, tables_->links()) : nullptr) {
-    note_busy(*link, frame);
+    note_sent(*link, frame);
     note_busy(*route, frame.header());
     return link->port;
   }
@@ -19,7 +28,8 @@ std::optional<PortId> Datapath::from_port(Buffer& frame, const Ingress& ingress)
     return Report{.kind = kind,
                   .port = ingress.port,
                   .label = verdict.label,
-                  .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{}};
+                  .way_back = ingress.way_back != nullptr ? *ingress.way_back : UdpPath{},
+                  .arrived_after = short_time_of(now_ - lag_)};
   };
   if (verdict.action == Verdict::Action::kControl) {
     reporter_.report_signed(now_, report_of(Report::Kind::kControlFrame), frame.bytes(),
@@ -64,6 +74,9 @@ std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) 
   using enum Order::Kind;
   switch (order.kind) {
     case kTransmit:
+      if (order.link != Label::kNone && index_of(order.link) < tables_->links().size())
+        meter()[order.link].sent.add(bytes.size);
+      return order.port;
     case kTransmitAsTrain: return order.port;
     case kForward: return forward_own(bytes);
     case kSendPacket:  // A node may subscribe to what it publishes.
@@ -86,7 +99,7 @@ std::optional<PortId> Datapath::act_on(Verdict verdict, Buffer& frame) {
   using enum Verdict::Action;
   if (verdict.action == kSend) {
     const LinkEntry& link = tables_->links()[index_of(verdict.label)];
-    note_busy(link, frame);
+    note_sent(link, frame);
     if (verdict.bypassed != Label::kNone && frame.header().has_whole_path()) {
       reporter_.report(now_, {.kind = Report::Kind::kDetoured, .label = verdict.bypassed},
                        frame.bytes());

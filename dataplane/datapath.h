@@ -24,10 +24,13 @@ class Datapath {
   // For an lcore, which must not allocate later.
   void reserve() { reporter_.reserve(); }
 
-  // Sets the tables and the time for the calls that follow.
-  void begin(const Tables& tables, Time now) {
+  // Sets the tables and the time for the calls that follow. Frames may have waited for the lcore
+  // for as long as `lag`.
+  void begin(const Tables& tables, Time now, Duration lag = {}) {
+    lag_ = lag;
     tables_ = &tables;
     now_ = now;
+    counters_.links.make_room_for(tables.links().size());
     period_ = static_cast<uint32_t>(now.time_since_epoch() / kBusyPeriod) +
               kRouteBusyInterval / kBusyPeriod;
   }
@@ -46,7 +49,7 @@ class Datapath {
   }
   std::optional<PortId> forward_own(Buffer& frame) {
     if (const LinkEntry* link = try_next_label(frame.data, frame.size, tables_->links())) {
-      note_busy(*link, frame);
+      note_sent(*link, frame);
       return link->port;
     }
     return act_on(forward(frame, *tables_), frame);
@@ -60,8 +63,11 @@ class Datapath {
 
   // What LinkEntry::busy_mark is for a link on `port` that has been reported in this period.
   uint32_t busy_mark(PortId port) const { return period_ << 8 | index_of(port); }
-  // These tell the control plane, once in a while, that a link or a route carries traffic.
-  void note_busy(const LinkEntry& link, const Buffer& frame) {
+  LinkMeter& meter() { return counters_.links; }
+  // These tell the control plane, once in a while, that a link or a route carries traffic. The
+  // first counts the frame too.
+  void note_sent(const LinkEntry& link, const Buffer& frame) {
+    meter().data()[&link - tables_->links().data()].sent.add(frame.size);
     if (__atomic_load_n(&link.busy_mark, __ATOMIC_RELAXED) != busy_mark(link.port)) [[unlikely]]
       report_busy(link, frame.header());
   }
@@ -87,6 +93,7 @@ class Datapath {
   Counters& counters_;
   const Tables* tables_ = nullptr;
   Time now_;
+  Duration lag_{};
   uint32_t period_ = 0;
   TokenBucket route_reports_{10'000, 256};
   Time next_route_report_ = kLongAgo;

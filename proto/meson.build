@@ -26,7 +26,7 @@ proto_dep = declare_dependency(
     'ip/packet.cc',
     'ip/prefix_sets.cc',
     'wire/address.cc',
-    'wire/frame_tag.cc',
+    'wire/seal.cc',
     wire_sources, wire_headers,
     cpp_args: ipsec_mb.found() ? '-DHOPSTACK_IPSEC_MB' : [],
     include_directories: root, dependencies: proto_needs),

@@ -100,11 +100,28 @@ Mesh::FlowResult Mesh::play() {
           from_seconds(flow["longest_gap_ms"].get<double>() / 1000)};
 }
 
+Mesh::Transmission Mesh::transmission(NodeIndex from, PortId port, ByteView frame) const {
+  const Node& sender = network_->simulated(from)->node();
+  return {from, port, copy_of(frame), sender.reveal(port, frame).value_or(Bytes())};
+}
+
 std::vector<Mesh::Transmission>& Mesh::capture() {
   network_->on_transmission = [this](NodeIndex from, PortId port, ByteView frame) {
-    captured_.push_back({from, port, copy_of(frame)});
+    captured_.push_back(transmission(from, port, frame));
   };
   return captured_;
+}
+
+void Mesh::inject(const std::string& from, const std::string& to, Channel channel,
+                  ByteView message) {
+  const Link* forth = link(from, to);
+  const Link* back = link(to, from);
+  if (forth == nullptr || back == nullptr) return;
+  const Target target = forth->target();
+  const ControlFrame frame{target.header, node(from).id(), back->incarnation(),
+                           ++injected_,   channel,         message};
+  const NetworkKey key(node(to).config().security.network_keys.at(0));
+  network_->inject_frame(index(to), back->ends().port, frame.encode(key, false, target.pair_key));
 }
 
 NodeIndex Mesh::index(const std::string& name) const {

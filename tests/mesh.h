@@ -33,7 +33,9 @@ class Mesh {
     NodeIndex from;
     PortId port;
     Bytes frame;
+    Bytes opened;  // empty for a data frame
 
+    std::optional<ControlFrame> control() const { return ControlFrame::decode(opened); }
     const FrameHeader& header() const { return *header_of(frame); }
   };
 
@@ -65,7 +67,11 @@ class Mesh {
     Duration longest_gap;
   };
   FlowResult play();
+  // Gives `to` a control frame as `from` would have made it, with a counter far ahead of its own.
+  void inject(const std::string& from, const std::string& to, Channel channel, ByteView message);
 
+  // Of a frame that is being sent.
+  Transmission transmission(NodeIndex from, PortId port, ByteView frame) const;
   // From now on, keeps every frame that is sent.
   std::vector<Transmission>& capture();
 
@@ -90,6 +96,7 @@ class Mesh {
  private:
   std::unique_ptr<Network> network_;
   std::vector<Transmission> captured_;
+  uint64_t injected_ = 1 << 20;
 };
 
 }  // namespace hopstack

@@ -26,7 +26,6 @@ class DataplaneView {
 
   // For the strand. It fills in the lcores, the ports, the counts of frames and the fast path.
   virtual void describe(const Node& node, api::v1::Status& status) const = 0;
-  virtual uint64_t received_bytes(Label link) const = 0;
   // What the guest has sent through the uplink, and has received.
   virtual ByteCounts guest_bytes(GuestNumber guest) const = 0;
 

@@ -53,8 +53,7 @@ class Server final : public Management, public v1::Management::Service {
   grpc::Status ListNeighbours(grpc::ServerContext* /*context*/,
                               const v1::ListNeighboursRequest* /*request*/,
                               v1::Neighbours* reply) override {
-    return ask(
-        [&](const Node& node, Time) { describe_neighbours(node, parts_.dataplane, *reply); });
+    return ask([&](const Node& node, Time) { describe_neighbours(node, *reply); });
   }
 
   grpc::Status ListRoutes(grpc::ServerContext* /*context*/,

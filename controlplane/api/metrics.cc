@@ -114,7 +114,7 @@ class NodeCollectable : public prometheus::Collectable {
     api::v1::Neighbours neighbours;
     const bool has_answered = parts_.strand.call([&](const Node& node, Time now) {
       describe_status(node, now, parts_, status);
-      describe_neighbours(node, parts_.dataplane, neighbours);
+      describe_neighbours(node, neighbours);
     });
     Families families;
     if (has_answered) {

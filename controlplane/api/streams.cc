@@ -28,6 +28,27 @@ grpc::Status stream_events(const api::v1::WatchEventsRequest& request, grpc::Ser
   return grpc::Status::OK;
 }
 
+namespace {
+
+// The strand is not troubled with data frames, which stay as they are.
+void reveal_messages(const DaemonParts& parts, api::v1::Captured& batch) {
+  std::vector<api::v1::Captured::Frame*> sealed;
+  for (api::v1::Captured::Frame& frame : *batch.mutable_frames()) {
+    const FrameHeader* header = header_of(as_bytes(frame.data()));
+    if (header != nullptr && header->kind() != FrameKind::kData) sealed.push_back(&frame);
+  }
+  if (sealed.empty()) return;
+  std::ignore = parts.strand.call([&](const Node& node, Time) {
+    for (api::v1::Captured::Frame* frame : sealed) {
+      if (const auto clear =
+              node.reveal(static_cast<PortId>(frame->port()), as_bytes(frame->data())))
+        frame->set_data(clear->data(), clear->size());
+    }
+  });
+}
+
+}  // namespace
+
 grpc::Status stream_capture(const api::v1::CaptureRequest& request, const DaemonParts& parts,
                             grpc::ServerContext& context,
                             grpc::ServerWriter<api::v1::Captured>& stream) {
@@ -59,6 +80,7 @@ grpc::Status stream_capture(const api::v1::CaptureRequest& request, const Daemon
       frame.set_time_ns((seen.time.time_since_epoch() + wall_ahead).count());
       frame.set_data(bytes.data(), bytes.size());
     });
+    if (!batch.frames().empty()) reveal_messages(parts, batch);
     batch.set_missed(capture->missed());
     has_news = !batch.frames().empty();
     if (!has_news) std::this_thread::sleep_for(2ms);

@@ -32,7 +32,7 @@ void describe_rate(const Links& links, const Link& link, api::v1::Neighbour& nei
   constexpr std::array kSources{"", "port", "learnt", "neighbour", "config"};
   neighbour.set_rate_bits_per_second(link.rate().rate().or_zero());
   neighbour.set_rate_source(kSources[static_cast<size_t>(link.rate().source())]);
-  neighbour.set_load_bits_per_second(std::round(links.shaping().load(link).bits_per_second()));
+  neighbour.set_load_bits_per_second(std::round(link.load().bits_per_second()));
   neighbour.set_queue_delay_ms(in_milliseconds(links.shaping().queue_delay(link)));
   neighbour.set_rate_cost(in_hops(link.rate().cost()));
   neighbour.set_share(links.share_of(link));
@@ -68,8 +68,7 @@ void describe_status(const Node& node, Time now, const DaemonParts& parts,
   status.set_config_file(printable_name(parts.config_file, SIZE_MAX));
 }
 
-void describe_neighbours(const Node& node, const DataplaneView& dataplane,
-                         api::v1::Neighbours& neighbours) {
+void describe_neighbours(const Node& node, api::v1::Neighbours& neighbours) {
   for (const Link* link : node.links().all()) {
     const Link::Ends& ends = link->ends();
     const bool shares_load = link->is_loaded() && node.links().share_of(*link) > 0;
@@ -88,9 +87,9 @@ void describe_neighbours(const Node& node, const DataplaneView& dataplane,
                             ? "signalling"
                             : std::string(link->state_name()));
     neighbour.set_cost(in_hops(link->cost()));
-    neighbour.set_loss(link->quality().loss());
-    neighbour.set_round_trip_ms(in_milliseconds(link->quality().round_trip()));
-    neighbour.set_rx_bytes(dataplane.received_bytes(link->label()));
+    neighbour.set_loss(link->loss());
+    neighbour.set_round_trip_ms(in_milliseconds(link->round_trip().least()));
+    neighbour.set_rx_bytes(link->bytes().received);
     neighbour.set_suspected(link->is_suspected());
     neighbour.set_bypassed(node.repair().is_bypassed(link->label()));
     neighbour.set_trains(link->takes_trains());

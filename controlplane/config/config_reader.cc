@@ -220,7 +220,7 @@ absl::Status expect_config_keys(const Yaml& document) {
        "announce",      "accept_routes",    "uplink",          "guest_prefix",
        "fast_path",     "listen",           "peers",           "peer_cost",
        "allow",         "invitation",       "invitation_file", "leases",
-       "peer_rate",     "forward"});
+       "peer_rate",     "forward",          "peer_shaping"});
 }
 
 absl::StatusOr<Config> read_config(const Yaml& document, const FileReader& read_file) {

@@ -64,20 +64,19 @@ absl::StatusOr<PortConfig> read_port(const Yaml& item) {
     RETURN_IF_ERROR(
         item.expect_keys({"interface", "pci", "vdev", "queues", "cost", "mtu", "optional",
                           "signalling", "probe_interval", "probe_misses", "neighbours", "twin",
-                          "spread", "trains", "mesh", "offloads", "rate"}));
+                          "spread", "trains", "mesh", "offloads", "rate", "shaping"}));
   }
   PortConfig port;
   RETURN_IF_ERROR(read_device(item, port));
   RETURN_IF_ERROR(item.read("queues", port.queues, 1, kMaxQueuesPerPort));
   RETURN_IF_ERROR(item.read("optional", port.optional));
   RETURN_IF_ERROR(item.read("trains", port.trains));
+  RETURN_IF_ERROR(item.read("shaping", port.shaping));
   RETURN_IF_ERROR(item.read("mesh", port.mesh));
   RETURN_IF_ERROR(item.read("offloads", port.offloads));
   RETURN_IF_ERROR(item.read("signalling", port.signalling));
   RETURN_IF_ERROR(item.read("probe_misses", port.probe_misses, 2, 32));
   RETURN_IF_ERROR(item.read("probe_interval", port.probe_interval));
-  port.suspects_early =
-      item.find("probe_misses") == nullptr && item.find("probe_interval") == nullptr;
   if (port.probe_interval < 10ms || port.probe_interval > 10s)
     return item.error("\"probe_interval\" must be from 10ms to 10s");
   if (port.signalling && item.find("neighbours") != nullptr)

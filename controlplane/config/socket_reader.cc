@@ -82,6 +82,7 @@ absl::Status read_udp(const Yaml& document, Config& config) {
     port.is_cost_configured = true;
   }
   RETURN_IF_ERROR(read_rates(document, "peer_rate", port.rate));
+  RETURN_IF_ERROR(document.read("peer_shaping", port.shaping));
   if (listen == nullptr && document.find("peers") == nullptr) return absl::OkStatus();
   if (config.ports.size() == kMaxPorts)
     return document.error("links over UDP need one of the {} ports", kMaxPorts);

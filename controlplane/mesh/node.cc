@@ -13,7 +13,7 @@ Node::Node(const NodeConfig& config, const KeyPair& identity, uint8_t machine,
     : config_(config),
       identity_(identity),
       runtime_(NodeId(address_of(identity.public_key), machine), config_.name, seed, now),
-      links_(runtime_, config_.ports, config_.routing.protocol, keys_),
+      links_(runtime_, config_.ports, config_.routing.protocol, identity_, keys_),
       routed_messages_(runtime_, keys_),
       slow_path_([this] { return make_slow_path(); }),
       protocol_(make_protocol(config_.routing, {runtime_, links_, *this})),
@@ -169,9 +169,21 @@ std::vector<std::string> Node::warnings(Time now) const {
   // All else would only follow from that.
   if (members_ != nullptr && members_->is_revoked()) return members_->warnings();
   std::vector<std::string> all = runtime_.warnings.current(now);
+  std::ranges::move(links_.warnings(), std::back_inserter(all));
   std::ranges::move(services_->gateway.warnings(), std::back_inserter(all));
   if (members_ != nullptr) std::ranges::move(members_->warnings(), std::back_inserter(all));
   return all;
+}
+
+std::optional<Bytes> Node::reveal(PortId port, ByteView frame) const {
+  const FrameHeader* header = header_of(frame);
+  if (header == nullptr || header->kind() == FrameKind::kData) return std::nullopt;
+  const std::optional<ControlFrame> control = ControlFrame::decode(frame);
+  NetworkKeys keys = keys_;
+  if (members_ != nullptr) keys.add(members_->exchange().key());
+  Unsealed opened = unseal(frame, keys, port == links_.udp_port(),
+                           control ? links_.pair_key_of(port, *control) : PairKey());
+  return opened.refusal ? std::nullopt : std::optional(std::move(opened.frame));
 }
 
 void Node::leave(Time now) {
@@ -199,8 +211,7 @@ void Node::trace(Time now, Address destination, Tracer::Done done, bool end_only
 void Node::on_control_frame(const Report& report, ByteView frame) {
   if (members_ != nullptr && members_->exchange().take_frame(report.port, frame, report.way_back))
     return;
-  const std::optional<Links::Received> message =
-      links_.receive(report.port, frame, report.way_back);
+  const std::optional<Links::Received> message = links_.receive(report, frame);
   if (!message) return;
   if (message->is_signal) {
     optional_side<SignallingListener>(*protocol_).on_signal(message->from.id, message->bytes);

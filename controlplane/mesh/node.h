@@ -20,9 +20,8 @@ class Node : private RouteSink {
   static constexpr std::array kFiles{GuestAddresses::kFile, LanPrefix::kFile, Members::kFile};
   absl::Status restore(std::string_view file, std::string_view content);
 
-  // Tells how many bytes have come in over a link so far.
-  void set_link_meter(std::function<uint64_t(Label)> meter) {
-    links_.shaping().received_bytes = std::move(meter);
+  void set_link_meter(std::function<ByteCounts(Label)> meter) {
+    links_.set_meter(std::move(meter));
   }
 
   void handle_port(Time now, PortId port, const PortState& state);
@@ -63,6 +62,8 @@ class Node : private RouteSink {
   const CoreConfig& config() const { return config_; }
   const GatewayConfig& gateway_config() const { return gateway().given_config(); }
   const PublicKey& public_key() const { return identity_.public_key; }
+  // A sealed frame that has passed that port, in the clear; see open_frame().
+  std::optional<Bytes> reveal(PortId port, ByteView frame) const;
   const Links& links() const { return links_; }
   const Repair& repair() const { return slow_path_->repair(); }
   const Sessions& sessions() const { return slow_path_->sessions(); }

@@ -7,6 +7,7 @@
 #include "dataplane/edge/icmp.h"
 #include "dataplane/edge/mss.h"
 #include "dataplane/edge/nested_links.h"
+#include "proto/ip/acknowledgement.h"
 #include "proto/ip/ecn.h"
 #include "proto/wire/train.h"
 
@@ -95,12 +96,17 @@ bool Edge::encapsulate(Time now, const Tables& tables, const Accepted& accepted,
   const auto& [session, route, room] = accepted.outbound;
   report_use(now, Report::Kind::kSending, *session, sender_of(*session).reported);
   const bool may_be_marked = is_ecn_capable(packet.data);
+  const bool only_acknowledges = is_bare_acknowledgement(packet.bytes());
   if (!add_headers(tables.self(), *session, take_counters(*session, 1), accepted.flow_hash,
                    tables.labels_for(*route, session->peer, accepted.flow_hash), packet)) {
     return false;
   }
   if (route->whole_path) packet.header().mark_whole_path();
-  if (may_be_marked) packet.header().allow_congestion_mark();
+  if (may_be_marked) {
+    packet.header().allow_congestion_mark();
+  } else if (only_acknowledges) {
+    packet.header().allow_superseding();
+  }
   return true;
 }
 

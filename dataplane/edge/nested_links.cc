@@ -3,7 +3,7 @@
 #include <netinet/in.h>
 
 #include "proto/ip/transport.h"
-#include "proto/wire/frame_tag.h"
+#include "proto/wire/seal.h"
 #include "proto/wire/train.h"
 
 namespace hopstack {

@@ -4,7 +4,7 @@
 // the two sums are equal whenever no frame is on its way.
 #pragma once
 
-#include "proto/planes/drop.h"
+#include "dataplane/forward/link_meter.h"
 
 namespace hopstack {
 
@@ -14,6 +14,7 @@ struct Counters {
   Counter to_host;
   Counter to_node;  // for the control plane, or used up by the edge
   DropCounters drops;
+  LinkMeter links;
 
   Counter offloaded;  // packets that the fast path has forwarded in the place of Linux
 };

@@ -1,6 +1,6 @@
 #include "dataplane/forward/reporter.h"
 
-#include "proto/wire/frame_tag.h"
+#include "proto/wire/seal.h"
 
 namespace hopstack {
 
@@ -44,7 +44,7 @@ void Reporter::report_signed(Time now, const Report& report, ByteView frame,
   SignedLimit& limit = limit_for(report, frame);
   bool passes = limit.unchecked.take(now);
   if (!passes && signer_of_frame(frame, keys, report.way_back != UdpPath{}) != nullptr) {
-    const ByteView tag = header_of(frame)->payload().last(NetworkKey::kTagSize);
+    const ByteView tag = header_of(frame)->payload().last(kSealSize);
     passes = !recent_tags_.has(tag) && limit.checked.take(now);
     if (passes) recent_tags_.add(tag);
   }

@@ -59,6 +59,7 @@ void Tables::change(const update::SetLink& link) {
       .sender = sender_of(incoming),
       .max_frame_size = static_cast<uint16_t>(link.mtu + kEthernetHeaderSize),
       .port = link.port};
+  index_if_queued(link.label);
   if (Diversion* diversion = diversions_.find(link.label))
     std::swap(diversion->max_frame_size, links_[index_of(link.label)].max_frame_size);
 }
@@ -74,6 +75,8 @@ void Tables::change(const update::ClearLabel& clear) {
   if (index_of(clear.label) >= links_.size()) return;
   const LinkEntry link = std::exchange(links_[index_of(clear.label)], {});
   train_limits_.erase({link.port, link.header.destination});
+  if (link_to(link.port, link.header.destination) == clear.label)
+    queued_links_.erase({link.port, link.header.destination});
 }
 
 void Tables::change(const update::SetDetours& set) {
@@ -100,7 +103,7 @@ void Tables::change(const update::SetQueue& set) {
   queues_.erase(set.id);
   if (set.settings) queues_[set.id] = *set.settings;
   queue_ids_.clear();
-  queued_ports_ = 0;
+  const uint32_t queued_before = std::exchange(queued_ports_, 0);
   for (const auto& [id, settings] : queues_.entries()) {
     if (!settings.exit) continue;
     // A neighbour that has restarted under another id has two for a moment.
@@ -109,6 +112,15 @@ void Tables::change(const update::SetQueue& set) {
     known = std::max(known, id);
     queued_ports_ |= 1U << index_of(settings.exit->port);
   }
+  if (queued_ports_ == queued_before) return;
+  queued_links_.clear();
+  for (size_t link = 0; link < links_.size(); ++link) index_if_queued(static_cast<Label>(link));
+}
+
+void Tables::index_if_queued(Label link) {
+  const LinkEntry& entry = links_[index_of(link)];
+  if (entry.sender != 0 && has_queues(entry.port))
+    queued_links_[{entry.port, entry.header.destination}] = link;
 }
 
 void Tables::change(const update::SetRoute& set) {

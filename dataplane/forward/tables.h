@@ -125,6 +125,11 @@ class Tables {
     return found != nullptr ? std::optional(*found) : std::nullopt;
   }
   std::optional<QueueId> queue_of(PortId port) const { return queue_to(port, kWholePort); }
+  // Only for a port that has queues.
+  Label link_to(PortId port, const MacAddress& neighbour) const {
+    const Label* found = queued_links_.find({port, neighbour});
+    return found != nullptr ? *found : Label::kNone;
+  }
 
   const Networks& networks() const { return *networks_; }
   Networks::Owner owner_of(const IpAddress& address) const;
@@ -146,6 +151,7 @@ class Tables {
   void change(const update::SetParallelLinks& set);
   void divert(Label label, absl::FunctionRef<void(Diversion&)> change);
   void change(const update::SetQueue& set);
+  void index_if_queued(Label link);
   void change(const update::SetRoute& set);
   void change(const update::ClearRoute& clear);
   void forget_paths(Prefix destinations);
@@ -176,6 +182,7 @@ class Tables {
   LazyMap<std::pair<PortId, MacAddress>, uint16_t> train_limits_;
   LazyMap<QueueId, QueueSettings> queues_;
   LazyMap<std::pair<PortId, MacAddress>, QueueId> queue_ids_;
+  LazyMap<std::pair<PortId, MacAddress>, Label> queued_links_;
 };
 
 }  // namespace hopstack

@@ -184,9 +184,12 @@ DropCounters Dataplane::drops() const {
   return sum;
 }
 
-uint64_t Dataplane::received_bytes(Label link) const {
-  uint64_t sum = 0;
-  for (const auto& lcore : lcores_) sum += lcore->meter().bytes(link);
+ByteCounts Dataplane::bytes_over(Label link) const {
+  ByteCounts sum;
+  for (const auto& lcore : lcores_) {
+    const auto [sent, received] = lcore->counters().links.of(link);
+    sum = {sum.sent + sent, sum.received + received};
+  }
   return sum;
 }
 

@@ -103,7 +103,7 @@ class Dataplane {
 
   DropCounters drops() const;
   // See LinkMeter.
-  uint64_t received_bytes(Label link) const;
+  ByteCounts bytes_over(Label link) const;
   // See GuestMeter.
   uint64_t guest_bytes(GuestNumber guest, QueueId direction) const;
   FrameCounts frames() const;

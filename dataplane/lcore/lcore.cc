@@ -47,6 +47,7 @@ void Lcore::run(const std::stop_token& stop) {
     if (!is_loaded || round % kRoundsPerClockReading == 0) now = std::chrono::steady_clock::now();
     const bool polls_all = !is_loaded || now >= next_full_poll;
     if (polls_all) next_full_poll = now + kFullPollInterval;
+    lag_.on_round(now);
     refresh();
     if (context_.generation->ports_version != ports_version_) follow_ports();
     work = run_stages(polls_all);
@@ -57,6 +58,8 @@ void Lcore::run(const std::stop_token& stop) {
       ingress_.disarm_interrupts();
     } else if (polls_all && idle_wait_.is_due(now - busy_at) && !ingress_.arm_interrupts()) {
       sleep(now - busy_at, stop);
+    } else {
+      lag_.on_caught_up(now);
     }
   }
   tables.go_offline(context_.rank.index);
@@ -78,7 +81,7 @@ unsigned Lcore::run_stages(bool polls_all) {
 void Lcore::refresh() {
   context_.generation = &context_.shared.tables.current();
   context_.io.tables = &context_.tables();
-  datapath_.begin(context_.tables(), context_.io.now);
+  datapath_.begin(context_.tables(), context_.io.now, lag_.get());
 }
 
 void Lcore::follow_ports() {
@@ -90,7 +93,10 @@ void Lcore::follow_ports() {
 
 void Lcore::sleep(Duration idle, const std::stop_token& stop) {
   PublishedTables& tables = context_.shared.tables;
-  idle_wait_.sleep(idle, !ingress_.can_rely_on_interrupts(), release_.time_to_next(), [&] {
+  const Duration most = std::min(release_.time_to_next(),
+                                 idle < Lag::kWatchFor ? Lag::kLongestSleep : Duration::max());
+  lag_.on_caught_up(most != Duration::max() ? context_.io.now + most : kNever);
+  idle_wait_.sleep(idle, !ingress_.can_rely_on_interrupts(), most, [&] {
     const bool ports_changed = tables.current().ports_version != ports_version_;
     tables.go_offline(context_.rank.index);
     return ports_changed || host_.has_exceptions() || stop.stop_requested();

@@ -9,6 +9,7 @@
 
 #include <thread>
 
+#include "dataplane/lcore/lag.h"
 #include "dataplane/stages/ingress.h"
 #include "dataplane/stages/orders.h"
 #include "dataplane/stages/release.h"
@@ -25,7 +26,6 @@ class Lcore {
   const Counters& counters() const { return context_.counters; }
   const Counter& received(PortId port) const { return context_.received[index_of(port)]; }
   const Counter& sent(PortId port) const { return context_.sent[index_of(port)]; }
-  const LinkMeter& meter() const { return *context_.meter; }
   const GuestMeter& guest_meter() const { return context_.guest_meter; }
 
  private:
@@ -50,6 +50,7 @@ class Lcore {
   IngressStage ingress_{context_, transit_, encrypt_, guests_, egress_};
   OrderStage orders_{context_, datapath_, egress_};
   ReleaseStage release_{context_, decrypt_, encrypt_, egress_};
+  Lag lag_;
   IdleWait idle_wait_;
   uint64_t ports_version_ = UINT64_MAX;
   std::jthread thread_;

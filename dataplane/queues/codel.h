@@ -4,16 +4,16 @@
 #include <cmath>
 #include <utility>
 
-#include "proto/base/rate.h"
+#include "proto/planes/queue.h"
 
 namespace hopstack {
 
 class Codel {
  public:
   // For each frame that leaves a queue of that rate: whether to mark or drop it.
-  bool signals(Time now, Duration waited, bool is_last, Rate rate) {
-    const Duration target = std::max(kTarget, rate.time_for(kBytesInTarget));
-    const Duration interval = kInterval + target - kTarget;
+  bool signals(Time now, Duration waited, bool is_last, Rate rate, Duration least_target) {
+    const Duration target = std::max(least_target, rate.time_for(kBytesInTarget));
+    const Duration interval = kInterval + target - QueueSettings::kTarget;
     if (waited < target || is_last) {
       acts_from_ = kNever;
       is_signalling_ = false;
@@ -34,7 +34,6 @@ class Codel {
   }
 
  private:
-  static constexpr Duration kTarget = 5ms;
   static constexpr Duration kInterval = 100ms;
   // On a slow link, a frame and a half take longer than the target.
   static constexpr size_t kBytesInTarget = 2250;

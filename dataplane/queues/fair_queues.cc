@@ -8,7 +8,7 @@ constexpr size_t kLevels = std::tuple_size_v<FairQueues::Key>;
 
 }  // namespace
 
-// Each frame can have three classes to itself, and idle ones linger for a round.
+// Each frame can have four classes to itself, and idle ones linger for a round.
 FairQueues::FairQueues(size_t capacity)
     : items_(capacity), classes_((kLevels + 1) * capacity + kMaxQueues), buckets_(capacity, kNone) {
   roots_.fill(kNone);

@@ -1,6 +1,7 @@
-// The order in which frames leave their queues: deficit round robin among sources, within a source
-// among destinations, and within that among flows. So a home gains nothing by opening more flows.
-// At each level, a class that was idle goes first, as in FQ-CoDel (RFC 8290).
+// The order in which frames leave their queues: deficit round robin among sources, within that
+// among destinations, then among the source's devices, and then among flows. So neither a home nor
+// a device gains anything by opening more flows. At each level, a class that was idle goes first,
+// as in FQ-CoDel (RFC 8290).
 //
 // Frames are copied in, so that no backlog can starve the pool of mbufs.
 #pragma once
@@ -16,14 +17,15 @@ namespace hopstack {
 class FairQueues {
  public:
   using Index = uint16_t;
-  using Key = std::array<uint64_t, 3>;  // source, destination and flow
+  using Key = std::array<uint64_t, 4>;  // source, destination, device and flow
 
-  // What the next stage has to know: a frame's port, or the rest for a guest's packet.
+  // What the next stage has to know: a frame's port and link, or the rest for a guest's packet.
   struct Metadata {
     PortId port{};
     GuestNumber guest{};
     uint16_t flow_hash = 0;
     Address peer{};
+    Label link{};
   };
 
   struct Item {
@@ -43,7 +45,7 @@ class FairQueues {
     bool is_last;  // of its flow
   };
 
-  // For so many frames, in all queues together; 16,000 at most.
+  // For so many frames, in all queues together; 13,000 at most.
   explicit FairQueues(size_t capacity);
   void reserve();
 

@@ -20,15 +20,19 @@ bool is_mesh_frame(ByteView frame) {
          load<LinkHeader>(frame.data()).ether_type.get() == kEtherType;
 }
 
+FairQueues::Key key_of(Address source, Address destination, uint16_t flow_hash) {
+  return {source.bits(), destination.bits(), uint64_t{flow_hash} & kDeviceBitsOfHash, flow_hash};
+}
+
 // A port with a twin sends the host's frames too, which count as one more source.
 FairQueues::Key key_of(ByteView frame) {
   if (is_mesh_frame(frame)) {
     const auto& header = *reinterpret_cast<const FrameHeader*>(frame.data());
-    return {header.source().bits(), header.destination().bits(), header.flow_hash.get()};
+    return key_of(header.source(), header.destination(), header.flow_hash.get());
   }
   const ByteView packet = frame.subspan(kEthernetHeaderSize);
   const std::optional<IpPacket> ip = IpPacket::of(packet);
-  return {0, 0, ip ? flow_hash_of(*ip, packet, 0) : 0U};
+  return key_of({}, {}, ip ? flow_hash_of(*ip, packet, 0) : 0);
 }
 
 bool mark(QueueId id, ByteSpan bytes) {
@@ -46,7 +50,8 @@ void Queues::reserve() {
 
 bool Queues::take_frame(const Tables& tables, Time now, PortId port, ByteView frame) {
   if (frame.size() < kEthernetHeaderSize) return false;
-  const std::optional<QueueId> own = tables.queue_to(port, load<MacAddress>(frame.data()));
+  const auto neighbour = load<MacAddress>(frame.data());
+  const std::optional<QueueId> own = tables.queue_to(port, neighbour);
   const std::optional<QueueId> shared = tables.queue_of(port);
   if (is_mesh_frame(frame) &&
       reinterpret_cast<const FrameHeader*>(frame.data())->kind() == FrameKind::kControl) {
@@ -57,13 +62,17 @@ bool Queues::take_frame(const Tables& tables, Time now, PortId port, ByteView fr
     return false;
   }
   const std::optional<QueueId> id = own ? own : shared;
-  if (id) add(*id, *tables.queue(*id), now, key_of(frame), frame, {port});
-  return id.has_value();
+  if (!id) return false;
+  // The frame has been counted as sent, which it is not until it leaves.
+  const Label link = is_mesh_frame(frame) ? tables.link_to(port, neighbour) : Label::kNone;
+  if (link != Label::kNone) meter_[link].sent.add(-frame.size());
+  add(*id, *tables.queue(*id), now, key_of(frame), frame, {.port = port, .link = link});
+  return true;
 }
 
 void Queues::take_packet(const Tables& tables, Time now, QueueId id, ByteView packet,
                          const Metadata& metadata) {
-  add(id, *tables.queue(id), now, {metadata.peer.bits(), 0, metadata.flow_hash}, packet, metadata);
+  add(id, *tables.queue(id), now, key_of(metadata.peer, {}, metadata.flow_hash), packet, metadata);
 }
 
 void Queues::add(QueueId id, const QueueSettings& settings, Time now, const FairQueues::Key& key,
@@ -84,7 +93,9 @@ void Queues::add(QueueId id, const QueueSettings& settings, Time now, const Fair
     shed(longest);
   }
   fair_.push(id, key, now, bytes, metadata);
-  const double most = std::clamp(settings.rate.bytes_in(kLongestBacklog), kLeastBytes, kMostBytes);
+  const double most =
+      std::clamp(settings.rate.bytes_in(std::max(kLongestBacklog, settings.target * 3 / 2)),
+                 kLeastBytes, kMostBytes);
   while (static_cast<double>(fair_.bytes_in(id)) > most || fair_.frames_in(id) > capacity_ / 2)
     shed(id);
 }
@@ -123,17 +134,27 @@ unsigned Queues::release(const Tables& tables, Time now, unsigned most, Send sen
   return count;
 }
 
+void Queues::leave(QueueId id, FairQueues::Item& item, Send send) {
+  if (item.metadata.link != Label::kNone) meter_[item.metadata.link].sent.add(item.size);
+  send(id, item.metadata, item.bytes());
+}
+
 void Queues::release_one(const Tables& tables, Time now, QueueId id, Send send) {
   const auto [item, codel, is_last] = fair_.pop(id);
   const QueueSettings* settings = tables.queue(id);
-  if (settings == nullptr) return send(id, item.metadata, item.bytes());
+  if (settings == nullptr) return leave(id, item, send);
 
   QueueCounters& counters = *settings->counters;
   const Duration waited = now - item.since;
   const Duration usual = counters.delay_at(now);
   counters.delay.store(usual + (waited - usual) / 16, std::memory_order_relaxed);
   counters.last_sent.store(now, std::memory_order_relaxed);
-  if (codel.signals(now, waited, is_last, settings->rate)) {
+  // On a lopsided line, a download's acknowledgements would otherwise fill the way up.
+  if (!is_last && waited > QueueSettings::kTarget && id >= QueueId::kFirstForFrames &&
+      is_mesh_frame(item.bytes()) && load<FrameHeader>(item.room.data()).may_be_superseded()) {
+    return drops_.count(Drop::kSuperseded);
+  }
+  if (codel.signals(now, waited, is_last, settings->rate, settings->target)) {
     if (!mark(id, item.bytes())) return drops_.count(Drop::kCongestion);
     counters.marks.add();
   }
@@ -142,7 +163,7 @@ void Queues::release_one(const Tables& tables, Time now, QueueId id, Send send) 
   const Metadata metadata = item.metadata;
   const std::optional<QueueId> next =
       settings->exit && settings->exit->neighbour ? tables.queue_of(metadata.port) : std::nullopt;
-  if (!next) return send(id, metadata, item.bytes());
+  if (!next) return leave(id, item, send);
   BufferStorage storage;
   const ByteView frame = storage.fill(item.bytes()).bytes();
   add(*next, *tables.queue(*next), now, key_of(frame), frame, metadata);

@@ -6,6 +6,7 @@
 
 #include <absl/functional/function_ref.h>
 
+#include "dataplane/forward/counters.h"
 #include "dataplane/forward/tables.h"
 #include "dataplane/queues/fair_queues.h"
 
@@ -17,8 +18,8 @@ class Queues {
   // It must copy what it keeps, and add nothing to the queues.
   using Send = absl::FunctionRef<void(QueueId, const Metadata&, ByteView)>;
 
-  Queues(size_t capacity, DropCounters& drops)
-      : capacity_(capacity), drops_(drops), fair_(capacity) {}
+  Queues(size_t capacity, Counters& counters)
+      : capacity_(capacity), drops_(counters.drops), meter_(counters.links), fair_(capacity) {}
   // After this, no call needs the heap.
   void reserve();
 
@@ -37,10 +38,12 @@ class Queues {
   void add(QueueId id, const QueueSettings& settings, Time now, const FairQueues::Key& key,
            ByteView bytes, const Metadata& metadata);
   void charge(QueueId id, const QueueSettings& settings, Time now, size_t size);
+  void leave(QueueId id, FairQueues::Item& item, Send send);
   void release_one(const Tables& tables, Time now, QueueId id, Send send);
 
   const size_t capacity_;
   DropCounters& drops_;
+  LinkMeter& meter_;
   FairQueues fair_;
   std::vector<QueueId> waiting_;
   size_t turn_ = 0;                         // among those

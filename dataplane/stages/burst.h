@@ -16,8 +16,8 @@ struct RunEnd {
 
 // Each forwards frames for as long as their links have `busy_mark`: the first by their labels, and
 // the second by their routes.
-RunEnd run_by_labels(Mbufs frames, const Tables& tables, const Ingress& ingress,
-                     uint32_t busy_mark);
+RunEnd run_by_labels(Mbufs frames, const Tables& tables, const Ingress& ingress, uint32_t busy_mark,
+                     LinkMeter& meter);
 RunEnd run_by_routes(Mbufs frames, const RouteLookup* lookups, const Tables& tables,
                      const Ingress& ingress, uint32_t busy_mark, Datapath& datapath);
 

@@ -7,7 +7,6 @@
 #include "dataplane/ports/socket_buffers.h"
 #include "dataplane/queues/queues.h"
 #include "dataplane/stages/guest_meter.h"
-#include "dataplane/stages/link_meter.h"
 #include "dataplane/sync/shared_state.h"
 
 namespace hopstack {
@@ -20,6 +19,7 @@ struct LcoreContext {
         rank{index, static_cast<unsigned>(state.mailboxes.size())},
         mailbox(*state.mailboxes[index]),
         io{state.pool, counters.drops, *socket_buffers} {
+    counters.links.make_room_for(kMaxLinkLabel + 1);
     if (is_first()) queues.reserve();
   }
 
@@ -47,9 +47,8 @@ struct LcoreContext {
   Counters counters;
   std::array<Counter, kMaxPorts> received;
   std::array<Counter, kMaxPorts> sent;
-  const std::unique_ptr<LinkMeter> meter = std::make_unique<LinkMeter>();
   GuestMeter guest_meter;
-  Queues queues{kQueuedFrames, counters.drops};  // only the first lcore uses them
+  Queues queues{kQueuedFrames, counters};  // only the first lcore uses them
 
   const std::unique_ptr<SocketBuffers> socket_buffers =
       std::make_unique_for_overwrite<SocketBuffers>();

@@ -9,6 +9,7 @@ void DecryptStage::process(Mbufs frames, PortId port) {
   Batch packets;
   for (rte_mbuf* mbuf : egress_.deal_out(frames, Handoff::kReceive, port, lcore_of)) {
     Buffer buffer = buffer_of(mbuf);
+    datapath_.meter()[buffer.header().link.label.get()].received.add(buffer.size);
     const Session* session = datapath_.decapsulate(buffer);
     if (session == nullptr) {
       rte_pktmbuf_free(mbuf);

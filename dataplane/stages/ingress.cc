@@ -69,7 +69,6 @@ void IngressStage::take_in(const RxQueue& queue, Mbufs frames, const UdpPath* wa
   if (queue.open.traits.arrives_cold) {
     for (const rte_mbuf* frame : frames) rte_prefetch0(&header_in(frame));
   }
-  context_.meter->count(frames);
   if (queue.open.spreads) {
     frames = egress_.deal_out(frames, Handoff::kReceive, queue.id,
                               [&](const rte_mbuf* frame) { return lcore_for(frame, queue.open); });

@@ -21,7 +21,8 @@ void TransitStage::process(Mbufs frames, const Ingress& ingress) {
   bool has_lookups = false;
 
   for (rte_mbuf **run = frames.data(), **next = run; run != end;) {
-    RunEnd stop = run_by_labels({next, end}, tables, ingress, datapath_.busy_mark(port));
+    RunEnd stop =
+        run_by_labels({next, end}, tables, ingress, datapath_.busy_mark(port), datapath_.meter());
     if (stop.frame != end && stop.link == nullptr && tables.routes().size() > 0 &&
         route_is_wanted(buffer_of(*stop.frame), tables, ingress)) {
       RouteLookup* from_here = &lookups[stop.frame - frames.data()];
@@ -29,7 +30,7 @@ void TransitStage::process(Mbufs frames, const Ingress& ingress) {
       stop = run_by_routes({stop.frame, end}, from_here, tables, ingress, datapath_.busy_mark(port),
                            datapath_);
     }
-    if (stop.link != nullptr) datapath_.note_busy(*stop.link, buffer_of(*stop.frame));
+    if (stop.link != nullptr) datapath_.note_sent(*stop.link, buffer_of(*stop.frame));
     next = stop.frame + (stop.frame != end ? 1 : 0);
     if (stop.link != nullptr && stop.link->port == port) continue;
 

@@ -6,9 +6,20 @@
 
 namespace hopstack {
 
+uint32_t short_hash(ByteView bytes, const SecretKey& key) {
+  std::array<uint8_t, crypto_shorthash_BYTES> hash;
+  crypto_shorthash(hash.data(), bytes.data(), bytes.size(), key.data());
+  return load<uint32_t>(hash.data());
+}
+
+NetworkKey::NetworkKey(const SecretKey& tag_key, const SecretKey& preshared_key)
+    : tag_key_(tag_key),
+      preshared_key_(preshared_key),
+      frame_key_(derive_key("hopstack frames", preshared_key)) {}
+
 NetworkKey::NetworkKey(std::string_view secret)
-    : tag_key_(derive_key("hopstack tag", as_bytes(secret))),
-      preshared_key_(derive_key("hopstack psk", as_bytes(secret))) {}
+    : NetworkKey(derive_key("hopstack tag", as_bytes(secret)),
+                 derive_key("hopstack psk", as_bytes(secret))) {}
 
 NetworkKey NetworkKey::of_members(const SecretKey& secret) {
   return {derive_key("hopstack member tag", secret), derive_key("hopstack member psk", secret)};
@@ -18,22 +29,9 @@ uint64_t NetworkKey::id() const {
   return load<uint64_t>(derive_key("hopstack key id", preshared_key_).data());
 }
 
-void NetworkKey::sign(ByteSpan bytes) const {
-  const size_t covered = bytes.size() - kTagSize;
-  crypto_shorthash_siphashx24(&bytes[covered], bytes.data(), covered, tag_key_.data());
-}
-
-bool NetworkKey::verify(ByteView bytes) const {
-  if (bytes.size() < kTagSize) return false;
-  const size_t covered = bytes.size() - kTagSize;
-  std::array<uint8_t, kTagSize> tag;
-  crypto_shorthash_siphashx24(tag.data(), bytes.data(), covered, tag_key_.data());
-  return crypto_verify_16(tag.data(), &bytes[covered]) == 0;
-}
-
-const NetworkKey* NetworkKeys::verify(ByteView bytes) const {
+const NetworkKey* NetworkKeys::signer_of(ByteView bytes, uint32_t tag) const {
   for (const NetworkKey& key : keys_) {
-    if (key.verify(bytes)) return &key;
+    if (key.tag_of(bytes) == tag) return &key;
   }
   return nullptr;
 }

@@ -9,9 +9,11 @@
 
 namespace hopstack {
 
+// SipHash-2-4, cut short.
+uint32_t short_hash(ByteView bytes, const SecretKey& key);
+
 class NetworkKey {
  public:
-  static constexpr size_t kTagSize = 16;
   static constexpr size_t kMinSecretSize = 16;
 
   explicit NetworkKey(std::string_view secret);
@@ -21,18 +23,18 @@ class NetworkKey {
   // Tells keys apart, and gives nothing of them away.
   uint64_t id() const;
 
-  // The tag stands in the last kTagSize bytes, and covers all before them.
-  void sign(ByteSpan bytes) const;
-  bool verify(ByteView bytes) const;
-
+  // For sealed frames.
+  uint32_t tag_of(ByteView bytes) const { return short_hash(bytes, tag_key_); }
+  const SecretKey& frame_key() const { return frame_key_; }
+  // For Noise.
   const SecretKey& preshared_key() const { return preshared_key_; }
 
  private:
-  NetworkKey(const SecretKey& tag_key, const SecretKey& preshared_key)
-      : tag_key_(tag_key), preshared_key_(preshared_key) {}
+  NetworkKey(const SecretKey& tag_key, const SecretKey& preshared_key);
 
   SecretKey tag_key_;
   SecretKey preshared_key_;
+  SecretKey frame_key_;
 };
 
 class NetworkKeys {
@@ -46,8 +48,8 @@ class NetworkKeys {
   const NetworkKey& for_sending() const { return keys_.front(); }
   bool has(uint64_t id) const { return std::ranges::count(keys_, id, &NetworkKey::id) > 0; }
 
-  // The key that signed `bytes`, or null.
-  const NetworkKey* verify(ByteView bytes) const;
+  // The key under which `bytes` have that tag, or null.
+  const NetworkKey* signer_of(ByteView bytes, uint32_t tag) const;
 
  private:
   std::vector<NetworkKey> keys_;

@@ -62,14 +62,14 @@ uint16_t flow_hash_of(const IpPacket& ip, ByteView packet, uint64_t seed) {
 
 uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uint32_t ports,
                       uint64_t seed) {
-  uint64_t hash = seed;
-  // The session stands for the upper halves of the addresses.
-  for (const uint64_t word :
-       {load<uint64_t>(&source[8]), load<uint64_t>(&destination[8]), uint64_t{ports}}) {
+  const auto mix = [](uint64_t hash, uint64_t word) {
     hash = (hash ^ word) * 0x9e3779b97f4a7c15;
-    hash ^= hash >> 32;
-  }
-  return static_cast<uint16_t>(hash);
+    return hash ^ hash >> 32;
+  };
+  // The session stands for the upper halves of the addresses.
+  const uint64_t device = mix(mix(seed, load<uint64_t>(&source[8])), 0);
+  const uint64_t flow = mix(mix(device, load<uint64_t>(&destination[8])), ports);
+  return static_cast<uint16_t>((device & kDeviceBitsOfHash) | (flow & ~kDeviceBitsOfHash));
 }
 
 Checksum pseudo_header_sum(const IpPacket& ip) {

@@ -9,6 +9,12 @@
 
 namespace hopstack {
 
+// The clock's last 71 minutes, which keeps a report within a cache line.
+using ShortTime = std::chrono::duration<uint32_t, std::micro>;
+inline ShortTime short_time_of(Time time) {
+  return std::chrono::duration_cast<ShortTime>(time.time_since_epoch());
+}
+
 struct Report {
   enum class Kind : uint8_t {
     kControlFrame,        // the frame, heard on `port`
@@ -33,14 +39,15 @@ struct Report {
   PortId port{};
   Drop reason{};
   Label label{};
-  SessionId session{};
   UdpPath way_back{};  // of a control frame on the UDP port
+  SessionId session{};
+  ShortTime arrived_after{};  // a control frame may have waited in this node since then
   Address peer{};
 };
 
 struct Order {
   enum class Kind : uint8_t {
-    kTransmit,         // put the frame on `port` as it is
+    kTransmit,         // put the frame on `port` as it is, and count it for any `link`
     kTransmitAsTrain,  // the same, as a train; only where PortState::sends_trains
     kForward,          // forward the frame by the tables
     kSendPacket,    // take the packet, the host's or a session message, as if it had just been sent
@@ -51,6 +58,7 @@ struct Order {
   Kind kind;
   PortId port{};
   Drop reason{};
+  Label link{};
   Address peer{};
 };
 

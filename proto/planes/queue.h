@@ -29,6 +29,8 @@ struct QueueCounters {
 };
 
 struct QueueSettings {
+  static constexpr Duration kTarget = 5ms;
+
   // The frames that it takes: those for one neighbour, or all of a port's.
   struct Exit {
     PortId port;
@@ -39,6 +41,7 @@ struct QueueSettings {
   Rate rate;
   uint16_t overhead = 0;  // what the bottleneck adds to each frame, in bytes
   std::shared_ptr<QueueCounters> counters;
+  Duration target = kTarget;  // how long a busy flow's frames may wait
 };
 
 }  // namespace hopstack

@@ -11,6 +11,8 @@ namespace hopstack {
 inline constexpr size_t kFlowBuckets = 64;
 // A flow hash that has no bits but these is in the first bucket at every node.
 inline constexpr uint16_t kHashForBestWay = 0x03ff;
+// These bits of a flow hash come from the sending device alone.
+inline constexpr uint16_t kDeviceBitsOfHash = 0x03f8;
 
 // Each names a way by its index. The first always names the first, which is the best.
 using FlowBuckets = std::array<uint8_t, kFlowBuckets>;

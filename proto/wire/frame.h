@@ -13,6 +13,8 @@ inline constexpr uint16_t kEtherType = 0x88b5;
 inline constexpr uint8_t kFrameVersion = 2;
 inline constexpr size_t kEthernetHeaderSize = 14;
 
+// The labels above this are free for tunnels.
+inline constexpr size_t kMaxLinkLabel = 4095;
 // The longest path that a source can write.
 inline constexpr size_t kMaxHops = 250;
 // Paths that are put together on the way are not the shortest, so they get far more.
@@ -79,7 +81,10 @@ struct FrameHeader {
     flags_and_kind |= 0x04;
     return true;
   }
-  bool has_met_congestion() const { return (flags_and_kind & 0x04) != 0; }
+  bool has_met_congestion() const { return (flags_and_kind & 0x0c) == 0x0c; }
+  // For a data frame that may not be marked: the next of its flow says all that it does.
+  void allow_superseding() { flags_and_kind |= 0x04; }
+  bool may_be_superseded() const { return (flags_and_kind & 0x0f) == 0x07; }
   // The source wrote the whole path: the used labels lead back to it, and no other node looks up.
   bool has_whole_path() const { return (flags_and_kind & 0x10) != 0; }
   void mark_whole_path() { flags_and_kind |= 0x10; }
@@ -89,6 +94,9 @@ struct FrameHeader {
   // How many nodes have given it a route of their own in place of a broken one.
   int salvages() const { return flags_and_kind >> 6; }
   void mark_salvaged() { flags_and_kind = (salvages() + 1) << 6 | (flags_and_kind & 0x0f); }
+
+  // It only loads a link, and ends at the far end of that.
+  bool is_filler() const { return label_count == 0 && destination() == Address(); }
 
   // With the byte before it, which Address drops, each of these is one load.
   Address source() const {

@@ -45,8 +45,7 @@ TEST_CASE("a config of version 1 means the same") {
                                       .trains = false,
                                       .optional = true,
                                       .probe_interval = 250ms,
-                                      .probe_misses = 4,
-                                      .suspects_early = false});
+                                      .probe_misses = 4});
   CHECK(config.ports[2] == PortConfig{.device = "sat0", .signalling = true});
   CHECK(config.ports[3] ==
         PortConfig{
@@ -172,11 +171,8 @@ TEST_CASE("a rig of version 1 means the same") {
   const Config first = value_of(read_config(rig.config_documents()[0], no_files));
   CHECK(first.security.rekey_after == 30s);
   CHECK(first.routing.protocol == "hybrid");
-  CHECK(first.ports[0] == PortConfig{.device = "eth0",
-                                     .trains = false,
-                                     .probe_interval = 50ms,
-                                     .probe_misses = 6,
-                                     .suspects_early = false});
+  CHECK(first.ports[0] ==
+        PortConfig{.device = "eth0", .trains = false, .probe_interval = 50ms, .probe_misses = 6});
 
   const auto& [duration, flows, events, movement, has_gps] = rig.scenario;
   CHECK(has_gps);

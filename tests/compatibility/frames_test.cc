@@ -11,7 +11,7 @@
 #include "controlplane/mesh/sessions/offer.h"
 #include "proto/directory.pb.h"
 #include "proto/ip/ipv6.h"
-#include "proto/wire/frame_tag.h"
+#include "proto/wire/seal.h"
 #include "tests/catch.h"
 #include "tests/compatibility/samples.h"
 #include "tests/hex.h"
@@ -93,12 +93,14 @@ TEST_CASE_METHOD(Correspondents, "control frames of version 2") {
                            Channel::kRouting,
                            as_bytes("message"),
                            over_udp ? to : Address()};
-  check_stored(name, frame.encode(keys.for_sending(), over_udp));
+  const PairKey pair = secret_of(6);
+  check_stored(name, frame.encode(keys.for_sending(), over_udp, pair));
 
   const Bytes bytes = stored(name);
-  CHECK(signer_of_frame(bytes, keys, over_udp) != nullptr);
-  const std::optional<ControlFrame> read = ControlFrame::decode(bytes);
-  CHECK((read && read->encode(keys.for_sending(), over_udp) == bytes));
+  CHECK(unseal(bytes, keys, over_udp).refusal == Drop::kNotFromNeighbour);
+  const Unsealed opened = unseal(bytes, keys, over_udp, pair);
+  const std::optional<ControlFrame> read = ControlFrame::decode(opened.frame);
+  CHECK((read && read->encode(keys.for_sending(), over_udp, pair) == bytes));
 }
 
 TEST_CASE_METHOD(Correspondents, "routed messages of version 2") {
@@ -127,9 +129,9 @@ TEST_CASE_METHOD(Correspondents, "a session of version 2") {
   REQUIRE(initiator.read_response(response.noise));
   for (const auto& [name, frame] : {std::pair("initiation", initiation), {"response", response}}) {
     check_stored(name, frame.encode(key));
-    const NetworkKey* signer = nullptr;
-    const std::optional<HandshakeFrame> read = HandshakeFrame::decode(stored(name), keys, signer);
-    CHECK((read && signer == &key && read->encode(key) == stored(name)));
+    const Unsealed opened = unseal(stored(name), keys);
+    REQUIRE(!opened.refusal);
+    CHECK(HandshakeFrame::decode(opened.header()).encode(key) == stored(name));
   }
 
   const auto [forth, back] = initiator.split();

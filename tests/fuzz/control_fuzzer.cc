@@ -48,38 +48,27 @@ void fuzz_control(ByteView input) {
 
   const NetworkKeys keys(mesh.node("target").config().security.network_keys);
   const LinkHeader link = mesh.link("hostile", "target")->target().header;
-  const uint64_t incarnation = mesh.link("target", "hostile")->incarnation();
-  for (uint64_t counter = 1 << 20; !input.empty() && counter < (1 << 20) + kMaxMessages;
-       ++counter) {
+  for (uint64_t count = 0; !input.empty() && count < kMaxMessages; ++count) {
     const size_t choice = take_byte(input) << 8 | take_byte(input);
-    const Bytes& model = captured[choice % captured.size()].frame;
-    const NetworkKey* key = nullptr;
-    Bytes frame;
-    if (auto control = ControlFrame::decode(model)) {
+    const Mesh::Transmission& model = captured[choice % captured.size()];
+    if (model.opened.empty()) continue;
+    const FrameHeader& header = *header_of(model.opened);
+    if (const auto control = model.control()) {
       const uint8_t channel = take_byte(input);
       const Bytes message =
           channel < 200 ? changed(control->message, input) : copy_of(take(input, take_byte(input)));
-      frame = ControlFrame{link,
-                           mesh.node("hostile").id(),
-                           incarnation,
-                           counter,
-                           channel < 200 ? control->channel : static_cast<Channel>(channel % 10),
-                           message}
-                  .encode(keys.for_sending());
-    } else if (const auto content = open_signed_frame(model, keys);
-               content && header_of(model)->kind() == FrameKind::kRoutedMessage) {
-      frame = make_signed_frame(FrameKind::kRoutedMessage, header_of(model)->source(),
-                                header_of(model)->destination(), changed(content->bytes, input),
-                                keys.for_sending());
-      reinterpret_cast<FrameHeader*>(frame.data())->link = link;
-    } else if (auto handshake = HandshakeFrame::decode(model, keys, key)) {
-      handshake->noise = changed(handshake->noise, input);
-      handshake->initiator_id =
-          static_cast<SessionId>(static_cast<uint32_t>(handshake->initiator_id) + take_byte(input));
-      frame = handshake->encode(keys.for_sending());
-      reinterpret_cast<FrameHeader*>(frame.data())->link = link;
+      mesh.inject("hostile", "target",
+                  channel < 200 ? control->channel : static_cast<Channel>(channel % 11), message);
+    } else {
+      Bytes head(header.payload().data(), body_of(header).data());
+      head[0] += take_byte(input) / 200;
+      head[4] += take_byte(input);
+      Bytes frame =
+          make_sealed_frame(make_header(header.kind(), header.source(), header.destination(), 0),
+                            head, changed(body_of(header), input), keys.for_sending());
+      store(frame.data(), link);
+      mesh.network().inject_frame(mesh.index("target"), PortId{0}, frame);
     }
-    mesh.network().inject_frame(mesh.index("target"), PortId{0}, frame);
     const uint8_t pause = take_byte(input);
     mesh.network().run_for(pause < 248 ? pause % 4 * 1ms : pause * 1ms);
   }

@@ -11,7 +11,7 @@
 #include "controlplane/mesh/sessions/offer.h"
 #include "dataplane/edge/nested_links.h"
 #include "proto/ip/dns.h"
-#include "proto/wire/frame_tag.h"
+#include "proto/wire/seal.h"
 #include "tests/fuzz/fuzz.h"
 
 using namespace hopstack;

@@ -27,7 +27,7 @@ void fuzz_members(ByteView input) {
   const NetworkKey key = NetworkKey::of_members(derive_key("hopstack exchange", kFounders.founder));
   while (!input.empty()) {
     const Mesh::Transmission& model = captured[take_byte(input) % captured.size()];
-    std::optional<ControlFrame> frame = ControlFrame::decode(model.frame);
+    std::optional<ControlFrame> frame = model.control();
     if (!frame) continue;
     Bytes message = copy_of(frame->message);
     for (int edits = take_byte(input) % 4; edits > 0 && !message.empty(); --edits) {

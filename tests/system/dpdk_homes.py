@@ -39,7 +39,7 @@ def family_of(address):
 
 
 class DpdkHomes:
-    def __init__(self, make_daemon, protocol="ssr", mesh_port="eth1", **settings):
+    def __init__(self, make_daemon, protocol="ssr", **settings):
         self.internet = make_daemon("internet")
         self.ash, self.birch = make_daemon("ash"), make_daemon("birch")
         self.ash_host, self.birch_host = make_daemon("ash-host"), make_daemon("birch-host")
@@ -57,7 +57,7 @@ class DpdkHomes:
             lan = dpdk_port(gateway, "lan", host, "eth0")
             ip(host, f"address add 192.168.{number}.2/24 dev eth0",
                f"route add default via 192.168.{number}.1")
-            gateway.configure([mesh_port, lan, *more], lan="lan", uplink=uplink, accept_routes=True,
+            gateway.configure(["eth1", lan, *more], lan="lan", uplink=uplink, accept_routes=True,
                               announce=[f"192.168.{number}.0/24"], routing={"protocol": protocol},
                               **{"allow": ALL} | settings)
         self.servers = [serve(host) for host in (self.internet, self.ash_host, self.birch_host)]

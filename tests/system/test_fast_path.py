@@ -283,9 +283,7 @@ def test_status_says_that_a_lan_on_a_kernel_interface_goes_through_linux(make_da
 
 @pytest.mark.parametrize("lcores", [[], pytest.param(TWO_LCORES, marks=needs_two_cpus)])
 def test_rekeying_under_load_loses_and_reorders_nothing(make_homes, lcores):
-    # Without a rate, a daemon that is short of CPU is learnt as a bottleneck, whose queue drops.
-    port = {"interface": "eth1", "rate": {"send": "10gbit", "receive": "10gbit"}}
-    homes = make_homes(rekey_after="2s", lcores=lcores, mesh_port=port)
+    homes = make_homes(rekey_after="2s", lcores=lcores)
     flows = [Datagrams(source, target, address, burst=4, port=port, window=100)
              for source, target, address in ((homes.ash_host, homes.birch_host, "192.168.2.2"),
                                              (homes.birch_host, homes.ash_host, "192.168.1.2"))

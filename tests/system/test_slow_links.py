@@ -112,15 +112,10 @@ def test_guests_are_counted_and_capped_and_the_own_home_is_not(make_daemon, fast
 
     ash.reconfigure(uplink={"offer": "wan", "check": list(SERVER.values()), "rate": "1gbit",
                             "guest_rate": "2mbit"})
-
-    def loses_nothing():
-        before = drops()
-        assert fetches_file(homes.ash_host, SERVER[4])
-        assert fetches_file(homes.birch_host, "192.168.1.2")
-        return drops() == before
-
-    # An lcore that is short of CPU drops a few too, but the cap would every time.
-    wait_for(loses_nothing, "the own home and the mesh are not held back")
+    before = drops()
+    assert fetches_file(homes.ash_host, SERVER[4])
+    assert fetches_file(homes.birch_host, "192.168.1.2")
+    assert drops() == before, "the own home and the mesh are not held back"
     for options in ([], ["--reverse"]):
         before = drops()
         with bulk_flows(homes.birch_host, homes.internet, SERVER[4], *options):

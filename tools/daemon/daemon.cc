@@ -207,7 +207,7 @@ absl::Status run_daemon(const std::string& config_path) {
             std::chrono::steady_clock::now());
   StateFiles files(config.state_dir);
   restore_node(files, node);
-  node.set_link_meter([&](Label link) { return dataplane->received_bytes(link); });
+  node.set_link_meter([&](Label link) { return dataplane->bytes_over(link); });
   ControlLoop loop(node, *dataplane);
   NameServer name_server(loop.events(), [&](const std::function<void(Resolver&)>& ask) {
     loop.post([&node, ask](Node&, Time now) { ask(node.resolver(now)); });

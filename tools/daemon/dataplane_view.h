@@ -16,7 +16,6 @@ class RunningDataplane final : public DataplaneView {
       : config_(config), dataplane_(dataplane), ports_(ports), fast_path_(fast_path), tap_(tap) {}
 
   void describe(const Node& node, api::v1::Status& status) const override;
-  uint64_t received_bytes(Label link) const override { return dataplane_.received_bytes(link); }
   ByteCounts guest_bytes(GuestNumber guest) const override {
     return {dataplane_.guest_bytes(guest, QueueId::kFromGuests),
             dataplane_.guest_bytes(guest, QueueId::kToGuests)};

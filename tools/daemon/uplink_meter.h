@@ -30,8 +30,8 @@ class UplinkMeter {
     uint64_t received = 0;
     for (const Link* link : links.all()) {
       if (link->ends().port != links.udp_port()) continue;
-      sent = sent + links.shaping().load(*link);
-      received += links.shaping().received_bytes(link->label());
+      sent = sent + link->load();
+      received += link->bytes().received;
     }
     const uint64_t growth = received - std::min(std::exchange(received_, received), received);
     return {sent, Rate::of(growth, now - std::exchange(counted_, now))};

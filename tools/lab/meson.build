@@ -34,6 +34,7 @@ sim_dep = declare_dependency(
     'rig/link_reader.cc',
     'rig/mobility.cc',
     'rig/node_configs.cc',
+    'rig/random_link.cc',
     'rig/rig.cc',
     'rig/rig_reader.cc',
     'rig/scenario_reader.cc',

@@ -1,16 +1,18 @@
--- A Wireshark dissector for Hopstack's frames, as docs/wire-format.md lays them out. Wireshark's
--- own protobuf dissector takes the control messages apart, if it finds the .proto files.
+-- A Wireshark dissector for Hopstack's frames, as docs/wire-format.md lays them out. Messages are
+-- encrypted, except in what `hopstack capture` writes. There Wireshark's own protobuf dissector
+-- takes them apart, if it finds the .proto files.
 
 local hopstack = Proto("hopstack", "Hopstack")
 
 local KINDS = {"Control", "Handshake", "Data", "Routed message",
-  [11] = "Data that may be marked", [15] = "Data that has met congestion"}
+  [7] = "Data that may be superseded", [11] = "Data that may be marked",
+  [15] = "Data that has met congestion"}
 local CHANNELS = {
   "Hello", "Probe", "Piece", "Path error", "Routing", "Directory", "Epochs", "Detour",
-  "Heartbeat", "Rate"}
+  "Heartbeat", "Introduction"}
 local CHANNEL_MESSAGES = {
   "Hello", "Probe", "Piece", "PathError", false, "directory.Message", "members.Exchange",
-  "DetourMessage", false, "RateSample"}
+  "DetourMessage", false, "Introduction"}
 local SUBJECTS = {"Path error", "Trace", "Directory", "Uplink check", "Map query"}
 local SUBJECT_MESSAGES = {
   "PathError", false, "directory.Message", "directory.UplinkCheck", "directory.MapQuery"}
@@ -20,6 +22,7 @@ local PROTOCOL_MESSAGES = {
   "ssr.Message", "cluster.Message", "tunnel_vector.Envelope", "hybrid.Message",
 }
 local TAG_SIZE = 16
+local SEAL_SIZE = 24
 local HEADER_SIZE = 26 -- after the EtherType
 
 local fields = {
@@ -46,6 +49,8 @@ local fields = {
   step = ProtoField.uint8("hopstack.step", "Step", base.DEC, STEPS),
   session = ProtoField.uint32("hopstack.session", "Session", base.HEX),
   subject = ProtoField.uint8("hopstack.subject", "Subject", base.DEC, SUBJECTS),
+  nonce = ProtoField.bytes("hopstack.nonce", "Nonce"),
+  encrypted = ProtoField.bytes("hopstack.encrypted", "Encrypted"),
   bytes = ProtoField.bytes("hopstack.bytes", "Content"),
   tag = ProtoField.bytes("hopstack.tag", "Tag"),
 }
@@ -86,9 +91,10 @@ local PAYLOADS = {
     end
     return CHANNELS[channel]
   end},
-  {5, function(tree, pinfo, head, body)
+  {21, function(tree, pinfo, head, body)
     tree:add(fields.step, head(0, 1))
     tree:add(fields.session, head(1, 4))
+    tree:add(fields.nonce, head(5))
     if body then add_message(tree, pinfo, body) end
     return STEPS[head(0, 1):uint()]
   end},
@@ -98,10 +104,12 @@ local PAYLOADS = {
     if body then add_message(tree, pinfo, body) end
     return body and string.format("Data, %d bytes", body:len()) or "Keepalive"
   end},
-  {1, function(tree, pinfo, head, body)
-    tree:add(fields.subject, head)
-    if body then add_message(tree, pinfo, body, SUBJECT_MESSAGES[head:uint()]) end
-    return SUBJECTS[head:uint()]
+  {17, function(tree, pinfo, head, body)
+    local subject = head(0, 1):uint()
+    tree:add(fields.subject, head(0, 1))
+    tree:add(fields.nonce, head(1))
+    if body then add_message(tree, pinfo, body, SUBJECT_MESSAGES[subject]) end
+    return SUBJECTS[subject]
   end},
 }
 
@@ -131,13 +139,19 @@ function hopstack.dissector(frame, pinfo, root)
   end
 
   local summary
-  local layout = PAYLOADS[kind % 4 == 3 and 3 or kind]
-  if layout and payload_size >= layout[1] + TAG_SIZE then
+  local is_data = kind % 4 == 3
+  local layout = PAYLOADS[is_data and 3 or kind]
+  local tag_size = is_data and TAG_SIZE or SEAL_SIZE
+  if layout and payload_size >= layout[1] + tag_size then
     local head_size, add_payload = table.unpack(layout)
-    local body_size = payload_size - head_size - TAG_SIZE
-    summary = add_payload(tree, pinfo, frame(payload, head_size),
-                          body_size > 0 and frame(payload + head_size, body_size) or nil)
-    tree:add(fields.tag, frame(payload + payload_size - TAG_SIZE, TAG_SIZE))
+    local body_size = payload_size - head_size - tag_size
+    local body = body_size > 0 and frame(payload + head_size, body_size) or nil
+    local tag = frame(payload + payload_size - tag_size, tag_size)
+    -- A frame that has been opened has nothing but zeros for its seal.
+    local is_sealed = not is_data and tag:bytes():tohex():find("[^0]") ~= nil
+    summary = add_payload(tree, pinfo, frame(payload, head_size), not is_sealed and body or nil)
+    if is_sealed and body then tree:add(fields.encrypted, body) end
+    tree:add(fields.tag, tag)
   end
   pinfo.cols.protocol = "Hopstack"
   pinfo.cols.info = summary or KINDS[kind] or "Unknown kind"

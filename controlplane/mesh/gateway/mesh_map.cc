@@ -87,18 +87,16 @@ void MeshMap::on_routed_message(const RoutedMessages::RoutedMessage& routed) {
 void MeshMap::describe_self(wire::directory::MapQuery& answer, size_t most_links) const {
   answer.set_name(runtime_.name);
   std::map<NodeId, uint64_t> received;
-  for (const Link* link : links_.all())
-    received[link->ends().neighbour] += links_.shaping().received_bytes(link->label());
+  for (const Link* link : links_.all()) received[link->ends().neighbour] += link->bytes().received;
   std::vector<Neighbour> neighbours = links_.neighbours();
   neighbours.resize(std::min(neighbours.size(), most_links));
   for (const Neighbour& neighbour : neighbours) {
     const Link& in_use = links_.link_to(neighbour.id);
-    const LinkQuality& quality = in_use.quality();
     wire::directory::MapQuery::Link& link = *answer.add_links();
     link.set_neighbour(neighbour.id.address().bits());
     link.set_cost(in_use.cost());
-    link.set_loss_percent(static_cast<uint32_t>(quality.loss() * 100));
-    link.set_round_trip_us(quality.round_trip() / 1us);
+    link.set_loss_percent(static_cast<uint32_t>(in_use.loss() * 100));
+    link.set_round_trip_us(in_use.round_trip().least() / 1us);
     link.set_received_bytes(received[neighbour.id]);
     // The speed of a fast port says nothing of the radio or the modem behind it.
     if (neighbour.rate < kFastRate) {

@@ -2,20 +2,14 @@
 
 namespace hopstack {
 
-Bytes ControlFrame::encode(const NetworkKey& key, bool over_udp) const {
-  FrameHeader header = make_header(FrameKind::kControl, sender.address(), recipient,
-                                   sizeof(ControlHeader) + message.size() + NetworkKey::kTagSize);
+Bytes ControlFrame::encode(const NetworkKey& key, bool over_udp, const PairKey& pair) const {
+  FrameHeader header = make_header(FrameKind::kControl, sender.address(), recipient, 0);
   header.link = over_udp ? LinkHeader{{}, {}, link.ether_type, link.label} : link;
   header.hop_limit = 0;
-
-  Bytes bytes;
-  bytes.reserve(header.frame_size());
-  append(bytes, bytes_of(header));
-  append(bytes, bytes_of(ControlHeader{channel, sender.machine(), incarnation, counter}));
-  append(bytes, message);
-  bytes.resize(header.frame_size());
-  key.sign(bytes);
-  std::ranges::copy(bytes_of(link), bytes.begin());
+  Bytes bytes = make_sealed_frame(
+      header, bytes_of(ControlHeader{channel, sender.machine(), incarnation, counter}), message,
+      key, is_private() ? pair : PairKey());
+  store(bytes.data(), link);
   return bytes;
 }
 
@@ -23,18 +17,16 @@ std::optional<ControlFrame> ControlFrame::decode(ByteView bytes) {
   const FrameHeader* header = header_of(bytes);
   if (header == nullptr || header->frame_size() != bytes.size() ||
       header->kind() != FrameKind::kControl ||
-      header->payload().size() < sizeof(ControlHeader) + NetworkKey::kTagSize) {
+      header->payload().size() < sizeof(ControlHeader) + kSealSize) {
     return std::nullopt;
   }
-  const ByteView signed_part =
-      header->payload().first(header->payload().size() - NetworkKey::kTagSize);
-  const auto control = load<ControlHeader>(signed_part.data());
+  const auto control = load<ControlHeader>(header->payload().data());
   return ControlFrame{.link = header->link,
                       .sender = NodeId(header->source(), control.machine),
                       .incarnation = control.incarnation.get(),
                       .counter = control.counter.get(),
                       .channel = control.channel,
-                      .message = signed_part.subspan(sizeof control),
+                      .message = body_of(*header),
                       .recipient = header->destination()};
 }
 

@@ -1,9 +1,8 @@
-// The frame in which neighbours' control planes talk, signed with the network key.
+// The frame in which neighbours' control planes talk.
 #pragma once
 
 #include "controlplane/mesh/runtime/node_id.h"
-#include "proto/crypto/network_keys.h"
-#include "proto/wire/frame.h"
+#include "proto/wire/seal.h"
 
 namespace hopstack {
 
@@ -17,10 +16,10 @@ enum class Channel : uint8_t {
   kEpochs,
   kDetour,
   kHeartbeat,
-  kRate
+  kIntroduction
 };
 
-// Follows the frame header. The message and the tag follow it.
+// The clear head of the payload. Its last two fields are the nonce.
 struct ControlHeader {
   Channel channel;
   uint8_t machine;
@@ -30,7 +29,7 @@ struct ControlHeader {
 
 // How much of a link's MTU is not left for the message.
 inline constexpr size_t kControlOverhead =
-    sizeof(FrameHeader) - kEthernetHeaderSize + sizeof(ControlHeader) + NetworkKey::kTagSize;
+    sizeof(FrameHeader) - kEthernetHeaderSize + sizeof(ControlHeader) + kSealSize;
 
 struct ControlFrame {
   LinkHeader link;
@@ -42,10 +41,13 @@ struct ControlFrame {
   // Over UDP it stands in for the destination MAC. Zero in a broadcast.
   Address recipient{};
 
-  // No MAC crosses a link over UDP, so there the tag is made as if both were zero.
-  Bytes encode(const NetworkKey& key, bool over_udp = false) const;
+  // It is for one neighbour alone, and sealed with the pair's key too.
+  bool is_private() const {
+    return link.label.get() != Label::kNone && channel != Channel::kIntroduction;
+  }
 
-  // Says nothing of whether the tag is right.
+  Bytes encode(const NetworkKey& key, bool over_udp = false, const PairKey& pair = {}) const;
+  // Says nothing of whether it is authentic. The message is ciphertext unless it has been opened.
   static std::optional<ControlFrame> decode(ByteView bytes);
 };
 

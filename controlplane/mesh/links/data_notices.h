@@ -1,6 +1,6 @@
 // While data passes through a node, it looks at each link now and then, and tells the neighbours
-// whose data comes without their probes; see DataWatch. It cannot wait for a first probe, since a
-// burst may have filled the queue before that.
+// whose data comes without their probes. Those are likely to be stuck in a slow device's queue,
+// which a burst may have filled before the first of them.
 #pragma once
 
 #include "controlplane/mesh/links/links.h"
@@ -15,7 +15,7 @@ class DataNotices {
   // The data plane has told of a frame. It does not say which link that has come by.
   void on_data() {
     last_data_ = runtime_.now;
-    if (!timer_.is_set()) look();
+    timer_.set_at_latest(runtime_.now + kLookEvery);
   }
 
  private:

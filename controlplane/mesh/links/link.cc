@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "controlplane/mesh/runtime/messages.h"
 #include "controlplane/mesh/runtime/names.h"
 #include "proto/link.pb.h"
 #include "proto/wire/train.h"
@@ -9,13 +10,33 @@
 namespace hopstack {
 namespace {
 
-constexpr double kOddsOfSameLoss = 0.03;
 constexpr Duration kIdleInterval = 40s;
+constexpr Duration kIdleSignallingInterval = 300s;
 constexpr Duration kLongestHelloInterval = 60s;
 constexpr Duration kForgetAfter = 60s;
 constexpr Duration kMtuTestInMovementAfter = 120s;
 
-uint32_t milliseconds_at(Time time) { return static_cast<uint32_t>(time.time_since_epoch() / 1ms); }
+// Probes must not add to an overload. So they are several round trips apart, unless a load is to be
+// measured: then one goes with every few frames.
+constexpr int kRoundTripsPerProbe = 8;
+constexpr size_t kBytesPerProbe = 4000;
+constexpr Duration kIntervalUnderLoad = 50ms;
+constexpr Duration kLongestBusyInterval = 2s;
+// A lossy link is probed the more often, the more it looks as if it had recovered.
+constexpr Duration kLossyInterval = 8s;
+constexpr Duration kRecoveringInterval = 500ms;
+constexpr double kOddsOfSameLoss = 0.03;
+constexpr Duration kFullQueueFrom = 15ms;
+
+constexpr Duration kFirstDownRetry = 50ms;
+constexpr Duration kLongestDownRetry = 1s;
+// After so many probes of a link that has gone silent, it is left to the next hello to revive it.
+constexpr int kProbesOfSilentLink = 4;
+
+// The remainder keeps what a neighbour says from overflowing any difference.
+Time time_at(uint64_t microseconds) {
+  return Time(static_cast<int64_t>(microseconds % (uint64_t{1} << 50)) * 1us);
+}
 
 }  // namespace
 
@@ -29,23 +50,19 @@ Link::Link(const Context& context, const Ends& ends, Label label, const PortStat
       base_cost_(base_cost),
       label_(label),
       last_heard_(runtime_.now),
-      challenge_(runtime_.random.next()),
+      delivery_(runtime_.random.next() >> 1),
       rate_(rate),
       timer_(runtime_.timers, [this] { on_timer(); }) {
   settle();
 }
 
 Link::Freshness Link::admit(const ControlFrame& frame) {
-  const size_t size = kEthernetHeaderSize + kControlOverhead + frame.message.size();
-  if (!has_been_confirmed()) credit_ += size;
-  if (frame.link.label.get() == label_) data_.on_control_frame(size);
-  if (frame.incarnation != incarnation_ || incarnation_ == 0) {
-    if (!is_up()) last_heard_ = runtime_.now;
-    return Freshness::kUnproven;
-  }
-  if (!counters_.accept(frame.counter)) return Freshness::kReplayed;
-  last_heard_ = runtime_.now;
-  return Freshness::kFresh;
+  if (incarnation() == 0) credit_ += kEthernetHeaderSize + kControlOverhead + frame.message.size();
+  const Freshness freshness = confirmation_.admit(frame);
+  if (freshness == Freshness::kReplayed) runtime_.drops.count(Drop::kReplayed);
+  if (freshness == Freshness::kFresh || (freshness == Freshness::kUnproven && !is_up()))
+    last_heard_ = runtime_.now;
+  return freshness;
 }
 
 void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
@@ -55,105 +72,143 @@ void Link::on_hello(const wire::Hello& hello, Freshness freshness) {
   }
   if (freshness == Freshness::kUnproven || !is_up()) return on_unconfirmed();
   // A lost hello is the only sign of loss that an idle link gives.
-  if (hello_sequence_ && hello.sequence() != *hello_sequence_ + 1)
-    cost() > cost_without_loss() ? check() : probe_fast_for(kBusyFor);
-  hello_sequence_ = hello.sequence();
-  hello_interval_ =
+  if (remote_.hello_sequence && hello.sequence() != *remote_.hello_sequence + 1) {
+    if (cost() <= cost_without_loss())
+      watch_.hurry_until(runtime_.now + 2 * config_.probe_interval);
+    check();
+  }
+  remote_.hello_sequence = hello.sequence();
+  remote_.hello_interval =
       std::clamp<Duration>(hello.interval_ms() * 1ms, kHelloInterval, kLongestHelloInterval);
 }
 
 void Link::on_unconfirmed() {
   if (state_ == State::kLeft) state_ = State::kConfirming;
-  owes_probe_ = true;
+  remote_.is_up = false;
+  watch_.owe();
   settle();
 }
 
-void Link::on_probe(const wire::Probe& probe, const ControlFrame& frame, Freshness freshness) {
-  const bool echoed = take_echo(probe, frame);
-  const bool fresh = echoed || freshness == Freshness::kFresh;
-  if (fresh) learn(probe);
-  if (fresh && probe.hears_data()) data_.on_notice(runtime_.now);
-  if (fresh && probe.challenge() != 0) {
-    probe_expected_ = probe.busy() ? runtime_.now + busy_interval() + busy_retry() : kNever;
-    data_.on_challenge(context_.owner.bytes_received_on(*this));
+void Link::on_probe(const ControlFrame& frame, Duration lag) {
+  wire::Introduction introduction;
+  wire::Probe probe;
+  const bool introduces = frame.channel == Channel::kIntroduction;
+  if ((introduces && !parse_message(frame.message, introduction, runtime_.drops)) ||
+      !parse_message(introduces ? as_bytes(introduction.probe()) : frame.message, probe,
+                     runtime_.drops)) {
+    return;
   }
-  if (echoed && !is_up()) come_up(probe);
+  const bool is_authentic = introduces
+                                ? confirmation_.verify(introduction, frame, context_.identity)
+                                : frame.is_private();
+  ControlFrame seen = frame;
+  if (!is_authentic) seen.incarnation = 0;
+  const Freshness freshness = admit(seen);
+  if (freshness == Freshness::kReplayed) return;
 
-  if (fresh && is_up() && last_mtu_test_ == kLongAgo) test_mtu_for(probe.test_mtu());
+  const bool echoes = is_authentic && delivery_.awaits(probe.echo());
+  const bool is_fresh = echoes || freshness == Freshness::kFresh;
+  const std::optional<LinkSample> sample =
+      is_fresh && probe.echo() != 0 ? take_echo(probe, frame, lag) : std::nullopt;
+  if (is_fresh) learn(probe);
+  if (echoes && !is_up()) come_up(probe);
+  if (is_fresh && is_up() && !mtu_.has_searched()) mtu_.on_frame(runtime_.now, probe.test_mtu());
 
-  const bool asked = probe.challenge() != 0 || probe.test_mtu() != 0 || probe.test_train();
-  if (asked && (fresh || unproven_answers_.take(runtime_.now))) {
-    wire::Probe answer;
-    answer.set_echo(probe.challenge());
-    answer.set_echoed_time_ms(probe.time_ms());
-    answer.set_passed_mtu(probe.test_mtu());
-    answer.set_passed_train(probe.test_train());
-    // The neighbour is new, has restarted, or cannot hear us. An echo is never challenged back
-    // while all is in order, or the two ends would never stop.
-    const bool in_doubt = !fresh || !is_up() || !probe.up();
-    if (in_doubt && !echoed) add_challenge(answer);
-    if (!fresh) remote_up_ = false;
-    send(answer);
+  const bool asks = probe.challenge() != 0 || probe.test_mtu() != 0 || probe.test_train();
+  if (asks && (is_fresh || unproven_answers_.take(runtime_.now))) {
+    if (!is_fresh) remote_.is_up = false;
+    // The neighbour is new, has restarted, or cannot hear us. An echo is never challenged back, or
+    // the two ends would never stop.
+    answer(probe, !echoes && (!is_up() || !remote_.is_up), lag);
   }
   settle();
-  if (echoed && is_up()) context_.owner.on_link_tested(*this);
+  if (echoes && is_up()) context_.owner.on_link_tested(*this, sample);
 }
 
-bool Link::take_echo(const wire::Probe& probe, const ControlFrame& frame) {
-  const uint64_t age = challenge_ - probe.echo();
-  if (probe.echo() == 0 || age >= LinkQuality::kWindow) return false;
-
-  if (frame.incarnation != incarnation_) {
-    if (incarnation_ != 0) {
-      // An echo that the last incarnation made must not bring it back.
-      challenge_ = runtime_.random.next();
-      go_down(State::kConfirming);
-      settle();
-    }
-    incarnation_ = frame.incarnation;
-    counters_.restart_at(frame.counter);
+std::optional<LinkSample> Link::take_echo(const wire::Probe& probe, const ControlFrame& frame,
+                                          Duration lag) {
+  const LinkDelivery::Answer answer{probe.echo(), time_at(probe.time_us()),
+                                    lag + probe.lag_us() * 1us, probe.received_bytes()};
+  const bool has_restarted = incarnation() != 0 && frame.incarnation != incarnation();
+  std::optional<LinkSample> sample = delivery_.on_answer(runtime_.now, answer);
+  if (has_restarted) {
+    // That also keeps an echo that the last incarnation made from bringing it back.
+    go_down(State::kConfirming);
+    settle();
+    sample.reset();
   }
-  if (is_up() || quality_.unanswered() <= 1)
-    quality_.on_answer(runtime_.now, static_cast<int>(age));
-  if (runtime_.now < loaded_until_) quality_.excuse_losses_if_queued();
-  if (!is_up()) {
-    quality_.forget_unanswered();
-    if (probe.echoed_time_ms() != 0)
-      quality_.expect_round_trip((milliseconds_at(runtime_.now) - probe.echoed_time_ms()) * 1ms);
-  }
+  confirmation_.confirm(frame);
   last_heard_ = runtime_.now;
-  // So late an answer has waited in a queue, and the later probes are behind it.
-  if (std::cmp_greater_equal(age, config_.probe_misses / 2)) data_.on_notice(runtime_.now);
-  last_answered_ = std::max(last_answered_, probes_sent_ - std::min(age, probes_sent_));
-  suspicion_.on_answer(runtime_.now, quality_);
-  // More misses than its known loss explains mean that the link has to be measured afresh.
-  if (is_up() && quality_.is_lossy() &&
-      quality_.misses_before_answer() >= quality_.allowed_misses(2, kOddsOfSameLoss)) {
-    probe_fast_for(kBusyFor);
-  }
-  if (!awaits(probe_after_train_) && std::exchange(probe_after_train_, 0) != 0)
-    takes_trains_ = false;
   idle_probe_ = runtime_.after(kIdleInterval);
-  owes_probe_ = false;
-  return true;
+  if (!is_up()) watch_.owe_none();
+  mtu_.on_answer(delivery_);
+
+  ProbeLoss& loss = delivery_.loss();
+  const bool has_load = is_loaded() || runtime_.now - told_at_ < kIntervalUnderLoad * 10;
+  if (has_load && round_trip().recent() >= round_trip().least() + kFullQueueFrom)
+    loss.excuse_last_few();
+  // More misses than its known loss explains mean that the link has to be measured afresh.
+  if (loss.is_lossy() && loss.last_gap() >= loss.allowed_misses(2, kOddsOfSameLoss))
+    watch_.hurry_until(runtime_.now + 2 * config_.probe_interval);
+  update_penalty();
+  return sample;
+}
+
+// Each change of cost is news for the whole mesh, so small ones are left out.
+void Link::update_penalty() {
+  const Cost wanted = std::min(delay_penalty() + std::max(cost_of_loss(probe_loss().blamed()),
+                                                          cost_of_data_loss(data_loss_)),
+                               kMaxLinkCost);
+  if (wanted > penalty_ * 3 / 2 || wanted < penalty_ * 2 / 3) penalty_ = wanted;
 }
 
 void Link::learn(const wire::Probe& probe) {
-  remote_label_ = static_cast<Label>(probe.label());
-  remote_cost_ = std::min(probe.cost(), kMaxLinkCost);
-  remote_penalty_ = std::min(probe.penalty(), kMaxLinkCost);
-  remote_mtu_ = clamped_mtu(probe.mtu());
-  remote_up_ = probe.up();
-  if (!probe.name().empty()) name_ = printable_name(probe.name());
+  remote_.is_up = probe.up();
+  remote_.loses_data = probe.loses_data();
+  remote_.label = static_cast<Label>(probe.label());
+  remote_.cost = std::min(probe.cost(), kMaxLinkCost);
+  remote_.penalty = std::min(probe.penalty(), kMaxLinkCost);
+  remote_.mtu = clamped_mtu(probe.mtu());
+  if (!probe.name().empty()) remote_.name = printable_name(probe.name());
+  if (probe.challenge() != 0)
+    remote_.next_probe = probe.busy() ? runtime_.now + config_.probe_interval * 3 / 2 : kNever;
   rate_.told = std::max(Rate::from_wire(probe.receive_rate()), kLeastRate);
   rate_.told_of_port = std::max(Rate::from_wire(probe.shared_receive_rate()), kLeastRate);
   rate_.remote_cost = probe.rate_cost();
   rate_.remote_most_cost = probe.has_most_rate_cost() ? probe.most_rate_cost() : kMaxLinkCost;
-  take_test_results(probe);
+  if (probe.passed_train()) mtu_.on_train_passed();
+  mtu_.on_passed(probe.passed_mtu());
+  if (probe.echo() == 0) delivery_.on_notice(runtime_.now, probe.received_bytes());
+}
+
+void Link::answer(const wire::Probe& probe, bool asks_back, Duration lag) {
+  wire::Probe answer;
+  if (probe.challenge() != 0) {
+    answer.set_echo(probe.challenge());
+    answer.set_time_us(runtime_.now.time_since_epoch() / 1us);
+    answer.set_lag_us(std::clamp<Duration>(lag, 0s, 1min) / 1us);
+    answer.set_received_bytes(bytes().received);
+    if (std::exchange(told_bytes_, answer.received_bytes()) != answer.received_bytes())
+      told_at_ = runtime_.now;
+  }
+  answer.set_passed_mtu(probe.test_mtu());
+  answer.set_passed_train(probe.test_train());
+  if (asks_back) add_challenge(answer);
+  send(answer);
+}
+
+void Link::tell_of_data() {
+  if (!is_up() || runtime_.now - told_at_ < config_.probe_interval * 3 / 2) return;
+  const uint64_t received = bytes().received;
+  if (std::exchange(told_bytes_, received) == received) return;
+  told_at_ = runtime_.now;
+  wire::Probe notice;
+  notice.set_received_bytes(received);
+  send(notice);
 }
 
 void Link::come_up(const wire::Probe& probe) {
-  if (ends_.neighbour.address() == runtime_.self.address()) runtime_.warn_of_clone(name_);
+  if (ends_.neighbour.address() == runtime_.self.address()) runtime_.warn_of_clone(name());
   if (ends_.neighbour == runtime_.self) {
     state_ = State::kClone;
   } else if (!probe.protocol().empty() && probe.protocol() != context_.protocol) {
@@ -162,38 +217,36 @@ void Link::come_up(const wire::Probe& probe) {
     runtime_.warn("protocol",
                   fmt::format("neighbour \"{}\" routes with \"{}\" and this node with \"{}\"; set "
                               "routing.protocol alike on both",
-                              name_, printable_name(probe.protocol()), context_.protocol));
+                              name(), printable_name(probe.protocol()), context_.protocol));
   } else if (port_.up) {
     if (std::exchange(had_other_protocol_, false)) runtime_.warnings.clear("protocol");
     state_ = State::kUp;
-    mtu_.reset(kMinMtu);
   }
 }
 
 void Link::go_down(State why) {
   state_ = why;
   down_since_ = runtime_.now;
-  remote_up_ = false;
-  hello_sequence_.reset();
-  takes_trains_ = false;
-  last_train_test_ = last_mtu_test_ = kLongAgo;
-  probe_expected_ = kNever;
-  next_mtu_test_ = kNever;
-  quality_.forget_unanswered();
-  suspicion_.end();
   has_moved_away_ = false;
+  remote_.is_up = false;
+  remote_.hello_sequence.reset();
+  remote_.next_probe = kNever;
+  delivery_.restart();
+  mtu_ = {};
   rate_.learnt = kUnlimited;
+  data_loss_ = 0;
 }
 
 void Link::set_configured_rate(TwoWayRate rate) {
   if (std::exchange(rate_.configured, rate) == rate) return;
-  owes_probe_ = true;
+  watch_.owe();
   settle();
 }
 
-void Link::set_learnt_rate(Rate rate) {
-  if (std::exchange(rate_.learnt, rate) == rate) return;
-  owes_probe_ = true;
+void Link::set_learnt(Rate rate, double data_loss) {
+  if (std::exchange(rate_.learnt, rate) != rate) watch_.owe();
+  data_loss_ = static_cast<float>(data_loss);
+  update_penalty();
   settle();
 }
 
@@ -203,137 +256,190 @@ void Link::on_port_changed() {
   } else if (state_ == State::kNoCarrier) {
     state_ = State::kConfirming;
   }
-  owes_probe_ = true;
+  watch_.owe();
   settle();
 }
 
 // A lone frame is worth one probe.
 void Link::note_busy(std::optional<size_t> frame_size) {
   if (!is_up()) return;
-  traffic_.on_frame(runtime_.now, busy_for());
-  traffic_.count(runtime_.now, frame_size);
-  if (!frame_size) traffic_.on_stream(runtime_.now);
+  watch_.on_frame(runtime_.now, config_.probe_interval);
+  if (!frame_size) watch_.hurry_until(runtime_.now + kBusyPeriod * 5 / 4);
+  mtu_.on_frame(runtime_.now, frame_size.value_or(watch_.is_steady() ? kMaxMtu : 0));
+  if (port_.sends_trains && (!frame_size || (*frame_size > kMinMtu && watch_.is_steady())) &&
+      mtu_.take_train_test(runtime_.now, delivery_)) {
+    wire::Probe probe;
+    probe.set_test_train(true);
+    send(probe);
+  }
+  timer_.set_at_latest(deadline());
+}
+
+void Link::check() {
+  if (!is_up()) return;
+  watch_.check(runtime_.now);
+  timer_.set_at_latest(deadline());
+}
+
+void Link::measure() {
+  watch_.hurry_until(runtime_.now + ProbeLoss::kWindow * config_.probe_interval / 4);
   check();
-  test_mtu_for(frame_size.value_or(traffic_.is_steady() ? kMaxMtu : 0));
-  if (!frame_size || (*frame_size > kMinMtu && traffic_.is_steady())) test_train();
+}
+
+void Link::confirm() {
+  confirming_probe_ = delivery_.probes_sent() + 1;
+  check();
 }
 
 // Such a link is likely to stay away, or to be gone again before it has carried a large frame.
 void Link::on_movement() {
   has_moved_away_ = !is_up();
-  if (is_up()) plan_mtu_test(runtime_.after(kMtuTestInMovementAfter));
+  if (is_up()) mtu_.put_off_until(runtime_.after(kMtuTestInMovementAfter));
 }
 
 void Link::on_timer() {
-  if (!is_up() && runtime_.now >= last_heard_ + kForgetAfter) {
-    return context_.owner.on_link_expired(*this);
+  const Time now = runtime_.now;
+  if (!is_up() && now >= last_heard_ + kForgetAfter) return context_.owner.on_link_expired(*this);
+  if (now >= remote_.next_probe) {
+    remote_.next_probe = kNever;
+    watch_.check(now);
   }
-  if (runtime_.now >= probe_expected_) {
-    probe_expected_ = kNever;
-    check();
-  }
-  if (runtime_.now >= next_mtu_test_) test_mtu();
+  if (now >= mtu_.next_round()) test_mtu();
+
   const bool was_suspected = is_suspected();
-  if (runtime_.now >= next_probe()) {
-    data_.look(runtime_.now, quality_.unanswered(), context_.owner.bytes_received_on(*this));
-    if (has_missed_too_many() && !is_behind_queue()) {
-      const bool heard = runtime_.now < hellos_overdue();
-      if (is_up()) {
-        go_down(State::kSilent);
-      } else if (state_ != State::kLeft) {
-        state_ =
-            heard && (owes_probe_ || state_ != State::kSilent) ? State::kOneWay : State::kSilent;
-      }
+  const bool has_missed =
+      is_up() && now >= delivery_.deadline(config_.probe_interval, watch_.is_close());
+  if (has_missed) delivery_.on_miss(now, bytes().received);
+  if (has_missed && delivery_.has_failed(config_.probe_misses)) go_down(State::kSilent);
+  if (has_missed || now >= next_probe()) {
+    if (!is_up() && state_ != State::kLeft && delivery_.under_way() >= config_.probe_misses) {
+      const bool is_heard =
+          now < hellos_overdue() && (watch_.is_owed() || state_ != State::kSilent);
+      state_ = is_heard ? State::kOneWay : State::kSilent;
     }
     wire::Probe probe;
     add_challenge(probe);
     send(probe);
   }
   settle();
-  if (is_suspected() && !was_suspected) context_.owner.on_link_tested(*this);
+  if (is_suspected() && !was_suspected) context_.owner.on_link_tested(*this, std::nullopt);
 }
 
-void Link::tell_of_data() {
-  if (!is_up() || !config_.suspects_early ||
-      !data_.is_notice_due(runtime_.now, context_.owner.bytes_received_on(*this))) {
-    return;
+Time Link::deadline() const {
+  if (!is_up()) return std::min(next_probe(), last_heard_ + kForgetAfter);
+  return std::min({next_probe(), delivery_.deadline(config_.probe_interval, watch_.is_close()),
+                   mtu_.next_round(), remote_.next_probe});
+}
+
+Time Link::next_probe() const {
+  if (!port_.up) return kNever;
+  if (!is_up()) return next_probe_while_down();
+  if (delivery_.has_missed()) return kNever;  // each miss sends one
+  const Duration interval = config_.probe_interval;
+  if (watch_.wants_probe()) return paced(watch_.is_fast() ? interval / 4 : interval);
+  if (delivery_.under_way() > 0) return kNever;
+  if (is_for_signalling()) return last_heard_ + kIdleSignallingInterval;
+  // Or else the next failure would be waited for as patiently.
+  if (round_trip().is_delayed()) return watch_.last_probe() + interval;
+  const ProbeLoss& loss = probe_loss();
+  if (loss.is_in_doubt() || (!loss.has_enough() && cost_of_delay(round_trip().least()) > 0))
+    return paced(interval);
+  if (!loss.is_lossy()) return std::min(idle_probe_, hellos_overdue());
+  const double odds = cost() > cost_without_loss() ? loss.odds_of_lasting() : 0;
+  return paced(
+      std::max({from_seconds(in_seconds(kLossyInterval) * odds), kRecoveringInterval, interval}));
+}
+
+Time Link::next_probe_while_down() const {
+  if (watch_.is_owed()) return watch_.last_probe() + kFirstDownRetry;
+  const int unanswered = delivery_.under_way();
+  const bool is_gone =
+      state_ == State::kSilent && last_heard_ < down_since_ &&
+      (has_moved_away_ || unanswered >= std::min(kProbesOfSilentLink, config_.probe_misses / 2));
+  if (state_ == State::kLeft || unanswered == 0 || is_gone) return kNever;
+  return watch_.last_probe() + backed_off(kFirstDownRetry, unanswered, kLongestDownRetry);
+}
+
+Time Link::paced(Duration interval) const {
+  const Duration for_load =
+      std::clamp(load().time_for(kBytesPerProbe), kIntervalUnderLoad, kLongestBusyInterval);
+  return watch_.last_probe() +
+         std::max(interval, std::min(kRoundTripsPerProbe * round_trip().recent(), for_load));
+}
+
+void Link::test_mtu() {
+  const std::optional<std::vector<uint16_t>> sizes = mtu_.take_round(runtime_.now, delivery_);
+  if (!sizes) return watch_.check(runtime_.now);
+  for (const uint16_t size : *sizes) {
+    wire::Probe probe;
+    probe.set_test_mtu(size);
+    send(probe);
   }
-  wire::Probe notice;
-  notice.set_hears_data(true);
-  send(notice);
 }
 
 void Link::add_challenge(wire::Probe& probe) {
-  if (++challenge_ == 0) ++challenge_;
-  probe.set_challenge(challenge_);
-  if (!is_up()) probe.set_time_ms(milliseconds_at(runtime_.now));
-  probe.set_busy(traffic_.is_steady() && traffic_.needs_probe(last_probe_) &&
-                 runtime_.now - last_probe_ < busy_interval() + busy_retry());
-  if (may_suspect())
-    suspicion_.on_probe(runtime_.now, quality_,
-                        quality_.unanswered() > 0 && runtime_.now < next_retry());
-  if (quality_.unanswered() == 0) unanswered_since_ = runtime_.now;
-  quality_.on_probe(runtime_.now);
-  traffic_.on_probe();
-  ++probes_sent_;
-  last_probe_ = runtime_.now;
-  owes_probe_ = false;
+  probe.set_challenge(delivery_.on_probe(runtime_.now, bytes().sent));
+  probe.set_busy(watch_.is_steady() && watch_.wants_probe() &&
+                 runtime_.now - watch_.last_probe() < config_.probe_interval * 3 / 2);
+  watch_.on_probe(runtime_.now);
 }
 
 void Link::send(wire::Probe& probe) {
+  const bool is_padded = probe.test_mtu() != 0 || probe.test_train();
+  const bool introduces = !is_padded && (!is_up() || !remote_.is_up);
   probe.set_label(index_of(label_));
   probe.set_cost(own_cost());
-  probe.set_penalty(quality_.penalty());
+  probe.set_penalty(penalty_);
   probe.set_rate_cost(rate_.own_cost());
   if (rate_.most_cost != kMaxLinkCost) probe.set_most_rate_cost(rate_.most_cost);
   probe.set_receive_rate(rate_.configured.receive.to_wire());
   probe.set_shared_receive_rate(rate_.port_limit.receive.to_wire());
   probe.set_mtu(port_.mtu);
   probe.set_up(is_up());
-  if (!is_up() || !remote_up_ || awaits(confirming_probe_)) probe.set_name(runtime_.name);
-  if (!is_up() || !remote_up_) {
-    probe.set_protocol(context_.protocol);
-    if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
-  }
+  probe.set_loses_data(loses_data());
+  if (introduces || delivery_.last_answered() < confirming_probe_) probe.set_name(runtime_.name);
+
   Target to = target();
-  if (config_.kind == PortKind::kUdp && !is_called_ && !has_been_confirmed()) to.credit = &credit_;
+  if (config_.kind == PortKind::kUdp && !is_called_ && incarnation() == 0) to.credit = &credit_;
   to.copies = 1;  // or loss could not be measured
   to.as_train = probe.test_train();
-  if (probe.test_mtu() != 0 || to.as_train) {
+  if (is_padded) {
     constexpr size_t kPaddingTagAndLength = 3;
     to.mtu = static_cast<uint16_t>(to.as_train ? mtu() - kTrainOverhead : probe.test_mtu());
     probe.mutable_padding()->resize(to.mtu - kControlOverhead - probe.ByteSizeLong() -
                                     kPaddingTagAndLength);
   }
-  context_.transmitter.send(to, Channel::kProbe, probe.SerializeAsString());
+  Transmitter& transmitter = context_.transmitter;
+  if (!introduces) return transmitter.send(to, Channel::kProbe, probe.SerializeAsString());
+  probe.set_protocol(context_.protocol);
+  if (is_called_ && probe.challenge() != 0) probe.mutable_padding()->resize(kCallPadding);
+  transmitter.send(to, Channel::kIntroduction,
+                   confirmation_.introduce(probe.SerializeAsString(), runtime_.self,
+                                           transmitter.incarnation(), context_.identity));
 }
 
-// Ends every change: sets the timers, and tells the owner what it has to know.
+// Ends every change: sets the timer, and tells the owner what it has to know.
 void Link::settle() {
-  const uint16_t ceiling = std::min(port_.mtu, remote_mtu_);
-  if (is_up() && mtu_.ceiling() != ceiling) {
-    mtu_.reset(ceiling);
-    plan_mtu_test(runtime_.now);
-  }
+  if (is_up()) mtu_.set_ceiling(runtime_.now, std::min(port_.mtu, remote_.mtu));
   rate_.port_speed = port_.speed;
-  const Published now{is_up(),      takes_trains_, rate_.is_fixed(),   remote_label_,
-                      mtu(),        cost(),        outward_cost(),     rate_.cost(),
-                      incarnation_, rate_.rate(),  rate_.given_limit()};
+  const Published now{is_up(),       takes_trains(), rate_.is_fixed(),   remote_.label,
+                      mtu(),         cost(),         outward_cost(),     rate_.cost(),
+                      incarnation(), rate_.rate(),   rate_.given_limit()};
   const Published before = std::exchange(published_, now);
   if (now.up && before.up && (now.cost != before.cost || now.outward_cost != before.outward_cost) &&
       !is_for_signalling())
-    owes_probe_ = true;  // so the neighbour hears
+    watch_.owe();  // so the neighbour hears
 
-  timer_.set(std::min(
-      {next_probe(), next_mtu_test_, is_up() ? probe_expected_ : last_heard_ + kForgetAfter}));
+  timer_.set(deadline());
   if (now != before && (now.up || before.up)) context_.owner.on_link_changed(*this, before.up);
 }
 
 Target Link::target() const {
   return {.port = ends_.port,
-          .header = {ends_.mac, port_.mac, kEtherType, remote_label_},
+          .header = {ends_.mac, port_.mac, kEtherType, remote_.label},
           .mtu = mtu(),
-          .copies = copies_for(quality_.known_loss()),
+          .copies = copies_for(probe_loss().known_share()),
+          .pair_key = confirmation_.key(),
           .recipient = ends_.neighbour.address()};
 }
 

@@ -2,21 +2,22 @@
 
 #include <fmt/core.h>
 
+#include "controlplane/mesh/keys/unseal.h"
 #include "controlplane/mesh/links/link_settings.h"
 #include "controlplane/mesh/runtime/messages.h"
 #include "proto/base/growth.h"
 #include "proto/link.pb.h"
-#include "proto/wire/frame_tag.h"
 
 namespace hopstack {
 namespace {
 
 constexpr size_t kMaxLinksChecked = 16;
+constexpr double kWarnOfLossFrom = 0.03;
 
 }  // namespace
 
 Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
-             const NetworkKeys& keys)
+             const KeyPair& identity, const NetworkKeys& keys)
     : runtime_(runtime),
       keys_(keys),
       configs_(ports),
@@ -28,9 +29,9 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
           runtime, ports.size(),
           [this](PortId id, wire::Hello& hello) { return send_hello(id, hello); },
           [this] { listener<ChurnListener>().on_mesh_changed(); }),
-      shaping_(runtime, transmitter_),
+      shaping_(runtime),
       parallel_(runtime),
-      context_{runtime, transmitter_, *this, protocol},
+      context_{runtime, transmitter_, *this, identity, protocol},
       by_label_(1) {
   for (const PortConfig& port : configs_) {
     ports_.push_back(std::make_unique<Port>(Port{static_cast<PortId>(ports_.size()), port}));
@@ -104,8 +105,7 @@ void Links::look_for_movement(const Link& changed) {
       others.push_back(link.get());
   }
   if (others.empty()) return;
-  last_sign_of_movement_ = port.looked_for_movement = runtime_.now;
-  if (!port.config.suspects_early) return;
+  port.looked_for_movement = runtime_.now;
   port.tells_of_movement = true;
   hellos_.solicit(1);
   note_movement();
@@ -145,33 +145,74 @@ Target Links::everyone_on(const Port& port, uint16_t mtu) {
   return {port.id, {kBroadcastMac, port.state.mac, kEtherType, Label::kNone}, mtu};
 }
 
-std::optional<Links::Received> Links::receive(PortId port, ByteView bytes,
-                                              const UdpPath& way_back) {
+std::optional<Links::Received> Links::receive(const Report& report, ByteView bytes) {
   const auto refuse = [this](Drop reason) {
     runtime_.drops.count(reason);
     return std::nullopt;
   };
-  const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
+  std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
   if (!frame) return refuse(Drop::kMalformed);
+  const PortId port = report.port;
   Port& heard_on = *ports_.at(index_of(port));
-  if (signer_of_frame(bytes, keys_, port == udp_port_) == nullptr) {
-    warn_of_wrong_key(heard_on, frame->link.source, way_back);
+  const Link* known = find({frame->sender, port, frame->link.source});
+  const PairKey pair =
+      frame->is_private() && known != nullptr ? known->confirmation().key() : PairKey();
+  Unsealed opened = unseal(bytes, keys_, port == udp_port_, pair);
+  if (opened.refusal == Drop::kWrongKey) {
+    warn_of_wrong_key(heard_on, frame->link.source, report.way_back);
     on_wrong_key();
-    return refuse(Drop::kWrongKey);
   }
+  if (opened.key == nullptr) return refuse(*opened.refusal);
   if (heard_on.warned_of == frame->link.source) clear_key_warning(heard_on);
   if (frame->incarnation == transmitter_.incarnation()) return refuse(Drop::kOwnFrame);
   if (frame->recipient != Address() && frame->recipient != runtime_.self.address())
     return refuse(Drop::kMisdelivered);
   if (!heard_on.state.up) return refuse(Drop::kPortDown);
 
-  Link* link = link_for(port, *frame, way_back);
+  // A neighbour that this node has forgotten, as by a restart, is introduced to it anew.
+  const bool is_open = !opened.refusal && (!frame->is_private() || pair != PairKey());
+  if (!is_open && (frame->channel != Channel::kProbe || pair != PairKey()))
+    return refuse(Drop::kNotFromNeighbour);
+  received_ = std::move(opened.frame);
+  if (is_open) frame->message = body_of(*header_of(received_));
+  Link* link = link_for(port, *frame, report.way_back);
   if (link == nullptr) return std::nullopt;
   if (port == udp_port_ && !link->is_up()) {
     link->set_is_called(underlay_->is_peer(link->ends().mac));
-    underlay_->on_heard_while_down(link->ends().mac, way_back.from);
+    underlay_->on_heard_while_down(link->ends().mac, report.way_back.from);
   }
-  return dispatch(*link, *frame);
+  if (is_open)
+    return dispatch(*link, *frame,
+                    std::chrono::duration<int32_t, std::micro>(short_time_of(runtime_.now) -
+                                                               report.arrived_after));
+  link->admit(*frame);
+  link->on_unconfirmed();
+  return std::nullopt;
+}
+
+PairKey Links::pair_key_of(PortId port, const ControlFrame& frame) const {
+  if (!frame.is_private()) return {};
+  const bool is_own = frame.incarnation == transmitter_.incarnation();
+  const MacAddress& mac = is_own ? frame.link.destination : frame.link.source;
+  for (const auto& [ends, link] : by_ends_) {
+    if (ends.port == port && ends.mac == mac &&
+        (is_own ? link->remote_label() : link->label()) == frame.link.label.get()) {
+      return link->confirmation().key();
+    }
+  }
+  return {};
+}
+
+std::vector<std::string> Links::warnings() const {
+  std::vector<std::string> texts;
+  for (const Link* link : all()) {
+    if (link->data_loss() < std::max(kWarnOfLossFrom, 2 * link->probe_loss().share())) continue;
+    texts.push_back(fmt::format(
+        "the link to \"{}\" on {} loses {:.0f} % of its data, although it answers probes; look at "
+        "its cable, and at any device on it",
+        link->name(), configs_[index_of(link->ends().port)].name(), 100 * link->data_loss()));
+  }
+  return texts;
 }
 
 void Links::warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back) {
@@ -183,15 +224,21 @@ void Links::warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPat
                             port.id == udp_port_ ? way_back.to.to_string() : to_string(sender)));
 }
 
-// Only the first bytes of a frame are the same in every version. One that has this version's tag
-// has its sender in the same place too.
+// Only the first bytes of a frame are the same in every version, but earlier ones have the sender
+// in the same place too. Beside a link that works, such a frame is only damaged.
 void Links::warn_of_other_version(PortId port, ByteView frame, const UdpPath& way_back) {
   constexpr size_t kMaxNamedPerPort = 8;
   const auto header = load<FrameHeader>(frame.data());
+  Bytes mended = copy_of(frame);
+  mended[offsetof(FrameHeader, version)] = kFrameVersion;
   const bool over_udp = port == udp_port_;
+  if (!is_damaged(mended, over_udp) || std::ranges::any_of(all(), [&](const Link* link) {
+        return link->is_up() && link->ends().port == port && link->ends().mac == header.link.source;
+      })) {
+    return;
+  }
   std::string sender = over_udp ? way_back.to.to_string() : to_string(header.link.source);
-  if (header_of(frame) != nullptr && signer_of_frame(frame, keys_, over_udp) != nullptr)
-    sender += fmt::format(" ({})", header.source().to_string());
+  if (header.version < kFrameVersion) sender += fmt::format(" ({})", header.source().to_string());
   runtime_.warn(
       fmt::format("version {} {}", index_of(port),
                   std::hash<std::string>()(sender) % kMaxNamedPerPort),
@@ -207,19 +254,24 @@ void Links::clear_key_warning(Port& port) {
   runtime_.warnings.clear(fmt::format("key {}", index_of(port.id)));
 }
 
-Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back) {
-  const Link::Ends ends{frame.sender, port, frame.link.source};
-  if (const Neighbour* known = neighbour(frame.sender)) {
+Link* Links::find(const Link::Ends& ends) const {
+  if (const Neighbour* known = neighbour(ends.neighbour)) {
     if (Link* best = find(known->label); best->ends() == ends) return best;
   }
-  if (const auto found = by_ends_.find(ends); found != by_ends_.end()) return found->second;
+  const auto found = by_ends_.find(ends);
+  return found != by_ends_.end() ? found->second : nullptr;
+}
+
+Link* Links::link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back) {
+  const Link::Ends ends{frame.sender, port, frame.link.source};
+  if (Link* known = find(ends)) return known;
 
   const Port& on = *ports_[index_of(port)];
   const bool introduces = on.config.signalling
                               ? frame.channel == Channel::kRouting &&
                                     listener<SignallingListener>().is_worth_a_link(frame.message)
                               : frame.channel == Channel::kHello;
-  if (!introduces && frame.channel != Channel::kProbe) {
+  if (!introduces && frame.channel != Channel::kProbe && frame.channel != Channel::kIntroduction) {
     runtime_.drops.count(Drop::kNotFromNeighbour);
     return nullptr;
   }
@@ -248,17 +300,14 @@ Label Links::free_label() const {
   return Label::kNone;
 }
 
-std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& frame) {
+std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& frame,
+                                               Duration lag) {
+  if (frame.channel == Channel::kProbe || frame.channel == Channel::kIntroduction) {
+    link.on_probe(frame, lag);
+    return std::nullopt;
+  }
   const Link::Freshness freshness = link.admit(frame);
-  if (freshness == Link::Freshness::kReplayed) {
-    runtime_.drops.count(Drop::kReplayed);
-    return std::nullopt;
-  }
-  if (frame.channel == Channel::kProbe) {
-    wire::Probe probe;
-    if (parse_message(frame.message, probe, runtime_.drops)) link.on_probe(probe, frame, freshness);
-    return std::nullopt;
-  }
+  if (freshness == Link::Freshness::kReplayed) return std::nullopt;
   const auto confirmed = [&] { return freshness == Link::Freshness::kFresh && link.is_up(); };
   if (frame.channel == Channel::kHello) {
     wire::Hello hello;
@@ -280,18 +329,14 @@ std::optional<Links::Received> Links::dispatch(Link& link, const ControlFrame& f
     return std::nullopt;
   }
 
-  if (frame.channel == Channel::kRate) {
-    shaping_.on_message(link, frame.message);
-    return std::nullopt;
-  }
   const bool is_signal = link.is_for_signalling();
   const Neighbour from = is_signal ? Neighbour{frame.sender} : *neighbour(frame.sender);
   if (frame.channel != Channel::kPiece)
     return Received{from, frame.channel, frame.message, is_signal};
   auto whole = fragmenter_.add(link.label(), frame.message, runtime_.drops);
   if (!whole) return std::nullopt;
-  joined_ = std::move(whole->bytes);
-  return Received{from, whole->channel, as_bytes(joined_), is_signal};
+  received_ = copy_of(as_bytes(whole->bytes));
+  return Received{from, whole->channel, received_, is_signal};
 }
 
 void Links::on_link_changed(Link& link, bool was_up) {
@@ -318,8 +363,9 @@ void Links::on_link_changed(Link& link, bool was_up) {
   if (!link.is_up()) on_link_news(link);
 }
 
-void Links::on_link_tested(Link& link) {
+void Links::on_link_tested(Link& link, const std::optional<LinkSample>& sample) {
   if (link.is_for_signalling()) return;
+  if (sample) shaping_.on_sample(link, *sample);
   parallel_.on_link_tested(link.ends().neighbour);
   if (link.is_suspected() && &link == &link_to(link.ends().neighbour))
     listener<ChurnListener>().on_neighbour_suspected(link.ends().neighbour);
@@ -452,7 +498,7 @@ size_t Links::multicast(std::span<const NodeId> to, std::string_view message, Ch
     target = size++ == 0
                  ? link.target()
                  : everyone_on(*ports_[index_of(target.port)], std::min(target.mtu, link.mtu()));
-    losses += link.quality().known_loss();
+    losses += link.probe_loss().known_share();
   }
   size_t ports = 0;
   for (auto& [target, size, losses] : audiences) {
@@ -465,10 +511,7 @@ size_t Links::multicast(std::span<const NodeId> to, std::string_view message, Ch
 }
 
 void Links::note_busy(Label label, std::optional<size_t> frame_size) {
-  Link* link = find(label);
-  if (link == nullptr) return;
-  link->note_busy(frame_size);
-  shaping_.on_busy(*link);
+  if (Link* link = find(label)) link->note_busy(frame_size);
 }
 
 void Links::tell_of_data() {

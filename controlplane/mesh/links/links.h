@@ -20,7 +20,7 @@ namespace hopstack {
 
 class Links : private Link::Owner {
  public:
-  static constexpr size_t kMaxLinks = 4095;
+  static constexpr size_t kMaxLinks = kMaxLinkLabel;
   static constexpr Duration kMovementLasts = 2s;
 
   // A message from a confirmed neighbour that is not the links' own business.
@@ -33,9 +33,11 @@ class Links : private Link::Owner {
 
   // The arguments have to outlast it.
   Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::string& protocol,
-        const NetworkKeys& keys);
+        const KeyPair& identity, const NetworkKeys& keys);
 
   void set_listener(NeighbourListener& listener) { listener_ = &listener; }
+  // It tells how many bytes have crossed a link so far.
+  void set_meter(std::function<ByteCounts(Label)> meter) { context_.meter = std::move(meter); }
   void warn_of_other_version(PortId port, ByteView frame, const UdpPath& way_back);
   void set_port(PortId id, const PortState& state);
   // Besides the listener, this is told of each new neighbour.
@@ -45,7 +47,6 @@ class Links : private Link::Owner {
   std::function<void()> on_wrong_key = [] {};
   // The endpoints that the UDP port says hello to unasked.
   void set_peers(const Peers& peers);
-  Shaping& shaping() { return shaping_; }
   const Shaping& shaping() const { return shaping_; }
   const Underlay& underlay() const { return *underlay_; }
   Underlay& underlay() { return *underlay_; }
@@ -53,8 +54,9 @@ class Links : private Link::Owner {
   // Those that are up, and not only for signalling.
   std::vector<PortId> data_ports() const;
   const MacAddress& mac_of(PortId port) const { return ports_[index_of(port)]->state.mac; }
-  // `way_back` counts on the UDP port alone.
-  std::optional<Received> receive(PortId port, ByteView bytes, const UdpPath& way_back);
+  std::optional<Received> receive(const Report& report, ByteView bytes);
+  // What a control frame on that port is sealed with besides the network key, if it is this node's.
+  PairKey pair_key_of(PortId port, const ControlFrame& frame) const;
   // See Link::note_busy().
   void note_busy(Label label, std::optional<size_t> frame_size);
   // See DataNotices.
@@ -100,9 +102,8 @@ class Links : private Link::Owner {
   std::vector<const Link*> links_to(NodeId id) const;
   bool is_moving() const { return runtime_.now - last_movement_ < kMovementLasts; }
   Time last_movement() const { return last_movement_; }
-  // Also on a port whose probes are configured, where the node does nothing about it.
-  Time last_sign_of_movement() const { return std::max(last_movement_, last_sign_of_movement_); }
   uint64_t links_lost() const { return links_lost_; }
+  std::vector<std::string> warnings() const;
 
  private:
   struct Port {
@@ -127,15 +128,13 @@ class Links : private Link::Owner {
   void publish_static_links(const Port& port);
 
   Link* find(Label label) const;
+  Link* find(const Link::Ends& ends) const;
   Link* link_for(PortId port, const ControlFrame& frame, const UdpPath& way_back);
   Label free_label() const;
-  std::optional<Received> dispatch(Link& link, const ControlFrame& frame);
+  std::optional<Received> dispatch(Link& link, const ControlFrame& frame, Duration lag);
 
   void on_link_changed(Link& link, bool was_up) override;
-  void on_link_tested(Link& link) override;
-  uint64_t bytes_received_on(const Link& link) const override {
-    return shaping_.received_bytes(link.label());
-  }
+  void on_link_tested(Link& link, const std::optional<LinkSample>& sample) override;
   void on_link_expired(Link& link) override;
   void choose_link_to(NodeId id);
 
@@ -149,7 +148,7 @@ class Links : private Link::Owner {
   Hellos hellos_;
   Shaping shaping_;
   ParallelLinks parallel_;
-  const Link::Context context_;
+  Link::Context context_;
   NeighbourListener* listener_ = nullptr;
 
   std::vector<std::unique_ptr<Port>> ports_;
@@ -158,11 +157,10 @@ class Links : private Link::Owner {
   std::vector<Neighbour> neighbours_;  // in the order of their ids
   std::vector<Label> static_labels_;   // sorted
   Fragmenter fragmenter_;
-  std::string joined_;
+  Bytes received_;
   uint32_t routing_version_ = 0;
   uint64_t links_lost_ = 0;
   Time last_movement_ = kLongAgo;
-  Time last_sign_of_movement_ = kLongAgo;
 };
 
 }  // namespace hopstack

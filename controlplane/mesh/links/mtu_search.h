@@ -1,10 +1,12 @@
-// Finds what a link really carries. A switch or a VLAN tag can make that less than both of its
-// ends believe, and neither is told.
+// Finds what a link really carries, by padded probes: its MTU, and whether it takes trains. A
+// switch, a VLAN tag or a firewall can make that less than both ends believe, and neither is told.
+//
+// A padded probe counts as lost only when a small one that followed it has been answered.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
+#include "controlplane/mesh/links/delivery.h"
 #include "proto/wire/frame.h"
 
 namespace hopstack {
@@ -12,49 +14,37 @@ namespace hopstack {
 class MtuSearch {
  public:
   uint16_t mtu() const { return mtu_; }
-  uint16_t ceiling() const { return ceiling_; }
-  bool is_running() const { return round_ > 0; }
+  bool takes_trains() const { return takes_trains_; }
 
   // Takes the ends' word for it until a search shows otherwise.
-  void reset(uint16_t ceiling) {
-    mtu_ = ceiling_ = ceiling;
-    round_ = 0;
-  }
+  void set_ceiling(Time now, uint16_t ceiling);
+  // The link has carried a frame of this size.
+  void on_frame(Time now, size_t size);
+  bool has_searched() const { return last_search_ != kLongAgo; }
+  void put_off_until(Time at) { next_round_ = at; }
 
-  // The sizes to try next; none when the search has ended. Nearly every search ends with the first
-  // probe, so the others are tried only after that one is lost.
-  std::vector<uint16_t> next_round() {
-    if (round_++ == 0) {
-      passed_ = 0;
-      return {ceiling_};
-    }
-    if (round_ > kRounds) {
-      if (passed_ != 0) mtu_ = passed_;
-      round_ = 0;
-      return {};
-    }
-    // One and two VLAN tags or PPPoE, the common tunnels, and then round figures.
-    std::vector<uint16_t> sizes;
-    for (const int size : {ceiling_ + 0, ceiling_ - 4, ceiling_ - 8, ceiling_ - 24, ceiling_ - 50,
-                           ceiling_ - 80, 1500, 1400, 1350, 1280, 1200, 1000, 800, kMinMtu + 0}) {
-      if (size > passed_ && size >= kMinMtu && size <= ceiling_) sizes.push_back(size);
-    }
-    return sizes;
-  }
+  Time next_round() const { return next_round_; }
+  // The sizes to try now. Nothing while the last ones wait for a small probe.
+  std::optional<std::vector<uint16_t>> take_round(Time now, const LinkDelivery& delivery);
+  void on_passed(uint32_t size);
 
-  void on_passed(uint32_t size) {
-    if (!is_running() || size > ceiling_ || size < kMinMtu) return;
-    passed_ = std::max(passed_, static_cast<uint16_t>(size));
-    if (passed_ == ceiling_) reset(ceiling_);
-  }
+  // Whether to send a probe as a train now.
+  bool take_train_test(Time now, const LinkDelivery& delivery);
+  void on_train_passed();
+  void on_answer(const LinkDelivery& delivery);
 
  private:
-  static constexpr int kRounds = 5;
-
+  Time next_round_ = kNever;
+  Time last_search_ = kLongAgo;
+  Time last_train_test_ = kLongAgo;
+  // The numbers of the small probes that follow them.
+  uint64_t after_round_ = 0;
+  uint64_t after_train_ = 0;  // zero once the train has passed
   uint16_t mtu_ = kMinMtu;
   uint16_t ceiling_ = kMinMtu;
   uint16_t passed_ = 0;
-  uint16_t round_ = 0;
+  uint8_t round_ = 0;
+  bool takes_trains_ = false;
 };
 
 }  // namespace hopstack

@@ -31,6 +31,7 @@ struct PortConfig {
   bool is_cost_configured = false;
   TwoWayRate rate;
   std::optional<uint16_t> mtu;
+  bool shaping = true;         // to a rate that is learnt, or to the port's speed
   bool trains = true;          // of a kernel interface
   std::optional<bool> spread;  // flows over the lcores, in software
   bool optional = false;
@@ -40,7 +41,6 @@ struct PortConfig {
   // With these, a busy link that goes silent is down after half a second.
   Duration probe_interval = 100ms;  // of a link that carries traffic
   int probe_misses = 8;
-  bool suspects_early = true;  // unless the config sets either of those
   std::vector<NeighbourConfig> neighbours;
   std::string twin;               // the TAP that gets the frames that are not Hopstack's
   bool is_named_by_twin = false;  // as a NIC is that the config names as an interface

@@ -1,225 +1,219 @@
 #include "controlplane/mesh/links/rate_estimator.h"
 
 #include <cmath>
-#include <span>
+
+#include "controlplane/mesh/runtime/timers.h"
 
 namespace hopstack {
 namespace {
 
-// So many samples in a row have to find a queue: on a link that is known to be slow, and on
-// another.
-constexpr size_t kSamplesWhenShaped = 3;
-constexpr size_t kSamplesAtFirst = 5;
+// A queue has to stand for so long: on a link that is known to be slow, and on another.
+constexpr Duration kShortWindow = 100ms;
+constexpr Duration kLongWindow = 200ms;
+constexpr size_t kSamplesKept = 16;
 constexpr Duration kLongestGap = 2s;
 
 // A queue is at least three frames, and longer than a busy machine's own delays.
 constexpr size_t kLeastQueueBytes = 4500;
 constexpr Duration kLeastQueue = 4ms;
 constexpr Duration kLeastQueueWhenFast = 15ms;
+constexpr Duration kMostJitter = 40ms;
 constexpr Rate kFastFrom{200e6};
-constexpr Duration kUnmistakableQueue = 25ms;
-constexpr Duration kMostNoise = 40ms;
-constexpr Duration kNoiseHalfLife = 10s;
-constexpr Duration kTurnOfHeavierDirection = 3s;
-constexpr int kClockDriftIn = 5000;  // one part in so many
 
+// A link may change so often, and twice in a row.
+constexpr Duration kSurpriseEvery = 5s;
+constexpr Duration kPatientFor = 2500ms;
+constexpr Duration kPatienceHalfLife = 500ms;
+constexpr Duration kFirstSteadySpan = 4s;
+constexpr Duration kLongestSteadySpan = 64s;
 constexpr Duration kDrainWithin = 400ms;
 constexpr double kHoldAt = 0.98;
 constexpr Duration kHoldFor = 1s;
-// The steps by which each sample raises the limit. They grow until it doubles in 0.3 s.
-constexpr double kFirstStep = 0.004;
-constexpr double kFirstStepAfterFall = 0.02;
-constexpr double kStepGrowth = 1.25;
-constexpr double kLargestStep = 0.12;
+// The limit rises ever faster, until it doubles in 0.3 s.
+constexpr double kFirstGrowth = 0.08;
+constexpr double kMostGrowth = 2.3;
+constexpr Duration kGrowthRisesIn = 220ms;
 
-// Each change of the capacity is news for the whole mesh.
-constexpr double kNewsworthy = 1.25;
-constexpr Duration kPublishEvery = 1s;
-
-bool are_alike(Rate one, Rate other) {
-  return one < other * kNewsworthy && other < one * kNewsworthy;
-}
+bool are_alike(Rate one, Rate other) { return one < other * 1.2 && other < one * 1.2; }
 
 }  // namespace
 
-void RateEstimator::add(const Sample& sample, Rate ceiling) {
-  if (!points_.empty() && sample.sent <= points_.back().sent) return;
-  const Duration delay = queue_delay_of(sample);
-  if (!points_.empty() && sample.sent - points_.back().sent > kLongestGap) points_.clear();
-  if (points_.empty()) load_began_ = sample.sent;
-  if (points_.size() == kHistory) points_.erase(points_.begin());
-  points_.push_back({sample, delay});
-  drain_ ? follow_drain() : watch(ceiling);
+void RateEstimator::add(Time now, const LinkSample& sample, Rate ceiling) {
+  if (!samples_.empty() && sample.sent - samples_.back().sent > kLongestGap) samples_.clear();
+  if (samples_.size() == kSamplesKept) samples_.erase(samples_.begin());
+  samples_.push_back(sample);
+  floor_ = std::min(floor_, sample.queue);
+  // It does not show what the last change has done.
+  if (sample.sent < phase_began_) return;
+  switch (phase_) {
+    case Phase::kWatching: watch(now, ceiling); break;
+    case Phase::kDraining: follow_drain(now); break;
+    case Phase::kHolding: hold(now, ceiling); break;
+  }
+  if (const auto lately = window(kLongWindow, 4); lately && lately->mean_delivered > capacity_)
+    set_capacity(lately->mean_delivered < ceiling * 0.9 ? lately->mean_delivered : kUnlimited);
 }
 
-// If queues have stood ever since the first sample, the two least delays add up to more than the
-// least round trip. That excess is put down to the direction that carries most of the load, and to
-// the other only once the first has had its time to drain.
-Duration RateEstimator::queue_delay_of(const Sample& sample) {
-  const Duration forth = sample.arrived - sample.sent;
-  const Duration back = sample.answered - sample.arrived;
-  const Duration drift = points_.empty() ? 0s : (sample.sent - points_.back().sent) / kClockDriftIn;
-  least_back_ = least_forth_ ? std::min(least_back_ + drift, back) : back;
-  least_forth_ = least_forth_ ? std::min(*least_forth_ + drift, forth) : forth;
-  least_round_trip_ = std::min(least_round_trip_, forth + back);
-  if (points_.empty()) return forth - *least_forth_;
+// The step from one sample to the next that has delivered most slowly is left out of the rate,
+// since a stall or a pause of the sender's would pass for a slow link.
+std::optional<RateEstimator::Window> RateEstimator::window(Duration span,
+                                                           size_t least_steps) const {
+  const LinkSample& last = samples_.back();
+  uint64_t sent = 0;
+  uint64_t delivered = 0;
+  Duration least = last.queue;
+  std::pair<uint64_t, Duration> slowest{1, 0s};
+  for (size_t steps = 1; steps < samples_.size(); ++steps) {
+    const LinkSample& first = samples_[samples_.size() - 1 - steps];
+    const LinkSample& next = samples_[samples_.size() - steps];
+    sent += next.sent_bytes;
+    delivered += next.delivered_bytes;
+    least = std::min(least, first.queue);
+    const Duration step = next.arrived - first.arrived;
+    if (step > 0s && (slowest.second == 0s || Rate::of(next.delivered_bytes, step) <
+                                                  Rate::of(slowest.first, slowest.second)))
+      slowest = {next.delivered_bytes, step};
+    const Duration took = last.sent - first.sent;
+    if (steps < least_steps || (took < span && steps + 1 < kSamplesKept)) continue;
 
-  const uint64_t sent = sample.delivered.sent - points_.front().delivered.sent;
-  const uint64_t received = sample.delivered.received - points_.front().delivered.received;
-  const Duration excess = *least_forth_ + least_back_ - least_round_trip_;
-  const bool has_waited = sample.sent - load_began_ > kTurnOfHeavierDirection;
-  return forth - *least_forth_ +
-         (sent > 4 * received || has_waited ? excess
-          : received > 4 * sent             ? 0s
-                                            : excess / 2);
-}
-
-const RateEstimator::Point& RateEstimator::first_of(size_t count) const {
-  return points_[points_.size() - std::min(count, points_.size())];
-}
-
-Rate RateEstimator::delivery_over(size_t count) const {
-  if (points_.empty()) return {};
-  const Point& first = first_of(count);
-  const Point& last = points_.back();
-  return Rate::of(last.delivered.sent - std::min(first.delivered.sent, last.delivered.sent),
-                  last.arrived - first.arrived);
-}
-
-Rate RateEstimator::shaped_over(size_t count) const {
-  const Point& first = first_of(count);
-  const Point& last = points_.back();
-  return Rate::of(last.shaped_bytes - std::min(first.shaped_bytes, last.shaped_bytes),
-                  last.answered - first.answered);
-}
-
-Duration RateEstimator::queue_delay() const {
-  Duration sum{};
-  for (const Point& point : points_) sum += point.queue_delay;
-  return sum / std::max<int64_t>(std::ssize(points_), 1);
+    // Those that a pause has held up arrive all at once, unlike those behind a queue.
+    const Duration arrived_in = last.arrived - first.arrived;
+    if (arrived_in < took * 3 / 4) return Window{first.sent, Rate::of(sent, took)};
+    const Rate plain = Rate::of(delivered, arrived_in);
+    const Rate rest = Rate::of(delivered - slowest.first, arrived_in - slowest.second);
+    const Rate rate = rest > plain * 1.2 ? rest : plain;
+    return Window{first.sent, Rate::of(sent, took), rate, plain,
+                  least > threshold_at(rate) + jitter() && rate > kLeastRate * 0.8};
+  }
+  return std::nullopt;
 }
 
 Duration RateEstimator::threshold_at(Rate rate) const {
-  const double half_lives =
-      in_seconds(points_.back().sent - noise_at_) / in_seconds(kNoiseHalfLife);
-  return std::max(rate < kFastFrom ? kLeastQueue : kLeastQueueWhenFast,
-                  rate.time_for(kLeastQueueBytes)) +
-         from_seconds(in_seconds(noise_) * std::exp2(-half_lives));
-}
-
-// The least that the last samples have waited, if that is a queue. Those that a pause has held up
-// arrive all at once, unlike those behind a queue.
-std::optional<Duration> RateEstimator::standing_queue(size_t count) const {
-  const Point& first = first_of(count);
-  const Point& last = points_.back();
-  if (points_.size() < count || first.sent < changed_ ||
-      last.arrived - first.arrived < (last.sent - first.sent) * 3 / 4) {
-    return std::nullopt;
-  }
-  const Duration least =
-      std::ranges::min(std::span(points_).last(count), {}, &Point::queue_delay).queue_delay;
-  return least > threshold_at(delivery_over(count)) + 2 * jitter() ? std::optional(least)
-                                                                   : std::nullopt;
+  return floor_ + std::max(rate < kFastFrom ? kLeastQueue : kLeastQueueWhenFast,
+                           rate.time_for(kLeastQueueBytes));
 }
 
 // A queue that fills only grows, while jitter makes the delay fall as often as it rises.
 Duration RateEstimator::jitter() const {
   Duration largest_fall{};
-  for (size_t i = 1; i < points_.size(); ++i) {
-    if (points_[i - 1].sent >= changed_)
-      largest_fall = std::max(largest_fall, points_[i - 1].queue_delay - points_[i].queue_delay);
+  for (size_t i = 1; i < samples_.size(); ++i) {
+    if (samples_[i - 1].sent >= phase_began_)
+      largest_fall = std::max(largest_fall, samples_[i - 1].queue - samples_[i].queue);
   }
-  return std::min(largest_fall, kMostNoise / 2);
+  return phase_ != Phase::kDraining ? std::min(2 * largest_fall, kMostJitter) : 0s;
 }
 
-void RateEstimator::watch(Rate ceiling) {
-  const size_t count = limit_.is_limited() ? kSamplesWhenShaped : kSamplesAtFirst;
-  const std::optional<Duration> queue = standing_queue(count);
-  if (!queue) return speed_up(ceiling);
-  const Rate delivery = delivery_over(count);
-  if (delivery >= ceiling * 0.9 || delivery < kLeastRate) return;
-  // Under a capacity that has not changed, this node has caused no queue.
-  const bool has_fallen = delivery < shaped_over(count) * 0.9 || *queue > kMostNoise;
-  if (limit_ < bottleneck_ && !has_fallen) return note_noise(*queue);
-  begin_drain(delivery);
+Duration RateEstimator::patience(Time now) const {
+  const double fading =
+      in_seconds(now - last_surprise_ - kPatientFor) / in_seconds(kPatienceHalfLife);
+  return from_seconds(in_seconds(std::clamp<Duration>(3 * longest_queue_, 100ms, 400ms)) *
+                      std::exp2(-std::max(fading, 0.0)));
 }
 
-void RateEstimator::begin_drain(Rate delivery) {
-  const Point& last = points_.back();
+Duration RateEstimator::queue_delay() const {
+  Duration sum{};
+  for (const LinkSample& sample : samples_) sum += sample.queue - floor_;
+  return std::max<Duration>(sum, 0s) / std::max<int64_t>(std::ssize(samples_), 1);
+}
+
+// Only the time for which a queue stands counts towards being steady.
+void RateEstimator::watch(Time now, Rate ceiling) {
+  const std::optional<Window> lately = window(kLongWindow, 4);
+  if (!lately || !lately->is_full || lately->delivered >= ceiling * 0.9) return;
+  last_full_ = now;
+  if (!are_alike(lately->delivered, bottleneck_)) {
+    bottleneck_ = lately->delivered;
+    steady_for_ = 0s;
+    return;
+  }
+  steady_for_ += samples_.back().sent - samples_[samples_.size() - 2].sent;
+  bottleneck_ = bottleneck_ * 0.9 + lately->delivered * 0.1;
+  if (steady_for_ >= (failures_ == 0
+                          ? kShortWindow
+                          : backed_off(kFirstSteadySpan, failures_ - 1, kLongestSteadySpan))) {
+    surprises_forgiven_ = (last_surprise_ = now) + kSurpriseEvery;
+    longest_queue_ = samples_.back().queue - floor_;
+    begin_drain(now, lately->delivered);
+  }
+}
+
+void RateEstimator::begin_drain(Time now, Rate bottleneck) {
+  queue_before_ = samples_.back().queue - floor_;
   const double share =
-      std::clamp(1 - in_seconds(last.queue_delay) / in_seconds(kDrainWithin), 0.5, 0.88);
+      std::clamp(1 - in_seconds(queue_before_) / in_seconds(kDrainWithin), 0.5, 0.88);
   // The queue may have gone on growing while the sample waited in it.
-  const Duration takes =
-      from_seconds(2 * in_seconds(last.queue_delay) / (1 - share)) + kDrainWithin;
-  drain_ = {delivery, drain_ ? drain_->limit_before : limit_, last.queue_delay,
-            last.answered + takes};
-  limit_ = std::max(delivery * share, kLeastRate);
-  changed_ = last.answered;
-}
-
-void RateEstimator::follow_drain() {
-  const Point& last = points_.back();
-  if (last.sent < changed_) return;
-  const Drain drain = *drain_;
-  if (last.queue_delay < threshold_at(drain.bottleneck) * 3 / 4) {
-    const bool is_certain = drain.queue >= kUnmistakableQueue + noise_ ||
-                            are_alike(drain.bottleneck, bottleneck_) || capacity_.is_limited();
-    last_congested_ = last.answered;
-    if (is_certain) publish(drain.bottleneck);
-    return hold_under(drain.bottleneck);
-  }
-  const Rate delivery = delivery_over(kSamplesWhenShaped);
-  const Rate shaped = shaped_over(kSamplesWhenShaped);
-  if (standing_queue(kSamplesWhenShaped) && delivery < shaped * 0.9 &&
-      last.queue_delay > first_of(kSamplesWhenShaped).queue_delay + kLeastQueue) {
-    return begin_drain(std::max(delivery, kLeastRate));
-  }
-  if (last.sent < drain.ends || delivery > shaped * 1.1) return;
-
-  // The path has become longer, or others fill its queue.
-  least_forth_ = last.arrived - last.sent;
-  least_back_ = last.answered - last.arrived;
-  least_round_trip_ = last.answered - last.sent;
-  note_noise(last.queue_delay);
-  limit_ = drain.limit_before;
-  changed_ = last.answered;
-  drain_.reset();
-}
-
-void RateEstimator::hold_under(Rate bottleneck) {
-  // A sudden fall is mostly a machine that has paused, so the link is tried again at once.
-  const bool has_fallen = bottleneck_.is_limited() && bottleneck < bottleneck_ * 0.9;
-  step_ = has_fallen ? kFirstStepAfterFall : kFirstStep;
+  drained_by_ = now + from_seconds(1.5 * in_seconds(queue_before_) / (1 - share)) + kDrainWithin;
   bottleneck_ = bottleneck;
-  limit_ = std::max(bottleneck * kHoldAt, kLeastRate);
-  changed_ = points_.back().answered;
-  drain_.reset();
+  limit_ = std::max(bottleneck, kLeastRate) * share;
+  phase_ = Phase::kDraining;
+  phase_began_ = last_full_ = now;
+}
+
+void RateEstimator::follow_drain(Time now) {
+  const LinkSample& last = samples_.back();
+  const Duration queue = last.queue - floor_;
+  const std::optional<Window> lately = window(kShortWindow, 2);
+  const bool has_drained = last.queue < threshold_at(bottleneck_) - kLeastQueue / 4;
+  if (!has_drained && lately && lately->began >= phase_began_ && lately->is_full &&
+      lately->delivered < lately->sent * 0.85) {
+    return on_full_again(now, lately->delivered, false);
+  }
+  if (lately && lately->mean_delivered > bottleneck_ * 1.2) bottleneck_ = lately->mean_delivered;
+  if (!has_drained && last.sent < drained_by_) return;
+  // What is left is the link's own jitter, or else its path has become longer.
+  const bool has_paid = has_drained || queue < queue_before_ / 3;
+  if (!has_drained && (has_paid || abs(queue - queue_before_) < kLeastQueue)) floor_ = last.queue;
+  if (!has_paid) return give_up();
+  // Traffic that has merely ebbed shows nothing.
+  if (lately && lately->sent > limit_ * 0.7) set_capacity(bottleneck_);
+  limit_ = std::max(bottleneck_ * kHoldAt, kLeastRate);
+  growth_ = kFirstGrowth;
+  phase_ = Phase::kHolding;
+  phase_began_ = now;
 }
 
 // Only traffic that the limit holds back can show that there is room for more.
-void RateEstimator::speed_up(Rate ceiling) {
-  const Point& last = points_.back();
-  if (!limit_.is_limited() || last.sent < changed_ + (step_ > kFirstStep ? 0s : kHoldFor) ||
-      shaped_over(kSamplesWhenShaped) < limit_ * 0.8 ||
-      last.queue_delay > threshold_at(limit_) + 2 * jitter()) {
+void RateEstimator::hold(Time now, Rate ceiling) {
+  const std::optional<Window> lately = window(kShortWindow, 2);
+  if (!lately || lately->began < phase_began_) return;
+  if (lately->is_full) {
+    const bool is_own = lately->sent > bottleneck_ * kHoldAt * 1.01;
+    return on_full_again(now, lately->delivered,
+                         is_own && are_alike(lately->delivered, bottleneck_));
+  }
+  const LinkSample& last = samples_.back();
+  if (last.sent < phase_began_ + kHoldFor || lately->sent < limit_ * 0.8 ||
+      last.queue > threshold_at(limit_) + jitter()) {
     return;
   }
-  limit_ = limit_ * (1 + step_);
-  step_ = std::min(step_ * kStepGrowth, kLargestStep);
-  if (delivery_over(kSamplesAtFirst) > capacity_ && last.answered >= published_ + kPublishEvery)
-    publish(delivery_over(kSamplesAtFirst));
-  if (limit_ >= ceiling) limit_ = bottleneck_ = capacity_ = kUnlimited;
+  const double seconds = std::min(in_seconds(last.sent - samples_[samples_.size() - 2].sent), 0.05);
+  limit_ = limit_ * std::exp(growth_ * seconds);
+  growth_ = std::min(growth_ * std::exp(seconds / in_seconds(kGrowthRisesIn)), kMostGrowth);
+  if (limit_ < ceiling) return;
+  drop_limit();
+  capacity_ = kUnlimited;
 }
 
-void RateEstimator::note_noise(Duration delay) {
-  noise_ = std::min(delay, kMostNoise);
-  noise_at_ = points_.back().sent;
+void RateEstimator::on_full_again(Time now, Rate bottleneck, bool was_expected) {
+  if (!was_expected)
+    surprises_forgiven_ = std::max(surprises_forgiven_, last_surprise_ = now) + kSurpriseEvery;
+  surprises_forgiven_ > now + 2 * kSurpriseEvery ? give_up() : begin_drain(now, bottleneck);
 }
 
-void RateEstimator::publish(Rate estimate) {
-  if (are_alike(estimate, capacity_)) return;
-  capacity_ = estimate;
-  published_ = points_.back().answered;
+void RateEstimator::give_up() {
+  ++failures_;
+  drop_limit();
+}
+
+void RateEstimator::drop_limit() {
+  limit_ = kUnlimited;
+  phase_ = Phase::kWatching;
+  steady_for_ = 0s;
+}
+
+// Each change is news for the whole mesh, so small ones are left out.
+void RateEstimator::set_capacity(Rate capacity) {
+  if (!are_alike(capacity, capacity_)) capacity_ = std::max(capacity, kLeastRate);
 }
 
 }  // namespace hopstack

@@ -1,92 +1,79 @@
-// Learns the rate of one direction of a link from samples that queue behind its data.
+// Learns the rate of one direction of a link, and what to send at most so that the queue is this
+// node's own.
 //
-// While a queue stands on the link, what arrives is its capacity. So the estimator then has the
-// node send less until that queue has drained, hold just under the capacity for a second, and speed
-// up until a queue forms again. A delay that does not drain is not this node's doing, and is
-// ignored.
+// While a queue stands on the link, what arrives is its capacity. Once that has been steady, the
+// node sends less until the queue has drained, holds just under the capacity for a second, and
+// speeds up until a queue forms again. That has to pay. If the queue does not drain, or the link
+// keeps surprising, it is shared or its rate swings. The limit then goes, and the link has to be
+// steady for twice as long before the next try.
 #pragma once
 
 #include <optional>
 #include <vector>
 
-#include "proto/base/rate.h"
+#include "controlplane/mesh/links/link_sample.h"
 
 namespace hopstack {
 
 class RateEstimator {
  public:
-  struct Sample {
-    Time sent;
-    Time arrived;  // by the far end's clock
-    Time answered;
-    ByteCounts delivered;   // so far, in each direction
-    uint64_t shaped_bytes;  // that this node's queue has let go so far
-  };
-
-  // `least_round_trip` is the link's, from before its load.
-  explicit RateEstimator(Duration least_round_trip) : least_round_trip_(least_round_trip) {}
-
   // At `ceiling`, the link is taken to be no bottleneck.
-  void add(const Sample& sample, Rate ceiling);
+  void add(Time now, const LinkSample& sample, Rate ceiling);
 
   // What to send at most just now.
   Rate limit() const { return limit_; }
+  // How long frames may wait for that limit. Until it has paid for a while, the node's queue is as
+  // patient as the device's was, so that a try costs TCP nothing of its window.
+  Duration patience(Time now) const;
   // A figure that is steady enough to route by. kUnlimited until there is no doubt of it.
   Rate capacity() const { return capacity_; }
-  Time last_congested() const { return last_congested_; }
-  void forget_capacity() { capacity_ = kUnlimited; }
+  void set_capacity(Rate capacity);
+  void drop_limit();
 
+  Time last_full() const { return last_full_; }
   // Of the last few samples.
-  Rate delivery() const { return delivery_over(kHistory); }
   Duration queue_delay() const;
 
  private:
-  static constexpr size_t kHistory = 10;
+  enum class Phase : uint8_t { kWatching, kDraining, kHolding };
 
-  struct Point : Sample {
-    Duration queue_delay;
+  // The last samples, over some span of time.
+  struct Window {
+    Time began;
+    Rate sent;
+    Rate delivered;
+    Rate mean_delivered;
+    bool is_full = false;  // a queue has stood throughout
   };
 
-  Duration queue_delay_of(const Sample& sample);
-  const Point& first_of(size_t count) const;
-  Rate delivery_over(size_t count) const;
-  Rate shaped_over(size_t count) const;
+  std::optional<Window> window(Duration span, size_t least_steps) const;
   Duration threshold_at(Rate rate) const;
-  std::optional<Duration> standing_queue(size_t count) const;
   Duration jitter() const;
-  void watch(Rate ceiling);
-  void begin_drain(Rate delivery);
-  void follow_drain();
-  void hold_under(Rate bottleneck);
-  void speed_up(Rate ceiling);
-  void note_noise(Duration delay);
-  void publish(Rate estimate);
+  void watch(Time now, Rate ceiling);
+  void begin_drain(Time now, Rate bottleneck);
+  void follow_drain(Time now);
+  void hold(Time now, Rate ceiling);
+  void on_full_again(Time now, Rate bottleneck, bool was_expected);
+  void give_up();
 
-  std::vector<Point> points_;  // the newest last
-  Duration least_round_trip_;
-  // The least that each direction has taken, with the offset between the clocks.
-  std::optional<Duration> least_forth_;
-  Duration least_back_{};
-  Time load_began_;
-  Duration noise_{};
-  Time noise_at_ = kLongAgo;
+  std::vector<LinkSample> samples_;  // the newest last
+  Duration floor_{};                 // of their delays, which no drain has shortened
+  Phase phase_ = Phase::kWatching;
+  Time phase_began_ = kLongAgo;
+  Time last_full_ = kLongAgo;
 
   Rate limit_ = kUnlimited;
-  Rate bottleneck_ = kUnlimited;  // as it was when a queue last stood
-  double step_ = 0;
-  Time changed_ = kLongAgo;  // when a drain last began or ended
-
-  struct Drain {
-    Rate bottleneck;
-    Rate limit_before;
-    Duration queue;
-    Time ends;
-  };
-  std::optional<Drain> drain_;
-
+  Rate bottleneck_;  // as it was when a queue last stood
   Rate capacity_ = kUnlimited;
-  Time published_ = kLongAgo;
-  Time last_congested_ = kLongAgo;
+
+  Duration steady_for_{};
+  int failures_ = 0;
+  Duration queue_before_{};
+  Time drained_by_;
+  Duration longest_queue_{};
+  double growth_ = 0;  // of the limit, in a second
+  Time last_surprise_ = kLongAgo;
+  Time surprises_forgiven_ = kLongAgo;
 };
 
 }  // namespace hopstack

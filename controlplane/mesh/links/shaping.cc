@@ -2,22 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "controlplane/mesh/runtime/messages.h"
-#include "proto/link.pb.h"
 #include "proto/wire/train.h"
 
 namespace hopstack {
 namespace {
-
-constexpr Duration kSampleEvery = 50ms;
-constexpr Duration kRarestSample = 500ms;
-// On a slow link, a sample goes with every so many bytes.
-constexpr size_t kBytesPerSample = 4000;
-constexpr Duration kSampleOnFor = 2 * kBusyPeriod;
-// A link that routes have left for its rate shows no more whether that has grown. So it is given
-// another chance now and then.
-constexpr Duration kTrustCapacityFor = 10min;
-constexpr Duration kLongestTrust = 24h;
 
 // Of a rate that is given. One that is learnt has its margin already, and is of whole frames.
 constexpr double kShareOfRate = 0.99;
@@ -30,17 +18,12 @@ uint16_t overhead_on(const PortConfig& config, const PortState& state) {
                                                            : 0);
 }
 
-uint64_t microseconds_at(Time time) { return time.time_since_epoch() / 1us; }
-// The remainder keeps what a neighbour says from overflowing any difference.
-Time time_at(uint64_t microseconds) {
-  return Time(static_cast<int64_t>(microseconds % (uint64_t{1} << 50)) * 1us);
-}
-
 }  // namespace
 
 // A fast port's own queue is short, and the lcores are spared another.
 void Shaping::on_port_changed(PortId port, const PortConfig& config, const PortState& state) {
-  const Rate rate = std::min(config.rate.send, state.speed < kFastRate ? state.speed : kUnlimited);
+  const Rate rate = std::min(config.rate.send,
+                             config.shaping && state.speed < kFastRate ? state.speed : kUnlimited);
   const uint16_t overhead = overhead_on(config, state);
   set_queue({port, Label::kNone}, {{{port}}, rate * kShareOfRate, overhead});
   for (const NeighbourConfig& fixed : config.neighbours) {
@@ -51,16 +34,34 @@ void Shaping::on_port_changed(PortId port, const PortConfig& config, const PortS
 }
 
 void Shaping::on_link_changed(const Link& link) {
-  if (!link.is_up()) sampled_.erase(link.label());
-  shape(link);
+  if (!link.is_up()) gauges_.erase(&link);
+  on_limit_changed(link);
 }
 
-void Shaping::shape(const Link& link) {
+void Shaping::on_sample(Link& link, const LinkSample& sample) {
+  if (sample.sent_bytes == 0 && !gauges_.contains(&link)) return;
+  Gauge::Owner& owner = *this;
+  gauges_.try_emplace(&link, runtime_, link, owner).first->second.add(sample);
+}
+
+Rate Shaping::load_beside(const Link& link) const {
+  Rate most;
+  for (const auto& [other, gauge] : gauges_) {
+    if (other != &link) most = std::max(most, other->load());
+  }
+  return most;
+}
+
+// TCP needs a queue of about half its round trip to fill a link.
+void Shaping::on_limit_changed(const Link& link) {
   QueueSettings settings{{{link.ends().port, link.ends().mac}}, kUnlimited};
-  const auto sampled = sampled_.find(link.label());
+  settings.target = std::max(settings.target, link.round_trip().least() / 2);
+  const auto gauge = gauges_.find(&link);
   const Rate given = link.rate().given_limit();
-  if (sampled != sampled_.end() && !link.rate().is_fixed())
-    settings.rate = sampled->second.estimator.limit();
+  if (gauge != gauges_.end() && !link.rate().is_fixed()) {
+    settings.rate = gauge->second.limit();
+    settings.target = std::max(settings.target, gauge->second.patience());
+  }
   if (link.is_up() && given.is_limited() && given * kShareOfRate < settings.rate) {
     settings.rate = given * kShareOfRate;
     settings.overhead = overhead_on(link.port_config(), link.port_state());
@@ -94,97 +95,19 @@ void Shaping::set_queue(Bottleneck bottleneck, const QueueSettings& settings) {
                 .first;
   }
   QueueSettings& known = found->second.settings;
-  if (known.rate == settings.rate && known.overhead == settings.overhead) return;
-  known = {settings.exit, settings.rate, settings.overhead, known.counters};
+  if (known.rate == settings.rate && known.overhead == settings.overhead &&
+      abs(known.target - settings.target) < 1ms)
+    return;
+  known = {settings.exit, settings.rate, settings.overhead, known.counters, settings.target};
   runtime_.update(update::SetQueue{found->second.id, known});
 }
 
-void Shaping::on_busy(Link& link) {
-  if (!link.is_up() || !link.is_loaded()) return;
-  link.note_load();
-  Sampled& sampled = sampled_
-                         .try_emplace(
-                             link.label(), runtime_.timers, [this, &link] { on_timer(link); },
-                             link.quality().round_trip())
-                         .first->second;
-  if (std::exchange(sampled.busy_until, runtime_.now + kSampleOnFor) <= runtime_.now)
-    sampled.timer.set(std::max(runtime_.now, sampled.last_sent + kSampleEvery));
-}
-
-void Shaping::on_timer(Link& link) {
-  Sampled& sampled = sampled_.at(link.label());
-  RateEstimator& estimator = sampled.estimator;
-  const Time stale = estimator.last_congested() +
-                     backed_off(kTrustCapacityFor, sampled.times_forgotten, kLongestTrust);
-  if (estimator.capacity().is_limited() && runtime_.now >= stale) {
-    ++sampled.times_forgotten;
-    estimator.forget_capacity();
-    link.set_learnt_rate(kUnlimited);
-  }
-  if (runtime_.now >= sampled.busy_until) {
-    if (estimator.capacity().is_limited()) sampled.timer.set(stale);
-    return;
-  }
-  wire::RateSample sample;
-  sample.set_sent_us(microseconds_at(sampled.last_sent = runtime_.now));
-  Target target = link.target();
-  target.copies = 1;
-  transmitter_.send(target, Channel::kRate, sample.SerializeAsString());
-  const Rate lately = estimator_of(link) != nullptr ? estimator.delivery() : Rate();
-  sampled.timer.set(runtime_.now + (lately > Rate() ? std::clamp(lately.time_for(kBytesPerSample),
-                                                                 kSampleEvery, kRarestSample)
-                                                    : kSampleEvery));
-}
-
-void Shaping::on_message(Link& link, ByteView bytes) {
-  wire::RateSample sample;
-  if (!parse_message(bytes, sample, runtime_.drops)) return;
-  if (!sample.has_arrived_us()) {
-    link.note_load();
-    sample.set_arrived_us(microseconds_at(runtime_.now));
-    sample.set_received_bytes(received_bytes(link.label()));
-    return transmitter_.send(link.target(), Channel::kRate, sample.SerializeAsString());
-  }
-  const auto found = sampled_.find(link.label());
-  const Time sent = time_at(sample.sent_us());
-  if (found == sampled_.end() || sent > runtime_.now || sent < runtime_.now - 1min) return;
-  found->second.last_answered = runtime_.now;
-  RateEstimator& estimator = found->second.estimator;
-  const QueueCounters* counters = counters_of({link.ends().port, link.label()});
-  const LinkRate& rate = link.rate();
-  estimator.add({sent,
-                 time_at(sample.arrived_us()),
-                 runtime_.now,
-                 {sample.received_bytes(), received_bytes(link.label())},
-                 counters != nullptr ? counters->sent_bytes.get() : 0},
-                rate.is_fixed() ? Rate() : std::min(rate.shared_limit(), kFastRate));
-  shape(link);
-  link.set_learnt_rate(estimator.capacity());
-}
-
-const QueueCounters* Shaping::counters_of(Bottleneck bottleneck) const {
-  const auto found = queues_.find(bottleneck);
-  return found != queues_.end() ? found->second.settings.counters.get() : nullptr;
-}
-
-const RateEstimator* Shaping::estimator_of(const Link& link) const {
-  const auto found = sampled_.find(link.label());
-  const bool is_current =
-      found != sampled_.end() && runtime_.now - found->second.last_answered < 2 * kRarestSample;
-  return is_current ? &found->second.estimator : nullptr;
-}
-
-Rate Shaping::load(const Link& link) const {
-  const RateEstimator* estimator = estimator_of(link);
-  return estimator != nullptr ? estimator->delivery() : link.light_load();
-}
-
 Duration Shaping::queue_delay(const Link& link) const {
-  const RateEstimator* estimator = estimator_of(link);
-  Duration sum = estimator != nullptr ? estimator->queue_delay() : 0s;
+  const auto gauge = gauges_.find(&link);
+  Duration sum = gauge != gauges_.end() ? gauge->second.queue_delay() : 0s;
   for (const Label label : {link.label(), Label::kNone}) {
-    if (const QueueCounters* counters = counters_of({link.ends().port, label}))
-      sum += counters->delay_at(runtime_.now);
+    if (const auto queue = queues_.find({link.ends().port, label}); queue != queues_.end())
+      sum += queue->second.settings.counters->delay_at(runtime_.now);
   }
   return sum;
 }

@@ -29,7 +29,7 @@ class Signalling {
   bool reaches(NodeId peer) const { return links_.contains(peer); }
   // For one that it reaches.
   Duration round_trip_to(NodeId peer) const {
-    return links_.find(peer)->second->quality().recent_round_trip();
+    return links_.find(peer)->second->round_trip().recent();
   }
   std::vector<NodeId> peers() const;
   // When any peer whose link is up was last heard.

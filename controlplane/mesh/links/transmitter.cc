@@ -24,7 +24,7 @@ void Transmitter::send_frame(const Target& target, Channel channel, std::string_
                              channel,
                              as_bytes(message),
                              over_udp ? target.recipient : Address()}
-                    .encode(keys_.for_sending(), over_udp);
+                    .encode(keys_.for_sending(), over_udp, target.pair_key);
   if (target.credit != nullptr) {
     if (*target.credit < frame.size()) return;
     *target.credit -= frame.size();

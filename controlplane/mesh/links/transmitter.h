@@ -1,4 +1,4 @@
-// Signs control messages and sends them, in pieces where they exceed the link's MTU.
+// Seals control messages and sends them, in pieces where they exceed the link's MTU.
 #pragma once
 
 #include "controlplane/mesh/links/control_frame.h"
@@ -13,6 +13,7 @@ struct Target {
   uint16_t mtu;
   int copies = 1;  // of each frame; the receiver's replay check drops all but one
   bool as_train = false;
+  PairKey pair_key{};
   Address recipient{};       // unless it is for all
   size_t* credit = nullptr;  // if set, what does not fit into so many bytes is not sent
 };

@@ -1,9 +1,9 @@
 #include "controlplane/mesh/members/epoch_exchange.h"
 
+#include "controlplane/mesh/keys/unseal.h"
 #include "controlplane/mesh/runtime/messages.h"
 #include "proto/crypto/derive_key.h"
 #include "proto/members.pb.h"
-#include "proto/wire/frame_tag.h"
 
 namespace hopstack {
 namespace {
@@ -50,12 +50,13 @@ void EpochExchange::broadcast_summary() {
 }
 
 bool EpochExchange::take_frame(PortId port, ByteView bytes, const UdpPath& way_back) {
-  const std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
   const bool over_udp = port == links_.udp_port();
-  if (!frame || (frame->channel != Channel::kEpochs && frame->channel != Channel::kPiece) ||
-      signer_of_frame(bytes, keys_, over_udp) == nullptr) {
+  std::optional<ControlFrame> frame = ControlFrame::decode(bytes);
+  if (!frame || (frame->channel != Channel::kEpochs && frame->channel != Channel::kPiece))
     return false;
-  }
+  const Unsealed opened = unseal(bytes, keys_, over_udp);
+  if (opened.refusal) return false;
+  frame->message = body_of(opened.header());
   const Sender from{port, frame->link.source};
   std::optional<Fragmenter::Message> whole{{frame->channel, std::string(as_text(frame->message))}};
   // The sender has no label, so bits of its cookie stand in for one.

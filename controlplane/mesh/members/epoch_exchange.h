@@ -2,7 +2,7 @@
 // so it also serves a box that was off while the key changed.
 //
 // Nodes broadcast which epochs they have. One that hears of a new one asks for it in a Noise
-// handshake, and shows its ticket there. The frames are signed with a key that all who were ever
+// handshake, and shows its ticket there. The frames are sealed with a key that all who were ever
 // invited can derive, which keeps only strangers out.
 #pragma once
 

@@ -9,18 +9,20 @@ constexpr size_t kMaxRemembered = 1024;
 
 }  // namespace
 
-void RoutedMessages::send(Address to, RoutedType type, ByteView body, uint16_t hop_limit) {
-  Bytes content{static_cast<uint8_t>(type)};
-  append(content, body);
-  Bytes frame = make_signed_frame(FrameKind::kRoutedMessage, runtime_.self.address(), to, content,
-                                  keys_.for_sending());
-  reinterpret_cast<FrameHeader*>(frame.data())->hop_limit = hop_limit;
+uint64_t RoutedMessages::send(Address to, RoutedType type, ByteView body, uint16_t hop_limit) {
+  const std::array nonce{runtime_.random.next(), runtime_.random.next()};
+  Bytes head{static_cast<uint8_t>(type)};
+  append(head, bytes_of(nonce));
+  FrameHeader header = make_header(FrameKind::kRoutedMessage, runtime_.self.address(), to, 0);
+  header.hop_limit = hop_limit;
+  Bytes frame = make_sealed_frame(header, head, body, keys_.for_sending());
   sent_.erase(sent_.begin(), std::ranges::find_if(sent_, [this](const Sent& sent) {
                 return runtime_.now - sent.at < kRememberFor;
               }));
   if (sent_.size() < kMaxRemembered)
     sent_.push_back({to, load<decltype(Sent::start)>(&frame[sizeof(FrameHeader)]), runtime_.now});
   runtime_.order({Order::Kind::kForward}, std::move(frame));
+  return nonce[0];
 }
 
 bool RoutedMessages::has_just_sent(Address to, ByteView quote) const {
@@ -31,15 +33,15 @@ bool RoutedMessages::has_just_sent(Address to, ByteView quote) const {
 }
 
 std::optional<RoutedMessages::RoutedMessage> RoutedMessages::open(ByteView frame) {
-  const std::optional<SignedContent> content = open_signed_frame(frame, keys_);
-  const bool is_whole = content && !content->bytes.empty();
-  if (!is_whole || content->key == nullptr) {
-    runtime_.drops.count(is_whole ? Drop::kWrongKey : Drop::kMalformed);
+  const Unsealed opened = unseal(frame, keys_);
+  if (opened.refusal) {
+    runtime_.drops.count(*opened.refusal);
     return std::nullopt;
   }
-  return RoutedMessage{header_of(frame)->source(), static_cast<RoutedType>(content->bytes[0]),
-                       content->bytes.subspan(1),
-                       std::max(kInitialHopLimit - header_of(frame)->hop_limit.get(), 0)};
+  const FrameHeader& header = opened.header();
+  return RoutedMessage{header.source(), static_cast<RoutedType>(header.payload()[0]),
+                       copy_of(body_of(header)),
+                       std::max(kInitialHopLimit - header.hop_limit.get(), 0)};
 }
 
 std::optional<RoutedType> RoutedMessages::type_of(const FrameHeader& header) {

@@ -1,8 +1,9 @@
 // Routed messages: short messages from one control plane to a far one, under any routing
-// protocol. They are signed with the network key, but may be lost, read on the way, or replayed.
+// protocol. They are sealed with the network key, so any member may read them, and anyone replay
+// them.
 #pragma once
 
-#include "controlplane/mesh/keys/signed_frame.h"
+#include "controlplane/mesh/keys/unseal.h"
 #include "controlplane/mesh/runtime/runtime.h"
 
 namespace hopstack {
@@ -21,14 +22,15 @@ class RoutedMessages {
   struct RoutedMessage {
     Address from;
     RoutedType type;
-    ByteView body;  // within the frame
-    int hops;       // that it has come
+    Bytes body;
+    int hops;  // that it has come
   };
 
   RoutedMessages(Runtime& runtime, const NetworkKeys& keys) : runtime_(runtime), keys_(keys) {}
 
-  // It waits for a route as a packet would.
-  void send(Address to, RoutedType type, ByteView body, uint16_t hop_limit = kInitialHopLimit);
+  // It waits for a route as a packet would. Returns the number that follows the type in its
+  // payload.
+  uint64_t send(Address to, RoutedType type, ByteView body, uint16_t hop_limit = kInitialHopLimit);
   // Nothing, and a counted drop, if the frame is no member's routed message.
   std::optional<RoutedMessage> open(ByteView frame);
 

@@ -25,11 +25,11 @@ void Tracer::trace(Address destination, Done done, bool end_only) {
 
 void Tracer::send(Place run) {
   if (run->found.hops.size() == kInitialHopLimit) return finish(run);
-  run->token = runtime_.random.next();
   run->sent = runtime_.now;
   run->timer->set(runtime_.now + (run->has_route ? kWaitForHop : kWaitForRoute));
-  routed_messages_.send(run->destination, RoutedType::kTrace, bytes_of(run->token),
-                        run->has_route ? run->found.hops.size() + 1 : kInitialHopLimit);
+  run->token =
+      routed_messages_.send(run->destination, RoutedType::kTrace, {},
+                            run->has_route ? run->found.hops.size() + 1 : kInitialHopLimit);
 }
 
 void Tracer::on_answer(const PathError& answer) {

@@ -55,7 +55,7 @@ void Detours::search(const Link& link, Protected& known) {
   known.searched_at = runtime_.now;
   known.is_search_narrow = true;
   ++known.vain_searches;
-  known.timer.set(runtime_.now + kWidenAfter + 2 * link.quality().round_trip());
+  known.timer.set(runtime_.now + kWidenAfter + 2 * link.round_trip().least());
   search_.start(link, kNarrowBudget);
 }
 

@@ -20,8 +20,10 @@ class HandshakeCopies {
     if (is_retry && runtime_.now - known->at < kSameTryWithin) return;
     if (is_retry || seen_.size() == kMaxSeen) seen_.erase(is_retry ? known : seen_.begin());
     seen_.push_back({tag, runtime_.now});
-    if (is_retry || link.quality().is_lossy())
-      runtime_.order({.kind = Order::Kind::kTransmit, .port = link.ends().port}, copy_of(frame));
+    if (is_retry || link.probe_loss().is_lossy())
+      runtime_.order(
+          {.kind = Order::Kind::kTransmit, .port = link.ends().port, .link = link.label()},
+          copy_of(frame));
   }
 
  private:

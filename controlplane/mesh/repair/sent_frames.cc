@@ -22,14 +22,14 @@ void SentFrames::keep(const Link& link, ByteView frame) {
   if (count_ == kMaxKept) return;
   std::vector<Copy>& copies = kept_[link.label()];
   if (copies.size() == kMaxPerLink) return;
-  copies.push_back({before_leaving(frame, link.label()), link.probes_sent()});
+  copies.push_back({before_leaving(frame, link.label()), link.delivery().probes_sent()});
   ++count_;
 }
 
 void SentFrames::confirm(const Link& link) {
-  const bool was_out = link.quality().misses_before_answer() >= kMissesOfOutage;
+  const bool was_out = link.probe_loss().last_gap() >= kMissesOfOutage;
   remove_if(link.label(), [&](Copy& copy) {
-    if (copy.probes_before >= link.last_answered()) return false;
+    if (copy.probes_before >= link.delivery().last_answered()) return false;
     if (was_out) runtime_.order({Order::Kind::kForward}, std::move(copy.frame));
     return true;
   });

@@ -1,6 +1,6 @@
 #include "controlplane/mesh/sessions/handshake_frame.h"
 
-#include "controlplane/mesh/keys/signed_frame.h"
+#include "proto/crypto/derive_key.h"
 
 namespace hopstack {
 namespace {
@@ -8,25 +8,23 @@ namespace {
 struct HandshakeHeader {
   HandshakeFrame::Step step;
   BigEndian<SessionId> initiator_id;
+  FrameNonce nonce;
 };
 
 }  // namespace
 
+// Each Noise message holds a new ephemeral key, so its hash is as good as a random nonce.
 Bytes HandshakeFrame::encode(const NetworkKey& key) const {
-  Bytes content = copy_of(bytes_of(HandshakeHeader{step, initiator_id}));
-  append(content, noise);
-  return make_signed_frame(FrameKind::kHandshake, source, destination, content, key);
+  const HandshakeHeader head{step, initiator_id,
+                             load<FrameNonce>(derive_key("hopstack nonce", noise).data())};
+  return make_sealed_frame(make_header(FrameKind::kHandshake, source, destination, 0),
+                           bytes_of(head), noise, key);
 }
 
-std::optional<HandshakeFrame> HandshakeFrame::decode(ByteView frame, const NetworkKeys& keys,
-                                                     const NetworkKey*& key) {
-  const std::optional<SignedContent> content = open_signed_frame(frame, keys);
-  if (!content || content->bytes.size() < sizeof(HandshakeHeader)) return std::nullopt;
-  key = content->key;
-  const FrameHeader& header = *header_of(frame);
-  const auto fields = load<HandshakeHeader>(content->bytes.data());
-  return HandshakeFrame{fields.step, header.source(), header.destination(),
-                        fields.initiator_id.get(), copy_of(content->bytes.subspan(sizeof fields))};
+HandshakeFrame HandshakeFrame::decode(const FrameHeader& frame) {
+  const auto head = load<HandshakeHeader>(frame.payload().data());
+  return {head.step, frame.source(), frame.destination(), head.initiator_id.get(),
+          copy_of(body_of(frame))};
 }
 
 Bytes HandshakeFrame::prologue() const {

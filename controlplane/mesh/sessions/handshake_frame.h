@@ -1,12 +1,9 @@
-// The frame that carries a Noise message from end to end. It is signed with the network key, so
-// that a stranger cannot make a node do any public-key work.
+// The frame that carries a Noise message from end to end. It is sealed with the network key, so
+// that a stranger sees no public key, and cannot make a node do any public-key work.
 #pragma once
 
-#include <optional>
-
-#include "proto/crypto/network_keys.h"
+#include "controlplane/mesh/keys/unseal.h"
 #include "proto/planes/session.h"
-#include "proto/wire/frame.h"
 
 namespace hopstack {
 
@@ -21,9 +18,8 @@ struct HandshakeFrame {
 
   Bytes encode(const NetworkKey& key) const;
 
-  // Sets `key` to the one that signed the frame, or to null.
-  static std::optional<HandshakeFrame> decode(ByteView frame, const NetworkKeys& keys,
-                                              const NetworkKey*& key);
+  // Of a frame that has been opened.
+  static HandshakeFrame decode(const FrameHeader& frame);
 
   // Binds the Noise handshake to the fields around it.
   Bytes prologue() const;

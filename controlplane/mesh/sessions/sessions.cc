@@ -60,17 +60,16 @@ void Sessions::send_initiation(Address peer) {
 }
 
 void Sessions::on_handshake_frame(ByteView bytes) {
-  const NetworkKey* key = nullptr;
-  std::optional<HandshakeFrame> frame = HandshakeFrame::decode(bytes, keys_, key);
-  if (!frame) return runtime_.drops.count(Drop::kMalformed);
-  if (key == nullptr) return runtime_.drops.count(Drop::kWrongKey);
+  const Unsealed opened = unseal(bytes, keys_);
+  if (opened.refusal) return runtime_.drops.count(*opened.refusal);
+  HandshakeFrame frame = HandshakeFrame::decode(opened.header());
 
   // Responses have room of their own, so a flood of initiations cannot stop a rekeying.
-  const bool is_response = frame->step == Step::kResponse;
+  const bool is_response = frame.step == Step::kResponse;
   if (jobs_ >= (is_response ? 2 * kMaxJobs : kMaxJobs))
     return runtime_.drops.count(Drop::kRateLimited);
-  if (is_response) return finish(*std::move(frame));
-  if (frame->step == Step::kInitiation) return answer(*std::move(frame), *key);
+  if (is_response) return finish(std::move(frame));
+  if (frame.step == Step::kInitiation) return answer(std::move(frame), *opened.key);
   runtime_.drops.count(Drop::kMalformed);
 }
 

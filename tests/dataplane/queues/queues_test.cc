@@ -39,12 +39,25 @@ struct SlowPort : TwoLinkNode {
   }
 
   Time now{1h};
-  DropCounters drops;
-  Queues queues{kCapacity, drops};
+  Counters counters;
+  const DropCounters& drops = counters.drops;
+  Queues queues{kCapacity, counters};
   std::vector<FrameHeader> sent;
 };
 
 }  // namespace
+
+TEST_CASE_METHOD(SlowPort,
+                 "a device that opens many flows gets no more than its neighbour at home") {
+  set_queue(2, Rate(1e6));
+  constexpr uint16_t kModest = 0x0008;
+  for (uint16_t flow = 0; now < Time(1h + 2s); wait(1ms)) {
+    for (int i = 0; i < 3; ++i) offer(1, (flow += 1025) & ~kDeviceBitsOfHash, 130);
+    if (now.time_since_epoch() % 20ms == 0ms) offer(1, kModest, 1000);
+  }
+  CHECK(std::ranges::count(sent, kModest,
+                           [](const FrameHeader& one) { return one.flow_hash.get(); }) >= 98);
+}
 
 TEST_CASE_METHOD(SlowPort, "a flood of new flows neither starves another home nor fills memory") {
   set_queue(2, Rate(8e6));

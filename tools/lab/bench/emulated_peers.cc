@@ -26,11 +26,12 @@ absl::StatusOr<HandshakeFrame> exchange(const HandshakeFrame& initiation, const 
     for (const Bytes& got : feeder.receive()) {
       const FrameHeader* header = header_of(got);
       if (header == nullptr || header->kind() != FrameKind::kHandshake) continue;
-      const NetworkKey* signer = nullptr;
-      const auto response = HandshakeFrame::decode(got, keys, signer);
-      if (response && response->step == HandshakeFrame::Step::kResponse &&
-          response->destination == initiation.source) {
-        return *response;
+      const Unsealed opened = unseal(got, keys);
+      if (opened.refusal) continue;
+      HandshakeFrame response = HandshakeFrame::decode(opened.header());
+      if (response.step == HandshakeFrame::Step::kResponse &&
+          response.destination == initiation.source) {
+        return response;
       }
     }
   }

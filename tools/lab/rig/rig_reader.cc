@@ -194,7 +194,8 @@ absl::Status read_rig(const Yaml& document, const TopologyOptions& options,
   }
   RETURN_IF_ERROR(document.read("wires", rig.wires));
   if (const Yaml* ports = document.find("port_config")) {
-    RETURN_IF_ERROR(ports->expect_keys({"probe_interval", "probe_misses", "trains", "rate"}));
+    RETURN_IF_ERROR(
+        ports->expect_keys({"probe_interval", "probe_misses", "trains", "rate", "shaping"}));
     rig.port_config = *ports;
   }
   ASSIGN_OR_RETURN(rig.scenario, read_scenario(document, rig));

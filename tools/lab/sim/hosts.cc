@@ -12,10 +12,20 @@ namespace {
 constexpr uint16_t kServerPort = 5201;
 constexpr uint16_t kFirstClientPort = 32768;
 
-struct DatagramHeaders {
+struct SegmentHeaders {
   Ipv6Header ip;
-  UdpHeader udp;
+  TcpHeader tcp;
 };
+
+// A body begins in the header's two numbers, so that an acknowledgement has its real size.
+constexpr size_t kBodyInHeader = 2 * sizeof(uint32_t);
+
+Bytes body_in(ByteView packet) {
+  Bytes body =
+      copy_of(packet.subspan(sizeof(Ipv6Header) + offsetof(TcpHeader, sequence), kBodyInHeader));
+  append(body, packet.subspan(sizeof(SegmentHeaders)));
+  return body;
+}
 
 struct IcmpHeaders {
   Ipv6Header ip;
@@ -36,19 +46,24 @@ std::vector<Bytes> MeshOfHosts::run_until(Time until) {
   return std::exchange(arrived_, {});
 }
 
-void HostFlow::Socket::send(End from, ByteView body, size_t size) {
-  size = std::max(size, sizeof(DatagramHeaders) + body.size());
-  const auto udp_size = static_cast<uint16_t>(size - sizeof(Ipv6Header));
-  DatagramHeaders headers{
+void HostFlow::Socket::send(End from, ByteView body, size_t size, bool is_acknowledgement) {
+  const ByteView rest = body.subspan(std::min(body.size(), kBodyInHeader));
+  size = std::max(size, sizeof(SegmentHeaders) + rest.size());
+  const size_t tcp_size = size - sizeof(Ipv6Header);
+  SegmentHeaders headers{
       make_ipv6_header(network_.address_of(hosts_.first), network_.address_of(hosts_.second),
-                       IPPROTO_UDP, udp_size),
-      {{port_, kServerPort}, udp_size, 0}};
+                       IPPROTO_TCP, tcp_size),
+      {.ports = {port_, kServerPort},
+       .words = static_cast<uint8_t>((is_acknowledgement ? tcp_size : sizeof(TcpHeader)) / 4 << 4),
+       .flags = TcpHeader::kAcknowledge}};
   if (from == End::kServer) {
     std::swap(headers.ip.source, headers.ip.destination);
-    std::swap(headers.udp.ports.source, headers.udp.ports.destination);
+    std::swap(headers.tcp.ports.source, headers.tcp.ports.destination);
   }
   Bytes packet(size);
-  copy_bytes(body, copy_bytes(bytes_of(headers), packet.data()));
+  copy_bytes(rest, copy_bytes(bytes_of(headers), packet.data()));
+  copy_bytes(body.first(body.size() - rest.size()),
+             &packet[sizeof(Ipv6Header) + offsetof(TcpHeader, sequence)]);
   network_.send(from == End::kClient ? hosts_.first : hosts_.second, packet);
 }
 
@@ -71,11 +86,11 @@ void Hosts::run_until(Time until) {
 }
 
 Hosts::Connection* Hosts::connection_of(ByteView packet) {
-  if (packet.size() < sizeof(DatagramHeaders)) return nullptr;
-  const auto [ip, udp] = load<DatagramHeaders>(packet.data());
-  const auto [server, client] = std::minmax({udp.ports.source.get(), udp.ports.destination.get()});
+  if (packet.size() < sizeof(SegmentHeaders)) return nullptr;
+  const auto [ip, tcp] = load<SegmentHeaders>(packet.data());
+  const auto [server, client] = std::minmax({tcp.ports.source.get(), tcp.ports.destination.get()});
   const size_t index = size_t{client} - kFirstClientPort;
-  return ip.next_header == IPPROTO_UDP && server == kServerPort && index < connections_.size()
+  return ip.next_header == IPPROTO_TCP && server == kServerPort && index < connections_.size()
              ? &connections_[index]
              : nullptr;
 }
@@ -83,10 +98,10 @@ Hosts::Connection* Hosts::connection_of(ByteView packet) {
 void Hosts::take(ByteView packet) {
   if (Connection* connection = connection_of(packet)) {
     const bool is_for_server =
-        load<DatagramHeaders>(packet.data()).udp.ports.destination.get() == kServerPort;
+        load<SegmentHeaders>(packet.data()).tcp.ports.destination.get() == kServerPort;
     connection->flow->take(connection->socket,
                            is_for_server ? HostFlow::End::kServer : HostFlow::End::kClient,
-                           packet.subspan(sizeof(DatagramHeaders)));
+                           body_in(packet));
     connection->due = connection->flow->send_due(connection->socket);
     return;
   }

@@ -43,7 +43,7 @@ class HostFlow {
  public:
   enum class End : uint8_t { kClient, kServer };
 
-  // What a flow sends through. Its packets are UDP, with ports of the flow's own.
+  // What a flow sends through. Its packets look like TCP, with ports of the flow's own.
   class Socket {
    public:
     Socket(IpNetwork& network, NodePair hosts, uint16_t port)
@@ -52,8 +52,9 @@ class HostFlow {
     Time now() const { return network_.now(); }
     size_t mtu() const { return mtu_; }
     void lower_mtu(size_t mtu) { mtu_ = std::min(mtu_, mtu); }
-    // The packet has `size` bytes in all, or as many as the body needs.
-    void send(End from, ByteView body, size_t size);
+    // The packet has `size` bytes in all, or as many as the body needs. That of an
+    // acknowledgement stands in the place of options.
+    void send(End from, ByteView body, size_t size, bool is_acknowledgement = false);
 
    private:
     IpNetwork& network_;

@@ -1,7 +1,5 @@
 #include "tools/lab/sim/simulated_node.h"
 
-#include "proto/base/growth.h"
-
 namespace hopstack {
 
 SimulatedNode::SimulatedNode(Environment& environment, const NodeConfig& config,
@@ -13,9 +11,7 @@ SimulatedNode::SimulatedNode(Environment& environment, const NodeConfig& config,
       datapath_(*this, counters_),
       macs_(node_.config().ports.size()) {
   for (const auto& [file, content] : environment.files) node_.restore(file, content).IgnoreError();
-  node_.set_link_meter([this](Label link) {
-    return index_of(link) < received_bytes_.size() ? received_bytes_[index_of(link)] : 0;
-  });
+  node_.set_link_meter([this](Label link) { return counters_.links.of(link); });
 }
 
 void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
@@ -25,11 +21,6 @@ void SimulatedNode::set_port(Time now, PortId port, const PortState& state) {
 
 void SimulatedNode::receive(Time now, PortId port, ByteView frame) {
   begin(now);
-  if (const FrameHeader* header = header_of(frame)) {
-    grow_to(received_bytes_, tables_.links().size());
-    const size_t link = index_of(header->link.label.get());
-    if (link < received_bytes_.size()) received_bytes_[link] += frame.size();
-  }
   process(frame, [&](Buffer& buffer) {
     return datapath_.from_port(buffer, {port, macs_[index_of(port)]});
   });
@@ -56,7 +47,7 @@ DropCounters SimulatedNode::drops() const {
 
 void SimulatedNode::to_port(PortId port, ByteView frame) {
   if (!tables_.has_queues(port)) return environment_.on_frame(port, frame);
-  if (queues_ == nullptr) queues_ = std::make_unique<Queues>(kQueuedFrames, counters_.drops);
+  if (queues_ == nullptr) queues_ = std::make_unique<Queues>(kQueuedFrames, counters_);
   queues_->take_frame(tables_, now_, port, frame) ? environment_.on_frame_queued(frame)
                                                   : environment_.on_frame(port, frame);
 }
@@ -85,6 +76,7 @@ void SimulatedNode::pump(Time now) {
       for (const Job& job : std::exchange(outbox.jobs, {})) node_.complete(now, job());
     }
     for (const TableUpdate& update : std::exchange(outbox.updates, {})) tables_.apply(update);
+    begin(now);
     for (const auto& order : std::exchange(outbox.orders, {})) {
       process(order.second,
               [&](Buffer& buffer) { return datapath_.from_control(order.first, buffer); });

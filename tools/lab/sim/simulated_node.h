@@ -55,8 +55,7 @@ class SimulatedNode : private PacketSink {
   Counters counters_;
   Datapath datapath_;
   Time now_;
-  std::unique_ptr<Queues> queues_;        // once there is a bottleneck
-  std::vector<uint64_t> received_bytes_;  // by label
+  std::unique_ptr<Queues> queues_;  // once there is a bottleneck
   std::vector<MacAddress> macs_;
   std::vector<std::pair<Report, Bytes>> reports_;
 };

@@ -29,7 +29,7 @@ Time TcpFlow::send_due(Socket& socket) {
   if (now < start_) return start_;
   if (now >= stop_) return kNever;
   if (const std::optional<TcpAck> ack = receiver_.poll(now))
-    socket.send(End::kServer, wire_form_of(*ack), kTcpHeadersSize);
+    socket.send(End::kServer, wire_form_of(*ack), kTcpHeadersSize, true);
   while (const std::optional<SentSegment> segment = sender_.poll(now))
     socket.send(End::kClient, bytes_of(*segment), socket.mtu());
   return std::min(sender_.next_deadline(), receiver_.next_deadline());

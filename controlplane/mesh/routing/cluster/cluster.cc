@@ -96,7 +96,7 @@ class Cluster : public Protocol,
     }
     const RouteTable::Entry* entry = table_.find(destination);
     const bool is_broken = entry != nullptr && entry->state == RouteTable::State::kNeedRepair;
-    const Duration link_lag = services_.links.link_to(from.id).quality().recent_round_trip();
+    const Duration link_lag = services_.links.link_to(from.id).round_trip().recent();
     const bool waits = is_broken ? route_setup_.repair(source, destination, from.id)
                                  : timeouts_.start(destination, from.id, link_lag);
     return waits ? Miss::kWait : Miss::kDrop;

@@ -30,7 +30,7 @@ void LinkGrades::update_usual() {
   for (const auto& [id, peer] : around_.peers()) {
     if (costs.size() == kMaxMeasured) break;
     costs.push_back(peer.cost);
-    delays.push_back(cost_of_delay(links_.link_to(id).quality().round_trip()));
+    delays.push_back(cost_of_delay(links_.link_to(id).round_trip().least()));
   }
   const Cost hop = kHopCost + lower_median(std::move(delays));
   const Cost cost = std::max(lower_median(std::move(costs)), hop);
@@ -54,8 +54,8 @@ void LinkGrades::review(bool has_measured) {
     if (peer.is_good == is_good(peer)) continue;
     // The first few probes can make a loss look twice what it is.
     const Link& link = links_.link_to(id);
-    if (peer.is_good && !has_measured && !around_.is_cheap(link.cost()) &&
-        around_.is_cheap(link.cost_without_loss())) {
+    if (peer.is_good && !has_measured && !link.loses_data_either_way() &&
+        !around_.is_cheap(link.cost()) && around_.is_cheap(link.cost_without_loss())) {
       is_in_doubt = true;
     } else {
       changed.push_back(id);

@@ -120,7 +120,7 @@ bool Searches::is_overdue(const Search& search, Duration round_trip) const {
 Duration Searches::longest_round_trip() const {
   Duration longest{};
   for (const Link* link : services_.links.all())
-    longest = std::max(longest, link->quality().round_trip());
+    longest = std::max(longest, link->round_trip().least());
   return longest;
 }
 

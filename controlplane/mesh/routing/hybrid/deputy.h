@@ -23,7 +23,7 @@ class Deputy {
   void on_heartbeat(NodeId from) {
     if (from == election_.leader().node)
       overdue_timer_.set(runtime_.now + kInterval + kLeeway +
-                         links_.link_to(from).quality().recent_round_trip());
+                         links_.link_to(from).round_trip().recent());
   }
 
  private:
@@ -49,11 +49,7 @@ class Deputy {
   void beat() {
     std::optional<NodeId> deputy;
     for (const Neighbour& neighbour : links_.neighbours()) {
-      const Link& link = links_.link_to(neighbour.id);
-      if (link.suspects_early() &&
-          (!deputy || is_on_channel(neighbour.id) || !is_on_channel(*deputy))) {
-        deputy = neighbour.id;
-      }
+      if (!deputy || is_on_channel(neighbour.id) || !is_on_channel(*deputy)) deputy = neighbour.id;
     }
     if (!leads() || !deputy) return;
     if (const Time due = last_stand_in() + kInterval; runtime_.now < due && deputy == deputy_)

@@ -15,10 +15,10 @@ void MessageSender::send_up(const wire::hybrid::Message& message, std::optional<
   const Neighbour* relay = links_.neighbour(way->to);
   if (relay == nullptr) return;
   // All nodes behind such a link stay out of the graph until their tables have crossed it.
-  const bool loses_most = links_.link(relay->label)->quality().known_loss() > 0.5;
+  const bool loses_most = links_.link(relay->label)->probe_loss().known_share() > 0.5;
   for (int times = loses_most && message.has_upload() ? 4 : 1; times > 0; --times)
     links_.send(relay->label, Channel::kRouting, message.SerializeAsString());
-  if (is_repeat || links_.link(relay->label)->suspects_early()) links_.check(relay->label);
+  links_.check(relay->label);
   count(message, false, 1);
 }
 

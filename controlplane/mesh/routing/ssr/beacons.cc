@@ -253,7 +253,7 @@ void Beacons::announce_all(const std::vector<NodeId>& to, bool ask) {
   // moving nodes that costs too much, and only those with something to offer are to answer.
   beacon.set_only_if_better(runtime_.now < held_until_ + kUnsettledFor);
   for (auto& [neighbour, heard] : heard_versions_) {
-    if (!beacon.only_if_better() || links_.link_to(neighbour).quality().is_lossy()) heard = 0;
+    if (!beacon.only_if_better() || links_.link_to(neighbour).probe_loss().is_lossy()) heard = 0;
   }
   links_.broadcast(message->SerializeAsString());
 }

@@ -192,7 +192,7 @@ bool Level::crosses_dead_link(const Tunnel& tunnel) const {
 
 bool Level::has_moved() const {
   return context_.rules.heeds_movement &&
-         runtime_.now - context_.links.last_sign_of_movement() < kTellOfMovementFor;
+         runtime_.now - context_.links.last_movement() < kTellOfMovementFor;
 }
 
 void Level::note_change(DigitSet digits) {

@@ -29,7 +29,7 @@ TEST_CASE("a link that loses a third of its frames stays up if it is the only wa
   const uint64_t lost_before = mesh.node("a").links().links_lost();
   CHECK(mesh.play().lost < 12'000 * 0.4);
   CHECK(mesh.node("a").links().links_lost() == lost_before);
-  CHECK(mesh.link("a", "b")->quality().loss() == Approx(0.55).margin(0.2));
+  CHECK(mesh.link("a", "b")->probe_loss().share() == Approx(0.55).margin(0.2));
 }
 
 TEST_CASE("a link whose round trip is longer than all its retries stays up") {

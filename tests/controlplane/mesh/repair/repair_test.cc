@@ -1,7 +1,6 @@
 // What becomes of packets when links break, come back, lose frames or only seem to fail.
 #include <ranges>
 
-#include "controlplane/mesh/links/control_frame.h"
 #include "tests/catch.h"
 #include "tests/mesh.h"
 #include "tests/pings.h"
@@ -170,7 +169,7 @@ TEST_CASE("a link that has been down with a long delay is watched as closely as 
   ring.pings->wait(8s);
   const Link& near = *ring.mesh.link("0", ring.path[1]);
   REQUIRE(near.is_up());
-  CHECK(near.quality().recent_round_trip() < 20ms);
+  CHECK(near.round_trip().recent() < 20ms);
   CHECK(ring.mesh.warnings("0").empty());
 }
 
@@ -255,15 +254,32 @@ events:
   CHECK(mesh.start().play().lost == 0);
 }
 
-TEST_CASE("a port whose probes are configured suspects nothing, and still loses nothing") {
+TEST_CASE("the probe keys set the time to a failure, and turn nothing off") {
   Pinging ring(std::string(kRing) + "\nport_config: {probe_interval: 200ms, probe_misses: 4}",
                "ssr", 50ms);
   const Link& link = *ring.mesh.link(ring.path[1], ring.path[2]);
   ring.network.set_link(ring.link_at(1), false, true);
   const Time cut = ring.network.now();
-  for (; link.is_up(); ring.go_on(50ms)) REQUIRE(!link.is_suspected());
+  bool was_suspected = false;
+  for (; link.is_up(); ring.go_on(50ms)) was_suspected |= link.is_suspected();
+  CHECK(was_suspected);
   CHECK((ring.network.now() - cut >= 400ms && ring.network.now() - cut <= 650ms));
   CHECK(ring.faults() == 0);
+}
+
+TEST_CASE("writing a probe key's default changes no frame") {
+  const auto frames_with = [](const std::string& keys) {
+    Pinging ring(std::string(kRing) + keys, "hybrid", 10ms);
+    ring.network.set_link(ring.link_at(1), false, true);
+    const auto& captured = ring.mesh.capture();
+    ring.go_on(1s);
+    std::vector<Bytes> frames;
+    for (const Mesh::Transmission& sent : captured) frames.push_back(sent.frame);
+    return frames;
+  };
+  const std::vector<Bytes> usual = frames_with("");
+  CHECK((frames_with("\nport_config: {probe_interval: 100ms, probe_misses: 8}") == usual));
+  CHECK((frames_with("\nport_config: {probe_misses: 9}") != usual));
 }
 
 TEST_CASE("nothing loops when many links fail at once") {
@@ -360,7 +376,7 @@ TEST_CASE("a hub with lossy links stays quiet") {
     rig += fmt::format("  - {{between: [hub, n{}], loss: {}}}\n", leaf, leaf < 4 ? 0.1 : 0);
   Mesh mesh(rig);
   mesh.start().network().run_for(300s);
-  REQUIRE(mesh.link("hub", "n0")->quality().is_lossy());
+  REQUIRE(mesh.link("hub", "n0")->probe_loss().is_lossy());
   auto& frames = mesh.capture();
   mesh.network().run_for(100s);
   const auto probes = std::ranges::count_if(frames, [&](const Mesh::Transmission& sent) {
@@ -376,7 +392,7 @@ TEST_CASE("a hub with lossy links stays quiet") {
   std::set<Bytes> broadcasts;
   for (const Mesh::Transmission& sent : frames) {
     if (sent.from == mesh.index("hub") && sent.header().link.destination == kBroadcastMac &&
-        ControlFrame::decode(sent.frame)->channel == Channel::kRouting) {
+        sent.control()->channel == Channel::kRouting) {
       broadcasts.insert(sent.frame);
       CHECK(std::ranges::count(frames, sent.frame, &Mesh::Transmission::frame) < 3);
     }

@@ -60,7 +60,7 @@ TEST_CASE_METHOD(Paper, "7.1: a head that hears a request from several gateways 
   send("E", packet("E", "K"), "E");
   std::map<std::tuple<NodeIndex, PortId, uint32_t>, int> times_spread;
   for (const auto& each : captured) {
-    const std::optional<ControlFrame> frame = ControlFrame::decode(each.frame);
+    const std::optional<ControlFrame> frame = each.control();
     wire::cluster::Message message;
     if (frame && frame->channel == Channel::kRouting &&
         message.ParseFromString(std::string(as_text(frame->message))) &&
@@ -76,7 +76,7 @@ TEST_CASE_METHOD(Paper, "7.1.3: a gateway that its head tells twice passes a req
   const auto& captured = capture();
   REQUIRE_FALSE(path("E", "K").empty());
   const auto told = std::ranges::find_if(captured, [&](const Transmission& each) {
-    const std::optional<ControlFrame> frame = ControlFrame::decode(each.frame);
+    const std::optional<ControlFrame> frame = each.control();
     wire::cluster::Message message;
     return frame && frame->sender == node("2").id() && frame->channel == Channel::kRouting &&
            each.port == link("2", "D")->ends().port &&
@@ -86,10 +86,7 @@ TEST_CASE_METHOD(Paper, "7.1.3: a gateway that its head tells twice passes a req
   REQUIRE(told != captured.end());
   const uint64_t before = sent("D", "c_rreq");
   REQUIRE(before > 0);
-  ControlFrame again = ControlFrame::decode(told->frame).value_or(ControlFrame());
-  again.counter += 1 << 20;
-  network().inject_frame(index("D"), link("D", "2")->ends().port,
-                         again.encode(NetworkKey(node("D").config().security.network_keys[0])));
+  inject("2", "D", Channel::kRouting, told->control().value_or(ControlFrame()).message);
   network().run_for(100ms);
   CHECK(sent("D", "c_rreq") == before);
 }

@@ -52,7 +52,7 @@ Duration time_to_merge(NodeIndex each) {
 std::vector<Envelope> envelopes_in(const std::vector<Mesh::Transmission>& captured) {
   std::vector<Envelope> envelopes;
   for (const auto& sent : captured) {
-    const std::optional<ControlFrame> frame = ControlFrame::decode(sent.frame);
+    const std::optional<ControlFrame> frame = sent.control();
     wire::ssr::Message message;
     if (!frame || frame->channel != Channel::kRouting ||
         !message.ParseFromString(std::string(as_text(frame->message))))
@@ -74,17 +74,8 @@ std::vector<Envelope> hand_over(Mesh& mesh, const std::string& from, const std::
   wire::ssr::Body body;
   body.mutable_connection_request()->set_destination(mesh.node(destination).id().address().bits());
   envelope.body = body.SerializeAsString();
-  const std::string message = encode(envelope);
-  const ControlFrame frame{mesh.link(from, to)->target().header,
-                           mesh.node(from).id(),
-                           mesh.link(to, from)->incarnation(),
-                           1 << 30,
-                           Channel::kRouting,
-                           as_bytes(message)};
   const auto& captured = mesh.capture();
-  mesh.network().inject_frame(
-      mesh.index(to), PortId{0},
-      frame.encode(NetworkKey(mesh.node(to).config().security.network_keys[0])));
+  mesh.inject(from, to, Channel::kRouting, as_bytes(encode(envelope)));
   mesh.network().run_for(3ms);
   return envelopes_in(captured);
 }
@@ -194,7 +185,7 @@ TEST_CASE("a lost notification or request is sent again within a second") {
   Network& network = mesh.network();
   std::vector<Time> tries;
   network.on_transmission = [&](NodeIndex from, PortId port, ByteView frame) {
-    const std::vector<Envelope> sent = envelopes_in({{from, port, copy_of(frame)}});
+    const std::vector<Envelope> sent = envelopes_in({mesh.transmission(from, port, frame)});
     wire::ssr::Body body;
     const bool is_try = from == 0 && !sent.empty() && body.ParseFromString(sent[0].body) &&
                         body.kind_case() == kind &&
