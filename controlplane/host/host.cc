@@ -34,7 +34,7 @@ absl::StatusOr<std::unique_ptr<Host>> Host::start(const Config& config, Address 
   std::unique_ptr<Host> host(new Host(config, tap, files, std::move(listener)));
   host->now_ = {.self = self,
                 .config = config.gateway,
-                .zones = {.lines = host->known_lines_.first()},
+                .zones = host->known_zones_.for_start(),
                 .found = {HostResolvers::read()},
                 .link_port = link_port,
                 .listens = link_port != 0 && config.listen.port != 0};
@@ -59,7 +59,7 @@ Host::Host(const Config& config, const Tap& tap, StateFiles& files, Listener lis
     : tap_(tap),
       files_(files),
       listener_(std::move(listener)),
-      known_lines_(files),
+      known_zones_(files),
       network_(config),
       wanted_{config} {
   if (config.gateway.allow) wanted_.routes.permits.emplace();
@@ -138,7 +138,7 @@ absl::Status Host::set_up_network() {
   now_.allow_has_changed = wanted.allow_has_changed;
   warnings_.clear();
   RETURN_IF_ERROR(network_.observe(wanted.config, tap_, now_));
-  known_lines_.keep(now_.zones);
+  known_zones_.keep(now_.zones);
   if (firewalls_have_changed) other_firewalls_.on_change();
 
   absl::Status status = network_.keep(now_, firewalls_have_changed, warnings_);

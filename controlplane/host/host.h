@@ -13,7 +13,7 @@
 #include "controlplane/host/line/public_address.h"
 #include "controlplane/host/linux/event_loop.h"
 #include "controlplane/host/linux/netlink_watch.h"
-#include "controlplane/host/view/known_lines.h"
+#include "controlplane/host/view/known_zones.h"
 
 namespace hopstack {
 
@@ -69,7 +69,7 @@ class Host {
   NetlinkWatch routing_watch_;
   NetlinkWatch firewall_watch_;
   Situation now_;
-  KnownLines known_lines_;
+  KnownZones known_zones_;
   HostNetwork network_;
   std::optional<Lan> lan_;  // its helpers end with the thread, so it lives no longer
   LineCheck line_check_;

@@ -1,7 +1,7 @@
 #include "controlplane/host/host_network.h"
 
 #include "controlplane/host/linux/log.h"
-#include "controlplane/host/view/known_lines.h"
+#include "controlplane/host/view/known_zones.h"
 #include "controlplane/host/view/policy.h"
 #include "controlplane/mesh/gateway/address_space.h"
 #include "controlplane/mesh/runtime/names.h"
@@ -60,7 +60,10 @@ absl::Status HostNetwork::clean_up(const std::string& control_socket, const Conf
   Situation now{.config = config->gateway, .mesh = {.permits = std::vector<Permit>()}};
   ASSIGN_OR_RETURN(now.host, HostView::take(true));
   StateFiles files(config->state_dir);
-  now.zones = Zones::of(*config, now.host, {.lines = KnownLines(files).all()});
+  Zones known = KnownZones(files).all();
+  now.zones = Zones::of(*config, now.host, known);
+  // The network manager has yet to make some of them.
+  now.zones.others.merge(known.others);
   std::vector<std::string> put_back;
   return firewall.keep(Ruleset::of(now, RoutePlan::of(now), {}), true, false, put_back);
 }

@@ -2,14 +2,16 @@
 
 import itertools
 import json
+import shutil
+import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
 from dpdk_homes import Datagrams, family_of
-from harness import HOPSTACKD, wait_for
-from homes import ALL, SERVER, ip, join
+from harness import HOPSTACKD, ROOT, wait_for
+from homes import ALL, SERVER, curl, ip, join, seen_as
 from street import forward_everything, route_through
 
 PORTS = [("tcp", 22), ("udp", 22), ("tcp", 5000), ("udp", 5000)]
@@ -76,8 +78,23 @@ def attempt(host, address, what, number):
         caller.send(b"hello")
 
 
+def add_network(gateway, interface, far, *networks):
+    """In each of them, the far host has the address 1 and the gateway 2."""
+    for network in networks:
+        ip(gateway, f"address add {network.format(2)} dev {interface}")
+        ip(far, f"address add {network.format(1)} dev eth0",
+           f"route add default via {network.format(2).split('/')[0]}")
+
+
+def plug_in_modem(gateway, modem):
+    join(gateway, "lte", modem, "eth0")
+    add_network(gateway, "lte", modem, "198.51.102.{}/24", "2001:db8:102::{}/64")
+    ip(gateway, "route add default via 198.51.102.1 metric 2000",
+       "route add default via 2001:db8:102::1 metric 2000")
+
+
 class Zones:
-    def __init__(self, street, settings, forwards_already):
+    def __init__(self, street, settings, forwards_already, has_second_line=True):
         self.street = street
         self.ash, birch = street.gateways.values()
         config = json.loads(self.ash.config.read_text())
@@ -88,14 +105,8 @@ class Zones:
         if forwards_already:
             forward_everything(self.ash)
         second = street.add("modem")
-        join(self.ash, "lte", second, "eth0")
-        ip(second, "address add 198.51.102.1/24 dev eth0",
-           "address add 2001:db8:102::1/64 dev eth0",
-           "route add default via 198.51.102.2", "route add default via 2001:db8:102::2")
-        ip(self.ash, "address add 198.51.102.2/24 dev lte",
-           "address add 2001:db8:102::2/64 dev lte",
-           "route add default via 198.51.102.1 metric 2000",
-           "route add default via 2001:db8:102::1 metric 2000")
+        if has_second_line:
+            plug_in_modem(self.ash, second)
         street.start()
         for network, gateway in (("192.168.0.0/16", LINE[4]), ("fd00::/8", LINE[6])):
             ip(street.internet, f"route add {network} via {gateway}")
@@ -180,6 +191,64 @@ def reboot(gateway):
     gateway.stop()
     gateway.run("nft", "delete table inet hopstack_fallback")
     gateway.run(HOPSTACKD, "--config", gateway.config, "--clean-up")
+
+
+@pytest.mark.parametrize("daemon", ["dead", "late"])
+def test_a_line_that_no_daemon_has_seen_is_closed(make_street, daemon):
+    settings, opened = CONFIGS["own-line"]
+    zones = Zones(make_street(2), settings, forwards_already=True, has_second_line=False)
+    expected = {cell for cell in expand(BY_DEFAULT, opened) if cell[0] == "second line"}
+    zones.sources = {"second line": zones.sources["second line"]}
+    for family in (4, 6):
+        zones.street.wait_to_reach("ash", zones.street.addresses["birch"][family])
+    # What has left for the mesh shows here, since a daemon that stands still carries nothing.
+    zones.ash.run("nft", "-f", "-", input="""table inet watch { chain out {
+        type filter hook postrouting priority 500; iifname lte oifname hop0 counter; }; }""")
+    zones.ash.crash() if daemon == "dead" else zones.ash.process.send_signal(signal.SIGSTOP)
+    try:
+        plug_in_modem(zones.ash, zones.sources["second line"])
+        wait_for(lambda: zones.find_open() >= expected, "all that is open has been reached")
+        assert zones.find_open() == expected
+        assert "packets 0 " in zones.ash.run("nft", "list table inet watch").stdout
+    finally:
+        zones.ash.process.send_signal(signal.SIGCONT)
+
+
+def test_the_hosts_own_business_stays_open_without_the_daemon_but_not_to_the_internet(make_street):
+    street = make_street(1)
+    ash, desk, container = street.gateways["ash"], street.add("desk"), street.add("container")
+    forward_everything(ash)
+    street.start()
+
+    def reaches(host, *addresses):
+        return all(wait_for(lambda: seen_as(host, to), f"{to} is open") for to in addresses)
+
+    def plug_in_desk():
+        join(ash, "desk", desk, "eth0")
+        add_network(ash, "desk", desk, "10.99.0.{}/24", "2001:db8:99::{}/64")
+
+    plug_in_desk()
+    assert reaches(desk, "10.99.0.2", "2001:db8:99::2", "192.168.1.2")
+    ash.stop()
+    sample = ROOT / "tests/compatibility/v1/networks"
+    assert sorted((ash.folder / "state/networks").read_text().splitlines()) \
+        == sorted(sample.read_text().splitlines())
+    shutil.copy(sample, ash.folder / "state")
+    ip(ash, "link delete desk")
+    reboot(ash)
+    plug_in_desk()
+    join(ash, "veth0", container, "eth0")
+    ip(ash, "link add docker0 up type bridge", "link set veth0 master docker0")
+    add_network(ash, "docker0", container, "172.17.0.{}/16", "fc00:17::{}/64")
+    assert reaches(desk, "10.99.0.2", "2001:db8:99::2", "192.168.1.2")
+    assert reaches(container, "172.17.0.2", "fc00:17::2", "192.168.1.2")
+
+    for host, network in ((desk, "10.99.0."), (container, "172.17.0.")):
+        ip(host, "address add 192.0.2.7 dev lo")
+        ip(ash, f"route replace default via {network}1")
+        assert host.ping(f"{network}2", "-I", "192.0.2.7").returncode == 0
+        for address in (f"{network}2", "192.168.1.2"):
+            assert not curl(host, address, "who", "--interface", "192.0.2.7").stdout
 
 
 def test_the_firewall_goes_with_the_lan(make_street):

@@ -218,6 +218,31 @@ void write_outside(const Situation& now, NftText& out) {
   out.chain("nat_to_line", nat_to_line(now));
 }
 
+// nftables cannot ask whether an interface has a default route. So this lists what is open without
+// one, and a list that has gone stale closes too much rather than too little.
+Items own_business(const Zones& zones, NftText& out) {
+  if (zones.lan.empty()) return {"accept"};
+  Interfaces names;
+  IpPrefixes networks;
+  for (const char* on_link : {"0.0.0.0/32", "169.254.0.0/16", "::/128", "fe80::/10"})
+    networks.push_back(*IpPrefix::parse(on_link));
+  IpPrefixes not_public = private_networks();
+  not_public.push_back(*IpPrefix::parse("fc00::/7"));
+  for (const auto& [name, behind] : zones.others) {
+    names.insert(name);
+    networks.insert(networks.end(), behind.begin(), behind.end());
+  }
+  out.interfaces("others", names);
+  out.prefixes("other_networks", networks);
+  out.prefixes("not_public", not_public);
+  // Containers and VPNs come and go while the daemon is stopped, too.
+  const std::string is_virtual = R"(meta iifkind { "bridge", "tun", "wireguard" })";
+  return {"iifname @others ip saddr @other_networks4 accept",
+          "iifname @others ip6 saddr @other_networks6 accept",
+          is_virtual + " ip saddr @not_public4 accept",
+          is_virtual + " ip6 saddr @not_public6 accept"};
+}
+
 void write_other_interfaces(const Situation& now, const OwnForwarding& forwarding, NftText& out) {
   Items bridged;
   for (const auto& [index, interface] : now.host.interfaces) {
@@ -227,6 +252,7 @@ void write_other_interfaces(const Situation& now, const OwnForwarding& forwardin
   out.set("bridged", "ifname . ifname", bridged);
   out.interfaces("forwarded_for_mesh", forwarding.ipv4);
   out.set("families_forwarded_for_mesh", "nf_proto", Items(forwarding.ipv6, "ipv6"));
+  out.chain("own_business", own_business(now.zones, out));
 }
 
 // The host's programs ask the first resolver of resolv.conf, and reach the LAN's instead. That one

@@ -123,7 +123,8 @@ absl::StatusOr<std::map<int, InterfaceSummary>> interfaces_by_index() {
     const auto body = message.as<ifinfomsg>();
     const NetlinkValue fields = message.after<ifinfomsg>();
     all[body.ifi_index] = {fields[IFLA_IFNAME].text(), (body.ifi_flags & IFF_RUNNING) != 0,
-                           fields[IFLA_LINKINFO][IFLA_INFO_KIND].text() == "bridge"};
+                           fields[IFLA_LINKINFO][IFLA_INFO_KIND].text() == "bridge",
+                           fields[IFLA_MASTER].exists()};
   };
   if (!socket.dump({RTM_GETLINK, NLM_F_DUMP, ifinfomsg{}}, [&] { all.clear(); }, take))
     return system_failure("cannot list the host's interfaces");

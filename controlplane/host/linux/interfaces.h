@@ -44,6 +44,7 @@ struct InterfaceSummary {
   std::string name;
   bool is_running = true;  // it is up, and has a carrier
   bool is_bridge = false;
+  bool has_master = false;  // such as a bridge
 };
 absl::StatusOr<std::map<int, InterfaceSummary>> interfaces_by_index();
 

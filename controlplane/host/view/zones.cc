@@ -1,11 +1,39 @@
 #include "controlplane/host/view/zones.h"
 
+#include <linux/rtnetlink.h>
+
 #include "controlplane/mesh/gateway/address_space.h"
 
 namespace hopstack {
 namespace {
 
+// More are widened, or each change that a routing daemon makes would replace the firewall.
+constexpr size_t kMaxExactNetworks = 64;
+
 bool is_leased(const KernelAddress& own) { return is_ipv4(own.address) && !own.is_permanent; }
+
+// An interface keeps its networks while it has none, as when its cable is out.
+void find_others(const HostView& host, const Zones& before, Zones& zones) {
+  std::map<int, std::set<IpPrefix>> behind;
+  for (const KernelRoute& route : host.routes) {
+    if (route.table != RT_TABLE_LOCAL && route.protocol != kRouteProtocol &&
+        !is_link_local(route.destination.first()))
+      behind[route.interface].insert(route.destination);
+  }
+  for (const auto& [index, interface] : host.interfaces) {
+    const std::string& name = interface.name;
+    if (name == "lo" || name == zones.tap || name == zones.lan || zones.is_outside(name)) continue;
+    std::set<IpPrefix> networks;
+    for (const IpPrefix& network : behind[index]) {
+      const int excess = std::max(network.family_length() - kWidestLocalNetwork, 0);
+      networks.emplace(network.first(),
+                       network.length() - (behind[index].size() > kMaxExactNetworks ? excess : 0));
+    }
+    if (networks.empty() && before.others.contains(name)) networks = before.others.at(name);
+    if (!networks.empty() || (interface.is_running && !interface.has_master))
+      zones.others[name] = std::move(networks);
+  }
+}
 
 }  // namespace
 
@@ -47,6 +75,7 @@ Zones Zones::of(const Config& config, const HostView& host, const Zones& before)
     some->erase("");
     some->erase(zones.tap);
   }
+  if (!zones.lan.empty()) find_others(host, before, zones);
   return zones;
 }
 

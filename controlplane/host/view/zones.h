@@ -1,6 +1,7 @@
 // The part that each of the host's interfaces plays.
 #pragma once
 
+#include <map>
 #include <set>
 
 #include "controlplane/config/config.h"
@@ -32,6 +33,8 @@ struct Zones {
   Interfaces ports_with_router;
   Interfaces exposed;  // wherever a stranger may be, even if it is the LAN too
   Interfaces twins;    // these go with the daemon
+  // A home's interfaces that are the host's own business, with the networks behind each.
+  std::map<std::string, std::set<IpPrefix>> others;
 };
 
 }  // namespace hopstack

@@ -135,6 +135,19 @@ TEST_CASE("an interface that has led to the internet stays a line, but never a p
   CHECK(host.now().zones.own_line == "wan");
 }
 
+TEST_CASE("an interface keeps its networks until it is a line, and many of them are widened") {
+  using Networks = std::set<IpPrefix>;
+  PretendHost host("lan: lan");
+  host.as_a_home().address("desk", "10.99.0.2/24").address("desk", "fe80::2/64");
+  for (int number = 0; number < 100; ++number)
+    host.route("babel", fmt::format("172.16.{}.0/24", number));
+  CHECK(host.now().zones.others.size() == 2);
+  CHECK(host.now().zones.others.at("babel") == Networks{prefix("172.0.0.0/8")});
+  host.now().host.routes.clear();
+  CHECK(host.now().zones.others.at("desk") == Networks{prefix("10.99.0.0/24")});
+  CHECK(!host.route("desk", "::/0").now().zones.others.contains("desk"));
+}
+
 TEST_CASE("a resolver that would answer through a borrowed uplink too says nothing of the line") {
   PretendHost host(std::string(kHomeLan) + "uplink: {own: wan}");
   Situation& now = host.as_a_home().now();
