@@ -105,9 +105,9 @@ def test_leases_survive_a_restart_and_dnsmasq_is_started_again(homes):
     wait_for(lambda: dig(homes.laptop, "laptop.birch.mesh.internal") == homes.laptop.address,
              "the lease is known")
     wait_for(lambda: dig(homes.laptop, "example.org") == SERVER[4], "the uplink is found")
-    dnsmasq = int(run("pgrep", "--parent", birch.process.pid, "dnsmasq").stdout)
-    assert run("ps", "-o", "uid=", dnsmasq).stdout.strip() == "65533"
-    os.kill(dnsmasq, 9)
+    for dnsmasq in run("pgrep", "--parent", birch.process.pid, "dnsmasq").stdout.split():
+        assert run("ps", "-o", "uid=", dnsmasq).stdout.strip() == "65533"
+        os.kill(int(dnsmasq), 9)
     before = homes.laptop.address
     assert ask_for_lease(homes.laptop, "laptop") == before
     wait_for(lambda: dig(homes.laptop, "example.org") == SERVER[4] and not warnings(birch),

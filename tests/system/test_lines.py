@@ -11,7 +11,7 @@ from dpdk_homes import Datagrams
 from harness import HOPSTACKD, ROOT, wait_for
 from homes import SERVER, ip, join, seen_as
 from new_homes import ask_for_lease, dig, edit, hopstack, lan_address, warnings
-from street import forward_everything
+from street import forward_everything, link_local
 from town import DNSMASQ, RESOLVER, ROUTER, nft, seconds_until, write_resolv_conf
 
 DROPS_BY_DEFAULT = """table inet other { chain FORWARD {
@@ -281,6 +281,26 @@ def test_the_box_resolves_as_its_devices_do_whatever_its_resolver_is(town, resol
     wait_for(lambda: looks_up(birch.gateway, "example.net") == SERVER[4], "a public name resolves")
     assert looks_up(birch.gateway, "pc.birch.mesh.internal") == birch.device.address
     assert dig(birch.gateway, "ash.mesh.internal", "+tcp") == lan_address(ash.gateway)
+
+
+@pytest.mark.parametrize("resolver", [ROUTER, "link-local"])
+def test_only_the_box_asks_the_providers_router_for_a_name_without_a_dot(town, resolver):
+    ash = town.home("ash").add_line()
+    address = ROUTER if resolver == ROUTER else link_local(ash.router, "inside") + "%wan"
+    write_resolv_conf(ash.gateway, f"nameserver {address}\n")
+    ash.start()
+    wait_for(lambda: looks_up(ash.gateway, "pc") == ash.device.address, "the box knows its devices")
+    assert looks_up(ash.gateway, "printer") == SERVER[4]
+    for transport in ("+notcp", "+tcp"):
+        assert dig(ash.gateway, "scanner", transport) == SERVER[4]
+        assert dig(ash.gateway, "pc", transport) == ash.device.address
+        assert dig(ash.gateway, "pc", "AAAA", transport) == "" and "[AAAA] pc" not in town.queries()
+        assert dig(ash.gateway, "-x", ash.device.address, transport) == "pc.ash.mesh.internal."
+        assert dig(ash.device, "secret", transport) == dig(ash.device, "scanner", transport) == ""
+        assert dig(ash.device, "secret", "-p", 4654, "+time=1", transport) is None
+    assert "] secret " not in town.queries()
+    # The pretend internet refuses this, which the box has to hear too.
+    assert "REFUSED" in ash.gateway.run("dig", "+nocookie", "+tries=1", "example.net", "MX").stdout
 
 
 def test_a_running_flow_follows_the_providers_new_prefix(town):

@@ -7,6 +7,7 @@
 #include "controlplane/host/view/policy.h"
 #include "controlplane/mesh/gateway/address_space.h"
 #include "controlplane/mesh/runtime/names.h"
+#include "proto/ip/dns.h"
 #include "proto/planes/networks.h"
 #include "proto/wire/train.h"
 
@@ -36,6 +37,10 @@ constexpr std::string_view kService = "inet_proto . inet_service";
 using Items = NftText::Items;
 
 std::string_view family_word(const IpAddress& address) { return is_ipv4(address) ? "ip" : "ip6"; }
+
+Items dns_at(uint16_t port) {
+  return {fmt::format("tcp . {}", port), fmt::format("udp . {}", port)};
+}
 
 IpPrefixes each_alone(const std::vector<KernelAddress>& addresses) {
   IpPrefixes prefixes;
@@ -87,9 +92,10 @@ void write_lan(const Situation& now, NftText& out) {
   out.prefixes("lan_addresses", addresses);
   out.prefixes("lan_networks", networks);
 
-  Items served = services.dns ? Items{"tcp . 53", "udp . 53"} : Items();
+  Items served = services.dns ? dns_at(kDnsPort) : Items();
   if (services.page) served.emplace_back("tcp . 80");
   out.set("lan_services", kService, served);
+  out.set("host_services", kService, services.dns ? dns_at(kOwnQueriesPort) : Items());
 
   // Without the internet, the line still leads to the provider's router.
   IpPrefixes through_line;
@@ -121,8 +127,7 @@ void write_mesh(const Situation& now, NftText& out) {
   Items for_guests;
   if (constexpr PortRange kDns{kUplinkDnsPort, kUplinkDnsPort}; now.config.uplink.dns) {
     permits.push_back({.service = {.to_gateway = true, .ports = {{kDns}, {kDns}}}});
-    for (const char* protocol : {"tcp", "udp"})
-      for_guests.push_back(fmt::format("{} . {}", protocol, kUplinkDnsPort));
+    for_guests = dns_at(kUplinkDnsPort);
   }
   out.set("guest_services", kService, for_guests);
   out.prefixes("mutual", now.mesh.mutual);
@@ -255,8 +260,8 @@ void write_other_interfaces(const Situation& now, const OwnForwarding& forwardin
   out.chain("own_business", own_business(now.zones, out));
 }
 
-// The host's programs ask the first resolver of resolv.conf, and reach the LAN's instead. That one
-// and the daemon's checks are left to ask the real one.
+// The host's programs ask the first resolver of resolv.conf, and reach a dnsmasq instead. The
+// helpers and the daemon's checks are left to ask the real one.
 void write_own_queries(const Situation& now, NftText& out) {
   const IpAddress asked = now.found.resolvers.first().address;
   const std::optional<IpAddress> own = now.address_for_own_queries();
@@ -265,7 +270,8 @@ void write_own_queries(const Situation& now, NftText& out) {
             {"type nat hook output priority mangle - 10;", "meta mark $underlay_mark accept",
              fmt::format("meta skuid {} accept", Child::kUser),
              fmt::format("{0} daddr {1} meta l4proto {{ tcp, udp }} th dport 53 dnat {0} to {2}",
-                         family_word(asked), to_string(asked), to_string(*own))});
+                         family_word(asked), to_string(asked),
+                         SocketAddress{*own, kOwnQueriesPort}.to_string())});
 }
 
 std::string rules_while_running(const Situation& now) {

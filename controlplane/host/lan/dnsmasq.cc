@@ -4,6 +4,7 @@
 
 #include "controlplane/host/view/policy.h"
 #include "controlplane/mesh/gateway/address_space.h"
+#include "controlplane/mesh/runtime/names.h"
 
 namespace hopstack {
 namespace {
@@ -13,9 +14,15 @@ constexpr size_t kMaxReverseZones = 64;
 Arguments dnsmasq_with(const Arguments& options) {
   Arguments command{"dnsmasq",     "--keep-in-foreground", "--conf-file=/dev/null",
                     "--pid-file=", "--log-facility=-",     "--no-hosts",
-                    "--no-resolv", "--domain-needed",      "--bogus-priv"};
+                    "--no-resolv"};
   command.insert(command.end(), options.begin(), options.end());
   return command;
+}
+
+// Its clients' names without a dot, and their private addresses, are not asked upstream.
+Arguments discreet_dnsmasq_with(Arguments options) {
+  options.insert(options.begin(), {"--domain-needed", "--bogus-priv"});
+  return dnsmasq_with(options);
 }
 
 void add_resolvers(const NameServerAddresses& resolvers, Arguments& options) {
@@ -51,9 +58,6 @@ void add_dns(const Situation& now, Arguments& options) {
   options.insert(options.end(),
                  {std::string(kWithDns), "--listen-address=" + now.self.to_string(),
                   "--cache-size=1000", fmt::format("--server=/{}/{}", kMeshDomain, own)});
-  if (const auto own_queries = now.address_for_own_queries();
-      own_queries && is_link_local(*own_queries))
-    options.push_back("--listen-address=" + to_string(*own_queries));
   for (const IpPrefix& zone : reverse_zones(now))
     options.push_back(fmt::format("--rev-server={},{}", zone.to_string(), own));
   if (!now.config.services.upstream.empty())
@@ -100,9 +104,28 @@ Invocation dnsmasq_for_lan(const Situation& now, bool with_dhcp, bool with_dns) 
   Arguments options{"--bind-dynamic", "--interface=" + now.zones.lan, "--except-interface=lo"};
   if (with_dhcp) add_dhcp(now, options);
   with_dns ? add_dns(now, options) : options.push_back("--port=0");
-  return {dnsmasq_with(options),
+  return {discreet_dnsmasq_with(options),
           CAP_TO_MASK(CAP_NET_BIND_SERVICE) |
               (with_dhcp ? CAP_TO_MASK(CAP_NET_ADMIN) | CAP_TO_MASK(CAP_NET_RAW) : 0U)};
+}
+
+// All goes to the LAN's, but for a name without a dot. Unless a device has that name, it is for the
+// host's resolvers, as it would be without the daemon.
+Invocation dnsmasq_for_host(const Situation& now) {
+  const std::optional<IpAddress> address = now.address_for_own_queries();
+  if (!address) return {};
+  Arguments options{fmt::format("--port={}", kOwnQueriesPort), "--bind-dynamic",
+                    "--listen-address=" + to_string(*address), "--cache-size=0",
+                    "--server=" + now.self.to_string()};
+  for (const NameServerAddress& resolver : now.other_than_own(now.found.resolvers.listed))
+    options.push_back("--server=//" + resolver.to_string());
+  // In order, so that only a name that comes or goes means a restart.
+  std::set<std::string> labels;
+  for (const LanDevice& device : now.found.devices) labels.insert(dns_label(device.name));
+  labels.erase("");
+  for (const std::string& label : labels)
+    options.push_back(fmt::format("--server=/{}/{}", label, now.self.to_string()));
+  return {dnsmasq_with(options)};
 }
 
 // It knows no name of this home's.
@@ -116,7 +139,7 @@ Invocation dnsmasq_for_guests(const Situation& now) {
                     "--rev-server=" + now.config.guest_prefix.to_string()};
   const NameServerAddresses hosts = now.other_than_own(now.found.resolvers.listed);
   add_resolvers(hosts.empty() ? configured_resolvers(now) : hosts, options);
-  return {dnsmasq_with(options)};
+  return {discreet_dnsmasq_with(options)};
 }
 
 }  // namespace hopstack

@@ -25,6 +25,7 @@ class Helper {
   // Lets it say goodbye. A change of its invocation does not.
   void end();
 
+  bool runs() const { return child_ != nullptr; }
   bool runs_with(std::string_view argument) const;
   // Readable when it has ended, or -1.
   int fd() const { return child_ != nullptr ? child_->fd() : -1; }

@@ -37,6 +37,9 @@ std::vector<absl::Status> Lan::serve(const Situation& now) {
       dnsmasq_.keep(dnsmasq_for_lan(now, wants_dhcp && dhcp_port.ok(), wants_dns && dns_port.ok()),
                     leases_ ? leases_->file() : -1),
       guests_dnsmasq_.keep(dnsmasq_for_guests(now))};
+  // The firewall tells the helpers' queries from the host's by their user.
+  const bool serves_host = dnsmasq_.runs_with(kWithDns) && Child::has_own_user();
+  outcomes.push_back(hosts_dnsmasq_.keep(serves_host ? dnsmasq_for_host(now) : Invocation()));
   std::erase(outcomes, absl::OkStatus());
   return outcomes;
 }
@@ -65,7 +68,7 @@ absl::Status Lan::check_dns_port(const Situation& now) const {
 }
 
 void Lan::look(const Situation& now, Time time, Findings& found) {
-  found.takes_own_queries = dnsmasq_.runs_with(kWithDns) && Child::has_own_user();
+  found.takes_own_queries = hosts_dnsmasq_.runs();
   found.devices = leases_ ? leases_->read() : std::vector<LanDevice>();
   // A device with a fixed lease may never ask for it.
   for (const LanDevice& fixed : now.config.services.leases) {
@@ -92,8 +95,9 @@ void Lan::look_for_other_server(const Situation& now, Time time) {
   dhcp_probe_.emplace(now.zones.lan);
 }
 
-std::array<int, 4> Lan::fds() const {
-  return {radvd_.fd(), dnsmasq_.fd(), guests_dnsmasq_.fd(), leases_ ? leases_->fd() : -1};
+std::array<int, 5> Lan::fds() const {
+  return {radvd_.fd(), dnsmasq_.fd(), hosts_dnsmasq_.fd(), guests_dnsmasq_.fd(),
+          leases_ ? leases_->fd() : -1};
 }
 
 }  // namespace hopstack

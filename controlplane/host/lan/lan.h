@@ -21,7 +21,7 @@ class Lan {
   void look(const Situation& now, Time time, Findings& found);
   const std::optional<std::string>& other_dhcp_server() const { return other_server_; }
   // Readable when a program has ended or the leases have changed, or -1.
-  std::array<int, 4> fds() const;
+  std::array<int, 5> fds() const;
 
  private:
   absl::Status check_dhcp_port(const Situation& now) const;
@@ -34,6 +34,7 @@ class Lan {
   DeviceAddresses device_addresses_;
   Helper radvd_{"devices on the LAN get no addresses", "radvd"};
   Helper dnsmasq_{"DHCP and DNS are down", "dnsmasq-base"};
+  Helper hosts_dnsmasq_{"this host's programs get no names of the mesh", "dnsmasq-base"};
   Helper guests_dnsmasq_{"the guests of the uplink get no names", "dnsmasq-base"};
 
   std::optional<DhcpProbe> dhcp_probe_;

@@ -7,6 +7,9 @@
 
 namespace hopstack {
 
+// At Situation::address_for_own_queries().
+inline constexpr uint16_t kOwnQueriesPort = 4654;
+
 // The kernel's settings as they would be without the daemon.
 struct OriginalSettings {
   Interfaces forward_ipv4;  // what arrives there
@@ -24,7 +27,7 @@ struct Findings {
   std::vector<LanDevice> devices;                  // with a lease, be it of a former network
   std::vector<InterfaceAddress> former_addresses;  // of the gateway on the LAN
   std::set<IpAddress> public_addresses;            // of the provider's router
-  bool takes_own_queries = false;                  // the LAN's resolver can serve this host too
+  bool takes_own_queries = false;                  // the dnsmasq for this host's programs runs
 
   bool operator==(const Findings&) const = default;
 };
@@ -34,7 +37,7 @@ struct Situation {
   std::vector<KernelAddress> line_addresses() const;
   // Those of `resolvers` that are not the LAN's own.
   NameServerAddresses other_than_own(NameServerAddresses resolvers) const;
-  // Where the LAN's resolver takes what this host's programs ask their first one.
+  // Where a dnsmasq takes what this host's programs ask their first resolver.
   std::optional<IpAddress> address_for_own_queries() const;
   // The likeliest of another program's to drop packets at that hook. Empty if there is none.
   std::string other_firewall(uint32_t hook) const;

@@ -54,8 +54,9 @@ std::string plans_text(const Situation& now) {
   text += "\n== routes\n" + routes_text(routes.table, now.host) + "\n== settings\n";
   for (const HostChange& change : settings.changes) text += change.description() + "\n";
   const LanServices& services = now.config.services;
-  for (const Invocation& helper : {dnsmasq_for_lan(now, services.dhcp, services.dns),
-                                   dnsmasq_for_guests(now), radvd_for(now)}) {
+  for (const Invocation& helper :
+       {dnsmasq_for_lan(now, services.dhcp, services.dns), dnsmasq_for_host(now),
+        dnsmasq_for_guests(now), radvd_for(now)}) {
     if (!helper.arguments.empty())
       text += fmt::format("\n== {}\n{}", fmt::join(helper.arguments, "\n"),
                           fmt::join(helper.files, ""));
