@@ -193,6 +193,7 @@ void Host::look_around() {
 
 void Host::check_line() {
   next_check_.ring_by(line_check_.take_turn(std::chrono::steady_clock::now()));
+  failures_.keep(line_check_.failures());
   if (tell_of_line()) next_set_up_.ring_now();
 }
 

@@ -72,7 +72,8 @@ class Host {
   KnownZones known_zones_;
   HostNetwork network_;
   std::optional<Lan> lan_;  // its helpers end with the thread, so it lives no longer
-  LineCheck line_check_;
+  StoredList failures_{files_, "failures"};
+  LineCheck line_check_{failures_.lines()};
   PublicAddress public_address_;
   OtherFirewalls other_firewalls_;
   LocalNetworks local_networks_;

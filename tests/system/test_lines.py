@@ -38,6 +38,12 @@ def sharer_and_neighbour(town, neighbour_has_line=False):
     return ash, birch
 
 
+def give_own_resolver(home):
+    write_resolv_conf(home.gateway, "nameserver 127.0.0.1\n")
+    home.town.cleanup.enter_context(home.gateway.background(
+        *DNSMASQ, "--listen-address=127.0.0.1", "--bind-interfaces", f"--server={RESOLVER}"))
+
+
 def test_four_homes_behind_their_providers_routers(town):
     """Ash shares its line, birch keeps its own, cedar has none, and damson is across town."""
     ash, birch = sharer_and_neighbour(town, neighbour_has_line=True)
@@ -115,6 +121,37 @@ def test_a_line_is_left_however_it_fails_and_not_taken_back_while_it_flaps(town,
             assert birch.internet()["name"] == "ash"
     set_line(True)
     assert birch.wait_to_go_out_by(birch, [4]) < 15
+
+
+@pytest.mark.parametrize("tried_by", ["resolver", "router", "check"])
+def test_a_restart_goes_on_borrowing_but_only_while_the_line_is_dead(town, tried_by):
+    ash, birch = sharer_and_neighbour(town, neighbour_has_line=True)
+    if tried_by == "router":
+        give_own_resolver(birch)
+    ash.start("--share")
+    birch.start(*(["--check-uplink", SERVER[4]] if tried_by == "check" else []))
+    wait_for(lambda: birch.resolves_by(birch), "the line works")
+    birch.set_line(works=False)
+    birch.wait_to_go_out_by(ash)
+    for end in (birch.gateway.stop, birch.gateway.crash):
+        end()
+        birch.gateway.start()
+        wait_for(lambda: birch.gateway.ask("directory")["uplinks"], "the mesh is back")
+        took = seconds_until(lambda: birch.internet()["name"] == "ash", "it borrows again")
+        print(f"it borrows {took:.1f} s after the mesh is back")
+        assert took < 2
+        birch.wait_to_go_out_by(ash)
+
+    birch.gateway.stop()
+    stored = birch.gateway.folder / "state/failures"
+    sample = ROOT / "tests/compatibility/v1/failures"
+    assert tried_by != "router" or stored.read_text() == sample.read_text()
+    birch.set_line(works=True)
+    before = birch.gateway.log()
+    birch.gateway.start().wait_to_reach(ash.gateway)
+    birch.wait_to_go_out_by(birch)
+    wait_for(lambda: "line" not in stored.read_text(), "the failure is forgotten")
+    assert 'through "ash"' not in birch.gateway.log().removeprefix(before)
 
 
 def test_one_line_carries_both_families(town):
@@ -202,9 +239,7 @@ def test_a_vpn_whose_rules_take_the_other_homes_traffic_is_named(town):
 
 def test_a_line_is_left_although_the_boxs_resolver_is_its_own(town):
     ash, birch = sharer_and_neighbour(town, neighbour_has_line=True)
-    write_resolv_conf(birch.gateway, "nameserver 127.0.0.1\n")
-    town.cleanup.enter_context(birch.gateway.background(
-        *DNSMASQ, "--listen-address=127.0.0.1", "--bind-interfaces", f"--server={RESOLVER}"))
+    give_own_resolver(birch)
     ash.start("--share")
     birch.start()
     wait_for(lambda: birch.resolves_by(birch), "the line works")
@@ -267,6 +302,10 @@ def test_only_names_move_when_a_resolver_dies(town):
     assert 'resolved by "cedar", since this host\'s resolvers do not' in warnings(ash.gateway)
     assert 'the resolvers of "ash" do not answer' in warnings(birch.gateway)
     assert birch.internet()["resolver"] == "cedar"
+    ash.gateway.stop()
+    ash.gateway.start()
+    wait_for(lambda: "cedar" in str(ash.gateway.ask("directory")["uplinks"]), "the mesh is back")
+    assert seconds_until(lambda: ash.internet()["resolver"] == "cedar", "names move again") < 2
     nft(ash.router, "delete table inet dead")
     assert seconds_until(lambda: birch.resolves_by(ash) and ash.resolves_by(ash), "back") < 15
 

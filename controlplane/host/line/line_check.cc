@@ -13,11 +13,36 @@ constexpr Duration kProbeEvery = 500ms;
 // Each question costs the provider's resolver a lookup.
 constexpr Duration kAskSoundResolversEvery = 2s;
 
+constexpr std::string_view kLineFailure = "line";
+constexpr std::string_view kResolversFailure = "resolvers";
+// A dead line's router cannot show again that it resolves names.
+constexpr std::string_view kRouterFailure = "router ";
+
 }  // namespace
 
+LineCheck::LineCheck(const std::vector<std::string>& failures) {
+  for (const std::string& failure : failures) {
+    if (failure == kLineFailure) families_[0].liveness = families_[1].liveness = Liveness(true);
+    if (failure == kResolversFailure) resolvers_ = Liveness(true);
+    if (failure.starts_with(kRouterFailure))
+      resolving_router_ = parse_ip(failure.substr(kRouterFailure.size()));
+  }
+}
+
+std::vector<std::string> LineCheck::failures() const {
+  std::vector<std::string> all;
+  if (main_family().is_suspect()) {
+    all.emplace_back(kLineFailure);
+    if (resolving_router_)
+      all.push_back(std::string(kRouterFailure) + to_string(*resolving_router_));
+  }
+  if (resolvers_.is_suspect()) all.emplace_back(kResolversFailure);
+  return all;
+}
+
 void LineCheck::follow(LinePlan plan) {
-  if (plan.interface.empty()) *this = {};
-  if (plan.resolvers.empty()) resolvers_ = {};
+  if (plan.interface.empty()) *this = LineCheck(failures());
+  if (plan.resolvers.empty()) resolvers_ = Liveness(resolvers_.is_suspect());
   if (token_ == 0) randombytes_buf(&token_, sizeof token_);
   plan_ = std::move(plan);
 }
@@ -79,11 +104,9 @@ LineState LineCheck::state() const {
                               : resolvers_.is_steady() ? kAnswer
                                                        : kFail};
   if (plan_.interface.empty()) return line;
-  // Much of the internet has only IPv4, so IPv6 counts only for a line that has nothing else.
-  const Liveness& main = liveness(tries(true) || !tries(false));
   line.health = {liveness(true).works(), liveness(false).works()};
-  line.is_steady = main.is_steady();
-  if (main.has_failed()) line.fault = plan_.fault;
+  line.is_steady = main_family().is_steady();
+  if (main_family().has_failed()) line.fault = plan_.fault;
   line.open_to_guests = plan_.leads_guests_out;
   line.bar_to_guests = plan_.bar_to_guests;
   return line;

@@ -9,10 +9,14 @@ namespace hopstack {
 
 class LineCheck {
  public:
+  // It goes on from the failures() of an earlier one, which are lines of text.
+  explicit LineCheck(const std::vector<std::string>& failures);
+
   void follow(LinePlan plan);
   // Takes the answers to the last probes, and sends the next. Returns when to be called again.
   Time take_turn(Time now);
   LineState state() const;
+  std::vector<std::string> failures() const;
 
  private:
   struct Family {
@@ -26,6 +30,8 @@ class LineCheck {
   bool tries(bool ipv4) const;
   void try_family(bool ipv4, bool has_resolved, bool asks_resolvers, Time now);
   const Liveness& liveness(bool ipv4) const { return families_[ipv4 ? 1 : 0].liveness; }
+  // Much of the internet has only IPv4, so IPv6 counts only for a line that has nothing else.
+  const Liveness& main_family() const { return liveness(tries(true) || !tries(false)); }
 
   LinePlan plan_;
   std::array<Family, 2> families_;

@@ -36,6 +36,20 @@ TEST_CASE("a line works with its first answer, and is left and taken back in tim
   CHECK(line.run(6500ms, true) == 1);
 }
 
+TEST_CASE("at a start, only a line that had failed is left after one probe") {
+  const bool had_failed = GENERATE(false, true);
+  ProbedLine line{Liveness(had_failed)};
+  CHECK((line.run(500ms, false) == 0 && line.liveness.is_suspect() == had_failed));
+  SECTION("it does not answer") {
+    line.run(500ms, false);
+    CHECK((line.liveness.is_steady() == !had_failed && line.liveness.has_failed() == had_failed));
+  }
+  SECTION("it answers, and may then stall as any other") {
+    CHECK((line.run(500ms, true) == 0 && !line.liveness.is_suspect()));
+    CHECK(line.run(3s, false) == 0);
+  }
+}
+
 TEST_CASE("neither loss nor flapping moves a home back and forth") {
   ProbedLine line;
   std::mt19937 random(GENERATE(1, 2, 3));
