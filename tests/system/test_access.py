@@ -7,7 +7,7 @@ import pytest
 from dpdk_homes import Datagrams
 from harness import HOPSTACK, run, wait_for
 from homes import SERVER, connect, fetches_file, ip, join, seen_as, serve
-from street import Mailbox, forward_everything, states_at, warnings_of
+from street import Mailbox, forward_everything, route_through, states_at, warnings_of
 
 
 def is_open(host, address):
@@ -96,6 +96,33 @@ def test_no_packet_is_lost_while_the_firewall_is_replaced(make_street):
                 "nft", "list", "set", "inet", "hopstack_fallback", "rule1_tcp", check=False).stdout,
                 "the rule is in place")
         assert inward.all_have_come_in_order() and outward.all_have_come_in_order()
+
+
+def test_nor_is_one_lost_at_a_node_that_is_no_gateway(make_street):
+    street = make_street(0)
+    a, b, behind = street.add("a"), street.add("b"), street.add("behind")
+    for node in (a, b):
+        street.plug(node, "eth1")
+        node.configure(["eth1"])
+    forward_everything(a)
+    a.start().wait_to_reach(b.start())
+    # A host on the mesh's cable has an address of a's, and a forwards for it.
+    near, far = a.status()["address"], b.status()["address"]
+    street.plug(behind, "eth0")
+    ip(behind, f"address add {near}0/128 dev eth0")
+    ip(a, f"address add {near}1 peer {near}0 dev eth1")
+    route_through(behind, "eth0", a, "eth1", "fd00::/8")
+    Mailbox(b).sender_of(behind, far, "first")
+    ip(a, "link add own up type bridge")
+    with Datagrams(behind, b, far, burst=8, window=200) as flow:
+        for number in range(1, 41):
+            ip(a, f"address add fd00:0:{number}::1/64 dev own")
+            wait_for(lambda: f"fd00:0:{number}:1::/64" in a.run(
+                "nft", "list", "set", "inet", "hopstack", "meshed6", check=False).stdout,
+                "the table has been replaced")
+        assert flow.all_have_come_in_order()
+    wait_for(lambda: a.run("nft", "list", "tables").stdout == "table inet hopstack\n",
+             "the other table has gone")
 
 
 def test_a_prefix_within_anothers_or_a_public_one_is_refused_or_told_of(make_street, way):

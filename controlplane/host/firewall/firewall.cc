@@ -36,14 +36,16 @@ Firewall::Firewall() : context_(nft_ctx_new(NFT_CTX_DEFAULT)) {
 absl::Status Firewall::keep(const Ruleset& rules, bool with_fallback, bool may_have_meddled,
                             std::vector<std::string>& put_back) {
   const Content own{rules.sets, rules.lasting + rules.while_running};
-  const Content fallback = with_fallback ? Content{rules.sets, rules.lasting} : Content();
+  const Content lasting{rules.sets, rules.lasting};
+  const Content fallback = with_fallback ? lasting : Content();
   if (may_have_meddled && !fallback_as_listed_.empty() && list_fallback() != fallback_as_listed_) {
     RETURN_IF_ERROR(put_fallback(fallback));
     put_back.push_back(fmt::format("the nftables table {}", kFallbackTable));
   }
   if (own != own_) {
+    if (own_ && fallback_as_listed_.empty()) RETURN_IF_ERROR(put_fallback(lasting));
     own_.reset();
-    RETURN_IF_ERROR(put(kOwnTable, own, with_fallback));
+    RETURN_IF_ERROR(put(kOwnTable, own));
     own_ = own;
   }
   return fallback != fallback_ ? put_fallback(fallback) : absl::OkStatus();
@@ -54,7 +56,7 @@ absl::Status Firewall::put_fallback(const Content& content) {
   if (content.chains.empty()) {
     remove_fallback();
   } else {
-    RETURN_IF_ERROR(put(kFallbackTable, content, true));
+    RETURN_IF_ERROR(put(kFallbackTable, content));
   }
   fallback_ = content;
   fallback_as_listed_ = content.chains.empty() ? "" : list_fallback();
@@ -62,11 +64,10 @@ absl::Status Firewall::put_fallback(const Content& content) {
 }
 
 // The kernel fills a new set of prefixes only after the chains of the same transaction have begun
-// to work, and those would drop good packets meanwhile. So where it can, the sets go first.
-absl::Status Firewall::put(std::string_view table, const Content& content, bool has_stand_in) {
-  const std::string first = content.sets + (has_stand_in ? "" : content.chains);
-  absl::Status outcome = run(removal_of(table) + addition_to(table, first)).status();
-  if (outcome.ok() && has_stand_in) outcome = run(addition_to(table, content.chains)).status();
+// to work, and those would drop good packets meanwhile. So the sets go first.
+absl::Status Firewall::put(std::string_view table, const Content& content) {
+  absl::Status outcome = run(removal_of(table) + addition_to(table, content.sets)).status();
+  if (outcome.ok()) outcome = run(addition_to(table, content.chains)).status();
   if (outcome.ok()) return outcome;
   return failure(
       "nftables refuses the daemon's table, which takes Linux 5.12 with NAT, and no other "

@@ -1,6 +1,6 @@
 // Keeps the daemon's two nftables tables. `hopstack` belongs to this object's socket, so no other
-// program can change it, but it goes with the daemon. `hopstack_fallback`, which only a gateway
-// has, stays and keeps the home closed.
+// program can change it, but it goes with the daemon. `hopstack_fallback` stands in while that is
+// replaced. On a gateway it stays, and keeps the home closed.
 #pragma once
 
 #include <memory>
@@ -35,7 +35,7 @@ class Firewall {
   };
 
   absl::Status put_fallback(const Content& content);
-  absl::Status put(std::string_view table, const Content& content, bool has_stand_in);
+  absl::Status put(std::string_view table, const Content& content);
   std::string list_fallback();
   absl::StatusOr<std::string> run(const std::string& script);
 
