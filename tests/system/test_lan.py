@@ -211,6 +211,16 @@ def test_a_lan_with_the_lines_network_moves_or_is_named(town):
     assert both_name(ash.gateway, "overlaps 192.168.178.0/24 on wan", "lan.ipv4")
 
 
+def test_an_address_that_the_owner_has_set_outlasts_the_daemon(town):
+    ash = town.home("ash")
+    ip(ash.gateway, "address add 192.168.10.1/24 dev lan")
+    ash.start("--announce", "192.168.10.0/24")
+    assert lan_address(ash.gateway) == "192.168.10.1"
+    ash.gateway.stop()
+    assert addresses_of(ash.gateway, "lan", 4) == ["192.168.10.1"]
+    assert not addresses_of(ash.gateway, "lan", 6)
+
+
 def test_a_second_dhcp_server_is_named(town):
     ash = town.home("ash").add_line()
     ip(ash.device, "address add 192.168.1.1/24 dev eth0")

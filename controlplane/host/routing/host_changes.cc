@@ -79,6 +79,21 @@ absl::StatusOr<bool> change_rules(Change what, const HostChange& change) {
   return has_changed;
 }
 
+IpAddress address_in(const HostChange& change) {
+  return parse_ip(change.value.substr(0, change.value.find('/'))).value_or(IpAddress());
+}
+
+// One that the host's owner has set is not the daemon's to take back.
+bool has_address(const HostChange& change) {
+  const std::optional<InterfaceState> interface = interface_state(change.target);
+  return interface && std::ranges::any_of(kernel_addresses().value_or(std::vector<KernelAddress>()),
+                                          [&](const KernelAddress& own) {
+                                            return own.interface == interface->index &&
+                                                   own.address == address_in(change) &&
+                                                   own.network == IpPrefix::parse(change.value);
+                                          });
+}
+
 // `before` is what a removal puts back.
 absl::StatusOr<bool> carry_out(Change what, const HostChange& change,
                                const std::string& before = "") {
@@ -94,9 +109,7 @@ absl::StatusOr<bool> carry_out(Change what, const HostChange& change,
   const std::optional<IpPrefix> prefix = IpPrefix::parse(change.value);
   if (!prefix) return failure("{} is no address", change.value);
   if (change.kind == kRoute) return change_route(what, {*prefix, RT_TABLE_MAIN, interface->index});
-  return change_address(what, interface->index,
-                        *parse_ip(change.value.substr(0, change.value.find('/'))),
-                        prefix->family_length());
+  return change_address(what, interface->index, address_in(change), prefix->family_length());
 }
 
 }  // namespace
@@ -161,6 +174,7 @@ absl::StatusOr<bool> HostChanges::make(const HostChange& change) {
     const std::optional<InterfaceState> interface = interface_state(change.target);
     if (is_noted(change) || !interface || interface->is_up) return false;
   }
+  if (change.kind == kAddress && !is_noted(change) && has_address(change)) return false;
   const auto [path, value] = setting_of(change);
   const std::string before = path.empty() ? "-" : read_sysctl(path);
   if (before == value || before.empty()) return false;
