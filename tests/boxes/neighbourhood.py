@@ -6,9 +6,12 @@
 """
 
 import json
+from contextlib import ExitStack
 
 from box import ADDRESS, LAN, LOGIN, MESH, WAN, Box
 from homes import ALL, SERVER, ip, join, seen_as, serve
+from new_homes import give_resolv_conf
+from town import DNSMASQ
 
 KEY = "the key of the system tests"
 # On a busy machine the emulator stands still for seconds, which is not to count as a cut cable.
@@ -16,23 +19,28 @@ PATIENT = {"probe_interval": "1s", "probe_misses": 32}
 CONFIG = {"network_key_file": "network.key", "name": "box",
           "ports": [{"interface": MESH, **PATIENT}], "lan": LAN,
           "announce": ["192.168.1.0/24"], "accept_routes": "private", "allow": ALL,
-          "uplink": {"offer": WAN, "check": list(SERVER.values())}}
+          "uplink": {"offer": WAN, "check": list(SERVER.values()), "open": [{"tcp": 22}]}}
 NETWORKS = {
     LOGIN: f"Address={ADDRESS}/24",
     LAN: "Address=192.168.1.1/24\nKeepConfiguration=static\nIPv6AcceptRA=no",
-    WAN: "Address=198.51.101.2/24\nGateway=198.51.101.1\n"
+    WAN: f"Address=198.51.101.2/24\nGateway=198.51.101.1\nDNS={SERVER[4]}\n"
          "Address=2001:db8:101::2/64\nGateway=2001:db8:101::1\nIPv6AcceptRA=no"}
 
 
 class Neighbourhood:
     def __init__(self, make, variant, image):
-        self.image = image
+        self.image, self.cleanup = image, ExitStack()
         self.internet, self.laptop, self.birch, self.far = map(
             make, ("internet", "laptop", "birch", "far"))
         self.box = Box(variant, image, make("desk"),
                        [(self.birch, "eth1"), (self.laptop, "eth0"), (self.internet, "box")])
         ip(self.internet, "link set lo up", *(f"address add {to} dev lo" for to in SERVER.values()),
            "address add 198.51.101.1/24 dev box", "address add 2001:db8:101::1/64 dev box nodad")
+        self.queries = self.internet.folder / "queries"
+        self.cleanup.enter_context(self.internet.background(
+            "sh", "-c", f'exec "$@" 2>{self.queries}', "-", *DNSMASQ, "--log-queries",
+            *(f"--address=/example.net/example.org/{to}" for to in SERVER.values())))
+        give_resolv_conf(self.birch, self.cleanup, f"nameserver {SERVER[4]}\n")
         join(self.birch, "lan", self.far, "eth0")
         ip(self.birch, "address add 192.168.2.1/24 dev lan")
         for number, host in enumerate((self.laptop, self.far), 1):
@@ -72,6 +80,7 @@ class Neighbourhood:
 
     def close(self):
         self.box.close()
+        self.cleanup.close()
         for server in self.servers:
             server.shutdown()
             server.server_close()

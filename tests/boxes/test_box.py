@@ -1,5 +1,6 @@
 """One box's life, from its first boot on. Each test begins where the one before has ended."""
 
+import itertools
 import json
 import re
 import statistics
@@ -9,7 +10,7 @@ import pytest
 from box import ADDRESS, LAN, LOGIN, MESH, WAN
 from dpdk_homes import Datagrams
 from harness import HOPSTACK, run
-from homes import SERVER, curl, fetches_file, mesh_address, seen_as
+from homes import SERVER, connect, curl, fetches_file, ip, mesh_address, seen_as
 from neighbourhood import CONFIG, KEY
 from new_homes import ask_for_lease, dig, give_resolv_conf, init_home, invitation_from, lan_address
 from release_2 import package_of_release_2
@@ -85,6 +86,48 @@ def test_its_nics_go_to_dpdk(street, variant):
     assert not status["warnings"]
     assert all(set(port["features"]) >= variant.features for port in status["ports"])
     box.sh("hopstack doctor")
+
+
+def test_the_line_reaches_only_the_port_that_the_partition_opens(street):
+    def offers_login(address):
+        return street.internet.run("curl", "--silent", "--noproxy", "*", "--http0.9",
+                                   "--connect-timeout", 2, f"http://{address}:22",
+                                   check=False).stdout.startswith("SSH-")
+
+    box, line = street.box, ("198.51.101.2", "[2001:db8:101::2]")
+    box.wait_until(lambda: all(map(offers_login, line)), "SSH answers on the line")
+    box.reload(uplink=CONFIG["uplink"] | {"open": []})
+    box.wait_until(lambda: not any(map(offers_login, line)), "it is closed")
+    box.reload(**CONFIG)
+
+
+def test_its_own_programs_resolve_names_by_its_line_or_a_neighbours(street):
+    box, birch, numbers = street.box, street.birch, itertools.count()
+
+    def looks_up(name):
+        return box.sh(f"getent ahosts {name}", check=False).stdout.split()
+
+    def resolves_by(line):
+        name = f"name{next(numbers)}.example.net"
+        return SERVER[4] in looks_up(name) and f"{name} from {line}" in street.queries.read_text()
+
+    box.reload(lan={"interface": LAN, "ipv4": "192.168.1.1/24", "dns": True})
+    box.wait_until(lambda: birch.status()["address"] in looks_up("birch.mesh.internal"),
+                   "a name of the mesh resolves")
+    assert resolves_by("198.51.101.2")
+
+    connect(birch, street.internet, "birch", 102)
+    birch.reconfigure(uplink={"offer": "wan", "dns": True})
+    box.set_cable(WAN, False)
+    box.reload(uplink=CONFIG["uplink"] | {"use": True})
+    box.wait_until(lambda: box.ask("status")["internet"]["name"] == "birch", "it borrows")
+    box.wait_until(lambda: resolves_by("198.51.102.2"), "names go through birch")
+
+    box.set_cable(WAN, True)
+    box.reload(**CONFIG)
+    ip(birch, "link delete wan")
+    birch.reconfigure(uplink={"use": True})
+    street.wait_for_traffic()
 
 
 @pytest.mark.parametrize("offloads", [False, True])
@@ -294,8 +337,10 @@ def test_mistakes_and_deleted_files_leave_a_home_as_it_is(street):
 
     home = f"lan:\n  interface: {LAN}"
     said = boot("cp /etc/hopstack/nics.yaml etc",
-                f"echo '--port {MESH} --lan {LAN}  # as labelled' >boot/init.txt")
+                f"echo '--port {MESH} --lan {LAN}  # as labelled' >boot/init.txt",
+                f"echo '--wan {WAN} --open 22' >>boot/init.txt")
     assert home in said and "Keep a copy" in said
+    assert f"own: {WAN}" in said and re.search(r"open:\W+tcp: \[?22", said)
     for mistake, cause in (("--lan enp9s9", "no NIC named enp9s9"),
                            ("--name Bob\\'s", "quotation")):
         said = boot(f"echo {mistake} >boot/init.txt")
@@ -322,6 +367,8 @@ def test_release_2_is_upgraded_with_its_address(street, variant):
     box = street.box
     box.upload(package_of_release_2(), "/root/old.deb")
     box.upload(package_for(variant.suite), "/root/new.deb")
+    # Release 2 knows no `open`.
+    box.edit_config(uplink={key: CONFIG["uplink"][key] for key in ("offer", "check")})
     box.sh("systemctl stop hopstack; rm /var/lib/hopstack/*")
     box.sh("dpkg --install --force-confold old.deb && systemctl restart hopstack")
     old = box.wait_for_daemon()
