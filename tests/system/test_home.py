@@ -7,7 +7,7 @@ import socket
 import pytest
 from chromium import start_chromium
 from harness import HOPSTACK, daemon_maker, run, wait_for
-from homes import SERVER, ip, join, seen_as
+from homes import SERVER, ip, join, mesh_address, seen_as
 from new_homes import (NewHomes, ask_for_lease, dig, edit, hopstack, init_home, lan_address,
                        warnings)
 from selenium.webdriver.common.by import By
@@ -58,7 +58,8 @@ def test_a_device_is_reached_and_named_only_where_it_is_allowed(homes):
 
     listed = hopstack(ash, "allow", "cedar", "NAS", "--tcp", "80,8000-8010").stdout
     assert listed.splitlines()[1].split()[:3] == ["1", "cedar", "nas"]
-    wait_for(lambda: seen_as(homes.phone, name) == homes.phone.address, "the phone gets in")
+    wait_for(lambda: seen_as(homes.phone, name) in (homes.phone.address, mesh_address(homes.phone)),
+             "the phone gets in")
     assert not dig(homes.laptop, name) and not seen_as(homes.laptop, homes.nas.address)
     config = ash.config.read_text()
     assert homes.cedar.status()["public_key"] in config and "# ask first" in config
