@@ -112,13 +112,14 @@ void Host::watch_for_changes() {
   std::vector<int> fds{routing_watch_.fd(), firewall_watch_.fd()};
   std::ranges::copy(lan_->fds(), std::back_inserter(fds));
   std::erase(fds, -1);
-  changes_.clear();
+  std::vector<EventLoop::Watch> watches;
+  watches.reserve(fds.size());
   for (const int fd : fds) {
-    changes_.push_back(loop_.on_readable(fd, [this] {
+    watches.push_back(loop_.once_readable(fd, [this] {
       next_set_up_.ring_by(std::chrono::steady_clock::now() + kPauseAfterChange);
-      changes_.clear();
     }));
   }
+  changes_ = std::move(watches);
 }
 
 absl::Status Host::set_up_network() {

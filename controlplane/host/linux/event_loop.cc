@@ -16,8 +16,13 @@ using Stream = asio::posix::stream_descriptor;
 // has none to spare, the handler is called now and then instead.
 class Watcher : public std::enable_shared_from_this<Watcher> {
  public:
-  Watcher(asio::io_context& context, int fd, Stream::wait_type event, EventLoop::Handler handler)
-      : stream_(context), timer_(context), event_(event), handler_(std::move(handler)) {
+  Watcher(asio::io_context& context, int fd, Stream::wait_type event, EventLoop::Handler handler,
+          bool repeats = true)
+      : stream_(context),
+        timer_(context),
+        event_(event),
+        repeats_(repeats),
+        handler_(std::move(handler)) {
     std::error_code no_copy;
     std::ignore = stream_.assign(fcntl(fd, F_DUPFD_CLOEXEC, 0), no_copy);
   }
@@ -26,7 +31,7 @@ class Watcher : public std::enable_shared_from_this<Watcher> {
     const auto on_ready = [weak = weak_from_this()](std::error_code) {
       const std::shared_ptr<Watcher> self = weak.lock();
       if (self == nullptr) return;
-      self->wait();
+      if (self->repeats_) self->wait();
       self->handler_();
     };
     if (stream_.is_open()) {
@@ -42,6 +47,7 @@ class Watcher : public std::enable_shared_from_this<Watcher> {
   Stream stream_;
   asio::steady_timer timer_;
   const Stream::wait_type event_;
+  const bool repeats_;
   const EventLoop::Handler handler_;
 };
 
@@ -52,6 +58,11 @@ EventLoop::~EventLoop() = default;
 
 EventLoop::Watch EventLoop::on_readable(int fd, Handler handler) {
   return std::make_shared<Watcher>(*context_, fd, Stream::wait_read, std::move(handler))->wait();
+}
+
+EventLoop::Watch EventLoop::once_readable(int fd, Handler handler) {
+  return std::make_shared<Watcher>(*context_, fd, Stream::wait_read, std::move(handler), false)
+      ->wait();
 }
 
 EventLoop::Watch EventLoop::on_writable(int fd, Handler handler) {

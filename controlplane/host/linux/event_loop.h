@@ -28,6 +28,7 @@ class EventLoop {
 
   // They make the descriptor non-blocking.
   [[nodiscard]] Watch on_readable(int fd, Handler handler);
+  [[nodiscard]] Watch once_readable(int fd, Handler handler);
   [[nodiscard]] Watch on_writable(int fd, Handler handler);
   void after(Duration delay, Handler handler);
   void post(Handler handler);
