@@ -32,9 +32,8 @@ void SlowPath::on_frame_miss(ByteView frame) {
 
   const Neighbour* from = links_.neighbour_at(header.link.label.get());
   if (from == nullptr) return runtime_.drops.count(Drop::kNotFromNeighbour);
-  // The message that was to set up its route may have been lost on the link that it went round.
-  if (repair_.has_come_by_detour(header) && header.salvages() < kMaxSalvages)
-    return repair_.salvage(frame);
+  // The protocol would blame the neighbour for a frame that only a detour has brought here.
+  if (header.is_detoured() && salvage(frame)) return;
   const HopByHopRouting::Miss fate =
       hop_by_hop_.on_transit_miss(*from, header.source(), destination);
   if (fate == HopByHopRouting::Miss::kWait) {
@@ -44,7 +43,16 @@ void SlowPath::on_frame_miss(ByteView frame) {
   runtime_.drops.count(Drop::kNoRoute);
   if (fate == HopByHopRouting::Miss::kDeadEnd)
     on_path_error(path_errors_.raise(Reason::kNoRoute, frame));
-  if (hop_by_hop_.is_mending(destination)) repair_.salvage(frame);
+  salvage(frame);
+}
+
+// A frame that cannot go on is salvaged if this node knows of a break that explains it. Anyone can
+// write a label that names nothing, and must not set off a search with it.
+bool SlowPath::salvage(ByteView frame, Label dead) {
+  const FrameHeader& header = *header_of(frame);
+  const bool is_explained = links_.link(dead) != nullptr || repair_.has_come_by_detour(header) ||
+                            hop_by_hop_.is_mending(header.destination());
+  return is_explained && repair_.salvage(frame);
 }
 
 void SlowPath::wait_for_route(Address destination, Held kind, ByteView bytes) {
@@ -67,12 +75,7 @@ void SlowPath::on_undeliverable(const Report& report, ByteView frame) {
   // The source of such a frame can do nothing about a break, which the nodes beside it mend.
   if (!is_routed_hop_by_hop || reason != Reason::kBroken)
     on_path_error(path_errors_.raise(reason, frame, report.label));
-  // Anyone can write a label that names nothing, and must not set off a search with it. But a
-  // tunnel's label goes while the protocol mends its routes.
-  if (report.reason == Drop::kDeadLabel && !is_trace &&
-      (links_.link(report.label) != nullptr || hop_by_hop_.is_mending(header.destination()))) {
-    repair_.salvage(frame);
-  }
+  if (report.reason == Drop::kDeadLabel && !is_trace) salvage(frame, report.label);
 }
 
 void SlowPath::on_detoured(Label dead, ByteView frame) {

@@ -60,6 +60,7 @@ class SlowPath : private Sessions::Listener {
 
  private:
   void wait_for_route(Address destination, HoldQueue::Kind kind, ByteView bytes);
+  bool salvage(ByteView frame, Label dead = Label::kNone);
   void on_path_error(const std::optional<PathError>& error);
   void move_on(Address destination);
 

@@ -40,4 +40,4 @@ def test_one_that_calls_over_udp(make_daemon):
     node.configure([], listen=4677)
     with other.socket(socket.AF_INET, socket.SOCK_DGRAM) as caller:
         found = hears(node.start(), lambda: caller.sendto(FRAME[12:], ("198.51.101.1", 4677)))
-        assert f":{caller.getsockname()[1]}, which speaks wire version 1" in found
+        assert f":{caller.getsockname()[1]} ({SENDER}), which speaks wire version 1" in found

@@ -67,7 +67,7 @@ def test_replayed_and_tampered_frames_get_nowhere(make_lab):
         for frame, reason in (
                 (data, "replayed"), (control, "replayed"), (stranger, "not_from_neighbour"),
                 (data[:counter + 5] + b"\x01" + data[counter + 6:], "bad_ciphertext"),
-                (control[:-17] + bytes([control[-17] ^ 1]) + control[-16:], "wrong_key"),
+                (control[:-17] + bytes([control[-17] ^ 1]) + control[-16:], "damaged"),
                 (data[:100], "malformed")):
             before = c.drops(reason)
             injector.send(frame)

@@ -2,6 +2,8 @@
 
 import json
 import os
+import signal
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -45,6 +47,39 @@ duration: 8s""")
     flow, = json.loads(lab.command("play", "--json").stdout)["flows"]
     assert 0 < flow["delivered"] < flow["sent"] / 10
     assert [node.status()["links_lost"] for node in lab] == [0] * 6
+
+
+@pytest.mark.parametrize("loss", ["{kind: data}", "{above: 1000, share: 30%}"])
+def test_a_link_that_loses_data_is_left_and_named(make_lab, loss):
+    lab = make_lab(f"""
+links: [[a, b], [a, c], [c, b]]
+flows: [{{from: a, to: b, every: 10ms, size: 1200, stop: 2s}},
+        {{from: a, to: b, every: 10ms, size: 1200, start: 2s, stop: 4s}},
+        {{from: a, to: b, every: 10ms, size: 1200, start: 4s, stop: 6s}}]
+events: [{{at: 1s, change: [a, b], selective_loss: {loss}}}]""")
+    lab["a"].wait_to_reach(lab["b"])
+    before, _, after = json.loads(lab.command("play", "--json").stdout)["flows"]
+    assert before["delivered"] < before["sent"] and after["delivered"] == after["sent"]
+    assert 'the link to "b" on eth0 loses' in lab["a"].status()["warnings"][0]
+
+
+@pytest.mark.parametrize("starved", ["a", "b"])
+def test_a_cable_is_not_taken_for_slow_when_a_daemon_lacks_cpu(make_lab, starved):
+    lab = make_lab("links: [[a, b]]")
+    a, b = lab
+    a.wait_to_reach(b)
+    pid = lab[starved].pid()
+    with bulk_flows(a, b, b.address):
+        for _ in range(100):
+            os.kill(pid, signal.SIGSTOP)
+            try:
+                time.sleep(0.045)
+            finally:
+                os.kill(pid, signal.SIGCONT)
+            time.sleep(0.005)
+        link, = a.links()
+    assert link["rate_source"] != "learnt" and link["load_bits_per_second"] > 0
+    assert a.drops("congestion") + a.drops("queue_full") == 0
 
 
 @pytest.mark.parametrize("port", ["interface", "dpdk", "udp"])

@@ -8,7 +8,7 @@ from harness import wait_for
 from homes import ip
 
 LISTENER = ("127.0.0.1", 4677)
-CHANNEL, PROBE = 28, 2
+CHANNEL, INTRODUCTION = 28, 10
 
 
 @pytest.fixture
@@ -56,7 +56,7 @@ def test_a_captured_hello_takes_few_places_and_is_not_amplified(nodes):
     assert any(answers)
     for datagrams in answers:
         assert sum(map(len, datagrams)) <= len(hello)
-        assert {datagram[CHANNEL] for datagram in datagrams} <= {PROBE}
+        assert {datagram[CHANNEL] for datagram in datagrams} <= {INTRODUCTION}
 
 
 def test_a_frame_for_one_node_is_refused_by_another(nodes):
@@ -67,7 +67,7 @@ def test_a_frame_for_one_node_is_refused_by_another(nodes):
         c.start().wait_to_reach(a)
         probes = [packet[28:] for packet in drain(spy)
                   if packet[28:30] == b"\x88\xb5" and packet[28 + 5] & 15 == 1
-                  and packet[28 + CHANNEL] == PROBE]
+                  and packet[28 + CHANNEL] == INTRODUCTION]
     with a.socket(socket.AF_INET, socket.SOCK_DGRAM) as forger:
         forger.sendto(probes[-1], ("10.0.0.3", 4677))
     wait_for(lambda: c.drops("misdelivered") == 1, "c refuses it")

@@ -193,9 +193,13 @@ void add_slow(Command& family) {
       family, "slow",
       "Latency and goodput through slow links, beside the kernel, CAKE and wireguard-go",
       bench_slow, kTimelines);
-  command.list("--only", options.only, "Some of latency, change, detour, cables, ring and uplink")
+  command
+      .list("--only", options.only,
+            "Some of latency, change, detour, cables, ring, uplink, common (Wi-Fi, DSL and a "
+            "shared line) and random")
       .list("--peers", options.peers, "Some of kernel, cake and wireguard-go, or none")
       .list("--protocols", options.protocols, "For detour, cables and ring; otherwise all")
+      .option("--links", options.links, 1, 1000, "How many are drawn for random")
       .option("--seconds", options.seconds, 8, 600, "How long each load lasts");
 }
 

@@ -62,7 +62,8 @@ generator_dep = declare_dependency(
 subdir('report')
 lab_sources = report_sources + files(
   'bench/bulk_flows.cc',
-  'bench/dpdk_peers.cc',
+  'bench/conditions.cc',
+    'bench/dpdk_peers.cc',
   'bench/dpdk_program.cc',
   'bench/edge.cc',
   'bench/emulated_peers.cc',

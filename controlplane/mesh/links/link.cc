@@ -243,10 +243,13 @@ void Link::set_configured_rate(TwoWayRate rate) {
   settle();
 }
 
+// The neighbour hears first, or the searches that this sets off would meet the old cost there.
 void Link::set_learnt(Rate rate, double data_loss) {
-  if (std::exchange(rate_.learnt, rate) != rate) watch_.owe();
+  const std::pair before(penalty_, rate_.own_cost());
+  rate_.learnt = rate;
   data_loss_ = static_cast<float>(data_loss);
   update_penalty();
+  if (before != std::pair(penalty_, rate_.own_cost())) send_probe();
   settle();
 }
 
@@ -317,9 +320,7 @@ void Link::on_timer() {
           now < hellos_overdue() && (watch_.is_owed() || state_ != State::kSilent);
       state_ = is_heard ? State::kOneWay : State::kSilent;
     }
-    wire::Probe probe;
-    add_challenge(probe);
-    send(probe);
+    send_probe();
   }
   settle();
   if (is_suspected() && !was_suspected) context_.owner.on_link_tested(*this, std::nullopt);
@@ -375,6 +376,12 @@ void Link::test_mtu() {
     probe.set_test_mtu(size);
     send(probe);
   }
+}
+
+void Link::send_probe() {
+  wire::Probe probe;
+  add_challenge(probe);
+  send(probe);
 }
 
 void Link::add_challenge(wire::Probe& probe) {

@@ -203,6 +203,7 @@ class Link {
   Time hellos_overdue() const { return last_heard_ + remote_.hello_interval * 5 / 2; }
   void test_mtu();
 
+  void send_probe();
   void add_challenge(wire::Probe& probe);
   void send(wire::Probe& probe);
   void settle();

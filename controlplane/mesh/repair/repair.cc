@@ -49,10 +49,9 @@ void Repair::on_link_news(const Link& link) {
   if (!link.is_suspected()) sent_.confirm(link);
 }
 
-void Repair::salvage(ByteView frame) {
+bool Repair::salvage(ByteView frame) {
   const FrameHeader& old = *header_of(frame);
-  if (old.salvages() == kMaxSalvages) return;
-  if (delayed_.size() == kMaxDelayed) return runtime_.drops.count(Drop::kHoldFull);
+  if (old.salvages() == kMaxSalvages) return false;
   FrameHeader header = old;
   header.link.label = Label::kNone;
   header.cursor = header.label_count = 0;
@@ -60,12 +59,18 @@ void Repair::salvage(ByteView frame) {
   Bytes bare = copy_of(bytes_of(header));
   append(bare, old.payload());
   // A detour may lead through the destination.
-  if (old.destination() == runtime_.self.address())
-    return runtime_.order({Order::Kind::kForward}, std::move(bare));
-  if (old.salvages() == 0) return reroute_(bare);
-  delayed_.emplace(runtime_.now + old.salvages() * old.salvages() * kDelayOfRepeat,
-                   std::move(bare));
-  delay_timer_.set(delayed_.begin()->first);
+  if (old.destination() == runtime_.self.address()) {
+    runtime_.order({Order::Kind::kForward}, std::move(bare));
+  } else if (old.salvages() == 0) {
+    reroute_(bare);
+  } else if (delayed_.size() < kMaxDelayed) {
+    delayed_.emplace(runtime_.now + old.salvages() * old.salvages() * kDelayOfRepeat,
+                     std::move(bare));
+    delay_timer_.set(delayed_.begin()->first);
+  } else {
+    runtime_.drops.count(Drop::kHoldFull);
+  }
+  return true;
 }
 
 void Repair::reroute_delayed() {

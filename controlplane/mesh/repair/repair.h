@@ -19,8 +19,8 @@ class Repair {
   void on_frame_sent(Label label, ByteView frame);
   void on_link_busy(Label label);
   void on_message(const Neighbour& from, ByteView bytes) { detours_.on_message(from, bytes); }
-  // For a frame whose way has failed just now, here.
-  void salvage(ByteView frame);
+  // For a frame whose way has failed just now, here. False if it has had its tries.
+  bool salvage(ByteView frame);
   // A packet of the host's has no way to go yet, or has been refused for want of one. While that
   // lasts, the mesh looks for links that have come back.
   void on_packet_waiting() { waiting_timer_.set_at_latest(runtime_.now + kSolicitEvery); }

@@ -1,8 +1,10 @@
 #include "tools/lab/bench/slow.h"
 
 #include "controlplane/mesh/protocols.h"
+#include "tools/lab/bench/conditions.h"
 #include "tools/lab/bench/load_trial.h"
 #include "tools/lab/bench/routers.h"
+#include "tools/lab/rig/random_link.h"
 
 namespace hopstack {
 namespace {
@@ -211,11 +213,20 @@ absl::Status measure_all(SlowBench& bench, const SlowOptions& options,
   return absl::OkStatus();
 }
 
+std::vector<Condition> conditions_for(const SlowOptions& options) {
+  std::vector<Condition> conditions;
+  if (is_wanted(options.only, "common")) conditions = common_conditions();
+  for (uint64_t seed = 1; seed <= options.links && is_wanted(options.only, "random"); ++seed)
+    conditions.push_back({fmt::format("random link {}", seed), random_link(seed)});
+  return conditions;
+}
+
 }  // namespace
 
 absl::StatusOr<Json> bench_slow(const SlowOptions& options) {
-  RETURN_IF_ERROR(check_choices("--only", options.only,
-                                {"latency", "change", "detour", "cables", "ring", "uplink"}));
+  RETURN_IF_ERROR(check_choices(
+      "--only", options.only,
+      {"latency", "change", "detour", "cables", "ring", "uplink", "common", "random"}));
   std::vector<std::string_view> protocols;
   for (const ProtocolType& type : protocol_types()) protocols.push_back(type.name);
   RETURN_IF_ERROR(check_choices("--protocols", options.protocols, protocols));
@@ -226,8 +237,13 @@ absl::StatusOr<Json> bench_slow(const SlowOptions& options) {
   ASSIGN_OR_RETURN(const auto workspace, Workspace::make(options.keep));
 
   SlowBench bench(options, workspace->folder(), figures);
-  for (uint64_t repeat = 0; repeat < options.repeats; ++repeat)
+  for (uint64_t repeat = 0; repeat < options.repeats; ++repeat) {
     RETURN_IF_ERROR(measure_all(bench, options, programs));
+    for (const Condition& condition : conditions_for(options)) {
+      RETURN_IF_ERROR(measure_condition(condition, static_cast<double>(options.seconds),
+                                        workspace->folder(), figures));
+    }
+  }
   Json report = figures.to_json();
   report["timelines"] = bench.timelines;
   return report;

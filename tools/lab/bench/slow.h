@@ -10,6 +10,7 @@ struct SlowOptions {
   std::vector<std::string> peers;
   std::vector<std::string> protocols;
   uint64_t seconds = 15;
+  uint64_t links = 3;
   uint64_t repeats = 3;
   std::string keep;
 };
