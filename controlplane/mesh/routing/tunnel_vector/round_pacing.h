@@ -41,7 +41,8 @@ class RoundPacing {
   static constexpr Duration kInStorm = 50ms;
   static constexpr Duration kChurnAfter = 1s;
   static constexpr Duration kCalmAfter = 1s;
-  static constexpr Duration kMovementLasts = 30s;
+  // A hub that dies looks like movement too, and its withdrawal must not be paced for long.
+  static constexpr Duration kMovementLasts = 5s;
 
   const Duration usual_;
   const Time& last_movement_;
