@@ -56,7 +56,8 @@ bool Queues::take_frame(const Tables& tables, Time now, PortId port, ByteView fr
   if (is_mesh_frame(frame) &&
       reinterpret_cast<const FrameHeader*>(frame.data())->kind() == FrameKind::kControl) {
     for (const std::optional<QueueId> id : {own, shared}) {
-      if (id && free_at_[index_of(*id)] < now + kMostDebt)
+      if (id && tables.queue(*id)->counts_control_frames &&
+          free_at_[index_of(*id)] < now + kMostDebt)
         charge(*id, *tables.queue(*id), now, frame.size());
     }
     return false;

@@ -41,7 +41,8 @@ struct QueueSettings {
   Rate rate;
   uint16_t overhead = 0;  // what the bottleneck adds to each frame, in bytes
   std::shared_ptr<QueueCounters> counters;
-  Duration target = kTarget;  // how long a busy flow's frames may wait
+  bool counts_control_frames = true;  // a rate that is learnt is what those leave
+  Duration target = kTarget;          // how long a busy flow's frames may wait
 };
 
 }  // namespace hopstack

@@ -28,7 +28,10 @@ constexpr Duration kFirstSteadySpan = 4s;
 constexpr Duration kLongestSteadySpan = 64s;
 constexpr Duration kDrainWithin = 400ms;
 constexpr double kHoldAt = 0.98;
-constexpr Duration kHoldFor = 1s;
+// Each try for more makes a queue of some frames, so a slow and steady link is tried more rarely.
+constexpr size_t kBytesInHold = 1'000'000;
+constexpr Duration kShortestHold = 1s;
+constexpr Duration kLongestHold = 8s;
 // The limit rises ever faster, until it doubles in 0.3 s.
 constexpr double kFirstGrowth = 0.08;
 constexpr double kMostGrowth = 2.3;
@@ -132,6 +135,7 @@ void RateEstimator::watch(Time now, Rate ceiling) {
                           ? kShortWindow
                           : backed_off(kFirstSteadySpan, failures_ - 1, kLongestSteadySpan))) {
     surprises_forgiven_ = (last_surprise_ = now) + kSurpriseEvery;
+    hold_for_ = kShortestHold;
     longest_queue_ = samples_.back().queue - floor_;
     begin_drain(now, lately->delivered);
   }
@@ -182,7 +186,7 @@ void RateEstimator::hold(Time now, Rate ceiling) {
                          is_own && are_alike(lately->delivered, bottleneck_));
   }
   const LinkSample& last = samples_.back();
-  if (last.sent < phase_began_ + kHoldFor || lately->sent < limit_ * 0.8 ||
+  if (last.sent < phase_began_ + hold_for_ || lately->sent < limit_ * 0.8 ||
       last.queue > threshold_at(limit_) + jitter()) {
     return;
   }
@@ -197,6 +201,8 @@ void RateEstimator::hold(Time now, Rate ceiling) {
 void RateEstimator::on_full_again(Time now, Rate bottleneck, bool was_expected) {
   if (!was_expected)
     surprises_forgiven_ = std::max(surprises_forgiven_, last_surprise_ = now) + kSurpriseEvery;
+  hold_for_ = std::clamp(was_expected ? bottleneck.time_for(kBytesInHold) : 0s, kShortestHold,
+                         kLongestHold);
   surprises_forgiven_ > now + 2 * kSurpriseEvery ? give_up() : begin_drain(now, bottleneck);
 }
 

@@ -2,7 +2,7 @@
 // node's own.
 //
 // While a queue stands on the link, what arrives is its capacity. Once that has been steady, the
-// node sends less until the queue has drained, holds just under the capacity for a second, and
+// node sends less until the queue has drained, holds just under the capacity for a while, and
 // speeds up until a queue forms again. That has to pay. If the queue does not drain, or the link
 // keeps surprising, it is shared or its rate swings. The limit then goes, and the link has to be
 // steady for twice as long before the next try.
@@ -71,6 +71,7 @@ class RateEstimator {
   Duration queue_before_{};
   Time drained_by_;
   Duration longest_queue_{};
+  Duration hold_for_{};
   double growth_ = 0;  // of the limit, in a second
   Time last_surprise_ = kLongAgo;
   Time surprises_forgiven_ = kLongAgo;

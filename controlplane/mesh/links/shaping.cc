@@ -52,18 +52,20 @@ Rate Shaping::load_beside(const Link& link) const {
   return most;
 }
 
-// TCP needs a queue of about half its round trip to fill a link.
+// TCP needs a queue of about its round trip to fill a link.
 void Shaping::on_limit_changed(const Link& link) {
   QueueSettings settings{{{link.ends().port, link.ends().mac}}, kUnlimited};
-  settings.target = std::max(settings.target, link.round_trip().least() / 2);
+  settings.target = std::max(settings.target, link.round_trip().recent());
   const auto gauge = gauges_.find(&link);
   const Rate given = link.rate().given_limit();
   if (gauge != gauges_.end() && !link.rate().is_fixed()) {
     settings.rate = gauge->second.limit();
+    settings.counts_control_frames = false;
     settings.target = std::max(settings.target, gauge->second.patience());
   }
   if (link.is_up() && given.is_limited() && given * kShareOfRate < settings.rate) {
     settings.rate = given * kShareOfRate;
+    settings.counts_control_frames = true;
     settings.overhead = overhead_on(link.port_config(), link.port_state());
   }
   set_queue({link.ends().port, link.label()}, settings);
@@ -98,7 +100,9 @@ void Shaping::set_queue(Bottleneck bottleneck, const QueueSettings& settings) {
   if (known.rate == settings.rate && known.overhead == settings.overhead &&
       abs(known.target - settings.target) < 1ms)
     return;
-  known = {settings.exit, settings.rate, settings.overhead, known.counters, settings.target};
+  std::shared_ptr<QueueCounters> counters = known.counters;
+  known = settings;
+  known.counters = std::move(counters);
   runtime_.update(update::SetQueue{found->second.id, known});
 }
 

@@ -8,7 +8,7 @@ constexpr Cost kTimesTheUsual = 3;
 constexpr Cost kAlwaysBadHops = 25;
 // An idle link shows its loss only when it is probed, so a few others are before one is condemned.
 constexpr size_t kMaxMeasured = 8;
-constexpr Duration kMeasureFor = 2500ms;
+constexpr Duration kMeasureFor = 1750ms;  // for 64 probes
 
 Cost lower_median(std::vector<Cost> costs) {
   std::ranges::sort(costs);

@@ -63,18 +63,18 @@ TEST_CASE("so does a link that is drawn at random", "[large]") {
   CHECK(shares_of_plain("links: [{between: [a, b], " + link + "}]", seed).goodput >= 0.75);
 }
 
-TEST_CASE("a download leaves a way round that turns out to be worse") {
+TEST_CASE("a download leaves a way round that turns out to be worse", "[large]") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const std::string way_round = GENERATE("policer: 5mbit", "rate: 30mbit, loss: 1%");
   CAPTURE(protocol, way_round);
   Mesh mesh(triangle("rate: 50mbit", way_round), protocol);
   Load load(mesh.start());
   const Load::Tcp& download = load.tcp("a", "b");
-  load.run_for(20s);
+  load.run_for(40s);
   CHECK(download.mbits >= 0.85 * goodput_at("50mbit"));
 }
 
-TEST_CASE("a download comes back to a link whose rate has dipped") {
+TEST_CASE("a download comes back to a link whose rate has dipped", "[large]") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   CAPTURE(protocol);
   Mesh mesh(triangle("rate: 100mbit", "rate: 50mbit"), protocol);
@@ -89,7 +89,8 @@ TEST_CASE("a download comes back to a link whose rate has dipped") {
   CHECK(download.mbits >= 0.85 * goodput_at("100mbit"));
 }
 
-TEST_CASE("a link that loses data and passes probes is left, named, and taken again once mended") {
+TEST_CASE("a link that loses data and passes probes is left, named, and taken again once mended",
+          "[large]") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const std::string loss = GENERATE("{kind: data}", "{above: 1000, share: 30%}");
   const Duration every = GENERATE(2ms, 100ms);
