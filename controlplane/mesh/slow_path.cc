@@ -59,6 +59,9 @@ void SlowPath::wait_for_route(Address destination, Held kind, ByteView bytes) {
   held_.hold(destination, kind, bytes);
   if (kind == Held::kPacket) repair_.on_packet_waiting();
   if (!has_route(destination)) return protocol_.on_route_wanted(destination);
+  // A route that no handshake gets through needs looking after as much as one in use.
+  if (kind == Held::kPacket && held_.waiting_since(kind) < runtime_.now - FlowSpell::kSteadyAfter)
+    protocol_.on_route_used(destination);
   move_on(destination);
 }
 

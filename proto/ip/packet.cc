@@ -66,9 +66,12 @@ uint16_t flow_hash_of(const IpAddress& source, const IpAddress& destination, uin
     hash = (hash ^ word) * 0x9e3779b97f4a7c15;
     return hash ^ hash >> 32;
   };
-  // The session stands for the upper halves of the addresses.
-  const uint64_t device = mix(mix(seed, load<uint64_t>(&source[8])), 0);
-  const uint64_t flow = mix(mix(device, load<uint64_t>(&destination[8])), ports);
+  // The session stands for the upper halves of the addresses. The last byte is added as it is, so
+  // that neighbours on a LAN differ for certain.
+  const auto from = load<uint64_t>(&source[8]);
+  const uint64_t device = mix(mix(seed, from << 8), 0) +
+                          (uint64_t{source.back()} << std::countr_zero(kDeviceBitsOfHash));
+  const uint64_t flow = mix(mix(mix(seed, from), load<uint64_t>(&destination[8])), ports);
   return static_cast<uint16_t>((device & kDeviceBitsOfHash) | (flow & ~kDeviceBitsOfHash));
 }
 

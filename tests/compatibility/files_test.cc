@@ -144,6 +144,13 @@ TEST_CASE("the rates in a config and a rig mean the same") {
   CHECK((link.rate == std::array{Rate(2e6), Rate(16e6)} && link.queue == 200ms));
 }
 
+TEST_CASE("shaping stays off where a config has it so") {
+  const Config config = value_of(read_config(
+      value_of(Yaml::parse(sample("hopstack-shaping.yaml"), "hopstack.yaml")), no_files));
+  REQUIRE(config.ports.size() == 3);
+  CHECK((!config.ports[0].shaping && config.ports[1].shaping && !config.ports[2].shaping));
+}
+
 TEST_CASE("a rig of version 1 means the same") {
   using enum Event::Kind;
   const Rig rig = sample_rig("rig.yaml");

@@ -1,15 +1,17 @@
 """Queues, rates and several paths with real daemons. `hopstack bench slow` has the figures."""
 
+import itertools
 import json
 import os
 import signal
+import socket
 import time
 from contextlib import contextmanager
 
 import pytest
 from dpdk_homes import Datagrams, DpdkHomes
 from harness import HOPSTACK, run, wait_for
-from homes import FILE, SERVER, connect, fetches_file, join
+from homes import FILE, SERVER, connect, fetches_file, ip, join
 
 
 @contextmanager
@@ -127,6 +129,33 @@ def test_two_cables_share_flows_that_stay_in_order(make_lab):
         if len(used) > 1:
             break
     assert used == {"eth0", "eth1"}
+
+
+def test_a_device_that_opens_many_flows_leaves_another_its_share(make_daemon):
+    homes = DpdkHomes(make_daemon).start()
+    homes.ash.run("tc", "qdisc", "add", "dev", "eth1", "root", "tbf", "rate", "10mbit", "burst",
+                  "16k", "latency", "100ms")
+    ip(homes.ash_host, "address add 192.168.1.3/24 dev eth0")
+
+    def open_flows(seconds):
+        began = time.monotonic()
+        with homes.ash_host.socket(socket.AF_INET, socket.SOCK_DGRAM) as greedy:
+            greedy.bind(("192.168.1.3", 0))
+            for number in range(3000 * seconds):
+                time.sleep(max(0, began + number / 3000 - time.monotonic()))
+                greedy.sendto(bytes(500), ("192.168.2.2", 10_000 + next(ports) % 50_000))
+
+    ports = itertools.count()
+    wait_for(lambda: open_flows(1) or homes.ash.links()[0]["rate_source"] == "learnt",
+             "the rate is learnt")
+    with Datagrams(homes.ash_host, homes.birch_host, "192.168.2.2", sizes=(500,)) as modest:
+        open_flows(4)
+        sent = modest.sent
+        open_flows(1)
+    lost = sent - sum(number < sent for number in modest.numbers)
+    print(f"{lost} of {sent} are lost")
+    assert lost <= 0.03 * sent and homes.ash.drops("congestion") + homes.ash.drops("queue_full") > 0
+    homes.close()
 
 
 @pytest.mark.parametrize("fast_path", [False, True])

@@ -8,6 +8,8 @@ constexpr double kOddsOfFalseSuspicion = 1e-3;
 constexpr double kOddsOfFalseFailure = 1e-6;
 // Anyone on the cable can send what looks like data, so that alone holds no link up for long.
 constexpr Duration kLongestQueue = 8s;
+// It keeps what a neighbour says from overflowing any sum.
+constexpr uint64_t kMostBytes = uint64_t{1} << 36;
 constexpr int kClockDriftIn = 5000;  // one part in so many
 constexpr Duration kLoadFadesIn = 250ms;
 
@@ -46,7 +48,8 @@ std::optional<LinkSample> LinkDelivery::on_answer(Time now, const Answer& answer
       .queue = queue_behind(probe.sent, answer, now - probe.sent),
       .lag = answer.lag,
       .sent_bytes = probe.sent_bytes - std::min(counted_.sent_bytes, probe.sent_bytes),
-      .delivered_bytes = answer.received_bytes - std::min(delivered_bytes_, answer.received_bytes)};
+      .delivered_bytes = std::min(
+          answer.received_bytes - std::min(delivered_bytes_, answer.received_bytes), kMostBytes)};
   const Duration span = probe.sent - std::exchange(counted_, probe).sent;
   delivered_bytes_ = answer.received_bytes;
   if (is_first) return std::nullopt;

@@ -10,6 +10,7 @@ constexpr Duration kForgetCapacityAfter = 10min;
 constexpr Duration kFillEvery = 4ms;
 // It is for a link whose stretches do not end, since its queue holds the probes.
 constexpr Duration kLongestStep = 3s;
+constexpr size_t kSmallFiller = 256;
 constexpr double kLossOfPolicer = 0.02;
 // Above this, a rate costs nothing.
 constexpr Rate kMostTried{256e6};
@@ -22,8 +23,12 @@ void Gauge::add(const LinkSample& sample) {
   if (trial_) return stretch ? on_trial_stretch(*stretch) : void();
 
   const LinkRate& rate = link_.rate();
+  const uint64_t received = link_.bytes().received;
+  const bool is_main_direction =
+      2 * sample.sent_bytes >= received - std::exchange(received_, received);
   if (link_.port_config().shaping && !rate.is_fixed())
-    estimator_.add(runtime_.now, sample, std::min(rate.shared_limit(), kFastRate));
+    estimator_.add(runtime_.now, sample, std::min(rate.shared_limit(), kFastRate),
+                   is_main_direction);
   if (stretch) on_stretch(*stretch);
   last_impaired_ = std::max(last_impaired_, estimator_.last_full());
   timer_.set_at_latest(next_trial());
@@ -33,6 +38,7 @@ void Gauge::add(const LinkSample& sample) {
 // It takes two stretches out of three, since a burst or a short outage spoils one.
 void Gauge::on_stretch(const DataLoss::Stretch& stretch) {
   last_stretch_ = runtime_.now;
+  highest_ = std::max(highest_, stretch.delivered);
   const bool is_excused = stretch.was_full || stretch.delivered > estimator_.capacity() * 0.8;
   std::array last{is_excused ? 0 : stretch.loss, losses_before_[0], losses_before_[1]};
   losses_before_ = {last[0], last[1]};
@@ -68,11 +74,14 @@ void Gauge::on_timer() {
   const Rate capacity = estimator_.capacity();
   const Rate least = std::min(Rate::of(DataLoss::kBytesInStretch, DataLoss::kStretch) * 1.1,
                               link_.rate().rate() * 0.5);
-  const Rate of_use = owner_.load_beside(link_) * 2;
+  // Traffic that has left for a dip need not pass this node any more.
+  const Rate of_use =
+      std::max(owner_.load_beside(link_), highest_ > capacity * 2 ? highest_ : Rate()) * 2;
   if (now >= next_retrial()) {
     // What TCP has got through a policer may be far below its rate.
-    const Rate rate =
-        loss_ > 0 ? std::clamp(lossy_at_ * 0.5, least, kMostTried * 0.25) : capacity * 1.5;
+    const Rate rate = loss_ == 0                    ? capacity * 1.5
+                      : lossy_at_ >= kLeastRate * 2 ? std::min(lossy_at_ * 0.5, kMostTried * 0.25)
+                                                    : least;
     const Rate most = std::max({of_use, rate, loss_ > 0 ? lossy_at_ * 8 : capacity * 3});
     if (link_.load() < rate * 0.5 && (loss_ > 0 || of_use > capacity)) {
       ++retrials_;
@@ -90,26 +99,36 @@ void Gauge::on_timer() {
 void Gauge::begin_trial(Rate rate, Rate most) {
   const Time now = runtime_.now;
   most = std::min({most, kMostTried, link_.rate().given_limit()});
-  trial_ = {std::min(rate, most), most, now, now, now + kLongestStep};
+  trial_ = {std::min(rate, most), most, now, now};
+  begin_step();
   if (most > estimator_.capacity()) estimator_.drop_limit();
   owner_.on_limit_changed(link_);
   data_.begin_stretch();
   fill();
 }
 
+void Gauge::begin_step() {
+  trial_->ends = runtime_.now + 2 * trial_->rate.time_for(DataLoss::kBytesInStretch) + kLongestStep;
+}
+
+// A link may lose only large frames, or only small ones.
 void Gauge::fill() {
-  FrameHeader header = make_header(FrameKind::kData, runtime_.self.address(), Address(),
-                                   link_.mtu() + kEthernetHeaderSize - sizeof header);
-  header.link = link_.target().header;
-  header.mark_whole_path();
-  Bytes filler = copy_of(bytes_of(header));
-  filler.resize(header.frame_size());
   // A node that has been held up does not catch up, which would be a burst.
   Time& until = trial_->filled_until =
       std::max(trial_->filled_until, runtime_.now - 2 * kFillEvery);
-  for (; until <= runtime_.now; until += trial_->rate.time_for(filler.size())) {
+  while (until <= runtime_.now) {
+    const size_t size =
+        ++trial_->fillers % 2 == 0 ? link_.mtu() + kEthernetHeaderSize : kSmallFiller;
+    FrameHeader header =
+        make_header(FrameKind::kData, runtime_.self.address(), Address(), size - sizeof header);
+    header.link = link_.target().header;
+    header.mark_whole_path();
+    Bytes filler = copy_of(bytes_of(header));
+    filler.resize(size);
     runtime_.order(
-        {.kind = Order::Kind::kTransmit, .port = link_.ends().port, .link = link_.label()}, filler);
+        {.kind = Order::Kind::kTransmit, .port = link_.ends().port, .link = link_.label()},
+        std::move(filler));
+    until += trial_->rate.time_for(size);
   }
   link_.note_busy(std::nullopt);
   timer_.set(std::max(until, runtime_.now + kFillEvery));
@@ -124,16 +143,18 @@ void Gauge::on_trial_stretch(const DataLoss::Stretch& stretch) {
       (stretch.loss > kLossOfPolicer && (trial_->has_passed || stretch.delivered > capacity * 0.8));
   if (!trial_->has_passed) loss_ = is_full ? 0 : stretch.loss;
   losses_before_ = {loss_, loss_};
+  if (loss_ > 0) lossy_at_ = std::max(lossy_at_ * 0.8, stretch.delivered);
   const bool is_last = trial_->rate >= trial_->most;
   if (is_full && (trial_->has_passed || capacity.is_limited()) &&
       stretch.delivered < stretch.sent * 0.97) {
     estimator_.set_capacity(stretch.delivered);
   } else if (stretch.delivered > capacity) {
-    estimator_.set_capacity(is_last && !is_full ? kUnlimited : stretch.delivered);
+    estimator_.set_capacity(trial_->has_passed && is_last && !is_full ? kUnlimited
+                                                                      : stretch.delivered);
   }
   if (is_full || loss_ > 0 || is_last) return end_trial();
   trial_->rate = std::min(trial_->rate * 2, trial_->most);
-  trial_->ends = runtime_.now + kLongestStep;
+  begin_step();
   trial_->has_passed = true;
 }
 

@@ -39,6 +39,7 @@ class Gauge {
     Time began;
     Time filled_until;
     Time ends;
+    unsigned fillers = 0;
     bool has_passed = false;  // at a lower rate
   };
 
@@ -46,6 +47,7 @@ class Gauge {
   void on_trial_stretch(const DataLoss::Stretch& stretch);
   void on_timer();
   void begin_trial(Rate rate, Rate most);
+  void begin_step();
   void end_trial();
   void fill();
   bool is_in_doubt() const;
@@ -59,6 +61,8 @@ class Gauge {
   RateEstimator estimator_;
   DataLoss data_;
 
+  uint64_t received_ = 0;
+  Rate highest_;  // that it has delivered
   double loss_ = 0;
   std::array<double, 2> losses_before_{};
   Rate lossy_at_;  // what was delivered then

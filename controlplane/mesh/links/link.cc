@@ -154,12 +154,12 @@ std::optional<LinkSample> Link::take_echo(const wire::Probe& probe, const Contro
   return sample;
 }
 
-// Each change of cost is news for the whole mesh, so small ones are left out.
+// Each change of cost is news for the whole mesh, so small ones of the loss are left out.
 void Link::update_penalty() {
-  const Cost wanted = std::min(delay_penalty() + std::max(cost_of_loss(probe_loss().blamed()),
-                                                          cost_of_data_loss(data_loss_)),
-                               kMaxLinkCost);
-  if (wanted > penalty_ * 3 / 2 || wanted < penalty_ * 2 / 3) penalty_ = wanted;
+  const Cost for_loss =
+      std::max(cost_of_loss(probe_loss().blamed()), cost_of_data_loss(data_loss_));
+  const Cost wanted = std::min(delay_penalty() + for_loss, kMaxLinkCost);
+  if (for_loss == 0 || wanted > penalty_ * 3 / 2 || wanted < penalty_ * 2 / 3) penalty_ = wanted;
 }
 
 void Link::learn(const wire::Probe& probe) {

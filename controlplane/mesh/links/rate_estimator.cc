@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "controlplane/mesh/runtime/timers.h"
+#include "proto/wire/frame.h"
 
 namespace hopstack {
 namespace {
@@ -26,6 +27,7 @@ constexpr Duration kPatientFor = 2500ms;
 constexpr Duration kPatienceHalfLife = 500ms;
 constexpr Duration kFirstSteadySpan = 4s;
 constexpr Duration kLongestSteadySpan = 64s;
+constexpr Duration kShareOver = 1500ms;
 constexpr Duration kDrainWithin = 400ms;
 constexpr double kHoldAt = 0.98;
 // Each try for more makes a queue of some frames, so a slow and steady link is tried more rarely.
@@ -41,7 +43,7 @@ bool are_alike(Rate one, Rate other) { return one < other * 1.2 && other < one *
 
 }  // namespace
 
-void RateEstimator::add(Time now, const LinkSample& sample, Rate ceiling) {
+void RateEstimator::add(Time now, const LinkSample& sample, Rate ceiling, bool is_main_direction) {
   if (!samples_.empty() && sample.sent - samples_.back().sent > kLongestGap) samples_.clear();
   if (samples_.size() == kSamplesKept) samples_.erase(samples_.begin());
   samples_.push_back(sample);
@@ -49,7 +51,7 @@ void RateEstimator::add(Time now, const LinkSample& sample, Rate ceiling) {
   // It does not show what the last change has done.
   if (sample.sent < phase_began_) return;
   switch (phase_) {
-    case Phase::kWatching: watch(now, ceiling); break;
+    case Phase::kWatching: watch(now, ceiling, is_main_direction); break;
     case Phase::kDraining: follow_drain(now); break;
     case Phase::kHolding: hold(now, ceiling); break;
   }
@@ -120,16 +122,18 @@ Duration RateEstimator::queue_delay() const {
 }
 
 // Only the time for which a queue stands counts towards being steady.
-void RateEstimator::watch(Time now, Rate ceiling) {
+void RateEstimator::watch(Time now, Rate ceiling, bool is_main_direction) {
   const std::optional<Window> lately = window(kLongWindow, 4);
   if (!lately || !lately->is_full || lately->delivered >= ceiling * 0.9) return;
   last_full_ = now;
+  const Duration step = samples_.back().sent - samples_[samples_.size() - 2].sent;
+  if (is_main_direction) note_share(lately->delivered, step);
   if (!are_alike(lately->delivered, bottleneck_)) {
     bottleneck_ = lately->delivered;
     steady_for_ = 0s;
     return;
   }
-  steady_for_ += samples_.back().sent - samples_[samples_.size() - 2].sent;
+  steady_for_ += step;
   bottleneck_ = bottleneck_ * 0.9 + lately->delivered * 0.1;
   if (steady_for_ >= (failures_ == 0
                           ? kShortWindow
@@ -141,6 +145,15 @@ void RateEstimator::watch(Time now, Rate ceiling) {
   }
 }
 
+// A link that is not worth shaping still must not pass for a fast one.
+void RateEstimator::note_share(Rate delivered, Duration step) {
+  share_ = share_ + delivered * (in_seconds(step) / in_seconds(kShareOver));
+  if ((share_for_ += step) < kShareOver) return;
+  const Rate mean = std::exchange(share_, {}) *
+                    (in_seconds(kShareOver) / in_seconds(std::exchange(share_for_, 0s)));
+  if (mean < capacity_ * 0.5) set_capacity(mean);
+}
+
 void RateEstimator::begin_drain(Time now, Rate bottleneck) {
   queue_before_ = samples_.back().queue - floor_;
   const double share =
@@ -149,6 +162,7 @@ void RateEstimator::begin_drain(Time now, Rate bottleneck) {
   drained_by_ = now + from_seconds(1.5 * in_seconds(queue_before_) / (1 - share)) + kDrainWithin;
   bottleneck_ = bottleneck;
   limit_ = std::max(bottleneck, kLeastRate) * share;
+  lost_in_drain_ = 0;
   phase_ = Phase::kDraining;
   phase_began_ = last_full_ = now;
 }
@@ -156,6 +170,7 @@ void RateEstimator::begin_drain(Time now, Rate bottleneck) {
 void RateEstimator::follow_drain(Time now) {
   const LinkSample& last = samples_.back();
   const Duration queue = last.queue - floor_;
+  lost_in_drain_ += static_cast<int64_t>(last.sent_bytes - last.delivered_bytes);
   const std::optional<Window> lately = window(kShortWindow, 2);
   const bool has_drained = last.queue < threshold_at(bottleneck_) - kLeastQueue / 4;
   if (!has_drained && lately && lately->began >= phase_began_ && lately->is_full &&
@@ -164,9 +179,11 @@ void RateEstimator::follow_drain(Time now) {
   }
   if (lately && lately->mean_delivered > bottleneck_ * 1.2) bottleneck_ = lately->mean_delivered;
   if (!has_drained && last.sent < drained_by_) return;
-  // What is left is the link's own jitter, or else its path has become longer.
+  // What is left is the link's own jitter, or else its path has become longer. Neither loses
+  // frames.
   const bool has_paid = has_drained || queue < queue_before_ / 3;
-  if (!has_drained && (has_paid || abs(queue - queue_before_) < kLeastQueue)) floor_ = last.queue;
+  const bool is_longer = abs(queue - queue_before_) < kLeastQueue && lost_in_drain_ < kMaxMtu;
+  if (!has_drained && (has_paid || is_longer)) floor_ = last.queue;
   if (!has_paid) return give_up();
   // Traffic that has merely ebbed shows nothing.
   if (lately && lately->sent > limit_ * 0.7) set_capacity(bottleneck_);
@@ -201,6 +218,7 @@ void RateEstimator::hold(Time now, Rate ceiling) {
 void RateEstimator::on_full_again(Time now, Rate bottleneck, bool was_expected) {
   if (!was_expected)
     surprises_forgiven_ = std::max(surprises_forgiven_, last_surprise_ = now) + kSurpriseEvery;
+  if (was_expected) failures_ = 0;
   hold_for_ = std::clamp(was_expected ? bottleneck.time_for(kBytesInHold) : 0s, kShortestHold,
                          kLongestHold);
   surprises_forgiven_ > now + 2 * kSurpriseEvery ? give_up() : begin_drain(now, bottleneck);

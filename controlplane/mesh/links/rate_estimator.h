@@ -17,8 +17,9 @@ namespace hopstack {
 
 class RateEstimator {
  public:
-  // At `ceiling`, the link is taken to be no bottleneck.
-  void add(Time now, const LinkSample& sample, Rate ceiling);
+  // At `ceiling`, the link is taken to be no bottleneck. Where both directions share the air, the
+  // one that carries less waits for the other, and what it delivers is not its share.
+  void add(Time now, const LinkSample& sample, Rate ceiling, bool is_main_direction);
 
   // What to send at most just now.
   Rate limit() const { return limit_; }
@@ -49,7 +50,8 @@ class RateEstimator {
   std::optional<Window> window(Duration span, size_t least_steps) const;
   Duration threshold_at(Rate rate) const;
   Duration jitter() const;
-  void watch(Time now, Rate ceiling);
+  void watch(Time now, Rate ceiling, bool is_main_direction);
+  void note_share(Rate delivered, Duration step);
   void begin_drain(Time now, Rate bottleneck);
   void follow_drain(Time now);
   void hold(Time now, Rate ceiling);
@@ -66,10 +68,13 @@ class RateEstimator {
   Rate bottleneck_;  // as it was when a queue last stood
   Rate capacity_ = kUnlimited;
 
+  Rate share_;  // of a link that has been full for so long
+  Duration share_for_{};
   Duration steady_for_{};
   int failures_ = 0;
   Duration queue_before_{};
   Time drained_by_;
+  int64_t lost_in_drain_ = 0;
   Duration longest_queue_{};
   Duration hold_for_{};
   double growth_ = 0;  // of the limit, in a second

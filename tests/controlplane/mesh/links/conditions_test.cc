@@ -65,7 +65,8 @@ TEST_CASE("so does a link that is drawn at random", "[large]") {
 
 TEST_CASE("a download leaves a way round that turns out to be worse", "[large]") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
-  const std::string way_round = GENERATE("policer: 5mbit", "rate: 30mbit, loss: 1%");
+  const std::string way_round = GENERATE("policer: 5mbit", "rate: 30mbit, loss: 1%",
+                                         "rate: 10mbit, cross_traffic: {rate: [8mbit, none]}");
   CAPTURE(protocol, way_round);
   Mesh mesh(triangle("rate: 50mbit", way_round), protocol);
   Load load(mesh.start());
@@ -87,6 +88,62 @@ TEST_CASE("a download comes back to a link whose rate has dipped", "[large]") {
   change_link(mesh, "a", "b", "rate: 100mbit");
   load.run_for(13s).run_for(2s);
   CHECK(download.mbits >= 0.85 * goodput_at("100mbit"));
+}
+
+TEST_CASE("a link is tried again although the traffic has left its node too") {
+  Mesh mesh(R"(links: [[s, a], {between: [a, b], rate: 20mbit}, [b, t],
+        [s, c], {between: [c, d], rate: 4mbit}, [d, t]])",
+            "tunnel-vector");
+  Load load(mesh.start());
+  load.tcp("s", "t");
+  load.run_for(6s);
+  change_link(mesh, "a", "b", "rate: 1mbit");
+  load.run_for(3s);
+  REQUIRE(mesh.link("a", "b")->rate().learnt < Rate(2e6));
+  change_link(mesh, "a", "b", "rate: 20mbit");
+  load.run_for(15s);
+  CHECK(mesh.link("a", "b")->rate().learnt > Rate(15e6));
+}
+
+TEST_CASE("a link's cost is its own again once its loss has ended") {
+  const auto [link, fault] = GENERATE(table<std::string, std::string>(
+      {{"delay: 40ms", "selective_loss: {kind: data, share: 50%}"},
+       {"rate: 128kbit", "selective_loss: {kind: data}"},
+       {"delay: 1ms", "selective_loss: {kind: data, up_to: 500}"}}));
+  CAPTURE(link, fault);
+  Mesh mesh("links: [{between: [a, b], " + link + "}]");
+  Transfers transfers(mesh.start());
+  transfers.add_pings("a", "b");
+  transfers.run_for(10s);
+  const Cost before = mesh.link("a", "b")->cost();
+  change_link(mesh, "a", "b", fault);
+  transfers.run_for(15s);
+  for (int second = 0; second < 20; ++second) {
+    transfers.run_for(1s);
+    REQUIRE(mesh.link("a", "b")->cost() > before + 3 * kHopCost);
+  }
+  change_link(mesh, "a", "b", "selective_loss: none");
+  mesh.network().run_for(120s);
+  CHECK(mesh.link("a", "b")->cost() == before);
+}
+
+TEST_CASE("a slow policer is learnt as a rate, and not held against the cable") {
+  Mesh mesh("links: [{between: [a, b], policer: 800kbit}]");
+  Transfers transfers(mesh.start());
+  transfers.add("a", "b").every = 5ms;
+  transfers.run_for(5s);
+  mesh.network().run_for(30s);
+  CHECK(mesh.warnings("a").empty());
+  CHECK(mesh.link("a", "b")->rate().learnt.or_zero() == Approx(800e3).epsilon(0.3));
+}
+
+TEST_CASE("a link that loses data from the start is left too") {
+  const std::string protocol = GENERATE(from_range(protocols_under_test()));
+  CAPTURE(protocol);
+  Mesh mesh(R"(links: [{between: [a, b], selective_loss: {kind: data}}, [a, c], [c, b]]
+flows: [{from: a, to: b, every: 100ms, stop: 10s}])",
+            protocol);
+  CHECK(mesh.start().play().lost <= 30);
 }
 
 TEST_CASE("a link that loses data and passes probes is left, named, and taken again once mended",
