@@ -43,6 +43,7 @@ mesh_dep = declare_dependency(
     'links/hellos.cc',
     'links/link.cc',
     'links/link_settings.cc',
+    'links/link_warnings.cc',
     'links/links.cc',
     'links/mtu_search.cc',
     'links/parallel_links.cc',

@@ -119,7 +119,7 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
     case kRouteBusy: return optional_side<HopByHopRouting>(*protocol_).on_route_busy(report.peer);
     case kUnknownSession: return slow_path_->sessions().on_unknown_session(report.peer);
     case kNestedLink: return warn_of_nested_link(bytes);
-    case kOtherVersion: return links_.warn_of_other_version(report.port, bytes, report.way_back);
+    case kOtherVersion: return links_.on_other_version(report.port, bytes, report.way_back);
     case kFrameSent: return slow_path_->repair().on_frame_sent(report.label, bytes);
     case kLinkBusy: return slow_path_->repair().on_link_busy(report.label);
     case kDetoured: return slow_path_->on_detoured(report.label, bytes);
@@ -169,7 +169,9 @@ std::vector<std::string> Node::warnings(Time now) const {
   // All else would only follow from that.
   if (members_ != nullptr && members_->is_revoked()) return members_->warnings();
   std::vector<std::string> all = runtime_.warnings.current(now);
-  std::ranges::move(links_.warnings(), std::back_inserter(all));
+  for (const Link* link : links_.all()) {
+    if (auto warning = warning_of_loss(*link)) all.push_back(*std::move(warning));
+  }
   std::ranges::move(services_->gateway.warnings(), std::back_inserter(all));
   if (members_ != nullptr) std::ranges::move(members_->warnings(), std::back_inserter(all));
   return all;

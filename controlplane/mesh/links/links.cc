@@ -12,7 +12,6 @@ namespace hopstack {
 namespace {
 
 constexpr size_t kMaxLinksChecked = 16;
-constexpr double kWarnOfLossFrom = 0.03;
 
 }  // namespace
 
@@ -34,8 +33,9 @@ Links::Links(Runtime& runtime, const std::vector<PortConfig>& ports, const std::
       context_{runtime, transmitter_, *this, identity, protocol},
       by_label_(1) {
   for (const PortConfig& port : configs_) {
-    ports_.push_back(std::make_unique<Port>(Port{static_cast<PortId>(ports_.size()), port}));
-    if (port.signalling) signalling_.add_port(ports_.back()->id, ports_.back()->state);
+    const auto id = static_cast<PortId>(ports_.size());
+    ports_.push_back(std::make_unique<Port>(Port{id, port, {runtime, id, port}}));
+    if (port.signalling) signalling_.add_port(id, ports_.back()->state);
     for (const NeighbourConfig& neighbour : port.neighbours) {
       if (neighbour.label != Label::kNone) static_labels_.push_back(neighbour.label);
     }
@@ -51,7 +51,7 @@ void Links::set_port(PortId id, const PortState& state) {
   if (port.state.up && port.state.mac != state.mac)
     set_port(id, {port.state.mac, state.mtu, false});
   port.state = state;
-  clear_key_warning(port);
+  port.warnings.forget_wrong_key();
   publish_static_links(port);
   for (const auto& link : by_label_) {
     if (link != nullptr && link->ends().port == id) link->on_port_changed();
@@ -159,11 +159,11 @@ std::optional<Links::Received> Links::receive(const Report& report, ByteView byt
       frame->is_private() && known != nullptr ? known->confirmation().key() : PairKey();
   Unsealed opened = unseal(bytes, keys_, port == udp_port_, pair);
   if (opened.refusal == Drop::kWrongKey) {
-    warn_of_wrong_key(heard_on, frame->link.source, report.way_back);
+    heard_on.warnings.on_wrong_key(frame->link.source, report.way_back);
     on_wrong_key();
   }
   if (opened.key == nullptr) return refuse(*opened.refusal);
-  if (heard_on.warned_of == frame->link.source) clear_key_warning(heard_on);
+  heard_on.warnings.on_right_key(frame->link.source);
   if (frame->incarnation == transmitter_.incarnation()) return refuse(Drop::kOwnFrame);
   if (frame->recipient != Address() && frame->recipient != runtime_.self.address())
     return refuse(Drop::kMisdelivered);
@@ -203,55 +203,14 @@ PairKey Links::pair_key_of(PortId port, const ControlFrame& frame) const {
   return {};
 }
 
-std::vector<std::string> Links::warnings() const {
-  std::vector<std::string> texts;
-  for (const Link* link : all()) {
-    if (link->data_loss() < std::max(kWarnOfLossFrom, 2 * link->probe_loss().share())) continue;
-    texts.push_back(fmt::format(
-        "the link to \"{}\" on {} loses {:.0f} % of its data, although it answers probes; look at "
-        "its cable, and at any device on it",
-        link->name(), configs_[index_of(link->ends().port)].name(), 100 * link->data_loss()));
-  }
-  return texts;
-}
-
-void Links::warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back) {
-  port.warned_of = sender;
-  runtime_.warn(fmt::format("key {}", index_of(port.id)),
-                fmt::format("port {} hears {}, which has another network key, or has been revoked; "
-                            "unplug it, or give it this mesh's key or a new invitation",
-                            port.config.name(),
-                            port.id == udp_port_ ? way_back.to.to_string() : to_string(sender)));
-}
-
-// Only the first bytes of a frame are the same in every version, but earlier ones have the sender
-// in the same place too. Beside a link that works, such a frame is only damaged.
-void Links::warn_of_other_version(PortId port, ByteView frame, const UdpPath& way_back) {
-  constexpr size_t kMaxNamedPerPort = 8;
-  const auto header = load<FrameHeader>(frame.data());
-  Bytes mended = copy_of(frame);
-  mended[offsetof(FrameHeader, version)] = kFrameVersion;
-  const bool over_udp = port == udp_port_;
-  if (!is_damaged(mended, over_udp) || std::ranges::any_of(all(), [&](const Link* link) {
-        return link->is_up() && link->ends().port == port && link->ends().mac == header.link.source;
-      })) {
-    return;
-  }
-  std::string sender = over_udp ? way_back.to.to_string() : to_string(header.link.source);
-  if (header.version < kFrameVersion) sender += fmt::format(" ({})", header.source().to_string());
-  runtime_.warn(
-      fmt::format("version {} {}", index_of(port),
-                  std::hash<std::string>()(sender) % kMaxNamedPerPort),
-      fmt::format(
-          "port {} hears {}, which speaks wire version {} and gets no link from this node of "
-          "version {}; upgrade {}, as the changelog says",
-          configs_[index_of(port)].name(), sender, header.version, kFrameVersion,
-          header.version < kFrameVersion ? "that one" : "this one"));
-}
-
-void Links::clear_key_warning(Port& port) {
-  port.warned_of.reset();
-  runtime_.warnings.clear(fmt::format("key {}", index_of(port.id)));
+// Beside a link that works, such a frame is only damaged.
+void Links::on_other_version(PortId port, ByteView frame, const UdpPath& way_back) {
+  const MacAddress sender = load<LinkHeader>(frame.data()).source;
+  const auto is_up = [&](const Link* link) {
+    return link->is_up() && link->ends().port == port && link->ends().mac == sender;
+  };
+  if (std::ranges::none_of(all(), is_up))
+    ports_[index_of(port)]->warnings.on_other_version(frame, way_back);
 }
 
 Link* Links::find(const Link::Ends& ends) const {

@@ -8,6 +8,7 @@
 
 #include "controlplane/mesh/links/fragmenter.h"
 #include "controlplane/mesh/links/hellos.h"
+#include "controlplane/mesh/links/link_warnings.h"
 #include "controlplane/mesh/links/listeners.h"
 #include "controlplane/mesh/links/parallel_links.h"
 #include "controlplane/mesh/links/port_config.h"
@@ -38,7 +39,7 @@ class Links : private Link::Owner {
   void set_listener(NeighbourListener& listener) { listener_ = &listener; }
   // It tells how many bytes have crossed a link so far.
   void set_meter(std::function<ByteCounts(Label)> meter) { context_.meter = std::move(meter); }
-  void warn_of_other_version(PortId port, ByteView frame, const UdpPath& way_back);
+  void on_other_version(PortId port, ByteView frame, const UdpPath& way_back);
   void set_port(PortId id, const PortState& state);
   // Besides the listener, this is told of each new neighbour.
   std::function<void(NodeId)> on_neighbour_up = [](NodeId) {};
@@ -103,14 +104,13 @@ class Links : private Link::Owner {
   bool is_moving() const { return runtime_.now - last_movement_ < kMovementLasts; }
   Time last_movement() const { return last_movement_; }
   uint64_t links_lost() const { return links_lost_; }
-  std::vector<std::string> warnings() const;
 
  private:
   struct Port {
     const PortId id;
     const PortConfig& config;
+    PortWarnings warnings;
     PortState state;
-    std::optional<MacAddress> warned_of;  // for having another key
     Time looked_for_movement = kLongAgo;
     bool tells_of_movement = false;  // in its next hello
   };
@@ -122,8 +122,6 @@ class Links : private Link::Owner {
   Interface& listener() const {
     return optional_side<Interface>(*listener_);
   }
-  void warn_of_wrong_key(Port& port, const MacAddress& sender, const UdpPath& way_back);
-  void clear_key_warning(Port& port);
   static Target everyone_on(const Port& port, uint16_t mtu);
   void publish_static_links(const Port& port);
 
