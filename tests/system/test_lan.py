@@ -182,8 +182,9 @@ def test_a_device_stays_online_when_the_prefix_moves_and_follows_at_its_renewal(
         new = lan_address(birch.gateway)[:-1]
         wait_for(lambda: str(addresses_of(device, "eth0", 4)).startswith(f"['{new}"),
                  "it has an address in the new network", limit=20)
-    wait_for(lambda: old not in addresses_of(birch.gateway, "lan", 4), "the old address has gone")
-    birch.wait_to_go_out_by(ash)
+        # The client is killed at the end of this block, perhaps before it has added its route.
+        wait_for(lambda: old not in addresses_of(birch.gateway, "lan", 4), "the old one has gone")
+        birch.wait_to_go_out_by(ash)
 
 
 @pytest.mark.parametrize("end, lost", [("crash", "identity.key"), ("stop", "*")])
