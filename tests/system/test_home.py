@@ -106,9 +106,10 @@ def test_leases_survive_a_restart_and_dnsmasq_is_started_again(homes):
     wait_for(lambda: dig(homes.laptop, "laptop.birch.mesh.internal") == homes.laptop.address,
              "the lease is known")
     wait_for(lambda: dig(homes.laptop, "example.org") == SERVER[4], "the uplink is found")
-    for dnsmasq in run("pgrep", "--parent", birch.process.pid, "dnsmasq").stdout.split():
-        assert run("ps", "-o", "uid=", dnsmasq).stdout.strip() == "65533"
-        os.kill(int(dnsmasq), 9)
+    # The daemon may replace one at any moment, so each of these looks at them only once.
+    children = run("ps", "-o", "comm=,uid=", "--ppid", birch.process.pid).stdout.splitlines()
+    assert {line.split()[1] for line in children if line.startswith("dnsmasq")} == {"65533"}
+    run("pkill", "-KILL", "--parent", birch.process.pid, "dnsmasq")
     before = homes.laptop.address
     assert ask_for_lease(homes.laptop, "laptop") == before
     wait_for(lambda: dig(homes.laptop, "example.org") == SERVER[4] and not warnings(birch),
