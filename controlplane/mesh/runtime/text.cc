@@ -2,6 +2,7 @@
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_replace.h>
+#include <absl/strings/strip.h>
 #include <fmt/format.h>
 #include <iconv.h>
 
@@ -18,28 +19,17 @@ namespace {
 
 using namespace std::string_view_literals;
 
-// Without a mark, the zero bytes of the first character tell, as YAML's specification has it.
-const char* wide_encoding_of(std::string_view bytes) {
-  if (bytes.size() < 2) return nullptr;
+constexpr const char* kMark = "\xef\xbb\xbf";
+constexpr const char* kEndMarkOfDos = "\x1a";
+
+// The table of YAML's specification (section 5.2), by which a file needs no mark.
+const char* encoding_of(std::string_view bytes, const char* narrow) {
+  if (bytes.size() < 2) return narrow;
   if (bytes.starts_with("\0\0"sv)) return "UTF-32BE";
   if (bytes.substr(2).starts_with("\0\0"sv)) return "UTF-32LE";
   if (bytes.starts_with("\xfe\xff") || bytes[0] == 0) return "UTF-16BE";
   if (bytes.starts_with("\xff\xfe") || bytes[1] == 0) return "UTF-16LE";
-  return nullptr;
-}
-
-std::optional<std::string> to_utf8(std::string bytes, const char* encoding) {
-  std::string text(bytes.size() * 2, '\0');
-  char* in = bytes.data();
-  char* out = text.data();
-  size_t in_left = bytes.size();
-  size_t out_left = text.size();
-  iconv_t converter = iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<intptr_t>(converter) == -1) return std::nullopt;
-  iconv(converter, &in, &in_left, &out, &out_left);
-  iconv_close(converter);
-  text.resize(text.size() - out_left);
-  return in_left == 0 ? std::optional(text) : std::nullopt;
+  return narrow;
 }
 
 size_t edit_distance(std::string_view a, std::string_view b) {
@@ -58,28 +48,26 @@ size_t edit_distance(std::string_view a, std::string_view b) {
 
 }  // namespace
 
-absl::StatusOr<std::string> decode_text(std::string_view bytes, std::string_view file) {
-  std::string text(bytes);
-  if (const char* encoding = wide_encoding_of(bytes)) {
-    std::optional<std::string> converted = to_utf8(text, encoding);
-    if (!converted) return failure("{}: it is not text, or is damaged {}", file, encoding);
-    text = *std::move(converted);
-  }
-  if (text.starts_with("\xef\xbb\xbf")) text.erase(0, 3);
-  text = absl::StrReplaceAll(text, {{"\r\n", "\n"}, {"\r", "\n"}});
-  if (text.ends_with('\x1a')) text.pop_back();  // the end mark of DOS
+absl::StatusOr<std::string> decode_text(std::string_view bytes, std::string_view file,
+                                        const char* narrow) {
+  const char* encoding = encoding_of(bytes, narrow);
+  std::string text(bytes.size() * 2, '\0');
+  char* in = const_cast<char*>(bytes.data());
+  char* out = text.data();
+  size_t in_left = bytes.size();
+  size_t out_left = text.size();
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  iconv(converter, &in, &in_left, &out, &out_left);
+  iconv_close(converter);
+  text.resize(text.size() - out_left);
 
-  size_t line = 1;
-  for (std::string_view rest = text; !rest.empty();) {
-    const size_t length = utf8_length(rest);
-    if (length == 0 || rest.front() == 0) {
-      return failure("{}:{}: byte 0x{:02x} is not UTF-8 text; save the file as UTF-8", file, line,
-                     static_cast<uint8_t>(rest.front()));
-    }
-    line += rest.front() == '\n' ? 1 : 0;
-    rest.remove_prefix(length);
+  if (const size_t zero = text.find('\0'); in_left > 0 || zero != text.npos) {
+    return failure("{}:{}: byte 0x{:02x} is not {} text; save the file as UTF-8", file,
+                   std::ranges::count(text.substr(0, zero), '\n') + 1,
+                   zero == text.npos ? static_cast<uint8_t>(*in) : 0, encoding);
   }
-  return text;
+  const auto content = absl::StripSuffix(absl::StripPrefix(text, kMark), kEndMarkOfDos);
+  return absl::StrReplaceAll(content, {{"\r\n", "\n"}, {"\r", "\n"}});
 }
 
 std::string_view trimmed(std::string_view text) {

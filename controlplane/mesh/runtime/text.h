@@ -12,7 +12,9 @@
 namespace hopstack {
 
 // UTF-8 with plain line ends, from a file in UTF-8, UTF-16 or UTF-32, with or without a mark.
-absl::StatusOr<std::string> decode_text(std::string_view bytes, std::string_view file);
+// A format may have another `narrow` encoding than UTF-8.
+absl::StatusOr<std::string> decode_text(std::string_view bytes, std::string_view file,
+                                        const char* narrow = "UTF-8");
 
 // Those of a stored file that follow its heading, trimmed, and without the empty ones.
 absl::StatusOr<std::vector<std::string>> lines_under(std::string_view heading,
