@@ -1,5 +1,8 @@
 #include "controlplane/host/linux/conntrack.h"
 
+#include <linux/netfilter/nfnetlink.h>
+
+// These would bring an older copy of the above.
 #include <libnetfilter_conntrack/libnetfilter_conntrack.h>
 #include <libnetfilter_conntrack/libnetfilter_conntrack_tcp.h>
 

@@ -69,8 +69,11 @@ Duration LinkDelivery::queue_behind(Time sent, const Answer& answer, Duration ro
 
 // Data still arrives, so the probes are stuck in a queue behind it.
 void LinkDelivery::on_notice(Time now, uint64_t received_bytes) {
-  if (under_way_.empty() || received_bytes <= delivered_bytes_) return;
-  round_trip_.note_wait(now, now - under_way_.front().sent);
+  const uint64_t before = std::max(std::exchange(noticed_bytes_, received_bytes), delivered_bytes_);
+  if (under_way_.empty() || received_bytes <= before) return;
+  const Duration waited = now - under_way_.front().sent;
+  if (waited >= kLongestQueue) return;
+  round_trip_.note_wait(now, waited);
   on_progress(now);
 }
 

@@ -36,6 +36,7 @@ class LinkDelivery {
   void on_miss(Time now, uint64_t received_bytes);
   // The probes that are under way have fallen into an outage, which is not the same as loss.
   void restart();
+  void forget_waits() { round_trip_.forget_waits(); }
 
   // When the next miss is due. `probe_interval` is the port's.
   Time deadline(Duration probe_interval, bool is_watched) const;
@@ -74,6 +75,7 @@ class LinkDelivery {
   Time waiting_since_;            // the last miss or news, or else the first of those
   int misses_ = 0;
   uint32_t heard_bytes_ = 0;  // the end of this node's own count at the last miss
+  uint64_t noticed_bytes_ = 0;
 
   // As of the last answer. The delay has the offset between the two clocks in it.
   Probe counted_{kLongAgo, 0};

@@ -100,6 +100,7 @@ void Gauge::begin_trial(Rate rate, Rate most) {
   const Time now = runtime_.now;
   most = std::min({most, kMostTried, link_.rate().given_limit()});
   trial_ = {std::min(rate, most), most, now, now};
+  trial_->usual_loss = link_.probe_loss().known_share();
   begin_step();
   if (most > estimator_.capacity()) estimator_.drop_limit();
   owner_.on_limit_changed(link_);
@@ -139,9 +140,15 @@ void Gauge::fill() {
 void Gauge::on_trial_stretch(const DataLoss::Stretch& stretch) {
   const Rate capacity = estimator_.capacity();
   const bool is_full =
-      stretch.was_full ||
-      (stretch.loss > kLossOfPolicer && (trial_->has_passed || stretch.delivered > capacity * 0.8));
-  if (!trial_->has_passed) loss_ = is_full ? 0 : stretch.loss;
+      stretch.was_full || (stretch.loss > kLossOfPolicer + 2 * trial_->usual_loss &&
+                           (trial_->has_passed || stretch.delivered > capacity * 0.8));
+  // Chance can double the loss of a single stretch.
+  if (!trial_->has_passed && !is_full && stretch.loss > 0 && !trial_->first_loss) {
+    trial_->first_loss = stretch.loss;
+    return begin_step();
+  }
+  if (!trial_->has_passed)
+    loss_ = is_full ? 0 : (stretch.loss + trial_->first_loss.value_or(0)) / 2;
   losses_before_ = {loss_, loss_};
   if (loss_ > 0) lossy_at_ = std::max(lossy_at_ * 0.8, stretch.delivered);
   const bool is_last = trial_->rate >= trial_->most;

@@ -40,6 +40,8 @@ class Gauge {
     Time filled_until;
     Time ends;
     unsigned fillers = 0;
+    double usual_loss = 0;  // of probes, before it
+    std::optional<double> first_loss;
     bool has_passed = false;  // at a lower rate
   };
 

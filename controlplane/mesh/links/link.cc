@@ -291,6 +291,7 @@ void Link::measure() {
 
 void Link::confirm() {
   confirming_probe_ = delivery_.probes_sent() + 1;
+  delivery_.forget_waits();
   check();
 }
 

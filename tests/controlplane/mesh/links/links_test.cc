@@ -15,6 +15,22 @@ TEST_CASE("a link that works one way is not used, and says so") {
   CHECK(mesh.path("a", "b") == Names{"a", "c", "b"});
 }
 
+TEST_CASE("data that has arrived once does not keep a one-way link up") {
+  Mesh mesh("links: [[a, b]]");
+  Network& network = mesh.start().network();
+  REQUIRE(mesh.path("a", "b").size() == 2);
+  network.run_for(10s);
+  network.on_transmission = [&](NodeIndex from, PortId, ByteView frame) {
+    if (from == mesh.index("a") && header_of(frame)->kind() != FrameKind::kData)
+      network.properties(0).loss = {1, 0};
+  };
+  for (int packet = 0; packet < 20; ++packet, network.run_for(100ms)) {
+    network.send_packet(mesh.index("a"), mesh.packet("a", "b"));
+    network.send_packet(mesh.index("b"), mesh.packet("b", "a"));
+  }
+  CHECK(mesh.link_state("a", "b") != "up");
+}
+
 TEST_CASE("an idle link that turns one-way goes down at both ends") {
   Mesh mesh("links: [[a, b]]");
   mesh.start().network().properties(0).loss = {0, 1};
