@@ -59,8 +59,12 @@ std::optional<Edge::Accepted> Datapath::accept_any(Buffer& packet,
                                                    absl::FunctionRef<void()> before_fragment) {
   return edge_.accept(now_, *tables_, packet, [&](Buffer& fragment) {
     before_fragment();
-    if (const auto port = forward_own(fragment)) sink_.to_port(*port, fragment.bytes());
+    send_copy(fragment);
   });
+}
+
+void Datapath::send_copy(Buffer& frame) {
+  if (const auto port = forward_own(frame)) sink_.to_port(*port, frame.bytes());
 }
 
 std::optional<PortId> Datapath::send_packet(const std::optional<Edge::Accepted>& accepted,
@@ -90,6 +94,9 @@ std::optional<PortId> Datapath::from_control(const Order& order, Buffer& bytes) 
     case kRejectPacket: edge_.reject(now_, *tables_, bytes.bytes(), order.reason); break;
     case kSendKeepalive:
       if (edge_.make_keepalive(*tables_, order.peer, bytes)) return forward_own(bytes);
+      break;
+    case kSendProbe:
+      if (edge_.make_probe(*tables_, order.peer, bytes)) return forward_own(bytes);
       break;
   }
   return std::nullopt;

@@ -56,7 +56,9 @@ class Datapath {
   }
 
   // The steps of from_port() for a data frame that ends here.
-  const Session* decapsulate(Buffer& frame) { return edge_.decapsulate(now_, *tables_, frame); }
+  const Session* decapsulate(Buffer& frame) {
+    return edge_.decapsulate(now_, *tables_, frame, [this](Buffer& answer) { send_copy(answer); });
+  }
   bool admit(Address peer, GuestNumber guest, ByteSpan packet) {
     return edge_.admit(now_, *tables_, peer, guest, packet);
   }
@@ -85,6 +87,7 @@ class Datapath {
                                            absl::FunctionRef<void()> before_fragment);
   std::optional<PortId> send_packet(const std::optional<Edge::Accepted>& accepted, Buffer& packet);
   std::optional<PortId> act_on(Verdict verdict, Buffer& frame);
+  void send_copy(Buffer& frame);
   void deliver(Buffer& frame);
   [[gnu::noinline]] void report_busy(const RouteEntry& route, Address destination);
   void report_busy(const LinkEntry& link, const FrameHeader& frame);

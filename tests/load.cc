@@ -55,10 +55,11 @@ class BareLink : public IpNetwork {
 
 class PingFlow : public HostFlow {
  public:
-  PingFlow(Load::Ping* figures, Duration every) : figures_(*figures), every_(every) {}
+  PingFlow(Load::Ping* figures, Duration every, size_t size)
+      : figures_(*figures), every_(every), size_(size) {}
 
   void take(Socket& socket, End at, ByteView body) override {
-    if (at == End::kServer) return socket.send(at, body, kPingPacketSize);
+    if (at == End::kServer) return socket.send(at, body, size_);
     const auto sent = load<Time>(body.data());
     if (unanswered_.erase(sent) > 0) figures_.round_trips.push_back(socket.now() - sent);
   }
@@ -66,17 +67,16 @@ class PingFlow : public HostFlow {
   Time send_due(Socket& socket) override {
     const Time now = socket.now();
     if (now < due_) return due_;
-    socket.send(End::kClient, bytes_of(now), kPingPacketSize);
+    socket.send(End::kClient, bytes_of(now), size_);
     unanswered_.insert(now);
     ++figures_.sent;
     return due_ = now + every_;
   }
 
  private:
-  static constexpr size_t kPingPacketSize = 104;
-
   Load::Ping& figures_;
   const Duration every_;
+  const size_t size_;
   Time due_;
   std::set<Time> unanswered_;
 };
@@ -90,6 +90,11 @@ void change_link(Mesh& mesh, const std::string& a, const std::string& b,
     throw std::runtime_error(message_of(known));
   Network& network = mesh.network();
   network.apply(value_of(read_change(map, {mesh.index(a), mesh.index(b)}, network.rig())));
+}
+
+void apply_event(Mesh& mesh, const std::string& event) {
+  const Yaml rig = value_of(Yaml::parse("events: [{at: 0s, " + event + "}]", "event"));
+  mesh.network().apply(value_of(read_scenario(rig, mesh.network().rig())).events.front());
 }
 
 double Load::Ping::milliseconds(double share) const {
@@ -120,8 +125,9 @@ const Load::Tcp& Load::tcp(const std::string& from, const std::string& to) {
   return figures;
 }
 
-const Load::Ping& Load::ping(const std::string& from, const std::string& to, Duration every) {
-  hosts_.add<PingFlow>({mesh_.index(from), mesh_.index(to)}, &pings_.emplace_back(), every);
+const Load::Ping& Load::ping(const std::string& from, const std::string& to, Duration every,
+                             size_t size) {
+  hosts_.add<PingFlow>({mesh_.index(from), mesh_.index(to)}, &pings_.emplace_back(), every, size);
   return pings_.back();
 }
 

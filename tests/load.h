@@ -18,6 +18,8 @@ namespace hopstack {
 // Gives the links between two nodes these properties, as in "rate: 3mbit, jitter: none".
 void change_link(Mesh& mesh, const std::string& a, const std::string& b,
                  const std::string& properties);
+// Lets an event happen now, as in "drop: a, share: 30%".
+void apply_event(Mesh& mesh, const std::string& event);
 
 class Load {
  public:
@@ -43,7 +45,8 @@ class Load {
   static Load on_bare_link(Mesh& mesh, const std::string& a, const std::string& b);
 
   const Tcp& tcp(const std::string& from, const std::string& to);
-  const Ping& ping(const std::string& from, const std::string& to, Duration every = 50ms);
+  const Ping& ping(const std::string& from, const std::string& to, Duration every = 50ms,
+                   size_t size = 104);
   Load& run_for(Duration span);
 
  private:

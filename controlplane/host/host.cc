@@ -9,6 +9,7 @@
 
 #include "controlplane/host/linux/home_checks.h"
 #include "controlplane/host/linux/log.h"
+#include "controlplane/mesh/runtime/allowance.h"
 
 namespace hopstack {
 namespace {
@@ -24,6 +25,12 @@ std::string dropped_by_firewall(const Situation& now, std::string_view whose,
       "{} drops {} traffic; add a rule there that accepts what comes from {}, and "
       "the answers to it",
       now.other_firewall(NF_INET_FORWARD), whose, from);
+}
+
+std::string warning_of_scanner(const MacAddress& mac, const std::vector<LanDevice>& devices) {
+  const auto device = std::ranges::find(devices, mac, &LanDevice::mac);
+  return warning_of_scan(device != devices.end() ? device->description() : to_string(mac),
+                         "addresses");
 }
 
 }  // namespace
@@ -244,6 +251,8 @@ void Host::update_report() {
         "home's line, take it out of \"ports\" and set \"uplink.own: {0}\"",
         port));
   }
+  for (const MacAddress& mac : now_.zones.lan.empty() ? std::set<MacAddress>() : own_scanners())
+    report.warnings.push_back(warning_of_scanner(mac, now_.found.devices));
   for (const auto& warning : {lan_->other_dhcp_server(), find_full_disk(files_.folder())}) {
     if (warning) report.warnings.push_back(*warning);
   }

@@ -44,6 +44,7 @@ host_dep = declare_dependency(
     'lan/lan.cc',
     'lan/leases.cc',
     'lan/name_server.cc',
+    'lan/query_tap.cc',
     'lan/radvd.cc',
     'line/line_check.cc',
     'line/line_plan.cc',

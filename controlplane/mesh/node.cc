@@ -36,8 +36,20 @@ Node::Node(const NodeConfig& config, const KeyPair& identity, uint8_t machine,
 
 std::unique_ptr<SlowPath> Node::make_slow_path() {
   return std::make_unique<SlowPath>(
-      SlowPath::Context{runtime_, config_, identity_, keys_, links_, routed_messages_, *protocol_},
+      SlowPath::Context{runtime_, config_, identity_, keys_, links_, routed_messages_, *protocol_,
+                        acquaintances()},
       [this](Address peer) { return services_->gateway.guest_number_for(peer); });
+}
+
+FirstCalls::Acquaintances Node::acquaintances() const {
+  const auto has_node = [this](Address node) {
+    const auto is_it = [node](const Neighbour& one) { return one.id.address() == node; };
+    return std::ranges::any_of(links_.neighbours(), is_it) ||
+           (services_.if_made() != nullptr && services_->directory.knows_of(node));
+  };
+  return {has_node, [this](const Asker& asker) {
+            return services_.if_made() != nullptr ? services_->resolver.describe(asker) : "";
+          }};
 }
 
 std::unique_ptr<DirectoryServices> Node::make_services() {
@@ -124,9 +136,8 @@ void Node::handle_report(Time now, const Report& report, ByteView bytes) {
     case kLinkBusy: return slow_path_->repair().on_link_busy(report.label);
     case kDetoured: return slow_path_->on_detoured(report.label, bytes);
     case kReceiving: return slow_path_->sessions().on_receiving(report.peer, report.session);
-    case kSending:
-      slow_path_->sessions().on_sending(report.peer, report.session);
-      return protocol_->on_route_used(report.peer);
+    case kSending: return slow_path_->on_sending(report.peer, report.session);
+    case kProbeAnswer: return slow_path_->on_probe_answer(report, bytes);
   }
 }
 
@@ -172,6 +183,8 @@ std::vector<std::string> Node::warnings(Time now) const {
   for (const Link* link : links_.all()) {
     if (auto warning = warning_of_loss(*link)) all.push_back(*std::move(warning));
   }
+  if (const SlowPath* slow_path = slow_path_.if_made())
+    std::ranges::move(slow_path->checks().warnings(), std::back_inserter(all));
   std::ranges::move(services_->gateway.warnings(), std::back_inserter(all));
   if (members_ != nullptr) std::ranges::move(members_->warnings(), std::back_inserter(all));
   return all;
@@ -262,6 +275,11 @@ void Node::clear_route(Prefix destinations) {
 
 bool Node::has_route(Address destination) const {
   return slow_path_.if_made() != nullptr && slow_path_->has_route(destination);
+}
+
+Doubts Node::doubts_about(Address destination) const {
+  return slow_path_.if_made() != nullptr ? slow_path_->checks().doubts_about(destination)
+                                         : Doubts();
 }
 
 void Node::on_keys_moved() {

@@ -86,6 +86,7 @@ class Node : private RouteSink {
   KeyRouter* key_router() const { return dynamic_cast<KeyRouter*>(protocol_.get()); }
   std::unique_ptr<SlowPath> make_slow_path();
   std::unique_ptr<DirectoryServices> make_services();
+  FirstCalls::Acquaintances acquaintances() const;
   void publish_name();
   void update_keys();
   void on_keys_rotated();
@@ -102,10 +103,14 @@ class Node : private RouteSink {
   void give_up(Address destination, Drop reason) override {
     slow_path_->give_up(destination, reason);
   }
+  Doubts doubts_about(Address destination) const override;
   void on_keyed_message(Address from, Address key, ByteView message) override {
     services_->directory.ring()->on_message(from, key, message);
   }
   void on_keys_moved() override;
+  bool is_name_query(ByteView keyed_message) const override {
+    return directory::is_name_query(keyed_message);
+  }
 
   CoreConfig config_;
   const KeyPair identity_;

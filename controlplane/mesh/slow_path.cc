@@ -1,5 +1,7 @@
 #include "controlplane/mesh/slow_path.h"
 
+#include <fmt/format.h>
+
 namespace hopstack {
 
 using Held = HoldQueue::Kind;
@@ -17,12 +19,41 @@ SlowPath::SlowPath(const Context& context, std::function<GuestNumber(Address)> g
       tracer_(runtime_, routed_messages_),
       sessions_(runtime_, context.identity, context.keys, context.config.security,
                 context.config.lcores.size(), *this),
+      checks_(runtime_, links_, tracer_, optional_side<PathChooser>(protocol_),
+              [this](Address peer) { return sessions_.is_open(peer) && has_route(peer); }),
+      first_calls_(runtime_, context.acquaintances,
+                   [this](Address destination, ByteView packet) {
+                     wait_for_route(destination, Held::kPacket, packet);
+                   }),
       held_(runtime_),
       repair_(runtime_, links_, held_, [this](ByteView frame) {
         const Address destination = header_of(frame)->destination();
         hop_by_hop_.on_salvage(destination);
         wait_for_route(destination, Held::kFrame, frame);
       }) {}
+
+void SlowPath::on_sending(Address peer, SessionId session) {
+  sessions_.on_sending(peer, session);
+  protocol_.on_route_used(peer);
+  checks_.of(peer).on_sending();
+}
+
+void SlowPath::on_probe_answer(const Report& report, ByteView answer) {
+  if (PathCheck* check = checks_.find(report.peer))
+    check->on_answer(report.session, load<PathProbe>(answer.data()));
+}
+
+void SlowPath::on_session_failed(Address peer, Drop reason) {
+  if (reason == Drop::kNoSession && has_route(peer)) {
+    runtime_.warn("handshake",
+                  fmt::format("{} has a route and answers no handshake; it refuses this node, or a "
+                              "node on the way drops frames",
+                              peer.to_string()));
+  }
+  if (PathCheck* check = checks_.find(peer)) check->on_handshake_failed();
+  held_.reject(peer, Held::kPacket, reason);
+  first_calls_.on_missed(peer);
+}
 
 void SlowPath::on_frame_miss(ByteView frame) {
   const FrameHeader& header = *header_of(frame);
@@ -56,11 +87,12 @@ bool SlowPath::salvage(ByteView frame, Label dead) {
 }
 
 void SlowPath::wait_for_route(Address destination, Held kind, ByteView bytes) {
-  held_.hold(destination, kind, bytes);
-  if (kind == Held::kPacket) repair_.on_packet_waiting();
+  const bool is_urgent = kind == Held::kPacket && first_calls_.is_worth_waking(destination);
+  held_.hold(destination, kind, bytes, is_urgent);
+  if (is_urgent) repair_.on_packet_waiting();
   if (!has_route(destination)) return protocol_.on_route_wanted(destination);
   // A route that no handshake gets through needs looking after as much as one in use.
-  if (kind == Held::kPacket && held_.waiting_since(kind) < runtime_.now - FlowSpell::kSteadyAfter)
+  if (kind == Held::kPacket && held_.urgent_since() < runtime_.now - FlowSpell::kSteadyAfter)
     protocol_.on_route_used(destination);
   move_on(destination);
 }
@@ -94,6 +126,8 @@ void SlowPath::on_path_error(const std::optional<PathError>& error) {
   // Who wrote the whole path can mend it, or learn its MTU, better than by trial and error.
   const bool* whole_path = routed_.longest_match(error->destination);
   const bool is_current = sessions_.is_current(*error);
+  if (PathCheck* check = is_current ? checks_.find(error->destination) : nullptr)
+    check->on_path_error();
   if (whole_path == nullptr || *whole_path) {
     if (is_current || (error->kind == FrameKind::kRoutedMessage &&
                        routed_messages_.has_just_sent(error->destination, error->quote))) {
@@ -105,7 +139,7 @@ void SlowPath::on_path_error(const std::optional<PathError>& error) {
   if (error->reason == Reason::kTooBig) {
     if (error->payload_room != 0) path_mtus_.lower(error->destination, error->payload_room);
   } else {
-    repair_.on_packet_refused();
+    if (first_calls_.is_worth_waking(error->destination)) repair_.on_packet_refused();
     sessions_.on_dead_end(*error);
   }
 }
@@ -129,6 +163,8 @@ void SlowPath::set_route(Prefix destinations, Route route) {
   }
   routed_.set(destinations, route.whole_path);
   runtime_.update(update::SetRoute{destinations, std::move(route)});
+  PathCheck* check = destinations.is_one_address() ? checks_.find(destinations.first()) : nullptr;
+  if (check != nullptr && check->on_route_set()) sessions_.try_anew(destinations.first());
   for (const Address destination : held_.destinations_in(destinations)) move_on(destination);
 }
 
@@ -138,10 +174,12 @@ void SlowPath::clear_route(Prefix destinations) {
 
 void SlowPath::give_up(Address destination, Drop reason) {
   sessions_.stop_opening(destination);
-  if (reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket))
+  if (reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket) &&
+      first_calls_.is_worth_waking(destination))
     repair_.on_packet_refused();
   held_.reject(destination, Held::kFrame, reason);
   held_.reject(destination, Held::kPacket, reason);
+  first_calls_.on_missed(destination);
 }
 
 }  // namespace hopstack

@@ -5,7 +5,9 @@
 
 #include "controlplane/mesh/links/data_notices.h"
 #include "controlplane/mesh/node_config.h"
+#include "controlplane/mesh/paths/first_calls.h"
 #include "controlplane/mesh/paths/hold_queue.h"
+#include "controlplane/mesh/paths/path_checks.h"
 #include "controlplane/mesh/paths/path_errors.h"
 #include "controlplane/mesh/paths/path_mtus.h"
 #include "controlplane/mesh/paths/tracer.h"
@@ -25,6 +27,7 @@ class SlowPath : private Sessions::Listener {
     Links& links;
     RoutedMessages& routed_messages;
     Protocol& protocol;
+    FirstCalls::Acquaintances acquaintances;
   };
 
   SlowPath(const Context& context, std::function<GuestNumber(Address)> guest_number_for);
@@ -33,8 +36,10 @@ class SlowPath : private Sessions::Listener {
   void on_data() { data_notices_.on_data(); }
   // These are for reports of the same names.
   void on_packet_miss(Address destination, ByteView packet) {
-    wait_for_route(destination, HoldQueue::Kind::kPacket, packet);
+    first_calls_.on_packet(destination, packet);
   }
+  void on_sending(Address peer, SessionId session);
+  void on_probe_answer(const Report& report, ByteView answer);
   void on_frame_miss(ByteView frame);
   void on_undeliverable(const Report& report, ByteView frame);
   void on_detoured(Label dead, ByteView frame);
@@ -56,6 +61,7 @@ class SlowPath : private Sessions::Listener {
 
   Sessions& sessions() { return sessions_; }
   Repair& repair() { return repair_; }
+  const PathChecks& checks() const { return checks_; }
   Tracer& tracer() { return tracer_; }
 
  private:
@@ -64,13 +70,18 @@ class SlowPath : private Sessions::Listener {
   void on_path_error(const std::optional<PathError>& error);
   void move_on(Address destination);
 
-  void on_session_open(Address peer) override { move_on(peer); }
+  void on_session_open(Address peer) override {
+    move_on(peer);
+    first_calls_.on_reached(peer);
+  }
   bool has_packets_for(Address peer) const override {
     return held_.holds(peer, HoldQueue::Kind::kPacket);
   }
-  void on_session_failed(Address peer, Drop reason) override {
-    held_.reject(peer, HoldQueue::Kind::kPacket, reason);
+  void on_session_failed(Address peer, Drop reason) override;
+  void on_initiation_unanswered(Address peer, int tries, Duration waited) override {
+    checks_.of(peer).on_handshake_unanswered(tries, waited);
   }
+  void on_response_lost(Address peer) override { checks_.of(peer).on_response_lost(); }
   GuestNumber guest_number_for(Address peer) override { return guest_number_for_(peer); }
 
   Runtime& runtime_;
@@ -83,6 +94,8 @@ class SlowPath : private Sessions::Listener {
   PathMtus path_mtus_;
   Tracer tracer_;
   Sessions sessions_;
+  PathChecks checks_;
+  FirstCalls first_calls_;
   HoldQueue held_;
   Repair repair_;
   DataNotices data_notices_{runtime_, links_};

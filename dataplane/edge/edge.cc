@@ -22,6 +22,13 @@ void fit_mss_to(size_t room, const IpPacket& ip, ByteSpan packet) {
   clamp_mss(ip, packet, room - std::min<size_t>(room, kTrainOverhead - kDetourRoom));
 }
 
+// For a counter that others only read. Returns what it was.
+uint64_t add_alone(uint64_t& counter, uint64_t count) {
+  const uint64_t before = counter;
+  std::atomic_ref(counter).store(before + count, std::memory_order_relaxed);
+  return before;
+}
+
 using enum Networks::Owner::Kind;
 
 Renumbering outward(const IpPrefix& guests, GuestNumber peer) {
@@ -121,13 +128,61 @@ bool Edge::make_keepalive(const Tables& tables, Address peer, Buffer& empty) {
   return true;
 }
 
+bool Edge::make_probe(const Tables& tables, Address peer, Buffer& order) {
+  const std::optional<Outbound> outbound = Outbound::to(peer, tables);
+  if (!outbound) {
+    counters_.to_node.add();
+    return false;
+  }
+  auto [probe, room, flow_hash] = load<ProbeOrder>(order.data);
+  std::array<BigEndian<Label>, kMaxHops> path;
+  const size_t hops = std::min((order.size - sizeof(ProbeOrder)) / sizeof(Label), path.size());
+  std::memcpy(path.data(), order.data + sizeof(ProbeOrder), hops * sizeof(Label));
+
+  probe.sent = Session::frames_of(outbound->session->senders) + 1;
+  order.size = std::max(sizeof probe, std::min<size_t>(room.get(), outbound->room));
+  std::ranges::fill(order.bytes(), 0);
+  store(order.data, probe);
+  return seal_probe(tables.self(), *outbound->session, flow_hash.get(), {path.data(), hops}, order);
+}
+
+bool Edge::seal_probe(Address self, Session& session, uint16_t flow_hash, PathLabels path,
+                      Buffer& probe) {
+  if (!add_headers(self, session, take_counters(session, 1), flow_hash, path, probe)) return false;
+  if (!path.empty()) probe.header().mark_whole_path();
+  seal(session, probe);
+  return true;
+}
+
+void Edge::take_probe(Time now, Address self, Session& session, const FrameHeader& header,
+                      ByteView text, absl::FunctionRef<void(Buffer&)> send_answer) {
+  if (text.size() < sizeof(PathProbe)) return counters_.drops.count(Drop::kMalformed);
+  auto probe = load<PathProbe>(text.data());
+  if (std::exchange(probe.kind, PathProbe::Kind::kAnswer) == PathProbe::Kind::kAnswer) {
+    return reporter_.report(
+        now,
+        {.kind = Report::Kind::kProbeAnswer, .session = session.local_id, .peer = session.peer},
+        bytes_of(probe));
+  }
+  counters_.to_node.add();
+  counters_.from_node.add();
+  probe.received = Session::frames_of(session.receivers);
+  std::array<BigEndian<Label>, UINT8_MAX> back;
+  const size_t hops = header.has_whole_path() ? header.cursor : 0;
+  for (size_t hop = 0; hop < hops; ++hop) back[hop] = header.label_back(hop);
+  BufferStorage storage;
+  Buffer answer = storage.fill(bytes_of(probe));
+  if (seal_probe(self, session, header.flow_hash.get(), {back.data(), hops}, answer))
+    send_answer(answer);
+}
+
 // More lcores than there are subspaces have to share them, which takes a locked instruction.
 uint64_t Edge::take_counters(Session& session, size_t count) const {
   Session::Sender& sender = sender_of(session);
   const uint64_t first =
       session.senders.size() < lcore_.count
           ? std::atomic_ref(sender.frames).fetch_add(count, std::memory_order_relaxed)
-          : std::exchange(sender.frames, sender.frames + count);
+          : add_alone(sender.frames, count);
   return static_cast<uint64_t>(&sender - session.senders.data()) << kSubspaceShift | first;
 }
 
@@ -188,7 +243,8 @@ void Edge::fragment(Time now, Address self, const Accepted& accepted, ByteView p
   }
 }
 
-const Session* Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) {
+const Session* Edge::decapsulate(Time now, const Tables& tables, Buffer& frame,
+                                 absl::FunctionRef<void(Buffer&)> send_answer) {
   const FrameHeader& header = frame.header();
   if (header.payload_size.get() < sizeof(SessionHeader) + kAeadTagSize)
     return drop(Drop::kMalformed);
@@ -210,12 +266,17 @@ const Session* Edge::decapsulate(Time now, const Tables& tables, Buffer& frame) 
   if (!session->receive_key.open(counter, header.end_to_end_fields(), text))
     return drop(Drop::kBadCiphertext);
   receiver.window.mark(counter);
+  add_alone(receiver.frames, 1);
   report_use(now, Report::Kind::kReceiving, *session, receiver.reported);
 
   frame.data = text.data();
   frame.size = text.size() - kAeadTagSize;
   if (frame.size == 0) {
     counters_.to_node.add();
+    return nullptr;
+  }
+  if (PathProbe::is_start_of_one(frame.data[0])) [[unlikely]] {
+    take_probe(now, tables.self(), *session, header, frame.bytes(), send_answer);
     return nullptr;
   }
   // RFC 6040: a mark that cannot be passed on has to become a drop.

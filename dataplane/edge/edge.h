@@ -25,11 +25,8 @@ struct LcoreRank {
   }
 };
 
-// The largest plaintext that fits into one frame on `route`.
 inline size_t room_on(const RouteEntry& route, size_t payload_limit) {
-  const size_t payload =
-      route.mtu + kEthernetHeaderSize - sizeof(FrameHeader) - route.label_count() * sizeof(Label);
-  return std::min(payload, payload_limit) - kDetourRoom - sizeof(SessionHeader) - kAeadTagSize;
+  return plaintext_room(route.mtu, route.label_count(), payload_limit);
 }
 
 // How packets get to a peer at present. It is good for as long as the tables are.
@@ -92,10 +89,13 @@ class Edge {
   bool encapsulate(Time now, const Tables& tables, const Accepted& accepted, Buffer& packet);
   // Makes `empty` a sealed frame that carries nothing. False without a session.
   bool make_keepalive(const Tables& tables, Address peer, Buffer& empty);
+  // The same for a ProbeOrder, which becomes its probe.
+  bool make_probe(const Tables& tables, Address peer, Buffer& order);
 
   // Leaves the packet of a data frame in the buffer, and returns its session. Null if that leaves
-  // nothing more to do.
-  const Session* decapsulate(Time now, const Tables& tables, Buffer& frame);
+  // nothing more to do. The answer to a probe goes to `send_answer`, as a sealed frame.
+  const Session* decapsulate(Time now, const Tables& tables, Buffer& frame,
+                             absl::FunctionRef<void(Buffer&)> send_answer);
   // True if such a packet may go to the host, for which it is then ready.
   bool admit(Time now, const Tables& tables, Address peer, GuestNumber guest, ByteSpan packet);
 
@@ -111,6 +111,11 @@ class Edge {
                    PathLabels labels, Buffer& plaintext);
   void fragment(Time now, Address self, const Accepted& accepted, ByteView packet,
                 absl::FunctionRef<void(Buffer&)> send);
+  bool seal_probe(Address self, Session& session, uint16_t flow_hash, PathLabels path,
+                  Buffer& probe);
+  [[gnu::noinline]] void take_probe(Time now, Address self, Session& session,
+                                    const FrameHeader& header, ByteView text,
+                                    absl::FunctionRef<void(Buffer&)> send_answer);
   bool refuses_as_nested(Time now, const Tables& tables, Address sender, const IpPacket& ip,
                          ByteView packet);
   void send_error(Time now, const Tables& tables, ByteView packet, Drop reason, size_t mtu);

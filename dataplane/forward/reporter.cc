@@ -1,5 +1,8 @@
 #include "dataplane/forward/reporter.h"
 
+#include <numeric>
+
+#include "proto/ip/packet.h"
 #include "proto/wire/seal.h"
 
 namespace hopstack {
@@ -16,8 +19,12 @@ void Reporter::report(Time now, const Report& report, ByteView bytes) {
       if (detours_.take(now)) sink_.to_control(kBulk, report, bytes);
       return;
     case kSessionMessage: return hand_over(session_messages_.take(now), kBulk, report, bytes);
+    case kProbeAnswer: return hand_over(probe_answers_.take(now), kUrgent, report, bytes);
     case kFrameMiss:
-    case kPacketMiss: return hand_over(misses_.take(now), kBulk, report, bytes);
+    case kPacketMiss:
+      return hand_over(
+          (is_of_quiet_source(now, report, bytes) && quiet_misses_.take(now)) || misses_.take(now),
+          kBulk, report, bytes);
     // These four speak of a frame that has been dropped and counted already.
     case kUndeliverable:
       if (errors_.take(now)) sink_.to_control(kUrgent, report, bytes);
@@ -58,6 +65,23 @@ Reporter::SignedLimit& Reporter::limit_for(const Report& report, ByteView frame)
   const ByteView payload = header_of(frame)->payload();
   return !payload.empty() && HandshakeStep{payload[0]} == HandshakeStep::kResponse ? responses_
                                                                                    : initiations_;
+}
+
+// A source's first misses in each second have a rate of their own, which a scan leaves alone.
+bool Reporter::is_of_quiet_source(Time now, const Report& report, ByteView missed) {
+  if (now >= misses_counted_until_) {
+    misses_counted_until_ = now + 1s;
+    misses_by_source_ = {};
+  }
+  const IpAddress source = report.kind == Report::Kind::kFrameMiss
+                               ? header_of(missed)->source().host()
+                               : IpPacket::of(missed)->source;
+  // A sum, so that neighbours on a LAN differ for certain.
+  uint8_t& count =
+      misses_by_source_[std::reduce(source.begin(), source.end(), 0U) % misses_by_source_.size()];
+  if (count == UINT8_MAX) return false;
+  ++count;
+  return true;
 }
 
 void Reporter::hand_over(bool is_within_rate, Priority priority, const Report& report,

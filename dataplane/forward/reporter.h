@@ -34,6 +34,7 @@ class Reporter {
   };
 
   SignedLimit& limit_for(const Report& report, ByteView frame);
+  bool is_of_quiet_source(Time now, const Report& report, ByteView missed);
   // For a frame that ends with its report.
   void hand_over(bool is_within_rate, Priority priority, const Report& report, ByteView bytes);
 
@@ -46,13 +47,17 @@ class Reporter {
   SignedLimit responses_{{500, 512}};
   SignedLimit routed_messages_{{2000, 1024}};
   TokenBucket session_messages_{2000, 1024};
+  TokenBucket probe_answers_{4000, 1024};
   TokenBucket misses_{2000, 1024};
+  TokenBucket quiet_misses_{2000, 1024};
   TokenBucket errors_{1000, 256};
   TokenBucket copies_{4000, 256};
   TokenBucket detours_{200, 32};
   TokenBucket unknown_sessions_{100, 128};
   TokenBucket nested_links_{1, 4};
   TokenBucket other_versions_{20, 32};
+  std::array<uint8_t, 64> misses_by_source_{};  // hashed, in the second that ends at:
+  Time misses_counted_until_ = kLongAgo;
 };
 
 }  // namespace hopstack

@@ -4,6 +4,9 @@ namespace hopstack {
 namespace {
 
 constexpr int32_t kQuantum = 512;
+// The handshakes of 250 calls at once are still no flood.
+constexpr int32_t kFloodOfControl = 64 << 10;
+constexpr int32_t kPriceOfFlood = 32;
 constexpr size_t kLevels = std::tuple_size_v<FairQueues::Key>;
 
 }  // namespace
@@ -59,12 +62,25 @@ void FairQueues::push(QueueId id, const Key& key, Time now, ByteView bytes,
 }
 
 FairQueues::Turn FairQueues::pop(QueueId id) {
-  Index flow = roots_[index_of(id)];
-  for (size_t level = 0; level < kLevels; ++level) flow = next_child(flow);
+  const Index root = roots_[index_of(id)];
+  const Index source = next_child(root);
+  Index flow = source;
+  for (size_t level = 1; level < kLevels; ++level) flow = next_child(flow);
   Item& item = take_item(flow);
-  for (Index at = flow; classes_[at].parent != kNone; at = classes_[at].parent)
-    classes_[at].deficit -= item.size;
+  for (Index at = flow; at != source; at = classes_[at].parent) classes_[at].deficit -= item.size;
+  classes_[source].deficit -= price_of(item, classes_[source], classes_[root]);
   return {item, classes_[flow].codel, classes_[flow].frames == 0};
+}
+
+// A queue has no use for its own deficit, so that holds what control has taken beyond its share.
+int32_t FairQueues::price_of(const Item& item, const Class& source, Class& queue) {
+  if (source.key != kControl) {
+    queue.deficit = std::max(queue.deficit - item.size / kPriceOfFlood, 0);
+    return item.size;
+  }
+  if (queue.deficit > kFloodOfControl) return item.size * kPriceOfFlood;
+  if (queue.frames > source.frames) queue.deficit += item.size;
+  return item.size;
 }
 
 void FairQueues::shed(QueueId id) {

@@ -19,6 +19,10 @@ class FairQueues {
   using Index = uint16_t;
   using Key = std::array<uint64_t, 4>;  // source, destination, device and flow
 
+  // Stands for the source of all that is not data. Beyond a first burst it gets only a small share
+  // while data waits, however many nodes take part.
+  static constexpr uint64_t kControl = UINT64_MAX;
+
   // What the next stage has to know: a frame's port and link, or the rest for a guest's packet.
   struct Metadata {
     PortId port{};
@@ -91,6 +95,7 @@ class FairQueues {
   Index next_child(Index parent);
   Index longest_child(Index parent) const;
   Item& take_item(Index flow);
+  static int32_t price_of(const Item& item, const Class& source, Class& queue);
   List& list_of(Index child);
   void enlist(Index child, bool is_new);
   void unlist(Index child);

@@ -28,6 +28,8 @@ FairQueues::Key key_of(Address source, Address destination, uint16_t flow_hash) 
 FairQueues::Key key_of(ByteView frame) {
   if (is_mesh_frame(frame)) {
     const auto& header = *reinterpret_cast<const FrameHeader*>(frame.data());
+    if (header.kind() != FrameKind::kData)
+      return {FairQueues::kControl, header.source().bits(), header.destination().bits(), 0};
     return key_of(header.source(), header.destination(), header.flow_hash.get());
   }
   const ByteView packet = frame.subspan(kEthernetHeaderSize);

@@ -6,6 +6,7 @@
 #include "proto/planes/session.h"
 #include "proto/planes/table_update.h"
 #include "proto/wire/address.h"
+#include "proto/wire/path_probe.h"
 
 namespace hopstack {
 
@@ -21,6 +22,7 @@ struct Report {
     kHandshakeFrame,      // the frame
     kRoutedMessageFrame,  // the frame
     kSessionMessage,      // the packet, from `peer`
+    kProbeAnswer,         // the PathProbe, from `peer` through `session`
     kFrameMiss,           // the frame, for whose destination there is no route
     kPacketMiss,          // the host's packet, which lacks a route or a session to `peer`
     kUndeliverable,       // the frame, dropped for `reason` at `label`
@@ -53,6 +55,7 @@ struct Order {
     kSendPacket,    // take the packet, the host's or a session message, as if it had just been sent
     kRejectPacket,  // answer the packet with an ICMP error for `reason`
     kSendKeepalive,  // send `peer` an empty frame, which proves the session to it
+    kSendProbe,      // send `peer` what the ProbeOrder says
   };
 
   Kind kind;
@@ -60,6 +63,13 @@ struct Order {
   Drop reason{};
   Label link{};
   Address peer{};
+};
+
+// The labels of a whole path may follow. Without them, the probe takes the route.
+struct ProbeOrder {
+  PathProbe probe;
+  BigEndian<uint16_t> room;  // it is padded to this, or to the route's if that is less
+  BigEndian<uint16_t> flow_hash;
 };
 
 }  // namespace hopstack

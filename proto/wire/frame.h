@@ -111,6 +111,11 @@ struct FrameHeader {
   const BigEndian<Label>* labels() const {
     return reinterpret_cast<const BigEndian<Label>*>(this + 1);
   }
+  // For a frame with its whole path: the label of each hop that leads back, of `cursor` in all. The
+  // first slot was the source's own, and the way to the last node is in the link header.
+  Label label_back(size_t hop) const {
+    return (hop == 0 ? link.label : labels()[cursor - hop]).get();
+  }
   size_t payload_offset() const { return sizeof(FrameHeader) + label_count * sizeof(Label); }
   size_t frame_size() const { return payload_offset() + payload_size.get(); }
   ByteView payload() const {

@@ -35,10 +35,12 @@ def failures_of(process):
 
 def test_each_kind_of_fault_is_survived(make_lab, protocol):
     lab = make_lab(LADDER)
-    report = json.loads(lab.command("chaos", "--faults", 8, "--json", timeout=600).stdout)
-    assert report["passed"] and report["survived"] == 8
-    assert {row["fault"] for row in report["by_kind"]} == {
-        "kill", "restart", "reload", "cut", "silent-cut", "flap", "loss", "partition"}
+    kinds = {"kill", "restart", "reload", "cut", "silent-cut", "flap", "loss", "partition"}
+    if protocol in ("ssr", "hybrid"):
+        kinds.add("garble")
+    report = json.loads(lab.command("chaos", "--faults", len(kinds), "--json", timeout=600).stdout)
+    assert report["passed"] and report["survived"] == len(kinds)
+    assert {row["fault"] for row in report["by_kind"]} == kinds
     assert len(report["streams"]) == 4
     assert all(row["sent_bytes"] == row["received_bytes"] > 0 for row in report["streams"])
     assert {row["resource"] for row in report["resources"]} >= {"mbufs", "descriptors", "heap_kb"}

@@ -91,6 +91,25 @@ def test_compare_runs_each_protocol_on_one_scenario():
     assert all(report["delivered"] == 10 and report["flows"][0]["delivered"] for report in runs)
 
 
+def test_a_comparison_shows_what_a_flow_has_lost_before_its_first_arrival(tmp_path):
+    rig = tmp_path / "rig.yaml"
+    rig.write_text("links: [[a, b]]\nflows: [{from: a, to: b}]\nduration: 10s\n"
+                   "events: [{at: 0s, cut: [a, b]}, {at: 8s, mend: [a, b]}]")
+    heading, *rows = run(HOPSTACK, "compare", rig, "--pairs", 2).stdout.splitlines()[:5]
+    assert "FLOW DELIVERY" in heading
+    for row in rows:
+        delivery, gap = map(float, row.split()[-3:-1])
+        assert delivery < 1 and gap >= 8000
+
+
+def test_the_seed_chooses_a_generated_graph_unless_the_rig_has_its_own(tmp_path):
+    def graphs(generator):
+        (tmp_path / "rig.yaml").write_text(f"generate: {{shape: unit-disk, nodes: 9{generator}}}")
+        return {run(HOPSTACK, "export", tmp_path / "rig.yaml", "--seed", seed).stdout
+                for seed in (1, 2, 3)}
+    assert len(graphs("")) == 3 and len(graphs(", seed: 4")) == 1
+
+
 def test_an_exported_topology_is_the_same_mesh(tmp_path):
     rig = EXAMPLES / "community.yaml"
     (tmp_path / "mesh.json").write_text(run(HOPSTACK, "export", rig).stdout)

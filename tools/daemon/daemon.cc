@@ -215,7 +215,8 @@ absl::Status run_daemon(const std::string& config_path) {
   StatusPage page;
   ASSIGN_OR_RETURN(const auto host, start_host(config, self, tap, udp, files, page, loop));
   const auto configure_host = [&](const GatewayConfig& wanted) {
-    ASSIGN_OR_RETURN(const uint16_t port, wanted.services.dns ? name_server.port() : uint16_t{0});
+    ASSIGN_OR_RETURN(const uint16_t port,
+                     wanted.services.dns ? name_server.port(wanted.lan) : uint16_t{0});
     host->set_config(wanted, port);
     return absl::OkStatus();
   };

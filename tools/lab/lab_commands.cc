@@ -138,6 +138,7 @@ void add_lab_commands(Command& program) {
   with_topology_options(reporting("up", "Build a rig and start its daemons"),
                         given->options.reading)
       .required("rig", given->rig, "A rig or a topology file")
+      .option("--seed", given->options.reading.seed, 0, UINT64_MAX, "As for sim")
       .flag("--stopped", given->options.stopped, "Start no daemon yet")
       .runs([given] { return up(*given); });
   reporting("status", "List the nodes and the cut links")

@@ -26,7 +26,6 @@ struct SimArguments {
   std::string protocol;
   std::vector<std::string> settings;
   uint64_t pairs = 1000;
-  uint64_t seed = 1;
   uint64_t warm_up = 0;
   double idle = 0;
   bool json = false;
@@ -51,7 +50,7 @@ absl::StatusOr<Rig> make_rig(const SimArguments& arguments) {
   if (arguments.nodes == 0) return usage_failure("--generate needs --nodes N");
   Rig rig;
   RETURN_IF_ERROR(generate({static_cast<Shape>(*shape), arguments.nodes, arguments.width,
-                            arguments.degree, arguments.seed},
+                            arguments.degree, arguments.reading.seed},
                            rig));
   rig.finish();
   return rig;
@@ -128,7 +127,7 @@ absl::StatusOr<Rig> prepare_rig(const SimArguments& arguments) {
 }
 
 absl::StatusOr<SimulationResult> simulate_as_asked(Rig rig, const SimArguments& arguments) {
-  const SimulationOptions options{arguments.pairs, arguments.seed,
+  const SimulationOptions options{arguments.pairs, arguments.reading.seed,
                                   static_cast<int>(arguments.warm_up), arguments.report.is_wanted(),
                                   from_seconds(arguments.idle)};
   return simulate(std::move(rig), options, reader_beside(arguments.topology), progress_lines());
@@ -188,7 +187,8 @@ Command with_mesh_options(Command command, SimArguments& arguments) {
               "A grid's width; it is square otherwise")
       .option("--degree", arguments.degree, 1, 1000,
               "The mean degree, or a tree's children per node")
-      .option("--seed", arguments.seed, 0, UINT64_MAX, "The same seed gives the same output");
+      .option("--seed", arguments.reading.seed, 0, UINT64_MAX,
+              "The same seed gives the same output");
 }
 
 Command with_run_options(Command command, SimArguments& arguments) {

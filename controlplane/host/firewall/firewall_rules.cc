@@ -27,6 +27,9 @@ constexpr char kZoneChains[] =
 constexpr char kBorrowingChains[] =
 #include "controlplane/host/firewall/borrowing.nft.inc"
     ;
+constexpr char kScanChains[] =
+#include "controlplane/host/firewall/scans.nft.inc"
+    ;
 constexpr char kOtherFirewallChains[] =
 #include "controlplane/host/firewall/other_firewalls.nft.inc"
     ;
@@ -277,6 +280,7 @@ void write_own_queries(const Situation& now, NftText& out) {
 std::string rules_while_running(const Situation& now) {
   NftText out;
   write_own_queries(now, out);
+  if (!now.zones.lan.empty()) out.add(kScanChains);
   if (!now.has_other_firewall() || !now.config.forwards()) return out.text();
   out.define("far_address4", to_string(far_address(true)));
   out.define("trial_source4", to_string(trial_source(now.config, true)));

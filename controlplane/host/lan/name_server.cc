@@ -11,7 +11,7 @@ namespace {
 using QueryBuffer = std::array<uint8_t, 1500>;
 using LengthPrefix = BigEndian<uint16_t>;
 
-void resolve(const DnsQuery& query, Resolver& resolver,
+void resolve(const DnsQuery& query, const Asker& asker, Resolver& resolver,
              const std::function<void(const Bytes&)>& send) {
   using enum DnsQuery::Outcome;
   const std::span<const std::string> labels = query.labels;
@@ -19,16 +19,18 @@ void resolve(const DnsQuery& query, Resolver& resolver,
     constexpr std::array kOutcomes{kFound, kNoSuchName, kServerFailure};
     send(query.answer(kOutcomes[static_cast<size_t>(found.kind)], found.addresses, found.name));
   };
-  if (const auto address = query.reversed_address()) return resolver.find_name(*address, answer);
+  if (const auto address = query.reversed_address())
+    return resolver.find_name(*address, answer, asker);
   if (labels.size() < 2 || labels[labels.size() - 2] + "." + labels.back() != kMeshDomain)
     return send(query.answer(!labels.empty() && labels.back() == "arpa" ? kNoSuchName : kRefused));
-  resolver.resolve(labels.first(labels.size() - 2), answer);
+  resolver.resolve(labels.first(labels.size() - 2), answer, asker);
 }
 
 }  // namespace
 
 // Loopback may still be down and without its address, so they are bound to the interface.
-absl::StatusOr<uint16_t> NameServer::port() {
+absl::StatusOr<uint16_t> NameServer::port(const std::string& lan) {
+  tap_.listen_on(lan);
   if (!watches_.empty()) return port_of_socket(listener_);
   for (int tries = 0; !datagrams_.is_open() && tries < 16; ++tries) {
     listener_ = bound_socket({mapped(0)}, SOCK_STREAM, "lo");
@@ -41,7 +43,7 @@ absl::StatusOr<uint16_t> NameServer::port() {
   return port_of_socket(listener_);
 }
 
-void NameServer::read_datagram() const {
+void NameServer::read_datagram() {
   QueryBuffer buffer;
   sockaddr_in6 asker{};
   socklen_t asker_size = sizeof asker;
@@ -86,9 +88,12 @@ void NameServer::read_stream(std::list<Connection>::iterator connection) {
   }
 }
 
-void NameServer::answer(ByteView message, const std::function<void(const Bytes&)>& send) const {
-  if (const std::optional<DnsQuery> query = DnsQuery::parse(message))
-    with_resolver_([query = *query, send](Resolver& resolver) { resolve(query, resolver, send); });
+void NameServer::answer(ByteView message, const std::function<void(const Bytes&)>& send) {
+  const std::optional<DnsQuery> query = DnsQuery::parse(message);
+  if (!query) return;
+  with_resolver_([query = *query, asker = tap_.asker_of(*query), send](Resolver& resolver) {
+    resolve(query, asker, resolver, send);
+  });
 }
 
 }  // namespace hopstack

@@ -4,7 +4,7 @@
 
 #include <list>
 
-#include "controlplane/host/linux/event_loop.h"
+#include "controlplane/host/lan/query_tap.h"
 #include "controlplane/mesh/gateway/resolver.h"
 #include "proto/base/descriptor.h"
 
@@ -16,10 +16,10 @@ class NameServer {
   using WithResolver = std::function<void(const std::function<void(Resolver&)>&)>;
 
   NameServer(EventLoop& loop, WithResolver with_resolver)
-      : loop_(loop), with_resolver_(std::move(with_resolver)) {}
+      : loop_(loop), with_resolver_(std::move(with_resolver)), tap_(loop) {}
 
   // The first call opens the sockets.
-  absl::StatusOr<uint16_t> port();
+  absl::StatusOr<uint16_t> port(const std::string& lan);
 
  private:
   static constexpr size_t kMaxConnections = 32;
@@ -30,13 +30,14 @@ class NameServer {
     EventLoop::Watch watch;
   };
 
-  void read_datagram() const;
+  void read_datagram();
   void accept_connection();
   void read_stream(std::list<Connection>::iterator connection);
-  void answer(ByteView message, const std::function<void(const Bytes&)>& send) const;
+  void answer(ByteView message, const std::function<void(const Bytes&)>& send);
 
   EventLoop& loop_;
   const WithResolver with_resolver_;
+  QueryTap tap_;
   Descriptor datagrams_;
   Descriptor listener_;
   std::vector<EventLoop::Watch> watches_;

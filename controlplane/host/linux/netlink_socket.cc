@@ -40,6 +40,17 @@ NetlinkValue NetlinkValue::operator[](uint16_t type) const {
   return NetlinkValue();
 }
 
+std::vector<NetlinkValue> NetlinkValue::attributes() const {
+  std::vector<NetlinkValue> all;
+  for (ByteView rest = bytes_; rest.size() >= sizeof(nlattr);) {
+    const size_t size = load<nlattr>(rest.data()).nla_len;
+    if (size < sizeof(nlattr) || size > rest.size()) break;
+    all.emplace_back(rest.first(size).subspan(sizeof(nlattr)));
+    rest = rest.subspan(std::min<size_t>(NLA_ALIGN(size), rest.size()));
+  }
+  return all;
+}
+
 absl::StatusOr<NetlinkSocket> NetlinkSocket::open(int bus, std::initializer_list<int> groups) {
   NetlinkSocket made;
   made.socket_ = Descriptor(socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, bus));

@@ -40,6 +40,7 @@ class NetlinkValue {
   explicit NetlinkValue(ByteView bytes = {}) : bytes_(bytes) {}
 
   NetlinkValue operator[](uint16_t type) const;
+  std::vector<NetlinkValue> attributes() const;
   ByteView bytes() const { return bytes_; }
   bool exists() const { return bytes_.data() != nullptr; }
 

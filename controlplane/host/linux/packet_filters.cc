@@ -63,4 +63,20 @@ std::map<std::string, uint64_t> take_own_counters() {
   return counters;
 }
 
+std::set<MacAddress> own_scanners() {
+  absl::StatusOr<NetlinkSocket> socket = NetlinkSocket::open(NETLINK_NETFILTER);
+  NetlinkRequest request(NFNL_SUBSYS_NFTABLES << 8 | NFT_MSG_GETSETELEM, NLM_F_DUMP,
+                         nfgenmsg{.nfgen_family = NFPROTO_INET});
+  request.put_bytes(NFTA_SET_ELEM_LIST_TABLE, as_bytes(std::string(kOwnTable) + '\0'));
+  request.put(NFTA_SET_ELEM_LIST_SET, std::to_array("scanners"));
+  std::set<MacAddress> macs;
+  if (!socket.ok()) return macs;
+  socket->ask(request, [&](uint16_t, NetlinkValue message) {
+    for (const NetlinkValue element :
+         message.after<nfgenmsg>()[NFTA_SET_ELEM_LIST_ELEMENTS].attributes())
+      macs.insert(element[NFTA_SET_ELEM_KEY][NFTA_DATA_VALUE].as<MacAddress>());
+  });
+  return macs;
+}
+
 }  // namespace hopstack

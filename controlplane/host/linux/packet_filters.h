@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "controlplane/host/linux/netlink_socket.h"
 
@@ -31,5 +32,7 @@ bool has_legacy_iptables();
 
 // The packets of each named counter in kOwnTable, which then counts from zero again.
 std::map<std::string, uint64_t> take_own_counters();
+// The devices that kOwnTable holds back for scanning.
+std::set<MacAddress> own_scanners();
 
 }  // namespace hopstack

@@ -27,6 +27,8 @@ class Directory : private Distribution::Listener {
 
   void watch(Kind kind, bool wanted) { spread().watch(kind, wanted); }
   const Store& watched() const override { return watched_; }
+  // Whether that node has told of its prefixes or its ticket.
+  bool knows_of(Address node) const { return watched_.has({Kind::kPrefixes}, node); }
   void look_up(const RecordName& record_name, Lookups::Done done);
   // Called when a node that has this one's name looks it up.
   std::function<void(Address)> on_namesake = [](Address) {};

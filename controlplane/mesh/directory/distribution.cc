@@ -14,6 +14,13 @@ RecordName record_name_in(const wire::directory::Message& query) {
   return {static_cast<Kind>(query.kind()), query.subject()};
 }
 
+bool is_name_query(ByteView bytes) {
+  wire::directory::Message message;
+  return message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size())) &&
+         message.verb() == wire::directory::Message::QUERY &&
+         record_name_in(message).kind != Kind::kSubscription;
+}
+
 Records open_records(const wire::directory::Message& message, Runtime& runtime) {
   Records records;
   for (int i = 0; i < std::min(message.records_size(), kMaxRecordsPerMessage); ++i) {

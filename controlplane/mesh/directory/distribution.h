@@ -39,6 +39,7 @@ class Distribution {
 };
 
 RecordName record_name_in(const wire::directory::Message& query);
+bool is_name_query(ByteView bytes);
 // The records of a message that can be believed. The others are counted as drops.
 Records open_records(const wire::directory::Message& message, Runtime& runtime);
 // Sends `message` as often as it takes to carry the records, and at least once. Only the last

@@ -6,10 +6,25 @@
 namespace hopstack::directory {
 namespace {
 
-// All that the rate limit lets in within a quarter of a minute.
+// About 7 % of 1 Mbit/s, for all askers together. Half of the burst is kept for the modest ones.
+constexpr Duration kQueryEvery = 20ms;
+constexpr int kBurstOfQueries = 400;
+// A home's allowance for names stays within these.
+constexpr Duration kModestQueryEvery = 125ms;
+constexpr int kBurstOfModestQueries = 300;
+// All that the rate limit lets in within 12 s.
 constexpr size_t kRememberedQueries = 1024;
 
 }  // namespace
+
+Flooding::Flooding(Runtime& runtime, Links& links, RoutedMessages& routed_messages,
+                   Listener& listener)
+    : runtime_(runtime),
+      links_(links),
+      routed_messages_(routed_messages),
+      listener_(listener),
+      queries_(kQueryEvery),
+      asked_(kModestQueryEvery) {}
 
 void Flooding::put(const Record& record) {
   if (!is_watchable(record.entry.record_name.kind)) return;
@@ -76,9 +91,16 @@ void Flooding::on_put(const Neighbour& from, const Message& message) {
   links_.send(from.label, Channel::kDirectory, kept.SerializeAsString());
 }
 
+bool Flooding::admit_query(Address asker) {
+  const bool is_modest = asked_.take(runtime_.now, asker, kBurstOfModestQueries);
+  if (queries_.take(runtime_.now, is_modest ? kBurstOfQueries : kBurstOfQueries / 2)) return true;
+  is_modest ? runtime_.drops.count(Drop::kRateLimited) : refuse_question_of(asker, runtime_);
+  return false;
+}
+
 void Flooding::on_query(const Message& message, std::optional<NodeId> from) {
   if (std::ranges::find(seen_queries_, message.id()) != seen_queries_.end()) return;
-  if (!queries_.take(runtime_.now)) return runtime_.drops.count(Drop::kRateLimited);
+  if (!admit_query(Address(message.asker()))) return;
   if (seen_queries_.size() == kRememberedQueries) seen_queries_.pop_front();
   seen_queries_.push_back(message.id());
   flood(message, from);

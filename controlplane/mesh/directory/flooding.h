@@ -8,14 +8,14 @@
 #include "controlplane/mesh/directory/distribution.h"
 #include "controlplane/mesh/links/links.h"
 #include "controlplane/mesh/paths/routed_messages.h"
+#include "controlplane/mesh/runtime/origin_limit.h"
 #include "controlplane/mesh/runtime/retry.h"
 
 namespace hopstack::directory {
 
 class Flooding : public Distribution {
  public:
-  Flooding(Runtime& runtime, Links& links, RoutedMessages& routed_messages, Listener& listener)
-      : runtime_(runtime), links_(links), routed_messages_(routed_messages), listener_(listener) {}
+  Flooding(Runtime& runtime, Links& links, RoutedMessages& routed_messages, Listener& listener);
 
   void on_neighbour_up(NodeId neighbour);
   void on_message(const Neighbour& from, ByteView bytes);
@@ -32,6 +32,7 @@ class Flooding : public Distribution {
 
   void on_put(const Neighbour& from, const Message& message);
   void on_query(const Message& message, std::optional<NodeId> from);
+  bool admit_query(Address asker);
   void introduce(NodeId neighbour, int attempts);
   void flood(const Message& message, std::optional<NodeId> but);
 
@@ -41,7 +42,8 @@ class Flooding : public Distribution {
   Listener& listener_;
   std::map<NodeId, Retry> newcomers_;  // neighbours that have yet to get all that this node knows
   std::deque<uint64_t> seen_queries_;
-  TokenBucket queries_{50, 200};
+  Debt queries_;
+  Debts<Address> asked_;
 };
 
 }  // namespace hopstack::directory

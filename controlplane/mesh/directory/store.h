@@ -35,6 +35,9 @@ class Store {
   const Record& own_copy(const Record& record) const {
     return records_.at({record.entry.record_name, record.owner});
   }
+  bool has(const RecordName& record_name, Address owner) const {
+    return records_.contains({record_name, owner});
+  }
   // By owner, and without those that are withdrawn.
   Records under(const RecordName& record_name) const;
   Records all() const;

@@ -23,6 +23,11 @@ struct LanDevice {
     all.push_back(address);
     return all;
   }
+  // For warnings.
+  std::string description() const {
+    return name + (name.empty() ? "the device (" : " (") + to_string(address) + ", " +
+           to_string(mac) + ")";
+  }
   bool operator==(const LanDevice&) const = default;
 };
 

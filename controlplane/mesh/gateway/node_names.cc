@@ -12,8 +12,8 @@ constexpr size_t kMaxWaitingForOne = 64;
 }  // namespace
 
 // A name that is remembered as nobody's is still looked up, for whoever asks next.
-bool NodeNames::find(const std::string& name, Done done) {
-  const bool is_under_way = lookups_.contains(name) || look_up(name);
+bool NodeNames::find(const std::string& name, const Asker& asker, Done done) {
+  const bool is_under_way = lookups_.contains(name) || look_up(name, asker);
   if (const Memory* known = memory_of(name); known != nullptr && !(known->node && is_under_way)) {
     done(known->node);
     return true;
@@ -25,11 +25,17 @@ bool NodeNames::find(const std::string& name, Done done) {
   return true;
 }
 
-bool NodeNames::look_up(const std::string& name) {
-  if (lookups_.size() == kMaxLookups) return false;
+bool NodeNames::look_up(const std::string& name, const Asker& asker) {
+  const Memory* known = memory_of(name);
+  const bool was_found = known != nullptr && known->node;
+  if (!allowance_.take(asker, known != nullptr)) {
+    if (!was_found) allowance_.note_refusal(asker);
+    return false;
+  }
   lookups_[name].deadline.emplace(runtime_.timers, [this, name] { answer_from_memory(name); });
   directory_.look_up(
-      directory::record_name_of_node(name), [this, name](const directory::LookupResult& found) {
+      directory::record_name_of_node(name), [=, this](const directory::LookupResult& found) {
+        if (found.records.size() == 1 && !was_found) allowance_.give_back(asker);
         remember(name,
                  found.records.size() == 1 ? std::optional(found.records[0].owner) : std::nullopt);
         answer_from_memory(name);

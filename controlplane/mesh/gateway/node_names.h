@@ -3,19 +3,19 @@
 #pragma once
 
 #include "controlplane/mesh/directory/directory.h"
+#include "controlplane/mesh/runtime/allowance.h"
 
 namespace hopstack {
 
 class NodeNames {
  public:
-  static constexpr size_t kMaxLookups = 8;
   using Done = std::function<void(std::optional<Address>)>;
 
-  NodeNames(Runtime& runtime, directory::Directory& directory)
-      : runtime_(runtime), directory_(directory) {}
+  NodeNames(Runtime& runtime, directory::Directory& directory, Allowance& allowance)
+      : runtime_(runtime), directory_(directory), allowance_(allowance) {}
 
-  // False if too many lookups are under way. `done` may be called from within.
-  [[nodiscard]] bool find(const std::string& name, Done done);
+  // False if the asker has had its share of lookups. `done` may be called from within.
+  [[nodiscard]] bool find(const std::string& name, const Asker& asker, Done done);
 
  private:
   struct Lookup {
@@ -27,13 +27,14 @@ class NodeNames {
     Time learnt;
   };
 
-  bool look_up(const std::string& name);
+  bool look_up(const std::string& name, const Asker& asker);
   void remember(const std::string& name, std::optional<Address> node);
   const Memory* memory_of(const std::string& name) const;
   void answer_from_memory(const std::string& name);
 
   Runtime& runtime_;
   directory::Directory& directory_;
+  Allowance& allowance_;
   std::map<std::string, Lookup> lookups_;
   std::map<std::string, Memory> memory_;
 };

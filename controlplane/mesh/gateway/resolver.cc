@@ -14,6 +14,18 @@ using wire::directory::DeviceQuery;
 
 constexpr Duration kAskHomeEvery = 700ms;
 constexpr int kMaxDeviceTries = 4;
+// A lookup in vain is eight messages, or four floods, and one of an address is a search.
+constexpr Allowance::Terms kTermsOfSearches{"names", 1s, 40};
+// A home is asked with one small message, and may be asked for all of a /24.
+constexpr Allowance::Terms kTermsOfHomes{"names of devices", 60ms, 256};
+// Above what those terms let through.
+constexpr int kAnswersPerSecond = 50;
+constexpr int kBurstOfAnswers = 512;
+// With the directory's, these stay under the 150 queries that dnsmasq has open.
+constexpr size_t kMaxDeviceQueries = 80;
+// The last of those places are for devices that have few.
+constexpr size_t kDeviceQueriesForAnyone = 64;
+constexpr int kFewDeviceQueries = 4;
 // So that an answer fits a datagram of 512 bytes.
 constexpr size_t kMaxAddressesOfDevice = 9;
 
@@ -35,6 +47,15 @@ Resolver::Answer named(const std::string& home, const std::string& device = "") 
 
 }  // namespace
 
+Resolver::Resolver(Runtime& runtime, directory::Directory& directory, const Gateway& gateway)
+    : runtime_(runtime),
+      directory_(directory),
+      gateway_(gateway),
+      for_searches_(runtime, kTermsOfSearches, std::bind_front(&Resolver::describe, this)),
+      for_homes_(runtime, kTermsOfHomes, std::bind_front(&Resolver::describe, this)),
+      answers_(runtime, kAnswersPerSecond, kBurstOfAnswers),
+      nodes_(runtime, directory, for_searches_) {}
+
 std::vector<LanDevice> Resolver::devices() const {
   const LanServices& services = gateway_.config().services;
   std::vector<LanDevice> all = services.leases;
@@ -53,11 +74,21 @@ std::vector<LanDevice> Resolver::devices() const {
   return all;
 }
 
+std::string Resolver::describe(const Asker& asker) const {
+  const auto is_asker = [&](const auto& address) { return asker == Asker(address); };
+  for (const LanDevice& device : devices()) {
+    if (is_asker(device.mac) || is_asker(device.address) ||
+        std::ranges::any_of(device.ipv6, is_asker))
+      return device.description();
+  }
+  return "";
+}
+
 directory::Records Resolver::homes() const {
   return directory_.watched().under({directory::Kind::kPrefixes});
 }
 
-void Resolver::resolve(std::span<const std::string> labels, Done done) {
+void Resolver::resolve(std::span<const std::string> labels, Done done, const Asker& asker) {
   if (labels.empty() || labels.size() > 2) return done({labels.empty() ? kFound : kNoSuchName});
   // Browsers would take their proxy from whoever has that name.
   if (labels[0] == "wpad") return done({kNoSuchName});
@@ -67,7 +98,7 @@ void Resolver::resolve(std::span<const std::string> labels, Done done) {
   if (const Address self = runtime_.self.address(); labels.back() == own_label()) {
     const std::optional<InterfaceAddress>& lan = gateway_.config().services.ipv4;
     return is_node ? done(addresses_of(self, lan ? std::optional(lan->address) : std::nullopt))
-                   : ask(self, query, std::move(done));
+                   : ask(self, query, asker, std::move(done));
   }
 
   directory::Records found = homes();
@@ -78,16 +109,17 @@ void Resolver::resolve(std::span<const std::string> labels, Done done) {
   if (found.size() == 1) {
     const directory::Record& home = found.front();
     if (is_node) return done(addresses_of(home.owner, home.entry.lan_address));
-    return home.entry.lan_address ? ask(home.owner, query, std::move(done)) : done({kNoSuchName});
+    return home.entry.lan_address ? ask(home.owner, query, asker, std::move(done))
+                                  : done({kNoSuchName});
   }
   if (!is_node) return done({kNoSuchName});
   const auto answer = [this, done](std::optional<Address> node) {
     done(node ? addresses_of(*node, std::nullopt) : Answer{kNoSuchName});
   };
-  if (!nodes_.find(labels[0], answer)) done({kUnknown});
+  if (!nodes_.find(labels[0], asker, answer)) done({kUnknown});
 }
 
-void Resolver::find_name(const IpAddress& address, Done done) {
+void Resolver::find_name(const IpAddress& address, Done done, const Asker& asker) {
   const std::optional<Address> owner = owner_of(address);
   if (!owner) return done({kNoSuchName});
   const bool is_guest = gateway_.config().guest_prefix.holds(IpPrefix(address));
@@ -101,7 +133,7 @@ void Resolver::find_name(const IpAddress& address, Done done) {
     return done({kNoSuchName});
   DeviceQuery query;
   query.set_name_of(std::string(as_text(is_node ? owner->host() : address)));
-  ask(*owner, query, std::move(done));
+  ask(*owner, query, asker, std::move(done));
 }
 
 std::optional<Address> Resolver::owner_of(const IpAddress& address) const {
@@ -174,12 +206,26 @@ Resolver::Answer Resolver::read_answer(Address home, const DeviceQuery& answer) 
   return {addresses.empty() ? kNoSuchName : kFound, addresses};
 }
 
-void Resolver::ask(Address home, DeviceQuery query, Done done) {
+bool Resolver::has_room_for(const Asker& asker) const {
+  const auto is_its = [&](const auto& entry) { return entry.second.asker == asker; };
+  return device_lookups_.size() <
+         (std::ranges::count_if(device_lookups_, is_its) < kFewDeviceQueries
+              ? kMaxDeviceQueries
+              : kDeviceQueriesForAnyone);
+}
+
+void Resolver::ask(Address home, DeviceQuery query, const Asker& asker, Done done) {
   if (home == runtime_.self.address()) return done(read_answer(home, answer_to(home, query)));
-  if (device_lookups_.size() == kMaxDeviceQueries) return done({kUnknown});
+  Allowance& allowance = directory_.knows_of(home) ? for_homes_ : for_searches_;
+  if (!has_room_for(asker) || !allowance.take(asker, false)) {
+    allowance.note_refusal(asker);
+    return done({kUnknown});
+  }
   query.set_id(runtime_.random.next());
   DeviceLookup& lookup = device_lookups_[query.id()];
   lookup.home = home;
+  lookup.asker = asker;
+  lookup.paid_from = &allowance;
   lookup.done = std::move(done);
   lookup.retry.emplace(runtime_, kAskHomeEvery, kAskHomeEvery, [=, this](int attempts) {
     attempts < kMaxDeviceTries ? send_device_query(runtime_, home, query)
@@ -189,11 +235,20 @@ void Resolver::ask(Address home, DeviceQuery query, Done done) {
 }
 
 void Resolver::finish(uint64_t id, const Answer& answer) {
-  device_lookups_.extract(id).mapped().done(answer);
+  const auto entry = device_lookups_.extract(id);
+  const DeviceLookup& lookup = entry.mapped();
+  if (answer.kind == kFound) lookup.paid_from->give_back(lookup.asker);
+  lookup.done(answer);
 }
 
 void Resolver::on_device_query(Address from, const DeviceQuery& query) {
-  if (!query.is_answer()) return send_device_query(runtime_, from, answer_to(from, query));
+  if (!query.is_answer()) {
+    if (!answers_.admit(from)) return;
+    const DeviceQuery answer = answer_to(from, query);
+    if (!answer.home().empty() || answer.address() != 0 || !answer.ipv6().empty())
+      answers_.give_back(from);
+    return send_device_query(runtime_, from, answer);
+  }
   const auto lookup = device_lookups_.find(query.id());
   if (lookup != device_lookups_.end() && lookup->second.home == from)
     finish(query.id(), read_answer(from, query));

@@ -5,6 +5,7 @@
 
 #include "controlplane/mesh/gateway/gateway.h"
 #include "controlplane/mesh/gateway/node_names.h"
+#include "controlplane/mesh/runtime/origin_limit.h"
 
 namespace hopstack {
 
@@ -14,8 +15,6 @@ class DeviceQuery;
 
 class Resolver {
  public:
-  static constexpr size_t kMaxDeviceQueries = 64;
-
   struct Answer {
     enum class Kind : uint8_t { kFound, kNoSuchName, kUnknown };
 
@@ -25,22 +24,25 @@ class Resolver {
   };
   using Done = std::function<void(const Answer&)>;
 
-  Resolver(Runtime& runtime, directory::Directory& directory, const Gateway& gateway)
-      : runtime_(runtime), directory_(directory), gateway_(gateway), nodes_(runtime, directory) {}
+  Resolver(Runtime& runtime, directory::Directory& directory, const Gateway& gateway);
 
   // Those that DHCP has given an address, and the fixed leases as the host sees them.
   void set_leases(std::vector<LanDevice> leases) { leases_ = std::move(leases); }
   // The fixed leases, and then the others. No two have one name.
   std::vector<LanDevice> devices() const;
+  // Empty unless it has a lease.
+  std::string describe(const Asker& asker) const;
 
   // `labels` are those before the domain, in lower case. `done` may be called from within.
-  void resolve(std::span<const std::string> labels, Done done);
-  void find_name(const IpAddress& address, Done done);
+  void resolve(std::span<const std::string> labels, Done done, const Asker& asker = {});
+  void find_name(const IpAddress& address, Done done, const Asker& asker = {});
   void on_device_query(Address from, const wire::directory::DeviceQuery& query);
 
  private:
   struct DeviceLookup {
     Address home;
+    Asker asker;
+    Allowance* paid_from;
     Done done;
     std::optional<Retry> retry;
   };
@@ -54,12 +56,16 @@ class Resolver {
   wire::directory::DeviceQuery answer_to(Address asker,
                                          const wire::directory::DeviceQuery& query) const;
   Answer read_answer(Address home, const wire::directory::DeviceQuery& answer) const;
-  void ask(Address home, wire::directory::DeviceQuery query, Done done);
+  bool has_room_for(const Asker& asker) const;
+  void ask(Address home, wire::directory::DeviceQuery query, const Asker& asker, Done done);
   void finish(uint64_t id, const Answer& answer);
 
   Runtime& runtime_;
   directory::Directory& directory_;
   const Gateway& gateway_;
+  Allowance for_searches_;
+  Allowance for_homes_;
+  OriginLimit answers_;
   NodeNames nodes_;
   std::vector<LanDevice> leases_;
   std::map<uint64_t, DeviceLookup> device_lookups_;

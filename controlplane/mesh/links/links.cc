@@ -371,6 +371,7 @@ void Links::choose_link_to(NodeId id) {
                       std::min(best->cost() + rate_cost, kMaxLinkCost),
                       std::min(best->outward_cost() + rate_cost, kMaxLinkCost),
                       rate_cost,
+                      best->cost() - std::min(best->cost_without_loss(), best->cost()),
                       best->incarnation(),
                       rate};
   if (known != nullptr && *known == now) return;

@@ -13,6 +13,7 @@ struct Neighbour {
   Cost cost;  // that of the dearer direction
   Cost outward_cost;
   Cost rate_cost = 0;  // the part of both costs that is for the rate
+  Cost loss_cost = 0;  // and that for loss
   uint64_t incarnation;
   Rate rate = kFastRate;  // of the links in use together, up to that
 

@@ -8,9 +8,10 @@ constexpr size_t kMaxFramesPerDestination = 256;
 
 }  // namespace
 
-void HoldQueue::hold(Address destination, Kind kind, ByteView bytes) {
+void HoldQueue::hold(Address destination, Kind kind, ByteView bytes, bool is_urgent) {
   // Frames that are others' leave room for the host's packets.
-  if (held_ >= (kind == Kind::kPacket ? kMaxHeld : kMaxHeld * 3 / 4))
+  if (held_ >= (kind == Kind::kPacket ? kMaxHeld : kMaxHeld * 3 / 4) &&
+      (kind == Kind::kFrame || holds(destination, kind) || !make_room()))
     return runtime_.drops.count(Drop::kHoldFull);
   Queue& queue = queues_[{destination, kind}];
   if (queue.items.size() >= (kind == Kind::kPacket ? kMaxPerDestination : kMaxFramesPerDestination))
@@ -21,17 +22,29 @@ void HoldQueue::hold(Address destination, Kind kind, ByteView bytes) {
     queue.timer->set(runtime_.now + kLongestWait);
   }
   queue.items.push_back(copy_of(bytes));
+  queue.is_urgent |= is_urgent;
   ++held_;
+}
+
+// The first packet for a destination counts for more than the last of a long queue.
+bool HoldQueue::make_room() {
+  const auto size_of = [](const auto& entry) { return entry.second.items.size(); };
+  std::vector<Bytes>& longest = std::ranges::max_element(queues_, {}, size_of)->second.items;
+  if (longest.size() == 1) return false;
+  longest.pop_back();
+  --held_;
+  runtime_.drops.count(Drop::kHoldFull);
+  return true;
 }
 
 bool HoldQueue::holds(Address destination, Kind kind) const {
   return queues_.contains({destination, kind});
 }
 
-Time HoldQueue::waiting_since(Kind kind) const {
+Time HoldQueue::urgent_since() const {
   Time since = kNever;
   for (const auto& [key, queue] : queues_) {
-    if (key.second == kind) since = std::min(since, queue.timer->deadline() - kLongestWait);
+    if (queue.is_urgent) since = std::min(since, queue.timer->deadline() - kLongestWait);
   }
   return since;
 }

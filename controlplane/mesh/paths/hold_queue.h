@@ -18,10 +18,10 @@ class HoldQueue {
 
   explicit HoldQueue(Runtime& runtime) : runtime_(runtime) {}
 
-  void hold(Address destination, Kind kind, ByteView bytes);
+  void hold(Address destination, Kind kind, ByteView bytes, bool is_urgent = false);
   bool holds(Address destination, Kind kind) const;
-  // Never, if nothing of that kind waits.
-  Time waiting_since(Kind kind) const;
+  // Never, if nothing urgent waits.
+  Time urgent_since() const;
 
   std::vector<Address> destinations_in(Prefix prefix) const;
   // Hands back to the data plane what waits for `destination`, in the order in which it came.
@@ -35,8 +35,10 @@ class HoldQueue {
   struct Queue {
     std::vector<Bytes> items;
     std::unique_ptr<Timer> timer;
+    bool is_urgent = false;
   };
 
+  bool make_room();
   std::vector<Bytes> take(const Key& key);
 
   Runtime& runtime_;

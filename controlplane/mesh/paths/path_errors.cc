@@ -58,11 +58,8 @@ std::optional<PathError> PathErrors::raise(PathError::Reason reason, ByteView fr
   }
 
   if (header->has_whole_path()) {
-    // The first slot was the source's own, and the way to the last node is in the link header.
-    for (size_t slot = 1; slot < header->cursor; ++slot) {
-      error.add_way_back(index_of(header->labels()[slot].get()));
-    }
-    if (header->cursor > 0) error.add_way_back(index_of(header->link.label.get()));
+    for (size_t hop = header->cursor; hop-- > 0;)
+      error.add_way_back(index_of(header->label_back(hop)));
   } else if (header->source() != runtime_.self.address()) {
     routed_messages_.send(header->source(), RoutedType::kPathError,
                           as_bytes(error.SerializeAsString()));

@@ -85,7 +85,7 @@ void Repair::on_packet_refused() {
 }
 
 void Repair::solicit_for_waiting() {
-  const Time since = held_.waiting_since(HoldQueue::Kind::kPacket);
+  const Time since = held_.urgent_since();
   if (std::exchange(has_refused_, false) || since <= runtime_.now - kSolicitEvery)
     links_.hellos().solicit();
   if (since != kNever) on_packet_waiting();

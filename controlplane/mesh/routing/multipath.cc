@@ -43,4 +43,14 @@ Route shared_route(const RatedPath& best, std::span<const RatedPath> others, con
   return route.multipath != nullptr ? route : best.route;
 }
 
+std::vector<RatedPath> paths_of(const Route& route, const RatedPath& best,
+                                std::span<const RatedPath> others) {
+  std::vector<RatedPath> paths{best};
+  std::ranges::copy_if(others, std::back_inserter(paths), [&](const RatedPath& other) {
+    return route.multipath != nullptr &&
+           std::ranges::count(route.multipath->ways, other.route.labels) > 0;
+  });
+  return paths;
+}
+
 }  // namespace hopstack

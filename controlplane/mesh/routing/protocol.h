@@ -5,8 +5,9 @@
 #include <memory>
 
 #include "controlplane/mesh/paths/path_errors.h"
+#include "controlplane/mesh/routing/doubts.h"
 #include "controlplane/mesh/routing/key_router.h"
-#include "controlplane/mesh/routing/path.h"
+#include "controlplane/mesh/routing/multipath.h"
 #include "controlplane/mesh/runtime/motion.h"
 
 namespace hopstack {
@@ -21,10 +22,13 @@ class RouteSink {
   virtual bool has_route(Address destination) const = 0;
   // No route will come, so the packets that wait for one get an ICMP error.
   virtual void give_up(Address destination, Drop reason) = 0;
+  // For a PathChooser.
+  virtual Doubts doubts_about(Address /*destination*/) const { return {}; }
 
-  // These two are for a protocol that has a KeyRouter.
+  // These are for a protocol that has a KeyRouter.
   virtual void on_keyed_message(Address from, Address key, ByteView message) = 0;
   virtual void on_keys_moved() = 0;
+  virtual bool is_name_query(ByteView /*keyed_message*/) const { return false; }
 };
 
 struct Services {
@@ -99,6 +103,17 @@ class HopByHopRouting {
   virtual void on_route_busy(Address /*destination*/) {}
   // A frame has run out of hops here.
   virtual void on_loop(Address /*destination*/) {}
+};
+
+// For a protocol that can keep a destination's frames off the paths that lose them.
+class PathChooser {
+ public:
+  virtual ~PathChooser() = default;
+
+  // The whole paths that share the flows, the best first. None where the tables choose the way.
+  virtual std::vector<RatedPath> paths_in_use(Address /*destination*/) const { return {}; }
+  // See RouteSink::doubts_about(). An empty path among them stands for the way of the tables.
+  virtual void on_doubts_changed(Address /*destination*/) {}
 };
 
 // For a protocol that tells the others of this node's name and course.

@@ -30,6 +30,7 @@ class RouteSearch {
     unanswered_ = 0;
     timer_.set_at_latest(runtime_.after(delay));
   }
+  void ask_again_by(Time time) { timer_.set_at_latest(time); }
 
   // Comes before on_request(), which makes the next wait longer.
   void await_answer(Backoff timeout, Duration at_least = {}) {

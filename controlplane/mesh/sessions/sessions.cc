@@ -14,6 +14,19 @@ constexpr Duration kStragglersFor = 1s;
 
 using Step = HandshakeFrame::Step;
 
+// `bare` has no labels.
+Bytes by_way_back(ByteView bare, const FrameHeader& arrived) {
+  if (!arrived.has_whole_path()) return copy_of(bare);
+  FrameHeader header = *header_of(bare);
+  header.label_count = arrived.cursor;
+  header.mark_whole_path();
+  Bytes frame = copy_of(bytes_of(header));
+  for (size_t hop = 0; hop < arrived.cursor; ++hop)
+    append(frame, bytes_of(BigEndian<Label>(arrived.label_back(hop))));
+  append(frame, header_of(bare)->payload());
+  return frame;
+}
+
 }  // namespace
 
 Sessions::Sessions(Runtime& runtime, const KeyPair& identity, const NetworkKeys& keys,
@@ -55,8 +68,17 @@ void Sessions::open(Address peer) {
 void Sessions::send_initiation(Address peer) {
   PendingHandshake& mine = opening_.at(peer);
   if (mine.tries == kMaxTries) return fail(peer, Drop::kNoSession);
+  if (mine.tries == 0) mine.first_sent = runtime_.now;
+  if (mine.tries > 0)
+    listener_.on_initiation_unanswered(peer, mine.tries, runtime_.now - mine.first_sent);
   runtime_.order({Order::Kind::kForward}, mine.frame);
   mine.timer->set(runtime_.after(backed_off(kFirstRetry, mine.tries++, kLongestRetry)));
+}
+
+void Sessions::try_anew(Address peer) {
+  const auto mine = opening_.find(peer);
+  if (mine != opening_.end() && std::exchange(mine->second.tries, 0) > 0)
+    mine->second.timer->set(runtime_.now);
 }
 
 void Sessions::on_handshake_frame(ByteView bytes) {
@@ -69,20 +91,24 @@ void Sessions::on_handshake_frame(ByteView bytes) {
   if (jobs_ >= (is_response ? 2 * kMaxJobs : kMaxJobs))
     return runtime_.drops.count(Drop::kRateLimited);
   if (is_response) return finish(std::move(frame));
-  if (frame.step == Step::kInitiation) return answer(std::move(frame), *opened.key);
-  runtime_.drops.count(Drop::kMalformed);
+  if (frame.step != Step::kInitiation) return runtime_.drops.count(Drop::kMalformed);
+  const SessionTable::Entry* known = table_.answering(frame.source, frame.initiator_id);
+  known != nullptr ? answer_again(*known, opened.header()) : answer(std::move(frame), *opened.key);
+}
+
+// This node's own route has failed the response once, while the initiation's has just worked.
+void Sessions::answer_again(const SessionTable::Entry& known, const FrameHeader& initiation) {
+  // The copies of one try come close together.
+  if (known.confirmed || runtime_.now - known.answered_at < kFirstRetry / 2 ||
+      ++known.repeats >= kMaxTries)
+    return runtime_.drops.count(Drop::kReplayed);
+  known.answered_at = runtime_.now;
+  listener_.on_response_lost(known.peer);
+  runtime_.order({Order::Kind::kForward}, by_way_back(known.response, initiation));
 }
 
 void Sessions::answer(HandshakeFrame initiation, const NetworkKey& key) {
   const Address peer = initiation.source;
-  if (const auto* known = table_.answering(peer, initiation.initiator_id)) {
-    // The copies of one try come close together.
-    if (known->confirmed || runtime_.now - known->answered_at < kFirstRetry / 2 ||
-        ++known->repeats >= kMaxTries)
-      return runtime_.drops.count(Drop::kReplayed);
-    known->answered_at = runtime_.now;
-    return runtime_.order({Order::Kind::kForward}, known->response);
-  }
   NoiseHandshake handshake(initiation.prologue(), identity_, runtime_.random.secret(),
                            key.preshared_key());
   const std::optional<SessionOffer> peers_offer =

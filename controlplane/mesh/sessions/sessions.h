@@ -24,6 +24,9 @@ class Sessions {
     // They will go as soon as the session is open, which proves it to the peer.
     virtual bool has_packets_for(Address peer) const = 0;
     virtual void on_session_failed(Address peer, Drop reason) = 0;
+    // After so many tries by the present route.
+    virtual void on_initiation_unanswered(Address peer, int tries, Duration waited) = 0;
+    virtual void on_response_lost(Address peer) = 0;
     virtual GuestNumber guest_number_for(Address peer) = 0;
   };
 
@@ -35,6 +38,8 @@ class Sessions {
   size_t peers_with(Cipher cipher) const { return table_.peers_with(cipher); }
 
   void open(Address peer);
+  // A handshake that is under way has another route now.
+  void try_anew(Address peer);
   void stop_opening(Address peer) { opening_.erase(peer); }
 
   void on_handshake_frame(ByteView bytes);
@@ -60,11 +65,13 @@ class Sessions {
     uint64_t network_key = 0;
     Bytes frame;
     int tries = 0;
+    Time first_sent;
     int dead_ends = 0;
     std::unique_ptr<Timer> timer;
   };
 
   void send_initiation(Address peer);
+  void answer_again(const SessionTable::Entry& known, const FrameHeader& initiation);
   void answer(HandshakeFrame initiation, const NetworkKey& key);
   void finish(HandshakeFrame response);
   void fail(Address peer, Drop reason);

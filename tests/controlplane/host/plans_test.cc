@@ -19,7 +19,8 @@ constexpr const char* kHomeLan =
 // The files that it takes in as they are stand by their names.
 std::string ruleset_text(const Ruleset& rules) {
   std::string text = rules.sets + rules.lasting + "# while the daemon runs\n" + rules.while_running;
-  for (const char* name : {"node", "plain_node", "zones", "borrowing", "other_firewalls"}) {
+  for (const char* name :
+       {"node", "plain_node", "zones", "borrowing", "scans", "other_firewalls"}) {
     const std::string file = source_file(fmt::format("controlplane/host/firewall/{}.nft", name));
     if (const size_t at = text.find(file); at != std::string::npos)
       text.replace(at, file.size(), fmt::format("include \"{}.nft\"\n", name));

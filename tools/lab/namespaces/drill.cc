@@ -6,6 +6,7 @@
 #include <csignal>
 #include <numeric>
 
+#include "controlplane/mesh/runtime/text.h"
 #include "tools/lab/namespaces/homes.h"
 #include "tools/lab/namespaces/pinger.h"
 #include "tools/lab/namespaces/resource_usage.h"
@@ -25,6 +26,7 @@ constexpr Duration kLongestBackOff = 120s;
 absl::Status carry_out(const FaultStep& step, const Lab& lab, Homes& homes) {
   using enum Fault::Kind;
   const Fault& fault = step.fault;
+  if (fault.kind == kGarble) return lab.wiring().set_garbling(fault.nodes[0], !step.undoes);
   if (fault.kind > kPartition) return homes.carry_out(step);
   if (step.undoes) {
     return fault.kind == kKill ? lab.apply({.kind = Event::Kind::kStart, .nodes = fault.nodes})
@@ -83,7 +85,7 @@ class Drill {
 
   absl::StatusOr<DrillResult> run(const std::function<bool(const Json&)>& on_step) {
     RETURN_IF_ERROR(prepare());
-    FaultPlan plan(lab_.rig(), options_.seed, homes_.gateways());
+    FaultPlan plan(lab_.rig(), options_.seed, victims());
     for (bool goes_on = true; goes_on && failures_.empty() && !has_had_enough();) {
       const FaultStep step = plan.next();
       take(step);
@@ -111,9 +113,25 @@ class Drill {
     if (!status.ok()) failures_.push_back(message_of(status));
   }
 
+  // Only a source that writes its path can go round a node that garbles, and a home would have to
+  // choose another uplink too.
+  FaultPlan::Victims victims() const {
+    FaultPlan::Victims victims = homes_.gateways();
+    const Yaml* routing = lab_.rig().config.find("routing");
+    const Yaml* protocol = routing != nullptr ? routing->find("protocol") : nullptr;
+    const std::string name = protocol != nullptr ? folded(protocol->text().value_or("")) : "ssr";
+    if (!victims.empty() || (name != "ssr" && name != "hybrid")) return victims;
+    std::vector<NodeIndex>& nodes = victims[Fault::Kind::kGarble];
+    while (nodes.size() < runs_.size()) nodes.push_back(nodes.size());
+    return victims;
+  }
+
   GroundTruth truth() const {
     const std::vector<bool> usable = lab_.usable_links();
-    return {lab_.rig(), [&](size_t link) { return usable[link]; }};
+    return {lab_.rig(), [&](size_t link) {
+              const auto [one, other] = lab_.rig().links[link].pair();
+              return usable[link] && !garbling_.contains(one) && !garbling_.contains(other);
+            }};
   }
 
   std::vector<NodePair> draw_pairs(size_t most) {
@@ -166,6 +184,8 @@ class Drill {
     check_daemons();
     if (failures_.empty()) note(carry_out(step, lab_, homes_));
     if (fault.kind == Fault::Kind::kKill) runs_[fault.nodes[0]] = step.undoes;
+    if (fault.kind == Fault::Kind::kGarble && garbling_.erase(fault.nodes[0]) == 0)
+      garbling_.insert(fault.nodes[0]);
     faults_ += step.undoes ? 0 : 1;
     const Time made = now();
     if (failures_.empty()) {
@@ -292,6 +312,7 @@ class Drill {
   Pinger pinger_;
   std::mt19937_64 random_;
   std::vector<bool> runs_;  // which daemons should
+  std::set<NodeIndex> garbling_;
   std::unique_ptr<TcpStreams> streams_;
   ResourceUsage before_;
   Time began_;

@@ -100,8 +100,8 @@ bool Homes::are_served() const {
   });
 }
 
-FaultPlan::Gateways Homes::gateways() const {
-  FaultPlan::Gateways nodes;
+FaultPlan::Victims Homes::gateways() const {
+  FaultPlan::Victims nodes;
   for (const auto& [node, home] : homes_) {
     nodes[Fault::Kind::kMeddle].push_back(node);
     if (!home.config.gateway.uplink.interface.empty()) nodes[Fault::Kind::kUplink].push_back(node);

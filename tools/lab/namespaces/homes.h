@@ -22,7 +22,7 @@ class Homes {
 
   // Whether each daemon says that it serves what it has been given.
   bool are_served() const;
-  FaultPlan::Gateways gateways() const;
+  FaultPlan::Victims gateways() const;
   absl::Status carry_out(const FaultStep& step);
 
   // From each device to the others' and to the internet, wherever there is a way.

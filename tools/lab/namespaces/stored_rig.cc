@@ -8,6 +8,7 @@ absl::StatusOr<Rig> StoredRig::take(const std::string& path, const TopologyOptio
   files_["rig-name"] = fs::absolute(path);
   files_["link-qualities"] = options.link_qualities ? "yes" : "no";
   files_["topology-format"] = options.format;
+  files_["seed"] = std::to_string(options.seed);
   ASSIGN_OR_RETURN(files_["rig"], read_file(path, kMaxRigSize));
   return parse_rig(
       files_["rig"], path, options, [&](const std::string& name) -> absl::StatusOr<std::string> {
@@ -28,10 +29,11 @@ absl::StatusOr<Rig> StoredRig::load(const fs::path& folder) {
   ASSIGN_OR_RETURN(const std::string name, stored("rig-name"));
   ASSIGN_OR_RETURN(const std::string link_qualities, stored("link-qualities"));
   ASSIGN_OR_RETURN(const std::string rig, stored("rig"));
-  return parse_rig(
-      rig, name,
-      {.link_qualities = link_qualities == "yes", .format = stored("topology-format").value_or("")},
-      [&](const std::string&) { return stored("topology"); });
+  return parse_rig(rig, name,
+                   {.link_qualities = link_qualities == "yes",
+                    .format = stored("topology-format").value_or(""),
+                    .seed = std::strtoull(stored("seed").value_or("1").c_str(), nullptr, 10)},
+                   [&](const std::string&) { return stored("topology"); });
 }
 
 }  // namespace hopstack

@@ -167,6 +167,20 @@ absl::Status Wiring::rewrite_rules(const std::vector<size_t>& links, const Losse
   return run_nft(script);
 }
 
+// The flow hash is authenticated, and only the destination finds out.
+absl::Status Wiring::set_garbling(NodeIndex node, bool garbles) const {
+  const std::string table = fmt::format("netdev garbling{}", node);
+  std::string script = fmt::format("add table {0}\ndelete table {0}\n", table);
+  for (size_t port = 0; garbles && port < rig_.nodes[node].ports.size(); ++port) {
+    script += fmt::format(
+        "table {0} {{ chain {1} {{ type filter hook ingress device {1} priority -1; ether type {2} "
+        "@ll,{3},8 > 1 @ll,{4},16 set 0xdead; }}; }}\n",
+        table, wire_of({node, static_cast<PortId>(port)}), kEtherType,
+        8 * offsetof(FrameHeader, cursor), 8 * offsetof(FrameHeader, flow_hash));
+  }
+  return run_nft(script);
+}
+
 absl::Status Wiring::set_carriers(const std::vector<size_t>& links, bool up) const {
   return within_namespace(wires_namespace(), [&] {
     for (const size_t link : links) {

@@ -47,6 +47,8 @@ class Wiring {
 
   // Makes the rules of `links` agree with `losses`, which are those of the whole lab.
   absl::Status rewrite_rules(const std::vector<size_t>& links, const Losses& losses) const;
+  // From now on, or no longer, the data that the node passes on along whole paths is damaged.
+  absl::Status set_garbling(NodeIndex node, bool garbles) const;
   // Both ends of each cable among `links` lose their carrier or get it back.
   absl::Status set_carriers(const std::vector<size_t>& links, bool up) const;
 

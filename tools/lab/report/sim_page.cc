@@ -14,7 +14,12 @@ Json comparison_row(Json report) {
            {"messages_per_node", report["control_messages_per_node"]["mean"]},
            {"known_nodes", report["known_nodes_per_node"]["mean"]},
            {"header_bytes", report["header_bytes"]["mean"]}};
+  double sent = 0;
+  double delivered = 0;
   for (const Json& flow : report["flows"]) {
+    sent += flow.value("sent", 0.0);
+    delivered += flow.value("delivered", 0.0);
+    if (sent > 0) row["flow_delivery"] = delivered / sent;
     row["longest_gap_ms"] = std::max(row["longest_gap_ms"], flow["longest_gap_ms"]);
     if (flow.contains("goodput_mbit"))
       row["goodput_mbit"] = row.value("goodput_mbit", 0.0) + flow["goodput_mbit"].get<double>();

@@ -7,8 +7,9 @@
 namespace hopstack {
 
 inline const std::vector<std::string> kComparisonColumns{
-    "protocol",          "delivery",    "stretch",      "convergence_seconds", "setup_ms",
-    "messages_per_node", "known_nodes", "header_bytes", "longest_gap_ms",      "goodput_mbit"};
+    "protocol",      "delivery",          "stretch",     "convergence_seconds",
+    "setup_ms",      "messages_per_node", "known_nodes", "header_bytes",
+    "flow_delivery", "longest_gap_ms",    "goodput_mbit"};
 
 Json comparison_row(Json report);
 

@@ -2,8 +2,8 @@
 
 namespace hopstack {
 
-FaultPlan::FaultPlan(const Rig& rig, uint64_t seed, Gateways gateways)
-    : rig_(rig), gateways_(std::move(gateways)), random_(seed), is_spared_(rig.nodes.size()) {
+FaultPlan::FaultPlan(const Rig& rig, uint64_t seed, Victims victims)
+    : rig_(rig), victims_(std::move(victims)), random_(seed), is_spared_(rig.nodes.size()) {
   for (size_t node = below(3); node < is_spared_.size(); node += 3) is_spared_[node] = true;
 }
 
@@ -12,7 +12,7 @@ FaultStep FaultPlan::next() {
   if (deck_.empty()) {
     while (deck_.size() <= static_cast<size_t>(Fault::Kind::kPartition))
       deck_.push_back(static_cast<Fault::Kind>(deck_.size()));
-    for (const auto& [kind, nodes] : gateways_) deck_.push_back(kind);
+    for (const auto& [kind, nodes] : victims_) deck_.push_back(kind);
     std::ranges::shuffle(deck_, random_);
   }
 
@@ -34,9 +34,9 @@ std::optional<FaultStep> FaultPlan::undo_one() {
 std::optional<Fault> FaultPlan::draw(Fault::Kind kind) {
   using enum Fault::Kind;
   Fault fault{kind};
-  if (kind == kKill || kind == kRestart || kind == kReload || gateways_.contains(kind)) {
+  if (kind == kKill || kind == kRestart || kind == kReload || victims_.contains(kind)) {
     const std::optional<NodeIndex> node =
-        gateways_.contains(kind) ? draw_gateway(kind) : draw_node(kind != kReload);
+        victims_.contains(kind) ? draw_victim(kind) : draw_node(kind != kReload);
     if (!node) return std::nullopt;
     if (kind == kMeddle) fault.meddling = random_();
     fault.nodes = {*node};
@@ -73,8 +73,8 @@ std::optional<NodeIndex> FaultPlan::draw_node(bool ends_daemon) {
   return nodes.empty() ? std::nullopt : std::optional(nodes[below(nodes.size())]);
 }
 
-std::optional<NodeIndex> FaultPlan::draw_gateway(Fault::Kind kind) {
-  std::vector<NodeIndex> nodes = gateways_.at(kind);
+std::optional<NodeIndex> FaultPlan::draw_victim(Fault::Kind kind) {
+  std::vector<NodeIndex> nodes = victims_.at(kind);
   std::erase_if(nodes, [&](NodeIndex node) {
     return stands(kind, node) || stands(Fault::Kind::kKill, node);
   });

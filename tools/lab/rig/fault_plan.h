@@ -20,11 +20,12 @@ struct Fault {
     kPartition,
     kUplink,
     kWithdraw,
-    kMeddle
+    kMeddle,
+    kGarble
   };
-  static constexpr std::array<std::string_view, 11> kNames{
+  static constexpr std::array<std::string_view, 12> kNames{
       "kill", "restart",   "reload", "cut",      "silent-cut", "flap",
-      "loss", "partition", "uplink", "withdraw", "meddle"};
+      "loss", "partition", "uplink", "withdraw", "meddle",     "garble"};
 
   std::string_view name() const { return kNames[static_cast<size_t>(kind)]; }
   // The others are over once they have been made.
@@ -52,11 +53,12 @@ class FaultPlan {
   // How many faults stand at once.
   static constexpr size_t kMaxStanding = 3;
 
-  // The nodes to which each of the faults of gateways can happen. A kind without any is left out.
-  using Gateways = std::map<Fault::Kind, std::vector<NodeIndex>>;
+  // The nodes to which each of the faults after kPartition can happen. A kind without any is left
+  // out.
+  using Victims = std::map<Fault::Kind, std::vector<NodeIndex>>;
 
   // The rig must have a link that carries data.
-  FaultPlan(const Rig& rig, uint64_t seed, Gateways gateways = {});
+  FaultPlan(const Rig& rig, uint64_t seed, Victims victims = {});
 
   // A new fault, or the end of one that stands. Each kind comes once before any comes again.
   FaultStep next();
@@ -67,14 +69,14 @@ class FaultPlan {
   Duration draw_pause() { return 1ms * below(1000); }
   std::optional<Fault> draw(Fault::Kind kind);
   std::optional<NodeIndex> draw_node(bool ends_daemon);
-  std::optional<NodeIndex> draw_gateway(Fault::Kind kind);
+  std::optional<NodeIndex> draw_victim(Fault::Kind kind);
   bool stands(Fault::Kind kind, NodeIndex node) const;
   std::vector<NodeIndex> draw_region();
   bool is_free(size_t link) const;
   size_t below(size_t count) { return random_() % count; }
 
   const Rig& rig_;
-  const Gateways gateways_;
+  const Victims victims_;
   std::mt19937_64 random_;
   // A third of the daemons run from start to end, so that what leaks in them can add up.
   std::vector<bool> is_spared_;

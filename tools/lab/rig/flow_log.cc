@@ -47,9 +47,29 @@ void FlowLog::on_stream(size_t index, size_t bytes, Duration now) {
   if (now > end_of(rig_.scenario.flows[index])) return;
   Record& record = records_[index];
   record.bytes += bytes;
-  record.longest_gap = std::max(record.longest_gap, now - record.last_arrival.value_or(now));
+  record.longest_gap = std::max(
+      record.longest_gap, now - record.last_arrival.value_or(rig_.scenario.flows[index].start));
   record.last_arrival = now;
   of_streams_.add(now, bytes);
+}
+
+void FlowLog::on_mesh_changed(const GroundTruth& truth, Duration now) {
+  knows_mesh_ = true;
+  for (size_t index = 0; index < records_.size(); ++index) {
+    const Flow& flow = rig_.scenario.flows[index];
+    auto& apart = records_[index].apart;
+    const bool was_apart = !apart.empty() && apart.back().second == Duration::max();
+    if (truth.connects({flow.from, flow.to}) != was_apart) continue;
+    was_apart ? void(apart.back().second = now) : apart.push_back({now, Duration::max()});
+  }
+}
+
+Duration FlowLog::Record::apart_between(Duration from, Duration to) const {
+  Duration sum{};
+  for (auto span = std::ranges::upper_bound(apart, from, {}, &decltype(apart)::value_type::second);
+       span != apart.end() && span->first < to; ++span)
+    sum += std::min(span->second, to) - std::max(span->first, from);
+  return sum;
 }
 
 Throughput FlowLog::throughput() const {
@@ -75,20 +95,36 @@ Json FlowLog::to_json() const {
   return flows;
 }
 
-// An outage is the longest time without an arrival, from the first one to the end of the flow.
 Json FlowLog::figures_of_packets(size_t index) const {
   const Flow& flow = rig_.scenario.flows[index];
-  std::vector<Duration> times = records_[index].arrivals;
-  std::erase(times, kLost);
-  const size_t delivered = times.size();
-  if (times.empty()) times.push_back(flow.start);
-  times.push_back(end_of(flow));
+  const Record& record = records_[index];
+  std::vector<Duration> times{flow.start, end_of(flow)};
+  double sent_connected = 0;
+  double delivered_connected = 0;
+  Duration sent_at = flow.start;
+  for (const Duration arrival : record.arrivals) {
+    const double connected = record.apart_between(sent_at, sent_at + 1ns) == 0s ? 1 : 0;
+    sent_at += flow.every;
+    sent_connected += connected;
+    if (arrival == kLost) continue;
+    times.push_back(arrival);
+    delivered_connected += connected;
+  }
   std::ranges::sort(times);
-  Duration outage{};
-  for (size_t i = 1; i < times.size(); ++i) outage = std::max(outage, times[i] - times[i - 1]);
-  return {{"sent", records_[index].arrivals.size()},
-          {"delivered", delivered},
-          {"longest_gap_ms", in_milliseconds(outage)}};
+  Duration gap{};
+  Duration stall{};
+  for (size_t i = 1; i < times.size(); ++i) {
+    gap = std::max(gap, times[i] - times[i - 1]);
+    stall = std::max(stall, times[i] - times[i - 1] - record.apart_between(times[i - 1], times[i]));
+  }
+  Json figures{{"sent", record.arrivals.size()},
+               {"delivered", times.size() - 2},
+               {"longest_gap_ms", in_milliseconds(gap)}};
+  if (knows_mesh_ && sent_connected > 0) {
+    figures["connected_delivery"] = std::round(delivered_connected / sent_connected * 1e4) / 1e4;
+    figures["longest_stall_ms"] = in_milliseconds(stall);
+  }
+  return figures;
 }
 
 Json FlowLog::figures_of_stream(size_t index) const {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "controlplane/config/json.h"
-#include "tools/lab/rig/rig.h"
+#include "tools/lab/rig/ground_truth.h"
 #include "tools/lab/rig/throughput.h"
 
 namespace hopstack {
@@ -25,17 +25,28 @@ class FlowLog {
   void on_arrival(ByteView payload, Duration now);
   // The application at the end of a TCP flow has got so many more bytes.
   void on_stream(size_t flow, size_t bytes, Duration now);
+  // With these, the report also tells what a flow suffered while a path existed.
+  void on_mesh_changed(const GroundTruth& truth, Duration now);
 
   // A row for each flow.
-  static inline const std::vector<std::string> kColumns{
-      "from", "to", "sent", "delivered", "longest_gap_ms", "goodput_mbit"};
+  static inline const std::vector<std::string> kColumns{"from",
+                                                        "to",
+                                                        "sent",
+                                                        "delivered",
+                                                        "longest_gap_ms",
+                                                        "connected_delivery",
+                                                        "longest_stall_ms",
+                                                        "goodput_mbit"};
   Json to_json() const;
   // Of the payloads of all flows together.
   Throughput throughput() const;
 
  private:
   struct Record {
+    Duration apart_between(Duration from, Duration to) const;
+
     std::vector<Duration> arrivals;  // by sequence; the largest duration for a lost packet
+    std::vector<std::pair<Duration, Duration>> apart;  // when its ends had no path
     // Of a TCP flow.
     uint64_t bytes = 0;
     std::optional<Duration> last_arrival;
@@ -50,6 +61,7 @@ class FlowLog {
   const Rig& rig_;
   std::vector<Record> records_;
   Throughput of_streams_;
+  bool knows_mesh_ = false;
 };
 
 }  // namespace hopstack

@@ -57,6 +57,13 @@ std::vector<size_t> GroundTruth::pairs_by_component() const {
   return pairs;
 }
 
+bool GroundTruth::connects(NodePair pair) const {
+  return std::ranges::any_of(components_, [pair](const std::vector<NodeIndex>& members) {
+    return std::ranges::binary_search(members, pair.first) &&
+           std::ranges::binary_search(members, pair.second);
+  });
+}
+
 size_t GroundTruth::connected_pairs() const {
   const std::vector<size_t> pairs = pairs_by_component();
   return std::reduce(pairs.begin(), pairs.end());

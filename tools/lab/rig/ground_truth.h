@@ -14,6 +14,7 @@ class GroundTruth {
   GroundTruth(const Rig& rig, absl::FunctionRef<bool(size_t link)> is_usable);
 
   size_t connected_pairs() const;
+  bool connects(NodePair pair) const;
 
   // Drawn uniformly among the connected ones. Two nodes come up again, either way round, only when
   // all others have had their turn.

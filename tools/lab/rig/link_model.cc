@@ -10,10 +10,11 @@ namespace {
 // Cross traffic is worked out only when somebody looks, and should not pile up for long.
 constexpr Duration kCatchUpEvery = 100ms;
 
-// A mesh frame may also stand in a UDP datagram, from its EtherType on.
-bool is_control_frame(ByteView frame) {
+// A mesh frame may also stand in a UDP datagram, from its EtherType on. Then what seem to be its
+// MACs are not. Null for any other frame.
+const FrameHeader* mesh_header_in(ByteView frame) {
   const auto has_type = [&](size_t at, uint16_t type) {
-    return at + offsetof(FrameHeader, hop_limit) - kMacsSize <= frame.size() &&
+    return at + sizeof(FrameHeader) - kMacsSize <= frame.size() &&
            load<BigEndian<uint16_t>>(&frame[at]).get() == type;
   };
   const auto is_udp = [&](size_t at) { return at < frame.size() && frame[at] == IPPROTO_UDP; };
@@ -22,9 +23,30 @@ bool is_control_frame(ByteView frame) {
     start = kEthernetHeaderSize + 20 + 8;
   if (has_type(kMacsSize, 0x86dd) && is_udp(kEthernetHeaderSize + 6))
     start = kEthernetHeaderSize + 40 + 8;
-  return has_type(start, kEtherType) &&
-         kind_in(frame[start + offsetof(FrameHeader, flags_and_kind) - kMacsSize]) ==
-             FrameKind::kControl;
+  return has_type(start, kEtherType)
+             ? reinterpret_cast<const FrameHeader*>(&frame[start - kMacsSize])
+             : nullptr;
+}
+
+bool is_control_frame(ByteView frame) {
+  const FrameHeader* header = mesh_header_in(frame);
+  return header != nullptr && header->kind() == FrameKind::kControl;
+}
+
+// What is dropped becomes a filler, which the next node only counts.
+void undergo(const TransitLoss& loss, ByteSpan frame, Dice& dice) {
+  auto* header = const_cast<FrameHeader*>(mesh_header_in(frame));
+  if (header == nullptr || header->kind() == FrameKind::kControl ||
+      header->hop_limit.get() + 1 >= kInitialHopLimit ||
+      frame.size() <= loss.above + kEthernetHeaderSize || !dice.chance(loss.share))
+    return;
+  if (loss.garbles) {
+    frame.back() ^= 1;
+    return;
+  }
+  FrameHeader filler = make_header(FrameKind::kData, {}, {}, header->frame_size() - sizeof filler);
+  filler.link = header->link;
+  *header = filler;
 }
 
 }  // namespace
@@ -200,6 +222,7 @@ void LinkModel::propagate(Time now, size_t side, Frame frame) {
   if (has.bursts > 0s)
     arrives = Time((arrives.time_since_epoch() + has.bursts - 1ns) / has.bursts * has.bursts);
 
+  undergo(has.transit_loss[side], frame.bytes, dice_);
   // With a damaged Ethernet header it would only be lost.
   if (frame.bytes.size() > kEthernetHeaderSize && dice_.chance(has.damage[side])) {
     const size_t bit = dice_.next() % (8 * (frame.bytes.size() - kEthernetHeaderSize));

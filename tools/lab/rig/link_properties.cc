@@ -24,7 +24,7 @@ LinkProperties LinkProperties::reversed() const {
   if (!impairments) return other;
   Impairments& has = *other.impairments;
   turn(has.jitter, has.swing.down_to, has.policer.rate, has.reorder.share, has.duplicate,
-       has.damage, has.cross_traffic.flows, has.cross_traffic.rate);
+       has.damage, has.transit_loss, has.cross_traffic.flows, has.cross_traffic.rate);
   for (SelectiveLoss& rule : has.selective_loss) turn(rule.share);
   return other;
 }

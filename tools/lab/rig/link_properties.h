@@ -56,6 +56,15 @@ struct SelectiveLoss {
   bool operator==(const SelectiveLoss&) const = default;
 };
 
+// What a faulty node does to the frames that it passes on for others. Its links count them all.
+struct TransitLoss {
+  double share = 0;
+  uint16_t above = 0;
+  bool garbles = false;  // or else they go no further than the next node
+
+  bool operator==(const TransitLoss&) const = default;
+};
+
 // What others send through the link's queue.
 struct CrossLoad {
   std::array<int, 2> flows{};  // of TCP
@@ -77,6 +86,7 @@ struct Impairments {
   std::array<double, 2> duplicate{};
   std::array<double, 2> damage{};
   std::vector<SelectiveLoss> selective_loss;
+  std::array<TransitLoss, 2> transit_loss;
   CrossLoad cross_traffic;
 
   bool operator==(const Impairments&) const = default;

@@ -17,15 +17,6 @@ constexpr Rate kMaxCrossRate{1e9};
 
 bool says_none(const Yaml& value) { return folded(value.text().value_or("")) == "none"; }
 
-absl::StatusOr<double> read_share(const Yaml& value) {
-  const std::string text = value.text().value_or("");
-  const bool is_percent = text.ends_with('%');
-  const std::optional<double> number = parse_number(text.substr(0, text.size() - is_percent));
-  const double share = number.value_or(-1) / (is_percent ? 100 : 1);
-  if (share >= 0 && share <= 1) return share;
-  return value.error("\"{}\" must be a number from 0 to 1, or from 0% to 100%", value.key());
-}
-
 // A reader of the times within these bounds.
 auto times_from(Duration least, Duration most) {
   return [=](const Yaml& value) -> absl::StatusOr<Duration> {
@@ -189,6 +180,15 @@ absl::Status check_against_rate(const Yaml& map, const std::array<Rate, 2>& rate
 }
 
 }  // namespace
+
+absl::StatusOr<double> read_share(const Yaml& value) {
+  const std::string text = value.text().value_or("");
+  const bool is_percent = text.ends_with('%');
+  const std::optional<double> number = parse_number(text.substr(0, text.size() - is_percent));
+  const double share = number.value_or(-1) / (is_percent ? 100 : 1);
+  if (share >= 0 && share <= 1) return share;
+  return value.error("\"{}\" must be a number from 0 to 1, or from 0% to 100%", value.key());
+}
 
 std::vector<std::string_view> with_link_keys(std::vector<std::string_view> others) {
   others.insert(others.end(), kLinkKeys.begin(), kLinkKeys.end());

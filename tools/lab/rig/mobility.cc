@@ -4,8 +4,7 @@
 
 namespace hopstack {
 
-Mobility::Mobility(const Rig& rig, std::mt19937_64& random)
-    : rig_(rig), random_(random), trips_(rig.nodes.size()) {
+Mobility::Mobility(const Rig& rig) : rig_(rig), dice_(rig.seed), trips_(rig.nodes.size()) {
   for (const RigNode& node : rig.nodes) {
     positions_.push_back(node.position);
     if (!node.position) continue;
@@ -26,8 +25,8 @@ bool Mobility::step(Duration now) {
     std::optional<Point>& position = positions_[node];
     if (!position) continue;
     if (!trip.to && wandering && trip.rests_until <= now) {
-      using Uniform = std::uniform_real_distribution<double>;
-      trip.to = {Uniform(low_.x, high_.x)(random_), Uniform(low_.y, high_.y)(random_)};
+      trip.to = {std::lerp(low_.x, high_.x, dice_.share()),
+                 std::lerp(low_.y, high_.y, dice_.share())};
       trip.speed = wandering->speed;
     }
     if (!trip.to) continue;
@@ -61,8 +60,7 @@ absl::Status follow_movement(const Rig& rig,
                              absl::FunctionRef<absl::Status(Duration, const Mobility&)> on_step) {
   const Scenario& scenario = rig.scenario;
   if (!scenario.has_movement()) return absl::OkStatus();
-  std::mt19937_64 random(1);
-  Mobility mobility(rig, random);
+  Mobility mobility(rig);
   auto event = scenario.events.begin();
   for (Duration now{}; now <= scenario.duration; now += Mobility::kStep) {
     for (; event != scenario.events.end() && event->at <= now; ++event) {

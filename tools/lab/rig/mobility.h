@@ -2,6 +2,7 @@
 #pragma once
 
 #include "controlplane/mesh/runtime/motion.h"
+#include "tools/lab/rig/dice.h"
 #include "tools/lab/rig/ground_truth.h"
 
 namespace hopstack {
@@ -10,7 +11,7 @@ class Mobility {
  public:
   static constexpr Duration kStep = 100ms;
 
-  Mobility(const Rig& rig, std::mt19937_64& random);
+  explicit Mobility(const Rig& rig);
 
   void start_move(const Event& move);
   // True if a node has moved.
@@ -31,7 +32,7 @@ class Mobility {
   };
 
   const Rig& rig_;
-  std::mt19937_64& random_;
+  Dice dice_;
   std::vector<std::optional<Point>> positions_;
   std::vector<Trip> trips_;
   Point low_{1e18, 1e18};  // the corners of the area in which the nodes began

@@ -78,7 +78,10 @@ struct Event {
     kKill,
     kRestart,
     kMove,
-    kChange
+    kChange,
+    // These two are read as changes.
+    kDrop,
+    kGarble
   };
 
   Duration at{};
@@ -157,6 +160,7 @@ class Rig {
   Yaml port_config;    // for each port that carries data
   bool wires = false;  // in the lab, a link carries nothing larger than a frame
   Scenario scenario;
+  uint64_t seed = 1;               // of its movement
   std::vector<std::string> files;  // that it was read from
   std::string topology_format;     // of the one among them that is no rig
   // What the reader made of oddities in the file.

@@ -35,7 +35,7 @@ absl::Status read_generator(const Yaml& map, std::optional<Medium> medium, Rig& 
     return map.error("\"generate\" needs a \"shape\"; {}", suggest("", kShapeNames));
   ASSIGN_OR_RETURN(const size_t index, shape->choice(kShapeNames));
 
-  Generator generator{.shape = static_cast<Shape>(index), .medium = medium};
+  Generator generator{.shape = static_cast<Shape>(index), .seed = rig.seed, .medium = medium};
   size_t height = 0;
   RETURN_IF_ERROR(map.read("width", generator.width, 1, Rig::kMaxNodes));
   RETURN_IF_ERROR(map.read("height", height, 1, Rig::kMaxNodes));
@@ -118,12 +118,7 @@ absl::StatusOr<std::string> text_in(std::string_view bytes, const std::string& f
   if (!plain.ok()) return failure("{}: {}", file, message_of(plain.status()));
   absl::StatusOr<std::string> text = decode_text(*plain, file);
   if (text.ok() || !is_in_latin_1(*plain)) return text;
-  std::string wider;
-  for (const uint8_t letter : *plain) {
-    if (letter >= 0x80) wider += static_cast<char>(0xc0 | letter >> 6);
-    wider += static_cast<char>(letter >= 0x80 ? letter & 0xbf : letter);
-  }
-  return decode_text(wider, file);
+  return decode_text(*plain, file, "ISO-8859-1");
 }
 
 // The nodes and links that a generator or another file gives.
@@ -222,6 +217,7 @@ absl::StatusOr<Rig> parse_rig(std::string_view bytes, const std::string& file,
   ASSIGN_OR_RETURN(const std::string text, text_in(bytes, file));
   Rig rig;
   rig.files = {file};
+  rig.seed = options.seed;
   if (options.format.empty() && is_rig(text, inner_name(file)) && !is_of_containerlab(text)) {
     ASSIGN_OR_RETURN(const Yaml document, Yaml::parse(text, file));
     RETURN_IF_ERROR(read_rig(document, options, read_file, rig));

@@ -12,8 +12,9 @@ namespace {
 using Kind = Event::Kind;
 
 // In the order of Event::Kind.
-constexpr auto kEventNames = std::to_array<std::string_view>(
-    {"cut", "mend", "partition", "heal", "start", "stop", "kill", "restart", "move", "change"});
+constexpr auto kEventNames =
+    std::to_array<std::string_view>({"cut", "mend", "partition", "heal", "start", "stop", "kill",
+                                     "restart", "move", "change", "drop", "garble"});
 
 // How long a scenario that does not say goes on after the last thing in it.
 constexpr Duration kAftermath = 5s;
@@ -81,7 +82,7 @@ absl::Status read_subject(const Yaml& item, const Yaml& subject, const Rig& rig,
 }
 
 absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
-  std::vector<std::string_view> keys{"at", "silent", "signalling", "to", "speed"};
+  std::vector<std::string_view> keys{"at", "silent", "signalling", "to", "speed", "share", "above"};
   keys.insert(keys.end(), kEventNames.begin(), kEventNames.end());
   RETURN_IF_ERROR(item.expect_keys(with_link_keys(keys)));
   const auto is_given = [&](std::string_view name) { return item.find(name) != nullptr; };
@@ -94,6 +95,8 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
     return item.error("\"silent\" is for a cut or a partition");
   if ((is_given("to") || is_given("speed")) && event.kind != Kind::kMove)
     return item.error("\"to\" and \"speed\" are for a move");
+  if ((is_given("share") || is_given("above")) && event.kind < Kind::kDrop)
+    return item.error("\"share\" and \"above\" are for \"drop\" and \"garble\"");
   const std::vector<std::string_view> link_keys = with_link_keys();
   const auto property = std::ranges::find_if(link_keys, is_given);
   if (property != link_keys.end() && event.kind != Kind::kChange)
@@ -105,6 +108,37 @@ absl::StatusOr<Event> read_event(const Yaml& item, const Rig& rig) {
   RETURN_IF_ERROR(item.read("signalling", event.signalling));
   RETURN_IF_ERROR(read_subject(item, *item.find(*name), rig, event));
   return event;
+}
+
+const LinkProperties& properties_after(std::span<const Event> events, size_t link, const Rig& rig) {
+  for (auto event = events.rbegin(); event != events.rend(); ++event) {
+    for (const auto& [changed, properties] : event->changed) {
+      if (changed == link) return properties;
+    }
+  }
+  return rig.links[link].properties;
+}
+
+// It becomes a change of the links by which the nodes send.
+absl::Status read_transit_loss(const Yaml& item, const Rig& rig, std::span<const Event> earlier,
+                               Event& event) {
+  TransitLoss loss{.share = 1,
+                   .garbles = std::exchange(event.kind, Kind::kChange) == Kind::kGarble};
+  if (const Yaml* share = item.find("share")) {
+    ASSIGN_OR_RETURN(loss.share, read_share(*share));
+  }
+  RETURN_IF_ERROR(item.read("above", loss.above, 0, kMaxMtu));
+  for (size_t link = 0; link < rig.links.size(); ++link) {
+    std::optional<LinkProperties> changed;
+    for (const size_t side : {0, 1}) {
+      if (std::ranges::count(event.nodes, rig.links[link].ends[side].node) == 0) continue;
+      if (!changed) changed = properties_after(earlier, link, rig);
+      if (!changed->impairments) changed->impairments = Impairments();
+      changed->impairments->transit_loss[side] = loss;
+    }
+    if (changed) event.changed.emplace_back(link, *changed);
+  }
+  return absl::OkStatus();
 }
 
 // A change builds on those before it, wherever they stand in the file.
@@ -120,19 +154,12 @@ absl::StatusOr<std::vector<Event>> read_events(std::span<const Yaml> items, cons
     if (event.kind == Kind::kChange) {
       ASSIGN_OR_RETURN(event, read_change(*item, {event.nodes[0], event.nodes[1]}, rig, events));
       event.at = at;
+    } else if (event.kind >= Kind::kDrop) {
+      RETURN_IF_ERROR(read_transit_loss(*item, rig, events, event));
     }
     events.push_back(std::move(event));
   }
   return events;
-}
-
-const LinkProperties& properties_after(std::span<const Event> events, size_t link, const Rig& rig) {
-  for (auto event = events.rbegin(); event != events.rend(); ++event) {
-    for (const auto& [changed, properties] : event->changed) {
-      if (changed == link) return properties;
-    }
-  }
-  return rig.links[link].properties;
 }
 
 absl::StatusOr<Movement> read_movement(const Yaml& map, const Rig& rig) {

@@ -11,6 +11,7 @@ struct TopologyOptions {
   // Take costs and losses from the file. Otherwise links get the rig's default properties.
   bool link_qualities = false;
   std::string format;  // unless it is to be told from the file
+  uint64_t seed = 1;   // for a rig's movement, and a `generate` that has none of its own
 };
 
 // `text` has been through decode_text().

@@ -113,19 +113,25 @@ void play_scenario(Network& network, FlowLog& flows, const Progress& progress) {
         {flow.from, flow.to}, began + flow.start, began + std::min(flow.stop, scenario.duration),
         [&, index](size_t bytes) { flows.on_stream(index, bytes, network.now() - began); });
   }
-  Mobility mobility(network.rig(), network.random());
+  Mobility mobility(network.rig());
   auto event = scenario.events.begin();
   for (Duration now{}, next_move{}; now <= scenario.duration;) {
     hosts.run_until(began + now);
+    bool has_changed = now == 0s;
     for (; event != scenario.events.end() && event->at <= now; ++event) {
+      has_changed = true;
       event->kind == Event::Kind::kMove ? mobility.start_move(*event) : network.apply(*event);
     }
     if (next_move <= now) {
-      if (mobility.step(now)) network.set_radio_pairs(mobility.radio_pairs());
+      if (mobility.step(now)) {
+        network.set_radio_pairs(mobility.radio_pairs());
+        has_changed = true;
+      }
       tell_motions(network, mobility);
       next_move += Mobility::kStep;
       tell(progress, "scenario", in_seconds(now) / in_seconds(scenario.duration));
     }
+    if (has_changed && !scenario.flows.empty()) flows.on_mesh_changed(network.ground_truth(), now);
     flows.send_due(now, [&](const Flow& flow, ByteView payload) {
       network.send_packet(
           flow.from, make_datagram(network.address(flow.from), network.address(flow.to), payload));

@@ -147,7 +147,9 @@ class Network {
     bool carries() const { return works && is_in_range; }
   };
 
-  Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed), dice_(seed) {}
+  Network(Rig rig, uint64_t seed) : rig_(std::move(rig)), random_(seed), dice_(seed) {
+    rig_.seed = seed;
+  }
 
   void run_step(std::vector<PendingEvent>& happenings);
   void collect(NodeSlot& slot);

@@ -5,6 +5,10 @@
 namespace hopstack::cluster {
 namespace {
 
+// Of one source: about 5 % of 1 Mbit/s, and room to call 500 nodes at once.
+constexpr int kRequestsPerSecond = 40;
+constexpr int kBurstOfRequests = 1024;
+
 constexpr size_t kMaxSeen = 8192;
 constexpr Duration kRememberFor = 3s;
 constexpr size_t kMaxHeardIn = 16;
@@ -29,6 +33,7 @@ Requests::Requests(Runtime& runtime, const Neighbourhood& around, MessageSender&
       around_(around),
       sender_(message_sender),
       listener_(listener),
+      limit_(runtime, kRequestsPerSecond, kBurstOfRequests),
       sequence_(static_cast<uint32_t>(runtime.random.next())) {}
 
 void Requests::start(Request request) {
@@ -54,6 +59,9 @@ void Requests::receive(const Neighbour& from, Request request) {
 void Requests::handle(NodeId from, Request& request) {
   const std::optional<NodeId> head = around_.head();
   if (!head) return;
+  const bool is_new =
+      request.heads().empty() || !seen_.contains({NodeId(request.heads(0)), request.sequence()});
+  if (is_new && !limit_.admit(NodeId(request.source()).address())) return;
   if (request.heads().empty()) {
     if (around_.is_head()) admit(from, request);
     return;

@@ -8,6 +8,7 @@
 #include <set>
 
 #include "controlplane/mesh/routing/cluster/neighbourhood.h"
+#include "controlplane/mesh/runtime/origin_limit.h"
 
 namespace hopstack::cluster {
 
@@ -61,6 +62,7 @@ class Requests {
   const Neighbourhood& around_;
   MessageSender& sender_;
   Listener& listener_;
+  OriginLimit limit_;
   uint32_t sequence_;
   absl::flat_hash_map<Key, Seen> seen_;
   std::deque<std::pair<Key, Time>> seen_order_;

@@ -17,6 +17,7 @@ constexpr Duration kFirstHelloInterval = 2s;
 class Hybrid : public Protocol,
                public ChurnListener,
                public HelloRider,
+               public PathChooser,
                public SignallingListener,
                public SelfReporter {
  public:
@@ -119,6 +120,10 @@ class Hybrid : public Protocol,
 
   void on_route_wanted(Address destination) override { routes_.on_wanted(destination); }
   void on_route_used(Address destination) override { routes_.on_used(destination); }
+  std::vector<RatedPath> paths_in_use(Address destination) const override {
+    return routes_.paths_in_use(destination);
+  }
+  void on_doubts_changed(Address /*destination*/) override { routes_.on_change(); }
 
   // Any other error means that a label or an MTU has changed, and the next round will say how.
   void on_path_error(const PathError& error) override {
@@ -184,7 +189,7 @@ class Hybrid : public Protocol,
       table.entries.push_back({neighbour.id, lifetimes_.of(runtime_.now, neighbour.id),
                                static_cast<uint16_t>(neighbour.outward_cost), neighbour.label,
                                neighbour.mtu, static_cast<uint16_t>(neighbour.rate_cost),
-                               neighbour.rate});
+                               static_cast<uint16_t>(neighbour.loss_cost), neighbour.rate});
     }
     return table;
   }

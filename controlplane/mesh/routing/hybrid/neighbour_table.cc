@@ -17,6 +17,7 @@ void add_entry(Time now, const Entry& entry, Change& change) {
   to.set_label(index_of(entry.label));
   to.set_mtu(entry.mtu);
   to.set_rate_cost(entry.rate_cost);
+  to.set_loss_cost(entry.loss_cost);
   if (entry.rate < kFastRate) to.set_rate(entry.rate.to_wire());
   if (entry.lifetime.usual < kLongestLife)
     to.set_usual_life_seconds(std::max<int64_t>(entry.lifetime.usual / 1s, 1));
@@ -30,6 +31,7 @@ Entry entry_from(Time now, const Change::Entry& from) {
               .label = static_cast<Label>(from.label()),
               .mtu = clamped_mtu(from.mtu()),
               .rate_cost = static_cast<uint16_t>(std::min(from.rate_cost(), kMaxLinkCost)),
+              .loss_cost = static_cast<uint16_t>(std::min(from.loss_cost(), kMaxLinkCost)),
               .rate = std::min(Rate::from_wire(from.rate()), kFastRate)};
   if (from.usual_life_seconds() != 0)
     entry.lifetime.usual = std::min<Duration>(from.usual_life_seconds() * 1s, kLongestLife);

@@ -17,6 +17,7 @@ struct NeighbourTable {
     Label label;
     uint16_t mtu;
     uint16_t rate_cost = 0;
+    uint16_t loss_cost = 0;
     Rate rate = kFastRate;
   };
 

@@ -52,7 +52,7 @@ std::optional<WeightedPath> weigh(const PathQuery& query, const Path& path) {
         entry != nullptr ? hop_from(query, path[i - 1], *entry) : std::nullopt;
     if (!hop) return std::nullopt;
     found.path.add(path[i], entry->cost);
-    found.add_link(entry->label, entry->mtu, entry->rate, entry->rate_cost);
+    found.add_link(*entry);
     found.lifetime = std::min(found.lifetime, hop->lifetime.left(query.now));
     found.expiry = std::min(found.expiry, hop->lifetime.expiry);
     weighed.weight += hop->weight;
@@ -60,15 +60,16 @@ std::optional<WeightedPath> weigh(const PathQuery& query, const Path& path) {
   return weighed;
 }
 
-// By weight, then by lifetime, and then by the last node on the way. It takes no link of the
-// `avoided` paths.
+// By what they share with the `doubted` paths, then by weight, then by lifetime, and then by the
+// last node on the way. It takes no link of the `avoided` paths.
 std::map<Address, Path> cheapest_paths(const PathQuery& query,
                                        const std::map<Address, Path>& destinations,
-                                       std::span<const RatedPath> avoided = {}) {
-  using Rank = std::tuple<uint64_t, Duration, NodeId>;  // the lifetime is negated
+                                       std::span<const RatedPath> avoided = {},
+                                       const Doubts& doubted = {}) {
+  using Rank = std::tuple<int, uint64_t, Duration, NodeId>;  // the lifetime is negated
   absl::flat_hash_map<NodeId, WayIn<Rank, NodeId>> ways;
   CheapestFirst<NodeId, decltype(ways)> dijkstra(ways);
-  dijkstra.reach(query.source, {0, -kLongestLife, query.source}, query.source);
+  dijkstra.reach(query.source, {0, 0, -kLongestLife, query.source}, query.source);
   std::map<Address, Path> paths;
   for (std::optional<NodeId> at;
        paths.size() < destinations.size() && (at = dijkstra.settle_next());) {
@@ -79,16 +80,17 @@ std::map<Address, Path> cheapest_paths(const PathQuery& query,
     }
     const NeighbourTable* table = table_of(query.tables, *at);
     if (table == nullptr) continue;
-    const auto [weight, lifetime, ignored] = ways.at(*at).weight;
+    const auto [overlap, weight, lifetime, ignored] = ways.at(*at).weight;
     for (const NeighbourTable::Entry& entry : table->entries) {
       const auto takes_it = [link = LinkId(*at, entry.neighbour)](const RatedPath& one) {
         return one.path.crosses(link);
       };
       if (ways[entry.neighbour].is_settled || std::ranges::any_of(avoided, takes_it)) continue;
       if (const std::optional<Hop> hop = hop_from(query, *at, entry)) {
-        dijkstra.reach(
-            entry.neighbour,
-            {weight + hop->weight, std::max(lifetime, -hop->lifetime.left(query.now)), *at}, *at);
+        dijkstra.reach(entry.neighbour,
+                       {overlap + overlap_of(doubted, *at, entry.neighbour), weight + hop->weight,
+                        std::max(lifetime, -hop->lifetime.left(query.now)), *at},
+                       *at);
       }
     }
   }
@@ -122,11 +124,16 @@ std::vector<RatedPath> find_others(const PathQuery& query, const FoundPath& best
 
 std::map<Address, FoundPath> find_paths(const PathQuery& query) {
   std::map<Address, FoundPath> paths;
-  for (const auto& [destination, path] : cheapest_paths(query, query.destinations)) {
+  for (auto& [destination, path] : cheapest_paths(query, query.destinations)) {
+    const auto doubts = query.doubts.find(destination);
+    const Doubts doubted = doubts != query.doubts.end() ? doubts->second : Doubts();
+    if (!doubted.empty())
+      path = cheapest_paths(query, {{destination, {}}}, {}, doubted)[destination];
     std::optional<WeightedPath> best = weigh(query, path);
     std::optional<WeightedPath> present = weigh(query, query.destinations.at(destination));
     if (!best) continue;
     const bool stays = present && present->weight <= best->weight &&
+                       overlap_of(doubted, present->found.path) <= overlap_of(doubted, path) &&
                        present->found.lifetime >= std::min(kLongEnough, best->found.lifetime / 2);
     FoundPath& found = paths[destination] = std::move(stays ? present->found : best->found);
     if (const auto others = query.sustained.find(destination); others != query.sustained.end())

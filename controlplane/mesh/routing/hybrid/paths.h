@@ -2,6 +2,7 @@
 // touches nothing of the node, so it runs on the thread pool.
 #pragma once
 
+#include "controlplane/mesh/routing/doubts.h"
 #include "controlplane/mesh/routing/hybrid/topology.h"
 #include "controlplane/mesh/routing/multipath.h"
 
@@ -25,6 +26,7 @@ struct PathQuery {
   std::map<Address, Path> destinations;
   // Those that are worth several paths, with the others that each has now.
   std::map<Address, std::vector<RatedPath>> sustained;
+  std::map<Address, Doubts> doubts;
 };
 
 // Links count only if both of their ends list them.

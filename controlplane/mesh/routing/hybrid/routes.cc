@@ -69,8 +69,11 @@ void Routes::compute() {
   }
   for (const auto& [destination, known] : destinations_) {
     query->destinations[destination] = known.found ? known.found->path : Path();
-    if (known.is_sustained && query->sustained.size() < kMaxSustained)
+    if (Doubts doubts = services_.routes.doubts_about(destination); !doubts.empty()) {
+      query->doubts[destination] = std::move(doubts);
+    } else if (known.is_sustained && query->sustained.size() < kMaxSustained) {
       query->sustained[destination] = known.found ? known.found->others : std::vector<RatedPath>();
+    }
   }
   runtime_.outbox.jobs.emplace_back([this, query]() -> Completion {
     return [this, query, paths = find_paths(*query)] { adopt(*query, paths); };
@@ -87,9 +90,9 @@ void Routes::adopt(const PathQuery& query, std::map<Address, FoundPath> paths) {
     const auto is_crossed = [&path = found.path](LinkId link) { return path.crosses(link); };
     if (known == destinations_.end() || std::ranges::any_of(broken_since, is_crossed)) continue;
     const Route route = shared_route(found, found.others, known->second.installed);
-    if (std::exchange(known->second.installed, route) != route || !known->second.found)
+    const bool had_path = std::exchange(known->second.found, std::move(found)).has_value();
+    if (std::exchange(known->second.installed, route) != route || !had_path)
       services_.routes.set_route(destination, route);
-    known->second.found = std::move(found);
   }
   for (const auto& [destination, known] : destinations_) {
     if (!known.found && !is_stale_) services_.routes.clear_route(destination);
@@ -118,6 +121,12 @@ void Routes::review() {
     return is_idle;
   });
   on_change();
+}
+
+std::vector<RatedPath> Routes::paths_in_use(Address destination) const {
+  const auto known = destinations_.find(destination);
+  if (known == destinations_.end() || !known->second.found) return {};
+  return paths_of(known->second.installed, *known->second.found, known->second.found->others);
 }
 
 std::vector<RouteView> Routes::views() const {

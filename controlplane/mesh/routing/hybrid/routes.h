@@ -21,6 +21,7 @@ class Routes {
   // The topology or this node's own links have changed.
   void on_change();
 
+  std::vector<RatedPath> paths_in_use(Address destination) const;
   std::vector<RouteView> views() const;
 
  private:

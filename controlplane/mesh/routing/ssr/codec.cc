@@ -62,6 +62,10 @@ std::string encode(const Envelope& envelope) {
       to.add_rates(link.rate.to_wire());
       to.add_rate_costs(link.rate_cost);
     }
+    if (link.loss_cost != 0) {
+      to.mutable_loss_costs()->Resize(to.labels_size(), 0);
+      to.add_loss_costs(link.loss_cost);
+    }
     to.add_labels(index_of(link.label));
     to.add_mtus(link.mtu);
   }
@@ -97,6 +101,7 @@ std::optional<Envelope> decode(const WireEnvelope& from) {
     const auto mtu = clamped_mtu(from.mtus(i));
     Envelope::WayBack& link =
         envelope.ways_back.emplace_back(Envelope::WayBack{static_cast<Label>(from.labels(i)), mtu});
+    if (i < from.loss_costs_size()) link.loss_cost = std::min(from.loss_costs(i), kMaxLinkCost);
     if (i >= std::min(from.rates_size(), from.rate_costs_size())) continue;
     link.rate_cost = std::min(from.rate_costs(i), kMaxLinkCost);
     link.rate = std::min(Rate::from_wire(from.rates(i)), kFastRate);

@@ -20,6 +20,7 @@ struct Envelope {
     uint16_t mtu;
     Cost rate_cost = 0;
     Rate rate = kFastRate;
+    Cost loss_cost = 0;
   };
 
   NodeId origin() const { return trail.front(); }

@@ -11,6 +11,8 @@ constexpr Duration kGiveUpAfter = 10s;
 constexpr int kMaxRefusals = 8;
 constexpr Backoff kPause{30ms, 500ms};
 constexpr int kMaxChecks = 3;
+// Among moving nodes a path may open at any moment.
+constexpr Duration kBetweenFloods = 500ms;
 
 constexpr Duration kSteadyInMovementAfter = 1s;
 constexpr Duration kCheckEvery = 2s;
@@ -42,7 +44,7 @@ OnDemandRoute::OnDemandRoute(const Context& context, Address destination)
 RatedPath OnDemandRoute::back_along(const Envelope& envelope) {
   RatedPath found{envelope.trail.reversed(), {}};
   for (const Envelope::WayBack& link : envelope.ways_back | std::views::reverse)
-    found.add_link(link.label, link.mtu, link.rate, link.rate_cost);
+    found.add_link(link);
   return found;
 }
 
@@ -116,7 +118,41 @@ void OnDemandRoute::seek() {
   const bool survey = rules.surveys && is_worth_upkeep();
   // Without a second request, this one has to give the destination its way back.
   envelope.labelled = rules.surveys && !survey;
+  // The ring would only find a doubted path again.
+  const bool ring_has_failed = tries() > 0 && (has_existed_ || context_.services.links.is_moving());
+  const bool floods = rules.floods && (ring_has_failed || !doubts().empty());
+  if (floods) flood();
   request(std::move(envelope), survey);
+  if (floods) search_.ask_again_by(flooded_ + std::max(kBetweenFloods, 2 * round_trip_));
+}
+
+void OnDemandRoute::flood() {
+  if (flooded_ >= last_search_ && runtime_.now - flooded_ < kBetweenFloods) return;
+  flooded_ = runtime_.now;
+  flood_ = next_request_++;
+  context_.flood.start(destination_, *flood_, has_existed_);
+}
+
+Doubts OnDemandRoute::doubts() const {
+  return context_.rules.floods ? context_.services.routes.doubts_about(destination_) : Doubts();
+}
+
+// A spare serves until the flood has found the best.
+void OnDemandRoute::on_doubts_changed() {
+  const Doubts doubted = doubts();
+  for (RatedPath& spare : std::exchange(spares_, {})) {
+    if (!primary_ || rank_of(doubted, spare.path) < rank_of(doubted, primary_->path))
+      primary_ = std::move(spare);
+  }
+  if (primary_) install();
+  begin(Phase::kSeeking);
+}
+
+void OnDemandRoute::on_flood_answer(RatedPath found) {
+  const Doubts doubted = doubts();
+  if (phase_ == Phase::kSeeking || !primary_ ||
+      rank_of(doubted, found.path) < rank_of(doubted, primary_->path))
+    offer(std::move(found));
 }
 
 // Among moving nodes, a route soon breaks, and only a steady flow repays more than one request.
@@ -146,8 +182,9 @@ void OnDemandRoute::on_unreachable(uint32_t request) {
 
 void OnDemandRoute::on_established(const Envelope& envelope,
                                    const wire::ssr::Established& message) {
-  if (envelope.ways_back.empty() || message.id() - first_request_ >= next_request_ - first_request_)
-    return;
+  if (envelope.ways_back.empty()) return;
+  if (message.id() == flood_) return on_flood_answer(back_along(envelope));
+  if (message.id() - first_request_ >= next_request_ - first_request_) return;
 
   RatedPath found = back_along(envelope);
   switch (phase_) {
@@ -188,7 +225,8 @@ void OnDemandRoute::on_checked(RatedPath found) {
 
 // A change of path reorders packets, so a tie goes to the path in use.
 void OnDemandRoute::offer(RatedPath found) {
-  if (!primary_ || found.path.cost() < primary_->path.cost() ||
+  const Doubts doubted = doubts();
+  if (!primary_ || rank_of(doubted, found.path) < rank_of(doubted, primary_->path) ||
       found.path.has_same_nodes(primary_->path)) {
     for (RatedPath& spare : spares_) {
       if (primary_ && spare.path.has_same_nodes(found.path)) spare = *primary_;
@@ -201,7 +239,8 @@ void OnDemandRoute::offer(RatedPath found) {
 
 // Only the first spare may be worse than the path in use. One that shares the flows stays.
 void OnDemandRoute::find_spare(size_t place) {
-  if (!context_.rules.keeps_spares || !is_sustained_) return begin(Phase::kIdle);
+  if (!context_.rules.keeps_spares || !is_sustained_ || !doubts().empty())
+    return begin(Phase::kIdle);
   tried_spare_ = place;
   if (shares_flows(place)) return try_path(Phase::kFindingSpare, spares_[place].path);
 
@@ -308,6 +347,7 @@ void OnDemandRoute::on_used() {
 void OnDemandRoute::install() {
   last_check_ = runtime_.now;
   if (!primary_) return context_.services.routes.clear_route(destination_);
+  has_existed_ = true;
   installed_ = shared_route(*primary_, spares_, installed_);
   context_.services.routes.set_route(destination_, installed_);
 }
@@ -327,6 +367,10 @@ Graph OnDemandRoute::known_links() const {
     }
   }
   return graph;
+}
+
+std::vector<RatedPath> OnDemandRoute::paths_in_use() const {
+  return primary_ ? paths_of(installed_, *primary_, spares_) : std::vector<RatedPath>();
 }
 
 std::optional<RouteView> OnDemandRoute::view() const {

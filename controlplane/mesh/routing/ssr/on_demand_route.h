@@ -1,6 +1,7 @@
 // The route to one destination, from the first connection request until it falls out of use.
 //
 // - Seek: a request travels the ring. The answer brings a path and the far end's surroundings.
+//   Where that fails, or paths are in doubt, it is flooded.
 // - Set up: a second request tries the best path that both ends' knowledge gives.
 // - Spare: if the route stays in use, a third tries one that shares few links with that. If it is
 //   as good, it shares the flows, and a further one is tried.
@@ -11,7 +12,7 @@
 
 #include "controlplane/mesh/routing/multipath.h"
 #include "controlplane/mesh/routing/route_search.h"
-#include "controlplane/mesh/routing/ssr/message_forwarder.h"
+#include "controlplane/mesh/routing/ssr/flood.h"
 #include "controlplane/mesh/runtime/flow_spell.h"
 
 namespace hopstack::ssr {
@@ -23,6 +24,7 @@ class OnDemandRoute {
     const Rules& rules;
     RouteCache& cache;
     MessageForwarder& forwarder;
+    Flood& flood;
     // Destroys the route.
     std::function<void(Address)> close;
   };
@@ -38,10 +40,12 @@ class OnDemandRoute {
   void on_path_stale();
   void on_neighbour_changed(const Neighbour& neighbour);
   void on_landmarks_changed() { may_improve_ = true; }
+  void on_doubts_changed();
   void on_wanted();
   void on_used();
 
   bool has_path() const { return primary_.has_value(); }
+  std::vector<RatedPath> paths_in_use() const;
   std::optional<RouteView> view() const;
 
  private:
@@ -54,6 +58,8 @@ class OnDemandRoute {
   void begin(Phase phase);
   void on_timer();
   void seek();
+  void flood();
+  Doubts doubts() const;
   bool is_worth_upkeep() const;
   void note_use() { use_.note_use(runtime_.now, kSteadyGap); }
   Duration idle_for() const { return runtime_.now - use_.last_use(); }
@@ -63,6 +69,7 @@ class OnDemandRoute {
 
   void on_found(RatedPath found, const wire::ssr::Established& message);
   void on_checked(RatedPath found);
+  void on_flood_answer(RatedPath found);
   void offer(RatedPath found);
   void find_spare(size_t place = 0);
   void on_spare(RatedPath found);
@@ -88,6 +95,9 @@ class OnDemandRoute {
   Phase phase_ = Phase::kIdle;
   uint32_t first_request_;  // of this phase
   uint32_t next_request_;
+  std::optional<uint32_t> flood_;  // the last one
+  Time flooded_ = kLongAgo;
+  bool has_existed_ = false;
   bool is_doomed_ = false;  // the path that is being tried
   bool may_improve_ = false;
   bool is_sustained_ = false;

@@ -20,6 +20,8 @@ struct Rules {
   bool surveys = true;
   bool keeps_spares = true;
   bool trusts_local_repair = true;
+  // See Flood.
+  bool floods = true;
 
   // A node that knows a better successor passes a notification on. In the paper it says so.
   bool passes_notifications_on = true;
@@ -39,6 +41,7 @@ inline constexpr Rules kRulesOfPaper{.steers_on_the_way = false,
                                      .surveys = false,
                                      .keeps_spares = false,
                                      .trusts_local_repair = false,
+                                     .floods = false,
                                      .passes_notifications_on = false,
                                      .merges_from_afar = false,
                                      .recalls_lost_predecessor = false,

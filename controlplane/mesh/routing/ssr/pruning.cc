@@ -22,7 +22,7 @@ void extend_trail(Envelope& envelope, NodeId self, const Neighbour& from, const 
   trail.add(self, via->cost);
   if (envelope.labelled) {
     envelope.ways_back.resize(behind);
-    envelope.ways_back.push_back({via->label, via->mtu, via->rate_cost, via->rate});
+    envelope.ways_back.push_back({via->label, via->mtu, via->rate_cost, via->rate, via->loss_cost});
   }
 }
 

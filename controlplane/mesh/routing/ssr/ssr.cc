@@ -2,6 +2,7 @@
 
 #include "controlplane/mesh/routing/ssr/beacons.h"
 #include "controlplane/mesh/routing/ssr/on_demand_route.h"
+#include "controlplane/mesh/routing/ssr/question_limit.h"
 #include "controlplane/mesh/routing/ssr/ring.h"
 #include "controlplane/mesh/runtime/messages.h"
 
@@ -24,6 +25,7 @@ class Ssr : public Protocol,
             public KeyRouter,
             public ChurnListener,
             public HelloRider,
+            public PathChooser,
             private MessageForwarder::Recipient {
  public:
   Ssr(const Services& services, const Parameters& parameters)
@@ -35,8 +37,9 @@ class Ssr : public Protocol,
         forwarder_(services_, rules_, cache_, landmarks_, *this),
         ring_(runtime_, rules_, cache_, forwarder_, [this] { on_ring_moved(); }),
         beacons_(services_, landmarks_, [this](bool worse) { on_landmarks_changed(worse); }),
-        context_{services_, rules_, cache_, forwarder_,
-                 [this](Address destination) { routes_.erase(destination); }},
+        flood_(services_, forwarder_),
+        context_{services_,  rules_, cache_,
+                 forwarder_, flood_, [this](Address destination) { routes_.erase(destination); }},
         landmarks_changed_(runtime_.now),
         landmarks_timer_(runtime_.timers, [this] { cache_landmarks(); }),
         expiry_timer_(runtime_.timers, [this] { expire(kCachedLinkLifetime); }),
@@ -82,8 +85,10 @@ class Ssr : public Protocol,
     StackMessage<wire::ssr::Message> message;
     if (!parse_message(bytes, *message, runtime_.drops)) return;
     if (message->has_beacon()) return beacons_.on_beacon(from, message->beacon());
+    if (message->has_flood()) return flood_.receive(from, message->flood());
     std::optional<Envelope> envelope = decode(message->envelope());
     if (!envelope) return runtime_.drops.count(Drop::kBadMessage);
+    if (!questions_.admit(*envelope)) return;
     forwarder_.receive(from, *std::move(envelope));
     ring_.follow_cache();
   }
@@ -109,6 +114,16 @@ class Ssr : public Protocol,
     known->on_path_stale();
   }
 
+  std::vector<RatedPath> paths_in_use(Address destination) const override {
+    const auto known = routes_.find(destination);
+    return known != routes_.end() ? known->second.paths_in_use() : std::vector<RatedPath>();
+  }
+
+  void on_doubts_changed(Address destination) override {
+    if (OnDemandRoute* known = rules_.floods ? route_to(destination) : nullptr)
+      known->on_doubts_changed();
+  }
+
   bool is_settled() const override { return ring_.is_settled() && beacons_.is_settled(); }
   Time last_change() const override { return std::max(ring_.last_change(), landmarks_changed_); }
   StateSize state_size() const override { return {cache_.size(), cache_.spare_links()}; }
@@ -121,7 +136,11 @@ class Ssr : public Protocol,
     return views;
   }
 
-  std::map<std::string, uint64_t> counters() const override { return forwarder_.counters(); }
+  std::map<std::string, uint64_t> counters() const override {
+    std::map<std::string, uint64_t> counters = forwarder_.counters();
+    counters["flood"] = flood_.started();
+    return counters;
+  }
   std::span<const NodeId> cached_nodes() const { return cache_.nodes(); }
 
   std::map<std::string, std::string> facts() const override {
@@ -267,8 +286,10 @@ class Ssr : public Protocol,
   RouteCache cache_;
   Landmarks landmarks_;
   MessageForwarder forwarder_;
+  QuestionLimit questions_{services_};
   Ring ring_;
   Beacons beacons_;
+  Flood flood_;
   const OnDemandRoute::Context context_;
   std::map<Address, OnDemandRoute> routes_;
   Time landmarks_changed_;

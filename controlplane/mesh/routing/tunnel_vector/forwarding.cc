@@ -87,6 +87,12 @@ const Labels* Forwarding::shortest_to(Address destination) const {
   return best != nullptr ? &best->route.labels : nullptr;
 }
 
+std::vector<const Labels*> Forwarding::all_tunnels() const {
+  std::vector<const Labels*> all;
+  for (const auto& [end, way] : ways_) all.push_back(&way.route.labels);
+  return all;
+}
+
 std::vector<RouteView> Forwarding::views() const {
   std::vector<RouteView> views;
   for (const auto& [prefix, route] : installed_) {

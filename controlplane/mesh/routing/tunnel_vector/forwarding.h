@@ -36,6 +36,8 @@ class Forwarding {
   const Labels* labels_for(Address destination) const;
   // Null unless the first level knows that node, and so the shortest path to it.
   const Labels* shortest_to(Address destination) const;
+  // Those of every tunnel that is known.
+  std::vector<const Labels*> all_tunnels() const;
   std::vector<RouteView> views() const;
 
  private:

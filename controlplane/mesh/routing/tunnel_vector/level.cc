@@ -17,7 +17,11 @@ constexpr Duration kProbation = 80ms;
 constexpr Duration kLeastTimeout = 150ms;
 constexpr Duration kTimeoutPerHop = 6ms;
 
-constexpr Duration kTellOfMovementFor = 2s;
+// Changes are gathered for longer at higher levels, whose messages go further.
+constexpr Duration kGatherPerLevel = 6ms;
+constexpr Duration kLongestQuickRound = 40ms;
+// It keeps a withdrawal from becoming a storm of updates through the levels.
+constexpr Duration kGatherInStorm = 50ms;
 
 constexpr Duration kRememberDeadFor = 10s;
 constexpr size_t kMaxDead = 4096;
@@ -57,10 +61,8 @@ Level::Level(Context& context, int number)
       runtime_(context.runtime),
       number_(number),
       own_digit_(context.digits.at(runtime_.self, number)),
-      pacing_(number, context.last_movement),
       round_timer_(runtime_.timers, [this] { end_round(); }),
       speak_timer_(runtime_.timers, [this] { speak_where_due(); }),
-      calm_timer_(runtime_.timers, [this] { end_round(); }),
       forget_timer_(runtime_.timers, [this] { forget_dead(); }) {
   table_[own_digit_].advertised.emplace_back();
 }
@@ -124,7 +126,6 @@ void Level::on_update(NodeId from, const Update& update) {
     for (const auto& [digit, news] : table_) exchange.tell(only(digit));
     unsure_ = kAllDigits;
   }
-  if (update.has_moved() && context_.rules.heeds_movement) context_.last_movement = runtime_.now;
   for (const uint32_t sequence : update.acknowledged()) exchange.on_acknowledged(sequence);
   for (const Token token : update.dead()) bury(token);
   for (const auto& digit : update.digits()) {
@@ -135,7 +136,8 @@ void Level::on_update(NodeId from, const Update& update) {
   }
   if (!update.digits().empty()) exchange.acknowledge(update.sequence());
   if (unsure_ != 0) note_change(0);
-  if (exchange.due() != kNever) speak_timer_.set_at_latest(std::max(exchange.due(), next_turn()));
+  if (exchange.due() != kNever)
+    speak_timer_.set_at_latest(std::max(exchange.due(), runtime_.now + kSpeakWithin));
 }
 
 std::optional<DigitUpdate> Level::read(NodeId from, const wire::tunnel_vector::Digit& digit) const {
@@ -190,22 +192,16 @@ bool Level::crosses_dead_link(const Tunnel& tunnel) const {
   });
 }
 
-bool Level::has_moved() const {
-  return context_.rules.heeds_movement &&
-         runtime_.now - context_.links.last_movement() < kTellOfMovementFor;
-}
-
 void Level::note_change(DigitSet digits) {
-  if (has_moved()) context_.last_movement = runtime_.now;
   unsure_ |= digits;
-  if (!round_timer_.is_set()) round_timer_.set(runtime_.after(pacing_.begin(runtime_.now)));
+  if (round_timer_.is_set()) return;
+  round_timer_.set(
+      runtime_.after(quick_rounds_.take(runtime_.now)
+                         ? std::min((number_ + 1) * kGatherPerLevel, kLongestQuickRound)
+                         : kGatherInStorm));
 }
 
 void Level::end_round() {
-  const bool is_churning = pacing_.is_churning(runtime_.now);
-  if (std::exchange(is_churning_, is_churning) != is_churning) unsure_ = kAllDigits;
-  if (is_churning) calm_timer_.set(pacing_.calm_at() + 1ms);
-
   const DigitSet unsure = std::exchange(unsure_, 0);
   for (int digit = 0; digit < context_.digits.values(); ++digit) {
     if ((unsure & only(digit)) != 0) choose(digit);
@@ -215,24 +211,18 @@ void Level::end_round() {
   dead_to_tell_.clear();
 }
 
-// While links churn, receipts wait for the next round's news.
-Time Level::next_turn() const {
-  return runtime_.now + (pacing_.is_churning(runtime_.now) ? RoundPacing::kInChurn : kSpeakWithin);
-}
-
 void Level::speak_where_due() {
   Time next = kNever;
   for (auto& [neighbour, link] : links_) {
     if (link.exchange.due() <= runtime_.now) speak(neighbour, link);
     next = std::min(next, link.exchange.due());
   }
-  next != kNever ? speak_timer_.set(std::max(next, next_turn())) : speak_timer_.cancel();
+  next != kNever ? speak_timer_.set(std::max(next, runtime_.now + kSpeakWithin))
+                 : speak_timer_.cancel();
 }
 
-// While links churn, a tunnel that still works is kept even if there is a better one.
 void Level::choose(int digit) {
-  DigitUpdate news{.advertised = is_churning_ ? still_offered(digit) : std::vector<Tunnel>()};
-  if (news.advertised.empty()) news.advertised = nearest(digit);
+  DigitUpdate news{.advertised = nearest(digit)};
   if (!news.advertised.empty())
     news.acquainted = acquaintances(digit, news.advertised[0].end(runtime_.self));
   const DigitUpdate old = std::exchange(table_[digit], news);
@@ -268,21 +258,6 @@ bool Level::can_extend(const Tunnel& heard) const {
   return heard.hops.size() < kMaxHops && !heard.visits(runtime_.self) && !crosses_dead_link(heard);
 }
 
-// The first tunnel in the table, if its neighbour's first still leads the same way.
-std::vector<Tunnel> Level::still_offered(int digit) const {
-  const auto held = table_.find(digit);
-  if (held == table_.end()) return {};
-  const std::optional<NodeId> parent = parent_in(held->second);
-  const auto link = parent ? links_.find(*parent) : links_.end();
-  if (link == links_.end()) return {};
-  const auto heard = link->second.exchange.heard().find(digit);
-  if (heard == link->second.exchange.heard().end() || heard->second.advertised.empty()) return {};
-  const Tunnel& rest = heard->second.advertised[0];
-  if (!can_extend(rest) || link->second.way.followed_by(rest) != held->second.advertised[0])
-    return {};
-  return {held->second.advertised[0]};
-}
-
 // The cheapest tunnels to different nodes. Every node breaks ties alike, so a cell is a tree.
 std::vector<Tunnel> Level::nearest(int digit) const {
   std::vector<Candidate> candidates;
@@ -293,8 +268,7 @@ std::vector<Tunnel> Level::nearest(int digit) const {
       candidates.push_back(through(link.way, rest));
   }
   std::ranges::sort(candidates, {}, &Candidate::rank);
-  // The further tunnels for a digit are a luxury, and would be most of the news while links churn.
-  const bool keeps_more = number_ == 0 && context_.rules.takes_short_cuts && !is_churning_;
+  const bool keeps_more = number_ == 0 && context_.rules.takes_short_cuts;
   std::vector<Tunnel> best(digit == own_digit_ ? 1 : 0);
   for (const Candidate& candidate : candidates) {
     if (best.size() == (keeps_more ? kNearestWithShortCuts : 1)) break;
@@ -347,7 +321,6 @@ void Level::speak(NodeId to, Link& link) {
     update.set_token(link.way.hops[0].token);
     update.set_sequence(++context_.last_number);
     update.set_digit_bits(context_.digits.bits);
-    update.set_has_moved(number_ == 0 && has_moved());
     if (to.address() == runtime_.self.address()) update.set_name(runtime_.name);
     for (const uint32_t sequence : link.exchange.take_receipts()) update.add_acknowledged(sequence);
     for (const Token token : dead_to_tell_) update.add_dead(token);
@@ -367,7 +340,7 @@ void Level::speak(NodeId to, Link& link) {
       size += told.ByteSizeLong();
     }
     const Duration timeout =
-        kLeastTimeout + (next_turn() - runtime_.now) +
+        kLeastTimeout + kSpeakWithin +
         std::min<Cost>(link.way.cost / kHopCost, kInitialHopLimit) * kTimeoutPerHop;
     if (sent != 0) link.exchange.on_sent(runtime_.now, update.sequence(), sent, timeout);
 

@@ -10,7 +10,6 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "controlplane/mesh/routing/tunnel_vector/forwarding.h"
-#include "controlplane/mesh/routing/tunnel_vector/round_pacing.h"
 #include "controlplane/mesh/routing/tunnel_vector/tunnel_transport.h"
 #include "controlplane/mesh/routing/tunnel_vector/update_exchange.h"
 
@@ -21,16 +20,13 @@ struct Rules {
   // The first level keeps several tunnels for a digit, and a frame takes one to its destination.
   bool takes_short_cuts = true;
   bool prunes_paths = true;
-  // Updates are batched while nodes move.
-  bool heeds_movement = true;
 };
-inline constexpr Rules kRulesOfPaper{false, false, false};
+inline constexpr Rules kRulesOfPaper{false, false};
 
 class Level {
  public:
   struct Context {
     Runtime& runtime;
-    const Links& links;
     TunnelTransport& transport;
     Forwarding& forwarding;
     Digits digits;
@@ -39,7 +35,6 @@ class Level {
     std::function<void(int level, const std::vector<Tunnel>&)> on_acquainted;
     uint32_t last_number;  // for tokens and sequences
     Time last_change;
-    Time last_movement = kLongAgo;
   };
 
   struct Link {
@@ -68,14 +63,11 @@ class Level {
   void bury(Token token);
   void forget_dead();
   bool crosses_dead_link(const Tunnel& tunnel) const;
-  bool has_moved() const;
   void note_change(DigitSet digits);
   void end_round();
-  Time next_turn() const;
   void speak_where_due();
 
   void choose(int digit);
-  std::vector<Tunnel> still_offered(int digit) const;
   std::vector<Tunnel> nearest(int digit) const;
   std::vector<Tunnel> acquaintances(int digit, NodeId centre) const;
   bool can_extend(const Tunnel& heard) const;
@@ -91,11 +83,9 @@ class Level {
   DigitSet unsure_ = 0;                    // the digits for which something has changed
   absl::flat_hash_map<Token, Time> dead_;  // and since when
   std::vector<Token> dead_to_tell_;
-  bool is_churning_ = false;  // as of the last round
-  RoundPacing pacing_;
+  TokenBucket quick_rounds_{20, 30};
   Timer round_timer_;
   Timer speak_timer_;
-  Timer calm_timer_;
   Timer forget_timer_;
 };
 

@@ -6,11 +6,18 @@ namespace {
 constexpr Duration kProbeEvery = 2s;
 constexpr Duration kKeepFor = 5s;
 constexpr size_t kMaxDestinations = 4096;
+constexpr size_t kMaxTunnelsTried = 16;
 
 }  // namespace
 
 void Pruning::on_used(Address destination) {
-  if (forwarding_.shortest_to(destination) != nullptr) return forget(destination);
+  const bool has_doubts = !routes_.doubts_about(destination).empty();
+  if (!has_doubts && forwarding_.shortest_to(destination) != nullptr) {
+    // The path that doubts have brought may still be on trial.
+    const auto probed = probed_.find(destination);
+    if (probed != probed_.end() && !probed->second.was_for_doubts) forget(destination);
+    return;
+  }
   if (probed_.size() == kMaxDestinations && !probed_.contains(destination)) return;
   Probed& probed =
       probed_.try_emplace(destination, runtime_.timers, [=, this] { forget(destination); })
@@ -18,13 +25,38 @@ void Pruning::on_used(Address destination) {
   if (runtime_.now < probed.sent + kProbeEvery) return;
   probed.sent = runtime_.now;
   probed.timer.set_at_latest(runtime_.now + kKeepFor);
+  probed.id = static_cast<uint32_t>(runtime_.random.next());
+  probed.was_for_doubts = has_doubts;
+  probe(destination, probed, has_doubts && probed.path ? probed.path->route.labels : Labels());
 
+  std::vector<const Labels*> tunnels = has_doubts ? forwarding_.all_tunnels() : decltype(tunnels)();
+  for (size_t tried = 0; tried < std::min(tunnels.size(), kMaxTunnelsTried); ++tried) {
+    std::swap(tunnels[tried], tunnels[tried + runtime_.random.next() % (tunnels.size() - tried)]);
+    probe(destination, probed, *tunnels[tried]);
+  }
+}
+
+void Pruning::probe(Address destination, const Probed& probed, const Labels& first_labels) {
   Envelope envelope;
+  push_labels(first_labels, envelope);
   Probe& probe = *envelope.mutable_probe();
   probe.set_destination(destination.bits());
-  probe.set_id(probed.id = static_cast<uint32_t>(runtime_.random.next()));
+  probe.set_id(probed.id);
+  probe.set_keeps_detours(probed.was_for_doubts);
   probe.add_nodes(runtime_.self.bits());
   send_on(envelope);
+}
+
+void Pruning::on_doubts_changed(Address destination) {
+  if (const auto probed = probed_.find(destination); probed != probed_.end())
+    probed->second.sent = kLongAgo;
+  on_used(destination);
+}
+
+std::vector<RatedPath> Pruning::paths_in_use(Address destination) const {
+  const auto probed = probed_.find(destination);
+  if (probed == probed_.end() || !probed->second.path) return {};
+  return {*probed->second.path};
 }
 
 void Pruning::forget(Address destination) {
@@ -41,9 +73,10 @@ void Pruning::on_probe(const Neighbour& from, Envelope& envelope) {
   if (probe.is_answer()) {
     probe.add_labels(index_of(from.label));
     probe.set_mtu(std::min<uint32_t>(probe.mtu(), from.mtu));
+    probe.set_loss_cost(std::min(probe.loss_cost(), kMaxPathCost) + from.loss_cost);
     return send_back(envelope);
   }
-  join_path(probe);
+  join_path(from, probe);
   if (Address(probe.destination()) != runtime_.self.address()) return send_on(envelope);
   envelope.clear_labels();
   probe.set_is_answer(true);
@@ -52,7 +85,15 @@ void Pruning::on_probe(const Neighbour& from, Envelope& envelope) {
 }
 
 // Behind the node from which that is cheapest, by the first level's tunnel taken backwards.
-void Pruning::join_path(Probe& probe) const {
+void Pruning::join_path(const Neighbour& from, Probe& probe) const {
+  if (probe.keeps_detours()) {
+    probe.add_nodes(runtime_.self.bits());
+    probe.add_costs(from.cost);
+    const auto first =
+        std::ranges::find(probe.nodes(), runtime_.self.bits()) - probe.nodes().begin();
+    probe.mutable_nodes()->Truncate(static_cast<int>(first + 1));
+    return probe.mutable_costs()->Truncate(static_cast<int>(first));
+  }
   int behind = 0;
   const Tunnel* via = nullptr;
   uint64_t least = UINT64_MAX;
@@ -78,7 +119,8 @@ void Pruning::join_path(Probe& probe) const {
 
 void Pruning::send_on(Envelope& envelope) {
   const Address destination(envelope.probe().destination());
-  const Labels* labels = forwarding_.shortest_to(destination);
+  const bool keeps_on = envelope.probe().keeps_detours() && !envelope.labels().empty();
+  const Labels* labels = keeps_on ? nullptr : forwarding_.shortest_to(destination);
   if (labels == nullptr && envelope.labels().empty()) labels = forwarding_.labels_for(destination);
   if (labels != nullptr) {
     envelope.clear_labels();
@@ -99,13 +141,21 @@ void Pruning::take_answer(const Probe& answer) {
   const auto probed = probed_.find(Address(answer.destination()));
   if (probed == probed_.end() || probed->second.id != answer.id() || answer.labels().empty())
     return;
-  probed->second.timer.set(runtime_.now + kKeepFor);
-  RouteView pruned{
-      probed->first, {.mtu = clamped_mtu(answer.mtu()), .is_private = true}, Path(runtime_.self)};
+  RatedPath found{.path = Path(runtime_.self),
+                  .route = {.mtu = clamped_mtu(answer.mtu()), .is_private = true},
+                  .loss_cost = answer.loss_cost()};
   for (int link = 0; link < answer.labels_size(); ++link) {
-    pruned.route.labels.push_back(static_cast<Label>(answer.labels().rbegin()[link]));
-    pruned.path.add(NodeId(answer.nodes(link + 1)), std::min(answer.costs(link), kMaxLinkCost));
+    found.route.labels.push_back(static_cast<Label>(answer.labels().rbegin()[link]));
+    found.path.add(NodeId(answer.nodes(link + 1)), std::min(answer.costs(link), kMaxLinkCost));
   }
+  std::optional<RatedPath>& held = probed->second.path;
+  const Doubts doubts = routes_.doubts_about(probed->first);
+  if (probed->second.was_for_doubts && held && !held->path.has_same_nodes(found.path) &&
+      rank_of(doubts, held->path) <= rank_of(doubts, found.path))
+    return;
+  probed->second.timer.set(runtime_.now + kKeepFor);
+  const RouteView pruned{probed->first, found.route, found.path};
+  held = std::move(found);
   forwarding_.set_pruned(pruned.destination, &pruned);
 }
 

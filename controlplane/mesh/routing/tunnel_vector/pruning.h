@@ -3,6 +3,8 @@
 // straight on if the destination is near. The answer gathers the labels of what remains.
 //
 // Such a path does not mend itself as the tunnels do, so it is kept for a few seconds only.
+//
+// While paths are in doubt, probes also go by way of other nodes, and their detours are the point.
 #pragma once
 
 #include "controlplane/mesh/routing/tunnel_vector/level.h"
@@ -15,11 +17,14 @@ class Pruning {
           const Level& first_level)
       : runtime_(services.runtime),
         links_(services.links),
+        routes_(services.routes),
         transport_(transport),
         forwarding_(forwarding),
         first_level_(first_level) {}
 
   void on_used(Address destination);
+  void on_doubts_changed(Address destination);
+  std::vector<RatedPath> paths_in_use(Address destination) const;
   void forget(Address destination);
   void on_probe(const Neighbour& from, Envelope& envelope);
 
@@ -33,10 +38,13 @@ class Pruning {
 
     uint32_t id = 0;
     Time sent = kLongAgo;
+    bool was_for_doubts = false;
+    std::optional<RatedPath> path;
     Timer timer;
   };
 
-  void join_path(Probe& probe) const;
+  void probe(Address destination, const Probed& probed, const Labels& first_labels);
+  void join_path(const Neighbour& from, Probe& probe) const;
   void send_on(Envelope& envelope);
   void send_back(Envelope& envelope);
   void take_answer(const Probe& answer);
@@ -44,6 +52,7 @@ class Pruning {
 
   Runtime& runtime_;
   Links& links_;
+  const RouteSink& routes_;
   TunnelTransport& transport_;
   Forwarding& forwarding_;
   const Level& first_level_;

@@ -15,7 +15,7 @@ namespace {
 
 constexpr Duration kMendsWithin = 3s;
 
-class TunnelVector : public Protocol, public HopByHopRouting {
+class TunnelVector : public Protocol, public HopByHopRouting, public PathChooser {
  public:
   TunnelVector(const Services& services, Digits digits, Rules rules)
       : services_(services),
@@ -23,7 +23,6 @@ class TunnelVector : public Protocol, public HopByHopRouting {
         transport_(services),
         forwarding_(runtime_.self, services.routes, digits, rules.takes_short_cuts),
         context_{.runtime = runtime_,
-                 .links = services.links,
                  .transport = transport_,
                  .forwarding = forwarding_,
                  .digits = digits,
@@ -78,6 +77,12 @@ class TunnelVector : public Protocol, public HopByHopRouting {
   }
   void on_path_error(const PathError& error) override {
     if (error.reason != PathError::Reason::kArrived) pruning_.forget(error.destination);
+  }
+  std::vector<RatedPath> paths_in_use(Address destination) const override {
+    return pruning_.paths_in_use(destination);
+  }
+  void on_doubts_changed(Address destination) override {
+    if (context_.rules.prunes_paths) pruning_.on_doubts_changed(destination);
   }
 
   Miss on_transit_miss(const Neighbour& /*from*/, Address /*source*/,

@@ -52,10 +52,11 @@ TEST_CASE("what crosses a transit node is ciphertext that works once, and only a
   mesh.network().inject_frame(mesh.index("c"), PortId{0}, old_frame);
   CHECK(mesh.drops("c", Drop::kReplayed) == 1);
 
+  const size_t frames_before = frames_of(captured, mesh.index("b"), FrameKind::kData).size();
   mesh.network().set_link(1, false);
   mesh.network().send_packet(mesh.index("a"), packet);
   mesh.network().run_for(5ms);
-  const Bytes frame = frames_of(captured, mesh.index("b"), FrameKind::kData).back();
+  const Bytes frame = frames_of(captured, mesh.index("b"), FrameKind::kData).at(frames_before);
   for (size_t i = offsetof(FrameHeader, payload_size); i < frame.size(); ++i) {
     if (i >= sizeof(FrameHeader) && i < header_of(frame)->payload_offset())
       continue;  // the used labels
@@ -206,7 +207,7 @@ TEST_CASE("floods of handshakes and of misses leave flows and links alone") {
     REQUIRE(mesh.send("a", mesh.packet("a", "c"), "c", 20ms).size() == 1);
   }
   CHECK(mesh.drops("a", Drop::kRateLimited) > 0);
-  CHECK(mesh.drops("a", Drop::kTableFull) > 0);
+  CHECK(mesh.drops("a", Drop::kTableFull) == 0);
   CHECK(mesh.drops("c", Drop::kRateLimited) > 0);
   CHECK(mesh.node("b").links().links_lost() == 0);
 }
