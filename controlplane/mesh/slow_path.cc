@@ -7,6 +7,9 @@ namespace hopstack {
 using Held = HoldQueue::Kind;
 using Reason = PathError::Reason;
 
+// A path may have opened just now, and its links take so long to be found.
+constexpr Duration kPatienceInMovement = 2s;
+
 SlowPath::SlowPath(const Context& context, std::function<GuestNumber(Address)> guest_number_for)
     : runtime_(context.runtime),
       links_(context.links),
@@ -174,11 +177,12 @@ void SlowPath::clear_route(Prefix destinations) {
 
 void SlowPath::give_up(Address destination, Drop reason) {
   sessions_.stop_opening(destination);
-  if (reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket) &&
-      first_calls_.is_worth_waking(destination))
-    repair_.on_packet_refused();
+  const bool is_missed = reason == Drop::kNoRoute && held_.holds(destination, Held::kPacket) &&
+                         first_calls_.is_worth_waking(destination);
+  if (is_missed) repair_.on_packet_refused();
   held_.reject(destination, Held::kFrame, reason);
-  held_.reject(destination, Held::kPacket, reason);
+  is_missed&& links_.is_moving() ? held_.reject_after(destination, kPatienceInMovement)
+                                 : held_.reject(destination, Held::kPacket, reason);
   first_calls_.on_missed(destination);
 }
 

@@ -133,6 +133,12 @@ void Links::confirm_all() {
   }
 }
 
+Duration Links::longest_round_trip() const {
+  Duration longest{};
+  for (const Link* link : all()) longest = std::max(longest, link->round_trip().least());
+  return longest;
+}
+
 std::vector<PortId> Links::data_ports() const {
   std::vector<PortId> ids;
   for (const auto& port : ports_) {

@@ -101,6 +101,8 @@ class Links : private Link::Owner {
   std::vector<const Link*> all() const;
   // Those that carry data when they are up.
   std::vector<const Link*> links_to(NodeId id) const;
+  // Of all links, those that have just failed included.
+  Duration longest_round_trip() const;
   bool is_moving() const { return runtime_.now - last_movement_ < kMovementLasts; }
   Time last_movement() const { return last_movement_; }
   uint64_t links_lost() const { return links_lost_; }

@@ -28,18 +28,27 @@ class HoldQueue {
   void release(Address destination, Kind kind);
   // Drops it. The host gets an ICMP error for each packet.
   void reject(Address destination, Kind kind, Drop reason);
+  // The same for each packet, once it has waited so long.
+  void reject_after(Address destination, Duration patience);
 
  private:
   using Key = std::pair<Address, Kind>;
 
+  struct Item {
+    Bytes bytes;
+    Time since;
+  };
   struct Queue {
-    std::vector<Bytes> items;
+    std::vector<Item> items;
+    Duration patience = kLongestWait;
     std::unique_ptr<Timer> timer;
     bool is_urgent = false;
   };
 
   bool make_room();
-  std::vector<Bytes> take(const Key& key);
+  void expire(const Key& key);
+  void refuse(Kind kind, Drop reason, Bytes bytes);
+  std::vector<Item> take(const Key& key);
 
   Runtime& runtime_;
   std::map<Key, Queue> queues_;

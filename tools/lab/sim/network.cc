@@ -312,7 +312,9 @@ bool Network::is_usable(size_t link) const {
 void Network::NodeSlot::on_frame(PortId port, ByteView frame) {
   const auto& header = *reinterpret_cast<const FrameHeader*>(frame.data());
   auto sent = std::make_shared<InFlight>(InFlight{copy_of(frame), {}, header.link.destination});
-  if (header.kind() == FrameKind::kData && !header.is_filler()) {
+  const bool is_path_probe =
+      header.payload_size.get() == sizeof(SessionHeader) + sizeof(PathProbe) + kAeadTagSize;
+  if (header.kind() == FrameKind::kData && !header.is_filler() && !is_path_probe) {
     ++traffic.data_frames;
     sent->trace = trace_so_far(header);
     sent->trace.nodes.push_back(index);

@@ -85,7 +85,7 @@ void Searches::on_timer(Address destination) {
 void Searches::try_again(Address destination, Search& search) {
   if (table_.valid(destination) != nullptr) return on_news(destination);
   search.follows_loss |= table_.has_just_lost(destination);
-  const Duration link_round_trip = longest_round_trip();
+  const Duration link_round_trip = services_.links.longest_round_trip();
   if (is_overdue(search, link_round_trip)) {
     search.state = State::kUnreachable;
     search.follows_loss = false;
@@ -114,14 +114,6 @@ bool Searches::is_overdue(const Search& search, Duration round_trip) const {
   return lasted >= kLatestGiveUp ||
          (runtime_.now - search.renewed >= kGiveUpAfter + to_failure &&
           (!search.follows_loss || lasted >= kGiveUpLostAfter + to_failure));
-}
-
-// Of this node's links, those that have just failed included.
-Duration Searches::longest_round_trip() const {
-  Duration longest{};
-  for (const Link* link : services_.links.all())
-    longest = std::max(longest, link->round_trip().least());
-  return longest;
 }
 
 void Searches::request(Address destination, bool fresh, bool is_repeat) {

@@ -47,7 +47,6 @@ class Searches {
   void on_timer(Address destination);
   void try_again(Address destination, Search& search);
   bool is_overdue(const Search& search, Duration round_trip) const;
-  Duration longest_round_trip() const;
   void request(Address destination, bool fresh, bool is_repeat);
 
   const Services& services_;

@@ -8,6 +8,7 @@ namespace {
 constexpr Backoff kTimeout{300ms, 2s};
 constexpr Duration kGiveUpAfter = 10s;
 // The ring may be mending, so one refusal proves little. All of them take about two seconds.
+constexpr int kHopsRoundTheRing = 16;
 constexpr int kMaxRefusals = 8;
 constexpr Backoff kPause{30ms, 500ms};
 constexpr int kMaxChecks = 3;
@@ -101,7 +102,8 @@ void OnDemandRoute::on_timer() {
 }
 
 void OnDemandRoute::seek() {
-  if (search_.failures() >= kMaxRefusals || search_.lasted() >= kGiveUpAfter) {
+  const Duration slowness = kHopsRoundTheRing * context_.services.links.longest_round_trip();
+  if (search_.failures() >= kMaxRefusals || search_.lasted() >= kGiveUpAfter + slowness) {
     if (primary_) return begin(Phase::kIdle);
     context_.services.routes.clear_route(destination_);
     context_.services.routes.give_up(destination_, Drop::kNoRoute);

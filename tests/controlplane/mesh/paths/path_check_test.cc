@@ -140,9 +140,11 @@ TEST_CASE("neither congestion nor lossy links are taken for a node that drops") 
 
 TEST_CASE("a single packet brings no probes") {
   Mesh mesh(kTwoWays);
-  REQUIRE(mesh.start().path("a", "d").size() == 4);
+  const auto& captured = mesh.start().capture();
+  REQUIRE(mesh.path("a", "d").size() == 4);
   mesh.network().run_for(10s);
-  CHECK(mesh.network().traffic(mesh.index("a")).data_frames == 1);
+  const auto is_data = [](const auto& sent) { return sent.header().kind() == FrameKind::kData; };
+  CHECK(std::ranges::count_if(captured, is_data) == 3);
 }
 
 }  // namespace hopstack

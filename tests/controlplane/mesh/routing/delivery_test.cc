@@ -9,8 +9,9 @@ namespace {
 
 std::string draw_flows(Dice& dice, size_t nodes, std::string_view every, int latest_start) {
   std::string flows = "flows:\n";
-  for (int flow = 0; flow < 4; ++flow) {
-    const size_t from = dice.next() % nodes;
+  const size_t first = dice.next();
+  for (size_t flow = 0; flow < 4; ++flow) {
+    const size_t from = (first + flow) % nodes;
     flows += fmt::format("  - {{from: {}, to: {}, every: {}, start: {}ms}}\n", from,
                          (from + 1 + dice.next() % (nodes - 1)) % nodes, every,
                          dice.next() % latest_start);
