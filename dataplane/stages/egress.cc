@@ -2,6 +2,8 @@
 
 namespace hopstack {
 
+constexpr unsigned kRoomForMesh = kBurst;
+
 void Egress::enqueue(PortId port, Mbufs frames) {
   if (frames.empty()) return;
   Batch& batch = batches_[index_of(port)];
@@ -81,7 +83,14 @@ void Egress::hand_off(unsigned lcore, Handoff purpose, PortId port, Mbufs frames
     mbuf->vlan_tci = static_cast<uint16_t>(purpose);
   }
   Mailbox& to = *context_.shared.mailboxes[lcore];
-  context_.drop(Drop::kRingFull, to.handoffs[context_.rank.index].push(frames));
+  MbufRing& ring = to.handoffs[context_.rank.index];
+  // A flood from a LAN or a line leaves room for the mesh.
+  if (purpose == Handoff::kReceive && context_.port(port).twin != nullptr) {
+    const size_t room = std::max(ring.room(), kRoomForMesh) - kRoomForMesh;
+    context_.drop(Drop::kRingFull, frames.subspan(std::min(room, frames.size())));
+    frames = frames.first(std::min(room, frames.size()));
+  }
+  context_.drop(Drop::kRingFull, ring.push(frames));
   to.doorbell.ring();
 }
 

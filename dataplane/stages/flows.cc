@@ -168,13 +168,17 @@ void FlowStage::process_rest(Mbufs packets, size_t first) {
   if (!rest.is_empty()) enqueue_for_linux(rest.take(), have_been_running);
 }
 
-// A flood of new flows must leave room for those that are only being checked again.
+// A flood of new flows must leave room for those that are only being checked again, and for the
+// new ones of other homes.
 void FlowStage::enqueue_for_linux(Mbufs packets, uint64_t may_use_reserve) {
+  constexpr unsigned kForNewFlowsOfMesh = 256;
   unsigned room = context_.mailbox.exceptions[index_of(Priority::kBulk)].ring.room();
   Batch admitted;
   Batch refused;
   for (size_t i = 0; i < packets.size(); ++i) {
-    const bool fits = room > ((may_use_reserve >> i & 1) != 0 ? 0 : ExceptionQueue::kReserved);
+    const unsigned reserved =
+        ExceptionQueue::kReserved - (origin_of(packets[i]).is_peer() ? kForNewFlowsOfMesh : 0);
+    const bool fits = room > ((may_use_reserve >> i & 1) != 0 ? 0 : reserved);
     (fits ? admitted : refused).add(packets[i]);
     room -= fits ? 1 : 0;
   }

@@ -95,7 +95,7 @@ def test_a_flood_of_new_flows_starves_nothing_and_every_frame_is_accounted_for(g
             return now - then
 
         for _ in range(20):
-            gateway.neighbour.wait_to_reach(gateway)
+            assert gateway.neighbour.ping(before["address"]).returncode == 0
         wait_for(lambda: gateway.status()["frames"]["received"]
                  > before["frames"]["received"] + 3_000_000, "the flood goes on")
         after = gateway.status()
