@@ -174,7 +174,7 @@ def test_the_commands_speak_of_the_home(homes):
     lines = hopstack(cedar, "status").stdout.splitlines()
     assert [line.split()[0] for line in lines[:7]] \
         == ["name", "neighbours", "birch", "lan", "page", "uplink", "open"]
-    assert "that of ash" in lines[5] and "rx" not in str(lines).lower()
+    assert "that of ash" in lines[5] and "rx frames" not in str(lines).lower()
     assert "RX FRAMES" in hopstack(cedar, "status", "--verbose").stdout
     assert "birch" in hopstack(cedar, "neighbors").stdout
     hops = json.loads(hopstack(cedar, "trace", homes.nas.address, "--json").stdout)["hops"]

@@ -113,13 +113,15 @@ bool FirstCalls::has_prospects(const Asker& caller) const {
 }
 
 void FirstCalls::wait_or_refuse(const Asker& caller, Address destination, ByteView packet) {
-  if (waiting_.size() == kMaxWaitingCalls || !has_prospects(caller)) return refuse(caller, packet);
+  if (waiting_.size() == kMaxWaitingCalls || !has_prospects(caller))
+    return refuse(caller, destination, packet);
   if (waiting_.empty()) waiting_timer_.set(runtime_.now + HoldQueue::kLongestWait);
   waiting_.push_back({caller, destination, copy_of(packet)});
 }
 
-void FirstCalls::refuse(const Asker& caller, ByteView packet) {
-  allowance_.note_refusal(caller);
+void FirstCalls::refuse(const Asker& caller, Address destination, ByteView packet) {
+  // A stream to a node that is off is no scan.
+  if (!calls_.contains(destination)) allowance_.note_refusal(caller);
   if (!errors_.take(runtime_.now, kBurstOfErrors)) return runtime_.drops.count(Drop::kRateLimited);
   runtime_.order({.kind = Order::Kind::kRejectPacket, .reason = Drop::kRateLimited},
                  copy_of(packet));
@@ -141,7 +143,7 @@ void FirstCalls::search_for_waiting(Address destination) {
 
 void FirstCalls::refuse_waiting(const std::optional<Asker>& caller) {
   const auto is_meant = [&](const Waiting& one) { return !caller || one.caller == *caller; };
-  for (const Waiting& one : take_waiting(is_meant)) refuse(one.caller, one.packet);
+  for (const Waiting& one : take_waiting(is_meant)) refuse(one.caller, one.destination, one.packet);
 }
 
 }  // namespace hopstack

@@ -45,7 +45,7 @@ class FirstCalls {
   void begin(const Asker& caller, Address destination);
   bool has_prospects(const Asker& caller) const;
   void wait_or_refuse(const Asker& caller, Address destination, ByteView packet);
-  void refuse(const Asker& caller, ByteView packet);
+  void refuse(const Asker& caller, Address destination, ByteView packet);
   std::vector<Waiting> take_waiting(const std::function<bool(const Waiting&)>& is_meant);
   void search_for_waiting(Address destination);
   void refuse_waiting(const std::optional<Asker>& caller);

@@ -5,13 +5,14 @@
 namespace hopstack {
 namespace {
 
-// A single packet now and then is not worth a question.
-constexpr Duration kPauseThatEndsUse = 5s;
+constexpr Duration kProbeAfterUseFor = 5s;
+// So a single packet now and then brings no question.
 constexpr Duration kForgetAfter = 30s;
 constexpr Duration kForgetDoubtsAfter = 600s;
 
 // What even a sound path may lose on the way there and back.
 constexpr double kBackgroundLoss = 0.02;
+constexpr double kMostExpectedLoss = 0.8;
 constexpr double kOddsOfVainTrial = 0.05;
 constexpr int kMostUnanswered = 3;
 constexpr double kOddsOfVainDoubt = 0.01;
@@ -29,7 +30,7 @@ constexpr Duration kRarestRetrial = 16s;
 constexpr int kFailuresToMakeRoom = 4;
 
 double round_trip_loss(Cost loss_cost) {
-  return 1 - (1 - kBackgroundLoss) * (1 - loss_behind(2 * loss_cost));
+  return std::min(1 - (1 - kBackgroundLoss) * (1 - loss_behind(2 * loss_cost)), kMostExpectedLoss);
 }
 
 // Each link's cost has its delay in it.
@@ -82,7 +83,7 @@ Duration PathCheck::patience(const RatedPath& way, const RoundTrip& round_trip) 
 }
 
 void PathCheck::on_sending() {
-  use_.note_use(runtime_.now, kPauseThatEndsUse);
+  use_.note_use(runtime_.now, kForgetAfter);
   follow_route();
   if (use_.is_steady() && context_.questions.take(runtime_.now)) {
     if (end_of_patience() == kNever) {
@@ -139,7 +140,9 @@ void PathCheck::on_trial_answer(const PathProbe& answer, Duration took) {
     if (!suspect.trial || suspect.trial->number() != answer.trial.get()) continue;
     suspect.round_trip.add(took);
     suspect.trial->on_answer(runtime_.now, answer.index);
-    if (suspect.is_on_trial || verdict_on(suspect) == PathTrial::Verdict::kLossy) continue;
+    if (suspect.is_on_trial ||
+        suspect.trial->verdict(overdue_for(suspect)) == PathTrial::Verdict::kLossy)
+      continue;
     suspect.is_on_trial = true;
     --suspect.failures;
     suspect.due = runtime_.now;
@@ -167,7 +170,7 @@ void PathCheck::on_path_error() {
 
 // Without a session there can be no trial, which follows as soon as another path has opened one.
 void PathCheck::on_handshake_unanswered(int tries, Duration waited) {
-  use_.note_use(runtime_.now, kPauseThatEndsUse);
+  use_.note_use(runtime_.now, kForgetAfter);
   follow_route();
   if (std::min(waited, runtime_.now - best_since_) < patience(best_, round_trip_) ||
       std::pow(round_trip_loss(best_.loss_cost), tries) > kOddsOfVainDoubt)
@@ -215,12 +218,12 @@ void PathCheck::begin_trial(Suspect& suspect) {
   suspect.since = std::min(suspect.since, runtime_.now);
 }
 
-PathTrial::Verdict PathCheck::verdict_on(const Suspect& suspect) const {
-  return suspect.trial->verdict(runtime_.now - patience(suspect.way, suspect.round_trip));
+Time PathCheck::overdue_for(const Suspect& suspect) const {
+  return runtime_.now - patience(suspect.way, suspect.round_trip);
 }
 
 void PathCheck::judge(Suspect& suspect) {
-  const PathTrial::Verdict verdict = verdict_on(suspect);
+  const PathTrial::Verdict verdict = suspect.trial->verdict(overdue_for(suspect));
   if (verdict == PathTrial::Verdict::kOpen) return;
   suspect.is_on_trial = false;
   if (verdict == PathTrial::Verdict::kSound) {
@@ -230,6 +233,7 @@ void PathCheck::judge(Suspect& suspect) {
   }
   has_news_ |= is_in_use(suspect);
   suspect.is_doubted = true;
+  suspect.lost_share = suspect.trial->lost_share(overdue_for(suspect));
   suspect.due = runtime_.after(backed_off(kFirstRetrial, suspect.failures++, kRarestRetrial));
   suspect.is_confirmed =
       suspect.failures > 1 && runtime_.now >= suspect.since + kLongestUnmeasuredTrip;
@@ -248,11 +252,26 @@ void PathCheck::pursue(Suspect& suspect) {
     send_probe(suspect.way, suspect.trial->number(), suspect.trial->on_probe(runtime_.now));
 }
 
+// If the protocol finds nothing but a path in doubt, one that loses far less is better.
+void PathCheck::fall_back() {
+  const auto in_use = std::ranges::find_if(
+      suspects_, [this](const Suspect& one) { return is_same(one.way, best_); });
+  if (in_use == suspects_.end() || !in_use->is_doubted) return;
+  in_use->way = best_;
+  for (Suspect& other : suspects_) {
+    if (!other.is_doubted || other.lost_share == 0 ||
+        1 - other.lost_share <= 2 * (1 - in_use->lost_share))
+      continue;
+    has_news_ |= !std::exchange(other.is_last_resort, true);
+    in_use->is_last_resort = false;
+  }
+}
+
 void PathCheck::review() {
   const Time forgotten = use_.last_use() + (suspects_.empty() ? kForgetAfter : kForgetDoubtsAfter);
   if (runtime_.now >= forgotten) return context_.close(peer_);
   const bool may_probe =
-      runtime_.now - use_.last_use() < kPauseThatEndsUse && context_.can_probe(peer_);
+      runtime_.now - use_.last_use() < kProbeAfterUseFor && context_.can_probe(peer_);
   if (may_probe && (std::exchange(is_trial_due_, false) || runtime_.now >= end_of_patience()))
     try_ways_in_use();
 
@@ -270,6 +289,7 @@ void PathCheck::review() {
     if (suspect.is_on_trial || suspect.is_doubted) next = std::min(next, suspect.due);
   }
   std::erase_if(suspects_, [](const Suspect& one) { return !one.is_on_trial && !one.is_doubted; });
+  fall_back();
   timer_.set(next);
   if (std::exchange(has_news_, false)) context_.protocol.on_doubts_changed(peer_);
 }
@@ -277,7 +297,7 @@ void PathCheck::review() {
 Doubts PathCheck::doubts() const {
   Doubts doubts;
   for (const Suspect& suspect : suspects_) {
-    if (suspect.is_doubted) doubts.push_back(suspect.way.path);
+    if (suspect.is_doubted && !suspect.is_last_resort) doubts.push_back(suspect.way.path);
   }
   return doubts;
 }

@@ -70,6 +70,8 @@ class PathCheck {
     bool is_on_trial = false;
     bool is_doubted = false;  // if neither, it is cleared
     bool is_confirmed = false;
+    bool is_last_resort = false;  // the protocol is not told of it
+    double lost_share = 0;        // in the last trial that it has failed
     int failures = 0;
     Time since = kNever;  // of its first trial
     Time due;             // the next probe, or else the next trial
@@ -90,8 +92,9 @@ class PathCheck {
   Suspect* suspect_for(const RatedPath& way);
   void begin_trial(Suspect& suspect);
   void pursue(Suspect& suspect);
-  PathTrial::Verdict verdict_on(const Suspect& suspect) const;
+  Time overdue_for(const Suspect& suspect) const;
   void judge(Suspect& suspect);
+  void fall_back();
   void review();
 
   Context& context_;

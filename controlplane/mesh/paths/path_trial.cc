@@ -14,6 +14,31 @@ constexpr double kOddsOfFalseBlame = 1e-4;
 constexpr double kOddsOfFalsePardon = 1e-2;
 // Fewer could all fall into one burst of loss.
 constexpr size_t kLeastProbesToBlame = 12;
+// Fewer could all have met a long delay by chance.
+constexpr size_t kLeastProbesToExcuse = 64;
+constexpr Duration kMostJitter = 100ms;
+
+struct Tally {
+  void add(bool is_lost) { ++(is_lost ? lost : answered); }
+
+  double lost_share() const { return lost > 0 ? lost / (lost + answered) : 0; }
+  // How much likelier these counts are with that loss than with the expected one, as a logarithm.
+  double log_odds_of(double loss) const {
+    return (lost > 0 ? lost * std::log(loss / expected) : 0) +
+           (answered > 0 ? answered * std::log((1 - loss) / (1 - expected)) : 0);
+  }
+  double log_odds_of_fault() const { return log_odds_of(expected + kFaultyShare * (1 - expected)); }
+  // The same for whichever fault fits best.
+  double surprise() const {
+    const double loss = lost_share();
+    return loss > expected + kFaultyShare * (1 - expected) ? log_odds_of(loss)
+                                                           : log_odds_of_fault();
+  }
+
+  double expected;
+  double lost = 0;
+  double answered = 0;
+};
 
 }  // namespace
 
@@ -31,33 +56,48 @@ void PathTrial::on_answer(Time now, uint8_t index) {
 }
 
 PathTrial::Verdict PathTrial::verdict(Time overdue) const {
-  const double of_loss = std::log(1 + kFaultyShare * (1 - expected_loss_) / expected_loss_);
-  const double of_answer = std::log(1 - kFaultyShare);
-  double of_all = 0;
-  double of_large = 0;
+  Tally all{expected_loss_};
+  Tally large{expected_loss_};
   for (size_t judged = 0; judged < probes_.size();) {
     const Probe& probe = probes_[judged++];
     if (!probe.round_trip && probe.sent >= overdue) return Verdict::kOpen;
-    const double evidence = probe.round_trip ? of_answer : of_loss;
-    of_all += evidence;
-    if (probe.is_large) of_large += evidence;
-    if (of_all <= std::log(kOddsOfFalsePardon) && 2 * of_large <= std::log(kOddsOfFalsePardon))
+    all.add(!probe.round_trip);
+    if (probe.is_large) large.add(!probe.round_trip);
+    if (all.log_odds_of_fault() <= std::log(kOddsOfFalsePardon) &&
+        2 * large.log_odds_of_fault() <= std::log(kOddsOfFalsePardon))
       return Verdict::kSound;
-    if (std::max(of_all, of_large) >= -std::log(kOddsOfFalseBlame) && judged >= kLeastProbesToBlame)
-      return is_only_congested(judged) ? Verdict::kSound : Verdict::kLossy;
+    if (judged < kLeastProbesToBlame ||
+        std::max(all.surprise(), large.surprise()) < -std::log(kOddsOfFalseBlame))
+      continue;
+    if (!shows_queue(judged)) return Verdict::kLossy;
+    if (judged >= kLeastProbesToExcuse) return Verdict::kSound;
   }
-  return has_probes_left() ? Verdict::kOpen : Verdict::kSound;
+  if (has_probes_left()) return Verdict::kOpen;
+  return all.log_odds_of_fault() > 0 && !shows_queue(probes_.size()) ? Verdict::kLossy
+                                                                     : Verdict::kSound;
 }
 
-// A full queue delays all that it does not drop. It may have filled only during the trial, and may
-// have room for none but the small probes.
-bool PathTrial::is_only_congested(size_t judged) const {
-  std::optional<Duration> quickest;
-  for (const Probe& probe : std::span(probes_).first(judged).subspan(judged / 2)) {
-    if (probe.round_trip && !probe.is_large && (!quickest || probe.round_trip < quickest))
-      quickest = probe.round_trip;
+double PathTrial::lost_share(Time overdue) const {
+  Tally all{expected_loss_};
+  for (const Probe& probe : probes_) {
+    if (probe.sent < overdue) all.add(!probe.round_trip);
   }
-  return quickest > queued_above_;
+  return all.lost_share();
+}
+
+// A full queue delays all that it does not drop, and more evenly than jitter does. It may have
+// filled only during the trial, and may have room for none but the small probes.
+bool PathTrial::shows_queue(size_t judged) const {
+  std::vector<Duration> round_trips;
+  for (const Probe& probe : std::span(probes_).first(judged)) {
+    if (probe.round_trip && !probe.is_large) round_trips.push_back(*probe.round_trip);
+  }
+  if (round_trips.empty()) return false;
+  const std::span later = std::span(round_trips).subspan(round_trips.size() / 2);
+  std::ranges::sort(later);
+  const Duration median = later[later.size() / 2];
+  return later.front() > queued_above_ + (median - later.front()) / 2 ||
+         median > queued_above_ + kMostJitter;
 }
 
 }  // namespace hopstack

@@ -31,6 +31,7 @@ class PathTrial {
 
   // The probes that were sent before `overdue` are lost, unless they have been answered.
   Verdict verdict(Time overdue) const;
+  double lost_share(Time overdue) const;
 
  private:
   static constexpr size_t kMaxProbes = 96;
@@ -41,7 +42,7 @@ class PathTrial {
     std::optional<Duration> round_trip;
   };
 
-  bool is_only_congested(size_t judged) const;
+  bool shows_queue(size_t judged) const;
 
   uint16_t number_;
   double expected_loss_;

@@ -150,6 +150,16 @@ TEST_CASE("a far link keeps its goodput under a scan, and the home names the dev
   CHECK(street.mesh.warnings("ash").empty());
 }
 
+TEST_CASE("streams to a few nodes that are off are no scan") {
+  ScannedStreet street(GENERATE(from_range(protocols_under_test())));
+  std::vector<Address> absent(4);
+  std::ranges::generate(absent, [&] { return street.absent_node(); });
+  for (int packet = 0; packet < 3000; ++packet, street.load.run_for(20ms)) {
+    for (const Address node : absent) street.send(street.ip(ScannedStreet::kLaptop), node);
+  }
+  CHECK(street.mesh.warnings("ash").empty());
+}
+
 std::vector<double> times_of_first_calls(ScannedStreet& street) {
   using enum Resolver::Answer::Kind;
   return {street.time_to_reach("far"), street.time_to_reach("pole"),

@@ -93,6 +93,28 @@ TEST_CASE("the links in doubt are named, and a path that has recovered is used a
   CHECK(mesh.path("a", "d") == Names{"a", "b", "c", "d"});
 }
 
+TEST_CASE("neither loss nor jitter on the links, nor a sparse flow, hides a node that drops") {
+  const std::string protocol = GENERATE("ssr", "hybrid");
+  const auto [links, fault, every] = GENERATE(table<std::string, std::string, Duration>(
+      {{"[c, d]]\nlink_defaults: {loss: 5%}", "drop: {}", 100ms},
+       {"[c, d]]\nlink_defaults: {loss: 10%}", "drop: {}", 100ms},
+       {"{between: [c, d], loss: 15%}]", "drop: {}", 100ms},
+       {"[c, d]]\nlink_defaults: {jitter: 20ms}", "drop: {}, share: 33%", 100ms},
+       {"[c, d]]\nlink_defaults: {rate: 256kbit}", "drop: {}, share: 33%", 100ms},
+       {"[c, d]]", "drop: {}", 8s}}));
+  const uint64_t seed = GENERATE(1, 2, 3);
+  CAPTURE(protocol, links, fault, seed);
+  Mesh mesh(rig_from("links: [[a, b], [b, z], [a, c], [d, z], " + links, protocol), seed);
+  Load load(mesh.start());
+  load.ping("a", "z", every);
+  load.run_for(10s);
+  make_faulty(mesh, "b", fault);
+  load.run_for(20s);
+  const uint64_t passed_on = mesh.network().traffic(mesh.index("d")).data_frames;
+  load.run_for(40 * every);
+  CHECK(mesh.network().traffic(mesh.index("d")).data_frames - passed_on >= 40);
+}
+
 TEST_CASE("a download goes round a node that drops only large frames") {
   Mesh mesh(std::string(kTwoWays) + "link_defaults: {rate: 20mbit}", GENERATE("ssr", "hybrid"));
   Load load(mesh.start());
