@@ -7,7 +7,7 @@ namespace {
 
 constexpr Duration kProbeAfterUseFor = 5s;
 // So a single packet now and then brings no question.
-constexpr Duration kForgetAfter = 30s;
+constexpr Duration kForgetPeerAfter = 30s;
 constexpr Duration kForgetDoubtsAfter = 600s;
 
 // What even a sound path may lose on the way there and back.
@@ -19,7 +19,7 @@ constexpr double kOddsOfVainDoubt = 0.01;
 
 constexpr Duration kLeastPatience = 150ms;
 constexpr Duration kLongestUnmeasuredTrip = 4s;
-constexpr Duration kLeastQueue = 10ms;
+constexpr Duration kQueueShowsFrom = 10ms;
 constexpr Duration kBetweenProbes = 25ms;
 constexpr int kProbesInRoundTrip = 3;
 constexpr double kShareOfRateForProbes = 0.25;
@@ -53,7 +53,7 @@ PathCheck::PathCheck(Context& context, Address peer)
       use_(runtime_.now),
       best_(ways_in_use().front()),
       timer_(runtime_.timers, [this] { review(); }) {
-  timer_.set(runtime_.now + kForgetAfter);
+  timer_.set(runtime_.now + kForgetPeerAfter);
 }
 
 std::vector<RatedPath> PathCheck::ways_in_use() const {
@@ -83,7 +83,7 @@ Duration PathCheck::patience(const RatedPath& way, const RoundTrip& round_trip) 
 }
 
 void PathCheck::on_sending() {
-  use_.note_use(runtime_.now, kForgetAfter);
+  use_.note_use(runtime_.now, kForgetPeerAfter);
   follow_route();
   if (use_.is_steady() && context_.questions.take(runtime_.now)) {
     if (end_of_patience() == kNever) {
@@ -170,7 +170,7 @@ void PathCheck::on_path_error() {
 
 // Without a session there can be no trial, which follows as soon as another path has opened one.
 void PathCheck::on_handshake_unanswered(int tries, Duration waited) {
-  use_.note_use(runtime_.now, kForgetAfter);
+  use_.note_use(runtime_.now, kForgetPeerAfter);
   follow_route();
   if (std::min(waited, runtime_.now - best_since_) < patience(best_, round_trip_) ||
       std::pow(round_trip_loss(best_.loss_cost), tries) > kOddsOfVainDoubt)
@@ -212,7 +212,7 @@ void PathCheck::begin_trial(Suspect& suspect) {
   last_trial_ = last_trial_ % UINT16_MAX + 1;
   suspect.trial.emplace(
       last_trial_, round_trip_loss(std::max(suspect.way.loss_cost, best_.loss_cost)),
-      std::min(suspect.round_trip.least, longest_round_trip(suspect.way)) + kLeastQueue);
+      std::min(suspect.round_trip.least, longest_round_trip(suspect.way)) + kQueueShowsFrom);
   suspect.is_on_trial = true;
   suspect.due = runtime_.now;
   suspect.since = std::min(suspect.since, runtime_.now);
@@ -268,7 +268,8 @@ void PathCheck::fall_back() {
 }
 
 void PathCheck::review() {
-  const Time forgotten = use_.last_use() + (suspects_.empty() ? kForgetAfter : kForgetDoubtsAfter);
+  const Time forgotten =
+      use_.last_use() + (suspects_.empty() ? kForgetPeerAfter : kForgetDoubtsAfter);
   if (runtime_.now >= forgotten) return context_.close(peer_);
   const bool may_probe =
       runtime_.now - use_.last_use() < kProbeAfterUseFor && context_.can_probe(peer_);

@@ -5,7 +5,7 @@
 namespace hopstack {
 namespace {
 
-constexpr size_t kMaxWarnings = 8;
+constexpr size_t kMaxFindingsShown = 8;
 constexpr size_t kMaxNames = 256;
 
 }  // namespace
@@ -73,7 +73,7 @@ std::string PathChecks::warning_of(Address peer, const PathCheck::Finding& findi
 std::vector<std::string> PathChecks::warnings() const {
   std::vector<std::string> texts;
   for (const auto& [peer, check] : checks_) {
-    if (const auto finding = texts.size() < kMaxWarnings ? check.finding() : std::nullopt)
+    if (const auto finding = texts.size() < kMaxFindingsShown ? check.finding() : std::nullopt)
       texts.push_back(warning_of(peer, *finding));
   }
   return texts;

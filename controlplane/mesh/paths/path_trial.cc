@@ -16,7 +16,7 @@ constexpr double kOddsOfFalsePardon = 1e-2;
 constexpr size_t kLeastProbesToBlame = 12;
 // Fewer could all have met a long delay by chance.
 constexpr size_t kLeastProbesToExcuse = 64;
-constexpr Duration kMostJitter = 100ms;
+constexpr Duration kMostJitterOfPath = 100ms;
 
 struct Tally {
   void add(bool is_lost) { ++(is_lost ? lost : answered); }
@@ -97,7 +97,7 @@ bool PathTrial::shows_queue(size_t judged) const {
   std::ranges::sort(later);
   const Duration median = later[later.size() / 2];
   return later.front() > queued_above_ + (median - later.front()) / 2 ||
-         median > queued_above_ + kMostJitter;
+         median > queued_above_ + kMostJitterOfPath;
 }
 
 }  // namespace hopstack
