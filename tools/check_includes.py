@@ -17,8 +17,9 @@ LAYERS = [
 
     "controlplane/mesh/runtime", "controlplane/mesh/keys", "controlplane/mesh/links",
     "controlplane/mesh/paths", "controlplane/mesh/repair", "controlplane/mesh/routing",
-    "controlplane/mesh/routing/*", "controlplane/mesh/sessions", "controlplane/mesh/directory",
-    "controlplane/mesh/members", "controlplane/mesh/gateway", "controlplane/mesh",
+    "controlplane/mesh/routing/*", "controlplane/mesh/sessions", "controlplane/mesh/delivery",
+    "controlplane/mesh/directory", "controlplane/mesh/members", "controlplane/mesh/gateway",
+    "controlplane/mesh",
 
     "controlplane/config",
 

@@ -3,11 +3,11 @@
 // uses this.
 #pragma once
 
+#include "controlplane/mesh/delivery/path_checks.h"
 #include "controlplane/mesh/links/data_notices.h"
 #include "controlplane/mesh/node_config.h"
 #include "controlplane/mesh/paths/first_calls.h"
 #include "controlplane/mesh/paths/hold_queue.h"
-#include "controlplane/mesh/paths/path_checks.h"
 #include "controlplane/mesh/paths/path_errors.h"
 #include "controlplane/mesh/paths/path_mtus.h"
 #include "controlplane/mesh/paths/tracer.h"

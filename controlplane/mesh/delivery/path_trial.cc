@@ -1,4 +1,4 @@
-#include "controlplane/mesh/paths/path_trial.h"
+#include "controlplane/mesh/delivery/path_trial.h"
 
 #include <algorithm>
 #include <cmath>

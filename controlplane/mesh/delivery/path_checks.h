@@ -1,7 +1,7 @@
 // A PathCheck for each peer that the host sends to, and what the operator is told of them.
 #pragma once
 
-#include "controlplane/mesh/paths/path_check.h"
+#include "controlplane/mesh/delivery/path_check.h"
 #include "controlplane/mesh/paths/tracer.h"
 
 namespace hopstack {

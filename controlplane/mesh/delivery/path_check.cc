@@ -1,4 +1,4 @@
-#include "controlplane/mesh/paths/path_check.h"
+#include "controlplane/mesh/delivery/path_check.h"
 
 #include "controlplane/mesh/links/link_cost.h"
 

@@ -7,8 +7,8 @@
 
 #include <list>
 
-#include "controlplane/mesh/paths/path_trial.h"
-#include "controlplane/mesh/paths/receipts.h"
+#include "controlplane/mesh/delivery/path_trial.h"
+#include "controlplane/mesh/delivery/receipts.h"
 #include "controlplane/mesh/routing/protocol.h"
 #include "controlplane/mesh/runtime/flow_spell.h"
 

@@ -1,4 +1,4 @@
-#include "controlplane/mesh/paths/path_checks.h"
+#include "controlplane/mesh/delivery/path_checks.h"
 
 #include <fmt/format.h>
 
