@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "proto/base/clock.h"
 #include "proto/wire/path_probe.h"
