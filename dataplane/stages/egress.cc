@@ -84,8 +84,9 @@ void Egress::hand_off(unsigned lcore, Handoff purpose, PortId port, Mbufs frames
   }
   Mailbox& to = *context_.shared.mailboxes[lcore];
   MbufRing& ring = to.handoffs[context_.rank.index];
-  // A flood from a LAN or a line leaves room for the mesh.
-  if (purpose == Handoff::kReceive && context_.port(port).twin != nullptr) {
+  // A flood from or to a LAN or a line leaves room for the mesh.
+  const bool has_port = purpose == Handoff::kReceive || purpose == Handoff::kTransmit;
+  if (has_port && context_.port(port).twin != nullptr) {
     const size_t room = std::max(ring.room(), kRoomForMesh) - kRoomForMesh;
     context_.drop(Drop::kRingFull, frames.subspan(std::min(room, frames.size())));
     frames = frames.first(std::min(room, frames.size()));
