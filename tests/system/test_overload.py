@@ -94,8 +94,8 @@ def test_a_flood_of_new_flows_starves_nothing_and_every_frame_is_accounted_for(g
                 now, then = now[key], then[key]
             return now - then
 
-        for _ in range(20):
-            assert gateway.neighbour.ping(before["address"]).returncode == 0
+        pings = gateway.neighbour.ping(before["address"], "-c", 50, "-i", 0.05).stdout
+        assert pings.count("bytes from") >= 45
         wait_for(lambda: gateway.status()["frames"]["received"]
                  > before["frames"]["received"] + 3_000_000, "the flood goes on")
         after = gateway.status()

@@ -82,10 +82,13 @@ Duration PathCheck::patience(const RatedPath& way, const RoundTrip& round_trip) 
                                 : std::max(longest_round_trip(way), 2 * last_round_trip_));
 }
 
+// Questions would double the frames of a sparse flow, so that gets few.
 void PathCheck::on_sending() {
+  const bool is_due = runtime_.now - use_.last_use() < kProbeAfterUseFor ||
+                      runtime_.now - asked_ >= kForgetPeerAfter;
   use_.note_use(runtime_.now, kForgetPeerAfter);
   follow_route();
-  if (use_.is_steady() && context_.questions.take(runtime_.now)) {
+  if (is_due && use_.is_steady() && context_.questions.take(runtime_.now)) {
     if (end_of_patience() == kNever) {
       ++unanswered_;
       asked_ = runtime_.now;
