@@ -130,7 +130,7 @@ const std::vector<Scan>& all_scans() {
   return kScans;
 }
 
-TEST_CASE("a far link keeps its goodput under a scan, and the home names the device") {
+TEST_CASE("a far link keeps its goodput under a scan, and the home names the device", "[large]") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   const Scan scan = GENERATE(from_range(all_scans()));
   ScannedStreet street(protocol);
@@ -167,7 +167,8 @@ std::vector<double> times_of_first_calls(ScannedStreet& street) {
           street.time_to_resolve({"printer", "yew"}, kNoSuchName)};
 }
 
-TEST_CASE("beside a device that scans, another reaches new nodes and finds names as fast") {
+TEST_CASE("beside a device that scans, another reaches new nodes and finds names as fast",
+          "[large]") {
   const std::string protocol = GENERATE(from_range(protocols_under_test()));
   ScannedStreet quiet(protocol);
   const std::vector<double> usual = times_of_first_calls(quiet);
